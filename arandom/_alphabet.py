@@ -1,0 +1,96 @@
+"""What every model has: a number of symbols, and a label for each."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arguments import brief
+
+Array = NDArray[Any]
+_LONGEST_INLINE_TEXT = 32
+
+
+def smallest_dtype(low: int, high: int) -> np.dtype[Any]:
+    """The smallest integer type that holds `low` to `high`, or object if none does."""
+    if low >= 0:
+        return np.min_scalar_type(high) if high < 1 << 64 else np.dtype(object)
+    lowest = min(low, -high - 1)
+    return np.min_scalar_type(lowest) if lowest >= -(1 << 63) else np.dtype(object)
+
+
+def length(items: Sequence[Any]) -> int:
+    """Like `len`, which overflows on a range of 2**63 items or more."""
+    if isinstance(items, range):
+        return (items[-1] - items.start) // items.step + 1 if items else 0
+    return len(items)
+
+
+class Alphabet:
+    """Symbols numbered from 0 to `size` - 1, with their `labels`."""
+
+    def __init__(self, size: int, labels: Iterable[Any] | None) -> None:
+        self._size = size
+        self._labels: Sequence[Any] = range(size)
+        if labels is None:
+            return
+        if isinstance(labels, np.ndarray):
+            labels = labels.tolist()
+        self._labels = labels if isinstance(labels, range) else tuple(labels)
+        if length(self._labels) != size:
+            raise ValueError(f"labels must number {brief(size)}, got {brief(length(self._labels))}")
+        if not isinstance(self._labels, range) and len(set(self._labels)) < size:
+            [(repeated, _)] = Counter(self._labels).most_common(1)
+            raise ValueError(f"labels must all differ, got {brief(repeated)} more than once")
+
+    @property
+    def size(self) -> int:
+        """How many symbols there are."""
+        return self._size
+
+    @property
+    def labels(self) -> Sequence[Any]:
+        """The label of each symbol: its own number, unless others were given."""
+        return self._labels
+
+    @cached_property
+    def _dtype(self) -> np.dtype[Any]:
+        return smallest_dtype(0, self._size - 1)
+
+    @cached_property
+    def _numbered(self) -> bool:
+        return self._labels == range(self._size)
+
+    @cached_property
+    def _label_array(self) -> Array:
+        labels = self._labels
+        kinds = set(map(type, labels))
+        if kinds == {int}:
+            return np.array(labels, smallest_dtype(min(labels), max(labels)))
+        if kinds in ({float}, {bool}):
+            return np.array(labels)
+        # NumPy pads text to the longest label and drops trailing NULs.
+        if kinds == {str} and all(len(x) <= _LONGEST_INLINE_TEXT and "\0" not in x for x in labels):
+            return np.array(labels)
+        return np.fromiter(labels, object, self._size)
+
+    def _label(self, symbols: Array) -> Array:
+        """The labels of an array of symbol numbers."""
+        if self._numbered:
+            return symbols
+        labels = self._labels
+        if not isinstance(labels, range):
+            return self._label_array.take(symbols)
+        dtype = smallest_dtype(*sorted((labels[0], labels[-1])))
+        if labels.step == 1 and dtype.kind != "O":
+            # Both steps may wrap, and the result is still right because it fits.
+            return np.add(symbols.astype(dtype), dtype.type(labels.start))
+        return np.array([labels[symbol] for symbol in symbols.tolist()], dtype)
+
+    def _label_list(self, symbols: Array) -> list[Any]:
+        """The same as `_label`, but the user's own objects rather than NumPy's copies."""
+        numbers: list[Any] = symbols.tolist()
+        return numbers if self._numbered else list(map(self._labels.__getitem__, numbers))

@@ -1,0 +1,37 @@
+"""The errors that arandom raises."""
+
+
+class ArandomError(Exception):
+    """The base of every error about a source or a stream."""
+
+
+class Exhausted(ArandomError):
+    """The source ended before the request was met. What did arrive stays readable."""
+
+
+class SourceError(ArandomError):
+    """A source could not be opened or read."""
+
+
+class SymbolError(SourceError, ValueError):
+    """The input holds a value that its model rules out."""
+
+
+class FormatError(SourceError, ValueError):
+    """The input is not in the stated format, or its format is uncertain."""
+
+
+class HealthError(ArandomError):
+    """A source contradicts what was assumed of it.
+
+    `test` names the check that failed, and `position` counts the symbols examined by then.
+    """
+
+    def __init__(self, message: str, test: str = "", position: int = 0) -> None:
+        super().__init__(message)
+        self.test = test
+        self.position = position
+
+
+class TooLarge(ValueError):
+    """Parameters past a stated limit. A search over k stops here."""

@@ -1,0 +1,86 @@
+"""Users' values, checked against a model and put into arrays of symbol numbers."""
+
+from collections.abc import Iterable, Sequence
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from ._alphabet import Array
+from ._arguments import brief
+from ._distribution import Distribution
+from ._errors import SymbolError
+from ._models import Model
+
+
+def as_array(values: Iterable[Any]) -> Array:
+    """View bytes, an array or any iterable as a flat array, without changing a value."""
+    if isinstance(values, bytes | bytearray):
+        return np.frombuffer(values, np.uint8)
+    if isinstance(values, np.ndarray | memoryview):
+        return np.asarray(values).reshape(-1)
+    items: Sequence[Any] = values if isinstance(values, list | tuple) else list(values)
+    if set(map(type, items)) <= {int}:
+        try:
+            return np.array(items, np.int64)
+        except OverflowError:
+            pass
+    # Left to itself, NumPy would round large integers and turn numbers beside text into text.
+    return np.fromiter(items, object, len(items))
+
+
+def join(parts: Sequence[Array], dtype: np.dtype[Any]) -> Array:
+    """Concatenate any number of arrays, without copying a lone one."""
+    if len(parts) == 1:
+        return parts[0]
+    return np.concatenate(parts) if parts else np.empty(0, dtype)
+
+
+def check(values: Array, model: Model, offset: int = 0) -> tuple[Array, SymbolError | None]:
+    """The symbols before the first bad value, and the error for that value if there is one.
+
+    `offset` is the position of the first value in the whole input.
+    """
+    symbols = _leading_in_range(values, model)
+    cause = f"the model's symbols are 0 to {brief(model.size - 1)}"
+    if isinstance(model, Distribution) and model._has_impossible:
+        rounded_away = np.flatnonzero(model._floats.take(symbols) == 0).tolist()
+        impossible = next((i for i in rounded_away if not model.weights[symbols[i]]), None)
+        if impossible is not None:
+            symbols, cause = symbols[:impossible], "the model gives it probability 0"
+    if len(symbols) == len(values):
+        return symbols, None
+    position, value = offset + len(symbols), values[len(symbols)]
+    return symbols, SymbolError(f"position {position} holds {brief(value)}, but {cause}")
+
+
+def _leading_in_range(values: Array, model: Model) -> Array:
+    kind, size = values.dtype.kind, model.size
+    if kind not in "iub":
+        return np.array(_leading_numbers(values.tolist(), model), model._dtype)
+    if len(values) and kind != "b" and not _always_fits(values, size):
+        if int(values.max()) >= size or (kind == "i" and values.min() < 0):
+            values = values[: int(((values < 0) | (values >= size)).argmax())]
+    return np.ascontiguousarray(values, model._dtype)
+
+
+def _always_fits(values: Array, size: int) -> bool:
+    return values.dtype.kind == "u" and size >= 1 << 8 * values.itemsize
+
+
+def _leading_numbers(values: list[Any], model: Model) -> list[int]:
+    named: dict[Any, int] = {}
+    if not isinstance(model.labels, range) and any(isinstance(x, str) for x in values):
+        named = {label: number for number, label in enumerate(model.labels)}
+    numbers = []
+    for value in values:
+        if isinstance(value, str):
+            value = named.get(value)
+        try:
+            whole = isinstance(value, Number | np.bool_) and value == int(value)  # type: ignore[call-overload]
+        except (TypeError, ValueError, OverflowError):
+            whole = False
+        if not whole or not 0 <= int(value) < model.size:
+            break
+        numbers.append(int(value))
+    return numbers

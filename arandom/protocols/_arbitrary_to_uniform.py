@@ -1,0 +1,116 @@
+"""§4.4: Elias's extractor, for independent symbols of unknown bias.
+
+A block is uniform among its rearrangements, whatever the bias. So its rank among them is a
+uniform number, which §4.1 turns into uniform digits. The letter counts are what is lost.
+"""
+
+import math
+
+import numpy as np
+
+from .. import _kernels
+from .._alphabet import Array
+from .._arguments import brief, integer
+from .._distribution import Distribution, uniform
+from .._models import Biased
+from . import _simulation
+from ._arrangements import classes, count_classes, rank
+from ._blocks import BlockProtocol, block_length
+from ._digits import expand, mean_length
+from ._figure import Figure
+from ._protocol import Word
+
+_kernel = _kernels.load("arandom.protocols._arbitrary_to_uniform_kernel")
+_MAX_SUMMED_CLASSES = 1 << 16
+
+
+class ArbitraryToUniform(BlockProtocol):
+    """Reads blocks of `k` independent symbols below `d`, and emits uniform symbols below `c`.
+
+    The loss falls as log(k)/k. With `first`, blocks start that short and double up to `k`, so
+    that output begins early.
+    """
+
+    def __init__(self, d: int, c: int, k: int, *, first: int | None = None) -> None:
+        self.d, self.c = integer("d", d, 2), integer("c", c, 2)
+        self.k = block_length(k, self.d, least=2)
+        # A longer block always has enough rearrangements: at least 2**(k/2).
+        small = self.k <= 2 * self.c.bit_length()
+        if small and (most := _largest_class(self.d, self.k)) < self.c:
+            raise ValueError(
+                f"k must be larger: a block of {k} has at most {brief(most)} rearrangements, "
+                f"and one output needs {brief(c)}"
+            )
+        self.source, self.target = Biased(self.d), uniform(self.c)
+        self.start = (self.k if first is None else integer("first", first, 1, self.k), ())
+
+    def _emit(self, block: Word) -> Word:
+        return expand(*rank(block), self.c)
+
+    def _emit_rows(self, blocks: Array) -> Array:
+        return self._emit_many(blocks.reshape(-1), np.full(len(blocks), blocks.shape[1], np.int64))
+
+    def _emit_many(self, symbols: Array, lengths: Array) -> Array:
+        """The output for consecutive blocks of the given lengths."""
+        if _kernel and self.d <= 1 << 16 and self.c <= 1 << 8:
+            return np.asarray(_kernel.extract(symbols, lengths, self.d, self.c))
+        outputs: list[int] = []
+        for end, length in zip(lengths.cumsum().tolist(), lengths.tolist(), strict=True):
+            outputs += self._emit(symbols[end - length : end].tolist())
+        return np.array(outputs, self.target._dtype)
+
+    def _efficiency(self, source: Distribution) -> Figure:
+        consumed = self.k * source.entropy
+        if summed := self._over_classes(source):
+            return Figure(summed[0] * math.log2(self.c) / consumed)
+        # §4.4: the digits fall short of log2(class size) by at most a constant.
+        shortfall = (2 * self.c - 1) / (self.c - 1) * math.log2(self.c)
+        if shortfall < 0.005 * consumed:
+            return Figure((self._mean_log_size(source) - shortfall) / consumed, "lower bound")
+        steady = ArbitraryToUniform(self.d, self.c, self.k)
+        blocks = max(_simulation.SAMPLE_BITS // self.k, 50)
+        return _simulation.efficiency(steady, source, blocks * self.k)
+
+    def _latency(self, source: Distribution) -> Figure:
+        # The wait from the start of a block; the worst state can be no better.
+        summed = self._over_classes(source)
+        productive = summed[1] if summed else 1
+        return Figure(self.k / productive if productive else math.inf, "lower bound")
+
+    def _over_classes(self, source: Distribution) -> tuple[float, float] | None:
+        """A block's mean output and its chance of any, if there are few enough classes to sum."""
+        letters = len(source._support)
+        limit = _MAX_SUMMED_CLASSES * 16 // max(letters, 16)
+        if count_classes(letters, self.k, limit) > limit:
+            return None
+        costs = source._information[source._support].tolist()
+        length = productive = 0.0
+        for counts, size in classes(letters, self.k):
+            chance = 2 ** (math.log2(size) - sum(map(float.__mul__, costs, counts)))
+            if chance > 1e-22:
+                length += chance * mean_length(size, self.c)
+                productive += chance * (1 - size % self.c / size)
+        return length, productive
+
+    def _mean_log_size(self, source: Distribution) -> float:
+        """E[log2 of the class size], from each letter's binomial count."""
+        counts = np.arange(self.k + 1)
+        log_factorials = np.array([math.lgamma(count + 1) for count in counts])
+        log_choices = log_factorials[-1] - log_factorials - log_factorials[::-1]
+        mean = log_factorials[-1]
+        values, repeats = np.unique(source._floats[source._floats > 0], return_counts=True)
+        for p, letters in zip(values, repeats, strict=True):
+            binomial = np.exp(log_choices + counts * math.log(p) + counts[::-1] * math.log1p(-p))
+            mean -= letters * (binomial @ log_factorials)
+        return float(mean) / math.log(2)
+
+    def __repr__(self) -> str:
+        first = f", first={self.start[0]}" if self.start[0] < self.k else ""
+        return f"ArbitraryToUniform({brief(self.d)}, {brief(self.c)}, {self.k}{first})"
+
+
+def _largest_class(d: int, k: int) -> int:
+    """The number of rearrangements of the most even block."""
+    each, extra = divmod(k, d)
+    size: int = math.factorial(k) // (math.factorial(each) ** min(d, k) * (each + 1) ** extra)
+    return size

@@ -1,0 +1,71 @@
+"""The choice of a protocol for a source and a target."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .._distribution import Distribution
+from .._errors import TooLarge
+from .._models import Model, as_distribution, is_uniform, order_of, require_model
+from ._arbitrary_to_uniform import ArbitraryToUniform
+from ._blocks import MAX_BLOCK_BITS
+from ._markov_to_uniform import MAX_HELD, MarkovToUniform
+from ._protocol import Protocol
+from ._recycler import Recycler
+from ._uniform_to_uniform import UniformToUniform
+
+_FIRST_BLOCK = 16
+_BINARY_BLOCK = 2048
+_LONGEST_BLOCK = 8192
+
+
+def convert(source: Model, target: Distribution | Iterable[Any] | Mapping[Any, Any]) -> Protocol:
+    """The best exact protocol from `source` to `target`.
+
+    The choice, and so the output for a given input, may improve between releases.
+    """
+    source, target = require_model("source", source), as_distribution("target", target)
+    if isinstance(source, Distribution) and source._is_certain:
+        raise ValueError(f"source must have at least two possible symbols, got {source}")
+    if is_uniform(source):
+        return _from_uniform(source.size, target)
+    extractor = _extractor(source)
+    if target.is_uniform and target.size == 2:
+        extractor.target = target  # the same probabilities, with the caller's labels
+        return extractor
+    return extractor | _from_uniform(2, target)
+
+
+def _from_uniform(d: int, target: Distribution) -> Protocol:
+    if target.is_uniform and (k := _lossless_block(d, target.size)):
+        protocol = UniformToUniform(d, target.size, k)
+        protocol.target = target
+        return protocol
+    return Recycler(d, target, bits=64 if d <= 1 << 16 else d.bit_length() + 64)
+
+
+def _lossless_block(d: int, c: int) -> int | None:
+    """A block length at which §4.1 only regroups digits, such as eight bits to a byte."""
+    if c == 1 or max(d, c) > 1 << 64:
+        return None
+    if d**round(math.log(c, d)) == c:
+        return round(math.log(c, d))
+    return 1 if c ** round(math.log(d, c)) == d else None
+
+
+def _extractor(source: Model) -> Protocol:
+    d, order = source.size, order_of(source)
+    # Longer blocks lose less, and take longer for each symbol.
+    k = min(_BINARY_BLOCK * (d - 1), _LONGEST_BLOCK)
+    if isinstance(source, Distribution) and source.entropy < 0.25:
+        k = int(k / max(4 * source.entropy, 1 / 64))  # rare symbols keep the numbers short
+    k = max(min(k, int(MAX_BLOCK_BITS / math.log2(d))), 2)
+    if not order:
+        return ArbitraryToUniform(d, 2, k, first=min(_FIRST_BLOCK, k))
+    k = min(k, MAX_HELD // d**order)
+    if k < _FIRST_BLOCK:
+        raise TooLarge(
+            f"source may have at most {MAX_HELD // _FIRST_BLOCK:,} contexts (n**order), "
+            f"got {source}; use a lower order"
+        )
+    return MarkovToUniform(d, 2, order, k, first=_FIRST_BLOCK)

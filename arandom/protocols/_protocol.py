@@ -1,0 +1,241 @@
+"""The paper's protocols (§2.1) and their composition (§3.1).
+
+A protocol is a deterministic state machine: in each step it reads one symbol and emits none or
+several. It is a *reduction* if independent input from its source makes its output independent
+symbols of its target. `step` is the whole definition; everything else here is derived from it.
+"""
+
+import math
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from .._alphabet import Array
+from .._arguments import brief
+from .._distribution import Distribution
+from .._errors import SymbolError, TooLarge
+from .._models import Model, as_distribution, require_model, satisfies
+from .._symbols import as_array, check, join
+from . import _finite_state, _simulation
+from ._figure import Figure, weakest
+from ._machine import Machine, StepMachine
+
+Word = tuple[int, ...]
+MAX_RUN_OUTPUT = 1 << 32
+_RUN_CHUNK = 1 << 20
+
+
+class Protocol(ABC):
+    """A state machine from symbols of `source` to symbols of `target`.
+
+    A subclass needs `source`, `target`, `start` and `step`. States are immutable and hashable,
+    and symbols are numbers from 0.
+    """
+
+    source: Model
+    target: Distribution
+    start: Any
+
+    @abstractmethod
+    def step(self, state: Any, symbol: int) -> tuple[Any, Sequence[int]]:
+        """Read one symbol, and return the next state and the symbols emitted."""
+
+    def flush(self, state: Any) -> Sequence[int]:
+        """What can still be emitted exactly when the input ends in `state`."""
+        return ()
+
+    @property
+    def stop_safe(self) -> bool:
+        """Whether the arrival of the next output says nothing about its value."""
+        return False
+
+    def run(self, symbols: Iterable[int], flush: bool = False) -> Array:
+        """The output for `symbols` from the start state; with `flush`, the input ends there."""
+        self._require_complete()
+        outputs, error = check(as_array(symbols), self.source)
+        if error:
+            raise error
+        for stage in self._stages:
+            outputs = _run_stage(stage, outputs, flush)
+            flush = flush and stage._ends_blindly
+        return outputs
+
+    def efficiency(self, source: Distribution | None = None) -> Figure:
+        """Entropy produced over entropy consumed, in the long run (§2.4).
+
+        `source` is the actual distribution, for a protocol that does not know it.
+        """
+        return self._efficiency(self._actual(source))
+
+    def latency(self, source: Distribution | None = None) -> Figure:
+        """The expected number of symbols read before an output, from the worst state (§2.1)."""
+        actual = self._actual(source)
+        graph = _finite_state.explore(self, actual) if self._may_be_small else None
+        return Figure(graph.latency(actual)) if graph else self._latency(actual)
+
+    @property
+    def capacity(self) -> Figure:
+        """log2 of the number of states (§2.5)."""
+        self._require_complete()
+        return _finite_state.capacity(self)
+
+    def __or__(self, other: "Protocol") -> "Protocol":
+        if not isinstance(other, Protocol):
+            return NotImplemented
+        return Composition(self, other)
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # A fast path belongs to the definition that it was written for.
+        if vars(cls).keys() & {"step", "flush"} and "_machine" not in vars(cls):
+            cls._machine = Protocol._machine  # type: ignore[method-assign]
+
+    def _machine(self) -> Machine:
+        return StepMachine(self)
+
+    @property
+    def _stages(self) -> tuple["Protocol", ...]:
+        return (self,)
+
+    @property
+    def _ends_blindly(self) -> bool:
+        """Whether the number of outputs is independent of all their values.
+
+        Only then may the next stage flush: a block cut short by its own contents is biased.
+        """
+        return self.stop_safe and self.target.is_uniform
+
+    @property
+    def _may_be_small(self) -> bool:
+        """False where a search of the states would be slow and in vain."""
+        return True
+
+    def _patience(self, model: Model) -> float:
+        """How many symbols may pass without output before the source counts as broken."""
+        return math.inf
+
+    def _efficiency(self, source: Distribution) -> Figure:
+        graph = _finite_state.explore(self, source) if self._may_be_small else None
+        if graph is None:
+            return _simulation.efficiency(self, source)
+        rate = graph.rate(source)
+        return Figure(rate * self.target.entropy / source.entropy, rate.kind)
+
+    def _latency(self, source: Distribution) -> Figure:
+        return _simulation.latency(self, source)
+
+    def _actual(self, source: Distribution | None) -> Distribution:
+        self._require_complete()
+        if source is None and not isinstance(self.source, Distribution):
+            raise ValueError(
+                f"source is needed: {self.source} leaves the probabilities unknown, "
+                "so pass the actual Distribution"
+            )
+        actual = as_distribution("source", self.source if source is None else source)
+        if not satisfies(actual, self.source):
+            raise ValueError(f"source must fit the protocol's {self.source}, got {actual}")
+        if not actual.entropy:
+            raise ValueError(f"source must have some entropy, got {actual}")
+        return actual
+
+    def _require_complete(self) -> None:
+        name = type(self).__name__
+        for attribute in ("source", "target", "start"):
+            if not hasattr(self, attribute):
+                raise TypeError(f"a protocol needs the attribute {attribute!r}; {name} has none")
+        require_model(f"{name}.source", self.source)
+        if not isinstance(self.target, Distribution):
+            raise TypeError(f"{name}.target must be a Distribution, got {brief(self.target)}")
+
+    def _symbol(self, value: int) -> int:
+        """`value` as a Python int, since arithmetic on NumPy's would wrap."""
+        symbol = operator.index(value)
+        if not 0 <= symbol < self.source.size:
+            raise SymbolError(
+                f"symbol must lie in 0 to {brief(self.source.size - 1)}, got {brief(symbol)}"
+            )
+        return symbol
+
+
+def _run_stage(stage: Protocol, symbols: Array, flush: bool) -> Array:
+    worth = len(symbols) * math.log2(stage.source.size)
+    if not stage.target._is_certain and worth > MAX_RUN_OUTPUT * max(stage.target.entropy, 0):
+        raise TooLarge(
+            f"run() returns at most {MAX_RUN_OUTPUT:,} symbols, and this input is worth more of "
+            f"{stage.target}; use a stream, which makes them on demand"
+        )
+    machine, parts = stage._machine(), []
+    while True:
+        used, outputs = machine.advance(symbols[:_RUN_CHUNK], _RUN_CHUNK)
+        symbols = symbols[used:]
+        if len(outputs):
+            parts.append(outputs)
+        elif not len(symbols):
+            break
+    while flush and len(outputs := machine.drain(_RUN_CHUNK)):
+        parts.append(outputs)
+    return join(parts, stage.target._dtype)
+
+
+class Composition(Protocol):
+    """`first | second`: each output of one stage is an input of the next."""
+
+    def __init__(self, first: Protocol, second: Protocol) -> None:
+        first._require_complete()
+        second._require_complete()
+        if not satisfies(first.target, second.source):
+            raise ValueError(f"{second} expects {second.source}, but {first} emits {first.target}")
+        self._parts = first._stages + second._stages
+        self.source, self.target = first.source, second.target
+        self.start = tuple(part.start for part in self._parts)
+
+    def step(self, state: tuple[Any, ...], symbol: int) -> tuple[tuple[Any, ...], Word]:
+        return self._pass(state, [symbol], flush=False)
+
+    def flush(self, state: tuple[Any, ...]) -> Word:
+        return self._pass(state, [], flush=True)[1]
+
+    def _pass(
+        self, states: tuple[Any, ...], symbols: list[int], flush: bool
+    ) -> tuple[tuple[Any, ...], Word]:
+        following = []
+        for part, state in zip(self._parts, states, strict=True):
+            outputs: list[int] = []
+            for symbol in symbols:
+                state, emitted = part.step(state, symbol)
+                outputs += emitted
+            if flush:
+                outputs += part.flush(state)
+                flush = part._ends_blindly
+            following.append(state)
+            symbols = outputs
+        return tuple(following), tuple(symbols)
+
+    @property
+    def stop_safe(self) -> bool:
+        *earlier, last = self._parts
+        return last.stop_safe and all(part._ends_blindly for part in earlier)
+
+    @property
+    def capacity(self) -> Figure:
+        figures = [part.capacity for part in self._parts]
+        return Figure(sum(figures), weakest(figures))
+
+    @property
+    def _stages(self) -> tuple[Protocol, ...]:
+        return self._parts
+
+    @property
+    def _may_be_small(self) -> bool:
+        return all(part._may_be_small for part in self._parts)
+
+    def _efficiency(self, source: Distribution) -> Figure:
+        figures = []
+        for part in self._parts:
+            figures.append(part.efficiency(source))
+            source = part.target
+        return Figure(math.prod(figures), weakest(figures))
+
+    def __repr__(self) -> str:
+        return " | ".join(map(repr, self._parts))

@@ -1,0 +1,56 @@
+/* Arithmetic on 64-bit words that C has no portable operator for. */
+#ifndef ARANDOM_WORDS_H
+#define ARANDOM_WORDS_H
+
+#include <stdint.h>
+
+/* The low word of a * b + c. The high word goes to *high. */
+static inline uint64_t multiply_add(uint64_t a, uint64_t b, uint64_t c, uint64_t *high) {
+#if defined(__SIZEOF_INT128__) && !defined(ARANDOM_PORTABLE)
+    unsigned __int128 product = (unsigned __int128)a * b;
+    uint64_t low = (uint64_t)product, upper = (uint64_t)(product >> 64);
+#else
+    uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
+    uint64_t first = a1 * b0 + (a0 * b0 >> 32), second = a0 * b1 + (uint32_t)first;
+    uint64_t low = a * b, upper = a1 * b1 + (first >> 32) + (second >> 32);
+#endif
+    low += c;
+    *high = upper + (low < c);
+    return low;
+}
+
+/* n / m, given reciprocal = (2^64 - 1) / m. The remainder goes to *rest.
+ *
+ * For every n < 2^64 and m >= 1: m * reciprocal >= 2^64 - m, so n * reciprocal / 2^64 is at
+ * least n/m - n/2^64, which is above n/m - 1; and it is at most n/m. The guess is therefore the
+ * quotient or one less, and one correction is enough. */
+static inline uint64_t divide(uint64_t n, uint64_t m, uint64_t reciprocal, uint64_t *rest) {
+    uint64_t guess;
+    multiply_add(n, reciprocal, 0, &guess);
+    uint64_t left = n - guess * m, short_by_one = left >= m;
+    *rest = left - (m & (0 - short_by_one));
+    return guess + short_by_one;
+}
+
+/* Both counts need x > 0. */
+static inline int leading_zeros(uint64_t x) {
+#if defined(__GNUC__) && !defined(ARANDOM_PORTABLE)
+    return __builtin_clzll(x);
+#else
+    int count = 0;
+    for (int width = 32; width; width /= 2)
+        if (!(x >> (64 - width))) count += width, x <<= width;
+    return count;
+#endif
+}
+
+static inline int trailing_zeros(uint64_t x) { return 63 - leading_zeros(x & (0 - x)); }
+
+/* Compilers turn this into one load and a byte swap. */
+static inline uint64_t load_big_endian(const uint8_t *p) {
+    return (uint64_t)p[0] << 56 | (uint64_t)p[1] << 48 | (uint64_t)p[2] << 40 |
+           (uint64_t)p[3] << 32 | (uint64_t)p[4] << 24 | (uint64_t)p[5] << 16 |
+           (uint64_t)p[6] << 8 | (uint64_t)p[7];
+}
+
+#endif

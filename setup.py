@@ -1,0 +1,23 @@
+"""Builds the Cython kernels. Each is optional, so the package installs without a compiler."""
+
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+kernels = [
+    Extension(
+        ".".join(path.with_suffix("").parts),
+        [str(path)],
+        include_dirs=["arandom/protocols"],
+        depends=["arandom/protocols/_words.h"],
+        extra_compile_args=["-O3"],
+    )
+    for path in sorted(Path("arandom").rglob("*.pyx"))
+]
+directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
+extensions = cythonize(kernels, build_dir="build/cython", compiler_directives=directives)
+for extension in extensions:
+    extension.optional = True
+
+setup(ext_modules=extensions)
