@@ -1,0 +1,1 @@
+"""Verification, unfolding, trade-off curves and the diagnosis of a sample."""

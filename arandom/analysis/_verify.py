@@ -1,0 +1,209 @@
+"""Checks the paper's definition of a reduction (§2.1) by exact enumeration."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from .._arguments import brief, integer
+from .._distribution import Distribution
+from .._errors import TooLarge
+from .._models import order_of
+from ..protocols._protocol import Protocol, Word
+
+DEFAULT_STEPS = 100_000
+MAX_STEPS = 5_000_000
+_DEFAULT_MAX_DEPTH = 64
+_REAL_BITS = 64
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """An output word that begins the output with probability `at_least`, above `expected`."""
+
+    word: Word
+    expected: Fraction
+    at_least: Fraction
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `verify` found for inputs of `depth` symbols. It is true unless a word is wrong.
+
+    `undecided` is the probability that they emit nothing: at 1, nothing was established.
+    `stop_safe` says whether, at every depth, the arrival of a symbol said nothing about it.
+    """
+
+    source: str
+    depth: int
+    counterexample: Counterexample | None
+    undecided: Fraction
+    stop_safe: bool
+    _reached: Mapping[Word, Fraction] = field(repr=False)
+
+    @property
+    def ok(self) -> bool:
+        """Whether no word was found wrong."""
+        return self.counterexample is None
+
+    def bounds(self, word: Sequence[int]) -> tuple[Fraction, Fraction]:
+        """The least and the greatest probability that the whole output begins with `word`."""
+        word, most = tuple(word), Fraction(1)
+        for other, chance in self._reached.items():
+            beginning = word[: len(other)]
+            if len(other) <= len(word) and other != beginning and other[:-1] == beginning[:-1]:
+                most -= chance  # outputs that part from the word at this point
+        return self._reached.get(word, Fraction(0)), most
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        where = f"from {self.source} at depth {self.depth}"
+        if wrong := self.counterexample:
+            return (
+                f"not a reduction {where}: the output begins with {wrong.word} with probability "
+                f"at least {_show(wrong.at_least)}, not {_show(wrong.expected)}"
+            )
+        if self.undecided == 1:
+            return f"nothing established {where}: no input that short emits anything"
+        return (
+            f"no word is wrong {where}; the first symbol's probabilities are within "
+            f"{float(self.undecided):.3g} of the target's"
+        )
+
+
+def verify(
+    protocol: Protocol,
+    depth: int | None = None,
+    *,
+    source: Distribution | None = None,
+    length: int = 8,
+    flush: bool = False,
+) -> Verification:
+    """Check every output word of up to `length` symbols against all inputs of `depth` symbols.
+
+    No word may begin the output more often than the target allows; since probabilities sum to 1,
+    that also bounds each from below. Without `depth`, it goes as deep as 100,000 steps allow.
+    With `flush`, the input also ends at each depth. A protocol for an unknown source is tried on
+    `source`, or else on two skewed ones, which are chains if it claims to handle chains.
+    """
+    if not isinstance(protocol, Protocol):
+        raise TypeError(f"protocol must be a Protocol, got {brief(protocol)}")
+    protocol._require_complete()
+    depth = None if depth is None else integer("depth", depth, 1, MAX_STEPS)
+    if protocol.source.size > MAX_STEPS:
+        size = brief(protocol.source.size)
+        raise TooLarge(f"the source must have at most {MAX_STEPS:,} symbols, got {size}")
+    for trial in _trials(protocol, source):
+        result = _enumerate(protocol, trial, depth, integer("length", length, 1), flush)
+        if not result:
+            break
+    return result
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A source: in context c, symbol a has weight weights[(a + c) % size] out of `total`."""
+
+    name: str
+    weights: Sequence[int]
+    total: int
+    order: int = 0
+
+
+def _trials(protocol: Protocol, source: Distribution | None) -> Iterator[_Trial]:
+    if source is None and not isinstance(protocol.source, Distribution):
+        size, order = protocol.source.size, order_of(protocol.source)
+        for weights in [2 * a + 1 for a in range(size)], [size + 1 - a for a in range(size)]:
+            name = f"{'a chain of ' if order else ''}{Distribution(weights)}"
+            yield _Trial(name, weights, sum(weights), order)
+        return
+    actual = protocol._actual(source)
+    if actual.is_rational:
+        yield _Trial(str(actual), actual.weights, actual._total)
+    else:  # lower bounds on the inputs give lower bounds on the outputs
+        lows = [math.floor(low * (1 << _REAL_BITS)) for low, _ in actual.bounds(_REAL_BITS)]
+        yield _Trial(str(actual), lows, 1 << _REAL_BITS)
+
+
+def _enumerate(
+    protocol: Protocol, trial: _Trial, depth: int | None, length: int, flush: bool
+) -> Verification:
+    size, bounds = protocol.source.size, protocol.target.bounds(_REAL_BITS)
+    # Inputs that agree in state, output and recent symbols have the same future, and are merged.
+    paths: dict[tuple[Any, Word, Word], int] = {(protocol.start, (), (0,) * trial.order): 1}
+    reached: dict[Word, int] = {(): 1}
+    level = steps = 0
+    wrong, stop_safe = None, True
+    while level < (depth or _DEFAULT_MAX_DEPTH) and not wrong:
+        steps += len(paths) * size
+        if depth is None and level and steps > DEFAULT_STEPS:
+            break
+        if steps > MAX_STEPS:
+            raise TooLarge(f"depth must be at most {level} to stay within {MAX_STEPS:,} steps")
+        paths, level = _extend(protocol, trial, paths, length), level + 1
+        reached = defaultdict(int)
+        for (state, output, _), mass in paths.items():
+            if flush and len(output) < length:
+                output = (*output, *protocol.flush(state))[:length]
+            for end in range(len(output) + 1):
+                reached[output[:end]] += mass
+        wrong = _first_excess(reached, trial.total**level, bounds)
+        stop_safe = stop_safe and not wrong and _arrivals_are_blind(reached, bounds)
+    chances = {word: Fraction(mass, trial.total**level) for word, mass in reached.items()}
+    undecided = 1 - sum((p for word, p in chances.items() if len(word) == 1), Fraction(0))
+    return Verification(trial.name, level, wrong, undecided, stop_safe, chances)
+
+
+def _extend(
+    protocol: Protocol, trial: _Trial, paths: Mapping[tuple[Any, Word, Word], int], length: int
+) -> dict[tuple[Any, Word, Word], int]:
+    size = protocol.source.size
+    longer: dict[tuple[Any, Word, Word], int] = defaultdict(int)
+    for (state, output, recent), mass in paths.items():
+        if len(output) == length:
+            longer[None, output, ()] += mass * trial.total
+            continue
+        for symbol in range(size):
+            if weight := trial.weights[(symbol + sum(recent)) % size]:
+                following, emitted = protocol.step(state, symbol)
+                word = (*output, *emitted)[:length]
+                longer[following, word, (*recent, symbol)[1:]] += mass * weight
+    return longer
+
+
+_Bounds = Sequence[tuple[Fraction, Fraction]]
+
+
+def _first_excess(reached: Mapping[Word, int], total: int, bounds: _Bounds) -> Counterexample | None:
+    most: dict[Word, Fraction] = {(): Fraction(1)}
+    for word in sorted(filter(None, reached), key=lambda word: (len(word), word)):
+        most[word] = most[word[:-1]] * _at_most(bounds, word[-1])
+        if reached[word] > most[word] * total:
+            return Counterexample(word, most[word], Fraction(reached[word], total))
+    return None
+
+
+def _arrivals_are_blind(reached: Mapping[Word, int], bounds: _Bounds) -> bool:
+    continued: dict[Word, int] = defaultdict(int)
+    for word in filter(None, reached):
+        continued[word[:-1]] += reached[word]
+    return all(
+        reached[word] <= continued[word[:-1]] * _at_most(bounds, word[-1])
+        for word in filter(None, reached)
+    )
+
+
+def _at_most(bounds: _Bounds, symbol: int) -> Fraction:
+    """A symbol outside the target has probability 0."""
+    try:
+        return bounds[symbol][1] if symbol >= 0 else Fraction(0)
+    except IndexError:
+        return Fraction(0)
+
+
+def _show(probability: Fraction) -> str:
+    return str(probability) if probability.denominator < 10**12 else f"{float(probability):.12g}"
