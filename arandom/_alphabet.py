@@ -1,5 +1,6 @@
 """What every model has: a number of symbols, and a label for each."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -22,11 +23,35 @@ def smallest_dtype(low: int, high: int) -> np.dtype[Any]:
     return np.min_scalar_type(lowest) if lowest >= -(1 << 63) else np.dtype(object)
 
 
+class Tuples(Sequence[Any]):
+    """Every tuple of one label from each of several alphabets, without listing them."""
+
+    def __init__(self, parts: Sequence[Sequence[Any]]) -> None:
+        self._parts = parts
+        self.size = math.prod(map(length, parts))
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self.size)[index]
+        if isinstance(chosen, range):
+            return [self[number] for number in chosen]
+        labels = []
+        for part in reversed(self._parts):
+            chosen, digit = divmod(chosen, length(part))
+            labels.append(part[digit])
+        return tuple(reversed(labels))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tuples) and self._parts == other._parts
+
+
 def length(items: Sequence[Any]) -> int:
     """Like `len`, which overflows on a range of 2**63 items or more."""
     if isinstance(items, range):
         return (items[-1] - items.start) // items.step + 1 if items else 0
-    return len(items)
+    return items.size if isinstance(items, Tuples) else len(items)
 
 
 class Alphabet:
@@ -39,10 +64,10 @@ class Alphabet:
             return
         if isinstance(labels, np.ndarray):
             labels = labels.tolist()
-        self._labels = labels if isinstance(labels, range) else tuple(labels)
+        self._labels = labels if isinstance(labels, range | Tuples) else tuple(labels)
         if length(self._labels) != size:
             raise ValueError(f"labels must number {brief(size)}, got {brief(length(self._labels))}")
-        if not isinstance(self._labels, range) and len(set(self._labels)) < size:
+        if isinstance(self._labels, tuple) and len(set(self._labels)) < size:
             [(repeated, _)] = Counter(self._labels).most_common(1)
             raise ValueError(f"labels must all differ, got {brief(repeated)} more than once")
 
@@ -82,12 +107,14 @@ class Alphabet:
         if self._numbered:
             return symbols
         labels = self._labels
-        if not isinstance(labels, range):
+        if isinstance(labels, tuple):
             return self._label_array.take(symbols)
+        if not isinstance(labels, range):
+            return np.fromiter(self._label_list(symbols), object, len(symbols))
         dtype = smallest_dtype(*sorted((labels[0], labels[-1])))
         if labels.step == 1 and dtype.kind != "O":
             # Both steps may wrap, and the result is still right because it fits.
-            return np.add(symbols.astype(dtype), dtype.type(labels.start))
+            return np.asarray(symbols.astype(dtype) + dtype.type(labels.start))
         return np.array([labels[symbol] for symbol in symbols.tolist()], dtype)
 
     def _label_list(self, symbols: Array) -> list[Any]:

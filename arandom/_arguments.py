@@ -1,5 +1,6 @@
 """Checks on arguments, with messages that name the argument, the bound and the value."""
 
+import inspect
 import math
 import operator
 import reprlib
@@ -42,3 +43,9 @@ def positive(name: str, value: Any, below: float = math.inf) -> float:
         bound = "finite" if below == math.inf else f"below {below}"
         raise ValueError(f"{name} must be above 0 and {bound}, got {brief(value)}")
     return float(value)
+
+
+def plain_function(name: str, value: object) -> None:
+    """Refuse what cannot be called, and an async function, which would never be awaited."""
+    if not callable(value) or inspect.iscoroutinefunction(value):
+        raise TypeError(f"{name} must be a plain function, got {brief(value)}")

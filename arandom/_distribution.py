@@ -264,7 +264,7 @@ class _Real(Distribution):
         for index, value in enumerate(values):
             if not -error <= value <= 1 + error:
                 raise ValueError(f"{self._name_of(index)} must lie in 0 to 1, got {float(value)}")
-        if abs(sum(values) - 1) > self.size * error:
+        if abs(sum(values, Fraction(-1))) > self.size * error:
             raise ValueError(
                 f"approximations must sum to 1, each within 2**-bits, but at bits={finer} "
                 f"their sum is off by {float(sum(values) - 1):.3g}"

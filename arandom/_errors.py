@@ -33,5 +33,9 @@ class HealthError(ArandomError):
         self.position = position
 
 
+class StreamTimeout(ArandomError, TimeoutError):
+    """`ar.timeout` waited in vain. Nothing was lost, and the read may be tried again."""
+
+
 class TooLarge(ValueError):
     """Parameters past a stated limit. A search over k stops here."""

@@ -1,7 +1,6 @@
 """Users' values, checked against a model and put into arrays of symbol numbers."""
 
 from collections.abc import Iterable, Sequence
-from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -58,9 +57,11 @@ def _leading_in_range(values: Array, model: Model) -> Array:
     kind, size = values.dtype.kind, model.size
     if kind not in "iub":
         return np.array(_leading_numbers(values.tolist(), model), model._dtype)
-    if len(values) and kind != "b" and not _always_fits(values, size):
-        if int(values.max()) >= size or (kind == "i" and values.min() < 0):
-            values = values[: int(((values < 0) | (values >= size)).argmax())]
+    if kind == "b":
+        values = values.view(np.uint8)
+    doubtful = len(values) and not _always_fits(values, size)
+    if doubtful and (int(values.max()) >= size or (kind == "i" and values.min() < 0)):
+        values = values[: int(((values < 0) | (values >= size)).argmax())]
     return np.ascontiguousarray(values, model._dtype)
 
 
@@ -70,14 +71,14 @@ def _always_fits(values: Array, size: int) -> bool:
 
 def _leading_numbers(values: list[Any], model: Model) -> list[int]:
     named: dict[Any, int] = {}
-    if not isinstance(model.labels, range) and any(isinstance(x, str) for x in values):
+    if isinstance(model.labels, tuple) and any(isinstance(x, str) for x in values):
         named = {label: number for number, label in enumerate(model.labels)}
     numbers = []
     for value in values:
         if isinstance(value, str):
             value = named.get(value)
         try:
-            whole = isinstance(value, Number | np.bool_) and value == int(value)  # type: ignore[call-overload]
+            whole = value == int(value)
         except (TypeError, ValueError, OverflowError):
             whole = False
         if not whole or not 0 <= int(value) < model.size:

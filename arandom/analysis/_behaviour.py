@@ -55,7 +55,9 @@ class Behaviour:
 def unfold(protocol: Protocol, depth: int | None = None) -> Behaviour:
     """The tree of a protocol's behaviour from its start state, cut off at `depth` if given."""
     protocol._require_complete()
-    return Behaviour(protocol, protocol.start, None if depth is None else integer("depth", depth, 0))
+    return Behaviour(
+        protocol, protocol.start, None if depth is None else integer("depth", depth, 0)
+    )
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,10 @@ def equivalent(first: Protocol, second: Protocol) -> Equivalence:
     came_from: dict[tuple[Any, Any], tuple[Any, int] | None] = {pairs[0]: None}
     for pair in pairs:
         for symbol in symbols:
-            (left, said), (right, echoed) = first.step(pair[0], symbol), second.step(pair[1], symbol)
+            (left, said), (right, echoed) = (
+                first.step(pair[0], symbol),
+                second.step(pair[1], symbol),
+            )
             if tuple(said) != tuple(echoed):
                 path = [symbol]
                 while earlier := came_from[pair]:

@@ -16,7 +16,7 @@ def combine(columns: Sequence[tuple[Array, int]]) -> Array:
     """One number for each position, with the columns as its digits. Each comes with its base."""
     cells = math.prod(base for _, base in columns)
     dtype = np.uint8 if cells <= 1 << 8 else np.uint16 if cells <= 1 << 16 else np.uint32
-    keys = columns[0][0].astype(dtype, copy=len(columns) > 1)
+    keys: Array = columns[0][0].astype(dtype, copy=len(columns) > 1)
     for digits, base in columns[1:]:
         keys *= base
         np.add(keys, digits, out=keys, casting="unsafe")

@@ -62,7 +62,9 @@ class _Digit:
         if not model.is_uniform:
             return np.bincount(self.of(np.arange(size)), model._floats, self.base)
         if self.wraps:
-            return np.array([(size - digit + self.base - 1) // self.base / size for digit in digits])
+            return np.array(
+                [(size - digit + self.base - 1) // self.base / size for digit in digits]
+            )
         return np.array([min(self.divisor, size - digit * self.divisor) / size for digit in digits])
 
 
@@ -108,7 +110,9 @@ class FitTests:
         count = len(symbols) - start
         self._in_span += count
         padding = np.zeros(max(self.history - start, 0), symbols.dtype)
-        recent = symbols[start - self.history :] if not len(padding) else np.append(padding, symbols)
+        recent = (
+            symbols[start - self.history :] if not len(padding) else np.append(padding, symbols)
+        )
         digits = {d: d.of(recent) for d in {d for t in self._tallies for _, d in t.columns}}
         alarms = []
         for tally, limit in zip(self._tallies, self._limits, strict=True):

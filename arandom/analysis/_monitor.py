@@ -48,7 +48,9 @@ class Monitor:
                 f"{model}, got {entropy:g}"
             )
         self._model = model
-        self.repetition = RepetitionTests(model.size, order_of(model), entropy, settings.false_alarm)
+        self.repetition = RepetitionTests(
+            model.size, order_of(model), entropy, settings.false_alarm
+        )
         self.fit = FitTests(model, settings.tolerance, settings.false_alarm)
         self._history = np.empty(0, model._dtype)
         self._examined = 0

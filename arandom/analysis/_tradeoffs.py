@@ -112,7 +112,9 @@ def _from_uniform(d: int, target: Distribution) -> Iterator[tuple[str, Family]]:
             rational = Family(lambda k: UniformToRational(target, k), ks)
             yield fed("UniformToRational", target._total, rational)
         wide = d ** (floor_log(outcomes, d) + 1)
-        yield fed("UniformToArbitrary", wide, Family(lambda k: UniformToArbitrary(wide, target, k), ks))
+        yield fed(
+            "UniformToArbitrary", wide, Family(lambda k: UniformToArbitrary(wide, target, k), ks)
+        )
     # A state too narrow for the alphabets is widened, and would be listed under the wrong k.
     recyclers = {(p := Recycler(d, target, bits)).bits: p for bits in (16, 24, 32, 48, 64)}
     yield "Recycler", Family(recyclers.__getitem__, sorted(recyclers))

@@ -178,7 +178,9 @@ def _extend(
 _Bounds = Sequence[tuple[Fraction, Fraction]]
 
 
-def _first_excess(reached: Mapping[Word, int], total: int, bounds: _Bounds) -> Counterexample | None:
+def _first_excess(
+    reached: Mapping[Word, int], total: int, bounds: _Bounds
+) -> Counterexample | None:
     most: dict[Word, Fraction] = {(): Fraction(1)}
     for word in sorted(filter(None, reached), key=lambda word: (len(word), word)):
         most[word] = most[word[:-1]] * _at_most(bounds, word[-1])

@@ -41,7 +41,9 @@ class CoinToUniform(BlockProtocol):
             )
         available = [size for _, size in classes(2, self.k)]
         self.coefficients = tuple(
-            self._best(available) if coefficients is None else self._checked(coefficients, available)
+            self._best(available)
+            if coefficients is None
+            else self._checked(coefficients, available)
         )
         # The code is canonical: shorter words first, each the successor of the one before.
         self._firsts, first = [0] * (self.k + 1), 0

@@ -48,7 +48,7 @@ def _lossless_block(d: int, c: int) -> int | None:
     """A block length at which §4.1 only regroups digits, such as eight bits to a byte."""
     if c == 1 or max(d, c) > 1 << 64:
         return None
-    if d**round(math.log(c, d)) == c:
+    if d ** round(math.log(c, d)) == c:
         return round(math.log(c, d))
     return 1 if c ** round(math.log(d, c)) == d else None
 

@@ -59,7 +59,8 @@ class Family:
 
     def k_for_capacity(self, bits: float, source: Distribution | None = None) -> int:
         """Of the k tried whose capacity is at most `bits`, the most efficient."""
-        bits, fitting = positive("bits", bits), []
+        bits = positive("bits", bits)
+        fitting: list[tuple[float, int]] = []
         for k, protocol in self._members(self._tried()):
             if (capacity := protocol.capacity) > bits:
                 if not fitting:

@@ -55,7 +55,8 @@ class Interval(Protocol):
             raise SymbolError(f"symbol {symbol} has probability 0 in {self.source}")
         total = self.source._total
         low, width, scale = low * total + width * start, width * weight, scale * total
-        total, outputs = self.target._total, []
+        total = self.target._total
+        outputs: list[int] = []
         while emitted < self.k:
             point = low * total // scale
             outcome = point if self.target.is_uniform else bisect_right(self.target._ends, point)

@@ -70,4 +70,4 @@ def _mean_yields(longest: int, biases: Array, depth: int) -> Array:
         # Column j now holds the mean over `count` pairs, after j repeats that came before them.
         yields[:, count] += of_repeats[:, 0]
         of_repeats = chance * of_repeats[:, :-1] + (1 - chance) * of_repeats[:, 1:]
-    return yields[:, np.arange(longest + 1) // 2]
+    return np.asarray(yields[:, np.arange(longest + 1) // 2])

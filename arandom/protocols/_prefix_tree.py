@@ -72,7 +72,9 @@ class PrefixTree:
         self._words, self._d = words, d
         self.residual: int = d**k - sum(map(int.__mul__, weights, words.sizes))
         sizes = (*words.sizes, 1)
-        self._digits = list(zip(*(digits_of(a, d, k) for a in (*weights, self.residual)), strict=True))
+        self._digits = list(
+            zip(*(digits_of(a, d, k) for a in (*weights, self.residual)), strict=True)
+        )
         self._starts = [
             list(itertools.accumulate(map(int.__mul__, digits, sizes), initial=0))
             for digits in self._digits
@@ -120,7 +122,7 @@ def _require_fit(letters: int, k: int, d: int) -> None:
     longest = int(MAX_WEIGHT_BITS / math.log2(d))
     if k <= longest and size(k) <= MAX_TREE_BYTES:
         return
-    fits = bisect_right(range(1, longest + 1), MAX_TREE_BYTES, key=size)
+    fits = bisect_right(range(1, longest + 1), float(MAX_TREE_BYTES), key=size)
     need = f"weights of over {MAX_WEIGHT_BITS:,} bits"
     if k <= longest:
         need = f"{size(k) / 2**20:,.0f} MB or more, and the limit is {MAX_TREE_BYTES >> 20} MB"

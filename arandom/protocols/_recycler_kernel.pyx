@@ -72,7 +72,7 @@ cdef class Table:
         cdef const uint64_t *starts = &self.starts[0]
         cdef const uint32_t *guide = &self.guide[0]
         cdef uint64_t total = self.total, count = self.count
-        cdef uint64_t per_total = ALL_ONES // total, per_count = ALL_ONES // max(count, 1)
+        cdef uint64_t per_total = ALL_ONES // total, per_count = ALL_ONES // max(count, <uint64_t>1)
         cdef Py_ssize_t word_bytes = self.word_bytes
         cdef Py_ssize_t words_per_draw = self.length * self.symbol_bytes // word_bytes
         cdef int shift = self.shift, room

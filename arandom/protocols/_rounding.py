@@ -65,18 +65,18 @@ class _RealLevel(_Level):
 class Rounding:
     """The table of each level, made when first needed. No total exceeds `denominator`."""
 
-    def __init__(self, target: Distribution, denominator: int, batch: bool = True) -> None:
+    def __init__(self, target: Distribution, denominator: int) -> None:
         self._denominator = denominator
         first: _Level
         if target.is_rational:
             # Few enough words that the residual stays rare.
-            words = min(MAX_WORDS, max(denominator >> 20, 1)) if batch else 1
+            words = min(MAX_WORDS, max(denominator >> 20, 1))
             longest = _MAX_WORD_BITS // target._total.bit_length()
             length = max(min(floor_log(words, len(target._support)), longest), 1)
             first = _RationalLevel(target, length, 1, 1, denominator)
         else:
             first = _RealLevel(target, 1, [0] * target.size, 1, denominator)
-        self._levels = {0: first}
+        self._levels: dict[int, _Level] = {0: first}
 
     def table(self, level: int) -> BucketTable:
         levels = self._levels

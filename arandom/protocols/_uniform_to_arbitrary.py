@@ -141,7 +141,9 @@ class UniformToArbitrary(Protocol):
         bits = (scale * whole * self.k).bit_length() + _GUARD_BITS
         lows = [math.floor(low * (1 << bits)) for low, _ in self.target.bounds(bits)]
         pairs = zip(self._words.products(lows, bits), component.offsets, strict=True)
-        floors = ((scale * p + (offset << bits)) * whole // (denominator << bits) for p, offset in pairs)
+        floors = (
+            (scale * p + (offset << bits)) * whole // (denominator << bits) for p, offset in pairs
+        )
         return [min(max(floor, 0), whole - 1) for floor in floors]
 
     @property
@@ -152,7 +154,8 @@ class UniformToArbitrary(Protocol):
     def capacity(self) -> Figure:
         if not self.target.is_rational:
             return Figure(math.inf)
-        seen, states = set(), 0
+        seen: set[_Component] = set()
+        states = 0
         for component, tree in self._components():
             if component in seen:
                 break

@@ -1,0 +1,1 @@
+"""Protocols as async stages, on anyio: streams, their operators and the pool."""

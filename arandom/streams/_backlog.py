@@ -1,0 +1,49 @@
+"""A queue of symbols, kept in the arrays they came in."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._alphabet import Array
+from .._symbols import join
+
+
+class Backlog:
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self._dtype = dtype
+        self._chunks: deque[Array] = deque()
+        self.count = 0
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter(self._chunks)
+
+    def push(self, symbols: Array) -> None:
+        if len(symbols):
+            self._chunks.append(symbols)
+            self.count += len(symbols)
+
+    def peek(self, most: int) -> Array:
+        """The first symbols, up to `most`."""
+        parts, found = [], 0
+        for chunk in self._chunks:
+            if found >= most:
+                break
+            parts.append(chunk[: most - found])
+            found += len(parts[-1])
+        return join(parts, self._dtype)
+
+    def drop(self, count: int) -> None:
+        self.count -= count
+        while count:
+            first = self._chunks.popleft()
+            if len(first) > count:
+                self._chunks.appendleft(first[count:])
+                return
+            count -= len(first)
+
+    def pop(self, most: int) -> Array:
+        symbols = self.peek(most)
+        self.drop(len(symbols))
+        return symbols

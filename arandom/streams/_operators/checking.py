@@ -1,0 +1,83 @@
+"""The health stage: symbols pass only once the tests have seen them, and a little beyond."""
+
+from ..._alphabet import Array
+from ..._errors import SourceError
+from ...analysis._monitor import FALSE_ALARM, TOLERANCE, Monitor, Settings
+from ...analysis._repetition import WINDOW
+from .._backlog import Backlog
+from .._operator import Operator
+from .._stage import Stage
+from .._stream import Stream
+
+_MOST_AT_ONCE = 32 * WINDOW
+
+
+def health(
+    min_entropy: float | None = None,
+    *,
+    false_alarm: float = FALSE_ALARM,
+    tolerance: float = TOLERANCE,
+) -> Operator[Stream]:
+    """Stop the stream with `HealthError` once it contradicts its model.
+
+    Symbols are held in windows of 1,024 until they pass. `min_entropy` is the bits a symbol that
+    the source must keep: by default a known model's own, and 0.01 for an unknown one.
+    `false_alarm` is each test's chance of failing a perfect source at one place. `tolerance` is
+    the misfit that is accepted, as a share of a symbol's entropy.
+    """
+    settings = Settings(min_entropy, false_alarm, tolerance)
+    return Operator(lambda stream: Checked(stream, settings))
+
+
+class Checked(Stage):
+    def __init__(self, upstream: Stream, settings: Settings) -> None:
+        self._settings = settings
+        super().__init__(upstream)
+
+    def _start_afresh(self) -> None:
+        super()._start_afresh()
+        self._monitor = Monitor(self._model, self._settings)
+        self._untested, self._passed_last = Backlog(self._model._dtype), Backlog(self._model._dtype)
+
+    def _held(self) -> float:
+        return super()._held() + (self._untested.count + self._passed_last.count) * self._rate
+
+    def _ask(self, want: int) -> int:
+        return -(-min(want, _MOST_AT_ONCE) // WINDOW) * WINDOW - self._untested.count
+
+    async def _produce(self, want: int) -> None:
+        try:
+            await super()._produce(want)
+        except SourceError:
+            self._finish(want)  # what came before a read error is judged like a last window
+            raise
+
+    def _process(self, want: int) -> None:
+        self._untested.push(self._upstream._pop(self._ask(want)))
+        if whole := self._untested.count // WINDOW * WINDOW:
+            self._examine(self._untested.pop(whole), last=False)
+
+    def _finish(self, want: int) -> None:
+        self._examine(self._untested.pop(WINDOW), last=True)
+        self._backlog.push(self._passed_last.pop(self._passed_last.count))
+        self._ended = True
+
+    def _examine(self, symbols: Array, last: bool) -> None:
+        good, error = self._monitor.examine(symbols, last)
+        if good:
+            self._passed_last.push(symbols[:good])
+            passed = self._passed_last.pop(self._passed_last.count)
+            # The end of a good window may be the beginning of a failure.
+            suspect = max(self._monitor.repetition.shortest_repeat, _last_run(passed))
+            self._backlog.push(passed[:-suspect])
+            self._passed_last.push(passed[-suspect:])
+        if error:
+            raise error
+
+
+def _last_run(symbols: Array) -> int:
+    """How many equal symbols the array ends with."""
+    for tail in symbols[-WINDOW:], symbols:
+        if (differs := tail[::-1] != symbols[-1]).any():
+            return int(differs.argmax())
+    return len(symbols)

@@ -1,0 +1,111 @@
+"""Operators that make one symbol out of one from each of several independent streams."""
+
+import builtins
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._alphabet import Array, Tuples, smallest_dtype
+from ..._arguments import brief
+from ..._distribution import Distribution, uniform
+from ..._errors import TooLarge
+from ..._models import Biased, Markov, Model, is_uniform, order_of
+from .._stream import CHUNK, Stream
+from ._several import Several, distinct
+
+MAX_WEIGHTS = 1 << 20
+
+
+def zip(*streams: Stream) -> Stream:
+    """Tuples of one label from each stream. It ends with the first, and leaves the rest unread."""
+    checked = distinct(streams)
+    models = [stream.model for stream in checked]
+    labels = Tuples([model.labels for model in models])
+    model: Model
+    if all(map(is_uniform, models)):
+        model = uniform(labels)
+    elif weights := _all_weights("zip", models, labels.size):
+        products = map(math.prod, itertools.product(*weights))
+        model = Distribution(dict(builtins.zip(labels, products, strict=True)))
+    elif order := max(map(order_of, models)):
+        model = Markov(labels.size, order, labels=labels)
+    else:
+        model = Biased(labels.size, labels=labels)
+
+    def number(columns: Sequence[Array]) -> Array:
+        result = np.zeros(len(columns[0]), smallest_dtype(0, labels.size))
+        for column, part in builtins.zip(columns, models, strict=True):
+            result = result * part.size + column.astype(result.dtype)
+        return result
+
+    return _Paired(model, checked, zip, number)
+
+
+def add(*streams: Stream) -> Stream:
+    """The sum of the streams' symbol numbers, modulo their common size.
+
+    The sum is uniform if any one of them is, whatever the others do. It spends all their entropy.
+    """
+    checked = distinct(streams)
+    models = [stream.model for stream in checked]
+    size = models[0].size
+    if other := next((model for model in models if model.size != size), None):
+        raise ValueError(f"streams must have one size, got {models[0]} and {other}")
+
+    def total(columns: Sequence[Array]) -> Array:
+        wide = smallest_dtype(0, size * len(columns))
+        return np.asarray(sum(column.astype(wide) for column in columns) % size)
+
+    return _Paired(_sum_model(models), checked, add, total)
+
+
+def _sum_model(models: list[Model]) -> Model:
+    size = models[0].size
+    if fair := next(filter(is_uniform, models), models[0] if len(models) == 1 else None):
+        return fair
+    if weights := _all_weights("add", models, size * size):
+        total = np.array(weights[0], object)
+        for part in weights[1:]:
+            total = np.sum([np.roll(total, shift) * w for shift, w in enumerate(part)], axis=0)
+        return Distribution(total)
+    if any(map(order_of, models)):
+        raise ValueError("a sum with a Markov source fits no model unless another one is uniform")
+    return Biased(size)
+
+
+def _all_weights(operator: str, models: list[Model], work: int) -> list[Sequence[int]] | None:
+    """Each model's weights, or None unless all have them."""
+    weights = [m.weights for m in models if isinstance(m, Distribution) and m.is_rational]
+    if len(weights) < len(models):
+        return None
+    if work > MAX_WEIGHTS:
+        raise TooLarge(f"{operator} works out at most {MAX_WEIGHTS:,} weights, got {brief(work)}")
+    return weights
+
+
+class _Paired(Several):
+    def __init__(
+        self,
+        model: Model,
+        streams: list[Stream],
+        again: Callable[..., Stream],
+        combine: Callable[[Sequence[Array]], Array],
+    ) -> None:
+        super().__init__(model, streams, again)
+        self._combine = combine
+
+    @property
+    def stop_safe(self) -> bool:
+        return self._blind
+
+    async def _produce(self, want: int) -> None:
+        want = min(want, CHUNK)
+        for stream in self._upstreams:
+            if not await stream._fill(want):
+                self._ended = True
+                return
+        count = min(len(stream._peek(want)) for stream in self._upstreams)
+        columns = [stream._pop(count) for stream in self._upstreams]
+        self._backlog.push(self._combine(columns).astype(self._model._dtype))

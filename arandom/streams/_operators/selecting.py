@@ -1,0 +1,118 @@
+"""Operators that pass symbols on one for one."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._alphabet import Array
+from ..._arguments import brief, integer, plain_function
+from ..._distribution import Distribution
+from ..._errors import TooLarge
+from ..._models import Biased, Markov, Model, order_of
+from .._operator import Operator
+from .._stage import Stage
+from .._stream import Stream
+
+MAX_MAPPED = 1 << 20
+
+
+def take(n: int) -> Operator[Stream]:
+    """End the stream after `n` symbols. It asks its source for no more than that."""
+    count = integer("n", n, 0)
+    return Operator(lambda stream: _Taken(stream, count))
+
+
+class _Taken(Stage):
+    def __init__(self, upstream: Stream, count: int) -> None:
+        super().__init__(upstream)
+        self._left, self._ended = count, not count
+
+    @property
+    def _blind(self) -> bool:
+        return not self._left or super()._blind
+
+    def _ask(self, want: int) -> int:
+        return min(super()._ask(want), self._left)
+
+    def _process(self, want: int) -> None:
+        symbols = self._upstream._pop(self._ask(want))
+        self._backlog.push(symbols)
+        self._left -= len(symbols)
+        self._ended = not self._left
+
+
+def observe(callback: Callable[[Array], object]) -> Operator[Stream]:
+    """Call `callback` with the labels of each chunk that passes, for logs and counts.
+
+    They go on to the reader too, so they must not be used as randomness.
+    """
+    plain_function("callback", callback)
+    return Operator(lambda stream: _Observed(stream, callback))
+
+
+class _Observed(Stage):
+    def __init__(self, upstream: Stream, callback: Callable[[Array], object]) -> None:
+        super().__init__(upstream)
+        self._callback = callback
+
+    def _process(self, want: int) -> None:
+        symbols = self._upstream._pop(self._ask(want))
+        self._backlog.push(symbols)
+        self._callback(self._model._label(symbols.copy()))
+
+
+def map(function: Callable[[Any], Any]) -> Operator[Stream]:
+    """Replace each label by `function(label)`; equal results become one symbol of the new model.
+
+    The function is called once for each label of the model, when the operator is attached.
+    """
+    plain_function("function", function)
+    return Operator(lambda stream: _Mapped(stream, function))
+
+
+class _Mapped(Stage):
+    def __init__(self, upstream: Stream, function: Callable[[Any], Any]) -> None:
+        if (size := upstream.model.size) > MAX_MAPPED:
+            raise TooLarge(
+                f"map needs a model of at most {MAX_MAPPED:,} symbols, got {brief(size)}"
+            )
+        results = [function(label) for label in upstream.model.labels]
+        labels = list(dict.fromkeys(results))
+        if all(type(label) is int for label in labels):
+            labels.sort()  # so that results 0 to n - 1 are their own symbol numbers
+        numbers = {label: number for number, label in enumerate(labels)}
+        images = [numbers[result] for result in results]
+        super().__init__(upstream, _image(upstream.model, images, labels))
+        self._images = np.array(images, self._model._dtype)
+
+    def _process(self, want: int) -> None:
+        self._backlog.push(self._images.take(self._upstream._pop(self._ask(want))))
+
+
+def _image(model: Model, images: list[int], labels: list[Any]) -> Model:
+    if len(labels) == 1:
+        return Distribution({labels[0]: 1})
+    if not isinstance(model, Distribution):
+        if not order_of(model):
+            return Biased(len(labels), labels=labels)
+        if len(labels) < model.size:
+            raise ValueError(
+                f"function must keep the symbols of {model} apart, since a chain with merged "
+                "symbols is no longer a chain; convert first, or map within the source"
+            )
+        return Markov(len(labels), model.order, labels=labels)
+    members: dict[Any, list[int]] = {label: [] for label in labels}
+    for symbol, image in enumerate(images):
+        members[labels[image]].append(symbol)
+    if not model.is_rational:
+        return Distribution.real({x: partial(_sum, model, part) for x, part in members.items()})
+    weights = model.weights
+    return Distribution({x: sum(weights[s] for s in part) for x, part in members.items()})
+
+
+def _sum(model: Distribution, symbols: list[int], bits: int) -> Fraction:
+    bounds = model.bounds(bits + len(symbols).bit_length())
+    return sum((bounds[symbol][0] for symbol in symbols), Fraction(0))

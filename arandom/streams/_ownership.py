@@ -1,0 +1,67 @@
+"""Entropy has one owner: what holds some cannot be copied, and a forked child drops its copy."""
+
+import os
+import weakref
+from abc import ABC, abstractmethod
+from types import TracebackType
+from typing import NoReturn, Self
+
+import anyio
+
+from .._errors import ArandomError
+
+_living: "weakref.WeakSet[Owner]" = weakref.WeakSet()
+
+
+class ClosedError(ArandomError, anyio.ClosedResourceError):
+    """The stream or pool was closed."""
+
+
+class Owner(ABC):
+    """An async resource that holds entropy."""
+
+    def __init__(self) -> None:
+        _living.add(self)
+
+    @abstractmethod
+    def _after_fork(self) -> None:
+        """In the child, forget everything that the parent may still use."""
+
+    @abstractmethod
+    async def _prepare(self) -> None:
+        """Open devices and start prefetching. A failure waits for the first read."""
+
+    @abstractmethod
+    async def aclose(self) -> None:
+        """Release the source. Closing twice does no harm."""
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self._prepare()
+        except BaseException:
+            await self.aclose()
+            raise
+        return self
+
+    async def __aexit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        await self.aclose()
+
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        raise TypeError(
+            "a stream or pool cannot be copied or pickled, since both copies would deliver the "
+            "same symbols; use ar.split()"
+        )
+
+
+def _after_fork() -> None:
+    for owner in list(_living):
+        owner._after_fork()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -1,0 +1,27 @@
+"""An account of where a stream's entropy went."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Stats:
+    """Counts of symbols, and their entropy in bits.
+
+    `consumed` symbols came from the sources, `delivered` ones went to the reader, and `buffered`
+    ones are ready for it. `entropy_buffered` includes what every stage holds. The entropy of
+    symbols is the sum of their -log2 p; it is `estimated` if a source's model leaves p unknown.
+    """
+
+    consumed: int
+    delivered: int
+    buffered: int
+    entropy_consumed: float
+    entropy_delivered: float
+    entropy_buffered: float
+    estimated: bool
+
+    @property
+    def efficiency(self) -> float:
+        """The entropy delivered, as a share of that which is no longer buffered."""
+        spent = self.entropy_consumed - self.entropy_buffered
+        return self.entropy_delivered / spent if spent > 0 else 0.0

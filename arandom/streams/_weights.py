@@ -1,0 +1,106 @@
+"""Weights that change between draws."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
+from typing import Any
+
+from .._arguments import brief
+from .._distribution import entries
+from .._errors import TooLarge
+from .._exact import MAX_DENOMINATOR_BITS, ratio
+
+
+class Weights(MutableMapping[Any, Any]):
+    """A mapping from label to weight for `Pool.choice`, in which a change takes O(log n) time.
+
+    A sequence gives the labels 0, 1, 2, ... A weight with a denominator that no earlier one had
+    rescales them all once; with integers or floats that happens never or a few times.
+    """
+
+    def __init__(self, weights: Iterable[Any] | Mapping[Any, Any] = ()) -> None:
+        values, labels, _ = entries("weights", weights)
+        self._given = dict(zip(labels or range(len(values)), values, strict=True))
+        self._rebuild(self._given)
+
+    def _rebuild(self, given: dict[Any, Any]) -> None:
+        ratios = [_ratio(label, weight) for label, weight in given.items()]
+        scale = 1
+        for denominator in {denominator for _, denominator in ratios}:
+            scale = math.lcm(scale, denominator)
+            if scale.bit_length() > MAX_DENOMINATOR_BITS:
+                raise TooLarge(
+                    f"the weights' common denominator must fit in {MAX_DENOMINATOR_BITS:,} bits; "
+                    "give them as integers or floats"
+                )
+        if scale % 2 == 0:  # floats: leave room for those with a few more binary places
+            scale <<= 16 * (scale.bit_length() > 32)
+        self._given, self._scale = given, scale
+        self._labels = list(given)
+        self._slots = {label: slot for slot, label in enumerate(given)}
+        self._free: list[int] = []
+        self._scaled = [numerator * (scale // denominator) for numerator, denominator in ratios]
+        self._total = sum(self._scaled)
+        # A Fenwick tree: entry i sums the slots from i - (i & -i) up to i - 1.
+        self._sums = [0, *self._scaled]
+        for node in range(1, len(self._sums)):
+            if (parent := node + (node & -node)) < len(self._sums):
+                self._sums[parent] += self._sums[node]
+
+    def __setitem__(self, label: Any, weight: Any) -> None:
+        numerator, denominator = _ratio(label, weight)
+        if self._scale % denominator:
+            self._rebuild({**self._given, label: weight})
+            return
+        if label not in self._slots:
+            self._slots[label] = slot = self._free.pop() if self._free else self._new_slot()
+            self._labels[slot] = label
+        self._given[label] = weight
+        self._change(self._slots[label], numerator * (self._scale // denominator))
+
+    def __delitem__(self, label: Any) -> None:
+        del self._given[label]
+        self._free.append(self._slots.pop(label))
+        self._change(self._free[-1], 0)
+
+    def __getitem__(self, label: Any) -> Any:
+        return self._given[label]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._given)
+
+    def __len__(self) -> int:
+        return len(self._given)
+
+    def __repr__(self) -> str:
+        return f"Weights({brief(self._given)})"
+
+    def _new_slot(self) -> int:
+        node = len(self._sums)
+        children = (node - (1 << power) for power in range((node & -node).bit_length() - 1))
+        self._sums.append(sum(self._sums[child] for child in children))
+        self._scaled.append(0)
+        self._labels.append(None)
+        return node - 1
+
+    def _change(self, slot: int, scaled: int) -> None:
+        difference, node = scaled - self._scaled[slot], slot + 1
+        self._scaled[slot] = scaled
+        self._total += difference
+        while node < len(self._sums):
+            self._sums[node] += difference
+            node += node & -node
+
+    def _locate(self, number: int) -> tuple[Any, int, int]:
+        """The label whose bucket holds `number`, the place in that bucket, and its width."""
+        slot, step = 0, 1 << len(self._sums).bit_length()
+        while step := step >> 1:
+            if slot + step < len(self._sums) and self._sums[slot + step] <= number:
+                slot += step
+                number -= self._sums[slot]
+        return self._labels[slot], number, self._scaled[slot]
+
+
+def _ratio(label: Any, weight: Any) -> tuple[int, int]:
+    if type(weight) is int and weight >= 0:
+        return weight, 1
+    return ratio(f"weights[{brief(label)}]", weight)
