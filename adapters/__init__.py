@@ -1,0 +1,26 @@
+"""The outside world: files, devices, sockets and programs as streams, and streams into them."""
+
+from ._command import command
+from ._formats.spec import parse_spec
+from ._formats.weights import read_weights
+from ._local import device, file, stdin, system
+from ._network import byte_stream, tcp, unix
+from ._reconnect import reconnect
+from ._server import serve
+from ._sinks import write
+
+__all__ = [
+    "byte_stream",
+    "command",
+    "device",
+    "file",
+    "parse_spec",
+    "read_weights",
+    "reconnect",
+    "serve",
+    "stdin",
+    "system",
+    "tcp",
+    "unix",
+    "write",
+]

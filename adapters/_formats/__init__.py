@@ -1,0 +1,1 @@
+"""Symbols as people store them. Nothing here does I/O except the reader of weight files."""

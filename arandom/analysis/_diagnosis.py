@@ -8,7 +8,7 @@ import numpy as np
 
 from .._alphabet import Array
 from .._arguments import integer
-from .._distribution import uniform
+from .._distribution import Distribution, uniform
 from .._models import Biased, Markov, Model
 from .._symbols import as_array, check
 from ._meter import Meter
@@ -39,12 +39,15 @@ class Diagnosis:
     model: Model | None
 
 
-def diagnose(symbols: Iterable[Any], n: int) -> Diagnosis:
-    """Examine a sample of symbols numbered below `n`.
+def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
+    """Examine a sample from a `claimed` distribution, or from that many equally likely symbols.
 
     For bytes, `bit_correlations` are those of their bits, high bit first.
     """
-    n = integer("n", n, 2, MAX_SYMBOLS)
+    known = (
+        claimed if isinstance(claimed, Distribution) else uniform(integer("claimed", claimed, 2))
+    )
+    n = integer("the number of symbols", known.size, 2, MAX_SYMBOLS)
     sample, error = check(as_array(symbols), uniform(n))
     if error:
         raise error
@@ -54,7 +57,7 @@ def diagnose(symbols: Iterable[Any], n: int) -> Diagnosis:
     orders = [0, *(r for r in range(1, _MAX_ORDER + 1) if n ** (r + 1) <= min(most, 1 << 20))]
     entropies = tuple(_entropy(sample, Markov(n, order)) for order in orders)
     too_short = len(sample) < max(_LEAST_SAMPLE, _SYMBOLS_PER_CELL * n)
-    candidates: list[Model] = [] if too_short else [uniform(n)]
+    candidates: list[Model] = [] if too_short or check(sample, known)[1] else [known]
     for order, entropy in enumerate(entropies):
         if entropy >= _LEAST_ENTROPY:
             candidates.append(Markov(n, order) if order else Biased(n))

@@ -71,7 +71,7 @@ class Monitor:
                 alarm = min(filter(None, alarms), key=lambda alarm: alarm.offset // WINDOW)
                 position = self._examined + alarm.offset + 1
                 message = (
-                    f"the source is not {describe(self._model)}: {alarm.finding}; "
+                    f"the source was assumed to be {_describe(self._model)}, but {alarm.finding}: "
                     f"the {alarm.test} test failed at symbol {position:,}"
                 )
                 good = passed + max(alarm.offset, 0) // WINDOW * WINDOW
@@ -83,13 +83,12 @@ class Monitor:
                 return passed, None
 
 
-def describe(model: Model) -> str:
-    """What a model assumes, to follow "the source is"."""
+def _describe(model: Model) -> str:
     if isinstance(model, Distribution):
         return "fair" if model.is_uniform else f"distributed as {model}"
     if model.order:
-        return f"a working Markov chain of order {model.order}"
-    return "a working source of independent symbols"
+        return f"a Markov chain of order {model.order}"
+    return "biased but independent"
 
 
 def _min_entropy(model: Model) -> float:

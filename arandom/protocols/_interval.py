@@ -113,7 +113,13 @@ class Interval(Protocol):
 
     @property
     def capacity(self) -> Figure:
-        return super().capacity if self._rational else Figure(math.inf)
+        counted = super().capacity if self._rational else None
+        # An interval that can lie across an edge can do so at any depth.
+        return (
+            counted
+            if counted is not None and counted.kind == "exact"
+            else Figure(math.inf, "estimate")
+        )
 
     def _patience(self, model: Model) -> float:
         # Silence means an interval across an edge, which each symbol makes less likely.

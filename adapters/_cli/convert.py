@@ -1,0 +1,95 @@
+"""arandom convert"""
+
+import os
+import select
+import stat
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import Any
+
+import anyio
+import click
+
+import arandom as ar
+
+from .._formats.writer import OUTPUT_FORMATS, Writer
+from .._sinks import Send, open_output, pour, same_file, send_to
+from . import options
+from .pipeline import Pipeline
+from .progress import progress
+
+_STDOUT = 1
+
+
+@click.command(epilog=options.INPUT_HELP + options.SPEC_HELP)
+@options.conversion
+@click.option("-n", "--count", "n", type=click.IntRange(0), metavar="N", help="Stop at N symbols.")
+@click.option("-o", "--output", metavar="FILE", help="Write to FILE, readable by you alone.")
+@click.option(
+    "--output-format", type=click.Choice(OUTPUT_FORMATS), default="lines", show_default=True
+)
+def convert(n: int | None, output: str | None, output_format: str, **settings: Any) -> None:
+    """Convert INPUT, or the system's entropy, to another distribution."""
+    pipeline, output = Pipeline(**settings), None if output == "-" else output
+    writer = Writer(pipeline.stream.model, output_format)
+    _check_output(pipeline, output, n, [settings["source"], settings["target"]])
+    if n is not None and n % writer.per_byte:
+        raise click.UsageError(
+            f"-n must be a multiple of {writer.per_byte}, since {output_format} output packs that "
+            f"many symbols into a byte and never pads, got {n}"
+        )
+    if not output and output_format == "raw" and os.isatty(_STDOUT):
+        raise click.UsageError("raw output would garble the terminal; use -o FILE, a pipe, or hex")
+    if n is not None:
+        pipeline.stream |= ar.take(n)
+
+    async def job(stream: ar.Stream) -> None:
+        on_terminal = not output and os.isatty(_STDOUT)
+        async with open_output(output) if output else _stdout() as send:
+            async with progress(pipeline, n, on_terminal):
+                written = await pour(stream, writer, send)
+            if written < (1 if n is None else n):
+                raise ar.Exhausted(_too_little(stream.stats, written, n))
+
+    stopped_by = pipeline.run(job)
+    pipeline.report()
+    if stopped_by:
+        sys.exit(128 + stopped_by)
+
+
+def _check_output(
+    pipeline: Pipeline, output: str | None, n: int | None, specs: list[options.Spec]
+) -> None:
+    place = pipeline.input.place
+    inputs: list[str | int] = [spec.text[1:] for spec in specs if spec.text.startswith("@")]
+    inputs += [0] if pipeline.input.is_stdin else [place] if place else []
+    if any(same_file(given, output or _STDOUT) for given in inputs):
+        raise click.UsageError(f"the output{f' {output}' if output else ''} is also an input")
+    on_disk = output and (os.path.isfile(output) or not os.path.exists(output))
+    if on_disk and n is None and place is None:
+        raise click.UsageError("the system's entropy never ends and would fill the disk; give -n")
+
+
+def _too_little(stats: ar.Stats, written: int, n: int | None) -> str:
+    if not stats.consumed:
+        return "the input holds no symbols"
+    asked = "any output" if n is None else f"{n:,} symbols: only {written:,} could be made"
+    return (
+        f"the input ended after {stats.consumed:,} symbols ({stats.entropy_consumed:,.1f} bits), "
+        f"too few for {asked}"
+    )
+
+
+@asynccontextmanager
+async def _stdout() -> AsyncIterator[Send]:
+    async def send_without_blocking(data: bytes) -> None:
+        # Standard output is shared, so it stays blocking; a piece this small fits when it is ready.
+        for start in range(0, len(data), select.PIPE_BUF):
+            if not select.select([], [_STDOUT], [], 0)[1]:
+                await anyio.wait_writable(_STDOUT)
+            await send_to(_STDOUT, data[start : start + select.PIPE_BUF])
+
+    is_file = stat.S_ISREG(os.fstat(_STDOUT).st_mode)
+    yield partial(send_to, _STDOUT) if is_file else send_without_blocking

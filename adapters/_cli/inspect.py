@@ -1,0 +1,181 @@
+"""arandom inspect"""
+
+import json
+import math
+import shlex
+import sys
+from dataclasses import asdict
+from typing import Any
+
+import anyio
+import click
+
+import arandom as ar
+from arandom._alphabet import Array
+from arandom._symbols import join
+
+from .._addresses import is_address
+from .._formats.reader import Reader
+from . import options, plots
+from .advice import fitting
+from .inputs import Input
+from .options import Spec, assumption
+from .pipeline import until_signal
+
+MAX_BYTES = 1 << 24
+MAX_SYMBOLS = 1 << 23
+_GUESSES = ("bytes", "bits", "coin", "d6", "d8", "d10", "d12", "d20", "d100", "digits")
+_PIECE = 1 << 16
+_LISTED = 12
+
+
+@click.command(epilog=options.INPUT_HELP + options.SPEC_HELP)
+@click.argument("place", metavar="INPUT")
+@options.spec_option("--from", "source", "The input's symbols. By default they are guessed.")
+@options.reading
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0, min_open=True),
+    metavar="S",
+    default=5,
+    show_default=True,
+    help="How long to read a device or socket.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
+@click.option("--plot", metavar="FILE", help="Draw the statistics into an image.")
+def inspect(
+    source: Spec | None, seconds: float, as_json: bool, plot: str | None, **reading: Any
+) -> None:
+    """Examine a sample of INPUT, and say how to convert it."""
+    given = Input(**reading)
+    canvas = plots.Canvas(plot, [given.place]) if plot else None
+    data, whole = _collect(given, seconds)
+    spec, reader, sample, whole = _decode(given, source, data, whole)
+    if not len(sample):
+        raise ar.Exhausted(
+            "the input holds no symbols" if whole else f"no symbols came in {seconds:g} s"
+        )
+    found = ar.diagnose(sample, spec.distribution)
+    suggestion = fitting(sample, spec, found)
+    report = {
+        "format": reader.format,
+        "format_details": reader.description,
+        "from": spec.text,
+        "from_guessed": source is None,
+        "whole_input": whole,
+        **{name: value for name, value in vars(found).items() if name != "model"},
+        "frequencies": dict(
+            zip(map(str, spec.distribution.labels), found.frequencies, strict=True)
+        ),
+        "assume": suggestion and assumption(suggestion[1]),
+        "command": suggestion and _command(given, *suggestion),
+    }
+    if canvas:
+        canvas.draw_sample(found, spec.distribution.labels, given.place or "")
+    click.echo(json.dumps(report, indent=2) if as_json else "\n".join(_lines(report)))
+
+
+def _collect(given: Input, seconds: float) -> tuple[bytes, bool]:
+    """The input's first bytes, and whether they are all of it."""
+    data, ended = bytearray(), False
+
+    async def read() -> None:
+        nonlocal ended
+        endless = given.is_device or is_address(given.place or "")
+        async with given.as_bytes() as stream:
+            with anyio.move_on_after(seconds if endless else math.inf):
+                async for chunk in stream.chunks():
+                    data.extend(chunk.tobytes())
+                    if len(data) > MAX_BYTES:
+                        return
+                ended = True
+
+    if stopped_by := anyio.run(until_signal, read):
+        sys.exit(128 + stopped_by)
+    return bytes(data), ended
+
+
+def _decode(
+    given: Input, stated: Spec | None, data: bytes, whole: bool
+) -> tuple[Spec, Reader, Array, bool]:
+    """Read the data as stated, or as the first kind of symbol that it can be."""
+    refusals: list[tuple[int, int, str]] = []
+    # Any small numbers would pass for bytes in a stated text format, so there bytes come last.
+    as_text = given.format == "text" or given.column is not None
+    guesses = (*_GUESSES[1:], _GUESSES[0]) if as_text else _GUESSES
+    for spec in [stated] if stated else map(Spec.parse, guesses):
+        model = spec.assuming(None)
+        reader = Reader(model, given.actual_format, given.bit_order, given.column)
+        parts, count = [], 0
+        try:
+            for start in range(0, len(data) + 1, _PIECE):
+                last = whole and start + _PIECE > len(data)
+                for symbols in reader.feed(data[start : start + _PIECE], last):
+                    parts.append(symbols)
+                    count += len(symbols)
+                if count > MAX_SYMBOLS:
+                    whole = False
+                    break
+        except ar.FormatError as error:
+            refusals.append((count, -len(refusals), f"{given.place}: {error}"))
+        else:
+            return spec, reader, join(parts, model._dtype), whole
+    # The reading that got furthest has the most useful complaint.
+    raise ar.FormatError(max(refusals)[2])
+
+
+def _command(given: Input, spec: Spec, model: ar.Model) -> str:
+    place = given.place or ""
+    words = [
+        "arandom",
+        "convert",
+        f"./{place}" if place.startswith("-") and place != "-" else place,
+    ]
+    words += ["--from", spec.text, "--assume", assumption(model)]
+    defaults = {"place": given.place, "format": "auto", "bit_order": "big"}
+    for name, value in asdict(given).items():
+        if value and value != defaults.get(name):
+            words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
+    return shlex.join([*words, "--to", "bytes", "--output-format", "hex"])
+
+
+def _lines(report: dict[str, Any]) -> list[str]:
+    count, frequencies = report["count"], report["frequencies"]
+    shares = [f"{label}: {n / count:.2%}" for label, n in frequencies.items()]
+    if len(shares) > _LISTED:
+        least, most = (pick(frequencies, key=frequencies.get) for pick in (min, max))
+        shares = [
+            f"{sum(map(bool, frequencies.values())):,} of {len(shares):,} values occur",
+            f"from {frequencies[least] / count:.3%} ({least}) "
+            f"to {frequencies[most] / count:.3%} ({most})",
+        ]
+    notes = ["a guess; say otherwise with --from"] * report["from_guessed"]
+    notes += ["only the input's beginning"] * (not report["whole_input"])
+    rows = {
+        "format": report["format_details"],
+        "symbols": f"{count:,} of {report['from']}" + (f" ({'; '.join(notes)})" if notes else ""),
+        "frequencies": ", ".join(shares),
+        "serial correlation": _by_lag(report["correlations"], count),
+        "of the bits": _by_lag(report["bit_correlations"], 8 * count),
+        "entropy by order": ", ".join(f"{r}: {h:.4f}" for r, h in enumerate(report["entropies"]))
+        + " bits a symbol",
+        "verdict": _verdict(report),
+        "use": report["command"],
+    }
+    return [f"{name + ':':20}{value}" for name, value in rows.items() if value]
+
+
+def _by_lag(values: list[float], count: int) -> str:
+    listed = " ".join(f"{value:+.3f}" for value in values)
+    return listed and f"{listed} (lags 1 to {len(values)}; chance gives ±{2 / count**0.5:.3f})"
+
+
+def _verdict(report: dict[str, Any]) -> str:
+    if not report["assume"]:
+        return "no model fits: the source is stuck, drifts, repeats itself or has a long memory"
+    if report["too_short"]:
+        return (
+            f"too short to tell whether it is fair; --assume {report['assume']} is the cautious "
+            "choice, and --assume fair yields more if you trust the source"
+        )
+    return f"fits --assume {report['assume']}"

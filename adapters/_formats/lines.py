@@ -1,0 +1,116 @@
+"""Bytes to text, whatever its encoding and line ends, with the place of every character."""
+
+import codecs
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from arandom._arguments import brief
+from arandom._errors import FormatError
+
+LONG_LINE = 1024  # past this, a line is handed on in pieces
+MAX_TITLE_LINES = 32
+REPEAT_MARK = "a * stands for repeated lines that od or hexdump left out; dump again with -v"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_UNMARKED = {"utf-16-le": rb"([\t-~]\0)+.?", "utf-16-be": rb"(\0[\t-~])+\0?"}
+_ERROR_PAGE = re.compile(r"""\s*(error\s*(:|\d)|<!doctype|<html|<\?xml|\{\s*"error)""", re.I)
+_LAST_BREAK = re.compile(r".*[\s,;|]", re.S)
+_PADDING = ' \t\n\xa0\ufeff,;"'  # what spreadsheets fill empty cells and rows with
+_COMMENT = re.compile(r"#.*")
+
+
+def encoding_of(start: bytes) -> str:
+    """The encoding that text beginning with these bytes must have."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for encoding, pattern in _UNMARKED.items():
+        if len(start) > 1 and re.fullmatch(pattern, start[:4], re.S):
+            return encoding
+    return "utf-8"
+
+
+@dataclass(frozen=True)
+class Block:
+    """Whole lines, or a piece of a long one, with the line and column of the first character."""
+
+    text: str
+    line: int
+    column: int
+
+    def error(self, offset: int, problem: str) -> FormatError:
+        before = self.text[:offset]
+        lines = before.count("\n")
+        column = offset - before.rfind("\n") if lines else self.column + offset
+        return FormatError(f"line {self.line + lines}, column {column}: {problem}")
+
+    def lines(self) -> Iterator["Block"]:
+        for index, match in enumerate(re.finditer(r".*\n|.+", self.text)):
+            yield Block(match[0], self.line + index, 1 if index else self.column)
+
+
+class Lines:
+    """Cuts text into blocks, and leaves out comments and the titles before the data."""
+
+    def __init__(self, is_title: Callable[[str], bool], comments: bool = True) -> None:
+        self._is_title, self._comments = is_title, comments
+        self.titles: list[str] = []
+        self._start = b""
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._pending, self._line, self._column = "", 1, 1
+        self._in_comment = self._in_data = self._after_return = False
+
+    def feed(self, data: bytes, final: bool) -> Iterator[Block]:
+        if not self._decoder:
+            self._start += data
+            if len(self._start) < 4 and not final:
+                return
+            # Text in a legacy code page is fine in a title, and an error where it is data.
+            self._decoder = codecs.getincrementaldecoder(encoding_of(self._start))("replace")
+            data = self._start
+        if text := self._decoder.decode(data, final):
+            skip, self._after_return = self._after_return and text[0] == "\n", text[-1] == "\r"
+            self._pending += text[skip:].replace("\r\n", "\n").replace("\r", "\n")
+        end = len(self._pending) if final else self._pending.rfind("\n") + 1
+        if len(self._pending) - end > LONG_LINE:
+            # Keep the last word whole, unless it is too long to be one.
+            last = _LAST_BREAK.match(self._pending, len(self._pending) - LONG_LINE // 4)
+            end = last.end() if last else len(self._pending) - 1
+        if end:
+            yield from self._data(self._take(end))
+
+    def _take(self, end: int) -> Block:
+        text, self._pending = self._pending[:end], self._pending[end:]
+        line, column = self._line, self._column
+        self._line += text.count("\n")
+        self._column = len(text) - text.rfind("\n") if self._line > line else column + len(text)
+        if self._comments:
+            text = "#" * self._in_comment + text
+            self._in_comment = "#" in text[text.rfind("\n") + 1 :]
+            text = _COMMENT.sub("", text)
+        return Block(text, line, column)
+
+    def _data(self, block: Block) -> Iterator[Block]:
+        if self._in_data:
+            yield block
+            return
+        offset = 0
+        for line in block.lines():
+            if _ERROR_PAGE.match(line.text):
+                quoted = brief(line.text.strip())
+                raise line.error(0, f"this is an error message or a web page, not data: {quoted}")
+            if line.text.strip(_PADDING):
+                content = line.text.strip(" \n")
+                title = len(line.text) < LONG_LINE // 2 and self._is_title(content)
+                if not title or len(self.titles) == MAX_TITLE_LINES:
+                    self._in_data = True
+                    yield Block(block.text[offset:], line.line, line.column)
+                    return
+                self.titles.append(content)
+            offset += len(line.text)

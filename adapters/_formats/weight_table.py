@@ -1,0 +1,181 @@
+"""Weights in a table, as spreadsheets save them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from arandom._arguments import brief
+from arandom._errors import FormatError
+from arandom._exact import ratio
+
+WEIGHT_NAMES = {"weight", "weights", "probability", "prob", "p", "count", "frequency", "share"}
+LABEL_NAMES = {"label", "labels", "name", "outcome", "symbol", "backend", "item", "key"}
+_NUMERIC = re.compile(r"[-+\u2212(]?\s*[.,]?\d|(nan|inf|infinity|n/a|na|null|#[\w/]+[!?]?)$", re.I)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([ ,.'\u2019\xa0\u202f])\d{3}(?:\1\d{3})*(?:([.,])\d+)?")
+_SNIFFED_ROWS = 50
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def from_table(text: str) -> dict[str, Fraction] | list[Fraction]:
+    """Rows of a label and a weight, or of a weight alone; or the same in columns."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    delimiter = _delimiter(text)
+    rows = _upright(_without_empty_columns(list(_rows(text, delimiter))))
+    first = next((i for i, row in enumerate(rows) if _is_data(row, len(rows[-1].cells))), None)
+    if first is None:
+        raise FormatError("found no weights; write one label and one number on each line")
+    above, rows = rows[:first], rows[first:]
+    label_at, weight_at = _columns(above, rows[0])
+    for row in rows:
+        if any(row.cells[len(rows[0].cells) :]) or len(row.cells) <= max(weight_at, label_at or 0):
+            found, expected = len(row.cells), len(rows[0].cells)
+            raise FormatError(
+                f"line {row.line} has {found} cells, but the first row has {expected}"
+            )
+    numbers = _Numbers([row.cells[weight_at] for row in rows], delimiter)
+    weights = [numbers.read(row.line, row.cells[weight_at]) for row in rows]
+    if label_at is None:
+        return weights
+    labelled: dict[str, Fraction] = {}
+    for row, weight in zip(rows, weights, strict=True):
+        label = row.cells[label_at]
+        if problem := _label_problem(label, labelled, weight):
+            raise FormatError(f"line {row.line}: the label {brief(label)} {problem}")
+        labelled[label] = weight
+    return labelled
+
+
+def _label_problem(label: str, earlier: dict[str, Fraction], weight: Fraction) -> str | None:
+    if not label:
+        return "is empty"
+    if label in earlier:
+        return "appears twice"
+    if "\ufffd" in label:
+        return "is not UTF-8; save the file as UTF-8"
+    if re.fullmatch(r"(grand )?(total|sum)s?:?", label, re.I) and weight == sum(earlier.values()):
+        return "marks a row of totals; remove it"
+    return None
+
+
+def _delimiter(text: str) -> str:
+    """The first that cuts most of the last rows. Commas come late: numbers can hold them."""
+    if declared := re.match(r'"?sep=([^\n"])"?\n', text):
+        return declared[1]
+    lines = [line.strip() for line in text.rsplit("\n", _SNIFFED_ROWS)[-_SNIFFED_ROWS:]]
+    lines = [re.sub('"[^"]*"', "x", line) for line in lines if line and not _is_comment(line)]
+    lines = lines[len(lines) // 2 :]
+    return next((d for d in "\t;|,= " if 2 * sum(d in line for line in lines) > len(lines)), ",")
+
+
+def _is_comment(line: str) -> bool:
+    """`#1,5` and `#ff0000,5` are rows."""
+    return bool(re.match(r"\s*#(\s|#|$)|\s*#\D*$", line))
+
+
+def _rows(text: str, delimiter: str) -> Iterator[_Row]:
+    lines = ("\n" if _is_comment(line) else line for line in io.StringIO(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield _Row(reader.line_num, cells)
+    except csv.Error as error:
+        raise FormatError(f"line {reader.line_num}: {error}") from None
+
+
+def _without_empty_columns(rows: list[_Row]) -> list[_Row]:
+    while rows and not any(row.cells[0] for row in rows):
+        rows = [_Row(row.line, row.cells[1:]) for row in rows]
+    return rows
+
+
+def _upright(rows: list[_Row]) -> list[_Row]:
+    """Turn a single row of weights, with or without a row of labels above it, into columns."""
+    numeric = [row for row in rows if any(map(_NUMERIC.match, row.cells))]
+    if not rows or numeric != rows[-1:] or not all(map(_NUMERIC.match, rows[-1].cells)):
+        return rows
+    line, weights = rows[-1]
+    labels = rows[-2].cells if len(rows) > 1 else []
+    if len(labels) != len(weights):
+        return [_Row(line, [weight]) for weight in weights] if len(labels) < 2 else rows
+    if WEIGHT_NAMES & {label.casefold() for label in labels[-1:]} - {"p"}:
+        return rows
+    return [_Row(line, list(pair)) for pair in zip(labels, weights, strict=True)]
+
+
+def _is_data(row: _Row, width: int) -> bool:
+    """A row with a number in it, unless it is a lone cell above a wider table."""
+    return any(map(_NUMERIC.match, row.cells)) and (len(row.cells) > 1 or width == 1)
+
+
+def _columns(above: list[_Row], first: _Row) -> tuple[int | None, int]:
+    """Where the labels and the weights are."""
+    width = len(first.cells)
+    header = above[-1].cells if above and len(above[-1].cells) == width else []
+    names = [re.sub(r"\s*[(\[%].*", "", name).casefold() for name in header]
+    if width > 1 and above and not header and not re.search(r"\s|=", " ".join(above[-1].cells)):
+        raise FormatError(
+            f"line {above[-1].line}: {brief(above[-1].cells[0])} has no weight; "
+            "if it is a title, put a header such as label,weight below it"
+        )
+    weights = [index for index, name in enumerate(names) if name in WEIGHT_NAMES]
+    if width == 1:
+        return None, 0
+    if width == 2:
+        numbers = [index for index, cell in enumerate(first.cells) if _NUMERIC.match(cell)]
+        weight_at = (weights or numbers)[-1]
+        return 1 - weight_at, weight_at
+    others = [index for index, name in enumerate(names) if name and index not in weights]
+    labels = [index for index in others if names[index] in LABEL_NAMES] or others
+    if len(weights) != 1 or len(labels) != 1:
+        raise FormatError(
+            f"line {first.line} has {width} cells; give the table a header that names one column "
+            "label and one weight, and quote numbers that hold a comma"
+        )
+    return labels[0], weights[0]
+
+
+class _Numbers:
+    """Reads a column of numbers. The clear ones settle what a comma or a point means in it."""
+
+    def __init__(self, cells: list[str], delimiter: str) -> None:
+        marks = {self._decimal_mark(cell.rstrip("% \xa0\u202f")) for cell in cells} - {None}
+        self._mark = marks.pop() if len(marks) == 1 else None
+        # Where commas part the cells, points are decimal.
+        self._point_is_clear = delimiter != ";" and "," not in marks
+
+    @staticmethod
+    def _decimal_mark(number: str) -> str | None:
+        if not (grouped := _GROUPED.fullmatch(number)):
+            return next((mark for mark in ",." if mark in number), None)
+        if grouped[2] or grouped[1] not in ",." or number.count(grouped[1]) == 1:
+            return grouped[2]
+        return "." if grouped[1] == "," else ","
+
+    def read(self, line: int, cell: str) -> Fraction:
+        if cell.isascii() and cell.isdigit() and len(cell) < 100:
+            return Fraction(int(cell))
+        number = cell.rstrip("% \xa0\u202f").replace("\u2212", "-")
+        if grouped := _GROUPED.fullmatch(number):
+            separator, mark = grouped[1], self._decimal_mark(number) or self._mark
+            if not mark and separator == "." and self._point_is_clear:
+                mark = "."
+            if not mark and separator in ",.":
+                raise FormatError(
+                    f"line {line}: {cell} is ambiguous, since {separator!r} may mark thousands "
+                    f"or decimals; write {number.replace(separator, '')} or add a decimal place"
+                )
+            if separator != mark:
+                number = number.replace(separator, "")
+        weight = Fraction(*ratio(f"line {line}: the weight", number.replace(",", ".")))
+        return weight / 100 if "%" in cell else weight

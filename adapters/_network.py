@@ -1,0 +1,113 @@
+"""Sources at the other end of a connection."""
+
+import os
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import anyio
+from anyio.abc import ByteReceiveStream
+
+from arandom._arguments import brief, integer
+from arandom._models import Model
+from arandom.streams._iterables import BYTES
+from arandom.streams._stream import Stream
+
+from ._addresses import tcp_address
+from ._formats.reader import Reader
+from ._local import Path
+from ._source import ByteSource, Read
+
+if TYPE_CHECKING:
+    import asyncio
+    import ssl
+
+CONNECT_SECONDS = 30
+_Connect = Callable[[], Awaitable[ByteReceiveStream]]
+
+
+def tcp(
+    host: str,
+    port: int,
+    model: Model = BYTES,
+    format: str = "raw",
+    *,
+    bit_order: str = "big",
+    tls: "bool | ssl.SSLContext" = False,
+) -> Stream:
+    """The symbols that a TCP server sends. `tls` is True, to verify as usual, or a context."""
+    port = integer("port", port, 1, 65535)
+
+    async def connect() -> ByteReceiveStream:
+        if not tls:
+            return await anyio.connect_tcp(host, port)
+        return await anyio.connect_tcp(
+            host, port, tls=True, ssl_context=None if tls is True else tls
+        )
+
+    reader = Reader(model, format, bit_order)
+    return ByteSource(tcp_address(host, port), partial(_connection, connect), reader)
+
+
+def unix(
+    path: Path, model: Model = BYTES, format: str = "raw", *, bit_order: str = "big"
+) -> Stream:
+    """The symbols that the server at a Unix socket sends."""
+    opener = partial(_connection, partial(anyio.connect_unix, path))
+    return ByteSource(f"unix:{os.fspath(path)}", opener, Reader(model, format, bit_order))
+
+
+def byte_stream(
+    source: "ByteReceiveStream | asyncio.StreamReader",
+    model: Model = BYTES,
+    format: str = "raw",
+    *,
+    bit_order: str = "big",
+) -> Stream:
+    """The symbols in an anyio byte stream, which is closed with it, or an asyncio StreamReader."""
+    if not (hasattr(source, "receive") or hasattr(source, "readuntil")):
+        raise TypeError(f"source must be a byte stream or a StreamReader, got {brief(source)}")
+    return _Given(source, Reader(model, format, bit_order))
+
+
+class _Given(ByteSource):
+    def __init__(self, source: Any, reader: Reader) -> None:
+        super().__init__("the byte stream", self._open, reader)
+        self._source, self._process = source, os.getpid()
+
+    @property
+    def _survives_fork(self) -> bool:
+        return False
+
+    @asynccontextmanager
+    async def _open(self) -> AsyncIterator[Read]:
+        source = self._source
+        yield source.read if hasattr(source, "readuntil") else partial(_receive, source)
+
+    async def _release(self) -> None:
+        await super()._release()
+        if hasattr(self._source, "aclose") and self._process == os.getpid():
+            await anyio.aclose_forcefully(self._source)
+
+
+@asynccontextmanager
+async def _connection(connect: _Connect) -> AsyncIterator[Read]:
+    with anyio.move_on_after(CONNECT_SECONDS) as scope:
+        connection = await connect()
+    if scope.cancelled_caught:
+        raise TimeoutError(f"no connection within {CONNECT_SECONDS} s")
+    try:
+        yield partial(_receive, connection)
+    finally:
+        await anyio.aclose_forcefully(connection)
+
+
+async def _receive(connection: ByteReceiveStream, size: int) -> bytes:
+    sized = isinstance(connection, ByteReceiveStream)  # an object stream of bytes takes no size
+    try:
+        while not (data := await (connection.receive(size) if sized else connection.receive())):
+            pass
+    except anyio.EndOfStream:
+        return b""
+    return data

@@ -1,0 +1,136 @@
+"""Writing a stream to a file or to any byte stream."""
+
+import errno
+import inspect
+import os
+import stat
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from typing import Any
+
+import anyio
+
+from arandom._arguments import brief
+from arandom.streams._stream import CHUNK, Stream, require_stream
+
+from ._formats.writer import Writer
+from ._source import ByteSource
+
+Send = Callable[[bytes], Awaitable[object]]
+_LAST_LINE_SECONDS = 1
+
+
+async def write(stream: Stream, destination: Any, format: str = "raw") -> int:
+    """Write a stream until it ends, and return the number of symbols written.
+
+    `destination` is a path, an anyio byte stream, an asyncio StreamWriter or a binary file; all
+    but a path stay open. A file at the path is replaced when the first symbols are ready, and
+    is readable by its owner alone. `format` is raw, lines, hex or base64.
+    """
+    writer = Writer(require_stream("stream", stream).model, format)
+    if not isinstance(destination, str | os.PathLike):
+        return await pour(stream, writer, _sender(destination))
+    path = os.fspath(destination)
+    for source in stream._lineage():
+        if isinstance(source, ByteSource) and source._repeats and same_file(source._name, path):
+            raise ValueError(f"destination must not be the stream's own input, got {path!r}")
+    async with open_output(path) as send:
+        return await pour(stream, writer, send)
+
+
+async def pour(stream: Stream, writer: Writer, send: Send, chunk: int = CHUNK) -> int:
+    """Send all that the stream gives, also before an error; one chunk is in flight at most."""
+    count = 0
+    while True:
+        try:
+            if not await stream._fill(chunk, polite=True):
+                break
+        except BaseException:
+            with anyio.move_on_after(_LAST_LINE_SECONDS, shield=True), suppress(OSError):
+                await _send_last_line(writer, send)
+            raise
+        symbols = stream._deliver(chunk)
+        count += len(symbols)
+        if data := writer.encode(symbols):
+            await send(data)
+    await _send_last_line(writer, send)
+    return count - writer.unwritten
+
+
+async def _send_last_line(writer: Writer, send: Send) -> None:
+    if data := writer.finish():
+        await send(data)
+
+
+def same_file(first: str | int, second: str | int) -> bool:
+    """Whether two paths or descriptors are one regular file, under any names."""
+    try:
+        one, other = os.stat(first), os.stat(second)
+    except OSError:
+        return False
+    return stat.S_ISREG(one.st_mode) and os.path.samestat(one, other)
+
+
+async def send_to(descriptor: int, data: bytes) -> None:
+    """Write everything. A regular file takes it without a pause in which to be cancelled."""
+    rest = memoryview(data)
+    while rest:
+        try:
+            rest = rest[os.write(descriptor, rest) :]
+        except BlockingIOError:
+            await anyio.wait_writable(descriptor)
+
+
+@asynccontextmanager
+async def open_output(path: str) -> AsyncIterator[Send]:
+    """Open at once, to fail before entropy is spent; but harm nothing until there is output."""
+    existed, untouched = os.path.lexists(path), True
+    descriptor = await _open_for_writing(path)
+
+    def replace_contents() -> None:
+        nonlocal untouched
+        if untouched and stat.S_ISREG(os.fstat(descriptor).st_mode):
+            os.fchmod(descriptor, 0o600)
+            os.ftruncate(descriptor, 0)
+        untouched = False
+
+    async def send(data: bytes) -> None:
+        replace_contents()
+        await send_to(descriptor, data)
+
+    try:
+        yield send
+        replace_contents()  # old contents must not pass for the output of a run that had none
+    finally:
+        os.close(descriptor)
+        if untouched and not existed:
+            os.unlink(path)
+
+
+async def _open_for_writing(path: str) -> int:
+    while True:
+        try:
+            return os.open(path, os.O_WRONLY | os.O_CREAT | os.O_NONBLOCK | os.O_NOCTTY, 0o600)
+        except OSError as error:
+            if error.errno != errno.ENXIO or not stat.S_ISFIFO(os.stat(path).st_mode):
+                raise
+        await anyio.sleep(0.02)  # a FIFO has no reader yet
+
+
+def _sender(destination: Any) -> Send:
+    if hasattr(destination, "send") or hasattr(destination, "send_all"):
+        send: Send = getattr(destination, "send_all", None) or destination.send
+        return send
+    if not hasattr(destination, "write"):
+        raise TypeError(
+            f"destination must be a path, a byte stream or a file, got {brief(destination)}"
+        )
+    return partial(_write_and_drain, destination)
+
+
+async def _write_and_drain(destination: Any, data: bytes) -> None:
+    if inspect.isawaitable(written := destination.write(data)):
+        await written
+    if hasattr(destination, "drain"):
+        await destination.drain()

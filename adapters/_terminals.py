@@ -1,0 +1,81 @@
+"""Serial ports, set up so that every byte arrives unchanged, and put back afterwards."""
+
+import errno
+import os
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from arandom._errors import SourceError
+
+
+@dataclass(frozen=True)
+class Preset:
+    """What a device must be sent to start and to pause, and whether it waits for DTR."""
+
+    start: bytes = b""
+    stop: bytes = b""
+    dtr: bool = False
+
+
+PRESETS = {
+    "truerng": Preset(dtr=True),
+    "onerng": Preset(b"cmd0\ncmdO\n", b"cmdo\n"),
+    "onerng-raw": Preset(b"cmd1\ncmdO\n", b"cmdo\n"),
+}
+
+
+@contextmanager
+def raw_mode(descriptor: int, path: str, preset: Preset, baudrate: int | None) -> Iterator[None]:
+    """Make a terminal pass all 256 byte values, and start the device behind it."""
+    import termios  # not on every platform
+
+    try:
+        original = termios.tcgetattr(descriptor)
+        try:
+            if baudrate:
+                _set_speed(path, baudrate)
+            _, _, control, _, *speeds, characters = termios.tcgetattr(descriptor)
+            control &= ~(termios.CSIZE | termios.PARENB)
+            control |= termios.CS8 | termios.CREAD | termios.CLOCAL
+            # With VMIN = 0, an idle read would look like the end.
+            characters[termios.VMIN], characters[termios.VTIME] = 1, 0
+            termios.tcsetattr(descriptor, termios.TCSANOW, [0, 0, control, 0, *speeds, characters])
+            termios.tcflush(descriptor, termios.TCIFLUSH)  # what came before was altered
+            _switch(descriptor, preset, on=True)
+            yield
+        finally:
+            with suppress(OSError, termios.error):  # the device may be gone
+                _switch(descriptor, preset, on=False)
+            with suppress(termios.error):
+                termios.tcsetattr(descriptor, termios.TCSANOW, original)
+    except termios.error as error:
+        raise OSError(*error.args) from None
+
+
+def _switch(descriptor: int, preset: Preset, on: bool) -> None:
+    import fcntl
+    import termios
+
+    if command := preset.start if on else preset.stop:
+        os.write(descriptor, command)
+    if preset.dtr:
+        request = termios.TIOCMBIS if on else termios.TIOCMBIC
+        try:
+            fcntl.ioctl(descriptor, request, struct.pack("I", termios.TIOCM_DTR))
+        except OSError as error:
+            if error.errno not in (errno.ENOTTY, errno.EINVAL):  # a pty has no modem lines
+                raise
+
+
+def _set_speed(path: str, baudrate: int) -> None:
+    try:
+        import serial
+    except ImportError:
+        message = f"{path}: setting a baud rate needs pyserial; install the extra [serial]"
+        raise SourceError(message) from None
+    try:
+        serial.Serial(path, baudrate).close()  # the speed stays, since the port is still open
+    except ValueError as error:
+        raise SourceError(f"{path}: {error}") from None
