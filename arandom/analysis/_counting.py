@@ -18,9 +18,27 @@ def combine(columns: Sequence[tuple[Array, int]]) -> Array:
     dtype = np.uint8 if cells <= 1 << 8 else np.uint16 if cells <= 1 << 16 else np.uint32
     keys: Array = columns[0][0].astype(dtype, copy=len(columns) > 1)
     for digits, base in columns[1:]:
-        keys *= base
-        np.add(keys, digits, out=keys, casting="unsafe")
+        if _kernel and digits.itemsize == 1:
+            _kernel.append_digits(keys, digits, base)
+        else:
+            keys[:] = keys.astype(np.uint32) * base + digits
     return keys
+
+
+def period(symbols: Array, end: int, length: int, longest: int) -> int:
+    """The least shift up to `longest` at which the `length` symbols before `end` recur, or 0."""
+    width, longest = symbols.itemsize, min(longest, end - length)
+    if longest <= 0:
+        return 0
+    recent = symbols[end - length - longest : end].view(np.uint8)
+    if _kernel:
+        return int(_kernel.period(recent, length * width, width))
+    data, found = recent.tobytes(), longest * width
+    while found > 0:
+        found = data.rfind(data[longest * width :], 0, found - 1 + length * width)
+        if found >= 0 and found % width == 0:
+            return longest - found // width
+    return 0
 
 
 def words(symbols: Array, size: int, length: int) -> Array:

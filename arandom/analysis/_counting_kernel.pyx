@@ -2,6 +2,7 @@
 
 from libc.math cimport log
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
+from libc.string cimport memcmp
 
 import numpy as np
 
@@ -29,6 +30,32 @@ cdef inline double concentrate(const int64_t *counts, Py_ssize_t cells) noexcept
         even += c_log_c(counts[i])
         odd += c_log_c(counts[i + 1])
     return even + odd + (c_log_c(counts[cells - 1]) if cells & 1 else 0)
+
+
+def append_digits(key_t[::1] keys, const uint8_t[::1] digits, uint32_t base):
+    cdef Py_ssize_t count = min(keys.shape[0], digits.shape[0]), i
+    if not count:
+        return
+    cdef key_t *key = &keys[0]
+    cdef const uint8_t *digit = &digits[0]
+    cdef key_t factor = <key_t>base
+    with nogil:
+        for i in range(count):
+            key[i] = <key_t>(<uint32_t>key[i] * factor + digit[i])
+
+
+def period(const uint8_t[::1] data, Py_ssize_t length, Py_ssize_t width):
+    """The least shift, in symbols of `width` bytes, at which the last `length` bytes recur."""
+    cdef Py_ssize_t start = data.shape[0] - length, shift = width
+    cdef const uint8_t *tail = &data[start]
+    with nogil:
+        while shift <= start:
+            # A comparison of fixed length is inlined, and almost always settles it.
+            if length < 8 or memcmp(tail - shift, tail, 8) == 0:
+                if memcmp(tail - shift, tail, length) == 0:
+                    break
+            shift += width
+    return shift // width if shift <= start else 0
 
 
 def add_counts(const key_t[::1] keys, Py_ssize_t row_length, int64_t[:, ::1] table, Py_ssize_t skip):

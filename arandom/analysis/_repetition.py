@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._alphabet import Array
-from ._counting import sample_information
+from ._counting import period, sample_information
 
 WINDOW = 1024
 MAX_PERIOD = 1024
@@ -86,20 +86,10 @@ class RepetitionTests:
 
     def _cycle(self, symbols: Array, start: int) -> Alarm | None:
         """Whether the last symbols of a window are a copy of some just before them."""
-        data, width = symbols.tobytes(), symbols.itemsize
-
-        def period(end: int, length: int) -> int:
-            begin = (end - length) * width
-            if begin <= 0:
-                return 0
-            earliest = max(begin - MAX_PERIOD * width, 0)
-            found = data.rfind(data[begin : end * width], earliest, (end - 1) * width)
-            return (begin - found) // width if found >= 0 else 0
-
         for end in [*range(start + WINDOW, len(symbols), WINDOW), len(symbols)]:
-            if not (short := period(end, self.shortest_repeat)):
+            if not (short := period(symbols, end, self.shortest_repeat, MAX_PERIOD)):
                 continue
-            found = period(end, self._sure_repeat)
+            found = period(symbols, end, self._sure_repeat, MAX_PERIOD)
             # No chain gives a stretch a higher probability than the one fitted to it does.
             if not found and short > 1 and self._sure_repeat > PROBE:
                 information = sample_information(symbols[end - PROBE : end], self._order)

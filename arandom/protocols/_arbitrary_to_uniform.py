@@ -18,6 +18,7 @@ from ._arrangements import classes, count_classes, rank
 from ._blocks import BlockProtocol, block_length
 from ._digits import expand, mean_length
 from ._figure import Figure
+from ._machine import Machine
 from ._protocol import Word
 
 _kernel = _kernels.load("arandom.protocols._arbitrary_to_uniform_kernel")
@@ -47,17 +48,14 @@ class ArbitraryToUniform(BlockProtocol):
     def _emit(self, block: Word) -> Word:
         return expand(*rank(block), self.c)
 
-    def _emit_rows(self, blocks: Array) -> Array:
-        return self._emit_many(blocks.reshape(-1), np.full(len(blocks), blocks.shape[1], np.int64))
-
-    def _emit_many(self, symbols: Array, lengths: Array) -> Array:
-        """The output for consecutive blocks of the given lengths."""
+    def _extractor(self) -> "Extractor":
         if _kernel and self.d <= 1 << 16 and self.c <= 1 << 8:
-            return np.asarray(_kernel.extract(symbols, lengths, self.d, self.c))
-        outputs: list[int] = []
-        for end, length in zip(lengths.cumsum().tolist(), lengths.tolist(), strict=True):
-            outputs += self._emit(symbols[end - length : end].tolist())
-        return np.array(outputs, self.target._dtype)
+            compiled: Extractor = _kernel.Extractor(self.d, self.c, self.k)
+            return compiled
+        return Extractor(self)
+
+    def _machine(self) -> Machine:
+        return _EliasMachine(self)
 
     def _efficiency(self, source: Distribution) -> Figure:
         consumed = self.k * source.entropy
@@ -107,6 +105,48 @@ class ArbitraryToUniform(BlockProtocol):
     def __repr__(self) -> str:
         first = f", first={self.start[0]}" if self.start[0] < self.k else ""
         return f"ArbitraryToUniform({brief(self.d)}, {brief(self.c)}, {self.k}{first})"
+
+
+class Extractor:
+    """The kernel's class of this name, in Python."""
+
+    def __init__(self, protocol: ArbitraryToUniform) -> None:
+        self._protocol = protocol
+        self._block: list[int] = []
+
+    def feed(self, symbols: Array, ends: Array) -> Array:
+        """The digits of the blocks that end at these offsets. The rest begins the next block."""
+        outputs: list[int] = []
+        *whole, rest = np.split(symbols, ends)
+        for part in whole:
+            outputs += self._protocol._emit((*self._block, *part.tolist()))
+            self._block.clear()
+        self._block += rest.tolist()
+        return np.array(outputs, self._protocol.target._dtype)
+
+
+class _EliasMachine(Machine):
+    def __init__(self, protocol: ArbitraryToUniform) -> None:
+        self._protocol, self._extractor = protocol, protocol._extractor()
+        self._length: int = protocol.start[0]
+        self._filled = 0
+
+    def advance(self, symbols: Array, limit: int) -> tuple[int, Array]:
+        k, ends, begun = self._protocol.k, [], -self._filled
+        while self._length < k and begun + self._length <= len(symbols):
+            begun, self._length = begun + self._length, min(2 * self._length, k)
+            ends.append(begun)
+        steady = np.arange(begun + self._length, len(symbols) + 1, k, dtype=np.int64)
+        self._filled = len(symbols) - begun - k * len(steady)
+        ends_array = np.concatenate([ends, steady]) if ends else steady
+        return len(symbols), self._extractor.feed(symbols, ends_array)
+
+    def drain(self, limit: int) -> Array:
+        self._filled = 0
+        return self._extractor.feed(np.empty(0, self._protocol.source._dtype), np.zeros(1, np.int64))
+
+    def held(self, bits_per_symbol: float) -> float:
+        return self._filled * bits_per_symbol
 
 
 def _largest_class(d: int, k: int) -> int:

@@ -19,6 +19,8 @@ cdef struct Ranking:
     uint64_t *size
     Py_ssize_t limbs
     int shift
+    Py_ssize_t d, length, ones
+    uint32_t *counts  # of each of the d letters, and then a Fenwick tree of them
 
 cdef uint8_t[256][8] BITS_OF
 for byte in range(256):
@@ -60,23 +62,19 @@ cdef inline void update(Ranking *r, uint64_t added, uint64_t grown, uint64_t div
         r.size += 1
 
 
-cdef void rank_block(
-    Ranking *r, const symbol_t *block, Py_ssize_t length, Py_ssize_t d, uint32_t *counts
-) noexcept nogil:
-    """As `_arrangements.rank`. `counts` holds d plain counts and then a Fenwick tree of them."""
-    cdef uint64_t added = 0, grown = 1, divisor = 1, ones = 0, letter, smaller, copies, mask
-    cdef uint64_t room = (<uint64_t>1 << 63) // (length + 1)
+cdef void extend(Ranking *r, const symbol_t *letters, Py_ssize_t count) noexcept nogil:
+    """Add letters to the block, as `_arrangements.rank` does."""
+    cdef uint64_t added = 0, grown = 1, divisor = 1, letter, smaller, copies, mask
+    cdef uint64_t length = r.length, ones = r.ones, room = (<uint64_t>1 << 63) // (length + count + 1)
+    cdef Py_ssize_t i, node, d = r.d
+    cdef uint32_t *counts = r.counts
     cdef uint32_t *tree = counts + d
-    cdef Py_ssize_t i, node
-    r.rank[0], r.size[0], r.limbs, r.shift = 0, 1, 1, 0
-    if d > 2:
-        memset(counts, 0, 2 * d * sizeof(uint32_t))
-    for i in range(length):
-        letter = block[i]
+    for i in range(count):
+        letter = letters[i]
         if d == 2:
             mask = 0 - letter
-            smaller = (i - ones) & mask
-            copies = (ones & mask) + ((i - ones) & ~mask) + 1
+            smaller = (length - ones) & mask
+            copies = (ones & mask) + ((length - ones) & ~mask) + 1
             ones += letter
         else:
             counts[letter] += 1
@@ -88,15 +86,16 @@ cdef void rank_block(
             while node < d:
                 tree[node] += 1
                 node += node & -node
+        length += 1
         added = added * copies + grown * smaller
-        grown *= i + 1
+        grown *= length
         divisor *= copies
         if grown > room:
             update(r, added, grown, divisor)
             added, grown, divisor = 0, 1, 1
-    update(r, added, grown, divisor)
-    unshift(r.rank, r.limbs, r.shift)
-    unshift(r.size, r.limbs, r.shift)
+    if grown > 1:
+        update(r, added, grown, divisor)
+    r.length, r.ones = length, ones
 
 
 cdef void unshift(uint64_t *number, Py_ssize_t limbs, int shift) noexcept nogil:
@@ -157,22 +156,51 @@ cdef Py_ssize_t emit_digits(Ranking *r, uint64_t c, uint8_t *out) noexcept nogil
     return count
 
 
-def extract(const symbol_t[::1] symbols, const int64_t[::1] lengths, Py_ssize_t d, uint64_t c):
-    """The digits below c of consecutive blocks of symbols below d, with the given lengths."""
-    if not lengths.shape[0]:
-        return np.empty(0, np.uint8)
-    # A class has at most d**length words, and the divisors hold fewer twos than the length.
-    cdef Py_ssize_t limbs = int(np.max(lengths)) * (int(d).bit_length() + 1) // 64 + 4
-    outputs = np.empty(int(symbols.shape[0] * math.log(d, c)) + 64, np.uint8)
-    cdef uint8_t[::1] out = outputs
-    cdef uint64_t[:, ::1] numbers = np.empty((2, limbs), np.uint64)
-    cdef uint32_t[::1] counts = np.empty(2 * d, np.uint32)
+cdef class Extractor:
+    """From symbols below d, in blocks of at most k, to digits below c.
+
+    A block is ranked as its symbols come, so the work of a call is in proportion to its input.
+    """
+
     cdef Ranking r
-    cdef Py_ssize_t block, read = 0, made = 0
-    with nogil:
-        for block in range(lengths.shape[0]):
-            r.rank, r.size = &numbers[0, 0], &numbers[1, 0]
-            rank_block(&r, &symbols[read], lengths[block], d, &counts[0])
-            read += lengths[block]
-            made += emit_bits(&r, &out[made]) if c == 2 else emit_digits(&r, c, &out[made])
-    return outputs[:made]
+    cdef uint64_t c
+    cdef double digits_per_symbol
+    cdef uint64_t[:, ::1] numbers
+    cdef uint32_t[::1] counts
+
+    def __init__(self, d, c, k):
+        self.c, self.digits_per_symbol = c, math.log(d, c)
+        # A class has at most d**k words, and the divisors hold fewer than k twos.
+        self.numbers = np.empty((2, k * (d.bit_length() + 1) // 64 + 4), np.uint64)
+        self.counts = np.empty(2 * d, np.uint32)
+        self.r.d, self.r.counts = d, &self.counts[0]
+        self.restart()
+
+    cdef void restart(self) noexcept nogil:
+        cdef Ranking *r = &self.r
+        r.rank, r.size = &self.numbers[0, 0], &self.numbers[1, 0]
+        r.rank[0], r.size[0], r.limbs, r.shift, r.length, r.ones = 0, 1, 1, 0, 0, 0
+        memset(r.counts, 0, 2 * r.d * sizeof(uint32_t))
+
+    def feed(self, const symbol_t[::1] symbols, const int64_t[::1] ends):
+        """The digits of the blocks that end at these offsets. The rest begins the next block."""
+        cdef Ranking *r = &self.r
+        cdef Py_ssize_t given = symbols.shape[0], block, read = 0, made = 0
+        cdef const symbol_t *letters = &symbols[0] if given else NULL
+        outputs = np.empty(int((r.length + given) * self.digits_per_symbol) + 64, np.uint8)
+        cdef uint8_t[::1] out = outputs
+        with nogil:
+            for block in range(ends.shape[0]):
+                if ends[block] > read:
+                    extend(r, letters + read, ends[block] - read)
+                read = ends[block]
+                unshift(r.rank, r.limbs, r.shift)
+                unshift(r.size, r.limbs, r.shift)
+                if self.c == 2:
+                    made += emit_bits(r, &out[made])
+                else:
+                    made += emit_digits(r, self.c, &out[made])
+                self.restart()
+            if given > read:
+                extend(r, letters + read, given - read)
+        return outputs[:made]

@@ -17,6 +17,7 @@ from ._uniform_to_uniform import UniformToUniform
 _FIRST_BLOCK = 16
 _BINARY_BLOCK = 2048
 _LONGEST_BLOCK = 8192
+_MARKOV_BLOCK_BITS = 1 << 14
 
 
 def convert(source: Model, target: Distribution | Iterable[Any] | Mapping[Any, Any]) -> Protocol:
@@ -62,7 +63,8 @@ def _extractor(source: Model) -> Protocol:
     k = max(min(k, int(MAX_BLOCK_BITS / math.log2(d))), 2)
     if not order:
         return ArbitraryToUniform(d, 2, k, first=min(_FIRST_BLOCK, k))
-    k = min(k, MAX_HELD // d**order)
+    # A chain's block is ranked all at once, so it must be short enough not to stall a stream.
+    k = min(k, int(_MARKOV_BLOCK_BITS / math.log2(d)), MAX_HELD // d**order)
     if k < _FIRST_BLOCK:
         raise TooLarge(
             f"source may have at most {MAX_HELD // _FIRST_BLOCK:,} contexts (n**order), "

@@ -111,7 +111,7 @@ class MarkovToUniform(Protocol):
 
 class _MarkovMachine(Machine):
     def __init__(self, protocol: MarkovToUniform) -> None:
-        self._protocol = protocol
+        self._protocol, self._extractor = protocol, protocol._elias._extractor()
         contexts = protocol._contexts
         self._missing, self._context = protocol.order, 0
         self._blocks = np.empty((contexts, protocol.k), protocol.source._dtype)
@@ -134,14 +134,14 @@ class _MarkovMachine(Machine):
             self._filled,
             self._lengths,
         )
-        return len(leading) + used, self._protocol._elias._emit_many(released, lengths)
+        return len(leading) + used, self._extractor.feed(released, lengths.cumsum())
 
     def drain(self, limit: int) -> Array:
         outputs = np.empty(0, self._protocol.target._dtype)
         while not len(outputs) and (context := self._flushed) < len(self._filled):
             length = int(self._filled[context]) - (context != self._context)
             if length > 1:
-                outputs = self._protocol._elias._emit_rows(self._blocks[context, None, :length])
+                outputs = self._extractor.feed(self._blocks[context, :length], np.array([length]))
             self._filled[context], self._flushed = 0, context + 1
         return outputs
 

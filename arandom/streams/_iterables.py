@@ -80,7 +80,7 @@ class _FromIterable(Stream):
         before = self._backlog.count
         if not len(self._intake.waiting):
             self._read(min(want, self._pace.size))
-        most = CHUNK if self._intake.waiting.dtype.kind in "iub" else _ITEMS_PER_TURN
+        most = 4 * CHUNK if self._intake.waiting.dtype.kind in "iub" else _ITEMS_PER_TURN
         self._intake.admit(min(want - (self._backlog.count - before), most))
         return True
 

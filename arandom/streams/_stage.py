@@ -26,7 +26,9 @@ class Stage(Stream):
         self._ended = True
 
     async def _produce(self, want: int) -> None:
-        if await self._upstream._fill(self._ask(want)):
+        upstream, ask = self._upstream, self._ask(want)
+        # A source that needs no waiting is too quick to be worth a turn of the event loop.
+        if (not upstream._upstreams and upstream._fill_nowait(ask)) or await upstream._fill(ask):
             self._process(want)
         else:
             self._finish(want)
@@ -43,7 +45,7 @@ class Pace:
     It adapts to the time taken. That is harmless, since no output depends on how input is cut.
     """
 
-    _SHORT, _LONG = 150e-6, 400e-6
+    _SHORT, _LONG = 250e-6, 500e-6
     _LEAST, _MOST = 16, 1 << 18
 
     def __init__(self) -> None:
@@ -58,4 +60,5 @@ class Pace:
         if taken > self._LONG:
             self.size = max(self.size * 2 // 3, self._LEAST)
         elif taken < self._SHORT and 2 * handled > self.size:
-            self.size = min(self.size * 2, self._MOST)
+            growth = min(self._SHORT * 1.5 / max(taken, 1e-6), 4)
+            self.size = min(int(self.size * growth), self._MOST)

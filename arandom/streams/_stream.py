@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ._operator import Operator
 
 CHUNK = 1 << 16
+_NOWAIT_ROUNDS = 64
 _END: Any = object()
 _T = TypeVar("_T")
 
@@ -222,8 +223,9 @@ class Stream(Owner):
         """Make a symbol ready if that needs no waiting. Errors are left for `_fill`."""
         self._settle()
         try:
-            while not (self._backlog.count or self._ended or self._error or self._closed):
-                if not self._produce_nowait(want):
+            for _ in range(_NOWAIT_ROUNDS):
+                settled = self._backlog.count or self._ended or self._error or self._closed
+                if settled or not self._produce_nowait(want):
                     break
         except Exception as error:
             self._fail(error)

@@ -9,7 +9,7 @@ from .._operator import Operator
 from .._stage import Stage
 from .._stream import Stream
 
-_MOST_AT_ONCE = 32 * WINDOW
+_MOST_AT_ONCE = 64 * WINDOW
 
 
 def health(

@@ -14,6 +14,7 @@ from .._operator import Operator
 from .._stage import Pace, Stage
 from .._stream import Stream
 
+_ENOUGH_TO_JUDGE = 1024  # outputs, after which their observed cost replaces the ideal one
 _LEAST_TO_EXTRACT_FROM = 256  # a shorter input may yield nothing by bad luck alone
 
 
@@ -43,6 +44,7 @@ class Converted(Stage):
         super()._start_afresh()
         self._machine = self._protocol._machine()
         self._hungry, self._flushing = True, False
+        self._read = self._made = 0
         self._silence = 0  # symbols read since the last output
 
     @property
@@ -58,7 +60,8 @@ class Converted(Stage):
 
     def _ask(self, want: int) -> int:
         # Each request that yields nothing doubles the next, so a long block fills in few rounds.
-        expected = math.ceil(min(want, self._pace.size) * self._cost)
+        cost = self._read / self._made if self._made > _ENOUGH_TO_JUDGE else self._cost
+        expected = math.ceil(min(want, self._pace.size) * cost)
         return min(max(expected, self._silence, 1), self._pace.size)
 
     async def _produce(self, want: int) -> None:
@@ -84,6 +87,7 @@ class Converted(Stage):
         self._upstream._pop(used)
         self._backlog.push(outputs)
         self._pace.end(max(used, len(outputs)))
+        self._read, self._made = self._read + used, self._made + len(outputs)
         self._hungry = not len(outputs)
         self._silence = self._silence + used if self._hungry else 0
         if self._silence > self._patience:
@@ -94,10 +98,10 @@ class Converted(Stage):
         # Where the input's length depends on its values, no flush is exact.
         if self._upstream._blind and len(outputs := self._machine.drain(self._pace.size)):
             self._backlog.push(outputs)
+            self._made += len(outputs)
             return
         extractor = self.stop_safe and not isinstance(self._protocol.source, Distribution)
-        nothing_yet = not self._passed + self._backlog.count
-        if extractor and nothing_yet and self._silence >= _LEAST_TO_EXTRACT_FROM:
+        if extractor and not self._made and self._silence >= _LEAST_TO_EXTRACT_FROM:
             raise self._barren()
         self._ended = True
 
