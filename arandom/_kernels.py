@@ -4,8 +4,6 @@ import importlib
 import os
 from typing import Any
 
-_missing: list[str] = []
-
 
 def load(name: str) -> Any:
     """The kernel module `name`, or None if the caller must use its Python version."""
@@ -14,10 +12,9 @@ def load(name: str) -> Any:
             return importlib.import_module(name)
         except ImportError:
             pass
-    _missing.append(name)
     return None
 
 
 def compiled() -> bool:
     """Whether the compiled kernels are in use. Without them the output is the same, but slower."""
-    return not _missing
+    return load("arandom.protocols._recycler_kernel") is not None

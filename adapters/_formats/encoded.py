@@ -27,6 +27,7 @@ class Encoded(ABC):
             yield from self._read(block)
         if final:
             yield self._finish()
+            self.lines.require_data("the format's data")
 
     @abstractmethod
     def is_title(self, line: str) -> bool: ...
@@ -140,11 +141,13 @@ class Dump(Encoded):
                 data = bytes(int(group, 2) for group in groups)
             else:
                 data = bytes.fromhex("".join(groups))
-            self._check_offset(line, row["offset"], len(data))
+            self._check_offset(line, row["offset"], len(data), octal=not row["groups"])
             yield data
 
-    def _check_offset(self, line: Block, offset: str, count: int) -> None:
-        radixes = [radix for radix in (8, 10, 16) if int(max(offset.lower()), 16) < radix]
+    def _check_offset(self, line: Block, offset: str, count: int, octal: bool) -> None:
+        radixes = [
+            radix for radix in (8, 10, 16)[not octal :] if int(max(offset.lower()), 16) < radix
+        ]
         found = {radix: int(offset, radix) for radix in radixes}
         if self._expected is not None:
             found = dict(found.items() & self._expected.items())

@@ -72,7 +72,8 @@ class Labels:
                 found = mostly if 4 * mostly >= 3 * len(word) else 0
             data += found
             words += not found and bool(re.search(r"[^\W\d]{2}|\ufffd|^[dD]\d|[^\0-\u2e7f]", word))
-        return words >= max(data, 1) or bool(re.fullmatch(r"[-=_*\s]{3,}", line) and not data)
+        wordless = r"[-=_*\s]{3,}|\W*[^\W\d](\W+[^\W\d])+\W*"  # a rule, or a header such as a,b,c
+        return words >= max(data, 1) or bool(not data and re.fullmatch(wordless, line))
 
     def read(self, block: Block, start: int = 0, end: int | None = None) -> Iterator[Array]:
         """The symbols in part of a block, and then an error if a word is no label."""

@@ -114,3 +114,10 @@ class Lines:
                     return
                 self.titles.append(content)
             offset += len(line.text)
+
+    def require_data(self, expected: str) -> None:
+        """At the end: text that is all title is data of another kind, not an empty input."""
+        if self.titles and not self._in_data:
+            raise FormatError(
+                f"found none of {expected}, only text such as {brief(self.titles[0])}"
+            )

@@ -15,7 +15,6 @@ from .lines import Block, Lines
 
 _COUNTER = re.compile(r"""[\s"',;|]*([0-9]{1,18})(?:\.0+)?(?:[.:)]\s|:|[\s"',;|]+)(?=.*\w)""")
 _SURELY_COUNTING = 16  # lines; chance orders so many once in 10**13
-_PERHAPS_COUNTING = 5
 
 
 class Text:
@@ -48,6 +47,7 @@ class Text:
             yield from self._decide(final=True)
             if self._index is None and self._column not in (None, "all"):
                 raise FormatError(f"no header names a column {brief(self._column)}")
+            self._lines.require_data("the source's labels")
 
     def _is_title(self, line: str) -> bool:
         if self._index is not None and self._index < len(cells := _cells(line)):
@@ -94,13 +94,14 @@ class Text:
         foreign = any(self._labels.symbols(first) is None for first in firsts)
         if len(firsts) == _SURELY_COUNTING:
             return True
-        if len(firsts) == len(lines) and not final:
-            return None
-        if len(firsts) == len(lines) and from_one and foreign and len(firsts) > 2:
-            return True
         whole = len(firsts) == len(lines)
-        least = (2 if self._lines.titles else 3) if from_one else _PERHAPS_COUNTING
-        if len(firsts) >= (least if whole else 2 * _PERHAPS_COUNTING):
+        if whole and not final:
+            return None
+        if whole and from_one and foreign and len(firsts) > 2:
+            return True
+        # So many lines are unlikely to be in order by chance, but not unlikely enough to drop.
+        suspicious = (2 if self._lines.titles else 3) if from_one else 5
+        if len(firsts) >= suspicious + 3 * (not whole):
             raise FormatError(
                 f"line {lines[0].line}: the first column seems to be a counter of the lines; "
                 "name the data with --column 2, or read every column with --column all"

@@ -143,7 +143,9 @@ class _EliasMachine(Machine):
 
     def drain(self, limit: int) -> Array:
         self._filled = 0
-        return self._extractor.feed(np.empty(0, self._protocol.source._dtype), np.zeros(1, np.int64))
+        return self._extractor.feed(
+            np.empty(0, self._protocol.source._dtype), np.zeros(1, np.int64)
+        )
 
     def held(self, bits_per_symbol: float) -> float:
         return self._filled * bits_per_symbol

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ._words cimport leading_zeros, multiply_add, symbol_t, trailing_zeros
+from ._words cimport add_products, leading_zeros, multiply_add, symbol_t, trailing_zeros
 
 # A block's rank and class size so far, both times 2**shift. Leaving the twos in avoids shifting
 # the numbers at every update: whole limbs of zeros are skipped instead.
@@ -36,10 +36,11 @@ cdef inline void update(Ranking *r, uint64_t added, uint64_t grown, uint64_t div
     """
     cdef int twos = trailing_zeros(divisor)
     cdef uint64_t odd = divisor >> twos, scale = <uint64_t>1 << twos
-    cdef uint64_t inverse = (3 * odd) ^ 2  # right in 5 bits; each Newton step doubles that
-    for _ in range(4):
-        inverse *= 2 - odd * inverse
-    cdef uint64_t borrow = 0, size_carry = 0, rank_carry = 0, limb, quotient, high, low
+    cdef uint64_t inverse = (3 * odd) ^ 2, error = 1 - odd * inverse  # right in 5 bits
+    for _ in range(4):  # each step doubles that
+        inverse *= 1 + error
+        error *= error
+    cdef uint64_t borrow = 0, size_carry = 0, rank_carry = 0, limb, quotient, high
     cdef uint64_t *rank = r.rank
     cdef uint64_t *size = r.size
     cdef Py_ssize_t i, limbs = r.limbs
@@ -50,9 +51,7 @@ cdef inline void update(Ranking *r, uint64_t added, uint64_t grown, uint64_t div
         multiply_add(quotient, odd, 0, &high)
         borrow = high + (limb < borrow)
         size[i] = multiply_add(quotient, grown, size_carry, &size_carry)
-        low = multiply_add(rank[i], scale, rank_carry, &high)
-        rank[i] = multiply_add(quotient, added, low, &rank_carry)
-        rank_carry += high
+        rank[i] = add_products(rank[i], scale, quotient, added, rank_carry, &rank_carry)
     r.limbs += size[limbs] != 0
     r.shift += twos
     if r.shift >= 64:

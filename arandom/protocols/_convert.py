@@ -64,7 +64,7 @@ def _extractor(source: Model) -> Protocol:
     if not order:
         return ArbitraryToUniform(d, 2, k, first=min(_FIRST_BLOCK, k))
     # A chain's block is ranked all at once, so it must be short enough not to stall a stream.
-    k = min(k, int(_MARKOV_BLOCK_BITS / math.log2(d)), MAX_HELD // d**order)
+    k = min(k // 2, int(_MARKOV_BLOCK_BITS / math.log2(d)), MAX_HELD // d**order)
     if k < _FIRST_BLOCK:
         raise TooLarge(
             f"source may have at most {MAX_HELD // _FIRST_BLOCK:,} contexts (n**order), "

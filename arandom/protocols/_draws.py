@@ -17,6 +17,7 @@ from ._digits import digit_rows, digits_of, floor_log
 
 kernel = _kernels.load("arandom.protocols._recycler_kernel")
 MAX_WORDS = 4096  # in a table of several symbols a draw, so that it stays in the cache
+_WORD_BYTES = 16
 _GUIDE_CELLS = 1 << 14
 
 
@@ -113,10 +114,14 @@ def word_weights(target: Distribution, length: int) -> Sequence[int]:
     return [math.prod(word) for word in itertools.product(letters, repeat=length)]
 
 
+def longest_word(target: Distribution, words: int = MAX_WORDS) -> int:
+    """The most symbols a draw, within that many words and the kernel's bytes for one."""
+    return min(floor_log(words, len(target._support)), _WORD_BYTES // target._dtype.itemsize)
+
+
 def exact_table(target: Distribution, limit: int) -> Table:
     """As many symbols a draw as keep the total within `limit`, and at least one."""
     if target.is_uniform:
         return DigitTable(target.size, limit)
-    length = min(floor_log(limit, target._total), floor_log(MAX_WORDS, len(target._support)))
-    length = max(length, 1)
+    length = max(min(floor_log(limit, target._total), longest_word(target)), 1)
     return BucketTable(target, length, word_weights(target, length), target._total**length)

@@ -17,6 +17,7 @@ from .._distribution import Distribution
 from .._errors import SymbolError
 from .._models import Model, as_distribution
 from ._figure import Figure
+from ._finite_state import explore
 from ._protocol import Protocol, Word
 
 MAX_K = 4096
@@ -113,13 +114,9 @@ class Interval(Protocol):
 
     @property
     def capacity(self) -> Figure:
-        counted = super().capacity if self._rational else None
+        graph = explore(self, self.source) if self._rational else None
         # An interval that can lie across an edge can do so at any depth.
-        return (
-            counted
-            if counted is not None and counted.kind == "exact"
-            else Figure(math.inf, "estimate")
-        )
+        return Figure(math.log2(len(graph.following))) if graph else Figure(math.inf, "estimate")
 
     def _patience(self, model: Model) -> float:
         # Silence means an interval across an edge, which each symbol makes less likely.

@@ -111,6 +111,11 @@ class Protocol(ABC):
         """False where a search of the states would be slow and in vain."""
         return True
 
+    @property
+    def _yield(self) -> float:
+        """Outputs for each symbol read, where that can be too many to hold."""
+        return 1
+
     def _patience(self, model: Model) -> float:
         """How many symbols may pass without output before the source counts as broken."""
         return math.inf
@@ -159,8 +164,7 @@ class Protocol(ABC):
 
 
 def _run_stage(stage: Protocol, symbols: Array, flush: bool) -> Array:
-    worth = len(symbols) * math.log2(stage.source.size)
-    if not stage.target._is_certain and worth > MAX_RUN_OUTPUT * max(stage.target.entropy, 0):
+    if (len(symbols) + flush) * stage._yield > MAX_RUN_OUTPUT:
         raise TooLarge(
             f"run() returns at most {MAX_RUN_OUTPUT:,} symbols, and this input is worth more of "
             f"{stage.target}; use a stream, which makes them on demand"

@@ -8,7 +8,7 @@ cannot use, so the loss shrinks exponentially with the state (Draper and Saad, a
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,9 +89,9 @@ class Recycler(Protocol):
         """Draw until there is room for input again or, when ending, nothing left to draw."""
         outputs: list[int] = []
         while size >= self._table(level, ending).total and (ending or size > self._top):
-            if self.target.entropy * MAX_STEP_OUTPUT < 1:
+            if self._yield > MAX_STEP_OUTPUT:
                 raise TooLarge(
-                    f"one step returns at most about {MAX_STEP_OUTPUT:,} symbols, and a bit is "
+                    f"one step returns at most about {MAX_STEP_OUTPUT:,} symbols, and a symbol is "
                     f"worth more of {self.target}; use a stream, which makes them on demand"
                 )
             word, value, size = draw(self._table(level, ending), value, size)
@@ -117,6 +117,14 @@ class Recycler(Protocol):
     @property
     def _may_be_small(self) -> bool:
         return self.target._is_certain or (self.bits <= _SMALL_BITS and not self._rounding)
+
+    @cached_property
+    def _yield(self) -> float:
+        if self.target._is_certain:
+            return 1
+        # However sure its outcome, a draw costs about one part in its total.
+        least = 2.0 ** -min(self._table(0, ending=False).total.bit_length(), 1000)
+        return math.log2(self.d) / max(self.target.entropy, least)
 
     @property
     def _miss_chance(self) -> float:

@@ -10,8 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from .._distribution import Distribution
-from ._digits import floor_log
-from ._draws import MAX_WORDS, BucketTable, word_weights
+from ._draws import MAX_WORDS, BucketTable, longest_word, word_weights
 
 _MAX_WORD_BITS = 4096
 _CACHED_LEVELS = 2
@@ -72,7 +71,7 @@ class Rounding:
             # Few enough words that the residual stays rare.
             words = min(MAX_WORDS, max(denominator >> 20, 1))
             longest = _MAX_WORD_BITS // target._total.bit_length()
-            length = max(min(floor_log(words, len(target._support)), longest), 1)
+            length = max(min(longest_word(target, words), longest), 1)
             first = _RationalLevel(target, length, 1, 1, denominator)
         else:
             first = _RealLevel(target, 1, [0] * target.size, 1, denominator)

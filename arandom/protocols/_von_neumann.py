@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from .. import _kernels
 from .._alphabet import Array
 from .._distribution import Distribution, uniform
 from .._models import Biased
 from ._blocks import BlockProtocol
 from ._figure import Figure
 from ._protocol import Word
+
+_kernel = _kernels.load("arandom.protocols._von_neumann_kernel")
 
 
 class VonNeumann(BlockProtocol):
@@ -22,13 +25,9 @@ class VonNeumann(BlockProtocol):
         return block[:1] if block[0] != block[-1] else ()
 
     def _emit_rows(self, blocks: Array) -> Array:
-        if blocks.shape[1] < 2:
-            return np.empty(0, np.uint8)
-        # As one little-endian number, 1 0 is 1 and 0 1 is 256. Indices are much faster than
-        # a mask, whose every entry is a branch that cannot be predicted.
-        pairs = blocks.reshape(-1).view("<u2")
-        differing = np.flatnonzero((pairs == 1) | (pairs == 256))
-        return pairs.take(differing).astype(np.uint8)
+        if _kernel:
+            return np.asarray(_kernel.extract(blocks.reshape(-1)))
+        return np.asarray(blocks[:, 0][blocks[:, 0] != blocks[:, -1]])
 
     def _efficiency(self, source: Distribution) -> Figure:
         return Figure(source._floats.prod() / source.entropy)

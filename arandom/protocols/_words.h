@@ -4,20 +4,39 @@
 
 #include <stdint.h>
 
-/* The low word of a * b + c. The high word goes to *high. */
-static inline uint64_t multiply_add(uint64_t a, uint64_t b, uint64_t c, uint64_t *high) {
+/* multiply_add is the low word of a * b + c, and add_products that of a * b + c * d + e, which
+ * must fit in two words. The high word goes to *high. */
 #if defined(__SIZEOF_INT128__) && !defined(ARANDOM_PORTABLE)
-    unsigned __int128 product = (unsigned __int128)a * b;
-    uint64_t low = (uint64_t)product, upper = (uint64_t)(product >> 64);
+
+static inline uint64_t add_products(uint64_t a, uint64_t b, uint64_t c, uint64_t d, uint64_t e,
+                                    uint64_t *high) {
+    unsigned __int128 sum = (unsigned __int128)a * b + (unsigned __int128)c * d + e;
+    *high = (uint64_t)(sum >> 64);
+    return (uint64_t)sum;
+}
+
+static inline uint64_t multiply_add(uint64_t a, uint64_t b, uint64_t c, uint64_t *high) {
+    return add_products(a, b, 0, 0, c, high);
+}
+
 #else
+
+static inline uint64_t multiply_add(uint64_t a, uint64_t b, uint64_t c, uint64_t *high) {
     uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
     uint64_t first = a1 * b0 + (a0 * b0 >> 32), second = a0 * b1 + (uint32_t)first;
-    uint64_t low = a * b, upper = a1 * b1 + (first >> 32) + (second >> 32);
-#endif
-    low += c;
-    *high = upper + (low < c);
+    uint64_t low = a * b + c;
+    *high = a1 * b1 + (first >> 32) + (second >> 32) + (low < c);
     return low;
 }
+
+static inline uint64_t add_products(uint64_t a, uint64_t b, uint64_t c, uint64_t d, uint64_t e,
+                                    uint64_t *high) {
+    uint64_t first, low = multiply_add(c, d, multiply_add(a, b, e, &first), high);
+    *high += first;
+    return low;
+}
+
+#endif
 
 /* n / m, given reciprocal = (2^64 - 1) / m. The remainder goes to *rest.
  *

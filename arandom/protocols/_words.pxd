@@ -6,6 +6,9 @@ ctypedef fused symbol_t:
 
 cdef extern from "_words.h" nogil:
     uint64_t multiply_add(uint64_t a, uint64_t b, uint64_t c, uint64_t *high) noexcept
+    uint64_t add_products(
+        uint64_t a, uint64_t b, uint64_t c, uint64_t d, uint64_t e, uint64_t *high
+    ) noexcept
     uint64_t divide(uint64_t n, uint64_t m, uint64_t reciprocal, uint64_t *rest) noexcept
     int leading_zeros(uint64_t x) noexcept
     int trailing_zeros(uint64_t x) noexcept

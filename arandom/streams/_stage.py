@@ -45,20 +45,23 @@ class Pace:
     It adapts to the time taken. That is harmless, since no output depends on how input is cut.
     """
 
-    _SHORT, _LONG = 250e-6, 500e-6
+    _AIM, _TOO_LONG = 300e-6, 450e-6  # seconds
     _LEAST, _MOST = 16, 1 << 18
 
     def __init__(self) -> None:
         self.size = 256
-        self._began = 0.0
+        self._began, self._growth, self._warm = 0.0, 4.0, False
 
     def begin(self) -> None:
         self._began = time.perf_counter()
 
     def end(self, handled: int) -> None:
         taken = time.perf_counter() - self._began
-        if taken > self._LONG:
-            self.size = max(self.size * 2 // 3, self._LEAST)
-        elif taken < self._SHORT and 2 * handled > self.size:
-            growth = min(self._SHORT * 1.5 / max(taken, 1e-6), 4)
-            self.size = min(int(self.size * growth), self._MOST)
+        factor = self._AIM / max(taken, 1e-6)
+        first, self._warm = not self._warm, True
+        if taken > self._TOO_LONG and not first:  # the first call may build tables
+            # The cost of a symbol may swing, as within a block, so from now on grow warily.
+            self._growth = 1.15
+            self.size = max(int(self.size * max(factor, 0.4)), self._LEAST)
+        elif factor > 1 and 2 * handled > self.size:
+            self.size = min(int(self.size * min(factor, self._growth)), self._MOST)

@@ -169,7 +169,12 @@ class Stream(Owner):
 
     def _held(self) -> float:
         """The entropy inside this stream."""
-        return self._backlog.count * self._rate
+        if not isinstance(self._model, Distribution):
+            return self._backlog.count * self._rate
+        meter = Meter(self._model)
+        for chunk in self._backlog:
+            meter.add(chunk)
+        return meter.bits
 
     @property
     def _blind(self) -> bool:

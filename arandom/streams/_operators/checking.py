@@ -9,7 +9,7 @@ from .._operator import Operator
 from .._stage import Stage
 from .._stream import Stream
 
-_MOST_AT_ONCE = 64 * WINDOW
+_MOST_AT_ONCE = 32 * WINDOW
 
 
 def health(
@@ -43,7 +43,9 @@ class Checked(Stage):
         return super()._held() + (self._untested.count + self._passed_last.count) * self._rate
 
     def _ask(self, want: int) -> int:
-        return -(-min(want, _MOST_AT_ONCE) // WINDOW) * WINDOW - self._untested.count
+        # Many windows at once cost less each, so read further ahead as the stream goes on.
+        most = min(max(want, self._passed // 8), _MOST_AT_ONCE)
+        return -(-most // WINDOW) * WINDOW - self._untested.count
 
     async def _produce(self, want: int) -> None:
         try:

@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard arandom/*/*.pyx arandom/*/*.pxd arandom/*/*.h)
+
+.PHONY: demo test lint bench bench-health test-install test-sanitizers clean
+
+demo: $(VENV)/.installed
+	@$(BIN)/arandom --version
+	$(BIN)/arandom convert --to d6 -n 10 | xargs
+	$(BIN)/arandom convert --to a=5,b=7,c=12 -n 2400000 --stats | sort | uniq -c
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict arandom adapters
+
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/frugality.py
+	$(BIN)/python benchmarks/limits.py
+
+bench-health: $(VENV)/.installed
+	$(BIN)/python benchmarks/false_alarms.py
+
+test-install: $(VENV)/.dev
+	bash tests/install.sh $(abspath $(BIN))/python
+
+test-sanitizers:
+	bash tests/sanitizers.sh $(PYTHON)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info arandom/*/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[$(subst .,,$(@F))]'
+	@touch $@ $(VENV)/.installed

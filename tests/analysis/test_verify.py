@@ -1,0 +1,87 @@
+from fractions import Fraction
+
+import pytest
+
+import arandom as ar
+from arandom import protocols
+from support import root_half_coin
+
+BITS = ar.uniform(2)
+
+
+class Modulo(ar.Protocol):
+    source, target, start = ar.uniform(256), ar.uniform(6), None
+
+    def step(self, state, symbol):
+        return state, (symbol % 6,)
+
+
+class Overlapping(ar.Protocol):
+    source, target, start = ar.Biased(2), BITS, None
+
+    def step(self, previous, symbol):
+        return symbol, (previous,) if previous not in (None, symbol) else ()
+
+
+def test_a_byte_modulo_six_is_caught():
+    result = ar.verify(Modulo())
+    assert not result
+    wrong = result.counterexample
+    assert (wrong.word, wrong.expected, wrong.at_least) == ((0,), Fraction(1, 6), Fraction(43, 256))
+    assert "43/256" in str(result)
+
+
+@pytest.mark.parametrize("source", [None, BITS])
+def test_overlapping_pairs_are_caught(source):
+    assert not ar.verify(Overlapping(), 8, source=source).ok
+
+
+def test_an_extractor_that_wrongly_claims_chains_is_caught():
+    boastful = protocols.VonNeumann()
+    boastful.source = ar.Markov(2, 1)
+    assert not ar.verify(boastful)
+
+
+def test_a_padding_flush_is_caught():
+    class Padding(protocols.VonNeumann):
+        def flush(self, state):
+            return (0,)
+
+    assert ar.verify(Padding(), 6)
+    assert not ar.verify(Padding(), 6, flush=True)
+
+
+@pytest.mark.parametrize(
+    "protocol",
+    [
+        protocols.UniformToUniform(3, 2, 2),
+        protocols.UniformToRational([1, 2], 2),
+        protocols.UniformToArbitrary(4, root_half_coin(), 2),
+        protocols.CoinToUniform(3, 2),
+        protocols.Recycler(2, [1, 2], 5),
+        protocols.MarkovToUniform(2, 2, 1, 2),
+    ],
+    ids=repr,
+)
+def test_right_protocols_pass_with_bounds_around_the_truth(protocol):
+    result = ar.verify(protocol, 10, length=3, flush=True)
+    assert result.ok
+    assert result.stop_safe or not protocol.stop_safe
+    assert result.undecided < 0.4
+    (low, high), (p_low, p_high) = result.bounds((1, 1)), protocol.target.bounds(64)[1]
+    assert 0 < low <= p_high**2
+    assert p_low**2 <= high < 1
+
+
+def test_the_bounds_are_exact():
+    result = ar.verify(protocols.UniformToUniform(3, 2, 1), 2)
+    assert result.bounds([0]) == (Fraction(4, 9), Fraction(5, 9))
+    assert result.bounds([0, 1]) == (Fraction(1, 9), Fraction(4, 9))
+
+
+def test_too_shallow_a_check_says_so():
+    assert "nothing established" in str(ar.verify(protocols.Recycler(2, [1, 2]), 6))
+
+
+def test_short_codewords_that_finish_first_are_not_stop_safe():
+    assert not ar.verify(protocols.UniformToRational([1, 2], 2), 4).stop_safe

@@ -1,0 +1,298 @@
+import copy
+import itertools
+import math
+from collections import Counter
+from fractions import Fraction
+
+import anyio
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+
+import arandom as ar
+from arandom.streams._reservoir import Reservoir, Shortage
+from support import cut, every_backend, noise, root_half_coin, settle
+
+pytestmark = pytest.mark.anyio
+ROUTES = ar.Distribution({"a": 5, "b": 7, "c": 12})
+
+
+def reservoir_with(data):
+    reservoir = Reservoir()
+    reservoir.add(data)
+    return reservoir
+
+
+def test_a_series_of_different_draws_is_exact():
+    """Over every input of two bytes, given that the draws can be made."""
+    outcomes, weights = Counter(), ar.Distribution([1, 0, 2])
+    for data in itertools.product(range(256), repeat=2):
+        reservoir = reservoir_with(bytes(data))
+        reservoir.final = True
+        try:
+            drawn = (
+                reservoir.below(5),
+                *reservoir.distinct(3, 2),
+                reservoir.choose(weights),
+                reservoir.chance(2, 7),
+            )
+        except Shortage:
+            continue
+        outcomes[drawn] += 1
+    assert len(outcomes) == 5 * 6 * 2 * 2
+    # The chance to get this far may follow the earlier draws, but not the last one's value.
+    for (*earlier, last), count in outcomes.items():
+        assert Fraction(count, count + outcomes[*earlier, not last]) == Fraction(
+            2 if last else 5, 7
+        )
+    assert (
+        len(
+            {
+                outcomes[n, *order, 2, True]
+                for n in range(5)
+                for order in itertools.permutations(range(3), 2)
+            }
+        )
+        == 1
+    )
+    heavy = sum(count for drawn, count in outcomes.items() if drawn[3] == 2)
+    assert heavy / outcomes.total() == pytest.approx(2 / 3, abs=1e-3)
+
+
+@given(
+    st.lists(
+        st.integers(2, 2**33)
+        | st.integers(2, 9)
+        | st.just(2**80)
+        | st.sampled_from([ROUTES, ar.uniform("xyz"), ar.Distribution([0, 1, 0, 2**31])]),
+        max_size=60,
+    ),
+    st.binary(max_size=12),
+)
+def test_the_kernel_draws_what_python_draws(requests, start):
+    fast, plain = (reservoir_with(b"\xff" * len(start) + start + noise(999)) for _ in range(2))
+    fast.core.stop = 1000
+    for request in requests:
+        if isinstance(request, int):
+            assert fast.below(request) == plain.below(request)
+        else:
+            picked = fast.core.pick(request, False)
+            assert (picked if picked in request.labels else fast.choose(request)) == plain.choose(
+                request
+            )
+        assert (fast._load(), fast.reserve) == (plain._load(), plain.reserve)
+    assert fast.core.bits == pytest.approx(plain.core.bits)
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 12),
+            st.none() | st.integers(0, 5) | st.fractions(0, 1, max_denominator=4),
+        )
+    )
+)
+def test_changing_weights_keep_their_buckets(changes):
+    weights, mirror = ar.Weights([1, 2]), {0: 1, 1: 2}
+    for label, weight in changes:
+        if weight is None:
+            assert weights.pop(label, None) == mirror.pop(label, None)
+        else:
+            weights[label] = mirror[label] = weight
+    places = [weights._locate(number) for number in range(weights._total)]
+    assert dict(weights) == mirror
+    assert sorted(places) == [
+        (label, place, mirror[label] * weights._scale)
+        for label in sorted(mirror)
+        for place in range(int(mirror[label] * weights._scale))
+    ]
+
+
+def test_changing_one_weight_touches_few_sums():
+    weights = ar.Weights(np.random.default_rng(0).random(4096))
+    for label, weight in (7, 0.123), ("new", 5):
+        before = list(weights._sums)
+        weights[label] = weight
+        assert sum(old != new for old, new in zip(before, weights._sums, strict=False)) <= 13
+
+
+async def mix(pool, rounds, chance):
+    """Changing draws, and the information in their results."""
+    results, bits = [], 0
+    for _ in range(rounds):
+        n, p, weights = int(chance.integers(1, 999)), chance.random(), chance.integers(1, 50, 4)
+        index, hit, deck = await pool.choice(weights), await pool.bernoulli(p), list(range(9))
+        await pool.shuffle(deck)
+        results += [
+            index,
+            hit,
+            deck,
+            await pool.randbelow(n),
+            await pool.sample(range(2**70), 2),
+            await pool.choice(ROUTES),
+        ]
+        bits -= math.log2(
+            weights[index] / weights.sum() * (p if hit else 1 - p) / n / math.factorial(9)
+        )
+        bits += 140 - math.log2(ROUTES.probabilities["abc".index(results[-1])])
+    return results, bits
+
+
+@every_backend
+async def test_efficiency_and_independence_of_timing():
+    async def trickle():
+        for piece in cut(noise(30_000), [1, 50, 7]):
+            yield piece
+
+    source = ar.stream(noise(30_000))
+    async with ar.Pool(source) as pool, ar.Pool(ar.stream(trickle()), 9) as other:
+        results, bits = await mix(pool, 1000, np.random.default_rng(0))
+        stats, taken = pool.stats, source.stats.delivered
+        assert (await mix(other, 100, np.random.default_rng(0)))[0] == results[:600]
+    assert bits / (8 * (taken - stats.buffered)) >= 0.999
+    assert stats.entropy_delivered == pytest.approx(bits)
+
+
+@every_backend
+async def test_would_block_and_cancellation_lose_nothing():
+    send, receive = anyio.create_memory_object_stream(9999)
+    calls = [
+        ("randbelow", 10**30),
+        ("bernoulli", 0.3),
+        ("choice", ROUTES),
+        ("sample", range(99), 40),
+        ("choice", root_half_coin()),
+    ] * 9
+    async with ar.Pool(ar.stream(noise(9999))) as pool:
+        expected = [await getattr(pool, name)(*arguments) for name, *arguments in calls]
+    feed, results, blocked = iter(noise(9999)), [], 0
+    async with send, ar.Pool(ar.stream(receive)) as pool:
+        for name, *arguments in calls:
+            while True:
+                try:
+                    results.append(getattr(pool, f"{name}_nowait")(*arguments))
+                    break
+                except anyio.WouldBlock:
+                    blocked += 1
+                with anyio.move_on_after(0):
+                    await getattr(pool, name)(*arguments)
+                send.send_nowait(next(feed))
+                for _ in range(6):
+                    await anyio.sleep(0)
+    assert results == expected
+    assert blocked > 100
+
+
+@every_backend
+async def test_a_thousand_tasks_share_one_pool_fairly():
+    async def slow():
+        for piece in cut(noise(200_000), [500]):
+            await anyio.sleep(0)
+            yield piece
+
+    drawn = [[] for _ in range(1000)]
+
+    async def greedy(mine):
+        with pytest.raises(ar.Exhausted):  # noqa: PT012
+            while True:
+                mine.append(await pool.randbelow(2**64))
+
+    async with ar.Pool(ar.stream(slow())) as pool, anyio.create_task_group() as group:
+        for mine in drawn:
+            group.start_soon(greedy, mine)
+    assert all(drawn)
+    assert len({value for mine in drawn for value in mine}) == sum(map(len, drawn)) == 25_000
+
+
+async def test_certain_draws_spend_nothing():
+    async with ar.Pool(ar.stream(b"")) as pool:
+        for weights, label in ([0, 4], 1), ([5e-324, 0], 0), (ar.Weights({"a": 0, "b": 2}), "b"):
+            assert await pool.choice(weights) == label
+        assert [await pool.randbelow(1), await pool.bernoulli(0), await pool.bernoulli("1")] == [
+            0,
+            False,
+            True,
+        ]
+        assert await pool.sample("x", 1) == ["x"]
+        with pytest.raises(ar.Exhausted):
+            await pool.randbelow(2)
+
+
+async def test_a_short_source_is_used_to_its_last_bits_and_a_failure_comes_as_itself():
+    rolls = np.random.default_rng(0).integers(6, size=92)  # 237.8 bits, and a deck needs 225.6
+    async with ar.Pool(ar.stream(rolls, ar.uniform(6))) as pool:
+        await pool.shuffle(deck := list(range(52)))
+        assert deck != sorted(deck) == list(range(52))
+    async with ar.Pool(ar.stream([1, 2, 999])) as pool:
+        assert await pool.randbelow(2**16) == 258
+        with pytest.raises(ar.SymbolError):
+            await pool.randbelow(2)
+
+
+async def test_shuffling_the_rows_of_an_array():
+    async with ar.Pool(ar.stream(noise(99))) as pool:
+        pool.shuffle_nowait(rows := np.arange(20).reshape(10, 2))
+    assert rows.tolist() != sorted(rows.tolist()) == np.arange(20).reshape(10, 2).tolist()
+
+
+async def test_the_reserve_is_bounded_and_closing_wakes_waiters():
+    async def silent_after():
+        yield noise(600)
+        await anyio.sleep_forever()
+
+    async def wait():
+        with pytest.raises(ar.ClosedError):
+            await pool.randbelow(2**9000)
+
+    async with anyio.create_task_group() as group, ar.Pool(ar.stream(silent_after()), 100) as pool:
+        await settle()
+        assert pool.stats.consumed == 100
+        with pytest.raises(TypeError):
+            copy.copy(pool)
+        group.start_soon(wait)
+        await settle()
+    with pytest.raises(ar.ClosedError):
+        pool.randbelow_nowait(6)
+
+
+@every_backend
+async def test_the_random_view_reads_a_ready_source_and_waits_in_a_thread():
+    async def slow():
+        for piece in cut(noise(9999), [99]):
+            await anyio.sleep(0)
+            yield piece
+
+    def use(view):
+        view.shuffle(deck := list(range(300)))
+        return deck, view.randint(1, 6), view.random(), view.randbytes(3), view.choice("abc")
+
+    async with (
+        ar.Pool(ar.stream(noise(9999)), 16) as ready,
+        ar.Pool(ar.stream(slow()), 16) as waiting,
+    ):
+        with pytest.raises(anyio.WouldBlock):
+            waiting.as_random().randbytes(999)
+        assert use(ready.as_random()) == await anyio.to_thread.run_sync(use, waiting.as_random())
+        with pytest.raises(NotImplementedError):
+            ready.as_random().getstate()
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "message"),
+    [
+        ("randbelow", [0], "n must be at least 1, got 0"),
+        ("randbelow", [6.0], "n must be an integer"),
+        ("bernoulli", [1.5], "p must be at most 1, got 1.5"),
+        ("bernoulli", [math.nan], "p must be a finite number"),
+        ("choice", [[2, -1, 1]], r"weights\[1\]"),
+        ("choice", [ar.Weights()], "some weight must be above 0"),
+        ("sample", ["ab", 3], "k must be at most 2, got 3"),
+        ("sample", [{1, 2}, 1], "population must be a sequence"),
+        ("shuffle", [(1, 2)], "mutable sequence"),
+    ],
+)
+async def test_bad_arguments_spend_nothing(name, arguments, message):
+    async with ar.Pool(ar.stream(noise(99))) as pool:
+        with pytest.raises((ValueError, TypeError), match=message):
+            await getattr(pool, name)(*arguments)
+        assert pool.stats.entropy_buffered == 8 * 99

@@ -1,0 +1,149 @@
+"""Helpers for the tests. The enumeration here shares no code with `ar.verify`."""
+
+import asyncio
+import itertools
+import math
+import os
+import subprocess
+import sys
+from collections import defaultdict
+from fractions import Fraction
+
+import anyio
+import numpy as np
+import pytest
+
+import arandom as ar
+
+every_backend = pytest.mark.parametrize(
+    "anyio_backend",
+    ["asyncio", ("asyncio", {"use_uvloop": True}), "trio"],
+    ids=["asyncio", "uvloop", "trio"],
+)
+
+
+def running_backend():
+    try:
+        return type(asyncio.get_running_loop()).__module__.partition(".")[0]
+    except RuntimeError:
+        return "trio"
+
+
+def noise(count, seed=0):
+    return np.random.default_rng(seed).bytes(count)
+
+
+def draws(weights, count, seed=0):
+    """Independent symbols with these weights."""
+    chances = np.array(weights, float) / sum(weights)
+    return np.random.default_rng(seed).choice(len(weights), count, p=chances).astype(np.uint8)
+
+
+def sticky_bits(count, stay=0.84, seed=0):
+    return np.bitwise_xor.accumulate(draws([stay, 1 - stay], count, seed))
+
+
+def root_half(bits):
+    return Fraction(math.isqrt(1 << 2 * bits + 1), 1 << bits + 1)
+
+
+def root_half_coin():
+    return ar.Distribution.real([root_half, lambda bits: 1 - root_half(bits)])
+
+
+def by_steps(protocol, symbols, flush=False):
+    state, outputs = protocol.start, []
+    for symbol in symbols:
+        state, emitted = protocol.step(state, symbol)
+        outputs += emitted
+    return outputs + list(protocol.flush(state) if flush else ())
+
+
+def prefix_chances(protocol, depth, chance_of, flush=False, length=4):
+    """P(the output begins with y) for every y up to `length`, over all inputs of `depth`."""
+    chances = defaultdict(Fraction)
+
+    def visit(state, word, output, chance):
+        if len(word) == depth or len(output) >= length:
+            output = (*output, *(protocol.flush(state) if flush else ()))
+            for end in range(min(len(output), length) + 1):
+                chances[output[:end]] += chance
+            return
+        for symbol in range(protocol.source.size):
+            if p := chance_of(word, symbol):
+                following, emitted = protocol.step(state, symbol)
+                visit(following, (*word, symbol), (*output, *emitted), chance * p)
+
+    visit(protocol.start, (), (), Fraction(1))
+    return chances
+
+
+def independent(weights):
+    probabilities = ar.Distribution(weights).probabilities
+    return lambda word, symbol: probabilities[symbol]
+
+
+def assert_exact(protocol, depth, chance_of=None, flush=False, length=4, decided=0):
+    """No word is too likely, and a stop-safe protocol is right given that a symbol came.
+
+    With `decided`, the first symbol must have come with more than that probability.
+    """
+    chance_of = chance_of or independent(protocol.source.weights)
+    chances, bounds = (
+        prefix_chances(protocol, depth, chance_of, flush, length),
+        protocol.target.bounds(80),
+    )
+    assert chances[()] == 1
+    for word in list(chances):
+        assert chances[word] <= math.prod(bounds[symbol][1] for symbol in word), word
+        continued = [chances.get((*word, symbol), 0) for symbol in range(len(bounds))]
+        if protocol.stop_safe:
+            assert continued == [sum(continued) * low for low, _ in bounds], word
+        if not word:
+            assert sum(continued) > decided
+
+
+async def collect(stream):
+    """All of a stream's labels, and the error that ended it, if one did."""
+    labels = []
+    try:
+        async for chunk in stream.chunks():
+            labels += chunk.tolist()
+    except Exception as error:
+        return labels, error
+    return labels, None
+
+
+async def read_all(stream):
+    async with stream:
+        labels, error = await collect(stream)
+    if error:
+        raise error
+    return labels
+
+
+async def settle():
+    """Let background tasks do all that they can."""
+    await anyio.wait_all_tasks_blocked()
+
+
+def cut(items, sizes):
+    """Pieces of `items` with these sizes, over and over."""
+    sizes, start = itertools.cycle(sizes), 0
+    while start < len(items):
+        yield items[start : (start := start + next(sizes))]
+
+
+def open_descriptors():
+    return len(os.listdir("/dev/fd"))
+
+
+COMMAND = [sys.executable, "-m", "arandom"]
+
+
+def cli(*arguments, stdin=b""):
+    """Run the command line, which must never show a traceback."""
+    done = subprocess.run([*COMMAND, *map(str, arguments)], input=stdin, capture_output=True)
+    done.stderr = done.stderr.decode()
+    assert "Traceback" not in done.stderr
+    return done

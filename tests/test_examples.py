@@ -1,0 +1,37 @@
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(name, *arguments):
+    command = [sys.executable, EXAMPLES / name, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True)
+
+
+def test_the_load_balancer_follows_its_weights():
+    before, after = map(ast.literal_eval, re.findall("{.*}", run("load_balancer.py").stdout))
+    assert (set(before), set(after)) == (set("abc"), set("ab"))
+    assert sum(before.values()) == sum(after.values()) == 240
+
+
+def test_the_router_drops_before_its_queue_overflows():
+    forwarded, dropped, longest = map(int, re.findall(r"\d+", run("udp_router.py").stdout))
+    assert min(forwarded, dropped) > 0
+    assert longest <= 40
+
+
+def test_the_hardware_reader_falls_back_and_says_why(tmp_path):
+    done = run("hardware_reader.py", tmp_path / "unplugged")
+    assert re.fullmatch(r"([1-6] ){19}[1-6]\n", done.stdout)
+    assert "unplugged: No such file" in done.stderr
+
+
+def test_the_papers_examples():
+    output = run("paper.py").stdout
+    assert output.count("verified") == 7
+    for figure in "0.644755", "0.577709", "96/215 146/215 16/215", "0.370769", "0.892884":
+        assert figure in output
