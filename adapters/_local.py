@@ -30,6 +30,8 @@ def system() -> Stream:
 
 
 class _System(Stream):
+    _plentiful = True
+
     @property
     def _survives_fork(self) -> bool:
         return True

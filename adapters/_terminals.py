@@ -32,7 +32,7 @@ def raw_mode(descriptor: int, path: str, preset: Preset, baudrate: int | None) -
     import termios  # not on every platform
 
     try:
-        original = termios.tcgetattr(descriptor)
+        original, process = termios.tcgetattr(descriptor), os.getpid()
         try:
             if baudrate:
                 _set_speed(path, baudrate)
@@ -46,10 +46,11 @@ def raw_mode(descriptor: int, path: str, preset: Preset, baudrate: int | None) -
             _switch(descriptor, preset, on=True)
             yield
         finally:
-            with suppress(OSError, termios.error):  # the device may be gone
-                _switch(descriptor, preset, on=False)
-            with suppress(termios.error):
-                termios.tcsetattr(descriptor, termios.TCSANOW, original)
+            if os.getpid() == process:  # a forked child must leave the parent's device alone
+                with suppress(OSError):  # the device may be gone
+                    _switch(descriptor, preset, on=False)
+                with suppress(termios.error):
+                    termios.tcsetattr(descriptor, termios.TCSANOW, original)
     except termios.error as error:
         raise OSError(*error.args) from None
 

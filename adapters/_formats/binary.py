@@ -40,7 +40,7 @@ class Packed:
             if final and self._rest:
                 raise FormatError(f"the input ends {len(self._rest)} bytes into a word of {width}")
             return
-        values = np.frombuffer(data, np.uint8)
+        values: Array = np.frombuffer(data, np.uint8)
         if self.bits == 1:
             values = np.unpackbits(values, bitorder="big" if self._big else "little")
         elif self.bits < 8:

@@ -10,7 +10,7 @@ from arandom._alphabet import Array
 from arandom._arguments import brief
 from arandom._models import Model
 
-from .lines import REPEAT_MARK, Block
+from .lines import MISSING, REPEAT_MARK, Block
 
 MAX_LABELS = 1 << 20
 _SEPARATORS = ",;|\"'[](){}\x1a\ufeff\u200b\u201c\u201d\u2018\u2019"
@@ -62,18 +62,24 @@ class Labels:
             return [self._known[str(value)]] if str(value) in self._known else None
         return None
 
-    def is_title(self, line: str) -> bool:
+    def is_title(self, line: str, first: bool) -> bool:
         """A title has words, and they outnumber what could be data; so a typo is never one."""
         data = words = 0
-        for word in self.word.findall(line):
+        if not (found_words := self.word.findall(line)) or any(map(MISSING.fullmatch, found_words)):
+            return False
+        for word in found_words:
             found = len(self.symbols(word) or ())
             if not found and self._compact and word.isalnum():
                 mostly = sum(letter in self._letters for letter in word)
                 found = mostly if 4 * mostly >= 3 * len(word) else 0
             data += found
-            words += not found and bool(re.search(r"[^\W\d]{2}|\ufffd|^[dD]\d|[^\0-\u2e7f]", word))
+            words += not found and bool(
+                re.search(r"[^\W\d]{2}|\ufffd|^[dD]\d|(?![\0-\u2e7f])[^\W\d]", word)
+            )
         wordless = r"[-=_*\s]{3,}|\W*[^\W\d](\W+[^\W\d])+\W*"  # a rule, or a header such as a,b,c
-        return words >= max(data, 1) or bool(not data and re.fullmatch(wordless, line))
+        if words == data > 0:  # such as "Session 3", but not a roll with a remark
+            return first and not self.symbols(found_words[0])
+        return words > data or bool(not data and re.fullmatch(wordless, line))
 
     def read(self, block: Block, start: int = 0, end: int | None = None) -> Iterator[Array]:
         """The symbols in part of a block, and then an error if a word is no label."""

@@ -21,8 +21,10 @@ _MARKS = {
 _UNMARKED = {"utf-16-le": rb"([\t-~]\0)+.?", "utf-16-be": rb"(\0[\t-~])+\0?"}
 _ERROR_PAGE = re.compile(r"""\s*(error\s*(:|\d)|<!doctype|<html|<\?xml|\{\s*"error)""", re.I)
 _LAST_BREAK = re.compile(r".*[\s,;|]", re.S)
-_PADDING = ' \t\n\xa0\ufeff,;"'  # what spreadsheets fill empty cells and rows with
-_COMMENT = re.compile(r"#.*")
+_PADDING = ' \t\n\xa0\ufeff,;"['  # what spreadsheets fill empty cells and rows with
+_CELL_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+_COMMENT = re.compile(rf"(?!{_CELL_ERROR})#.*")
+MISSING = re.compile(rf"[-+]?(nan|inf|infinity)|n/a|na|null|{_CELL_ERROR}", re.I)
 
 
 def encoding_of(start: bytes) -> str:
@@ -91,8 +93,8 @@ class Lines:
         self._line += text.count("\n")
         self._column = len(text) - text.rfind("\n") if self._line > line else column + len(text)
         if self._comments:
-            text = "#" * self._in_comment + text
-            self._in_comment = "#" in text[text.rfind("\n") + 1 :]
+            text = "# " * self._in_comment + text
+            self._in_comment = bool(_COMMENT.search(text, text.rfind("\n") + 1))
             text = _COMMENT.sub("", text)
         return Block(text, line, column)
 

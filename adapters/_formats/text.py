@@ -52,7 +52,7 @@ class Text:
     def _is_title(self, line: str) -> bool:
         if self._index is not None and self._index < len(cells := _cells(line)):
             line = cells[self._index]
-        return self._labels.is_title(line)
+        return self._labels.is_title(line, first=not self._lines.titles)
 
     def _is_header(self, line: str) -> bool:
         """With a named column, all lines up to the one that names it are titles."""
@@ -112,7 +112,7 @@ class Text:
         """Columns with different names hold different things, and only the user knows which."""
         titles, cells = self._lines.titles, _cells(first.text)
         names = _cells(titles[-1]) if titles and re.search("[,;\t]", titles[-1]) else []
-        kinds = {re.sub(r"[\W\d_]|^.$", "", name.casefold()) for name in names[skipped:]}
+        kinds = {re.sub(r"[\W\d_]|^.$", "", name.casefold()) for name in names[skipped:] if name}
         if len(names) == len(cells) and len(kinds) > 1:
             raise FormatError(
                 f"line {first.line}: the table has the columns {brief(names)}; "

@@ -11,9 +11,11 @@ from arandom._arguments import brief
 from arandom._errors import FormatError
 from arandom._exact import ratio
 
+from .lines import MISSING
+
 WEIGHT_NAMES = {"weight", "weights", "probability", "prob", "p", "count", "frequency", "share"}
 LABEL_NAMES = {"label", "labels", "name", "outcome", "symbol", "backend", "item", "key"}
-_NUMERIC = re.compile(r"[-+\u2212(]?\s*[.,]?\d|(nan|inf|infinity|n/a|na|null|#[\w/]+[!?]?)$", re.I)
+_NUMERIC = re.compile(rf"[-+\u2212(]?\s*[.,]?\d|({MISSING.pattern})$", re.I)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([ ,.'\u2019\xa0\u202f])\d{3}(?:\1\d{3})*(?:([.,])\d+)?")
 _SNIFFED_ROWS = 50
 
@@ -76,7 +78,7 @@ def _delimiter(text: str) -> str:
 
 def _is_comment(line: str) -> bool:
     """`#1,5` and `#ff0000,5` are rows."""
-    return bool(re.match(r"\s*#(\s|#|$)|\s*#\D*$", line))
+    return bool(re.match(r"\s*#(\s|#|$)|\s*#\D*$", line)) and not MISSING.match(line.strip())
 
 
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
@@ -129,6 +131,12 @@ def _columns(above: list[_Row], first: _Row) -> tuple[int | None, int]:
             "if it is a title, put a header such as label,weight below it"
         )
     weights = [index for index, name in enumerate(names) if name in WEIGHT_NAMES]
+    headed = any(WEIGHT_NAMES & {cell.casefold() for cell in row.cells} for row in above[:-1])
+    if header and not weights and (headed or re.search(r"\d", names[-1] * (width > 1))):
+        raise FormatError(
+            f"line {above[-1].line}: {brief(header[-1])} is not a number; "
+            "if this is the header, name the column weight"
+        )
     if width == 1:
         return None, 0
     if width == 2:

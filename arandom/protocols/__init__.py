@@ -9,6 +9,7 @@ from ._family import Family
 from ._interval import Interval
 from ._markov_to_uniform import MarkovToUniform
 from ._peres import Peres
+from ._protocol import Protocol
 from ._recycler import Recycler
 from ._restart import Restart
 from ._serial import Serial
@@ -24,6 +25,7 @@ __all__ = [
     "Interval",
     "MarkovToUniform",
     "Peres",
+    "Protocol",
     "Recycler",
     "Restart",
     "Serial",

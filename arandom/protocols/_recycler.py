@@ -203,18 +203,24 @@ class _RecyclerMachine(Machine):
         return math.log2(self._size)
 
     def _run(self, symbols: Array, limit: int, ending: bool) -> tuple[int, Array]:
-        protocol = self._protocol
+        protocol, read = self._protocol, 0
         while True:
             table = protocol._table(self._level, ending)
             # Above this size the state draws; when ending, that is whenever it can.
             top = table.total - 1 if ending else protocol._top
             run = table.compiled.run if self._compiled else partial(self._run_in_python, table)
             used, outputs, self._value, self._size, residual = run(
-                symbols, protocol.d, top, self._value, self._size, 1 if self._level else limit
+                symbols[read:],
+                protocol.d,
+                top,
+                self._value,
+                self._size,
+                1 if self._level else limit,
             )
             self._level = (0 if len(outputs) else self._level) + residual
-            if used or len(outputs) or not residual:
-                return used, outputs
+            read += used
+            if len(outputs) or not residual:
+                return read, outputs
 
     def _run_in_python(
         self, table: Table, symbols: Array, d: int, top: int, value: int, size: int, limit: int

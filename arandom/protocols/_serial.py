@@ -18,7 +18,8 @@ class Serial(Protocol):
     """Runs each component until it returns to its start state, and then the next.
 
     `components` is a Family, any iterable of protocols, or a function from 0, 1, 2, ... to them.
-    The last one, or the last that is within its limits, goes on for ever.
+    The last one, or the last that is within its limits, goes on for ever. So would one
+    that never restarts, such as the recycler.
     """
 
     def __init__(self, components: Iterable[Protocol] | Callable[[int], Protocol]) -> None:

@@ -40,7 +40,9 @@ _TURNS_ALONE, _TURNS_IN_COMPANY = 2048, 16
 class Pool(Owner):
     """Exact draws for any number of tasks, from one stream.
 
-    `reserve` bytes are kept ready in the background; by default 512, growing with use to 16,384.
+    `reserve` bytes are kept ready in the background; by default 512, growing with use to 16,384,
+    which the system's entropy has from the start.
+
     Each draw has a `_nowait` form for synchronous callbacks, which raises `anyio.WouldBlock`
     when the reserve is too low. Neither that nor a cancelled draw loses any entropy.
     """
@@ -51,6 +53,8 @@ class Pool(Owner):
         if not satisfies(require_stream("stream", stream).model, uniform(256)):
             stream = stream | to(uniform(256))
         self._stream, self._closed = stream, False
+        if all(source._plentiful for source in stream._lineage() if not source._upstreams):
+            self._fixed = self._fixed or _GROWN_RESERVE
         self._reservoir = Reservoir()
         self._core = self._reservoir.core
         self._below, self._pick = self._core.below, self._core.pick
@@ -191,10 +195,14 @@ class Pool(Owner):
         if self._closed:
             raise ClosedError("the pool is closed")
         try:
-            return draw()
-        except Shortage as shortage:
-            self._needed = max(self._needed, shortage.needed)
-            raise self._obstacle() from None
+            while True:
+                try:
+                    return draw()
+                except Shortage as shortage:
+                    self._needed = max(self._needed, shortage.needed)
+                # With no event loop there is no background, as in a forked child.
+                if self._start() or not self._top_up_nowait():
+                    raise self._obstacle()
         finally:
             self._watch_reserve()
 
@@ -251,14 +259,18 @@ class Pool(Owner):
         reserve, shortfall = self._reservoir.reserve, self._shortfall
         low = shortfall >= reserve or self._needed > reserve
         self._core.stop = len(self._core.data) - (0 if low else (reserve + shortfall) // 2)
-        if low and not self._reservoir.final:
-            self._start()
+        if low and self._start():
             self._demand.notify()
 
-    def _start(self) -> None:
-        with suppress(anyio.NoEventLoopError):  # a plain thread or a forked child can still draw
-            self._home = self._home or (threading.get_ident(), anyio.lowlevel.current_token())
+    def _start(self) -> bool:
+        """Have the refill running, if there is an event loop for it."""
+        try:
+            self._home = threading.get_ident(), anyio.lowlevel.current_token()
+        except anyio.NoEventLoopError:
+            return False
+        if not (self._reservoir.final or self._closed):
             self._worker.start()
+        return True
 
     def _top_up_nowait(self) -> bool:
         """Read the stream if that needs no waiting. True if that gave bytes, or the last word."""

@@ -46,6 +46,8 @@ class Stream(Owner):
     _lend = 1024
     # The most that `receive` asks for.
     _ahead = 1 << 14
+    # Whether this is a source that costs nothing to read ahead of need.
+    _plentiful = False
 
     def __init__(self, model: Model, upstreams: Sequence["Stream"] = ()) -> None:
         super().__init__()

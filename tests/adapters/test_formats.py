@@ -53,8 +53,10 @@ COUNTED = "".join(f"{line},{line % 5 + 1}\n" for line in range(1, 10))
                 "3.0\n1.0\n6.0",
                 "# 55\n3 1 # 7\n6",
                 "roll\n3\n1\n6",
-                "Dice rolls of 2024-05-01,,\n,,\nroll 1\n3\n\n1\n6\x1a",
+                "Dice rolls of 2024-05-01,,\n,,\nroll,\n3\n\n1\n6\x1a",
                 "a,b,c\n3,1,6",
+                "Session 2\n316",
+                "[\n3,\n1,\n6\n]",
                 "sep=;\n3;1;6",
             ]
         ),
@@ -115,6 +117,10 @@ XXD = f"""00000000: 2361 6263 6465 6667 6869 6a6b 6c6d 6e6f  #abcdefghijklmno
         ("1 2.5", "d6", "line 1, column 3"),
         ("HTXH\nHH", "coin", "line 1, column 3"),
         ("HTTH", "d6", "only text such as 'HTTH'"),
+        *(
+            (f"roll\n{cell}\n2", "d6", "line 2, column [13]")
+            for cell in ["NaN", "#N/A", "ca 2", "5,ok", "\uff12"]
+        ),
         ("1112", "d20", "ambiguous.*separators"),
         ("1,3\n2,1\n3,6", "d6", "counter.*--column 2"),
         ("player,roll\n1,3\n1,4", "d6", "player.*--column"),

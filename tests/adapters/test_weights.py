@@ -81,6 +81,8 @@ def test_weights_without_labels(load, content):
     [
         ("", "no weights"),
         ("a,5x\nb,7", "line 1"),
+        ("a,about 5\nb,7", "line 1"),
+        ("label,weight\na,five\nb,7", "line 2"),
         ("a,\nb,7\nc,1", "line 1: 'a' has no weight"),
         ("a,5\nb,\nc,1", "line 2"),
         ("a,5\nb,-7", "line 2: the weight must be at least 0"),

@@ -296,3 +296,10 @@ async def test_bad_arguments_spend_nothing(name, arguments, message):
         with pytest.raises((ValueError, TypeError), match=message):
             await getattr(pool, name)(*arguments)
         assert pool.stats.entropy_buffered == 8 * 99
+
+
+def test_without_an_event_loop_a_ready_source_is_read_directly():
+    pool = ar.Pool(ar.stream(noise(2000)))
+    assert len({pool.randbelow_nowait(2**64) for _ in range(250)}) == 250
+    with pytest.raises(ar.Exhausted):
+        pool.randbelow_nowait(6)
