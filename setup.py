@@ -1,9 +1,13 @@
 """Builds the Cython kernels. Each is optional, so the package installs without a compiler."""
 
+import warnings
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+
+# It warns that the source folder hides the installed package, which arandom/_checkout.py handles.
+warnings.filterwarnings("ignore", message="Editable installation")
 
 kernels = [
     Extension(

@@ -7,7 +7,9 @@ import anyio
 
 from arandom._arguments import integer, plain_function, positive
 from arandom._errors import SourceError, StreamTimeout
+from arandom._models import order_of
 from arandom.streams._background import Background
+from arandom.streams._stage import GAPS
 from arandom.streams._stream import Stream, require_stream
 
 from ._source import ByteSource
@@ -48,6 +50,8 @@ class _Reconnecting(Background):
         source = require_stream("the result of open_source", self._open_source())
         if any(isinstance(stream, ByteSource) and stream._repeats for stream in source._lineage()):
             raise ValueError("open_source must not read a file, which would repeat its symbols")
+        if order_of(source.model):
+            raise ValueError(f"open_source must not give {source.model}: {GAPS}, inside it")
         if not source.stop_safe:
             raise ValueError("open_source must give a stop-safe stream; convert after reconnect")
         return source

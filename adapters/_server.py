@@ -5,7 +5,7 @@ import logging
 import os
 import socket
 import stat
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, suppress
 
 import anyio
@@ -21,6 +21,7 @@ from ._sinks import pour, send_to
 MAX_CLIENTS = 256
 CLIENT_CHUNK = 4096  # symbols
 SEND_BUFFER = 16384  # bytes; what lies in it when a client leaves is entropy wasted
+_PIECE = 2048  # bytes
 _log = logging.getLogger("arandom")
 
 
@@ -97,7 +98,8 @@ class _Server:
     async def _supply(self, client: socket.socket, scope: anyio.CancelScope) -> None:
         async def send(data: bytes) -> None:
             try:
-                await send_to(client.fileno(), data)
+                for piece in _pieces(data, by_line=self._format != "raw"):
+                    await send_to(client.fileno(), piece)
             except OSError:  # the client may have read some of it, so the chunk goes to no one
                 scope.cancel()
                 await anyio.sleep_forever()
@@ -107,6 +109,14 @@ class _Server:
         except Exception as error:
             self._failure = self._failure or error
         self._accepting.cancel()
+
+
+def _pieces(data: bytes, by_line: bool) -> Iterator[bytes]:
+    """A socket takes so small a piece whole or not at all, so a stop never cuts a label in two."""
+    start = 0
+    while start < len(data):
+        end = data.rfind(b"\n", start, start + _PIECE) + 1 if by_line else 0
+        yield data[start : (start := end or start + _PIECE)]
 
 
 async def _watch(client: socket.socket, scope: anyio.CancelScope) -> None:

@@ -4,6 +4,7 @@ import errno
 import inspect
 import os
 import stat
+import tempfile
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import partial
@@ -25,8 +26,8 @@ async def write(stream: Stream, destination: Any, format: str = "raw") -> int:
     """Write a stream until it ends, and return the number of symbols written.
 
     `destination` is a path, an anyio byte stream, an asyncio StreamWriter or a binary file; all
-    but a path stay open. A file at the path is replaced when the first symbols are ready, and
-    is readable by its owner alone. `format` is raw, lines, hex or base64.
+    but a path stay open. A file at the path is readable by its owner alone, and replaces an older
+    one only if no error occurs. `format` is raw, lines, hex or base64.
     """
     writer = Writer(require_stream("stream", stream).model, format)
     if not isinstance(destination, str | os.PathLike):
@@ -84,13 +85,21 @@ async def send_to(descriptor: int, data: bytes) -> None:
 
 @asynccontextmanager
 async def open_output(path: str) -> AsyncIterator[Send]:
-    """Open at once, to fail before entropy is spent; but harm nothing until there is output."""
-    existed, untouched = os.path.lexists(path), True
-    descriptor = await _open_for_writing(path)
+    """Open at once, to fail before entropy is spent; but let no failure harm an older file."""
+    existed = os.path.lexists(path)
+    descriptor, draft = await _open_for_writing(path), None
+    older = os.fstat(descriptor)
+    if stat.S_ISREG(older.st_mode) and older.st_size and not os.path.islink(path):
+        with suppress(OSError):  # in a folder that takes no new file, it is replaced in place
+            folder, name = os.path.split(path)
+            fresh, draft = tempfile.mkstemp(".partial", f"{name}.", folder or ".")
+            os.close(descriptor)
+            descriptor = fresh
+    untouched, failed = True, False
 
     def replace_contents() -> None:
         nonlocal untouched
-        if untouched and stat.S_ISREG(os.fstat(descriptor).st_mode):
+        if untouched and stat.S_ISREG(older.st_mode):
             os.fchmod(descriptor, 0o600)
             os.ftruncate(descriptor, 0)
         untouched = False
@@ -102,10 +111,17 @@ async def open_output(path: str) -> AsyncIterator[Send]:
     try:
         yield send
         replace_contents()  # old contents must not pass for the output of a run that had none
+    except Exception as error:
+        failed = True
+        if draft and not untouched:
+            error.add_note(f"{path} is unchanged, and the output so far is in {draft}")
+        raise
     finally:
         os.close(descriptor)
-        if untouched and not existed:
-            os.unlink(path)
+        if untouched and (draft or not existed):
+            os.unlink(draft or path)
+        elif draft and not failed:
+            os.replace(draft, path)
 
 
 async def _open_for_writing(path: str) -> int:

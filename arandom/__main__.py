@@ -1,5 +1,16 @@
-"""`python -m arandom` is the command line."""
+"""The entry point of the command line, also as `python -m arandom`."""
 
+import signal
+import sys
 from importlib import import_module
 
-import_module("arandom.adapters._cli").main()
+
+def main() -> None:
+    try:
+        import_module("arandom.adapters._cli").main()
+    except KeyboardInterrupt:  # caught out here, since the imports take a moment too
+        sys.exit(128 + signal.SIGINT)
+
+
+if __name__ == "__main__":
+    main()

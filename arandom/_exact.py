@@ -76,13 +76,18 @@ def _scale(values: Sequence[Any], name_of: Callable[[int], str]) -> list[int]:
     except (TypeError, ValueError):
         # Names cost more than the arithmetic, so they are made only to report a fault.
         ratios = [ratio(name_of(index), value) for index, value in enumerate(values)]
-    limit = min(MAX_TOTAL_BITS // len(values), MAX_DENOMINATOR_BITS)
-    common = 1
+    common = common_denominator(ratios)
+    return [numerator * (common // denominator) for numerator, denominator in ratios]
+
+
+def common_denominator(ratios: Sequence[tuple[int, int]], common: int = 1) -> int:
+    """The least multiple of `common` and of the ratios' denominators, within the limit."""
+    limit = min(MAX_TOTAL_BITS // max(len(ratios), 1), MAX_DENOMINATOR_BITS)
     for denominator in {denominator for _, denominator in ratios}:
         common = math.lcm(common, denominator)
         if common.bit_length() > limit:
             raise TooLarge(
-                f"the common denominator of {len(values):,} weights must fit in {limit:,} bits, "
+                f"the common denominator of {len(ratios):,} weights must fit in {limit:,} bits, "
                 "and theirs does not; give them as integers or floats"
             )
-    return [numerator * (common // denominator) for numerator, denominator in ratios]
+    return common

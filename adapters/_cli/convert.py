@@ -5,7 +5,7 @@ import select
 import stat
 import sys
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -62,6 +62,8 @@ def convert(n: int | None, output: str | None, output_format: str, **settings: A
 def _check_output(
     pipeline: Pipeline, output: str | None, n: int | None, specs: list[options.Spec]
 ) -> None:
+    if output == "":
+        raise click.UsageError("-o needs a file name, got an empty one")
     place = pipeline.input.place
     inputs: list[str | int] = [spec.text[1:] for spec in specs if spec.text.startswith("@")]
     inputs += [0] if pipeline.input.is_stdin else [place] if place else []
@@ -91,5 +93,14 @@ async def _stdout() -> AsyncIterator[Send]:
                 await anyio.wait_writable(_STDOUT)
             await send_to(_STDOUT, data[start : start + select.PIPE_BUF])
 
+    terminal = None
+    with suppress(OSError):  # a terminal that is ready may still block, so it gets a new descriptor
+        terminal = os.open(os.ttyname(_STDOUT), os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
+    if terminal is not None:
+        try:
+            yield partial(send_to, terminal)
+        finally:
+            os.close(terminal)
+        return
     is_file = stat.S_ISREG(os.fstat(_STDOUT).st_mode)
     yield partial(send_to, _STDOUT) if is_file else send_without_blocking

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shlex
 import sys
 from dataclasses import asdict
@@ -9,12 +10,14 @@ from typing import Any
 
 import anyio
 import click
+import numpy as np
 
 import arandom as ar
 from arandom._alphabet import Array
 from arandom._symbols import join
 
 from .._addresses import is_address
+from .._formats.lines import encoding_of
 from .._formats.reader import Reader
 from . import options, plots
 from .advice import fitting
@@ -25,6 +28,7 @@ from .pipeline import until_signal
 MAX_BYTES = 1 << 24
 MAX_SYMBOLS = 1 << 23
 _GUESSES = ("bytes", "bits", "coin", "d6", "d8", "d10", "d12", "d20", "d100", "digits")
+_GUESSED_FROM = 1 << 20
 _PIECE = 1 << 16
 _LISTED = 12
 
@@ -48,7 +52,7 @@ def inspect(
 ) -> None:
     """Examine a sample of INPUT, and say how to convert it."""
     given = Input(**reading)
-    canvas = plots.Canvas(plot, [given.place]) if plot else None
+    canvas = plots.Canvas(plot, [0 if given.is_stdin else given.place or ""]) if plot else None
     data, whole = _collect(given, seconds)
     spec, reader, sample, whole = _decode(given, source, data, whole)
     if not len(sample):
@@ -100,10 +104,7 @@ def _decode(
 ) -> tuple[Spec, Reader, Array, bool]:
     """Read the data as stated, or as the first kind of symbol that it can be."""
     refusals: list[tuple[int, int, str]] = []
-    # Any small numbers would pass for bytes in a stated text format, so there bytes come last.
-    as_text = given.format == "text" or given.column is not None
-    guesses = (*_GUESSES[1:], _GUESSES[0]) if as_text else _GUESSES
-    for spec in [stated] if stated else map(Spec.parse, guesses):
+    for spec in [stated] if stated else map(Spec.parse, _guesses(given, data)):
         model = spec.assuming(None)
         reader = Reader(model, given.actual_format, given.bit_order, given.column)
         parts, count = [], 0
@@ -122,6 +123,27 @@ def _decode(
             return spec, reader, join(parts, model._dtype), whole
     # The reading that got furthest has the most useful complaint.
     raise ar.FormatError(max(refusals)[2])
+
+
+def _guesses(given: Input, data: bytes) -> list[str]:
+    # Any small numbers would pass for bytes in a stated text format, so there bytes come last.
+    as_text = given.format == "text" or given.column is not None
+    guesses = [*_GUESSES[1:], _GUESSES[0]] if as_text else list(_GUESSES)
+    text = data[:_GUESSED_FROM].decode(encoding_of(data), "replace")
+    rows = re.findall(r"^[\d\s,;]+$", text, re.M | re.A)
+    numbers = re.findall(r"\d+", " ".join(rows))
+    lengths = set(map(len, numbers[:-1]))
+    if as_text or len(lengths) < 2 or max(lengths) > 5:
+        return guesses
+    # Short numbers of different lengths are not runs of digits. A counter among them is no data.
+    reader = Reader(ar.uniform(10**5), "text")
+    try:
+        values = np.concatenate([[], *reader.feed(text.encode(), final=len(data) <= _GUESSED_FROM)])
+    except ar.FormatError:
+        return guesses
+    if not len(values) or values.max() < 10:
+        return guesses
+    return ["bytes", "d10", "d12", "d20", "d100", f"{min(values.min(), 1):.0f}..{values.max():.0f}"]
 
 
 def _command(given: Input, spec: Spec, model: ar.Model) -> str:

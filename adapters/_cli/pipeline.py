@@ -52,7 +52,8 @@ class Pipeline:
                 try:
                     await job(self.stream)
                 except ar.HealthError as error:
-                    raise ar.HealthError(f"{error}; {await self._advice()}") from None
+                    error.args = (f"{error}; {await self._advice()}",)
+                    raise
 
         return anyio.run(until_signal, main)
 
@@ -103,10 +104,11 @@ class _Recorder(Stage):
 
 
 async def until_signal(job: Callable[[], Awaitable[object]]) -> int | None:
-    """Cancel `job` on SIGINT or SIGTERM, so that it puts devices and sockets in order."""
+    """Cancel `job` on a signal to stop, so that it puts devices and sockets in order."""
     received: list[int] = []
+    hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]  # nohup
     with (
-        anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals,
+        anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, *hang_up) as signals,
         anyio.CancelScope() as scope,
     ):
 

@@ -19,7 +19,7 @@ _MARKERS = "osD^vP"
 class Canvas:
     """Made before the work, so that a missing library or a bad name fails at once."""
 
-    def __init__(self, path: str, inputs: Sequence[str | None]) -> None:
+    def __init__(self, path: str, inputs: Sequence[str | int]) -> None:
         try:
             from matplotlib.figure import Figure
         except ImportError:
@@ -32,7 +32,7 @@ class Canvas:
             raise click.UsageError(
                 f"--plot must name an image such as plot.png or .svg, got {path}"
             )
-        if any(same_file(path, given) for given in inputs if given):
+        if any(same_file(path, given) for given in inputs):
             raise click.UsageError(f"the plot {path} is also an input")
 
     def draw_tradeoffs(self, found: ar.Tradeoffs, title: str) -> None:

@@ -3,6 +3,7 @@
 The beginning is looked at in fixed steps, so a pipe gets the same verdict as a file.
 """
 
+import itertools
 import re
 
 from arandom._distribution import Distribution
@@ -11,10 +12,12 @@ from arandom._models import Model
 
 from .binary import byte_labels, can_pack
 from .encoded import Base64, Encoded, Hex
+from .labels import Labels
 from .lines import REPEAT_MARK, encoding_of
 
 STEPS = (*range(8, 128, 8), *(1 << power for power in range(7, 17)))
 _ENOUGH_TEXT = 1024
+_ENOUGH_LABELS = 32  # bytes
 _ENOUGH_SAMPLES = 24  # that are not 0
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32), 127])
 _ARCHIVES = {b"PK\3\4": "a zip archive or a spreadsheet", b"\x1f\x8b\x08": "compressed with gzip"}
@@ -28,9 +31,20 @@ def detect(start: bytes, model: Model, whole: bool) -> str | None:
     binary = _is_binary(start, whole)
     if binary:
         return _binary_format(start, model, whole)
-    if binary is None and (can_pack(model) or start.count(b"\n") < 4 or 0 in start):
-        return None
+    if binary is None:
+        plain = start.count(b"\n") >= 4 and 0 not in start and not can_pack(model)
+        return "text" if plain or _is_only_labels(start, model) else None
     return _text_format(start, model, whole) if can_pack(model) else "text"
+
+
+def _is_only_labels(start: bytes, model: Model) -> bool:
+    """Lets a slow source of plain labels begin before a kilobyte has come."""
+    if model.size >= 256 or len(start) < _ENOUGH_LABELS or not start.isascii():
+        return False
+    labels, text = Labels(model), start.decode()
+    words = labels.word.findall(text)
+    whole_words = words[:-1] or words
+    return bool(words) and all(map(labels.symbols, whole_words)) and not _is_dump(text)
 
 
 def _is_binary(start: bytes, whole: bool) -> bool | None:
@@ -86,6 +100,11 @@ def _text_format(start: bytes, model: Model, whole: bool) -> str | None:
     if _is_dump(body):
         return "xxd"
     if _is_hex(body, model):
+        if _counts_up(body):
+            raise FormatError(
+                "the hex has a first column that looks like a counter or an offset; remove it, "
+                "or give --format xxd for offsets, or --format hex if it is data"
+            )
         return "hex"
     if _is_base64(_body(Base64(), start), whole):
         return "base64"
@@ -115,11 +134,20 @@ def _body(reader: Encoded, start: bytes) -> str:
 
 
 def _is_dump(body: str) -> bool:
-    row = re.match(r"([0-9a-f]{6,16})(:?) +([0-9a-f]{2,})(.*)", body, re.I)
-    if not row:
+    row = re.match(r"(?:0x)?([0-9a-f]{4,16})(:?)\s+([0-9a-f]{2,})(.*)", body, re.I)
+    if not row or not body.strip("01 \n"):
         return False
-    from_zero = not int(row[1], 16) and len(row[3]) != len(row[1]) and bool(body.strip("01 \n"))
-    return from_zero or bool(row[2]) or row[4].endswith("|")
+    apart = len(row[3]) != len(row[1]) and (not int(row[1], 16) or _counts_up(body))
+    return apart or bool(row[2]) or row[4].endswith("|")
+
+
+def _counts_up(body: str) -> bool:
+    """Whether the lines begin with numbers that rise as an offset or a counter does."""
+    rows = re.findall(r"^\W*(?:0x)?([0-9a-f]{1,16})[^\w\n]+(\w+)", body, re.I | re.M)[:16]
+    values = [int(first, 16) for first, _ in rows]
+    # A few lines can be in order by chance, but then their first words look like the others.
+    enough = len(rows) >= (2 if rows and len(rows[0][0]) != len(rows[0][1]) else 10)
+    return enough and all(before < after for before, after in itertools.pairwise(values))
 
 
 def _is_hex(body: str, model: Model) -> bool:

@@ -46,7 +46,7 @@ def _stray(block: Block, offset: int, expected: str) -> FormatError:
 
 class Hex(Encoded):
     FILLER = re.compile(r"""(?<![0-9a-f])0x|\\x|[\s,;:"'\[\]{}\x1a\ufeff-]""", re.I)
-    _SINGLE = re.compile(r"(?<=[ ,;:x\t])[0-9a-f](?=[ ,;:\t\]}])|(?<=x)[0-9a-f]\b", re.I)
+    _UNPADDED = re.compile(r"(?<!\w)(\w\w){0,7}\w(?!\w)")
 
     def __init__(self) -> None:
         super().__init__()
@@ -58,14 +58,25 @@ class Hex(Encoded):
 
     def _read(self, block: Block) -> Iterator[bytes]:
         text = self.FILLER.sub(lambda match: " " * len(match[0]), block.text)
-        stray, single = re.search("[^0-9a-fA-F ]", text), self._SINGLE.search(block.text)
-        end = min(match.start() if match else len(text) for match in (stray, single))
-        digits = self._odd + text[:end].replace(" ", "")
+        stray = re.search("[^0-9a-fA-F ]", text)
+        end = stray.start() if stray else len(text)
+        # A short odd number has lost a leading zero, unless it completes a byte cut by a wrap.
+        unpadded = next(
+            (
+                match.start()
+                for match in self._UNPADDED.finditer(text)
+                if match.end() < end + (not stray)
+                and (match.start() or block.column == 1)
+                and (len(self._odd) + match.start() - text.count(" ", 0, match.start())) % 2 == 0
+            ),
+            None,
+        )
+        digits = self._odd + text[: end if unpadded is None else unpadded].replace(" ", "")
         whole = len(digits) - len(digits) % 2
         self._odd = digits[whole:]
         yield bytes.fromhex(digits[:whole])
-        if single and single.start() == end:
-            raise block.error(end, "a byte needs two hex digits, and here is one")
+        if unpadded is not None:
+            raise block.error(unpadded, "each byte needs two hex digits, leading zeros included")
         if stray:
             raise _stray(block, end, "a hex digit")
 
@@ -111,9 +122,9 @@ class Dump(Encoded):
 
     comments = False  # a # may stand in the text column
     _ROW = re.compile(
-        r"\s*(?P<offset>[0-9a-f]{6,16})"
-        r"(?::\s(?P<groups>[0-9a-f]+(?:\ [0-9a-f]+)*)(?:\s\s.*)?"
-        r"|(?P<bytes>(?:\s+[0-9a-f]{2}\b)*)(?:\s+[|>].*)?)\s*",
+        r"\s*(?:0x)?(?P<offset>[0-9a-f]{2,16})"
+        r"(?::\s+(?P<groups>[0-9a-f]+(?:\ [0-9a-f]+)*)(?:\s\s.*)?"
+        r"|(?P<bytes>(?:\s+[0-9a-f]{2}\b(?:\ \ ?[0-9a-f]{2}\b)*)?)(?:\s+[|>].*|\s{3}.*)?)\s*",
         re.I,
     )
 
@@ -122,7 +133,7 @@ class Dump(Encoded):
         self._expected: dict[int, int] | None = None  # the next offset, in each radix that fits
 
     def is_title(self, line: str) -> bool:
-        return not re.match(r"\s*([0-9a-fA-F]{6,16}\b|\*)", line)
+        return not re.match(r"\s*((0x)?[0-9][0-9a-fA-F]{1,15}(\s|:|$)|\*)", line)
 
     def _read(self, block: Block) -> Iterator[bytes]:
         for line in block.lines():

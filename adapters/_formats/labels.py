@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from decimal import Decimal
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -14,7 +16,10 @@ from .lines import MISSING, REPEAT_MARK, Block
 
 MAX_LABELS = 1 << 20
 _SEPARATORS = ",;|\"'[](){}\x1a\ufeff\u200b\u201c\u201d\u2018\u2019"
-_WHOLE_NUMBER = re.compile(r"([-+\u2212]?[0-9]{1,4000})(\.0+)?")
+_NUMBER = re.compile(r"[-+\u2212]?[0-9]{1,4000}(\.[0-9]+)?([eE][-+][0-9]{1,2})?")
+_WORD = re.compile(r"[^\W\d]{2}|\ufffd|^[dD]\d|(?![\0-\u2e7f])[^\W\d]")
+# A rule, a date, or a header such as a,b,c.
+_WORDLESS_TITLE = re.compile(r"[-=_*\s]{3,}|\d{4}-\d\d-\d\d[\s,;]*|\W*[^\W\d](\W+[^\W\d])+\W*")
 _COIN = {"h": ("h", "head", "heads"), "t": ("t", "tail", "tails")}
 _STRAY = 255
 
@@ -50,36 +55,53 @@ class Labels:
 
     def symbols(self, word: str) -> list[int] | None:
         """What a word stands for, or None."""
-        number = self._known.get(word, self._folded.get(word.casefold()))
-        if number is not None:
-            return [number]
-        if self._compact and all(letter in self._letters for letter in word):
+        if (known := self._known.get(word, self._folded.get(word.casefold()))) is not None:
+            return [known]
+        if self.is_run(word):
             return [self._letters[letter] for letter in word]
-        if (whole := _WHOLE_NUMBER.fullmatch(word)) and (whole[2] or not self._compact):
-            value = int(whole[1].replace("\u2212", "-"))
+        if (number := _NUMBER.fullmatch(word)) and (number[1] or number[2] or not self._compact):
+            exact = Decimal(word.replace("\u2212", "-"))
+            if (value := int(exact)) != exact:
+                return None
             if self._range and value in self._range:
                 return [self._range.index(value)]
             return [self._known[str(value)]] if str(value) in self._known else None
         return None
 
+    def is_run(self, text: str) -> bool:
+        """Whether `text` is one-character labels and nothing else."""
+        return self._compact and all(letter in self._letters for letter in text)
+
     def is_title(self, line: str, first: bool) -> bool:
         """A title has words, and they outnumber what could be data; so a typo is never one."""
-        data = words = 0
-        if not (found_words := self.word.findall(line)) or any(map(MISSING.fullmatch, found_words)):
+        found = self.word.findall(line)
+        if (
+            not found
+            or any(map(MISSING.fullmatch, found))
+            or len(self.symbols(found[0]) or ()) == 1
+        ):
             return False
-        for word in found_words:
-            found = len(self.symbols(word) or ())
-            if not found and self._compact and word.isalnum():
-                mostly = sum(letter in self._letters for letter in word)
-                found = mostly if 4 * mostly >= 3 * len(word) else 0
-            data += found
-            words += not found and bool(
-                re.search(r"[^\W\d]{2}|\ufffd|^[dD]\d|(?![\0-\u2e7f])[^\W\d]", word)
-            )
-        wordless = r"[-=_*\s]{3,}|\W*[^\W\d](\W+[^\W\d])+\W*"  # a rule, or a header such as a,b,c
-        if words == data > 0:  # such as "Session 3", but not a roll with a remark
-            return first and not self.symbols(found_words[0])
-        return words > data or bool(not data and re.fullmatch(wordless, line))
+        amounts = [self._data_in(word, alone=len(found) == 1) for word in found]
+        data = sum(amounts)
+        words = sum(not n and bool(_WORD.search(x)) for x, n in zip(found, amounts, strict=True))
+        if words == data > 0:  # such as "Session 3", but not a roll with a remark below a header
+            return first and not amounts[0]
+        return words > data or bool(not data and _WORDLESS_TITLE.fullmatch(line))
+
+    def _data_in(self, word: str, alone: bool) -> int:
+        """How many symbols a word might be, if it has a typo. A short number counts as one."""
+        if symbols := self.symbols(word):
+            return 1 if len(word) <= 4 else len(symbols)
+        if (
+            alone
+            and len(self._folded) < 99
+            and get_close_matches(word.casefold(), self._folded, 1, 0.8)
+        ):
+            return 1
+        mostly = sum(letter in self._letters for letter in word) * (
+            self._compact and word.isalnum()
+        )
+        return mostly if mostly > len(word) * (0.5 if alone and len(word) > 3 else 0.74) else 0
 
     def read(self, block: Block, start: int = 0, end: int | None = None) -> Iterator[Array]:
         """The symbols in part of a block, and then an error if a word is no label."""

@@ -10,6 +10,7 @@ from arandom._errors import FormatError
 
 LONG_LINE = 1024  # past this, a line is handed on in pieces
 MAX_TITLE_LINES = 32
+_PLAIN_RUN = 32
 REPEAT_MARK = "a * stands for repeated lines that od or hexdump left out; dump again with -v"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -58,10 +59,18 @@ class Block:
 
 
 class Lines:
-    """Cuts text into blocks, and leaves out comments and the titles before the data."""
+    """Cuts text into blocks, and leaves out comments and the titles before the data.
 
-    def __init__(self, is_title: Callable[[str], bool], comments: bool = True) -> None:
-        self._is_title, self._comments = is_title, comments
+    An unfinished line is handed on early if `is_plain` says that it is nothing but data.
+    """
+
+    def __init__(
+        self,
+        is_title: Callable[[str], bool],
+        comments: bool = True,
+        is_plain: Callable[[str], bool] = lambda text: False,
+    ) -> None:
+        self._is_title, self._comments, self._is_plain = is_title, comments, is_plain
         self.titles: list[str] = []
         self._start = b""
         self._decoder: codecs.IncrementalDecoder | None = None
@@ -84,6 +93,8 @@ class Lines:
             # Keep the last word whole, unless it is too long to be one.
             last = _LAST_BREAK.match(self._pending, len(self._pending) - LONG_LINE // 4)
             end = last.end() if last else len(self._pending) - 1
+        elif len(self._pending) - end >= _PLAIN_RUN and self._is_plain(self._pending[end:]):
+            end = len(self._pending) - _PLAIN_RUN // 4  # the rest is too long to be a word
         if end:
             yield from self._data(self._take(end))
 

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+import string
 from collections.abc import Iterator
 
 from arandom._alphabet import Array
@@ -13,7 +14,8 @@ from arandom._models import Model
 from .labels import Labels
 from .lines import Block, Lines
 
-_COUNTER = re.compile(r"""[\s"',;|]*([0-9]{1,18})(?:\.0+)?(?:[.:)]\s|:|[\s"',;|]+)(?=.*\w)""")
+_COUNTER = re.compile(r"""[\s"',;|]*\[?([0-9]{1,18})(?:\.0+)?(?:[.:)\]]\s|:|[\s"',;|]+|$)""")
+_INDEX_HEADER = re.compile(r'("")?[,;\t]')  # pandas and R leave the counter's name empty
 _SURELY_COUNTING = 16  # lines; chance orders so many once in 10**13
 
 
@@ -25,7 +27,11 @@ class Text:
     def __init__(self, model: Model, column: str | int | None) -> None:
         self._labels, self._column = Labels(model), column
         named = isinstance(column, str) and column != "all"
-        self._lines = Lines(self._is_header if named else self._is_title, self._labels.has_comments)
+        self._lines = Lines(
+            self._is_header if named else self._is_title,
+            self._labels.has_comments,
+            lambda text: column in (None, "all") and self._labels.is_run(text),
+        )
         self._undecided: list[Block] | None = [] if column is None else None
         self._counted: int | None = None  # the last value of a counter that is being left out
         self._index = column - 1 if isinstance(column, int) else None
@@ -42,7 +48,7 @@ class Text:
                 yield from self._read(block)
             else:
                 self._undecided += [line for line in block.lines() if line.text.strip(" \t\n,;")]
-                yield from self._decide(final=False)
+                yield from self._decide(final)
         if final:
             yield from self._decide(final=True)
             if self._index is None and self._column not in (None, "all"):
@@ -64,11 +70,15 @@ class Text:
         return True
 
     def _decide(self, final: bool) -> Iterator[Array]:
-        lines = self._undecided
-        if not lines or (counting := self._counts(lines[:_SURELY_COUNTING], final)) is None:
+        if not (lines := self._undecided):
             return
+        headed = len(lines) > 1 and _INDEX_HEADER.match(lines[0].text) and lines[1].text[0] in '01"'
+        if (counting := self._counts(lines[bool(headed) :][:_SURELY_COUNTING], final)) is None:
+            return
+        if counting and headed:
+            self._lines.titles.append(lines.pop(0).text.strip())
         self._undecided, self._counted = None, -1 if counting else None
-        self._require_plain_header(lines[0], skipped=counting)
+        self._require_plain_header(lines[:_SURELY_COUNTING], skipped=counting)
         if counting:
             for line in lines:
                 yield from self._read(line)
@@ -82,40 +92,44 @@ class Text:
 
     def _counts(self, lines: list[Block], final: bool) -> bool | None:
         """Whether the first column counts the lines; None until more of them have come."""
-        firsts: list[str] = []
-        for line in lines:
-            match = _COUNTER.match(line.text) if line.column == 1 else None
-            if not match or (firsts and int(match[1]) <= int(firsts[-1])):
-                break
-            firsts.append(match[1])
-        values = list(map(int, firsts))
-        steps = {after - before for before, after in itertools.pairwise(values)}
-        from_one = steps == {1} and values[0] <= 1
-        foreign = any(self._labels.symbols(first) is None for first in firsts)
-        if len(firsts) == _SURELY_COUNTING:
+        if any(line.column > 1 or not (final or line.text.endswith("\n")) for line in lines):
+            return False
+        if re.match(r"\s*\[1\] +\w", lines[0].text):  # as R prints a vector
             return True
-        whole = len(firsts) == len(lines)
-        if whole and not final:
+        matches = [_COUNTER.match(line.text) for line in lines]
+        rows = sum(bool(m and self._labels.word.search(m.string, m.end())) for m in matches)
+        if len(lines) < (_SURELY_COUNTING if rows else 3) and not final:
             return None
-        if whole and from_one and foreign and len(firsts) > 2:
+        if 2 * rows <= len(lines):
+            return False
+        values = [int(match[1]) for match in matches if match]
+        steps = [after - before for before, after in itertools.pairwise(values)]
+        rising = len(values) == len(lines) and all(step > 0 for step in steps)
+        from_one = rising and set(steps) == {1} and values[0] <= 1
+        foreign = any(self._labels.symbols(str(value)) is None for value in values)
+        if rising and (len(lines) == _SURELY_COUNTING or (from_one and foreign and len(lines) > 2)):
             return True
-        # So many lines are unlikely to be in order by chance, but not unlikely enough to drop.
+        # So much order is unlikely to be chance, but not unlikely enough to drop a column.
         suspicious = (2 if self._lines.titles else 3) if from_one else 5
-        if len(firsts) >= suspicious + 3 * (not whole):
+        if (rising and len(lines) >= suspicious) or steps.count(1) >= max(5, 2 * len(steps) / 3):
             raise FormatError(
                 f"line {lines[0].line}: the first column seems to be a counter of the lines; "
                 "name the data with --column 2, or read every column with --column all"
             )
         return False
 
-    def _require_plain_header(self, first: Block, skipped: bool) -> None:
+    def _require_plain_header(self, lines: list[Block], skipped: bool) -> None:
         """Columns with different names hold different things, and only the user knows which."""
-        titles, cells = self._lines.titles, _cells(first.text)
-        names = _cells(titles[-1]) if titles and re.search("[,;\t]", titles[-1]) else []
-        kinds = {re.sub(r"[\W\d_]|^.$", "", name.casefold()) for name in names[skipped:] if name}
-        if len(names) == len(cells) and len(kinds) > 1:
+        header = self._lines.titles[-1] if self._lines.titles else ""
+        names = _cells(header)
+        if any(len(_cells(line.text)) != len(names) for line in lines[:4]):
+            return
+        if len(lines) < 4 and not re.search("[,;|\t]", header):  # more likely a title
+            return
+        stems = [re.sub(r"[\W\d_]", "", name.casefold()) for name in names[skipped:] if name]
+        if len(set(stems)) > 1 and stems != list(string.ascii_lowercase[: len(stems)]):
             raise FormatError(
-                f"line {first.line}: the table has the columns {brief(names)}; "
+                f"line {lines[0].line}: the table has the columns {brief(names)}; "
                 "name the data with --column NAME, or read every column with --column all"
             )
 

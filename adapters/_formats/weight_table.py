@@ -23,6 +23,7 @@ _SNIFFED_ROWS = 50
 class _Row(NamedTuple):
     line: int
     cells: list[str]
+    padded: bool = False  # whether empty cells followed
 
 
 def from_table(text: str) -> dict[str, Fraction] | list[Fraction]:
@@ -41,6 +42,11 @@ def from_table(text: str) -> dict[str, Fraction] | list[Fraction]:
             raise FormatError(
                 f"line {row.line} has {found} cells, but the first row has {expected}"
             )
+    percents = [row for row in rows if "%" in row.cells[weight_at]]
+    if percents and (
+        bare := [r for r in rows if "%" not in r.cells[weight_at] and r.cells[weight_at] != "0"]
+    ):
+        raise FormatError(f"line {bare[0].line} has no % sign, but line {percents[0].line} has")
     numbers = _Numbers([row.cells[weight_at] for row in rows], delimiter)
     weights = [numbers.read(row.line, row.cells[weight_at]) for row in rows]
     if label_at is None:
@@ -48,21 +54,24 @@ def from_table(text: str) -> dict[str, Fraction] | list[Fraction]:
     labelled: dict[str, Fraction] = {}
     for row, weight in zip(rows, weights, strict=True):
         label = row.cells[label_at]
-        if problem := _label_problem(label, labelled, weight):
+        if problem := _label_problem(label, labelled, row.cells[weight_at]):
             raise FormatError(f"line {row.line}: the label {brief(label)} {problem}")
         labelled[label] = weight
     return labelled
 
 
-def _label_problem(label: str, earlier: dict[str, Fraction], weight: Fraction) -> str | None:
+def _label_problem(label: str, earlier: dict[str, Fraction], weight: str) -> str | None:
     if not label:
         return "is empty"
     if label in earlier:
         return "appears twice"
     if "\ufffd" in label:
         return "is not UTF-8; save the file as UTF-8"
-    if re.fullmatch(r"(grand )?(total|sum)s?:?", label, re.I) and weight == sum(earlier.values()):
-        return "marks a row of totals; remove it"
+    if re.fullmatch(r"(grand |sub)?totals?:?|sum:?", label, re.I):
+        return "marks a row of totals; remove the row, or rename it"
+    heading = label.casefold() in LABEL_NAMES or "weight" in label.casefold()
+    if heading and not earlier and re.fullmatch(r"(19|20)\d\d", weight):
+        return "seems to begin a header with a year in it; name the column weight"
     return None
 
 
@@ -70,7 +79,8 @@ def _delimiter(text: str) -> str:
     """The first that cuts most of the last rows. Commas come late: numbers can hold them."""
     if declared := re.match(r'"?sep=([^\n"])"?\n', text):
         return declared[1]
-    lines = [line.strip() for line in text.rsplit("\n", _SNIFFED_ROWS)[-_SNIFFED_ROWS:]]
+    last = text.rstrip(" \t\n,;").rsplit("\n", _SNIFFED_ROWS)[-_SNIFFED_ROWS:]
+    lines = [line.strip() for line in last]
     lines = [re.sub('"[^"]*"', "x", line) for line in lines if line and not _is_comment(line)]
     lines = lines[len(lines) // 2 :]
     return next((d for d in "\t;|,= " if 2 * sum(d in line for line in lines) > len(lines)), ",")
@@ -90,14 +100,14 @@ def _rows(text: str, delimiter: str) -> Iterator[_Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield _Row(reader.line_num, cells)
+                yield _Row(reader.line_num, cells, len(cells) < len(row))
     except csv.Error as error:
         raise FormatError(f"line {reader.line_num}: {error}") from None
 
 
 def _without_empty_columns(rows: list[_Row]) -> list[_Row]:
     while rows and not any(row.cells[0] for row in rows):
-        rows = [_Row(row.line, row.cells[1:]) for row in rows]
+        rows = [row._replace(cells=row.cells[1:]) for row in rows]
     return rows
 
 
@@ -106,7 +116,7 @@ def _upright(rows: list[_Row]) -> list[_Row]:
     numeric = [row for row in rows if any(map(_NUMERIC.match, row.cells))]
     if not rows or numeric != rows[-1:] or not all(map(_NUMERIC.match, rows[-1].cells)):
         return rows
-    line, weights = rows[-1]
+    line, weights, _ = rows[-1]
     labels = rows[-2].cells if len(rows) > 1 else []
     if len(labels) != len(weights):
         return [_Row(line, [weight]) for weight in weights] if len(labels) < 2 else rows
@@ -120,19 +130,31 @@ def _is_data(row: _Row, width: int) -> bool:
     return any(map(_NUMERIC.match, row.cells)) and (len(row.cells) > 1 or width == 1)
 
 
+def _is_title(row: _Row) -> bool:
+    """Rather than a label whose weight is missing."""
+    text = " ".join(row.cells)
+    return bool(re.search("weight|sep=", text, re.I)) or (
+        len(text.split()) > 2 * row.padded and len(text) > 3
+    )
+
+
+def _is_name(cell: str) -> bool:
+    return not re.search(r"\d", cell) and ("%" in cell or any(map(str.isalpha, cell)))
+
+
 def _columns(above: list[_Row], first: _Row) -> tuple[int | None, int]:
     """Where the labels and the weights are."""
     width = len(first.cells)
     header = above[-1].cells if above and len(above[-1].cells) == width else []
     names = [re.sub(r"\s*[(\[%].*", "", name).casefold() for name in header]
-    if width > 1 and above and not header and not re.search(r"\s|=", " ".join(above[-1].cells)):
+    if width > 1 and above and not header and not _is_title(above[-1]):
         raise FormatError(
             f"line {above[-1].line}: {brief(above[-1].cells[0])} has no weight; "
             "if it is a title, put a header such as label,weight below it"
         )
     weights = [index for index, name in enumerate(names) if name in WEIGHT_NAMES]
     headed = any(WEIGHT_NAMES & {cell.casefold() for cell in row.cells} for row in above[:-1])
-    if header and not weights and (headed or re.search(r"\d", names[-1] * (width > 1))):
+    if header and not weights and (headed or (width > 1 and not _is_name(header[-1]))):
         raise FormatError(
             f"line {above[-1].line}: {brief(header[-1])} is not a number; "
             "if this is the header, name the column weight"

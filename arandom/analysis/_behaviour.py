@@ -7,9 +7,9 @@ from typing import Any
 from .._arguments import brief, integer
 from .._errors import TooLarge
 from ..protocols._finite_state import possible_symbols, walk
-from ..protocols._protocol import Protocol, Word
+from ..protocols._protocol import Protocol, Word, require_protocol
 
-MAX_COMPARED = 1_000_000  # transitions
+MAX_COMPARED = 250_000  # transitions
 MAX_DRAWN = 20_000
 
 
@@ -54,7 +54,7 @@ class Behaviour:
 
 def unfold(protocol: Protocol, depth: int | None = None) -> Behaviour:
     """The tree of a protocol's behaviour from its start state, cut off at `depth` if given."""
-    protocol._require_complete()
+    require_protocol("protocol", protocol)
     return Behaviour(
         protocol, protocol.start, None if depth is None else integer("depth", depth, 0)
     )
@@ -72,8 +72,8 @@ class Equivalence:
 
 def equivalent(first: Protocol, second: Protocol) -> Equivalence:
     """Decide whether two finite-state protocols emit the same at every step of every input."""
-    first._require_complete()
-    second._require_complete()
+    require_protocol("first", first)
+    require_protocol("second", second)
     if first.source.size != second.source.size:
         raise ValueError(f"the sources must be of one size, got {first.source} and {second.source}")
     symbols = _listed(first, MAX_COMPARED)
@@ -102,7 +102,7 @@ def equivalent(first: Protocol, second: Protocol) -> Equivalence:
 
 def to_dot(protocol: Protocol) -> str:
     """A finite-state protocol in Graphviz's DOT language, with edges `input / outputs`."""
-    protocol._require_complete()
+    require_protocol("protocol", protocol)
     symbols, target = _listed(protocol, MAX_DRAWN), protocol.target
     separator = "" if target.size <= 62 and {len(str(x)) for x in target.labels} == {1} else " "
     lines = ["digraph protocol {", "  rankdir=LR;", "  start [shape=point];", "  start -> s0;"]

@@ -4,7 +4,7 @@ from .._arguments import integer
 from .._distribution import Distribution
 from ..protocols import _simulation
 from ..protocols._figure import Figure
-from ..protocols._protocol import Protocol
+from ..protocols._protocol import Protocol, require_protocol
 
 MAX_COUNT = 1 << 28
 
@@ -14,4 +14,6 @@ def measure(
 ) -> Figure:
     """Run a protocol on `count` pseudo-random symbols, and return the information out over in."""
     count = integer("count", count, 1, MAX_COUNT)
-    return _simulation.efficiency(protocol, protocol._actual(source), count, seed)
+    return _simulation.efficiency(
+        protocol, require_protocol("protocol", protocol)._actual(source), count, seed
+    )

@@ -11,10 +11,10 @@ from .._arguments import brief, integer
 from .._distribution import Distribution
 from .._errors import TooLarge
 from .._models import order_of
-from ..protocols._protocol import Protocol, Word
+from ..protocols._protocol import Protocol, Word, require_protocol
 
 DEFAULT_STEPS = 100_000
-MAX_STEPS = 5_000_000
+MAX_STEPS = 2_000_000
 _DEFAULT_MAX_DEPTH = 64
 _REAL_BITS = 64
 
@@ -90,9 +90,7 @@ def verify(
     With `flush`, the input also ends at each depth. A protocol for an unknown source is tried on
     `source`, or else on two skewed ones, which are chains if it claims to handle chains.
     """
-    if not isinstance(protocol, Protocol):
-        raise TypeError(f"protocol must be a Protocol, got {brief(protocol)}")
-    protocol._require_complete()
+    require_protocol("protocol", protocol)
     depth = None if depth is None else integer("depth", depth, 1, MAX_STEPS)
     if protocol.source.size > MAX_STEPS:
         size = brief(protocol.source.size)
@@ -138,8 +136,9 @@ def _enumerate(
     reached: dict[Word, int] = {(): 1}
     level = steps = 0
     wrong, stop_safe = None, True
+    weight = 1 + len(repr(protocol.start)) // 256  # a step on a large state counts as several
     while level < (depth or _DEFAULT_MAX_DEPTH) and not wrong:
-        steps += len(paths) * size
+        steps += len(paths) * size * weight
         if depth is None and level and steps > DEFAULT_STEPS:
             break
         if steps > MAX_STEPS:

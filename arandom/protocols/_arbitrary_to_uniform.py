@@ -35,11 +35,10 @@ class ArbitraryToUniform(BlockProtocol):
     def __init__(self, d: int, c: int, k: int, *, first: int | None = None) -> None:
         self.d, self.c = integer("d", d, 2), integer("c", c, 2)
         self.k = block_length(k, self.d, least=2)
-        # A longer block always has enough rearrangements: at least 2**(k/2).
-        small = self.k <= 2 * self.c.bit_length()
-        if small and (most := _largest_class(self.d, self.k)) < self.c:
+        if (bits := _log_largest_class(self.d, self.k)) < math.log2(self.c) - 1e-9:
+            most = round(2**bits) if bits < 40 else f"2**{bits:.0f}"
             raise ValueError(
-                f"k must be larger: a block of {k} has at most {brief(most)} rearrangements, "
+                f"k must be larger: a block of {k} has at most {most} rearrangements, "
                 f"and one output needs {brief(c)}"
             )
         self.source, self.target = Biased(self.d), uniform(self.c)
@@ -66,8 +65,7 @@ class ArbitraryToUniform(BlockProtocol):
         if shortfall < 0.005 * consumed:
             return Figure((self._mean_log_size(source) - shortfall) / consumed, "lower bound")
         steady = ArbitraryToUniform(self.d, self.c, self.k)
-        blocks = max(_simulation.SAMPLE_BITS // self.k, 50)
-        return _simulation.efficiency(steady, source, blocks * self.k)
+        return _simulation.efficiency_of_blocks(steady, source, self.k)
 
     def _latency(self, source: Distribution) -> Figure:
         # The wait from the start of a block; the worst state can be no better.
@@ -151,8 +149,8 @@ class _EliasMachine(Machine):
         return self._filled * bits_per_symbol
 
 
-def _largest_class(d: int, k: int) -> int:
-    """The number of rearrangements of the most even block."""
+def _log_largest_class(d: int, k: int) -> float:
+    """log2 of the number of rearrangements of the most even block."""
     each, extra = divmod(k, d)
-    size: int = math.factorial(k) // (math.factorial(each) ** min(d, k) * (each + 1) ** extra)
-    return size
+    repeats = min(d, k) * math.lgamma(each + 1) + extra * math.log(each + 1)
+    return (math.lgamma(k + 1) - repeats) / math.log(2)

@@ -31,6 +31,7 @@ def convert(source: Model, target: Distribution | Iterable[Any] | Mapping[Any, A
     if is_uniform(source):
         return _from_uniform(source.size, target)
     extractor = _extractor(source)
+    extractor.source = source
     if target.is_uniform and target.size == 2:
         extractor.target = target  # the same probabilities, with the caller's labels
         return extractor

@@ -10,6 +10,7 @@ from .._alphabet import Array
 from .._arguments import integer
 from .._distribution import Distribution, uniform
 from .._models import Biased
+from . import _simulation
 from ._blocks import BlockProtocol, block_length
 from ._figure import Figure
 from ._protocol import Word
@@ -34,7 +35,7 @@ class Peres(BlockProtocol):
 
     def _efficiency(self, source: Distribution) -> Figure:
         if self.k > _LONGEST_SOLVED:
-            return super()._efficiency(source)
+            return _simulation.efficiency_of_blocks(self, source, self.k)
         yields = _mean_yields(self.k, source._floats.min(keepdims=True), self.depth)
         return Figure(yields[0, -1] / (self.k * source.entropy))
 

@@ -9,7 +9,10 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from .._alphabet import Array
 from .._arguments import brief
@@ -72,7 +75,10 @@ class Protocol(ABC):
         """The expected number of symbols read before an output, from the worst state (§2.1)."""
         actual = self._actual(source)
         graph = _finite_state.explore(self, actual) if self._may_be_small else None
-        return Figure(graph.latency(actual)) if graph else self._latency(actual)
+        with suppress(np.linalg.LinAlgError):  # outputs too rare for floats to tell from none
+            if graph:
+                return Figure(graph.latency(actual))
+        return self._latency(actual)
 
     @property
     def capacity(self) -> Figure:
@@ -161,6 +167,14 @@ class Protocol(ABC):
                 f"symbol must lie in 0 to {brief(self.source.size - 1)}, got {brief(symbol)}"
             )
         return symbol
+
+
+def require_protocol(name: str, value: object) -> Protocol:
+    """Return `value` if it is a protocol with all that one needs."""
+    if not isinstance(value, Protocol):
+        raise TypeError(f"{name} must be a Protocol, got {brief(value)}")
+    value._require_complete()
+    return value
 
 
 def _run_stage(stage: Protocol, symbols: Array, flush: bool) -> Array:

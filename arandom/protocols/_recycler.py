@@ -220,7 +220,8 @@ class _RecyclerMachine(Machine):
             self._level = (0 if len(outputs) else self._level) + residual
             read += used
             if len(outputs) or not residual:
-                return read, outputs
+                # A short view would keep the kernel's whole buffer alive.
+                return read, outputs.copy() if 4 * len(outputs) < limit else outputs
 
     def _run_in_python(
         self, table: Table, symbols: Array, d: int, top: int, value: int, size: int, limit: int

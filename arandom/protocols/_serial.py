@@ -9,7 +9,7 @@ from .._distribution import Distribution
 from .._errors import TooLarge
 from .._models import satisfies
 from ._figure import Figure
-from ._protocol import Protocol
+from ._protocol import Protocol, require_protocol
 
 _State = tuple[int, Any]
 
@@ -58,9 +58,7 @@ class Serial(Protocol):
 
     def _checked(self, component: Protocol) -> Protocol:
         name = f"component {len(self._components)}"
-        if not isinstance(component, Protocol):
-            raise TypeError(f"{name} must be a Protocol, got {brief(component)}")
-        component._require_complete()
+        require_protocol(name, component)
         first = self._components[0] if self._components else component
         if not (
             satisfies(first.source, component.source) and satisfies(component.target, first.target)

@@ -44,6 +44,11 @@ def efficiency(
     return Figure(produced / consumed, "estimate")
 
 
+def efficiency_of_blocks(protocol: "Protocol", source: Distribution, k: int) -> Figure:
+    """The same over whole blocks of `k`, since an unfinished one would count as lost."""
+    return efficiency(protocol, source, k * -(-SAMPLE_BITS // k))
+
+
 def latency(protocol: "Protocol", source: Distribution) -> Figure:
     """The mean wait for the first output or between outputs, whichever is longer."""
     firsts, gaps = [], []
@@ -58,7 +63,7 @@ def latency(protocol: "Protocol", source: Distribution) -> Figure:
                 if len(waits) > _GAPS_PER_RUN:
                     break
         if not waits:
-            return Figure(waited, "estimate")
+            return Figure(waited, "lower bound")
         firsts.append(waits[0])
         gaps += waits[len(waits) // 2 :]
     return Figure(float(max(np.mean(firsts), np.mean(gaps))), "estimate")

@@ -30,6 +30,7 @@ class Signal:
 
     def __init__(self) -> None:
         self._event: anyio.Event | None = None
+        self.waiting = 0
 
     def notify(self) -> None:
         event, self._event = self._event, None
@@ -38,7 +39,11 @@ class Signal:
 
     async def wait(self) -> None:
         self._event = self._event or anyio.Event()
-        await self._event.wait()
+        self.waiting += 1
+        try:
+            await self._event.wait()
+        finally:
+            self.waiting -= 1
 
 
 class Worker:

@@ -53,6 +53,8 @@ class _Intake:
     def admit(self, most: int) -> None:
         if not self._error:
             values, self.waiting = self.waiting[:most], self.waiting[most:]
+            if not len(self.waiting):  # a view would keep its owner from resizing a bytearray
+                self.waiting = self.waiting.copy()
             symbols, self._error = check(values, self._model, self._position)
             self._position += len(symbols)
             self._accept(symbols.copy())  # the owner of an array may write to it again

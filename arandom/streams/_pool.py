@@ -58,9 +58,14 @@ class Pool(Owner):
         self._reservoir = Reservoir()
         self._core = self._reservoir.core
         self._below, self._pick = self._core.below, self._core.pick
-        self._after_fork()
+        self._inherited_loop: object = None
+        self._start_afresh()
 
     def _after_fork(self) -> None:
+        self._inherited_loop = _current_loop()  # it may look alive, but nothing runs it
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
         self._reservoir.clear()
         self._worker, self._demand, self._progress = Worker(self._refill), Signal(), Signal()
         self._queue: anyio.Lock | None = None
@@ -114,7 +119,10 @@ class Pool(Owner):
         In another thread, it waits for entropy. In the event loop's thread it cannot: there it
         reads a source that needs no waiting, such as the system's, or raises `anyio.WouldBlock`.
         """
-        return RandomView(self._randbelow_anywhere)
+        return RandomView(
+            partial(self._anywhere, self.randbelow, self.randbelow_nowait),
+            partial(self._anywhere, self.choice, self.choice_nowait),
+        )
 
     @property
     def stats(self) -> Stats:
@@ -194,6 +202,8 @@ class Pool(Owner):
     def _now(self, draw: Callable[[], _T]) -> _T:
         if self._closed:
             raise ClosedError("the pool is closed")
+        if self._progress.waiting:
+            raise anyio.WouldBlock  # the bytes that come are owed to the task that waits for them
         try:
             while True:
                 try:
@@ -220,7 +230,7 @@ class Pool(Owner):
                     try:
                         result = self._now(draw)
                     except anyio.WouldBlock:
-                        self._core.turns = 0
+                        self._core.turns = self._core.stop = 0
                         await self._progress.wait()
                     else:
                         self._core.turns = _TURNS_IN_COMPANY if self._waiting > 1 else _TURNS_ALONE
@@ -236,15 +246,17 @@ class Pool(Owner):
         self._error = None
         return error or anyio.WouldBlock()
 
-    def _randbelow_anywhere(self, n: int) -> int:
+    def _anywhere(
+        self, waiting: Callable[[Any], Any], nowait: Callable[[Any], Any], argument: Any
+    ) -> Any:
         if self._home and self._home[0] != threading.get_ident():
-            return anyio.from_thread.run(self.randbelow, n, token=self._home[1])
+            return anyio.from_thread.run(waiting, argument, token=self._home[1])
         with self._without_loop:
             while True:
                 try:
-                    return self.randbelow_nowait(n)
+                    return nowait(argument)
                 except anyio.WouldBlock:
-                    if not self._top_up_nowait():
+                    if self._progress.waiting or not self._top_up_nowait():
                         raise
 
     # Keeping the reserve full.
@@ -264,10 +276,9 @@ class Pool(Owner):
 
     def _start(self) -> bool:
         """Have the refill running, if there is an event loop for it."""
-        try:
-            self._home = threading.get_ident(), anyio.lowlevel.current_token()
-        except anyio.NoEventLoopError:
+        if (loop := _current_loop()) in (None, self._inherited_loop):
             return False
+        self._home = threading.get_ident(), loop
         if not (self._reservoir.final or self._closed):
             self._worker.start()
         return True
@@ -310,3 +321,10 @@ class Pool(Owner):
         while self._shortfall > 0 and self._top_up_nowait():
             await anyio.lowlevel.checkpoint()
         self._start()
+
+
+def _current_loop() -> object:
+    try:
+        return anyio.lowlevel.current_token()
+    except RuntimeError:
+        return None

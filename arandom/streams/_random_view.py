@@ -1,10 +1,15 @@
 """The standard library's interface to a pool."""
 
+import itertools
 import random
 from collections.abc import Callable
-from typing import NoReturn
+from fractions import Fraction
+from typing import Any, NoReturn
 
+from .._alphabet import length
 from .._arguments import integer
+from .._distribution import Distribution, uniform
+from .._exact import ratio
 
 _FLOAT_BITS = 53
 
@@ -12,10 +17,26 @@ _FLOAT_BITS = 53
 class RandomView(random.Random):
     """Integer draws, choices, shuffles and samples are exact. Those made from floats are not."""
 
-    def __init__(self, randbelow: Callable[[int], int]) -> None:
+    def __init__(
+        self, randbelow: Callable[[int], int], choose: Callable[[Distribution], int]
+    ) -> None:
         # randrange, choice, shuffle and sample all draw through this name.
-        self._randbelow = randbelow
+        self._randbelow, self._choose = randbelow, choose
         super().__init__()
+
+    def choices(
+        self, population: Any, weights: Any = None, *, cum_weights: Any = None, k: int = 1
+    ) -> list[Any]:
+        if cum_weights is not None:
+            if weights is not None:
+                raise TypeError("give weights or cum_weights, not both")
+            ends = (Fraction(*ratio("cum_weights", end)) for end in (0, *cum_weights))
+            weights = [after - before for before, after in itertools.pairwise(ends)]
+        size = length(population)
+        chances = uniform(size) if weights is None else Distribution(list(weights))
+        if chances.size != size:
+            raise ValueError(f"weights must number {size}, got {chances.size}")
+        return [population[self._choose(chances)] for _ in range(k)]
 
     def random(self) -> float:
         return self.getrandbits(_FLOAT_BITS) / (1 << _FLOAT_BITS)

@@ -2,8 +2,11 @@
 
 import time
 
-from .._models import Model
+from .._errors import SourceError
+from .._models import Model, order_of
 from ._stream import CHUNK, Stream
+
+GAPS = "a chain with gaps in it fits no model, so convert it first"
 
 
 class Stage(Stream):
@@ -11,6 +14,7 @@ class Stage(Stream):
 
     def __init__(self, upstream: Stream, model: Model | None = None) -> None:
         self._upstream = upstream
+        self._place: int | None = None  # in the upstream, after the last symbol taken from it
         super().__init__(model or upstream.model, [upstream])
 
     def _ask(self, want: int) -> int:
@@ -29,14 +33,21 @@ class Stage(Stream):
         upstream, ask = self._upstream, self._ask(want)
         # A source that needs no waiting is too quick to be worth a turn of the event loop.
         if (not upstream._upstreams and upstream._fill_nowait(ask)) or await upstream._fill(ask):
-            self._process(want)
+            self._process_in_order(want)
         else:
             self._finish(want)
 
     def _produce_nowait(self, want: int) -> bool:
         if ready := self._upstream._fill_nowait(self._ask(want)):
-            self._process(want)
+            self._process_in_order(want)
         return ready
+
+    def _process_in_order(self, want: int) -> None:
+        upstream = self._upstream
+        if order_of(upstream.model) and self._place not in (None, upstream._passed):
+            raise SourceError(f"another reader took symbols of this {upstream.model}; {GAPS}")
+        self._process(want)
+        self._place = upstream._passed
 
 
 class Pace:

@@ -1,13 +1,11 @@
 """Weights that change between draws."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from typing import Any
 
 from .._arguments import brief
 from .._distribution import entries
-from .._errors import TooLarge
-from .._exact import MAX_DENOMINATOR_BITS, ratio
+from .._exact import common_denominator, ratio
 
 
 class Weights(MutableMapping[Any, Any]):
@@ -20,20 +18,18 @@ class Weights(MutableMapping[Any, Any]):
     def __init__(self, weights: Iterable[Any] | Mapping[Any, Any] = ()) -> None:
         values, labels, _ = entries("weights", weights)
         self._given = dict(zip(labels or range(len(values)), values, strict=True))
-        self._rebuild(self._given)
+        self._rebuild(self._given, 1)
 
-    def _rebuild(self, given: dict[Any, Any]) -> None:
+    def __copy__(self) -> "Weights":
+        return Weights(self._given)
+
+    copy = __copy__
+
+    def _rebuild(self, given: dict[Any, Any], scale: int) -> None:
         ratios = [_ratio(label, weight) for label, weight in given.items()]
-        scale = 1
-        for denominator in {denominator for _, denominator in ratios}:
-            scale = math.lcm(scale, denominator)
-            if scale.bit_length() > MAX_DENOMINATOR_BITS:
-                raise TooLarge(
-                    f"the weights' common denominator must fit in {MAX_DENOMINATOR_BITS:,} bits; "
-                    "give them as integers or floats"
-                )
-        if scale % 2 == 0:  # floats: leave room for those with a few more binary places
-            scale <<= 16 * (scale.bit_length() > 32)
+        scale = common_denominator(ratios, scale)
+        if scale >> 32:  # floats, most likely: leave room for some with more binary places
+            scale <<= 16
         self._given, self._scale = given, scale
         self._labels = list(given)
         self._slots = {label: slot for slot, label in enumerate(given)}
@@ -49,7 +45,8 @@ class Weights(MutableMapping[Any, Any]):
     def __setitem__(self, label: Any, weight: Any) -> None:
         numerator, denominator = _ratio(label, weight)
         if self._scale % denominator:
-            self._rebuild({**self._given, label: weight})
+            # The old scale is kept while it is small, so that its denominators stay cheap.
+            self._rebuild({**self._given, label: weight}, 1 if self._scale >> 2048 else self._scale)
             return
         if label not in self._slots:
             self._slots[label] = slot = self._free.pop() if self._free else self._new_slot()

@@ -178,3 +178,27 @@ def test_analyze(tmp_path):
     done = cli("analyze", "--from", "d3", "--to", r"$\x$=1,b=2", "--plot", tmp_path / "plot.png")
     assert b"UniformToRational" in done.stdout
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_failed_run_keeps_the_older_file_and_what_it_made(tmp_path):
+    (key := tmp_path / "key").write_text("old")
+    done = failure("convert", "-", "--from", "d6", "-n", 32, "-o", key, stdin=b"3141526")
+    [partial] = tmp_path.glob("key.*.partial")
+    assert (key.read_text(), len(partial.read_text().split())) == ("old", 2)
+    assert str(partial) in done.stderr
+    assert "empty" in failure("convert", "-n", 1, "-o", "").stderr
+
+
+def test_a_hang_up_ends_it_on_a_terminal_that_nobody_reads():
+    master, slave = os.openpty()
+    with open(master, "rb", 0) as screen, open(slave), start("convert", stdout=slave) as process:
+        screen.read(1)
+        process.send_signal(signal.SIGHUP)
+        assert process.wait() == 128 + signal.SIGHUP
+
+
+@pytest.mark.parametrize(
+    ("text", "guess"), [("3 14 15 2 6 5 16 11 4", "d20"), ("5\n1023\n77\n0\n", "0..1023")]
+)
+def test_inspect_does_not_split_numbers_into_digits(text, guess):
+    assert json.loads(cli("inspect", "-", "--json", stdin=text.encode()).stdout)["from"] == guess

@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import textwrap
 
 import numpy as np
 import pytest
@@ -84,6 +85,24 @@ COUNTED = "".join(f"{line},{line % 5 + 1}\n" for line in range(1, 10))
         ("n,roll\n" + COUNTED.replace(",", ". "), "d6", [2, 3, 4, 5, 1, 2, 3, 4, 5]),
         ("1 4\n2 6\n2 1\n", "d6", [1, 4, 2, 6, 2, 1]),
         ("", "d6", []),
+        *(
+            (text, "d6", ROLLS)
+            for text in [
+                "[1] 3 1\n[3] 6",
+                "3.000000e+00\n1.0e+00\n6E+00",
+                "Run 12\n316",
+                "2024-01-05\n316",
+                "My dice rolls\n3 1 6",
+            ]
+        ),
+        ("1000 random digits\n316", "digits", ROLLS),
+        (",0\n" + "".join(f"{line},7\n" for line in range(20)), "0..99", [7] * 20),
+        ('"","x"\n' + "".join(f'"{line}",4\n' for line in range(1, 9)), "d6", [4] * 8),
+        (COUNTED.replace("3,4", "3,"), "d6", [2, 3, 5, 1, 2, 3, 4, 5]),
+        ("0000: 9f 3a c1 e7\n0004: 5b\n", "bytes", [0x9F, 0x3A, 0xC1, 0xE7, 0x5B]),
+        ("000020 9f 3a\n000022 c1 e7\n000024\n", "bytes", [0x9F, 0x3A, 0xC1, 0xE7]),
+        ("0000   9f 3a 61 62   .:ab\n0004   61 62         ab\n", "bytes", list(b"\x9f:abab")),
+        (textwrap.fill(noise(40).hex(), 75), "bytes", list(noise(40))),
     ],
 )
 def test_forms_that_people_write(data, spec, expected, sizes):
@@ -121,6 +140,19 @@ XXD = f"""00000000: 2361 6263 6465 6667 6869 6a6b 6c6d 6e6f  #abcdefghijklmno
             (f"roll\n{cell}\n2", "d6", "line 2, column [13]")
             for cell in ["NaN", "#N/A", "ca 2", "5,ok", "\uff12"]
         ),
+        ("1,57\n2,9\n3,8\nx,88\n5,31\n6,70\n7,1\n8,1", "d100", "counter"),
+        ("1,9f3ac1e7\n2,5bd28e41\n", "bytes", "counter"),
+        ("A3\n5\nF1\n7C\nB\n9E\n", "bytes", "line 2, column 1.*leading zeros"),
+        *(
+            (
+                f"{header}\n" + header.replace("die", "1").replace("roll", "5\n") * 4,
+                "d6",
+                "--column",
+            )
+            for header in ["die roll", "die|roll"]
+        ),
+        *((f"{typo}\nHT", "coin", "line 1") for typo in ["heasd", "HYTGH"]),
+        ("3 (cocked, rolled again)\n4", "d6", "line 1"),
         ("1112", "d20", "ambiguous.*separators"),
         ("1,3\n2,1\n3,6", "d6", "counter.*--column 2"),
         ("player,roll\n1,3\n1,4", "d6", "player.*--column"),
@@ -301,3 +333,11 @@ def test_bits_that_do_not_fill_a_byte_are_not_padded():
         b"\xff",
         3,
     )
+
+
+@pytest.mark.parametrize(
+    ("spec", "text"), [("coin", "H\nT\n" * 10), ("d6", "316" * 14), ("bits", "0110" * 10)]
+)
+def test_plain_labels_from_a_slow_source_come_early(spec, text):
+    reader = Reader(parse_spec(spec))
+    assert sum(len(found) for byte in text.encode() for found in reader.feed(bytes([byte]))) >= 16

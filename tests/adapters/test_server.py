@@ -60,14 +60,19 @@ async def test_the_cap_on_clients_and_the_loopback_default():
             assert await read_all(adapters.tcp(host, int(port))) == []
 
 
+async def several_turns():
+    for _ in range(10):
+        await anyio.wait_all_tasks_blocked()
+
+
 async def test_a_client_that_leaves_while_the_source_is_silent_frees_its_place(tmp_path):
     send, receive = anyio.create_memory_object_stream(1)
     async with send, serving(ar.stream(receive), f"unix:{tmp_path}/s", max_clients=1):
         await (await anyio.connect_unix(tmp_path / "s")).aclose()
-        await anyio.sleep(0.05)
+        await several_turns()
         async with await anyio.connect_unix(tmp_path / "s") as client:
             await client.send_eof()
-            await anyio.sleep(0.05)
+            await several_turns()
             await send.send(b"ab")
             assert await client.receive() == b"ab"
 
@@ -96,3 +101,13 @@ async def test_only_a_dead_socket_is_replaced(tmp_path):
         with pytest.raises(OSError, match="in use"):
             await adapters.serve(counting(), f"unix:{path}")
         assert path.exists()
+
+
+async def test_a_stop_never_cuts_a_label_in_two(tmp_path):
+    with socket.socket(socket.AF_UNIX) as stalled:
+        async with serving(counting(), f"unix:{tmp_path}/s", format="lines"):
+            stalled.connect(f"{tmp_path}/s")
+            await anyio.wait_readable(stalled)
+            await anyio.wait_all_tasks_blocked()
+        with stalled.makefile("rb") as received:
+            assert received.read().endswith(b"\n")

@@ -57,8 +57,9 @@ async def test_unplugging_delivers_what_was_made_and_then_fails(terminal):
     device, path = terminal
     async with adapters.device(path) | ar.to(ar.uniform(6)) as dice:
         device.write(noise(100))
-        with anyio.move_on_after(0.1):
-            await dice.take(999)
+        while dice.stats.consumed < 100:
+            with anyio.move_on_after(0.01):
+                await dice.take(999)
         device.close()
         rolls, error = await collect(dice)
     assert rolls == ar.convert(ar.uniform(256), ar.uniform(6)).run(noise(100)).tolist()

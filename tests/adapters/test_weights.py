@@ -50,6 +50,7 @@ def test_bad_specs(spec):
     "content",
     [
         "a,5\nb,7\nc,12",
+        "Routes\na;5\nb;7\nc;12" + "\n" * 60,
         "Label;Weight\r\na;0,5\r\nb;0,7\r\nc;1,2\r\n",
         'Routes for 2024,\n,\nbackend,share (%)\n"a",5%\nb,7 %\n,\nc,12%\n',
         "sep=|\na|5\nb|7\nc|12",
@@ -81,6 +82,11 @@ def test_weights_without_labels(load, content):
     [
         ("", "no weights"),
         ("a,5x\nb,7", "line 1"),
+        *(
+            (f"{first}\na,5\nb,7", "line 1")
+            for first in ["backend,2024", "Weights, 2024", "Total,12", "c,?", "c,\xbd", "New York,"]
+        ),
+        ("a,50%\nb,50", "line 2 has no %"),
         ("a,about 5\nb,7", "line 1"),
         ("label,weight\na,five\nb,7", "line 2"),
         ("a,\nb,7\nc,1", "line 1: 'a' has no weight"),

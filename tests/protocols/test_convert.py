@@ -65,7 +65,7 @@ def test_fifty_dice_give_nearly_all_their_bits():
 )
 def test_every_pair_has_the_right_frequencies(source, target):
     protocol = ar.convert(source, target)
-    assert protocol.target == target
+    assert (protocol.source, protocol.target) == (source, target)
     outputs = protocol.run(draws([1] * 6 if source.size == 6 else [1, 2, 3], 20_000))
     expected = len(outputs) * target._floats
     assert (abs(np.bincount(outputs, minlength=target.size) - expected) < 5 * expected**0.5).all()

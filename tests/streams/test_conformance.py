@@ -216,10 +216,11 @@ async def rigged(folder):
     async with contextlib.AsyncExitStack() as stack, anyio.create_task_group() as group:
         yield Rig(folder, stack, group)
         group.cancel_scope.cancel()
-    await anyio.sleep(0.001)
-    after = resources()
-    assert after[0] <= before[0]
-    assert after[1:] == before[1:]
+    for _ in range(1000):  # a thread or a socket may need a moment to finish closing
+        if (after := resources())[0] <= before[0] and after[1:] == before[1:]:
+            return
+        await anyio.sleep(0.001)
+    pytest.fail(f"leaked: {before} became {after}")
 
 
 everything = pytest.mark.parametrize("name", [*SOURCES, *OPERATORS])

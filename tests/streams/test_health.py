@@ -130,7 +130,7 @@ async def test_a_few_fair_rolls_raise_no_alarm(count):
 async def test_what_came_before_a_read_error_is_tested_and_delivered():
     def unplugged():
         yield noise(1500)
-        raise ar.SourceError("unplugged")
+        raise OSError("unplugged")
 
     labels, error = await check(unplugged())
-    assert (bytes(labels), type(error)) == (noise(1500), ar.SourceError)
+    assert (bytes(labels), type(error)) == (noise(1500), OSError)

@@ -203,3 +203,29 @@ def test_a_timeout_loses_nothing_and_can_be_retried(after):
 def test_bad_arguments(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+async def test_a_chain_is_never_read_with_gaps():
+    source = ar.stream([0, 1] * 99, ar.Markov(2, 1))
+    with pytest.raises(ValueError, match="gaps"):
+        source | ar.split(2)
+    stage = source | ar.observe(len)
+    await stage.take(3)
+    await source.receive()
+    with pytest.raises(ar.SourceError, match="gaps"):
+        await stage.take(3)
+
+
+def test_a_timeout_that_kept_nobody_waiting_is_forgotten():
+    async def late():
+        await anyio.sleep(10)
+        yield 7
+
+    async def main():
+        async with ar.stream(late()) | ar.timeout(4) | ar.buffer(2) as stream:
+            with anyio.move_on_after(1):
+                await stream.receive()
+            await anyio.sleep(20)
+            assert await stream.receive() == 7
+
+    on_a_virtual_clock(main)

@@ -1,6 +1,9 @@
+import contextlib
 import copy
 import itertools
 import math
+import subprocess
+import sys
 from collections import Counter
 from fractions import Fraction
 
@@ -303,3 +306,48 @@ def test_without_an_event_loop_a_ready_source_is_read_directly():
     assert len({pool.randbelow_nowait(2**64) for _ in range(250)}) == 250
     with pytest.raises(ar.Exhausted):
         pool.randbelow_nowait(6)
+
+
+def test_a_copy_of_weights_is_independent():
+    weights = ar.Weights({"a": 1, "b": 1})
+    copy.copy(weights)["a"] = 5
+    assert [weights._locate(number)[0] for number in range(weights._total)] == ["a", "b"]
+
+
+async def test_small_nowait_draws_cannot_starve_a_waiting_one():
+    async def slow():
+        for piece in cut(noise(9999), [4]):
+            for _ in range(9):
+                await anyio.sleep(0)
+            yield piece
+
+    async def nibble():
+        while True:
+            with contextlib.suppress(anyio.WouldBlock):
+                pool.randbelow_nowait(2**31)
+            await anyio.sleep(0)
+
+    async with ar.Pool(ar.stream(slow())) as pool, anyio.create_task_group() as group:
+        group.start_soon(nibble)
+        await pool.randbelow(2**128)
+        assert pool.stats.consumed < 99
+        group.cancel_scope.cancel()
+
+
+def test_the_views_choices_use_no_floats():
+    view = ar.Pool(ar.stream(noise(999))).as_random()
+    assert {value % 2 for value in view.choices(range(2**60), k=30)} == {0, 1}
+    assert set(view.choices("abc", cum_weights=[0.5, 0.5, 1], k=30)) == {"a", "c"}
+
+
+@pytest.mark.parametrize("backend", ["asyncio", "trio"])
+def test_a_child_forked_inside_the_loop_draws_fresh_values_without_one(backend):
+    script = f"""if True:
+        import os, anyio, arandom as ar
+        async def main():
+            async with ar.Pool(ar.adapters.system()) as pool:
+                child = os.fork() == 0
+                os.write(1, b"%d " % pool.randbelow_nowait(2**64))
+                os._exit(0) if child else os.wait()
+        anyio.run(main, backend={backend!r})"""
+    assert len(set(subprocess.check_output([sys.executable, "-c", script]).split())) == 2

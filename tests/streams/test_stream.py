@@ -116,10 +116,11 @@ async def test_a_bad_symbol_ends_the_stream_where_it_stands(bad, asynchronous):
 
 async def test_a_buffer_that_its_owner_refills_is_not_aliased():
     def generate():
-        reused = bytearray(2)
+        reused = bytearray()
         for value in range(3):
-            reused[:] = [value] * 2
+            reused += bytes([value] * 2)
             yield reused
+            reused.clear()
 
     assert (await ar.stream(generate()).take(6)).tolist() == [0, 0, 1, 1, 2, 2]
 

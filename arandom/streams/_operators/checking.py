@@ -1,11 +1,12 @@
 """The health stage: symbols pass only once the tests have seen them, and a little beyond."""
 
 from ..._alphabet import Array
-from ..._errors import SourceError
+from ..._errors import HealthError, StreamTimeout
 from ...analysis._monitor import FALSE_ALARM, TOLERANCE, Monitor, Settings
 from ...analysis._repetition import WINDOW
 from .._backlog import Backlog
 from .._operator import Operator
+from .._ownership import ClosedError
 from .._stage import Stage
 from .._stream import Stream
 
@@ -50,7 +51,9 @@ class Checked(Stage):
     async def _produce(self, want: int) -> None:
         try:
             await super()._produce(want)
-        except SourceError:
+        except (HealthError, StreamTimeout, ClosedError):
+            raise
+        except Exception:
             self._finish(want)  # what came before a read error is judged like a last window
             raise
 

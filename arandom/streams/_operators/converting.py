@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._distribution import Distribution
 from ..._errors import HealthError
-from ..._models import as_distribution, satisfies
+from ..._models import as_distribution, is_uniform, satisfies
 from ...analysis._meter import nominal_rate
 from ...protocols._convert import convert
 from ...protocols._protocol import Protocol
@@ -77,7 +77,7 @@ class Converted(Stage):
         if self._flushing:
             self._finish(want)
         elif not self._hungry:
-            self._process(want)
+            self._process_in_order(want)
         return self._flushing or self._backlog.count > before
 
     def _process(self, want: int) -> None:
@@ -100,15 +100,16 @@ class Converted(Stage):
             self._backlog.push(outputs)
             self._made += len(outputs)
             return
-        extractor = self.stop_safe and not isinstance(self._protocol.source, Distribution)
-        if extractor and not self._made and self._silence >= _LEAST_TO_EXTRACT_FROM:
+        extractor = self.stop_safe and not is_uniform(self._protocol.source)
+        expected = self._silence * min(nominal_rate(self._upstream.model), 1)
+        if extractor and not self._made and expected >= _LEAST_TO_EXTRACT_FROM:
             raise self._barren()
         self._ended = True
 
     def _barren(self) -> HealthError:
         return HealthError(
             f"{self._silence:,} symbols in a row yielded no output from {self._protocol}: "
-            "the source is stuck, or holds no entropy under its model",
+            "the source is stuck, or holds too little for its model",
             "no output",
             self._upstream._passed,
         )

@@ -89,7 +89,10 @@ class _InTurn(Several):
 
 
 def interleave(*streams: Stream) -> Stream:
-    """One symbol from each stream in turn. A stream that ends drops out."""
+    """One symbol from each stream in turn. A stream that ends drops out if it is stop-safe.
+
+    If it is not, the whole ends there.
+    """
     checked = distinct(streams)
     return _Interleaved(common_model(checked), checked)
 

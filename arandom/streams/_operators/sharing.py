@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from ..._alphabet import Array
 from ..._arguments import integer
 from ..._errors import StreamTimeout
+from ..._models import order_of
 from .._background import Background
 from .._operator import Operator
-from .._stage import Stage
+from .._stage import GAPS, Stage
 from .._stream import Stream
 
 MAX_BRANCHES = 1 << 16
@@ -37,7 +38,7 @@ class Prefetched(Background):
                 if not await self._upstreams[0]._fill(await self._demanded()):
                     return
             except StreamTimeout as error:
-                if self._wanted > 0:  # otherwise nobody was kept waiting
+                if self._progress.waiting:
                     self._fail(error)
             else:
                 self._supply(self._upstreams[0]._pop(self._shortfall()))
@@ -59,6 +60,8 @@ def split(n: int) -> Operator[tuple[Stream, ...]]:
     count = integer("n", n, 1, MAX_BRANCHES)
 
     def build(stream: Stream) -> tuple[Stream, ...]:
+        if count > 1 and order_of(stream.model):
+            raise ValueError(f"cannot split a stream of {stream.model}: {GAPS}")
         branches: set[Stream] = set()
         return tuple(_Branch(stream, branches) for _ in range(count))
 
