@@ -50,7 +50,7 @@ class Text:
                 self._undecided += [line for line in block.lines() if line.text.strip(" \t\n,;")]
                 yield from self._decide(final)
         if final:
-            yield from self._decide(final=True)
+            yield from self._decide(final)
             if self._index is None and self._column not in (None, "all"):
                 raise FormatError(f"no header names a column {brief(self._column)}")
             self._lines.require_data("the source's labels")

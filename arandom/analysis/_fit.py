@@ -106,7 +106,7 @@ class FitTests:
         """How many symbols are left until the counts are next judged together."""
         return next(span for span in SPANS if span > self._in_span) - self._in_span
 
-    def alarms(self, symbols: Array, start: int, last: bool) -> list[Alarm | None]:
+    def alarms(self, symbols: Array, start: int, last: bool) -> Iterator[Alarm | None]:
         count = len(symbols) - start
         self._in_span += count
         padding = np.zeros(max(self.history - start, 0), symbols.dtype)
@@ -114,7 +114,6 @@ class FitTests:
             symbols[start - self.history :] if not len(padding) else np.append(padding, symbols)
         )
         digits = {d: d.of(recent) for d in {d for t in self._tallies for _, d in t.columns}}
-        alarms = []
         for tally, limit in zip(self._tallies, self._limits, strict=True):
             keys = combine(
                 [(digits[d][self.history - lag :][:count], d.base) for lag, d in tally.columns]
@@ -126,13 +125,12 @@ class FitTests:
                 rows = np.zeros((-(-count // WINDOW), tally.cells), np.int64)
                 add_counts(keys, WINDOW, rows, skip)
                 tally.span += rows.sum(axis=0)
-                alarms.append(self._judge_windows(tally, limit, rows, count))
+                yield self._judge_windows(tally, limit, rows, count)
             if (last or self._in_span in SPANS) and tally.test != _DRIFT:
-                alarms.append(self._judge(tally, limit, tally.span, self._in_span, count))
+                yield self._judge(tally, limit, tally.span, self._in_span, count)
             if self._in_span == SPANS[-1]:
                 tally.span[:] = 0
         self._in_span %= SPANS[-1]
-        return alarms
 
     def _judge_windows(self, tally: _Tally, limit: float, rows: Array, count: int) -> Alarm | None:
         if tally.test != _DRIFT:

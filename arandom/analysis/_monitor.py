@@ -1,6 +1,8 @@
 """All the health tests together, over a sequence that arrives in pieces."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +15,7 @@ from .._models import Model, order_of
 from ._fit import FitTests
 from ._repetition import WINDOW, RepetitionTests
 
+Verdict = tuple[int, HealthError | None]
 FALSE_ALARM = 2.0**-60
 TOLERANCE = 0.001
 UNKNOWN_MIN_ENTROPY = 0.01
@@ -55,32 +58,45 @@ class Monitor:
         self._history = np.empty(0, model._dtype)
         self._examined = 0
 
-    def examine(self, symbols: Array, last: bool = False) -> tuple[int, HealthError | None]:
+    def examine(self, symbols: Array, last: bool = False) -> Verdict:
         """How many symbols lie in windows that passed, and the error if one failed.
 
         `symbols` are whole windows, unless they are the `last`.
         """
+        *_, verdict = self.examine_in_steps(symbols, last)
+        assert verdict
+        return verdict
+
+    def examine_in_steps(self, symbols: Array, last: bool) -> Iterator[Verdict | None]:
+        """None after each test, where the caller may pause; and then the verdict."""
         passed = 0
         while True:
             piece = symbols[passed : passed + self.fit.room]
             final = passed + len(piece) == len(symbols)
             known, start = np.concatenate([self._history, piece]), len(self._history)
-            alarms = self.repetition.alarms(known, start) if len(piece) else []
-            alarms += self.fit.alarms(known, start, last and final)
-            if any(alarms):
-                alarm = min(filter(None, alarms), key=lambda alarm: alarm.offset // WINDOW)
+            repetitions = self.repetition.alarms(known, start) if len(piece) else ()
+            alarms = []
+            for found in itertools.chain(
+                repetitions, self.fit.alarms(known, start, last and final)
+            ):
+                alarms += [found] if found else []
+                yield None
+            if alarms:
+                alarm = min(alarms, key=lambda alarm: alarm.offset // WINDOW)
                 position = self._examined + alarm.offset + 1
                 message = (
                     f"the source was assumed to be {_describe(self._model)}, but {alarm.finding}: "
                     f"the {alarm.test} test failed at symbol {position:,}"
                 )
                 good = passed + max(alarm.offset, 0) // WINDOW * WINDOW
-                return good, HealthError(message, alarm.test, position)
+                yield good, HealthError(message, alarm.test, position)
+                return
             self._history = known[-max(self.repetition.history, self.fit.history) :].copy()
             self._examined += len(piece)
             passed += len(piece)
             if final:
-                return passed, None
+                yield passed, None
+                return
 
 
 def _describe(model: Model) -> str:

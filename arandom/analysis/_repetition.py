@@ -5,6 +5,7 @@ before, no symbol has a probability above 2**-H.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,9 +58,9 @@ class RepetitionTests:
         self.history = self._sure_repeat + MAX_PERIOD
         self.shortest_repeat = min(self._sure_repeat, PROBE)
 
-    def alarms(self, symbols: Array, start: int) -> list[Alarm | None]:
+    def alarms(self, symbols: Array, start: int) -> Iterator[Alarm | None]:
         tests = self._long_run, self._proportion, self._cycle
-        return [test(symbols, start) for test in tests]
+        return (test(symbols, start) for test in tests)
 
     def _long_run(self, symbols: Array, start: int) -> Alarm | None:
         first = max(start - self._run + 1, 0)

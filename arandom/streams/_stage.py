@@ -6,6 +6,7 @@ from .._errors import SourceError
 from .._models import Model, order_of
 from ._stream import CHUNK, Stream
 
+TURN = 300e-6  # seconds for which a stage aims to hold the event loop
 GAPS = "a chain with gaps in it fits no model, so convert it first"
 
 
@@ -56,7 +57,7 @@ class Pace:
     It adapts to the time taken. That is harmless, since no output depends on how input is cut.
     """
 
-    _AIM, _TOO_LONG = 300e-6, 450e-6  # seconds
+    _TOO_LONG = 1.5 * TURN
     _LEAST, _MOST = 16, 1 << 18
 
     def __init__(self) -> None:
@@ -68,7 +69,7 @@ class Pace:
 
     def end(self, handled: int) -> None:
         taken = time.perf_counter() - self._began
-        factor = self._AIM / max(taken, 1e-6)
+        factor = TURN / max(taken, 1e-6)
         first, self._warm = not self._warm, True
         if taken > self._TOO_LONG and not first:  # the first call may build tables
             # The cost of a symbol may swing, as within a block, so from now on grow warily.

@@ -207,13 +207,17 @@ def test_serial(flush):
         (UniformToUniform(3, 2, 1) | UniformToUniform(2, 3, 3), 8, [1, 1, 1]),
         (Recycler(2, [1, 2], 4) | ArbitraryToUniform(2, 2, 3), 13, [1, 1]),
         (CoinToUniform(3, 2) | UniformToUniform(2, 3, 3), 12, [1, 2]),
-        (ar.convert(ar.Biased(2), [1, 2]), 12, [2, 5]),
     ],
     ids=repr,
 )
 def test_compositions(protocol, depth, source, flush):
-    assume_output = flush or protocol.capacity < 100
-    assert_exact(protocol, depth, independent(source), flush, decided=0 if assume_output else -1)
+    assert_exact(protocol, depth, independent(source), flush)
+
+
+@pytest.mark.parametrize("source", [ar.Biased(2), ar.Markov(2, 1)])
+def test_what_convert_picks_for_an_unknown_source(source):
+    chance_of = chain_of(1) if source.order else independent([2, 5])
+    assert_exact(ar.convert(source, [1, 2]), 12, chance_of, flush=True, decided=0.5)
 
 
 def test_a_flush_after_output_of_telling_length_would_be_biased_and_is_left_out():

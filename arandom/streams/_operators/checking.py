@@ -1,5 +1,8 @@
 """The health stage: symbols pass only once the tests have seen them, and a little beyond."""
 
+import time
+from collections.abc import Iterator
+
 from ..._alphabet import Array
 from ..._errors import HealthError, StreamTimeout
 from ...analysis._monitor import FALSE_ALARM, TOLERANCE, Monitor, Settings
@@ -7,10 +10,10 @@ from ...analysis._repetition import WINDOW
 from .._backlog import Backlog
 from .._operator import Operator
 from .._ownership import ClosedError
-from .._stage import Stage
+from .._stage import TURN, Stage
 from .._stream import Stream
 
-_MOST_AT_ONCE = 32 * WINDOW
+_MOST_AT_ONCE = 64 * WINDOW
 
 
 def health(
@@ -38,6 +41,7 @@ class Checked(Stage):
     def _start_afresh(self) -> None:
         super()._start_afresh()
         self._monitor = Monitor(self._model, self._settings)
+        self._job: Iterator[None] | None = None
         self._untested, self._passed_last = Backlog(self._model._dtype), Backlog(self._model._dtype)
 
     def _held(self) -> float:
@@ -50,25 +54,46 @@ class Checked(Stage):
 
     async def _produce(self, want: int) -> None:
         try:
-            await super()._produce(want)
+            if not self._resume():
+                await super()._produce(want)
         except (HealthError, StreamTimeout, ClosedError):
             raise
         except Exception:
             self._finish(want)  # what came before a read error is judged like a last window
             raise
 
+    def _produce_nowait(self, want: int) -> bool:
+        return self._resume() or super()._produce_nowait(want)
+
     def _process(self, want: int) -> None:
         self._untested.push(self._upstream._pop(self._ask(want)))
         if whole := self._untested.count // WINDOW * WINDOW:
-            self._examine(self._untested.pop(whole), last=False)
+            self._job = self._examine(whole, last=False)
+            self._resume()
+
+    def _resume(self) -> bool:
+        """Go on for one turn with the tests under way, if there are any."""
+        if not self._job:
+            return False
+        deadline = time.perf_counter() + TURN * 2 / 3  # the last test runs past it
+        if all(time.perf_counter() < deadline for _ in self._job):
+            self._job = None
+        return True
 
     def _finish(self, want: int) -> None:
-        self._examine(self._untested.pop(WINDOW), last=True)
+        for _ in self._examine(self._untested.count, last=True):
+            pass
         self._backlog.push(self._passed_last.pop(self._passed_last.count))
         self._ended = True
 
-    def _examine(self, symbols: Array, last: bool) -> None:
-        good, error = self._monitor.examine(symbols, last)
+    def _examine(self, count: int, last: bool) -> Iterator[None]:
+        symbols, verdict = self._untested.peek(count), None
+        for verdict in self._monitor.examine_in_steps(symbols, last):
+            if not verdict:
+                yield
+        assert verdict
+        good, error = verdict
+        self._untested.drop(count)
         if good:
             self._passed_last.push(symbols[:good])
             passed = self._passed_last.pop(self._passed_last.count)
