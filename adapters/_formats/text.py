@@ -97,10 +97,12 @@ class Text:
         if re.match(r"\s*\[1\] +\w", lines[0].text):  # as R prints a vector
             return True
         matches = [_COUNTER.match(line.text) for line in lines]
-        rows = sum(bool(m and self._labels.word.search(m.string, m.end())) for m in matches)
-        if len(lines) < (_SURELY_COUNTING if rows else 3) and not final:
+        rows = [bool(m and self._labels.word.search(m.string, m.end())) for m in matches]
+        if len(rows) >= 3 and not any(rows[:3]):
+            return False
+        if len(lines) < _SURELY_COUNTING and not final:
             return None
-        if 2 * rows <= len(lines):
+        if 2 * sum(rows) <= len(lines):
             return False
         values = [int(match[1]) for match in matches if match]
         steps = [after - before for before, after in itertools.pairwise(values)]

@@ -3,6 +3,7 @@
 import os
 import weakref
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from types import TracebackType
 from typing import NoReturn, Self
 
@@ -60,7 +61,9 @@ class Owner(ABC):
 
 def _after_fork() -> None:
     for owner in list(_living):
-        owner._after_fork()
+        # One whose constructor failed holds nothing, and must not keep the rest from forgetting.
+        with suppress(AttributeError):
+            owner._after_fork()
 
 
 if hasattr(os, "register_at_fork"):

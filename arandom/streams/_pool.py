@@ -62,8 +62,8 @@ class Pool(Owner):
         self._start_afresh()
 
     def _after_fork(self) -> None:
-        self._inherited_loop = _current_loop()  # it may look alive, but nothing runs it
         self._start_afresh()
+        self._inherited_loop = _current_loop()  # it may look alive, but nothing runs it
 
     def _start_afresh(self) -> None:
         self._reservoir.clear()
@@ -326,5 +326,5 @@ class Pool(Owner):
 def _current_loop() -> object:
     try:
         return anyio.lowlevel.current_token()
-    except RuntimeError:
+    except Exception:  # which one depends on the loop, and on anyio's version
         return None

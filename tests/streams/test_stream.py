@@ -225,6 +225,13 @@ def test_a_forked_child_repeats_nothing():
         import asyncio, os, anyio, arandom as ar
         from arandom import adapters
 
+        half_made = []
+        for _ in range(20):
+            try:
+                ar.Pool(None)
+            except TypeError as error:
+                half_made.append(error)
+
         wide = ar.uniform(2**40 - 1)
         fresh = adapters.system() | ar.health() | ar.to(wide) | ar.buffer(50)
         pool, fixed = ar.Pool(adapters.system()), ar.stream(os.urandom(999)) | ar.to(wide)
