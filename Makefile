@@ -11,6 +11,7 @@ demo: $(VENV)/.installed
 	$(BIN)/arandom convert --to a=5,b=7,c=12 -n 2400000 --stats | sort | uniq -c
 
 test: $(VENV)/.dev
+	@$(BIN)/python -m compileall -q arandom adapters  # many tests start a new interpreter
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
 

@@ -15,7 +15,7 @@ kernels = [
         [str(path)],
         include_dirs=["arandom/protocols"],
         depends=["arandom/protocols/_words.h"],
-        extra_compile_args=["-O3"],
+        extra_compile_args=["-O3", "-g0"],
     )
     for path in sorted(Path("arandom").rglob("*.pyx"))
 ]
@@ -24,4 +24,4 @@ extensions = cythonize(kernels, build_dir="build/cython", compiler_directives=di
 for extension in extensions:
     extension.optional = True
 
-setup(ext_modules=extensions)
+setup(ext_modules=extensions, options={"build_ext": {"parallel": True}})

@@ -10,7 +10,7 @@ cd "$work/clone"
 
 for variant in "" -DARANDOM_PORTABLE; do
   rm -rf build arandom/*/*.so
-  CC=gcc CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all -fno-wrapv -g $variant" \
+  CC=gcc CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all -fno-wrapv $variant" \
     "$work/venv/bin/pip" install -q -e '.[dev]'
   (
     # PYTHONMALLOC puts Python's own blocks under the sanitizer's watch too.

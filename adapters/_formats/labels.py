@@ -84,7 +84,7 @@ class Labels:
         amounts = [self._data_in(word, alone=len(found) == 1) for word in found]
         data = sum(amounts)
         words = sum(not n and bool(_WORD.search(x)) for x, n in zip(found, amounts, strict=True))
-        if words == data > 0:  # such as "Session 3", but not a roll with a remark below a header
+        if words == data > 0:  # such as "Trial 3", but not a roll with a remark below a header
             return first and not amounts[0]
         return words > data or bool(not data and _WORDLESS_TITLE.fullmatch(line))
 

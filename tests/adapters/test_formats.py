@@ -56,7 +56,7 @@ COUNTED = "".join(f"{line},{line % 5 + 1}\n" for line in range(1, 10))
                 "roll\n3\n1\n6",
                 "Dice rolls of 2024-05-01,,\n,,\nroll,\n3\n\n1\n6\x1a",
                 "a,b,c\n3,1,6",
-                "Session 2\n316",
+                "Trial 2\n316",
                 "[\n3,\n1,\n6\n]",
                 "sep=;\n3;1;6",
             ]
