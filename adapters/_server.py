@@ -1,5 +1,6 @@
 """A server that gives each client symbols of its own."""
 
+import copy
 import errno
 import logging
 import os
@@ -39,8 +40,9 @@ async def serve(
     `task_group.start`, it reports the address in use. Clients past `max_clients` are disconnected
     at once. It returns when the stream ends, raises when that fails, and leaves it open.
     """
-    Writer(require_stream("stream", stream).model, format)  # a bad format must fail before bind
-    server = _Server(stream, format, integer("max_clients", max_clients, 1))
+    server = _Server(
+        require_stream("stream", stream), format, integer("max_clients", max_clients, 1)
+    )
     async with _listener(parse_address(listen)) as (listener, address):
         task_status.started(address)
         await server.run(listener)
@@ -49,6 +51,8 @@ async def serve(
 class _Server:
     def __init__(self, stream: Stream, format: str, max_clients: int) -> None:
         self._stream, self._format, self._max_clients = stream, format, max_clients
+        # Each client gets a copy, which shares the table of labels.
+        self._writer = Writer(stream.model, format)
         self._clients: set[socket.socket] = set()
         self._accepting = anyio.CancelScope()
         self._failure: Exception | None = None
@@ -105,7 +109,7 @@ class _Server:
                 await anyio.sleep_forever()
 
         try:
-            await pour(self._stream, Writer(self._stream.model, self._format), send, CLIENT_CHUNK)
+            await pour(self._stream, copy.copy(self._writer), send, CLIENT_CHUNK)
         except Exception as error:
             self._failure = self._failure or error
         self._accepting.cancel()

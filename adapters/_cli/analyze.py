@@ -23,7 +23,7 @@ _MARKS = {"exact": "", "lower bound": ">=", "upper bound": "<=", "estimate": "~"
 @click.option("--plot", metavar="FILE", help="Draw the curves into an image.")
 def analyze(source: Spec, order: int | None, target: Spec, as_json: bool, plot: str | None) -> None:
     """Compare the protocols from a source to a target."""
-    canvas = plots.Canvas(plot, [source.text[1:], target.text[1:]]) if plot else None
+    canvas = plots.Canvas(plot, source.files + target.files) if plot else None
     found = ar.tradeoffs(source.assuming(order), target.distribution, source.distribution)
     if canvas:
         canvas.draw_tradeoffs(found, f"{source.text} to {target.text}")

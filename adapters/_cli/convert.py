@@ -64,13 +64,11 @@ def _check_output(
 ) -> None:
     if output == "":
         raise click.UsageError("-o needs a file name, got an empty one")
-    place = pipeline.input.place
-    inputs: list[str | int] = [spec.text[1:] for spec in specs if spec.text.startswith("@")]
-    inputs += [0] if pipeline.input.is_stdin else [place] if place else []
+    inputs = [*pipeline.input.files, *(file for spec in specs for file in spec.files)]
     if any(same_file(given, output or _STDOUT) for given in inputs):
         raise click.UsageError(f"the output{f' {output}' if output else ''} is also an input")
     on_disk = output and (os.path.isfile(output) or not os.path.exists(output))
-    if on_disk and n is None and place is None:
+    if on_disk and n is None and pipeline.input.place is None:
         raise click.UsageError("the system's entropy never ends and would fill the disk; give -n")
 
 

@@ -27,6 +27,11 @@ class Input:
         return self.place in ("-", "/dev/stdin")
 
     @property
+    def files(self) -> list[str | int]:
+        """The path or descriptor that is read, which no output may replace."""
+        return [0] if self.is_stdin else [self.place] if self.place else []
+
+    @property
     def is_device(self) -> bool:
         try:
             return not self.is_stdin and stat.S_ISCHR(os.stat(self.place or "").st_mode)

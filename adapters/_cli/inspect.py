@@ -52,7 +52,7 @@ def inspect(
 ) -> None:
     """Examine a sample of INPUT, and say how to convert it."""
     given = Input(**reading)
-    canvas = plots.Canvas(plot, [0 if given.is_stdin else given.place or ""]) if plot else None
+    canvas = plots.Canvas(plot, given.files) if plot else None
     data, whole = _collect(given, seconds)
     spec, reader, sample, whole = _decode(given, source, data, whole)
     if not len(sample):

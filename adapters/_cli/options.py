@@ -33,6 +33,11 @@ class Spec:
     def parse(text: str) -> "Spec":
         return Spec(text, parse_spec(text))
 
+    @property
+    def files(self) -> list[str]:
+        """The file of weights, if there is one, which no output may replace."""
+        return [self.text[1:]] if self.text.startswith("@") else []
+
     def assuming(self, order: int | None) -> ar.Model:
         """The model of a source with these labels: as stated, or unknown with this order."""
         known = self.distribution

@@ -121,6 +121,5 @@ async def until_signal(job: Callable[[], Awaitable[object]]) -> int | None:
         try:
             await job()
         finally:
-            with anyio.CancelScope(shield=True):
-                await listener.stop()
+            await listener.stop()
     return received[0] if received else None

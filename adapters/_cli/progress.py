@@ -44,5 +44,4 @@ async def progress(
     try:
         yield
     finally:
-        with anyio.CancelScope(shield=True):
-            await painter.stop()
+        await painter.stop()

@@ -10,7 +10,6 @@ from .._arguments import brief, integer
 from .._distribution import Distribution
 from .._errors import TooLarge
 from .._models import Model
-from .._symbols import join
 from ._figure import Figure
 from ._machine import Machine
 from ._protocol import Protocol, Word
@@ -90,20 +89,20 @@ class BlockProtocol(Protocol):
 
 
 class _BlockMachine(Machine):
+    """For blocks of one length. Elias's extractor, whose blocks can grow, has its own machine."""
+
     def __init__(self, protocol: BlockProtocol) -> None:
         self._protocol = protocol
-        self._length: int = protocol.start[0]
         self._partial = np.empty(0, protocol.source._dtype)
 
     def advance(self, symbols: Array, limit: int) -> tuple[int, Array]:
-        protocol, parts = self._protocol, []
-        rest = np.concatenate([self._partial, symbols]) if len(self._partial) else symbols
-        while len(rest) >= (length := self._length):
-            end = length if length < protocol.k else len(rest) - len(rest) % length
-            parts.append(protocol._emit_rows(rest[:end].reshape(-1, length)))
-            rest, self._length = rest[end:], min(2 * length, protocol.k)
-        self._partial = rest.copy()
-        return len(symbols), join(parts, protocol.target._dtype)
+        protocol = self._protocol
+        held = np.concatenate([self._partial, symbols]) if len(self._partial) else symbols
+        whole = len(held) - len(held) % protocol.k
+        self._partial = held[whole:].copy()
+        if not whole:
+            return len(symbols), np.empty(0, protocol.target._dtype)
+        return len(symbols), protocol._emit_rows(held[:whole].reshape(-1, protocol.k))
 
     def drain(self, limit: int) -> Array:
         last, self._partial = self._partial, self._partial[:0]

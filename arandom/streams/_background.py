@@ -69,9 +69,11 @@ class Worker:
             spawn(self._run_on_trio, self._scope, context=contextvars.copy_context())
 
     async def stop(self) -> None:
+        """Cancel the job and wait for it to clean up, even if the caller is cancelled too."""
         if self._scope:
             self._scope.cancel()
-            await self._finished.wait()
+            with anyio.CancelScope(shield=True):
+                await self._finished.wait()
 
     async def _run(self, scope: anyio.CancelScope) -> None:
         with scope:

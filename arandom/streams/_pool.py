@@ -140,11 +140,10 @@ class Pool(Owner):
         """Close the pool and its stream. Waiting draws raise `ClosedError`."""
         self._closed, self._core.stop = True, 0
         self._progress.notify()
-        with anyio.CancelScope(shield=True):
-            try:
-                await self._worker.stop()
-            finally:
-                await self._stream.aclose()
+        try:
+            await self._worker.stop()
+        finally:
+            await self._stream.aclose()
 
     # Each of these checks its arguments, and returns the draw to make.
 
