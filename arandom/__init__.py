@@ -30,10 +30,10 @@ if _typing.TYPE_CHECKING:
         to_dot as to_dot,
         unfold as unfold,
     )
-    from .analysis._diagnosis import Diagnosis as Diagnosis, diagnose as diagnose
     from .analysis._measure import measure as measure
     from .analysis._tradeoffs import Tradeoffs as Tradeoffs, tradeoffs as tradeoffs
     from .analysis._verify import Verification as Verification, verify as verify
+    from .evidence._diagnosis import Diagnosis as Diagnosis, diagnose as diagnose
     from .protocols._convert import convert as convert
     from .protocols._figure import Figure as Figure
     from .protocols._protocol import Protocol as Protocol
@@ -64,7 +64,7 @@ else:
         "._kernels": "compiled",
         "._models": "Biased Markov Model",
         ".analysis._behaviour": "Behaviour Equivalence equivalent to_dot unfold",
-        ".analysis._diagnosis": "Diagnosis diagnose",
+        ".evidence._diagnosis": "Diagnosis diagnose",
         ".analysis._measure": "measure",
         ".analysis._tradeoffs": "Tradeoffs tradeoffs",
         ".analysis._verify": "Verification verify",

@@ -10,7 +10,7 @@ import pytest
 import arandom as ar
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["arandom", "protocols", "analysis", "streams", "adapters"]
+LAYERS = ["arandom", "protocols", "analysis", "evidence", "streams", "adapters"]
 
 
 def test_type_checkers_see_the_names_that_exist():

@@ -4,7 +4,7 @@ import numpy as np
 
 import arandom as ar
 from arandom._alphabet import Array
-from arandom.analysis._diagnosis import MAX_SYMBOLS
+from arandom.evidence._diagnosis import MAX_SYMBOLS
 
 from .options import Spec
 

@@ -1,1 +1,1 @@
-"""Verification, unfolding, trade-off curves and the diagnosis of a sample."""
+"""What protocols do: verification, unfolding, measurement and trade-offs."""

@@ -20,7 +20,7 @@ from .._arguments import brief, integer
 from .._distribution import Distribution
 from .._errors import Exhausted, SourceError, StreamTimeout
 from .._models import Model
-from ..analysis._meter import Meter, nominal_rate
+from ..evidence._meter import Meter, nominal_rate
 from ..protocols._protocol import Protocol
 from ._backlog import Backlog
 from ._ownership import ClosedError, Owner

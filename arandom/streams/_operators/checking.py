@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from ..._alphabet import Array
 from ..._errors import HealthError, StreamTimeout
-from ...analysis._monitor import FALSE_ALARM, TOLERANCE, Monitor, Settings
-from ...analysis._repetition import WINDOW
+from ...evidence._monitor import FALSE_ALARM, TOLERANCE, Monitor, Settings
+from ...evidence._repetition import WINDOW
 from .._backlog import Backlog
 from .._operator import Operator
 from .._ownership import ClosedError

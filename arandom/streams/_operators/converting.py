@@ -7,7 +7,7 @@ from typing import Any
 from ..._distribution import Distribution
 from ..._errors import HealthError
 from ..._models import as_distribution, is_uniform, satisfies
-from ...analysis._meter import nominal_rate
+from ...evidence._meter import nominal_rate
 from ...protocols._convert import convert
 from ...protocols._protocol import Protocol
 from .._operator import Operator

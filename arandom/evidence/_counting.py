@@ -9,7 +9,7 @@ import numpy as np
 from .. import _kernels
 from .._alphabet import Array
 
-_kernel = _kernels.load("arandom.analysis._counting_kernel")
+_kernel = _kernels.load("arandom.evidence._counting_kernel")
 
 
 def combine(columns: Sequence[tuple[Array, int]]) -> Array:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import arandom as ar
-from arandom.analysis import _counting
+from arandom.evidence import _counting
 from support import draws, noise, sticky_bits
 
 
