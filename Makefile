@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard arandom/*/*.pyx arandom/*/*.pxd arandom/*/*.h)
+BUILD_INPUTS := pyproject.toml setup.py $(shell find arandom -name "*.pyx" -o -name "*.pxd" -o -name "*.h")
 
 .PHONY: demo test lint bench bench-health test-install test-sanitizers clean
 
@@ -23,9 +23,11 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/frugality.py
+	$(BIN)/python benchmarks/conditioning.py
 	$(BIN)/python benchmarks/limits.py
 
-bench-health: $(VENV)/.installed
+bench-health: $(VENV)/.bench  # needs rngtest, from rng-tools
+	$(BIN)/python benchmarks/power.py
 	$(BIN)/python benchmarks/false_alarms.py
 
 test-install: $(VENV)/.dev
@@ -35,7 +37,8 @@ test-sanitizers:
 	bash tests/sanitizers.sh $(PYTHON)
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info arandom/*/*.so
+	rm -rf $(VENV) build dist *.egg-info
+	find arandom -name "*.so" -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

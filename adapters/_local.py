@@ -115,7 +115,8 @@ def stdin(
     column: str | int | None = None,
 ) -> Stream:
     """The symbols on standard input, with the options of `file`. A terminal stays as it is."""
-    return ByteSource("standard input", _open_stdin, Reader(model, format, bit_order, column))
+    reader = Reader(model, format, bit_order, column)
+    return ByteSource("standard input", _open_stdin, reader, stored=os.path.isfile(0))
 
 
 @asynccontextmanager

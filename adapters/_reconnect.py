@@ -44,6 +44,7 @@ class _Reconnecting(Background):
         self._open_source, self._attempts = open_source, attempts
         self._delay, self._longest = min(delay, longest), longest
         self._current = self._open()
+        self._earlier_caveats: tuple[str, ...] = ()
         super().__init__(self._current.model)
 
     def _open(self) -> Stream:
@@ -59,6 +60,10 @@ class _Reconnecting(Background):
     @property
     def _blind(self) -> bool:
         return self._current._blind
+
+    @property
+    def _caveats(self) -> tuple[str, ...]:
+        return self._earlier_caveats + self._current._caveats
 
     async def _prepare(self) -> None:
         await self._current._prepare()
@@ -78,6 +83,7 @@ class _Reconnecting(Background):
                 if losses == self._attempts:
                     raise SourceError(f"{error} (gave up after {losses} attempts)") from error
                 _log.warning("reconnecting in %g s: %s", delay, error)
+            self._earlier_caveats = tuple(dict.fromkeys(self._caveats))
             await self._current.aclose()
             await anyio.sleep(delay)
             delay, self._current = min(2 * delay, self._longest), self._open()

@@ -20,13 +20,21 @@ Opener = Callable[[], AbstractAsyncContextManager[Read]]
 class ByteSource(Background):
     """One task opens, reads and closes, so no reader's cancellation ever interrupts a read.
 
-    A source `repeats` if opening it again may give the same bytes again.
+    A source `repeats` if opening it again may give the same bytes again, and is `stored` if it is
+    a regular file.
     """
 
-    def __init__(self, name: str, opener: Opener, reader: Reader, repeats: bool = False) -> None:
+    def __init__(
+        self, name: str, opener: Opener, reader: Reader, repeats: bool = False, stored: bool = False
+    ) -> None:
         super().__init__(reader.model)
         self._name, self._opener, self._reader, self._repeats = name, opener, reader, repeats
         self._started, self._count, self._bytes_read = False, 0, 0
+        self._is_file = stored or repeats
+
+    @property
+    def _stored(self) -> bool:
+        return self._is_file
 
     @property
     def _survives_fork(self) -> bool:

@@ -22,7 +22,12 @@ if _typing.TYPE_CHECKING:
         SymbolError as SymbolError,
     )
     from ._kernels import compiled as compiled
-    from ._models import Biased as Biased, Markov as Markov, Model as Model
+    from ._models import (
+        Biased as Biased,
+        Markov as Markov,
+        MinEntropy as MinEntropy,
+        Model as Model,
+    )
     from .analysis._behaviour import (
         Behaviour as Behaviour,
         Equivalence as Equivalence,
@@ -33,13 +38,16 @@ if _typing.TYPE_CHECKING:
     from .analysis._measure import measure as measure
     from .analysis._tradeoffs import Tradeoffs as Tradeoffs, tradeoffs as tradeoffs
     from .analysis._verify import Verification as Verification, verify as verify
+    from .evidence._credit import credit as credit
     from .evidence._diagnosis import Diagnosis as Diagnosis, diagnose as diagnose
+    from .evidence._min_entropy import Assessment as Assessment, min_entropy as min_entropy
     from .protocols._convert import convert as convert
     from .protocols._figure import Figure as Figure
     from .protocols._protocol import Protocol as Protocol
     from .streams._iterables import stream as stream
     from .streams._operator import Operator as Operator
     from .streams._operators.checking import health as health
+    from .streams._operators.conditioning import condition as condition
     from .streams._operators.converting import to as to
     from .streams._operators.mixing import (
         chain as chain,
@@ -62,18 +70,21 @@ else:
         "._errors": "ArandomError Exhausted FormatError HealthError SourceError StreamTimeout "
         "SymbolError",
         "._kernels": "compiled",
-        "._models": "Biased Markov Model",
+        "._models": "Biased Markov MinEntropy Model",
         ".analysis._behaviour": "Behaviour Equivalence equivalent to_dot unfold",
         ".evidence._diagnosis": "Diagnosis diagnose",
         ".analysis._measure": "measure",
         ".analysis._tradeoffs": "Tradeoffs tradeoffs",
         ".analysis._verify": "Verification verify",
+        ".evidence._credit": "credit",
+        ".evidence._min_entropy": "Assessment min_entropy",
         ".protocols._convert": "convert",
         ".protocols._figure": "Figure",
         ".protocols._protocol": "Protocol",
         ".streams._iterables": "stream",
         ".streams._operator": "Operator",
         ".streams._operators.checking": "health",
+        ".streams._operators.conditioning": "condition",
         ".streams._operators.converting": "to",
         ".streams._operators.mixing": "chain fallback interleave merge",
         ".streams._operators.pairing": "add zip",

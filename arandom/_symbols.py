@@ -35,6 +35,24 @@ def join(parts: Sequence[Array], dtype: np.dtype[Any]) -> Array:
     return np.concatenate(parts) if parts else np.empty(0, dtype)
 
 
+def width_of(size: int) -> int:
+    """How many bits the numbers below `size` take."""
+    return (size - 1).bit_length()
+
+
+def to_bits(symbols: Array, width: int) -> Array:
+    """The last `width` bits of each symbol, high bit first, in one row."""
+    if width == 1:
+        return symbols.astype(np.uint8, copy=False)
+    if symbols.dtype.hasobject:
+        length = -(-width // 8)
+        data = b"".join(symbol.to_bytes(length) for symbol in symbols.tolist())
+    else:
+        length, data = symbols.itemsize, symbols.astype(symbols.dtype.newbyteorder(">")).tobytes()
+    bits = np.unpackbits(np.frombuffer(data, np.uint8)).reshape(-1, 8 * length)
+    return bits[:, 8 * length - width :].reshape(-1)
+
+
 def check(values: Array, model: Model, offset: int = 0) -> tuple[Array, SymbolError | None]:
     """The symbols before the first bad value, and the error for that value if there is one.
 

@@ -60,7 +60,7 @@ def responsiveness():
     def endless(symbols, model):
         return ar.stream(cycle([symbols]), model)
 
-    to_bits, count = ar.to(ar.uniform(2)), 1 << 22
+    to_bits, count = ar.to(ar.uniform(2)), 1 << 25
     pipelines = {
         "system to 5:7:12": lambda: adapters.system() | ar.to([5, 7, 12]),
         "system, health, to Zipf floats": lambda: adapters.system() | ar.health() | ar.to(ZIPF),

@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import logging
 import time
 
 import numpy as np
@@ -22,10 +23,10 @@ def sticky_bits(count, stay=0.84):
     return np.bitwise_xor.accumulate(biased_bits(count, 1 - stay))
 
 
-async def fastest(*contenders):
+async def fastest(*contenders, rounds=ROUNDS):
     """Nanoseconds an item for each (work, items). They take turns, so noise hits all alike."""
     best = [float("inf")] * len(contenders)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for index, (work, items) in enumerate(contenders):
             await asyncio.sleep(0)
             began = time.perf_counter()
@@ -33,6 +34,19 @@ async def fastest(*contenders):
                 await result
             best[index] = min(best[index], (time.perf_counter() - began) / items * 1e9)
     return best
+
+
+class _Counter(logging.Handler):
+    count = 0
+
+    def emit(self, record):
+        self.count += 1
+
+
+def count_warnings():
+    """From now on arandom's warnings are not printed, but add to the result's `count`."""
+    logging.getLogger("arandom").handlers = [counter := _Counter()]
+    return counter
 
 
 def heading(*cells):

@@ -9,7 +9,7 @@ git clone -q "$(git rev-parse --show-toplevel)" "$work/clone"
 cd "$work/clone"
 
 for variant in "" -DARANDOM_PORTABLE; do
-  rm -rf build arandom/*/*.so
+  git clean -qdfx
   CC=gcc CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all -fno-wrapv $variant" \
     "$work/venv/bin/pip" install -q -e '.[dev]'
   (
@@ -18,6 +18,7 @@ for variant in "" -DARANDOM_PORTABLE; do
     export ASAN_OPTIONS=detect_leaks=0
     "$work/venv/bin/python" -c "import arandom; assert arandom.compiled()"
     "$work/venv/bin/pytest" -q --capture=sys --timeout 900 tests/protocols/test_fast_paths.py \
-      tests/analysis/test_counting.py tests/streams/test_health.py tests/streams/test_pool.py
+      tests/evidence tests/protocols/test_conditioners.py \
+      tests/streams/test_health.py tests/streams/test_pool.py
   )
 done

@@ -10,7 +10,7 @@ import arandom as ar
 from arandom.analysis._tradeoffs import Point
 
 from . import options, plots
-from .options import Spec
+from .options import Assumption, Spec
 
 _MARKS = {"exact": "", "lower bound": ">=", "upper bound": "<=", "estimate": "~"}
 
@@ -21,10 +21,12 @@ _MARKS = {"exact": "", "lower bound": ">=", "upper bound": "<=", "estimate": "~"
 @options.spec_option("--to", "target", "The target.", required=True)
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @click.option("--plot", metavar="FILE", help="Draw the curves into an image.")
-def analyze(source: Spec, order: int | None, target: Spec, as_json: bool, plot: str | None) -> None:
+def analyze(
+    source: Spec, assumed: Assumption, target: Spec, as_json: bool, plot: str | None
+) -> None:
     """Compare the protocols from a source to a target."""
     canvas = plots.Canvas(plot, source.files + target.files) if plot else None
-    found = ar.tradeoffs(source.assuming(order), target.distribution, source.distribution)
+    found = ar.tradeoffs(source.assuming(assumed), target.distribution, source.distribution)
     if canvas:
         canvas.draw_tradeoffs(found, f"{source.text} to {target.text}")
     if as_json:

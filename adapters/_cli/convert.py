@@ -34,7 +34,7 @@ def convert(n: int | None, output: str | None, output_format: str, **settings: A
     """Convert INPUT, or the system's entropy, to another distribution."""
     pipeline, output = Pipeline(**settings), None if output == "-" else output
     writer = Writer(pipeline.stream.model, output_format)
-    _check_output(pipeline, output, n, [settings["source"], settings["target"]])
+    _check_output(pipeline, output, n)
     if n is not None and n % writer.per_byte:
         raise click.UsageError(
             f"-n must be a multiple of {writer.per_byte}, since {output_format} output packs that "
@@ -51,7 +51,7 @@ def convert(n: int | None, output: str | None, output_format: str, **settings: A
             async with progress(pipeline, n, on_terminal):
                 written = await pour(stream, writer, send)
             if written < (1 if n is None else n):
-                raise ar.Exhausted(_too_little(stream.stats, written, n))
+                raise ar.Exhausted(_too_little(stream, written, n))
 
     stopped_by = pipeline.run(job)
     pipeline.report()
@@ -59,26 +59,24 @@ def convert(n: int | None, output: str | None, output_format: str, **settings: A
         sys.exit(128 + stopped_by)
 
 
-def _check_output(
-    pipeline: Pipeline, output: str | None, n: int | None, specs: list[options.Spec]
-) -> None:
+def _check_output(pipeline: Pipeline, output: str | None, n: int | None) -> None:
     if output == "":
         raise click.UsageError("-o needs a file name, got an empty one")
-    inputs = [*pipeline.input.files, *(file for spec in specs for file in spec.files)]
-    if any(same_file(given, output or _STDOUT) for given in inputs):
+    if any(same_file(given, output or _STDOUT) for given in pipeline.files):
         raise click.UsageError(f"the output{f' {output}' if output else ''} is also an input")
     on_disk = output and (os.path.isfile(output) or not os.path.exists(output))
     if on_disk and n is None and pipeline.input.place is None:
         raise click.UsageError("the system's entropy never ends and would fill the disk; give -n")
 
 
-def _too_little(stats: ar.Stats, written: int, n: int | None) -> str:
+def _too_little(stream: ar.Stream, written: int, n: int | None) -> str:
+    stats = stream.stats
     if not stats.consumed:
         return "the input holds no symbols"
     asked = "any output" if n is None else f"{n:,} symbols: only {written:,} could be made"
     return (
         f"the input ended after {stats.consumed:,} symbols ({stats.entropy_consumed:,.1f} bits), "
-        f"too few for {asked}"
+        f"too few for {asked}" + ("" if stream.exact else f" ({stream.promise})")
     )
 
 

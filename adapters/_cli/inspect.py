@@ -5,7 +5,7 @@ import math
 import re
 import shlex
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import anyio
@@ -20,9 +20,9 @@ from .._addresses import is_address
 from .._formats.lines import encoding_of
 from .._formats.reader import Reader
 from . import options, plots
-from .advice import fitting
+from .advice import Advice, assess, exact_advice
 from .inputs import Input
-from .options import Spec, assumption
+from .options import Assumption, Spec
 from .pipeline import until_signal
 
 MAX_BYTES = 1 << 24
@@ -60,19 +60,31 @@ def inspect(
             "the input holds no symbols" if whole else f"no symbols came in {seconds:g} s"
         )
     found = ar.diagnose(sample, spec.distribution)
-    suggestion = fitting(sample, spec, found)
+    assessment, for_keys = assess(sample, spec)
+    advice = exact_advice(sample, spec, found, reader.is_packed) or for_keys
+
+    def command(advice: Advice | None) -> str | None:
+        enough = advice and (not whole or advice.yields_from(sample))
+        return _command(given, reader, advice) if advice and enough else None
+
     report = {
         "format": reader.format,
         "format_details": reader.description,
         "from": spec.text,
         "from_guessed": source is None,
         "whole_input": whole,
-        **{name: value for name, value in vars(found).items() if name != "model"},
+        **{name: value for name, value in vars(found).items() if not name.endswith("model")},
         "frequencies": dict(
-            zip(map(str, spec.distribution.labels), found.frequencies, strict=True)
+            zip(map(str, spec.distribution.labels), found.frequencies, strict=False)
         ),
-        "assume": suggestion and assumption(suggestion[1]),
-        "command": suggestion and _command(given, *suggestion),
+        "min_entropy": assessment and assessment.bits,
+        "min_entropy_estimates": assessment and assessment.estimates,
+        "assume": advice and advice.assume,
+        "assume_from": advice and advice.spec.text,
+        "exact": advice and advice is not for_keys,
+        "command": command(advice),
+        "assume_for_keys": for_keys and for_keys.assume,
+        "command_for_keys": command(for_keys),
     }
     if canvas:
         canvas.draw_sample(found, spec.distribution.labels, given.place or "")
@@ -105,7 +117,7 @@ def _decode(
     """Read the data as stated, or as the first kind of symbol that it can be."""
     refusals: list[tuple[int, int, str]] = []
     for spec in [stated] if stated else map(Spec.parse, _guesses(given, data)):
-        model = spec.assuming(None)
+        model = spec.assuming(Assumption())
         reader = Reader(model, given.actual_format, given.bit_order, given.column)
         parts, count = [], 0
         try:
@@ -146,14 +158,16 @@ def _guesses(given: Input, data: bytes) -> list[str]:
     return ["bytes", "d10", "d12", "d20", "d100", f"{min(values.min(), 1):.0f}..{values.max():.0f}"]
 
 
-def _command(given: Input, spec: Spec, model: ar.Model) -> str:
+def _command(given: Input, reader: Reader, advice: Advice) -> str:
+    if advice.bit_order:  # as bits, the input might be taken for another format
+        given = replace(given, format=reader.format, bit_order=advice.bit_order)
     place = given.place or ""
     words = [
         "arandom",
         "convert",
         f"./{place}" if place.startswith("-") and place != "-" else place,
     ]
-    words += ["--from", spec.text, "--assume", assumption(model)]
+    words += ["--from", advice.spec.text, "--assume", advice.assume]
     defaults = {"place": given.place, "format": "auto", "bit_order": "big"}
     for name, value in asdict(given).items():
         if value and value != defaults.get(name):
@@ -181,10 +195,29 @@ def _lines(report: dict[str, Any]) -> list[str]:
         "of the bits": _by_lag(report["bit_correlations"], 8 * count),
         "entropy by order": ", ".join(f"{r}: {h:.4f}" for r, h in enumerate(report["entropies"]))
         + " bits a symbol",
+        "min-entropy": _min_entropy(report["min_entropy"]),
+        "ruled out": _first_and_last(report["objections"]),
         "verdict": _verdict(report),
-        "use": report["command"],
+        "use": report["command"] or (report["assume"] and "more input: this makes no whole byte"),
+        "for keys": _for_keys(report),
     }
     return [f"{name + ':':20}{value}" for name, value in rows.items() if value]
+
+
+def _min_entropy(bits: float | None) -> str:
+    return "" if bits is None else f"{bits:.4f} bits a symbol, by the estimators of SP 800-90B"
+
+
+def _first_and_last(objections: list[str]) -> str:
+    return f"\n{'':20}".join(dict.fromkeys(objections[:1] + objections[-1:]))
+
+
+def _for_keys(report: dict[str, Any]) -> str:
+    if not report["assume_for_keys"]:
+        return "nothing: no entropy can be credited to this sample"
+    if not report["command_for_keys"]:
+        return f"--assume {report['assume_for_keys']} and more input: a key takes 320 such bits"
+    return str(report["command_for_keys"]) if report["exact"] else "the same"
 
 
 def _by_lag(values: list[float], count: int) -> str:
@@ -194,10 +227,16 @@ def _by_lag(values: list[float], count: int) -> str:
 
 def _verdict(report: dict[str, Any]) -> str:
     if not report["assume"]:
-        return "no model fits: the source is stuck, drifts, repeats itself or has a long memory"
+        return "no model fits: the source is stuck, repeats itself, or shows no noise"
+    if not report["exact"]:
+        return (
+            f"no exact model fits; --assume {report['assume']} hashes it into output that is "
+            "near uniform, with a margin below the estimate"
+        )
     if report["too_short"]:
         return (
             f"too short to tell whether it is fair; --assume {report['assume']} is the cautious "
             "choice, and --assume fair yields more if you trust the source"
         )
-    return f"fits --assume {report['assume']}"
+    as_bits = " --from bits" * (report["assume_from"] != report["from"])
+    return f"fits{as_bits} --assume {report['assume']}"

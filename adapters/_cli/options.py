@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -38,22 +39,39 @@ class Spec:
         """The file of weights, if there is one, which no output may replace."""
         return [self.text[1:]] if self.text.startswith("@") else []
 
-    def assuming(self, order: int | None) -> ar.Model:
-        """The model of a source with these labels: as stated, or unknown with this order."""
+    def assuming(self, assumed: "Assumption") -> ar.Model:
+        """The model of a source with these labels."""
         known = self.distribution
         if known.size < 2:
             raise click.UsageError(f"--from needs at least two symbols, got {self.text}")
-        if order is None:
+        if assumed.bits:
+            try:
+                return ar.MinEntropy(known.size, assumed.bits, labels=known.labels)
+            except ValueError as error:
+                raise click.UsageError(
+                    f"--assume entropy:BITS is for one symbol: {error}"
+                ) from None
+        if assumed.order is None:
             return known
-        if order:
-            return ar.Markov(known.size, order, labels=known.labels)
+        if assumed.order:
+            return ar.Markov(known.size, assumed.order, labels=known.labels)
         return ar.Biased(known.size, labels=known.labels)
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """An unknown chain of some `order`, or only so many `bits` of min-entropy; or else fair."""
+
+    order: int | None = None
+    bits: float | None = None
 
 
 def assumption(model: ar.Model) -> str:
     """The value of --assume that gives this model."""
     if isinstance(model, ar.Distribution):
         return "fair"
+    if isinstance(model, ar.MinEntropy):
+        return f"entropy:{model.bits:g}"
     return f"markov:{model.order}" if model.order else "biased"
 
 
@@ -64,13 +82,17 @@ def _spec(context: click.Context, parameter: click.Parameter, text: str | None) 
         raise click.BadParameter(str(error)) from None
 
 
-def _order(context: click.Context, parameter: click.Parameter, text: str) -> int | None:
+def _assumption(context: click.Context, parameter: click.Parameter, text: str) -> Assumption:
     if text in ("fair", "biased"):
-        return None if text == "fair" else 0
+        return Assumption(None if text == "fair" else 0)
     if (chain := re.fullmatch(r"markov:([0-9]{1,3})", text)) and int(chain[1]) <= MAX_ORDER:
-        return int(chain[1])
+        return Assumption(int(chain[1]))
+    with suppress(ValueError):
+        if text.startswith("entropy:") and (bits := float(text.removeprefix("entropy:"))) > 0:
+            return Assumption(bits=bits)
     raise click.BadParameter(
-        f"give fair, biased or markov:N with N up to {MAX_ORDER}, not {text!r}"
+        f"give fair, biased, markov:N with N up to {MAX_ORDER}, or entropy:BITS with BITS above 0 "
+        f"such as entropy:0.5, not {text!r}"
     )
 
 
@@ -99,13 +121,14 @@ def spec_option(flag: str, name: str, help: str, **settings: Any) -> Callable[[_
 
 assume = click.option(
     "--assume",
-    "order",
+    "assumed",
     metavar="MODEL",
     default="fair",
     show_default=True,
-    callback=_order,
+    callback=_assumption,
     help="fair: just as --from says. biased: independent, with unknown probabilities. "
-    "markov:N: each symbol may depend on the N before it.",
+    "markov:N: each symbol may depend on the N before it. "
+    "entropy:BITS: each symbol holds BITS of min-entropy; the output is hashed, and not exact.",
 )
 reading = together(
     click.option(
@@ -142,6 +165,19 @@ conversion = together(
         type=click.FloatRange(0, min_open=True),
         metavar="BITS",
         help="The min-entropy of a symbol, for the health tests.",
+    ),
+    click.option(
+        "--tolerance",
+        type=click.FloatRange(0),
+        metavar="SHARE",
+        help="The misfit that the health tests accept, as a share of a symbol's entropy.  "
+        "[default: 0.00001 if fair, else 0.001]",
+    ),
+    click.option(
+        "--seed",
+        metavar="FILE",
+        help="With --assume entropy:BITS, use the Toeplitz extractor instead of SHA-256. "
+        "FILE holds random bytes, 4,096 as a rule, that are independent of INPUT.",
     ),
     click.option("--stats", is_flag=True, help="Report the entropy in and out."),
 )

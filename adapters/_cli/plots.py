@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 import arandom as ar
+from arandom._alphabet import length
 
 from .._sinks import same_file
 
@@ -54,7 +55,9 @@ class Canvas:
     def draw_sample(self, found: ar.Diagnosis, labels: Sequence[Any], title: str) -> None:
         frequencies, correlations, entropies = self._figure.subplots(1, 3)
         shares = [count / found.count for count in found.frequencies]
-        if len(shares) <= 20:
+        if not shares:
+            frequencies.text(0.5, 0.5, "too many values to list", ha="center")
+        elif len(shares) <= 20:
             frequencies.bar(range(len(shares)), shares)
             frequencies.set_xticks(range(len(shares)), list(map(str, labels)), parse_math=False)
         else:
@@ -69,7 +72,7 @@ class Canvas:
         correlations.legend()
         entropies.plot(found.entropies, "o-")
         entropies.set(title="estimated entropy", xlabel="Markov order", ylabel="bits a symbol")
-        entropies.set_ylim(0, 1.05 * math.log2(len(shares)))
+        entropies.set_ylim(0, 1.05 * math.log2(length(labels)))
         entropies.set_xticks(range(len(found.entropies)))
         self._save(title)
 

@@ -77,6 +77,11 @@ class Reader:
             name += f", without {' and '.join(symbols.notes)}"
         return name
 
+    @property
+    def is_packed(self) -> bool:
+        """Whether the same input can be read as symbols of another width."""
+        return isinstance(self._symbols, Packed)
+
     def request(self, want: int) -> int:
         """How many bytes to read for `want` symbols."""
         if not self._symbols:

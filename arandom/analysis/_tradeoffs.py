@@ -8,7 +8,7 @@ from typing import Any
 from .._arguments import brief
 from .._distribution import Distribution
 from .._errors import TooLarge
-from .._models import Model, as_distribution, is_uniform, order_of, require_model
+from .._models import MinEntropy, Model, as_distribution, is_uniform, order_of, require_model
 from ..protocols import (
     ArbitraryToUniform,
     CoinToUniform,
@@ -82,6 +82,8 @@ def _point(k: int | None, protocol: Protocol, actual: Distribution | None) -> Po
 
 
 def _families(source: Model, target: Distribution) -> Iterator[tuple[str, Family]]:
+    if isinstance(source, MinEntropy):
+        return  # no exact family applies
     if is_uniform(source):
         yield from _from_uniform(source.size, target)
     else:

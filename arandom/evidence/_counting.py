@@ -25,20 +25,19 @@ def combine(columns: Sequence[tuple[Array, int]]) -> Array:
     return keys
 
 
-def period(symbols: Array, end: int, length: int, longest: int) -> int:
-    """The least shift up to `longest` at which the `length` symbols before `end` recur, or 0."""
-    width, longest = symbols.itemsize, min(longest, end - length)
-    if longest <= 0:
-        return 0
-    recent = symbols[end - length - longest : end].view(np.uint8)
+def periods(symbols: Array, ends: Array, length: int, longest: int) -> Array:
+    """For each end, the least shift up to `longest` at which the last `length` recur, or 0."""
+    width, found = symbols.itemsize, np.zeros(len(ends), np.int64)
     if _kernel:
-        return int(_kernel.period(recent, length * width, width))
-    data, found = recent.tobytes(), longest * width
-    while found > 0:
-        found = data.rfind(data[longest * width :], 0, found - 1 + length * width)
-        if found >= 0 and found % width == 0:
-            return longest - found // width
-    return 0
+        return np.asarray(_kernel.periods(symbols.view(np.uint8), ends, length, longest, width))
+    data = symbols.tobytes()
+    for index, end in enumerate(ends.tolist()):
+        place = begin = (end - length) * width
+        first, tail = max(begin - longest * width, 0), data[begin : end * width]
+        while place > first and not found[index]:
+            place = data.rfind(tail, first, place - 1 + len(tail))
+            found[index] = (begin - place) // width if place >= 0 and place % width == 0 else 0
+    return found
 
 
 def words(symbols: Array, size: int, length: int) -> Array:
@@ -47,13 +46,75 @@ def words(symbols: Array, size: int, length: int) -> Array:
     return combine([(symbols[start : start + count], size) for start in range(length)])
 
 
-def add_counts(keys: Array, row_length: int, table: Array, skip: int = 0) -> None:
-    """Count each run of `row_length` keys into a row of `table`, leaving out the first `skip`."""
+def count_by_place(keys: Array, first: int, periods: Array, ends: Array, tables: Array) -> None:
+    """Add to tables[part, period, place in the period, key]. `first` is the first key's place.
+
+    Part i of the keys stops at ends[i]. Keys past the table's width are left out.
+    """
     if _kernel:
-        _kernel.add_counts(keys, row_length, table, skip)
+        _kernel.count_by_place(keys, first, periods, ends, tables)
         return
-    cells = np.arange(len(keys)) // row_length * table.shape[1] + keys
-    np.add.at(table.reshape(-1), cells[skip:], 1)
+    for group, period in enumerate(periods.tolist()):
+        places = np.tile(np.roll(np.arange(period), -first), len(keys) // period + 1)
+        _count(places, keys, 0, ends, tables[:, group])
+
+
+def count_by_earlier(earlier: Array, keys: Array, lags: Array, ends: Array, tables: Array) -> None:
+    """The same, by the value of `earlier` so many places back. The two arrays end together."""
+    if _kernel:
+        _kernel.count_by_earlier(earlier, keys, lags, ends, tables)
+        return
+    history = len(earlier) - len(keys)
+    for group, lag in enumerate(lags.tolist()):
+        skipped = min(max(lag - history, 0), len(keys))
+        _count(earlier[max(history - lag, 0) :], keys, skipped, ends, tables[:, group])
+
+
+def _count(rows: Array, keys: Array, skipped: int, ends: Array, tables: Array) -> None:
+    parts, height, width = tables.shape
+    keys = keys[skipped:]
+    cells = rows[: len(keys)].astype(np.intp)
+    if parts > 1:
+        cells += np.repeat(np.arange(parts) * height, np.diff(ends, prepend=0))[skipped:]
+    cells *= width
+    cells += keys
+    if keys.max(initial=0) >= width:
+        cells = cells[keys < width]
+    tables += np.bincount(cells, minlength=tables.size).reshape(tables.shape)
+
+
+def count_matches(symbols: Array, lags: Array, lengths: Array, ends: Array, tables: Array) -> None:
+    """Count symbols that equal the one a lag before, into tables[part, lag, 0].
+
+    The further cells count streaks of such matches as they reach each of the rising `lengths`.
+    The last part ends with the symbols, and what lies before the first is history.
+    """
+    if _kernel:
+        _kernel.count_matches(symbols, lags, lengths, ends, tables)
+        return
+    bounds = np.append(0, ends) + len(symbols) - ends[-1]
+    for group, lag in enumerate(lags.tolist()):
+        places = np.flatnonzero(symbols[lag:] == symbols[:-lag]) + lag
+        tables[:, group, 0] += np.diff(places.searchsorted(bounds))
+        firsts = np.flatnonzero(np.diff(places, prepend=-2) > 1)
+        spans = np.diff(firsts, append=len(places))
+        for cell, length in enumerate(lengths.tolist(), 1):
+            reached = places[firsts[spans >= length]] + length - 1
+            tables[:, group, cell] += np.diff(reached.searchsorted(bounds))
+
+
+def add_counts(keys: Array, counts: Array) -> None:
+    """Add each key to its count."""
+    whole = np.array([len(keys)])
+    count_by_place(keys, 0, np.ones(1, np.int64), whole, counts.reshape(1, 1, 1, -1))
+
+
+def accumulate(tables: Array) -> None:
+    """Replace each table by the sum of those up to it."""
+    if _kernel:
+        _kernel.accumulate(tables.reshape(len(tables), -1))
+    else:
+        np.cumsum(tables, axis=0, out=tables)
 
 
 def look_up_and_sum(symbols: Array, values: Array) -> float:
@@ -63,32 +124,24 @@ def look_up_and_sum(symbols: Array, values: Array) -> float:
     return float(values.take(symbols).sum())
 
 
-def concentration(table: Array) -> Array:
-    """The sum of c ln c over the counts c in each row."""
-    if _kernel:
-        return np.asarray(_kernel.concentration(table))
-    return np.asarray((table * np.log(np.maximum(table, 1))).sum(axis=1))
-
-
-def dependence(table: Array, shape: tuple[int, int, int]) -> Array:
-    """For each row of counts by (earlier, context, next), what earlier tells of next.
-
-    That is the count times the mutual information given the context, in nats: half the
-    statistic of the G-test.
-    """
-    if _kernel:
-        return np.asarray(_kernel.dependence(table, *shape))
-    cube = table.reshape(len(table), *shape)
-    parts = cube, cube.sum(axis=(1, 3)), cube.sum(axis=1), cube.sum(axis=3)
-    whole, context, no_earlier, no_next = (concentration(p.reshape(len(p), -1)) for p in parts)
-    return np.asarray(whole + context - no_earlier - no_next)
-
-
 def fitted_information(table: Array) -> float:
     """The bits in a sample counted by (context, next), under the chain that fits it best."""
-    contexts = table.sum(axis=1)
-    nats = concentration(contexts[None, :])[0] - concentration(table.reshape(1, -1))[0]
-    return max(float(nats), 0.0) / math.log(2)
+    contexts, cells = (part[part > 0] for part in (table.sum(axis=1), table))
+    return max(float((contexts * np.log2(contexts)).sum() - (cells * np.log2(cells)).sum()), 0.0)
+
+
+def dense(values: Array) -> Array:
+    """The values that occur, numbered in order from 0."""
+    if values.itemsize > 2:
+        return np.asarray(np.unique(values, return_inverse=True)[1], np.uint32)
+    return np.asarray(((np.bincount(values) > 0).cumsum() - 1).astype(values.dtype)[values])
+
+
+def information(ranks: Array, order: int) -> float:
+    """`fitted_information` of a `dense` sample."""
+    used = int(ranks.max()) + 1
+    counts = np.bincount(words(ranks, used, order + 1), minlength=used ** (order + 1))
+    return fitted_information(counts.reshape(-1, used))
 
 
 def sample_information(symbols: Array, order: int) -> float:

@@ -1,7 +1,12 @@
-"""What a sample says about its source, and which model to assume for it."""
+"""What a sample says about its source, and which model to assume for it.
 
-from collections.abc import Iterable
+Advice is far stricter than an alarm: a model that is wrongly turned down costs only some yield.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,25 +14,33 @@ import numpy as np
 from .._alphabet import Array
 from .._arguments import integer
 from .._distribution import Distribution, uniform
-from .._models import Biased, Markov, Model
-from .._symbols import as_array, check
-from ._meter import Meter
-from ._monitor import TOLERANCE, Monitor, Settings
+from .._models import Biased, Markov, Model, order_of
+from .._symbols import check
+from ._counting import dense, information
+from ._min_entropy import sample_of
+from ._monitor import KNOWN_TOLERANCE, Monitor, Settings, describe
+from ._witnesses import MARGIN, MOST_SYMBOLS, Witnesses
 
-MAX_SYMBOLS = 1 << 16
+MAX_LISTED = 1 << 16
+# A bound on the chance of turning down a true model; the chance itself is about 1 in 1,000.
+FALSE_OBJECTION = 0.02
 _LAGS = 8
-_MAX_ORDER = 12
+_MOST_SIGMAS = 4.2  # for a correlation; chance passes it at one of the lags twice in 10,000
+_MAX_ORDER, _MAX_CELLS, _MAX_CONTEXTS = 12, 1 << 20, 1 << 21
 _SYMBOLS_PER_CELL = 16
 _LEAST_SAMPLE = 1024
 _LEAST_ENTROPY = 0.001
+_THOROUGH = 1024  # windows
 
 
 @dataclass(frozen=True)
 class Diagnosis:
     """Statistics of a sample. Correlations are at lags 1, 2, ... and entropies at orders 0, 1, ...
 
-    `model` is the strongest that the sample supports, or None if none fits. Where the sample is
-    `too_short` to show that a source is fair, that is not assumed.
+    `model` is the strongest that nothing in the sample refutes, or None. Where the sample is
+    `too_short` to show that a source is fair, that is not assumed. For bytes that are not fair,
+    `bit_model` is the same for their bits, and the better choice. `objections` say what refuted
+    the stronger models. There are no `frequencies` for more than 65,536 possible symbols.
     """
 
     count: int
@@ -37,6 +50,8 @@ class Diagnosis:
     entropies: tuple[float, ...]
     too_short: bool
     model: Model | None
+    bit_model: Model | None = None
+    objections: tuple[str, ...] = ()
 
 
 def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
@@ -47,35 +62,113 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
     known = (
         claimed if isinstance(claimed, Distribution) else uniform(integer("claimed", claimed, 2))
     )
-    n = integer("the number of symbols", known.size, 2, MAX_SYMBOLS)
-    sample, error = check(as_array(symbols), uniform(n))
-    if error:
-        raise error
-    if not len(sample):
-        raise ValueError("symbols must hold at least one symbol, got none")
-    most = len(sample) // _SYMBOLS_PER_CELL
-    orders = [0, *(r for r in range(1, _MAX_ORDER + 1) if n ** (r + 1) <= min(most, 1 << 20))]
-    entropies = tuple(_entropy(sample, Markov(n, order)) for order in orders)
-    too_short = len(sample) < max(_LEAST_SAMPLE, _SYMBOLS_PER_CELL * n)
-    candidates: list[Model] = [] if too_short or check(sample, known)[1] else [known]
-    for order, entropy in enumerate(entropies):
-        if entropy >= _LEAST_ENTROPY:
-            candidates.append(Markov(n, order) if order else Biased(n))
+    n = integer("the number of symbols", known.size, 2, 1 << 64)
+    case = _Case(sample_of(symbols, n), n)
+    sample, too_short = case.sample, len(case.sample) < _LEAST_SAMPLE
+    bits = _Case(np.unpackbits(sample[:MOST_SYMBOLS]), 2) if known == uniform(256) else None
+    model: Model | None
+    bit_model = None
+    if not (too_short or check(sample, known)[1]) and case.admits(known, 0, bits):
+        model = known
+    else:
+        bit_model = bits.strongest_unknown(packed=case) if bits else None
+        # Bits that depend on earlier ones do so across the ends of bytes too.
+        model = case.strongest_unknown(least_order=bool(bit_model and order_of(bit_model)))
     return Diagnosis(
         count=len(sample),
-        frequencies=tuple(np.bincount(sample, minlength=n).tolist()),
-        correlations=_correlations(sample),
+        frequencies=tuple(np.bincount(sample, minlength=n).tolist()) if n <= MAX_LISTED else (),
+        correlations=case.correlations,
         bit_correlations=_correlations(np.unpackbits(sample[: 1 << 20])) if n == 256 else (),
-        entropies=entropies,
+        entropies=case.entropies,
         too_short=too_short,
-        model=_strongest(sample, candidates),
+        model=model,
+        bit_model=bit_model,
+        objections=tuple(case.objections.values()),
     )
 
 
-def _entropy(sample: Array, model: Markov) -> float:
-    meter = Meter(model)
-    meter.add(sample)
-    return meter.bits / (len(sample) - model.order)
+class _Case:
+    """A sample, and the evidence against each model that is tried for it."""
+
+    def __init__(self, sample: Array, size: int) -> None:
+        self.sample, self._size = sample, size
+        self.correlations = _correlations(sample)
+        self.objections: dict[Model, str] = {}
+        self._ranks = dense(sample)
+        self._used = max(int(self._ranks.max()) + 1, 2)
+        self._witnesses = Witnesses(sample, size)
+
+    @cached_property
+    def entropies(self) -> tuple[float, ...]:
+        ranks, used, count = self._ranks, self._used, len(self.sample)
+        most = min(count // _SYMBOLS_PER_CELL, _MAX_CELLS)
+        orders = [
+            order
+            for order in range(1, _MAX_ORDER + 1)
+            if used ** (order + 1) <= most and self._size**order <= _MAX_CONTEXTS
+        ]
+        return tuple(information(ranks, order) / (count - order) for order in [0, *orders])
+
+    def strongest_unknown(
+        self, least_order: int = 0, packed: "_Case | None" = None
+    ) -> Model | None:
+        """Prefer a model that fits with room to spare, so that more of the same data passes too.
+
+        For bits, the witnesses of the bytes into which they were `packed` are heard as well.
+        """
+        for tolerance in KNOWN_TOLERANCE, 10 * KNOWN_TOLERANCE:
+            for model in self._unknown_models():
+                order = order_of(model)
+                rate = 8 * self._witnesses.rate(order) * (1 - tolerance)
+                if order < least_order or (packed and packed._witnesses.undercuts(rate, MARGIN)):
+                    continue
+                if self.admits(model, tolerance):
+                    return model
+        return None
+
+    def _unknown_models(self) -> Iterator[Model]:
+        """A higher order counts only if it explains something, not for being harder to refute."""
+        entropies, used = self.entropies, self._used
+        for order, entropy in enumerate(entropies):
+            saved = (entropies[order - 1] - entropy) * len(self.sample) * math.log(2)
+            by_chance = used ** (order - 1) * (used - 1) ** 2 / 2
+            if entropy >= _LEAST_ENTROPY and (not order or saved > by_chance + 2 * by_chance**0.5):
+                yield Markov(self._size, order) if order else Biased(self._size)
+
+    def admits(self, model: Model, tolerance: float, bits: "_Case | None" = None) -> bool:
+        objection = (
+            (None if order_of(model) else self._correlated(tolerance, "symbols"))
+            or (bits and bits._correlated(tolerance, "bits"))
+            or health_objection(self.sample, model, tolerance)
+            or self._witnesses.objection(model, tolerance)
+        )
+        self.objections.pop(model, None)
+        if objection:
+            self.objections[model] = f"not {describe(model)}: {objection}"
+        return not objection
+
+    def _correlated(self, tolerance: float, what: str) -> str | None:
+        centred = self.sample[: 1 << 20] - self.sample[: 1 << 20].mean()
+        squares = centred * centred
+        # Where a few rare values carry the variance, one chance meeting makes a correlation.
+        meeting = squares.max() / squares.sum() if squares.any() else 0
+        limit = _MOST_SIGMAS / math.sqrt(len(self.sample)) + math.sqrt(2 * tolerance) + 3 * meeting
+        for lag, correlation in enumerate(self.correlations, 1):
+            if abs(correlation) > limit:
+                return f"the {what} have a correlation of {correlation:+.3f} at lag {lag}"
+        return None
+
+
+def health_objection(sample: Array, model: Model, tolerance: float) -> str | None:
+    """What the health tests find against the model, at the standard for advice."""
+    settings = Settings(tolerance=tolerance, false_warning=FALSE_OBJECTION, thorough=_THOROUGH)
+    monitor = Monitor(model, settings)
+    for _ in monitor.examine_in_steps(sample, last=True):
+        if monitor.doubt:
+            break
+    if finding := monitor.alarm or monitor.doubt:
+        return finding.text
+    return monitor.blind_spot and "it has too many contexts to test"
 
 
 def _correlations(sample: Array) -> tuple[float, ...]:
@@ -84,13 +177,3 @@ def _correlations(sample: Array) -> tuple[float, ...]:
         return ()
     lags = range(1, min(_LAGS, len(sample) - 1) + 1)
     return tuple(float(centred[lag:] @ centred[:-lag]) / spread for lag in lags)
-
-
-def _strongest(sample: Array, candidates: list[Model]) -> Model | None:
-    """Prefer a model that fits with room to spare, so that more of the same data passes too."""
-    for settings in Settings(tolerance=TOLERANCE / 100), Settings():
-        for model in candidates:
-            monitor = Monitor(model, settings)
-            if monitor.fit.tests_dependence and not monitor.examine(sample, last=True)[1]:
-                return model
-    return None

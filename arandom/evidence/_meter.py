@@ -6,7 +6,7 @@ import numpy as np
 
 from .._alphabet import Array
 from .._distribution import Distribution
-from .._models import Model, order_of
+from .._models import MinEntropy, Model, order_of
 from ._counting import add_counts, fitted_information, look_up_and_sum, words
 
 _MAX_CELLS = 1 << 20
@@ -17,6 +17,8 @@ class Meter:
 
     def __init__(self, model: Model) -> None:
         self._model, self._order = model, order_of(model)
+        stated = isinstance(model, Distribution | MinEntropy)
+        self._fitted = not stated and model.size ** (self._order + 1) <= _MAX_CELLS
         self.count = 0
         self._bits = 0.0
         self._table: Array | None = None
@@ -27,15 +29,15 @@ class Meter:
         self.count += len(symbols)
         if isinstance(model, Distribution) and not model.is_uniform:
             self._bits += look_up_and_sum(symbols, model._information)
-        elif isinstance(model, Distribution) or model.size ** (self._order + 1) > _MAX_CELLS:
-            self._bits = self.count * math.log2(model.size)
+        elif not self._fitted:
+            self._bits = self.count * nominal_rate(model)
         elif len(symbols):
             if self._table is None:
-                self._table = np.zeros((1, model.size ** (self._order + 1)), np.int64)
+                self._table = np.zeros(model.size ** (self._order + 1), np.int64)
             if self._order:
                 symbols = np.concatenate([self._recent, symbols])
                 self._recent = symbols[-self._order :].copy()
-            add_counts(words(symbols, model.size, self._order + 1), len(symbols), self._table)
+            add_counts(words(symbols, model.size, self._order + 1), self._table)
 
     @property
     def bits(self) -> float:
@@ -45,5 +47,7 @@ class Meter:
 
 
 def nominal_rate(model: Model) -> float:
-    """Bits a symbol: the entropy of a known model, and the most that an unknown one can have."""
+    """Bits a symbol: the entropy of a known model, a credit, or else the most there can be."""
+    if isinstance(model, MinEntropy):
+        return model.bits
     return model.entropy if isinstance(model, Distribution) else math.log2(model.size)

@@ -1,6 +1,9 @@
-"""All the health tests together, over a sequence that arrives in pieces."""
+"""All the health tests together, over a sequence that arrives in pieces.
 
-import itertools
+Overwhelming evidence at any one place is an alarm. Evidence that chance would seldom give anywhere
+in a whole job is a doubt. No real source fits perfectly, so both allow for a tolerance.
+"""
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,105 +14,193 @@ from .._alphabet import Array
 from .._arguments import brief, positive
 from .._distribution import Distribution
 from .._errors import HealthError
-from .._models import Model, order_of
-from ._fit import FitTests
-from ._repetition import WINDOW, RepetitionTests
+from .._models import MinEntropy, Model, least_entropy, order_of
+from ._battery import Battery
+from ._meter import nominal_rate
+from ._repetition import WINDOW, Finding, RepetitionTests
+from ._tallies import FREQUENCIES, SERIAL, Tally
 
-Verdict = tuple[int, HealthError | None]
 FALSE_ALARM = 2.0**-60
-TOLERANCE = 0.001
+FALSE_WARNING = 5e-4  # a bound for a whole job; the chance itself is far lower
+KNOWN_TOLERANCE, UNKNOWN_TOLERANCE = 1e-5, 1e-3
 UNKNOWN_MIN_ENTROPY = 0.01
 LEAST_MIN_ENTROPY = 1e-5  # below it, the tests would need megabytes of history
+# In windows: the sampled tests see the beginning, and then a few of each round.
+_BEGINNING, _ROUND, _SAMPLE = 128, 512, 16
 
 
 @dataclass(frozen=True)
 class Settings:
-    """See `ar.health`."""
+    """See `ar.health`. `thorough` is how many windows all the tests see before any is sampled."""
 
     min_entropy: float | None = None
     false_alarm: float = FALSE_ALARM
-    tolerance: float = TOLERANCE
+    tolerance: float | None = None
+    false_warning: float = FALSE_WARNING
+    thorough: int = _BEGINNING
 
     def __post_init__(self) -> None:
         positive("false_alarm", self.false_alarm, below=1)
-        if self.tolerance != 0:
+        if self.tolerance not in (0, None):
             positive("tolerance", self.tolerance)
         if self.min_entropy is not None:
             positive("min_entropy", self.min_entropy)
 
+    def tolerances(self, model: Model) -> tuple[float, float]:
+        """For an alarm and for a doubt. A misfit that the user did not accept is worth a word."""
+        if self.tolerance is not None:
+            return self.tolerance, self.tolerance
+        if isinstance(model, Distribution):
+            return KNOWN_TOLERANCE, 0
+        return UNKNOWN_TOLERANCE, UNKNOWN_TOLERANCE / 10
+
 
 class Monitor:
-    """Judges windows of 1,024 symbols. The verdict does not depend on how they are delivered."""
+    """Judges windows of 1,024 symbols. What it finds does not depend on how they are delivered.
+
+    It keeps the first `alarm`, the first `doubt`, and in `blind_spot` why a test cannot run.
+    """
 
     def __init__(self, model: Model, settings: Settings) -> None:
         if model.size > 1 << 64:
             raise ValueError(f"health tests need at most 2**64 symbols, got {brief(model.size)}")
-        entropy = settings.min_entropy or _min_entropy(model)
+        stated = settings.min_entropy or least_entropy(model)
+        entropy = stated if isinstance(model, Distribution) else stated or UNKNOWN_MIN_ENTROPY
         if not LEAST_MIN_ENTROPY <= entropy <= math.log2(model.size):
             raise ValueError(
                 f"min_entropy must lie in {LEAST_MIN_ENTROPY} to {math.log2(model.size):g} for "
                 f"{model}, got {entropy:g}"
             )
-        self._model = model
-        self.repetition = RepetitionTests(
-            model.size, order_of(model), entropy, settings.false_alarm
+        self._model, self._settings = model, settings
+        self.repetition = RepetitionTests(model, entropy, settings.false_alarm)
+        self._battery = Battery(model, stated)
+        self._shares = sum(tally.share for tally in self._battery.tallies)
+        nats = nominal_rate(model) * math.log(2) * WINDOW
+        self._allowances = [tolerance * nats for tolerance in settings.tolerances(model)]
+        self.examined = 0
+        self.alarm: Finding | None = None
+        self.doubt: Finding | None = None
+        self.blind_spot: str | None = None
+
+    @property
+    def appetite(self) -> int:
+        """How many symbols are best examined at once."""
+        return max(self._battery.longest_piece, 64) * WINDOW
+
+    def examine(self, symbols: Array, last: bool = False) -> None:
+        """Test symbols until an alarm. They are whole windows, unless they are the `last`."""
+        for _ in self.examine_in_steps(symbols, last):
+            pass
+
+    def examine_in_steps(self, symbols: Array, last: bool) -> Iterator[None]:
+        """The same, with a pause after each test."""
+        while len(symbols) >= WINDOW and not self.alarm:
+            count = min(self._room(), len(symbols) // WINDOW) * WINDOW
+            yield from self._examine_piece(symbols[:count], last=False)
+            symbols = symbols[count:]
+        if last and not self.alarm and self.examined + len(symbols):
+            yield from self._examine_piece(symbols, last=True)
+
+    def error(self) -> HealthError:
+        assert self.alarm
+        return HealthError(self._explain(self.alarm, "failed"), self.alarm.test, self.alarm.end)
+
+    def warning(self) -> str:
+        assert self.doubt
+        model, test = self._model, self.doubt.test
+        if isinstance(model, MinEntropy):
+            remedy = "credit it with fewer bits"
+        elif test == FREQUENCIES and "even" not in self.doubt.text:
+            remedy = "assume that it is biased"
+        else:
+            remedy = "assume a Markov chain or " * (test == SERIAL) + "state only its min-entropy"
+        return (
+            f"{self._explain(self.doubt, 'found this unlikely')}, so the output may be off; "
+            f"{remedy}, as `arandom inspect` advises, or set a tolerance"
         )
-        self.fit = FitTests(model, settings.tolerance, settings.false_alarm)
-        self._history = np.empty(0, model._dtype)
-        self._examined = 0
 
-    def examine(self, symbols: Array, last: bool = False) -> Verdict:
-        """How many symbols lie in windows that passed, and the error if one failed.
+    def _explain(self, finding: Finding, outcome: str) -> str:
+        return (
+            f"the source was assumed to be {describe(self._model)}, but {finding.text}: "
+            f"the {finding.test} test {outcome} at symbol {finding.end:,}"
+        )
 
-        `symbols` are whole windows, unless they are the `last`.
-        """
-        *_, verdict = self.examine_in_steps(symbols, last)
-        assert verdict
-        return verdict
+    @property
+    def _until_sample(self) -> int:
+        """The windows until the sampled tests are next due, or 0 while they are."""
+        turn, place = divmod(windows := self.examined // WINDOW, _ROUND)
+        # The sample moves from round to round, so that no rhythm of the source hides from it.
+        begin = turn % (_ROUND // _SAMPLE - 1) * _SAMPLE
+        if windows < self._settings.thorough or begin <= place < begin + _SAMPLE:
+            return 0
+        return (begin if place < begin else _ROUND) - place
 
-    def examine_in_steps(self, symbols: Array, last: bool) -> Iterator[Verdict | None]:
-        """None after each test, where the caller may pause; and then the verdict."""
-        passed = 0
-        while True:
-            piece = symbols[passed : passed + self.fit.room]
-            final = passed + len(piece) == len(symbols)
-            known, start = np.concatenate([self._history, piece]), len(self._history)
-            repetitions = self.repetition.alarms(known, start) if len(piece) else ()
-            alarms = []
-            for found in itertools.chain(
-                repetitions, self.fit.alarms(known, start, last and final)
-            ):
-                alarms += [found] if found else []
-                yield None
-            if alarms:
-                alarm = min(alarms, key=lambda alarm: alarm.offset // WINDOW)
-                position = self._examined + alarm.offset + 1
-                message = (
-                    f"the source was assumed to be {_describe(self._model)}, but {alarm.finding}: "
-                    f"the {alarm.test} test failed at symbol {position:,}"
-                )
-                good = passed + max(alarm.offset, 0) // WINDOW * WINDOW
-                yield good, HealthError(message, alarm.test, position)
-                return
-            self._history = known[-max(self.repetition.history, self.fit.history) :].copy()
-            self._examined += len(piece)
-            passed += len(piece)
-            if final:
-                yield passed, None
-                return
+    def _room(self) -> int:
+        """The windows until the next doubling, change of tests, or end of a piece."""
+        windows = self.examined // WINDOW
+        longest = min(self._battery.longest_piece, 1 << max(windows.bit_length() - 1, 0))
+        if not self._until_sample:
+            longest = min(longest, _SAMPLE, self._battery.longest_piece // 4)
+        return min(longest - windows % longest, self._until_sample or longest)
+
+    def _examine_piece(self, piece: Array, last: bool) -> Iterator[None]:
+        alarms, doubts = [], []
+        for alarm in self.repetition.alarms(piece, last):
+            alarms += [alarm] if alarm else []
+            yield
+        self._battery.advance(piece)
+        yield
+        for tally in self._battery.tallies:
+            if not tally.sampled or last or not self._until_sample:
+                alarm, doubt = self._apply(tally, len(piece), last)
+                alarms += [alarm] if alarm else []
+                doubts += [doubt] if doubt else []
+                yield
+        self.examined += len(piece)
+        self.alarm = min(alarms, key=Finding.window, default=None)
+        self.doubt = self.doubt or min(doubts, key=Finding.window, default=None)
+        if last or self.examined & self.examined - 1 == 0:
+            self.blind_spot = self.blind_spot or self._find_blind_spot()
+
+    def _apply(self, tally: Tally, count: int, last: bool) -> tuple[Finding | None, Finding | None]:
+        skipped = self.examined // WINDOW - tally.spans.windows
+        if not (looks := tally.add(-(-count // WINDOW), last)):
+            return None, None
+        spans = np.minimum(looks.ends + skipped, (self.examined + count) / WINDOW)
+        spans -= looks.begins + skipped
+        odds = self._settings.false_warning * tally.share / self._shares
+        levels = np.asarray(-math.log(self._settings.false_alarm)), looks.costs - math.log(odds)
+        # Chance and a tolerated misfit add up like distances, whose squares the nats are.
+        for_alarm, for_doubt = (
+            np.square(np.sqrt(level) + np.sqrt(spans * allowance))
+            for level, allowance in zip(levels, self._allowances, strict=True)
+        )
+        needed, doubt = for_alarm if self.doubt else np.minimum(for_alarm, for_doubt), None
+        for look, nats, text in tally.evidence(looks.tables, needed):
+            end = min(int(looks.ends[look] + skipped) * WINDOW, self.examined + count)
+            finding = Finding(int(looks.begins[look]) * WINDOW, end, tally.test, text)
+            if nats > for_alarm[look]:
+                return finding, doubt
+            if nats > for_doubt[look]:
+                doubt = doubt or finding
+        return None, doubt
+
+    def _find_blind_spot(self) -> str | None:
+        model, tally = self._model, self._battery.dependence
+        counted = int(tally.spans.total[0].sum()) if tally else 0
+        if not order_of(model) or 2 * counted >= self.examined - 2 * order_of(model) - 2:
+            return None
+        return (
+            f"the source is assumed to be {describe(model)}, but has too many contexts to test: "
+            f"the {SERIAL} test covers {counted / self.examined:.0%} of its symbols; assume a "
+            "lower order, or state only its min-entropy, as `arandom inspect` advises"
+        )
 
 
-def _describe(model: Model) -> str:
+def describe(model: Model) -> str:
+    """What the model says of a source, to follow "assumed to be"."""
     if isinstance(model, Distribution):
         return "fair" if model.is_uniform else f"distributed as {model}"
-    if model.order:
-        return f"a Markov chain of order {model.order}"
-    return "biased but independent"
-
-
-def _min_entropy(model: Model) -> float:
-    if not isinstance(model, Distribution):
-        return UNKNOWN_MIN_ENTROPY
-    if model.is_uniform:
-        return model.entropy
-    return float(model._information[model._floats.argmax()])
+    if isinstance(model, MinEntropy):
+        return f"worth {model.bits:g} bits a symbol"
+    return f"a Markov chain of order {model.order}" if model.order else "biased but independent"

@@ -13,6 +13,7 @@ from ._protocol import Protocol
 from ._recycler import Recycler
 from ._restart import Restart
 from ._serial import Serial
+from ._toeplitz import Toeplitz
 from ._uniform_to_arbitrary import UniformToArbitrary
 from ._uniform_to_rational import UniformToRational
 from ._uniform_to_uniform import UniformToUniform
@@ -29,6 +30,7 @@ __all__ = [
     "Recycler",
     "Restart",
     "Serial",
+    "Toeplitz",
     "UniformToArbitrary",
     "UniformToRational",
     "UniformToUniform",

@@ -6,9 +6,10 @@ from typing import Any
 
 from .._distribution import Distribution
 from .._errors import TooLarge
-from .._models import Model, as_distribution, is_uniform, order_of, require_model
+from .._models import MinEntropy, Model, as_distribution, is_uniform, order_of, require_model
 from ._arbitrary_to_uniform import ArbitraryToUniform
 from ._blocks import MAX_BLOCK_BITS
+from ._conditioning import Sha256
 from ._markov_to_uniform import MAX_HELD, MarkovToUniform
 from ._protocol import Protocol
 from ._recycler import Recycler
@@ -21,7 +22,7 @@ _MARKOV_BLOCK_BITS = 1 << 14
 
 
 def convert(source: Model, target: Distribution | Iterable[Any] | Mapping[Any, Any]) -> Protocol:
-    """The best exact protocol from `source` to `target`.
+    """The best protocol from `source` to `target`. It is exact unless the source is `MinEntropy`.
 
     The choice, and so the output for a given input, may improve between releases.
     """
@@ -30,6 +31,8 @@ def convert(source: Model, target: Distribution | Iterable[Any] | Mapping[Any, A
         raise ValueError(f"source must have at least two possible symbols, got {source}")
     if is_uniform(source):
         return _from_uniform(source.size, target)
+    if isinstance(source, MinEntropy):
+        return Sha256(source) | _from_uniform(256, target)
     extractor = _extractor(source)
     extractor.source = source
     if target.is_uniform and target.size == 2:

@@ -53,6 +53,11 @@ class Protocol(ABC):
         """Whether the arrival of the next output says nothing about its value."""
         return False
 
+    @property
+    def exact(self) -> bool:
+        """False for a conditioner, whose output is only near its target."""
+        return not self._caveats
+
     def run(self, symbols: Iterable[int], flush: bool = False) -> Array:
         """The output for `symbols` from the start state; with `flush`, the input ends there."""
         self._require_complete()
@@ -99,6 +104,11 @@ class Protocol(ABC):
 
     def _machine(self) -> Machine:
         return StepMachine(self)
+
+    @property
+    def _caveats(self) -> tuple[str, ...]:
+        """What is promised in place of exactness."""
+        return ()
 
     @property
     def _stages(self) -> tuple["Protocol", ...]:
@@ -239,6 +249,10 @@ class Composition(Protocol):
     def capacity(self) -> Figure:
         figures = [part.capacity for part in self._parts]
         return Figure(sum(figures), weakest(figures))
+
+    @property
+    def _caveats(self) -> tuple[str, ...]:
+        return tuple(caveat for part in self._parts for caveat in part._caveats)
 
     @property
     def _stages(self) -> tuple[Protocol, ...]:

@@ -87,6 +87,10 @@ class Serial(Protocol):
         return self._finite and all(component._ends_blindly for component in self._components)
 
     @property
+    def _caveats(self) -> tuple[str, ...]:
+        return tuple(caveat for component in self._components for caveat in component._caveats)
+
+    @property
     def _may_be_small(self) -> bool:
         return self._finite and all(component._may_be_small for component in self._components)
 

@@ -125,6 +125,11 @@ class Pool(Owner):
         )
 
     @property
+    def exact(self) -> bool:
+        """False if the draws come from conditioned symbols, and so are only nearly right."""
+        return self._stream.exact
+
+    @property
     def stats(self) -> Stats:
         """As for a stream, where `delivered` counts draws and `buffered` the reserve's bytes."""
         stats = self._stream.stats

@@ -19,7 +19,7 @@ from .._alphabet import Array
 from .._arguments import brief, integer
 from .._distribution import Distribution
 from .._errors import Exhausted, SourceError, StreamTimeout
-from .._models import Model
+from .._models import MinEntropy, Model
 from ..evidence._meter import Meter, nominal_rate
 from ..protocols._protocol import Protocol
 from ._backlog import Backlog
@@ -74,6 +74,18 @@ class Stream(Owner):
     def stop_safe(self) -> bool:
         """Whether the arrival of the next symbol says nothing about its value."""
         return all(upstream.stop_safe for upstream in self._upstreams)
+
+    @property
+    def exact(self) -> bool:
+        """False for a `MinEntropy` source, and for whatever is made from conditioned symbols."""
+        return not (isinstance(self._model, MinEntropy) or self._caveats)
+
+    @property
+    def promise(self) -> str:
+        """What holds of the symbols if the sources fit their models, in words."""
+        if isinstance(self._model, MinEntropy):
+            return f"not exact: only that no symbol has a chance above 2^-{self._model.bits:g}"
+        return "not exact: " + "; ".join(dict.fromkeys(self._caveats)) if self._caveats else "exact"
 
     @property
     def stats(self) -> Stats:
@@ -179,9 +191,19 @@ class Stream(Owner):
         return meter.bits
 
     @property
+    def _caveats(self) -> tuple[str, ...]:
+        """What the conditioners that feed this stream promise in place of exactness."""
+        return tuple(caveat for upstream in self._upstreams for caveat in upstream._caveats)
+
+    @property
     def _blind(self) -> bool:
         """Whether the timing and the end of the stream are independent of all its values."""
         return all(upstream._blind for upstream in self._upstreams)
+
+    @property
+    def _stored(self) -> bool:
+        """Whether all symbols come from regular files, where looking ahead needs no waiting."""
+        return bool(self._upstreams) and all(upstream._stored for upstream in self._upstreams)
 
     @property
     def _survives_fork(self) -> bool:

@@ -1,41 +1,81 @@
-"""The statistics, compiled or not, against their definitions."""
+"""The counts, compiled or not, against their definitions."""
 
-import math
 from collections import Counter
 
 import numpy as np
-import pytest
 from hypothesis import given, strategies as st
 
 import arandom as ar
 from arandom.evidence import _counting
-from support import draws, noise, sticky_bits
 
 
-@given(st.sampled_from([2, 3, 256, 300]), st.integers(1, 3), st.data())
-def test_words_are_counted_by_row(size, length, data):
-    symbols = data.draw(st.lists(st.integers(0, size - 1), max_size=40))
-    length, skip = min(length, 2 if size > 3 else 3), data.draw(st.integers(0, 9))
-    keys = _counting.words(np.array(symbols, ar.uniform(size)._dtype), size, length)
+def cells(tables):
+    return {cell: tables[cell] for cell in zip(*tables.nonzero(), strict=True)}
+
+
+@st.composite
+def pieces(draw, sizes=(2, 3, 300)):
+    """Symbols in runs, how many of them are history, and the ends of the parts of the rest."""
+    size = draw(st.sampled_from(sizes))
+    runs = draw(st.lists(st.tuples(st.integers(0, size - 1), st.integers(1, 40)), max_size=30))
+    symbols = np.array([x for x, n in runs for _ in range(n)], ar.uniform(size)._dtype)
+    history = draw(st.integers(0, len(symbols)))
+    count = len(symbols) - history
+    ends = np.array([*sorted(draw(st.lists(st.integers(0, count), max_size=3))), count])
+    return symbols, size, history, ends
+
+
+def parts_of(history, ends):
+    return [(int(ends.searchsorted(i, "right")), history + i) for i in range(ends[-1])]
+
+
+@given(pieces(), st.integers(1, 2))
+def test_words(piece, length):
+    symbols, size = piece[0].tolist(), piece[1]
     words = [symbols[i : i + length] for i in range(len(symbols) - length + 1)]
-    assert keys.tolist() == [sum(x * size**i for i, x in enumerate(w[::-1])) for w in words]
-    table = np.zeros((-(-len(keys) // 7), size**length), np.int64)
-    _counting.add_counts(keys, 7, table, skip)
-    expected = Counter((i // 7, key) for i, key in enumerate(keys.tolist()) if i >= skip)
-    assert {cell: table[cell] for cell in zip(*table.nonzero(), strict=True)} == expected
+    expected = [sum(x * size**i for i, x in enumerate(word[::-1])) for word in words]
+    assert _counting.words(piece[0], size, length).tolist() == expected
 
 
-@given(st.lists(st.integers(0, 5000), min_size=12, max_size=12))
-def test_dependence_is_conditional_mutual_information(counts):
-    cube = np.array(counts, np.int64).reshape(2, 3, 2)
-    expected = sum(
-        n * math.log(n * cube[:, c].sum() / (cube[a, c].sum() * cube[:, c, b].sum()))
-        for (a, c, b), n in np.ndenumerate(cube)
-        if n
+@given(pieces(), st.integers(0, 99), st.sampled_from([2, 3]))
+def test_counts_by_place(piece, first, width):
+    (symbols, _, history, ends), periods = piece, np.array([1, 7, 64, 300])
+    tables = np.zeros((len(ends), 4, 300, width), np.int64)
+    _counting.count_by_place(symbols[history:], first, periods, ends, tables)
+    assert cells(tables) == Counter(
+        (part, group, (first + i - history) % period, symbols[i])
+        for part, i in parts_of(history, ends)
+        for group, period in enumerate(periods)
+        if symbols[i] < width
     )
-    assert _counting.dependence(cube.reshape(1, -1), cube.shape)[0] == pytest.approx(
-        expected, abs=1e-6
+
+
+@given(pieces(), st.sampled_from([2, 3]))
+def test_counts_by_earlier(piece, width):
+    (symbols, size, history, ends), lags = piece, np.array([1, 5, 64])
+    tables = np.zeros((len(ends), 3, size, width), np.int64)
+    _counting.count_by_earlier(symbols, symbols[history:], lags, ends, tables)
+    assert cells(tables) == Counter(
+        (part, group, symbols[i - lag], symbols[i])
+        for part, i in parts_of(history, ends)
+        for group, lag in enumerate(lags)
+        if i >= lag and symbols[i] < width
     )
+
+
+@given(pieces((2, 300, 2**20, 2**40)), st.sampled_from([[], [2, 3], [16, 25, 48]]))
+def test_counts_of_matches(piece, lengths):
+    (symbols, _, history, ends), lags, expected = piece, np.array([1, 4]), Counter()
+    for group, lag in enumerate(lags):
+        streaks = [0]
+        for i in range(len(symbols)):
+            streaks.append(streaks[-1] + 1 if i >= lag and symbols[i] == symbols[i - lag] else 0)
+        for part, i in parts_of(history, ends):
+            found = [streaks[i + 1] > 0, *(streaks[i + 1] == length for length in lengths)]
+            expected.update((part, group, cell) for cell in np.flatnonzero(found))
+    tables = np.zeros((len(ends), 2, 1 + len(lengths)), np.int64)
+    _counting.count_matches(symbols, lags, np.array(lengths, np.int64), ends, tables)
+    assert cells(tables) == expected
 
 
 @given(
@@ -43,35 +83,11 @@ def test_dependence_is_conditional_mutual_information(counts):
     st.integers(1, 9),
     st.integers(1, 30),
 )
-def test_period(symbols, length, longest):
-    end = len(symbols)
-    shifts = range(1, min(longest, end - length) + 1)
-    expected = next(
-        (s for s in shifts if symbols[end - length - s : end - s] == symbols[-length:]), 0
-    )
-    assert _counting.period(np.array(symbols, np.uint16), end, length, longest) == expected
+def test_periods(symbols, length, longest):
+    def period(end):
+        shifts, tail = range(1, min(longest, end - length) + 1), symbols[end - length : end]
+        return next((s for s in shifts if symbols[end - length - s : end - s] == tail), 0)
 
-
-@pytest.mark.parametrize(
-    ("sample", "size", "model"),
-    [
-        (noise(50_000), 256, ar.uniform(256)),
-        (draws([48, 52], 400_000), 2, ar.Biased(2)),
-        (sticky_bits(50_000), 2, ar.Markov(2, 1)),
-        (draws([1] * 6, 100), 6, ar.Biased(6)),
-        (bytes(range(256)) * 99, 256, None),
-        ([0, 1] * 9999, 2, None),
-    ],
-    ids=["fair", "biased", "chain", "short", "counter", "alternating"],
-)
-def test_diagnosis_finds_the_strongest_model(sample, size, model):
-    found = ar.diagnose(sample, size)
-    assert (found.model, found.too_short) == (model, len(sample) == 100)
-    assert sum(found.frequencies) == found.count == len(sample)
-
-
-def test_diagnosis_sees_correlation_within_bytes():
-    found = ar.diagnose(np.packbits(sticky_bits(400_000)), 256)
-    assert found.bit_correlations[0] == pytest.approx(0.68, abs=0.01)
-    as_bits = ar.diagnose(sticky_bits(400_000), 2)
-    assert as_bits.entropies[:3] == pytest.approx([1, 0.634, 0.634], abs=0.005)
+    ends = np.arange(len(symbols) + 1)
+    found = _counting.periods(np.array(symbols, np.uint16), ends, length, longest)
+    assert found.tolist() == list(map(period, ends))

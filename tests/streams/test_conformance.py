@@ -157,6 +157,7 @@ OPERATORS = {
     "extractor": lambda s: ar.stream(s, ar.Biased(256)) | ar.to(ar.uniform(2)),
     "step": ar.protocols.UniformToArbitrary(256, [1, 2], 3),
     "health": ar.health(),
+    "condition": lambda s: ar.stream(s, ar.MinEntropy(256, 4)) | ar.condition(),
     "take": ar.take(10**9),
     "buffer": ar.buffer(100),
     "map": ar.map(lambda byte: byte % 7),

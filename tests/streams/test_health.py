@@ -105,7 +105,7 @@ async def test_each_kind_of_failure_is_found_at_one_place_however_it_is_cut(item
     ("symbols", "model"),
     [
         (noise(3_000_000), BYTES),
-        (draws([495, 505], 3_000_000), BITS),
+        (draws([499, 501], 3_000_000), BITS),
         (draws([98, 2], 1_000_000), ar.Biased(2)),
         (draws([999, 1], 1_000_000), ar.Distribution([999, 1])),
         (draws([1020] + [1] * 255, 600_000), ar.Biased(256)),

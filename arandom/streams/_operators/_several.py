@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from ..._distribution import Distribution
-from ..._models import Model, require_model
+from ..._models import MinEntropy, Model, require_model
 from .._stream import Stream, require_stream
 
 
@@ -39,7 +39,7 @@ def common_model(streams: Sequence[Stream], stated: Model | None = None) -> Mode
                 f"streams must have one model, labels included, got {model} and {stream.model}; "
                 "convert them with ar.to() first"
             )
-    if stated is None and len(streams) > 1 and not isinstance(model, Distribution):
+    if stated is None and len(streams) > 1 and not isinstance(model, Distribution | MinEntropy):
         raise ValueError(
             f"two {model} sources may differ in their probabilities, and their mixture then fits "
             "no model; convert each with ar.to() first"

@@ -1,11 +1,13 @@
 """The health stage: symbols pass only once the tests have seen them, and a little beyond."""
 
+import logging
 import time
 from collections.abc import Iterator
 
 from ..._alphabet import Array
+from ..._arguments import integer
 from ..._errors import HealthError, StreamTimeout
-from ...evidence._monitor import FALSE_ALARM, TOLERANCE, Monitor, Settings
+from ...evidence._monitor import FALSE_ALARM, Monitor, Settings
 from ...evidence._repetition import WINDOW
 from .._backlog import Backlog
 from .._operator import Operator
@@ -13,44 +15,59 @@ from .._ownership import ClosedError
 from .._stage import TURN, Stage
 from .._stream import Stream
 
-_MOST_AT_ONCE = 64 * WINDOW
+FILE_STARTUP, MAX_STARTUP = 1 << 20, 1 << 28
+_log = logging.getLogger("arandom")
 
 
 def health(
     min_entropy: float | None = None,
     *,
     false_alarm: float = FALSE_ALARM,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
+    startup: int | None = None,
 ) -> Operator[Stream]:
     """Stop the stream with `HealthError` once it contradicts its model.
 
-    Symbols are held in windows of 1,024 until they pass. `min_entropy` is the bits a symbol that
-    the source must keep: by default a known model's own, and 0.01 for an unknown one.
-    `false_alarm` is each test's chance of failing a perfect source at one place. `tolerance` is
-    the misfit that is accepted, as a share of a symbol's entropy.
+    Strong evidence short of that, or a test that cannot run, is logged once as a warning on the
+    "arandom" logger. Symbols are held in windows of 1,024 until they pass, and none leaves before
+    `startup` of them have: by default one window, and 2**20 from a regular file.
+
+    `min_entropy` is the bits a symbol that the source must keep: by default the model's own, or
+    0.01 if it states none. `false_alarm` is each test's chance of failing a perfect source at one
+    place. `tolerance` is the misfit that is accepted, as a share of a symbol's entropy: by
+    default 0.00001 for a known distribution, and otherwise 0.001.
     """
     settings = Settings(min_entropy, false_alarm, tolerance)
-    return Operator(lambda stream: Checked(stream, settings))
+    held = None if startup is None else integer("startup", startup, 0, MAX_STARTUP)
+    return Operator(lambda stream: Checked(stream, settings, held))
 
 
 class Checked(Stage):
-    def __init__(self, upstream: Stream, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, upstream: Stream, settings: Settings, startup: int | None) -> None:
+        self._settings, self._startup = settings, startup
         super().__init__(upstream)
 
     def _start_afresh(self) -> None:
         super()._start_afresh()
         self._monitor = Monitor(self._model, self._settings)
         self._job: Iterator[None] | None = None
-        self._untested, self._passed_last = Backlog(self._model._dtype), Backlog(self._model._dtype)
+        self._untested, self._tested = Backlog(self._model._dtype), Backlog(self._model._dtype)
+        self._released = 0
+        self._warned: set[str] = set()
 
     def _held(self) -> float:
-        return super()._held() + (self._untested.count + self._passed_last.count) * self._rate
+        return super()._held() + (self._untested.count + self._tested.count) * self._rate
+
+    @property
+    def _startup_run(self) -> int:
+        if self._startup is not None:
+            return self._startup
+        return FILE_STARTUP if self._upstream._stored else 0
 
     def _ask(self, want: int) -> int:
         # Many windows at once cost less each, so read further ahead as the stream goes on.
-        most = min(max(want, self._passed // 8), _MOST_AT_ONCE)
-        return -(-most // WINDOW) * WINDOW - self._untested.count
+        most = max(want, self._passed // 8, self._startup_run - self._monitor.examined)
+        return -(-min(most, self._monitor.appetite) // WINDOW) * WINDOW - self._untested.count
 
     async def _produce(self, want: int) -> None:
         try:
@@ -83,26 +100,40 @@ class Checked(Stage):
     def _finish(self, want: int) -> None:
         for _ in self._examine(self._untested.count, last=True):
             pass
-        self._backlog.push(self._passed_last.pop(self._passed_last.count))
         self._ended = True
 
     def _examine(self, count: int, last: bool) -> Iterator[None]:
-        symbols, verdict = self._untested.peek(count), None
-        for verdict in self._monitor.examine_in_steps(symbols, last):
-            if not verdict:
-                yield
-        assert verdict
-        good, error = verdict
-        self._untested.drop(count)
-        if good:
-            self._passed_last.push(symbols[:good])
-            passed = self._passed_last.pop(self._passed_last.count)
+        monitor, symbols = self._monitor, self._untested.peek(count)
+        yield from monitor.examine_in_steps(symbols, last)
+        self._tested.push(self._untested.pop(count))
+        if not (alarm := monitor.alarm):
+            if last or monitor.examined >= self._startup_run:
+                self._release_up_to(monitor.examined, last)
+            return
+        good = alarm.window() * WINDOW
+        if good < self._startup_run:  # nothing is out yet, so nothing under suspicion need be
+            begins = [finding.begin for finding in (alarm, monitor.doubt) if finding]
+            good = min(good, min(begins) // WINDOW * WINDOW)
+        self._release_up_to(good, last=False)
+        raise monitor.error()
+
+    def _release_up_to(self, end: int, last: bool) -> None:
+        passed = self._tested.peek(end - self._released)
+        if len(passed) and not last:
             # The end of a good window may be the beginning of a failure.
-            suspect = max(self._monitor.repetition.shortest_repeat, _last_run(passed))
-            self._backlog.push(passed[:-suspect])
-            self._passed_last.push(passed[-suspect:])
-        if error:
-            raise error
+            passed = passed[: -max(self._monitor.repetition.shortest_repeat, _last_run(passed))]
+        self._tested.drop(len(passed))
+        self._backlog.push(passed)
+        self._released += len(passed)
+        if (doubt := self._monitor.doubt) and doubt.end <= end:
+            self._warn(self._monitor.warning())
+        if self._monitor.blind_spot and end:
+            self._warn(self._monitor.blind_spot)
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            _log.warning("warning: %s", message)
 
 
 def _last_run(symbols: Array) -> int:

@@ -55,6 +55,10 @@ class Converted(Stage):
     def _blind(self) -> bool:
         return self._protocol._ends_blindly and self._upstream._blind
 
+    @property
+    def _caveats(self) -> tuple[str, ...]:
+        return super()._caveats + self._protocol._caveats
+
     def _held(self) -> float:
         return super()._held() + self._machine.held(self._upstream._rate)
 
@@ -100,7 +104,9 @@ class Converted(Stage):
             self._backlog.push(outputs)
             self._made += len(outputs)
             return
-        extractor = self.stop_safe and not is_uniform(self._protocol.source)
+        extractor = (
+            self.stop_safe and self._protocol.exact and not is_uniform(self._protocol.source)
+        )
         expected = self._silence * min(nominal_rate(self._upstream.model), 1)
         if extractor and not self._made and expected >= _LEAST_TO_EXTRACT_FROM:
             raise self._barren()

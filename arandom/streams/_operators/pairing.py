@@ -11,7 +11,7 @@ from ..._alphabet import Array, Tuples, smallest_dtype
 from ..._arguments import brief
 from ..._distribution import Distribution, uniform
 from ..._errors import TooLarge
-from ..._models import Biased, Markov, Model, is_uniform, order_of
+from ..._models import Biased, Markov, MinEntropy, Model, is_uniform, least_entropy, order_of
 from .._stream import CHUNK, Stream
 from ._several import Several, distinct
 
@@ -29,6 +29,9 @@ def zip(*streams: Stream) -> Stream:
     elif weights := _all_weights("zip", models, labels.size):
         products = map(math.prod, itertools.product(*weights))
         model = Distribution(dict(builtins.zip(labels, products, strict=True)))
+    elif _any_credited(models):
+        bits = min(math.fsum(map(least_entropy, models)), math.log2(labels.size))
+        model = MinEntropy(labels.size, bits, labels=labels)
     elif order := max(map(order_of, models)):
         model = Markov(labels.size, order, labels=labels)
     else:
@@ -70,9 +73,15 @@ def _sum_model(models: list[Model]) -> Model:
         for part in weights[1:]:
             total = np.sum([np.roll(total, shift) * w for shift, w in enumerate(part)], axis=0)
         return Distribution(total)
+    if _any_credited(models):
+        return MinEntropy(size, max(map(least_entropy, models)))
     if any(map(order_of, models)):
         raise ValueError("a sum with a Markov source fits no model unless another one is uniform")
     return Biased(size)
+
+
+def _any_credited(models: list[Model]) -> bool:
+    return any(isinstance(model, MinEntropy) for model in models)
 
 
 def _all_weights(operator: str, models: list[Model], work: int) -> list[Sequence[int]] | None:

@@ -1,5 +1,7 @@
 """Operators that pass symbols on one for one."""
 
+import math
+from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
@@ -11,7 +13,7 @@ from ..._alphabet import Array
 from ..._arguments import brief, integer, plain_function
 from ..._distribution import Distribution
 from ..._errors import TooLarge
-from ..._models import Biased, Markov, Model, order_of
+from ..._models import Biased, Markov, MinEntropy, Model, order_of
 from .._operator import Operator
 from .._stage import Stage
 from .._stream import Stream
@@ -95,6 +97,14 @@ class _Mapped(Stage):
 def _image(model: Model, images: list[int], labels: list[Any]) -> Model:
     if len(labels) == 1:
         return Distribution({labels[0]: 1})
+    if isinstance(model, MinEntropy):
+        merged = max(Counter(images).values())
+        if (bits := model.bits - math.log2(merged)) <= 0:
+            raise ValueError(
+                f"function merges {merged} symbols of {model}, which may leave no entropy; "
+                "convert first, or map within the source"
+            )
+        return MinEntropy(len(labels), min(bits, math.log2(len(labels))), labels=labels)
     if not isinstance(model, Distribution):
         if not order_of(model):
             return Biased(len(labels), labels=labels)

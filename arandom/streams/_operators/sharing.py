@@ -70,6 +70,7 @@ def split(n: int) -> Operator[tuple[Stream, ...]]:
 
 class _Branch(Stage):
     _ahead = 1  # what `receive` read ahead here, the other branches could never have
+    _stored = False
 
     def __init__(self, upstream: Stream, open_branches: set[Stream]) -> None:
         super().__init__(upstream)

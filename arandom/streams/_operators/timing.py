@@ -42,6 +42,7 @@ class _Throttled(Stream):
     """A token bucket."""
 
     _ahead = 1  # symbols read ahead would leave in a burst
+    _stored = False
 
     def __init__(self, upstream: Stream, rate: float, burst: int) -> None:
         super().__init__(upstream.model, [upstream])

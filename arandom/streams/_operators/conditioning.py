@@ -1,0 +1,46 @@
+"""The stage for sources that fit no exact model."""
+
+from ..._alphabet import Array
+from ..._arguments import positive
+from ..._distribution import uniform
+from ..._models import MinEntropy, least_entropy
+from ...evidence._monitor import Monitor, Settings
+from ...protocols._conditioning import Sha256
+from ...protocols._toeplitz import MAX_BITS, Seed, Seeded, seed_bits
+from .._operator import Operator
+from .._stream import Stream
+
+EPSILON = 2.0**-64
+
+
+def condition(seed: Seed | None = None, epsilon: float = EPSILON) -> Operator[Stream]:
+    """Hash a `MinEntropy` stream into near-uniform bytes, which are not `exact`.
+
+    Without a `seed`, each 320 credited bits give the 256 of SHA-256. With one, the Toeplitz
+    extractor gives a block's credit less 2 log2(1/epsilon) bits, within `epsilon` of uniform. The
+    seed is random bytes, independent of the source; 4,096 usually do. It need not be secret.
+    """
+    distance = positive("epsilon", epsilon, below=1)
+    if seed is None and distance != EPSILON:
+        raise ValueError("epsilon needs a seed: SHA-256 has no proved distance from uniform")
+    bits = None if seed is None else _require_random(seed_bits(seed)[: 2 * MAX_BITS].copy())
+
+    def build(stream: Stream) -> Stream:
+        if not (entropy := least_entropy(stream.model)):
+            raise ValueError(
+                f"condition needs a min-entropy, and {stream.model} states none; "
+                "use ar.MinEntropy(n, bits) as the model"
+            )
+        source = MinEntropy(stream.model.size, entropy)
+        return stream | (Sha256(source) if bits is None else Seeded(source, bits, distance))
+
+    return Operator(build)
+
+
+def _require_random(bits: Array) -> Array:
+    """A seed of zeros, or of text, would give output that only looks right."""
+    monitor = Monitor(uniform(2), Settings())
+    monitor.examine(bits, last=True)
+    if monitor.alarm:
+        raise ValueError(f"seed must be uniformly random, but {monitor.alarm.text}")
+    return bits
