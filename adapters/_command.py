@@ -26,7 +26,12 @@ _KEPT_ERROR_BYTES = 400
 
 
 def command(
-    argv: Sequence[Path], model: Model = BYTES, format: str = "raw", *, bit_order: str = "big"
+    argv: Sequence[Path],
+    model: Model = BYTES,
+    format: str = "raw",
+    *,
+    bit_order: str = "big",
+    byte_order: str | None = None,
 ) -> Stream:
     """The symbols that a program writes. It runs without a shell, and is stopped on close.
 
@@ -37,7 +42,9 @@ def command(
     if not argv:
         raise ValueError("argv must name a program, got an empty list")
     words = [os.fspath(word) for word in argv]
-    return ByteSource(words[0], partial(_run, words), Reader(model, format, bit_order))
+    return ByteSource(
+        words[0], partial(_run, words), Reader(model, format, bit_order, byte_order=byte_order)
+    )
 
 
 @asynccontextmanager

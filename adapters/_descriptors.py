@@ -2,9 +2,13 @@
 
 import errno
 import os
+import select
 import selectors
+import socket
+import stat
 import threading
 import time
+from contextlib import suppress
 from functools import partial
 
 import anyio
@@ -12,30 +16,55 @@ import anyio.to_thread
 
 from arandom.streams._background import on_asyncio
 
+from ._platform import CAN_POLL
 from ._source import Read
 
 _LEAST_FILE_READ = 1 << 13
 _QUICK_READ = 0.02  # seconds
+_FIFO_PATIENCE = 0.25
 
 
-def reader_for(descriptor: int) -> Read:
-    """A reader for a pipe, socket, terminal or device, or for a file that others also read."""
-    with selectors.DefaultSelector() as selector:
-        try:
-            selector.register(descriptor, selectors.EVENT_READ)
-        except OSError:
-            return _InThread(descriptor).read
-    return partial(_read_when_ready, descriptor)
+def reader_for(descriptor: int, own: bool = False) -> Read:
+    """A reader for a pipe, socket, terminal or device, or for a file that others also read.
+
+    The mode of one's `own` descriptor may be changed.
+    """
+    mode = os.fstat(descriptor).st_mode
+    # kqueue takes a regular file, and then stays silent at its end.
+    if CAN_POLL and not stat.S_ISREG(mode) and _can_wait_for(descriptor):
+        return partial(_read_when_ready, descriptor, stat.S_ISFIFO(mode))
+    if CAN_POLL and own:  # /dev/hwrng passes O_NONBLOCK on to drivers that then give little or none
+        os.set_blocking(descriptor, True)
+    return _InThread(descriptor).read
 
 
-async def _read_when_ready(descriptor: int, size: int) -> bytes:
+def _can_wait_for(descriptor: int) -> bool:
+    with selectors.DefaultSelector() as selector, suppress(OSError):
+        return bool(selector.register(descriptor, selectors.EVENT_READ))
+    return False
+
+
+async def _read_when_ready(descriptor: int, is_fifo: bool, size: int) -> bytes:
     while True:
         # Waiting comes first, since a FIFO looks ended until it has had a writer.
-        await anyio.wait_readable(descriptor)
-        try:
-            return os.read(descriptor, size)
-        except BlockingIOError:
-            continue
+        with anyio.move_on_after(_FIFO_PATIENCE if is_fifo else None) as patience:
+            await anyio.wait_readable(descriptor)
+        # kqueue does not report that a FIFO's last writer has left, but select does.
+        with suppress(BlockingIOError, ValueError):
+            if not patience.cancelled_caught or select.select([descriptor], [], [], 0)[0]:
+                return os.read(descriptor, size)
+
+
+def discarding(count: int, read: Read) -> Read:
+    """A reader that first throws so many bytes away."""
+
+    async def read_later(size: int) -> bytes:
+        nonlocal count
+        while count > 0:
+            count -= len(await read(count))
+        return await read(size)
+
+    return read_later
 
 
 async def until_hang_up(read: Read, size: int) -> bytes:
@@ -56,11 +85,18 @@ class AtOffsets:
         if on_asyncio():
             import aiofiles.os  # works on asyncio only
 
-            data: bytes = await aiofiles.os.wrap(os.pread)(*arguments)
+            data: bytes = await aiofiles.os.wrap(_read_at)(*arguments)
         else:
-            data = await anyio.to_thread.run_sync(os.pread, *arguments)
+            data = await anyio.to_thread.run_sync(_read_at, *arguments)
         self._offset += len(data)
         return data
+
+
+def _read_at(descriptor: int, size: int, offset: int) -> bytes:
+    if hasattr(os, "pread"):
+        return os.pread(descriptor, size, offset)
+    os.lseek(descriptor, offset, os.SEEK_SET)  # where there is no fork, nothing shares the offset
+    return os.read(descriptor, size)
 
 
 class _InThread:
@@ -75,7 +111,7 @@ class _InThread:
 
     async def read(self, size: int) -> bytes:
         outcome: list[bytes | OSError] = []
-        own, (done, finishing) = os.dup(self._descriptor), os.pipe()
+        own, (done, finishing) = os.dup(self._descriptor), socket.socketpair()
         size, began = min(size, self._most), time.monotonic()
 
         def work() -> None:
@@ -89,7 +125,7 @@ class _InThread:
                 outcome.append(error)
             finally:
                 os.close(own)
-                os.close(finishing)
+                finishing.close()
 
         thread = threading.Thread(target=work, name="arandom device", daemon=True)
         thread.start()
@@ -97,7 +133,7 @@ class _InThread:
             await anyio.wait_readable(done)
         finally:
             outcome.append(b"")  # stops a thread that is still polling
-            os.close(done)
+            done.close()
             thread.join(_QUICK_READ)
         if isinstance(outcome[0], OSError):
             raise outcome[0]

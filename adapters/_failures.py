@@ -16,7 +16,7 @@ _REMEDIES = {
     "/sys/class/misc/hw_random/rng_available",
     errno.ENXIO: "nothing is behind it; to read a socket, use unix:PATH",
     errno.EIO: "the device was unplugged or hung up; reconnect it",
-    errno.EBUSY: "another program holds it, such as rngd or ModemManager",
+    errno.EBUSY: "it is in use; stop the other reader, such as arandom, rngd or ModemManager",
     errno.ELOOP: "fix the link",
     errno.ECONNREFUSED: "check the address, and that the server runs",
     errno.ECONNRESET: "the peer went away; connect again",

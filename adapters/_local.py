@@ -10,13 +10,16 @@ from functools import partial
 import numpy as np
 
 from arandom._arguments import integer
-from arandom._models import Model
+from arandom._models import MinEntropy, Model, require_model
 from arandom.streams._iterables import BYTES
 from arandom.streams._stream import Stream
 
-from ._descriptors import AtOffsets, reader_for, until_hang_up
+from ._descriptors import AtOffsets, discarding, reader_for, until_hang_up
 from ._failures import explain
+from ._formats.binary import can_pack
+from ._formats.columns import Column
 from ._formats.reader import Reader, require_choice
+from ._platform import OPEN_FLAGS
 from ._source import ByteSource, Read
 from ._terminals import PRESETS, Preset, raw_mode
 
@@ -54,57 +57,78 @@ def file(
     format: str = "auto",
     *,
     bit_order: str = "big",
-    column: str | int | None = None,
+    column: Column = None,
+    byte_order: str | None = None,
+    encoding: str | None = None,
 ) -> Stream:
     """The symbols in a file or FIFO, read once from its beginning.
 
-    `format` is raw, samples, text, hex, base64, xxd or dieharder; "auto" finds it where that is
-    certain. `bit_order` is "big" or "little". `column` names a table's column of data.
+    `format` is raw, samples, int16, int32, int64, wav, npy, text, json, dieharder, hex, base64 or
+    xxd; "auto" finds it where that is certain. `bit_order` is that of packed symbols, and
+    `byte_order` that of binary words: "big" or "little". `column` names a table's column, a
+    channel or a JSON key. `encoding` names a legacy code page.
     """
-    return _at_path(os.fspath(path), Reader(model, format, bit_order, column), Preset(), None)
+    reader = Reader(model, format, bit_order, column, byte_order, encoding)
+    return _at_path(os.fspath(path), reader, Preset(), None)
 
 
 def device(
     path: Path,
-    model: Model = BYTES,
-    format: str = "raw",
+    model: Model | None = None,
+    format: str | None = None,
     *,
     bit_order: str = "big",
     preset: str | None = None,
     baudrate: int | None = None,
+    column: Column = None,
+    byte_order: str | None = None,
+    encoding: str | None = None,
 ) -> Stream:
     """The symbols from a device, serial port or FIFO. For a model of bits, each byte is eight.
 
+    `model` is by default uniform bytes, or what the preset's vendor credits. `format` is by default
+    raw, if bytes can hold the model's symbols; "auto" also knows a board that prints text.
     `preset` is "truerng", "onerng" or "onerng-raw". `baudrate` needs the extra [serial].
     """
     if preset is not None:
         require_choice("preset", preset, tuple(PRESETS))
     speed = None if baudrate is None else integer("baudrate", baudrate, 1, 1 << 30)
-    reader = Reader(model, format, bit_order)
-    return _at_path(os.fspath(path), reader, PRESETS.get(preset or "", Preset()), speed)
+    known = PRESETS.get(preset or "", Preset())
+    if model is None:
+        model = MinEntropy(256, known.bits) if known.bits else BYTES
+    fits_bytes = can_pack(require_model("model", model)) or model.size <= 256
+    format = format or ("raw" if (fits_bytes or byte_order) and column is None else "auto")
+    reader = Reader(model, format, bit_order, column, byte_order, encoding)
+    return _at_path(os.fspath(path), reader, known, speed)
 
 
 def _at_path(path: str, reader: Reader, preset: Preset, baudrate: int | None) -> Stream:
-    opener = partial(_open_path, path, preset, baudrate)
+    opener = partial(_open_path, path, reader, preset, baudrate)
     return ByteSource(path, opener, reader, repeats=os.path.isfile(path))
 
 
 @asynccontextmanager
-async def _open_path(path: str, preset: Preset, baudrate: int | None) -> AsyncIterator[Read]:
-    access = os.O_RDWR if preset.start else os.O_RDONLY
+async def _open_path(
+    path: str, reader: Reader, preset: Preset, baudrate: int | None
+) -> AsyncIterator[Read]:
     with ExitStack() as stack:
-        descriptor = os.open(path, access | os.O_NONBLOCK | os.O_NOCTTY)
+        descriptor = os.open(path, (os.O_RDWR if preset.start else os.O_RDONLY) | OPEN_FLAGS)
         stack.callback(os.close, descriptor)
-        mode = os.fstat(descriptor).st_mode
+        status = os.fstat(descriptor)
         if os.isatty(descriptor):
             stack.enter_context(raw_mode(descriptor, path, preset, baudrate))
-            yield partial(until_hang_up, reader_for(descriptor))
-        elif stat.S_ISDIR(mode):
+            reader.live = True
+            yield discarding(preset.stale, partial(until_hang_up, reader_for(descriptor)))
+        elif stat.S_ISDIR(status.st_mode):
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
         elif preset != Preset() or baudrate:
             raise OSError("a preset or a baud rate needs a serial port, and this is none")
+        elif stat.S_ISREG(status.st_mode):
+            reader.size = status.st_size or None  # files in /proc claim to be empty
+            yield AtOffsets(descriptor).read
         else:
-            yield AtOffsets(descriptor).read if stat.S_ISREG(mode) else reader_for(descriptor)
+            reader.live = stat.S_ISCHR(status.st_mode)
+            yield reader_for(descriptor, own=True)
 
 
 def stdin(
@@ -112,11 +136,14 @@ def stdin(
     format: str = "auto",
     *,
     bit_order: str = "big",
-    column: str | int | None = None,
+    column: Column = None,
+    byte_order: str | None = None,
+    encoding: str | None = None,
 ) -> Stream:
     """The symbols on standard input, with the options of `file`. A terminal stays as it is."""
-    reader = Reader(model, format, bit_order, column)
-    return ByteSource("standard input", _open_stdin, reader, stored=os.path.isfile(0))
+    reader = Reader(model, format, bit_order, column, byte_order, encoding)
+    reader.size = os.path.getsize(0) or None if (stored := os.path.isfile(0)) else None
+    return ByteSource("standard input", _open_stdin, reader, stored=stored)
 
 
 @asynccontextmanager

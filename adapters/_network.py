@@ -17,6 +17,7 @@ from arandom.streams._stream import Stream
 from ._addresses import tcp_address
 from ._formats.reader import Reader
 from ._local import Path
+from ._platform import require_unix_sockets
 from ._source import ByteSource, Read
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def tcp(
     *,
     bit_order: str = "big",
     tls: "bool | ssl.SSLContext" = False,
+    byte_order: str | None = None,
 ) -> Stream:
     """The symbols that a TCP server sends. `tls` is True, to verify as usual, or a context."""
     port = integer("port", port, 1, 65535)
@@ -46,16 +48,28 @@ def tcp(
             host, port, tls=True, ssl_context=None if tls is True else tls
         )
 
-    reader = Reader(model, format, bit_order)
+    reader = Reader(model, format, bit_order, byte_order=byte_order)
     return ByteSource(tcp_address(host, port), partial(_connection, connect), reader)
 
 
 def unix(
-    path: Path, model: Model = BYTES, format: str = "raw", *, bit_order: str = "big"
+    path: Path,
+    model: Model = BYTES,
+    format: str = "raw",
+    *,
+    bit_order: str = "big",
+    byte_order: str | None = None,
 ) -> Stream:
     """The symbols that the server at a Unix socket sends."""
-    opener = partial(_connection, partial(anyio.connect_unix, path))
-    return ByteSource(f"unix:{os.fspath(path)}", opener, Reader(model, format, bit_order))
+
+    async def connect() -> ByteReceiveStream:
+        require_unix_sockets()
+        return await anyio.connect_unix(path)
+
+    opener = partial(_connection, connect)
+    return ByteSource(
+        f"unix:{os.fspath(path)}", opener, Reader(model, format, bit_order, byte_order=byte_order)
+    )
 
 
 def byte_stream(
@@ -64,11 +78,12 @@ def byte_stream(
     format: str = "raw",
     *,
     bit_order: str = "big",
+    byte_order: str | None = None,
 ) -> Stream:
     """The symbols in an anyio byte stream, which is closed with it, or an asyncio StreamReader."""
     if not (hasattr(source, "receive") or hasattr(source, "readuntil")):
         raise TypeError(f"source must be a byte stream or a StreamReader, got {brief(source)}")
-    return _Given(source, Reader(model, format, bit_order))
+    return _Given(source, Reader(model, format, bit_order, byte_order=byte_order))
 
 
 class _Given(ByteSource):

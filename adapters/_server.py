@@ -17,7 +17,8 @@ from arandom.streams._stream import Stream, require_stream
 
 from ._addresses import parse_address, tcp_address
 from ._formats.writer import Writer
-from ._sinks import pour, send_to
+from ._platform import require_unix_sockets
+from ._sinks import pour
 
 MAX_CLIENTS = 256
 CLIENT_CHUNK = 4096  # symbols
@@ -103,7 +104,7 @@ class _Server:
         async def send(data: bytes) -> None:
             try:
                 for piece in _pieces(data, by_line=self._format != "raw"):
-                    await send_to(client.fileno(), piece)
+                    await _send(client, piece)
             except OSError:  # the client may have read some of it, so the chunk goes to no one
                 scope.cancel()
                 await anyio.sleep_forever()
@@ -113,6 +114,14 @@ class _Server:
         except Exception as error:
             self._failure = self._failure or error
         self._accepting.cancel()
+
+
+async def _send(client: socket.socket, data: bytes) -> None:
+    while data:
+        try:
+            data = data[client.send(data) :]
+        except BlockingIOError:
+            await anyio.wait_writable(client)
 
 
 def _pieces(data: bytes, by_line: bool) -> Iterator[bytes]:
@@ -140,6 +149,7 @@ async def _watch(client: socket.socket, scope: anyio.CancelScope) -> None:
 async def _listener(address: str | tuple[str, int]) -> AsyncIterator[tuple[socket.socket, str]]:
     with ExitStack() as stack:
         if isinstance(address, str):
+            require_unix_sockets()
             listener = stack.enter_context(socket.socket(socket.AF_UNIX))
             _remove_if_stale(address)
             listener.bind(address)

@@ -16,6 +16,7 @@ from arandom._arguments import brief
 from arandom.streams._stream import CHUNK, Stream, require_stream
 
 from ._formats.writer import Writer
+from ._platform import OPEN_FLAGS
 from ._source import ByteSource
 
 Send = Callable[[bytes], Awaitable[object]]
@@ -100,7 +101,8 @@ async def open_output(path: str) -> AsyncIterator[Send]:
     def replace_contents() -> None:
         nonlocal untouched
         if untouched and stat.S_ISREG(older.st_mode):
-            os.fchmod(descriptor, 0o600)
+            if hasattr(os, "fchmod"):
+                os.fchmod(descriptor, 0o600)
             os.ftruncate(descriptor, 0)
         untouched = False
 
@@ -127,7 +129,7 @@ async def open_output(path: str) -> AsyncIterator[Send]:
 async def _open_for_writing(path: str) -> int:
     while True:
         try:
-            return os.open(path, os.O_WRONLY | os.O_CREAT | os.O_NONBLOCK | os.O_NOCTTY, 0o600)
+            return os.open(path, os.O_WRONLY | os.O_CREAT | OPEN_FLAGS, 0o600)
         except OSError as error:
             if error.errno != errno.ENXIO or not stat.S_ISFIFO(os.stat(path).st_mode):
                 raise

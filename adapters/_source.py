@@ -55,7 +55,8 @@ class ByteSource(Background):
                     await checkpoint()
             self._decode(b"")
         except (FormatError, SymbolError) as error:
-            raise type(error)(f"{self._name}: {error}") from None
+            kind = SymbolError if isinstance(error, SymbolError) else FormatError
+            raise kind(f"{self._name}: {error}") from None
         except (OSError, anyio.BrokenResourceError, anyio.ClosedResourceError) as error:
             raise explain(self._name, error) from error
 

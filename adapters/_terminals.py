@@ -9,26 +9,43 @@ from dataclasses import dataclass
 
 from arandom._errors import SourceError
 
+from ._locks import exclusive
+from ._platform import CAN_POLL
+
 
 @dataclass(frozen=True)
 class Preset:
-    """What a device must be sent to start and to pause, and whether it waits for DTR."""
+    """What a device must be sent to start and to pause, and whether it waits for DTR.
+
+    Its first `stale` bytes may be from before, and its vendor credits a byte with `bits`.
+    """
 
     start: bytes = b""
     stop: bytes = b""
     dtr: bool = False
+    stale: int = 0
+    bits: float | None = None
 
 
+# A OneRNG keeps a pool of 7,168 bytes across a change of mode. Its "whitening" is a CRC.
 PRESETS = {
     "truerng": Preset(dtr=True),
-    "onerng": Preset(b"cmd0\ncmdO\n", b"cmdo\n"),
-    "onerng-raw": Preset(b"cmd1\ncmdO\n", b"cmdo\n"),
+    "onerng": Preset(b"cmd0\ncmdw\ncmdO\n", b"cmdo\n", stale=10_240, bits=7.5),
+    "onerng-raw": Preset(b"cmd1\ncmdw\ncmdO\n", b"cmdo\n", stale=10_240),
 }
 
 
 @contextmanager
 def raw_mode(descriptor: int, path: str, preset: Preset, baudrate: int | None) -> Iterator[None]:
-    """Make a terminal pass all 256 byte values, and start the device behind it."""
+    """Lock a terminal, make it pass all 256 byte values, and start the device behind it."""
+    if not CAN_POLL:
+        raise OSError("serial ports need a POSIX system; pipe the port's bytes to standard input")
+    with exclusive(descriptor, path), _raw(descriptor, path, preset, baudrate):
+        yield
+
+
+@contextmanager
+def _raw(descriptor: int, path: str, preset: Preset, baudrate: int | None) -> Iterator[None]:
     import termios  # not on every platform
 
     try:

@@ -37,8 +37,8 @@ class Distribution(Alphabet):
     """Independent symbols with known probabilities.
 
     `weights` is a sequence, or a mapping from label to weight. A weight is an int, Fraction,
-    Decimal, text such as "1/3", a NumPy number or a float, which counts at its exact binary
-    value. The weights need not sum to 1.
+    Decimal, text such as "1/3" or "5%", a NumPy number or a float, which counts at its exact
+    binary value. The weights need not sum to 1.
     """
 
     _total: int

@@ -12,6 +12,7 @@ import numpy as np
 
 from ._arguments import brief
 from ._errors import TooLarge
+from ._spelling import plain_number
 
 MAX_EXPONENT = 10_000  # of ten, in a weight written as text or Decimal
 MAX_TOTAL_BITS = 1 << 32  # of all the weights, over their common denominator
@@ -24,12 +25,17 @@ def ratio(name: str, value: Any) -> tuple[int, int]:
     """The exact numerator and denominator of a finite number that is not negative."""
     if isinstance(value, np.bool_):
         value = bool(value)
+    text, divisor = value, 1
     if isinstance(value, str | Decimal):
-        exponent = _EXPONENT.search(str(value))
+        try:
+            text, divisor = plain_number(str(value))
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+        exponent = _EXPONENT.search(text)
         if exponent and Decimal(exponent[1].replace("_", "") or 0) > MAX_EXPONENT:
             raise TooLarge(f"{name} has an exponent past {MAX_EXPONENT}: {brief(value)}")
     try:
-        exact = Fraction(value) if isinstance(value, str) else value
+        exact = Fraction(text) / divisor if isinstance(value, str) else value
         if isinstance(exact, Rational):
             numerator, denominator = int(exact.numerator), int(exact.denominator)
         else:

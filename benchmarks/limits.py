@@ -4,6 +4,7 @@ import asyncio
 import compileall
 import resource
 import statistics
+import struct
 import subprocess
 import sys
 import tempfile
@@ -101,6 +102,39 @@ def memory():
             row(f"{megabytes:,} MB", *figures, verdict(peak < 100))
 
 
+def read_file(path):
+    async def drain():
+        async with adapters.file(path, ar.uniform(range(-4096, 4096))) as stream:
+            async for _ in stream.chunks():
+                pass
+
+    began = time.perf_counter()
+    asyncio.run(drain())
+    return time.perf_counter() - began
+
+
+def readers():
+    heading("Readings, as", "MB a second", "Peak MB at 10 MB", "at 100 MB", "Flat")
+    values = np.random.default_rng(0).integers(4096, size=1000)
+    wav = b"RIFF\0\0\0\0WAVEfmt " + struct.pack("<IHHIIHH", 16, 1, 1, 0, 0, 2, 16) + b"data\0\0\0\0"
+    for name, (head, body, tail) in {
+        "one a line": (b"", b"".join(b"%d\n" % x for x in values), b""),
+        "a log": (b"", b"".join(b"2024-05-06 07:08:09 adc=%d\n" % x for x in values), b""),
+        "JSON": (b'{"data": [', b"".join(b"%d, " % x for x in values), b"0]}"),
+        "WAV": (wav, values.astype("<i2").tobytes(), b""),
+    }.items():
+        runs = []
+        for size in 10**7, 10**8:
+            with tempfile.NamedTemporaryFile() as file:
+                file.writelines([head, *[body] * (size // len(body)), tail])
+                file.flush()
+                runs.append(in_new_process(read_file, file.name))
+        (_, small), (seconds, large) = runs
+        row(
+            name, f"{100 / seconds:.0f}", f"{small:.0f}", f"{large:.0f}", verdict(large < small + 5)
+        )
+
+
 def start_up():
     compileall.compile_dir(ar.__path__[0], quiet=1)  # as pip does when it installs
     heading("Start-up", "ms", "Goal", "Met")
@@ -168,6 +202,6 @@ def paper():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (responsiveness, memory, start_up, paper)}
+    parts = {part.__name__: part for part in (responsiveness, memory, readers, start_up, paper)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -14,6 +14,8 @@ import numpy as np
 import pytest
 
 import arandom as ar
+from arandom.adapters import parse_spec
+from arandom.adapters._formats.reader import Reader
 
 every_backend = pytest.mark.parametrize(
     "anyio_backend",
@@ -147,3 +149,16 @@ def cli(*arguments, stdin=b""):
     done.stderr = done.stderr.decode()
     assert "Traceback" not in done.stderr
     return done
+
+
+def read(data, spec, sizes=(10**9,), **options):
+    """The labels that a reader finds in data that comes in pieces of these sizes."""
+    model = parse_spec(spec)
+    reader = Reader(model, **options)
+    parts = [*cut(data.encode() if isinstance(data, str) else data, sizes), b""]
+    return [
+        model.labels[x]
+        for part in parts
+        for found in reader.feed(part, not part)
+        for x in found.tolist()
+    ]

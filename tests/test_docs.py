@@ -12,6 +12,7 @@ import pytest
 
 import arandom as ar
 from arandom import adapters
+from captures import lines
 from support import draws, sticky_bits
 
 ROOT = Path(__file__).parents[1]
@@ -27,6 +28,8 @@ def files_that_the_samples_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("capture.bin").write_bytes(sticky_bits(50_000))
     Path("rolls.txt").write_text(" ".join(map(str, draws([1] * 6, 100) + 1)))
+    Path("adc.log").write_bytes(lines("{t} adc={x}", 600 + draws([1] * 30, 2000).astype(int)))
+    Path("wordlist.txt").write_bytes(lines("{i}\tw{x}", range(7776)))
     Path("weights.csv").write_text("label,weight\na,5\nb,7\n")
 
 

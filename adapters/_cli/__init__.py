@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import sys
 from typing import NoReturn
 
@@ -11,6 +10,7 @@ import click
 import arandom as ar
 
 from .._failures import describe
+from .._platform import SIGPIPE
 from .analyze import analyze
 from .convert import convert
 from .inspect import inspect
@@ -44,7 +44,7 @@ def main() -> NoReturn:
     except BrokenPipeError:
         # Python would try to flush again on its way out, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        sys.exit(128 + signal.SIGPIPE)
+        sys.exit(128 + SIGPIPE)
     except (ar.ArandomError, ValueError) as error:
         _fail("; ".join([str(error), *getattr(error, "__notes__", ())]))
     except OSError as error:

@@ -19,14 +19,22 @@ _MARKS = {"exact": "", "lower bound": ">=", "upper bound": "<=", "estimate": "~"
 @options.spec_option("--from", "source", "The source, and its probabilities.", default="bytes")
 @options.assume
 @options.spec_option("--to", "target", "The target.", required=True)
+@options.encoding
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @click.option("--plot", metavar="FILE", help="Draw the curves into an image.")
 def analyze(
-    source: Spec, assumed: Assumption, target: Spec, as_json: bool, plot: str | None
+    source: Spec,
+    assumed: Assumption | None,
+    target: Spec,
+    encoding: str | None,
+    as_json: bool,
+    plot: str | None,
 ) -> None:
     """Compare the protocols from a source to a target."""
     canvas = plots.Canvas(plot, source.files + target.files) if plot else None
-    found = ar.tradeoffs(source.assuming(assumed), target.distribution, source.distribution)
+    found = ar.tradeoffs(
+        source.assuming(assumed or Assumption()), target.distribution, source.distribution
+    )
     if canvas:
         canvas.draw_tradeoffs(found, f"{source.text} to {target.text}")
     if as_json:

@@ -15,6 +15,7 @@ import click
 import arandom as ar
 
 from .._formats.writer import OUTPUT_FORMATS, Writer
+from .._platform import CAN_POLL
 from .._sinks import Send, open_output, pour, same_file, send_to
 from . import options
 from .pipeline import Pipeline
@@ -89,6 +90,9 @@ async def _stdout() -> AsyncIterator[Send]:
                 await anyio.wait_writable(_STDOUT)
             await send_to(_STDOUT, data[start : start + select.PIPE_BUF])
 
+    if not CAN_POLL:
+        yield partial(send_to, _STDOUT)
+        return
     terminal = None
     with suppress(OSError):  # a terminal that is ready may still block, so it gets a new descriptor
         terminal = os.open(os.ttyname(_STDOUT), os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)

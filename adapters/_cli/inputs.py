@@ -1,8 +1,10 @@
 """From INPUT and its options to a stream."""
 
+import math
 import os
 import stat
 from dataclasses import dataclass, replace
+from typing import Any
 
 import click
 
@@ -10,6 +12,10 @@ import arandom as ar
 
 from .. import device, file, stdin, system, tcp, unix
 from .._addresses import is_address, parse_address
+from .._formats.reader import Reader
+from .._source import ByteSource
+from .._terminals import PRESETS
+from .options import Assumption, Spec
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,8 @@ class Input:
     place: str | None
     format: str
     bit_order: str
+    byte_order: str | None
+    encoding: str | None
     column: str | int | None
     preset: str | None
     baudrate: int | None
@@ -39,37 +47,57 @@ class Input:
             return bool(self.preset or self.baudrate)
 
     @property
+    def file_size(self) -> int | None:
+        """That of a regular file."""
+        return next((os.path.getsize(x) or None for x in self.files if os.path.isfile(x)), None)
+
+    @property
     def actual_format(self) -> str:
-        """A device's first bytes must not decide how all the rest are read."""
-        return "raw" if self.format == "auto" and self.is_device else self.format
+        """A known device sends raw bytes, whatever its first ones look like."""
+        return "raw" if self.format == "auto" and self.preset else self.format
+
+    def credit(self, spec: Spec) -> Assumption | None:
+        """What the device's vendor says that a symbol is worth."""
+        if bits := self.preset and PRESETS[self.preset].bits:
+            return Assumption(bits=float(bits) * math.log2(spec.distribution.size) / 8)
+        return None
+
+    def reader(self, model: ar.Model) -> Reader:
+        return Reader(
+            model, self.actual_format, self.bit_order, self.column, self.byte_order, self.encoding
+        )
 
     def as_bytes(self) -> ar.Stream:
-        return replace(self, format="raw", column=None).open(ar.uniform(256))
+        """The input's own bytes, with any header."""
+        stream = replace(self, format="raw", column=None, byte_order=None).open(ar.uniform(256))
+        if isinstance(stream, ByteSource):
+            stream._reader.checks_headers = False
+        return stream
 
     def open(self, model: ar.Model) -> ar.Stream:
-        place, format, order = self.place, self.actual_format, self.bit_order
+        place, format = self.place, self.actual_format
         remote = place is not None and is_address(place)
         for flag, given, applies, kind in (
             ("--tls", self.tls, (place or "").startswith("tcp:"), "a tcp: input"),
             ("--preset", self.preset, self.is_device, "a serial port"),
             ("--baudrate", self.baudrate, self.is_device, "a serial port"),
-            ("--column", self.column, place and not (remote or self.is_device), "a file"),
+            ("--column", self.column, place and not remote, "a file or a device"),
         ):
             if given and not applies:
                 raise click.UsageError(f"{flag} needs {kind} as INPUT")
         if place is None:
             return self._system(model)
+        binary: dict[str, Any] = {"bit_order": self.bit_order, "byte_order": self.byte_order}
+        local = {**binary, "column": self.column, "encoding": self.encoding}
         if self.is_stdin:
-            return stdin(model, format, bit_order=order, column=self.column)
+            return stdin(model, format, **local)
         if remote and isinstance(address := parse_address(place), tuple):
-            return tcp(*address, model, format, bit_order=order, tls=self.tls)
+            return tcp(*address, model, format, tls=self.tls, **binary)
         if remote:
-            return unix(str(address), model, format, bit_order=order)
+            return unix(str(address), model, format, **binary)
         if self.is_device:
-            return device(
-                place, model, format, bit_order=order, preset=self.preset, baudrate=self.baudrate
-            )
-        return file(place, model, format, bit_order=order, column=self.column)
+            return device(place, model, format, preset=self.preset, baudrate=self.baudrate, **local)
+        return file(place, model, format, **local)
 
     def _system(self, model: ar.Model) -> ar.Stream:
         if model.size != 256 or self.format not in ("auto", "raw"):

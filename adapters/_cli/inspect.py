@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import shlex
 import sys
 from dataclasses import asdict, replace
@@ -10,26 +9,18 @@ from typing import Any
 
 import anyio
 import click
-import numpy as np
 
 import arandom as ar
-from arandom._alphabet import Array
-from arandom._symbols import join
 
 from .._addresses import is_address
-from .._formats.lines import encoding_of
 from .._formats.reader import Reader
-from . import options, plots
+from . import guessing, options, plots
 from .advice import Advice, assess, exact_advice
 from .inputs import Input
-from .options import Assumption, Spec
+from .options import Spec
 from .pipeline import until_signal
 
 MAX_BYTES = 1 << 24
-MAX_SYMBOLS = 1 << 23
-_GUESSES = ("bytes", "bits", "coin", "d6", "d8", "d10", "d12", "d20", "d100", "digits")
-_GUESSED_FROM = 1 << 20
-_PIECE = 1 << 16
 _LISTED = 12
 
 
@@ -54,14 +45,19 @@ def inspect(
     given = Input(**reading)
     canvas = plots.Canvas(plot, given.files) if plot else None
     data, whole = _collect(given, seconds)
-    spec, reader, sample, whole = _decode(given, source, data, whole)
+    chosen = guessing.read(given, source, data, whole)
+    given, spec, reader, sample = chosen.given, chosen.spec, chosen.reader, chosen.symbols
+    whole = chosen.whole
     if not len(sample):
         raise ar.Exhausted(
             "the input holds no symbols" if whole else f"no symbols came in {seconds:g} s"
         )
     found = ar.diagnose(sample, spec.distribution)
     assessment, for_keys = assess(sample, spec)
-    advice = exact_advice(sample, spec, found, reader.is_packed) or for_keys
+    # Whitening hides a device's misfit from every test, so its vendor's word comes first.
+    whitened = given.credit(spec)
+    advice = None if whitened else exact_advice(sample, spec, found, reader.is_packed)
+    advice = advice or for_keys
 
     def command(advice: Advice | None) -> str | None:
         enough = advice and (not whole or advice.yields_from(sample))
@@ -109,53 +105,6 @@ def _collect(given: Input, seconds: float) -> tuple[bytes, bool]:
     if stopped_by := anyio.run(until_signal, read):
         sys.exit(128 + stopped_by)
     return bytes(data), ended
-
-
-def _decode(
-    given: Input, stated: Spec | None, data: bytes, whole: bool
-) -> tuple[Spec, Reader, Array, bool]:
-    """Read the data as stated, or as the first kind of symbol that it can be."""
-    refusals: list[tuple[int, int, str]] = []
-    for spec in [stated] if stated else map(Spec.parse, _guesses(given, data)):
-        model = spec.assuming(Assumption())
-        reader = Reader(model, given.actual_format, given.bit_order, given.column)
-        parts, count = [], 0
-        try:
-            for start in range(0, len(data) + 1, _PIECE):
-                last = whole and start + _PIECE > len(data)
-                for symbols in reader.feed(data[start : start + _PIECE], last):
-                    parts.append(symbols)
-                    count += len(symbols)
-                if count > MAX_SYMBOLS:
-                    whole = False
-                    break
-        except ar.FormatError as error:
-            refusals.append((count, -len(refusals), f"{given.place}: {error}"))
-        else:
-            return spec, reader, join(parts, model._dtype), whole
-    # The reading that got furthest has the most useful complaint.
-    raise ar.FormatError(max(refusals)[2])
-
-
-def _guesses(given: Input, data: bytes) -> list[str]:
-    # Any small numbers would pass for bytes in a stated text format, so there bytes come last.
-    as_text = given.format == "text" or given.column is not None
-    guesses = [*_GUESSES[1:], _GUESSES[0]] if as_text else list(_GUESSES)
-    text = data[:_GUESSED_FROM].decode(encoding_of(data), "replace")
-    rows = re.findall(r"^[\d\s,;]+$", text, re.M | re.A)
-    numbers = re.findall(r"\d+", " ".join(rows))
-    lengths = set(map(len, numbers[:-1]))
-    if as_text or len(lengths) < 2 or max(lengths) > 5:
-        return guesses
-    # Short numbers of different lengths are not runs of digits. A counter among them is no data.
-    reader = Reader(ar.uniform(10**5), "text")
-    try:
-        values = np.concatenate([[], *reader.feed(text.encode(), final=len(data) <= _GUESSED_FROM)])
-    except ar.FormatError:
-        return guesses
-    if not len(values) or values.max() < 10:
-        return guesses
-    return ["bytes", "d10", "d12", "d20", "d100", f"{min(values.min(), 1):.0f}..{values.max():.0f}"]
 
 
 def _command(given: Input, reader: Reader, advice: Advice) -> str:
@@ -228,6 +177,8 @@ def _by_lag(values: list[float], count: int) -> str:
 def _verdict(report: dict[str, Any]) -> str:
     if not report["assume"]:
         return "no model fits: the source is stuck, repeats itself, or shows no noise"
+    if not report["exact"] and not report["objections"] and not report["too_short"]:
+        return f"the device whitens its output, so it is credited with --assume {report['assume']}"
     if not report["exact"]:
         return (
             f"no exact model fits; --assume {report['assume']} hashes it into output that is "

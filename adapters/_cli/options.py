@@ -11,14 +11,15 @@ import click
 import arandom as ar
 from arandom._models import MAX_ORDER
 
-from .._formats.reader import BIT_ORDERS, FORMATS
+from .._formats.lines import require_encoding
+from .._formats.reader import FORMATS, ORDERS
 from .._formats.spec import parse_spec
 from .._terminals import PRESETS
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 SPEC_HELP = """
-A SPEC is bytes, bits, coin, digits, dN (faces 1 to N), a range A..B, weights such as
-a=5,b=7,c=12, or @FILE for weights in a CSV or JSON file.
+A SPEC is bytes, bits, coin, digits, dN (faces 1 to N), a range A..B, labels such as a,b,c,
+weights such as a=5,b=7,c=12, or @FILE for labels or weights in a text, CSV or JSON file.
 """
 INPUT_HELP = "INPUT is a file, a device, tcp:HOST:PORT, unix:PATH, or - for standard input."
 
@@ -31,8 +32,8 @@ class Spec:
     distribution: ar.Distribution
 
     @staticmethod
-    def parse(text: str) -> "Spec":
-        return Spec(text, parse_spec(text))
+    def parse(text: str, encoding: str | None = None) -> "Spec":
+        return Spec(text, parse_spec(text, encoding=encoding))
 
     @property
     def files(self) -> list[str]:
@@ -77,12 +78,16 @@ def assumption(model: ar.Model) -> str:
 
 def _spec(context: click.Context, parameter: click.Parameter, text: str | None) -> Spec | None:
     try:
-        return None if text is None else Spec.parse(text)
+        return None if text is None else Spec.parse(text, context.params.get("encoding"))
     except (ValueError, ar.SourceError) as error:
         raise click.BadParameter(str(error)) from None
 
 
-def _assumption(context: click.Context, parameter: click.Parameter, text: str) -> Assumption:
+def _assumption(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> Assumption | None:
+    if text is None:
+        return None
     if text in ("fair", "biased"):
         return Assumption(None if text == "fair" else 0)
     if (chain := re.fullmatch(r"markov:([0-9]{1,3})", text)) and int(chain[1]) <= MAX_ORDER:
@@ -94,6 +99,14 @@ def _assumption(context: click.Context, parameter: click.Parameter, text: str) -
         f"give fair, biased, markov:N with N up to {MAX_ORDER}, or entropy:BITS with BITS above 0 "
         f"such as entropy:0.5, not {text!r}"
     )
+
+
+def _encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+    try:
+        require_encoding(name)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+    return name
 
 
 def _column(
@@ -123,33 +136,49 @@ assume = click.option(
     "--assume",
     "assumed",
     metavar="MODEL",
-    default="fair",
-    show_default=True,
     callback=_assumption,
-    help="fair: just as --from says. biased: independent, with unknown probabilities. "
+    help="fair (the default, but see --preset): just as --from says. "
+    "biased: independent, with unknown probabilities. "
     "markov:N: each symbol may depend on the N before it. "
     "entropy:BITS: each symbol holds BITS of min-entropy; the output is hashed, and not exact.",
+)
+encoding = click.option(
+    "--encoding",
+    metavar="NAME",
+    is_eager=True,  # a SPEC may need it
+    callback=_encoding,
+    help="The code page of text that is not Unicode, such as cp1252.",
 )
 reading = together(
     click.option(
         "--format",
         type=click.Choice(FORMATS),
         default="auto",
-        help="The input's format. By default it is detected, and raw for a device.",
+        help="The input's format. By default it is detected.",
     ),
     click.option(
         "--bit-order",
-        type=click.Choice(BIT_ORDERS),
+        type=click.Choice(ORDERS),
         default="big",
         help="Which end of a byte holds the first packed bit: big (high, the default) or little.",
     ),
     click.option(
+        "--byte-order",
+        type=click.Choice(ORDERS),
+        help="Which byte of a binary word comes first: the little end or the big one.",
+    ),
+    encoding,
+    click.option(
         "--column",
         metavar="NAME|N|all",
         callback=_column,
-        help="The column of a table that holds the data.",
+        help="The column of a table, the channel or the JSON key that holds the data.",
     ),
-    click.option("--preset", type=click.Choice(list(PRESETS)), help="Start and stop this device."),
+    click.option(
+        "--preset",
+        type=click.Choice(list(PRESETS)),
+        help="Start and stop this device. For onerng, --assume is its vendor's entropy:7.5.",
+    ),
     click.option("--baudrate", type=click.IntRange(1), metavar="N", help="A serial port's speed."),
     click.option("--tls", is_flag=True, help="Read a tcp: input over TLS."),
 )

@@ -3,7 +3,7 @@
 import shlex
 import signal
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import anyio
@@ -35,7 +35,7 @@ class Pipeline:
     def __init__(
         self,
         source: Spec,
-        assumed: Assumption,
+        assumed: Assumption | None,
         target: Spec,
         no_health: bool,
         min_entropy: float | None,
@@ -45,6 +45,7 @@ class Pipeline:
         **reading: Any,
     ) -> None:
         self.input, self._spec, self._stats = Input(**reading), source, stats
+        assumed = assumed or self.input.credit(source) or Assumption()
         # What is read, and so must not be replaced by the output.
         self.files = [*self.input.files, *source.files, *target.files, *([seed] if seed else [])]
         self.source = stream = self.input.open(source.assuming(assumed))
@@ -147,11 +148,15 @@ class _Recorder(Stage):
 async def until_signal(job: Callable[[], Awaitable[object]]) -> int | None:
     """Cancel `job` on a signal to stop, so that it puts devices and sockets in order."""
     received: list[int] = []
-    hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]  # nohup
-    with (
-        anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, *hang_up) as signals,
-        anyio.CancelScope() as scope,
-    ):
+    wanted = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        wanted.append(signal.SIGHUP)
+    with ExitStack() as stack, anyio.CancelScope() as scope:
+        try:
+            signals = stack.enter_context(anyio.open_signal_receiver(*wanted))
+        except NotImplementedError:  # on Windows, where Ctrl-C raises KeyboardInterrupt instead
+            await job()
+            return None
 
         async def listen() -> None:
             received.append(await anext(signals))

@@ -1,4 +1,4 @@
-"""Bytes to symbols: packed, or one symbol a byte."""
+"""Binary data without a header: symbols packed into bytes, or one number to a byte or word."""
 
 from collections.abc import Iterator
 
@@ -8,8 +8,10 @@ from arandom._alphabet import Array
 from arandom._errors import FormatError
 from arandom._models import Model
 
+from .numbers import Numbers, integer_labels, label_bounds
+
 _PACKED_BITS = {2**bits: bits for bits in (1, 2, 4, 8, 16, 32, 64)}
-_SAMPLE_PROBE = 4096
+WORD_FORMATS = {"int16": 2, "int32": 4, "int64": 8}
 
 
 def can_pack(model: Model) -> bool:
@@ -24,64 +26,62 @@ def byte_labels(model: Model) -> list[int] | None:
     return None
 
 
+def is_signed(model: Model) -> bool:
+    return label_bounds(integer_labels(model))[0] < 0
+
+
+def least_width(model: Model) -> int:
+    """The bytes in the smallest word that holds the model's labels, or else its symbol numbers."""
+    if model.size <= 256:
+        return 1
+    low, high = label_bounds(integer_labels(model))
+    bits = max(high, ~low).bit_length() + (low < 0)
+    if model.size > 1 << 64:
+        raise ValueError(f"a binary word holds at most 2**64 symbols, got {model}")
+    return next((width for width in WORD_FORMATS.values() if bits <= 8 * width), 8)
+
+
+def unpack_words(data: bytes, width: int, byte_order: str, signed: bool) -> Array:
+    """The whole words in `data`."""
+    kind, count = "i" if signed else "u", len(data) // width
+    if width == 3:  # little-endian, as in a WAV file; the shift extends the sign
+        padded = np.zeros((count, 4), np.uint8)
+        padded[:, 1:] = np.frombuffer(data, np.uint8, 3 * count).reshape(-1, 3)
+        return np.asarray(padded.view(f"<{kind}4").reshape(-1) >> 8)
+    stored = f"{'>' if byte_order == 'big' else '<'}{kind}{width}"
+    return np.frombuffer(data, stored, count).astype(f"{kind}{width}", copy=False)
+
+
+class Words:
+    """One number in every `width` bytes."""
+
+    def __init__(self, width: int, byte_order: str, signed: bool) -> None:
+        self._form, self._rest, self._offset = (width, byte_order, signed), b"", 0
+        self.details = f"{byte_order}-endian words" if width > 1 else "one symbol a byte"
+
+    def feed(self, data: bytes, final: bool) -> Iterator[Numbers]:
+        width, data, offset = self._form[0], self._rest + data, self._offset
+        values, what = unpack_words(data, *self._form), "the word at " * (width > 1)
+        self._rest, self._offset = data[width * len(values) :], offset + width * len(values)
+        yield Numbers(values, lambda index: f"{what}byte {offset + width * index:,}")
+        if final and self._rest:
+            raise FormatError(f"the input ends {len(self._rest)} bytes into a word of {width}")
+
+
 class Packed:
-    """Several symbols to a byte, or several bytes to a symbol."""
+    """Several symbols to a byte, or several bytes to a symbol. Every pattern is a symbol."""
 
-    def __init__(self, model: Model, bit_order: str) -> None:
-        self.bits, self._big = _PACKED_BITS[model.size], bit_order == "big"
-        self._rest = b""
-
-    def feed(self, data: bytes, final: bool) -> Iterator[Array]:
-        if self.bits > 8:
-            width, data = self.bits // 8, self._rest + data
-            self._rest = data[len(data) - len(data) % width :]
-            stored = f"{'>' if self._big else '<'}u{width}"
-            yield np.frombuffer(data, stored, len(data) // width).astype(f"u{width}")
-            if final and self._rest:
-                raise FormatError(f"the input ends {len(self._rest)} bytes into a word of {width}")
-            return
-        values: Array = np.frombuffer(data, np.uint8)
-        if self.bits == 1:
-            values = np.unpackbits(values, bitorder="big" if self._big else "little")
-        elif self.bits < 8:
-            shifts = np.arange(0, 8, self.bits, dtype=np.uint8)[:: -1 if self._big else 1]
-            values = (values[:, None] >> shifts).reshape(-1) & (1 << self.bits) - 1
-        yield values
-
-
-class Samples:
-    """One symbol a byte: its label, such as a die's face, or else its number from 0.
-
-    The first byte that fits only one of the two readings decides between them.
-    """
-
-    bits = 8
-
-    def __init__(self, model: Model) -> None:
-        if model.size > 256:
-            raise ValueError(f"format 'samples' holds at most 256 symbols, got {model}")
-        self._numbers = list(range(model.size))
-        self._values = byte_labels(model) or self._numbers
-        self._telling = set(self._numbers) ^ set(self._values)
-        self._held, self._offset = b"", 0
+    def __init__(self, model: Model, order: str) -> None:
+        self.bits, self._big = _PACKED_BITS[model.size], order == "big"
+        self._words = Words(max(self.bits // 8, 1), order, signed=False)
+        self.details = f"packed {'high' if self._big else 'low'} end first" * (self.bits != 8)
 
     def feed(self, data: bytes, final: bool) -> Iterator[Array]:
-        if self._telling:
-            self._held += data
-            first = next((b for b in self._held[:_SAMPLE_PROBE] if b in self._telling), None)
-            if first is None and not final and len(self._held) < _SAMPLE_PROBE:
-                return
-            if first in self._numbers:
-                self._values = self._numbers
-            data, self._held, self._telling = self._held, b"", set()
-        good = len(data)
-        if strays := data.translate(None, bytes(self._values)):
-            good = data.index(strays[0])
-        table = bytes.maketrans(bytes(self._values), bytes(self._numbers))
-        yield np.frombuffer(data[:good].translate(table), np.uint8)
-        self._offset += good
-        if strays:
-            raise FormatError(
-                f"byte {self._offset:,} is {strays[0]}, but the samples run from "
-                f"{min(self._values)} to {max(self._values)}; for random bytes use --from bytes"
-            )
+        for numbers in self._words.feed(data, final):
+            values = numbers.values
+            if self.bits == 1:
+                values = np.unpackbits(values, bitorder="big" if self._big else "little")
+            elif self.bits < 8:
+                shifts = np.arange(0, 8, self.bits, dtype=np.uint8)[:: -1 if self._big else 1]
+                values = (values[:, None] >> shifts).reshape(-1) & (1 << self.bits) - 1
+            yield values

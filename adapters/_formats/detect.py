@@ -3,38 +3,110 @@
 The beginning is looked at in fixed steps, so a pipe gets the same verdict as a file.
 """
 
-import itertools
 import re
 
 from arandom._distribution import Distribution
 from arandom._errors import FormatError
 from arandom._models import Model
 
-from .binary import byte_labels, can_pack
-from .encoded import Base64, Encoded, Hex
+from .binary import WORD_FORMATS, byte_labels, can_pack, is_signed, least_width, unpack_words
+from .columns import STAMP
+from .containers import headed_format
+from .encoded import WORD_DUMP, Base64, Encoded, Hex, counts_up
 from .labels import Labels
 from .lines import REPEAT_MARK, encoding_of
+from .numbers import integer_labels, positions
 
-STEPS = (*range(8, 128, 8), *(1 << power for power in range(7, 17)))
+_STEPS = (*range(8, 128, 8), *(1 << power for power in range(7, 17)))
 _ENOUGH_TEXT = 1024
 _ENOUGH_LABELS = 32  # bytes
 _ENOUGH_SAMPLES = 24  # that are not 0
+_ENOUGH_WORDS = 256  # bytes
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32), 127])
-_ARCHIVES = {b"PK\3\4": "a zip archive or a spreadsheet", b"\x1f\x8b\x08": "compressed with gzip"}
+_PRINTED = bytes([9, 10, 13, *range(32, 127)])
+_JSON = re.compile(r"""\s*(\[\s*)?\{\s*"(?!error")""")
+_OD_WORDS = re.compile(r"\A(?:(?: [0-9a-f]{4}){8}|(?: [0-9a-f]{8}){4}|(?: [0-9a-f]{16}){2})\n")
 
 
-def detect(start: bytes, model: Model, whole: bool) -> str | None:
-    """The format's name, or None if more than `start` is needed. `whole` says there is no more."""
-    for magic, kind in _ARCHIVES.items():
-        if start.startswith(magic):
-            raise FormatError(f"this is {kind}; unpack it or save it as CSV, or give --format raw")
-    binary = _is_binary(start, whole)
-    if binary:
-        return _binary_format(start, model, whole)
-    if binary is None:
-        plain = start.count(b"\n") >= 4 and 0 not in start and not can_pack(model)
-        return "text" if plain or _is_only_labels(start, model) else None
-    return _text_format(start, model, whole) if can_pack(model) else "text"
+class Detector:
+    """Holds the input's beginning until its format is certain."""
+
+    def __init__(self, model: Model, has_column: bool, byte_order: str | None) -> None:
+        self._model, self._has_column, self._byte_order = model, has_column, byte_order
+        self._start, self._steps = b"", list(_STEPS)
+
+    @property
+    def shortfall(self) -> int:
+        """The bytes until the next look."""
+        return self._steps[0] - len(self._start)
+
+    def feed(self, data: bytes, final: bool, live: bool) -> tuple[str, str | None, bytes] | None:
+        """The format, the byte order of its words, and all the input so far; or None as yet."""
+        self._start += data
+        format = None
+        is_bytes = can_pack(self._model) or self._model.size <= 256
+        if live and is_bytes and self._start[:64].translate(None, _PRINTED):
+            format = "raw"  # a slow device must not be kept waiting
+        while not format and len(self._start) >= self._steps[0]:
+            step = self._steps.pop(0)
+            format = self._detect(self._start[:step], whole=not self._steps)
+        format = format or (self._detect(self._start, whole=True) if final else None)
+        return (format, self._byte_order, self._start) if format else None
+
+    def _detect(self, start: bytes, whole: bool) -> str | None:
+        model = self._model
+        if start.startswith(b"RIFF") and len(start) < 12 and not whole:
+            return None
+        if headed := headed_format(start):
+            return headed
+        if start.startswith(b"\x1f\x8b\x08"):
+            raise FormatError(
+                "this is compressed with gzip; unpack it, or if it is noise give --format raw"
+            )
+        text = start.decode(encoding_of(start), "replace").replace("\r\n", "\n").replace("\r", "\n")
+        if re.fullmatch(r'\s*(\[\s*)?(\{\s*("\w{0,5})?)?', text.rstrip("\ufffd")) and not whole:
+            return None
+        binary = _is_binary(start, whole)
+        if not binary and _JSON.match(text):
+            return "json"
+        if self._has_column and not binary:
+            return "text"
+        if binary and self._has_column:
+            raise FormatError("this is binary data without a header, so it has no --column")
+        if binary and model.size > 256 and (self._byte_order or not can_pack(model)):
+            return self._words(start, whole)
+        if binary:
+            return _binary_format(start, model, whole)
+        if re.search(r"^\s*type\s*:", text, re.M | re.I) and re.search(r"numbit\s*:", text, re.I):
+            return "dieharder"
+        if binary is None:
+            lines = re.findall(r"^[^#\n].*\n", text, re.M)
+            plain = len(lines) >= 4 and 0 not in start and not can_pack(model)
+            return "text" if plain or _is_only_labels(start, model) else None
+        return _text_format(start, text, model, whole) if can_pack(model) else "text"
+
+    def _words(self, start: bytes, whole: bool) -> str | None:
+        """The width and order under which all the words are labels, if there is only one."""
+        if len(start) < _ENOUGH_WORDS and not whole:
+            return None
+        model, fitting = self._model, []
+        for format, width in WORD_FORMATS.items():
+            for order in [self._byte_order] if self._byte_order else ["little", "big"]:
+                values = unpack_words(start, width, order, is_signed(model))
+                found = positions(values, integer_labels(model), model)
+                if width >= least_width(model) and len(found) == len(values) > 0:
+                    fitting.append((format, order))
+        if not fitting and self._byte_order:
+            return "samples"  # which will point to the first word that does not fit
+        # Narrow words fit too where wide ones have zeros in them, so the widest count.
+        widest = [(format, order) for format, order in fitting if format == fitting[-1][0]]
+        if len(widest) != 1:
+            raise FormatError(
+                f"this is binary data, and it is not clear how it holds the symbols of {model}; "
+                "give --byte-order, or let `arandom inspect` find the words and their range"
+            )
+        [(format, self._byte_order)] = widest
+        return format
 
 
 def _is_only_labels(start: bytes, model: Model) -> bool:
@@ -67,8 +139,6 @@ def _is_binary(start: bytes, whole: bool) -> bool | None:
 
 def _binary_format(start: bytes, model: Model, whole: bool) -> str | None:
     if not can_pack(model):
-        if model.size > 256:
-            raise FormatError(f"this is binary data, which cannot hold the symbols of {model}")
         return "samples"
     known_bytes = model.size >= 256 and isinstance(model, Distribution)
     if model.size >= 256 and not known_bytes:
@@ -88,28 +158,30 @@ def _binary_format(start: bytes, model: Model, whole: bool) -> str | None:
     return "samples"
 
 
-def _text_format(start: bytes, model: Model, whole: bool) -> str | None:
-    text = start.decode(encoding_of(start), "replace").replace("\r", "\n")
-    if re.search(r"^\s*type\s*:", text, re.M | re.I) and re.search(r"numbit\s*:", text, re.I):
-        return "dieharder"
+def _text_format(start: bytes, text: str, model: Model, whole: bool) -> str | None:
     body = _body(Hex(), start)
     if not whole and len(body) < _ENOUGH_TEXT // 2:
         return None
     if re.search(r"^\s*\*\s*$", body, re.M):
         raise FormatError(REPEAT_MARK)
+    if _OD_WORDS.match(text):
+        raise FormatError(f"{WORD_DUMP}, or give --format hex to take it as it stands")
+    if STAMP.search(body, 0, 40) and not re.match(r"(\w\w:){4}", body):
+        return "text"
     if _is_dump(body):
         return "xxd"
     if _is_hex(body, model):
-        if _counts_up(body):
+        if counts_up(body):
             raise FormatError(
-                "the hex has a first column that looks like a counter or an offset; remove it, "
-                "or give --format xxd for offsets, or --format hex if it is data"
+                "the hex has a first column that looks like a counter or an offset; name the "
+                "data with --format hex --column 2, or give --format xxd for offsets"
             )
         return "hex"
     if _is_base64(_body(Base64(), start), whole):
         return "base64"
     if (
-        model.size < 256
+        model.size != 256
+        or is_signed(model)
         or not isinstance(model.labels, range)
         or not text.strip()
         or _is_decimal(body, model)
@@ -119,12 +191,12 @@ def _text_format(start: bytes, model: Model, whole: bool) -> str | None:
         raise FormatError("this is text of 0 and 1, not bytes; give --from bits")
     if re.fullmatch(r"[\s,;0-9]+", body):
         raise FormatError(
-            "this is text of digits, not bytes; say what they are with --from (digits, d6, 1..100) "
-            "or with --format hex or --format text"
+            "this is text of digits, not bytes; say what they are with --from (such as d6), "
+            "as `arandom inspect` suggests, or with --format hex or --format text"
         )
     raise FormatError(
         "this is text, not random bytes, and its form is uncertain; give --from for its labels, "
-        "or --format hex, base64, xxd or text (or raw, to take it as bytes)"
+        "as `arandom inspect` suggests, or --format hex, base64, xxd or text"
     )
 
 
@@ -137,17 +209,8 @@ def _is_dump(body: str) -> bool:
     row = re.match(r"(?:0x)?([0-9a-f]{4,16})(:?)\s+([0-9a-f]{2,})(.*)", body, re.I)
     if not row or not body.strip("01 \n"):
         return False
-    apart = len(row[3]) != len(row[1]) and (not int(row[1], 16) or _counts_up(body))
+    apart = len(row[3]) != len(row[1]) and (not int(row[1], 16) or counts_up(body))
     return apart or bool(row[2]) or row[4].endswith("|")
-
-
-def _counts_up(body: str) -> bool:
-    """Whether the lines begin with numbers that rise as an offset or a counter does."""
-    rows = re.findall(r"^\W*(?:0x)?([0-9a-f]{1,16})[^\w\n]+(\w+)", body, re.I | re.M)[:16]
-    values = [int(first, 16) for first, _ in rows]
-    # A few lines can be in order by chance, but then their first words look like the others.
-    enough = len(rows) >= (2 if rows and len(rows[0][0]) != len(rows[0][1]) else 10)
-    return enough and all(before < after for before, after in itertools.pairwise(values))
 
 
 def _is_hex(body: str, model: Model) -> bool:

@@ -1,33 +1,44 @@
 """Bytes written as text: hex, base64, the dumps of xxd and its kin, and dieharder's files."""
 
 import base64
+import itertools
+import logging
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import suppress
 
-from arandom._arguments import brief
 from arandom._errors import FormatError
 
+from .columns import STAMP, SURELY_COUNTING, Column, Columns, cells
 from .lines import REPEAT_MARK, Block, Lines
 
-_PROSE = re.compile(r"[^\W\d]{3}|\ufffd")
-_RADIXES = {"d": 10, "i": 10, "u": 10, "x": 16, "X": 16, "o": 8, "b": 2}
+PROSE = re.compile(r"[^\W\d]{3}|\ufffd")
+WORD_DUMP = (
+    "this is a dump of words, which swaps their bytes and pads the last; "
+    "dump single bytes with xxd, hexdump -Cv or od -v -tx1"
+)
+_log = logging.getLogger("arandom")
 
 
 class Encoded(ABC):
     """Turns the bytes of a text into the bytes that it spells."""
 
     comments = True
+    details = ""
 
     def __init__(self) -> None:
         self.lines = Lines(self.is_title, self.comments)
 
     def feed(self, data: bytes, final: bool) -> Iterator[bytes]:
-        for block in self.lines.feed(data, final):
+        for block in self._blocks(data, final):
             yield from self._read(block)
         if final:
             yield self._finish()
             self.lines.require_data("the format's data")
+
+    def _blocks(self, data: bytes, final: bool) -> Iterator[Block]:
+        return self.lines.feed(data, final)
 
     @abstractmethod
     def is_title(self, line: str) -> bool: ...
@@ -39,22 +50,78 @@ class Encoded(ABC):
         return b""
 
 
+def counts_up(text: str, surely: bool = False) -> bool:
+    """Whether the lines begin with hex numbers that rise as an offset or a counter does."""
+    rows = re.findall(r"^\W*(?:0x)?([0-9a-f]{1,16})[^\w\n]+(\w+)", text, re.I | re.M)[:16]
+    values = [int(first, 16) for first, _ in rows]
+    # A few lines can be in order by chance, but then their first words look like the others.
+    apart = rows and len(rows[0][0]) != len(rows[0][1]) and not (surely and values[0] > 1)
+    enough = len(rows) >= (2 if apart else SURELY_COUNTING if surely else 10)
+    return enough and all(before < after for before, after in itertools.pairwise(values))
+
+
+def refuse_stamps(block: Block) -> None:
+    """A date at the beginning of a line is made of hex digits and signs too."""
+    if (stamp := STAMP.search(block.text, 0, 40)) and len(stamp[0]) >= 10:
+        raise block.error(stamp.start(), "this is a date or a time, not data; cut it out first")
+
+
 def _stray(block: Block, offset: int, expected: str) -> FormatError:
     found = block.text[offset]
     return block.error(offset, REPEAT_MARK if found == "*" else f"{found!r} is not {expected}")
+
+
+def _is_hex(word: str) -> bool:
+    return bool(re.fullmatch("(0x)?[0-9a-f]+", word, re.I))
+
+
+def _stamped(rest: str, line: str) -> str:
+    if rest.strip():
+        return f"this is a date or a time, not data; give --column {len(cells(line))} for the rest"
+    return "this is a date or a time, and what follows a # is a comment; cut the data out first"
 
 
 class Hex(Encoded):
     FILLER = re.compile(r"""(?<![0-9a-f])0x|\\x|[\s,;:"'\[\]{}\x1a\ufeff-]""", re.I)
     _UNPADDED = re.compile(r"(?<!\w)(\w\w){0,7}\w(?!\w)")
 
-    def __init__(self) -> None:
+    def __init__(self, column: Column = None, may_be_odd: bool = False) -> None:
         super().__init__()
-        self._odd = ""
+        self._odd, self._may_be_odd, self._nibbles = "", may_be_odd, False
+        self._columns = Columns(Lines, lambda line, _: self.is_title(line), _is_hex, column)
+        self._first: list[Block] | None = []
+        self._chosen = column is not None
+
+    def _blocks(self, data: bytes, final: bool) -> Iterator[Block]:
+        """The first lines wait until it is clear that they hold nothing but data."""
+        blocks = (self._columns if self._chosen else self.lines).feed(data, final)
+        if self._first is None:
+            yield from blocks
+            return
+        self._first += blocks
+        text = "".join(block.text + "\n" * self._chosen for block in self._first)
+        lines, words = text.split("\n")[:SURELY_COUNTING], self.FILLER.sub(" ", text).split()
+        plain = len(lines) > 1 and len(words[0] if words else "") > 16
+        if not (final or plain or len(lines) == SURELY_COUNTING or len(text) > 2048):
+            return
+        first, self._first = self._first, None
+        if (
+            first
+            and (stamp := STAMP.search(lines[0], 0, 40))
+            and ":" not in lines[0][stamp.end() :]
+        ):
+            raise first[0].error(stamp.start(), _stamped(lines[0][stamp.end() :], lines[0]))
+        if counts_up(text, surely=True):
+            raise FormatError(
+                "the hex has a first column that is a counter or an offset; give --format xxd "
+                "for offsets, or name the data with --column 2"
+            )
+        self._nibbles = len(words) >= 8 and all(len(word) == 1 for word in words[:8])
+        yield from first
 
     def is_title(self, line: str) -> bool:
         rest = self.FILLER.sub("", line)
-        return 3 * len(re.sub("[0-9a-fA-F]", "", rest)) >= len(rest) and bool(_PROSE.search(line))
+        return 3 * len(re.sub("[0-9a-fA-F]", "", rest)) >= len(rest) and bool(PROSE.search(line))
 
     def _read(self, block: Block) -> Iterator[bytes]:
         text = self.FILLER.sub(lambda match: " " * len(match[0]), block.text)
@@ -65,8 +132,9 @@ class Hex(Encoded):
             (
                 match.start()
                 for match in self._UNPADDED.finditer(text)
-                if match.end() < end + (not stray)
-                and (match.start() or block.column == 1)
+                if not self._nibbles
+                and match.end() < end + (not stray)
+                and (match.start() or block.column == 1 or self._chosen)
                 and (len(self._odd) + match.start() - text.count(" ", 0, match.start())) % 2 == 0
             ),
             None,
@@ -81,8 +149,11 @@ class Hex(Encoded):
             raise _stray(block, end, "a hex digit")
 
     def _finish(self) -> bytes:
+        problem = "the input ends in the middle of a byte: its hex digits are odd"
+        if self._odd and not (self._may_be_odd or self._nibbles):
+            raise FormatError(f"{problem}; --format hex leaves out the last")
         if self._odd:
-            raise FormatError("the input ends in the middle of a byte: its hex digits are odd")
+            _log.warning("warning: %s, so the last is left out", problem)
         return b""
 
 
@@ -94,9 +165,10 @@ class Base64(Encoded):
         self._rest = ""
 
     def is_title(self, line: str) -> bool:
-        return bool(re.search(r"\w\W? \w", line) and _PROSE.search(line))
+        return bool(re.search(r"\w\W? \w", line) and PROSE.search(line))
 
     def _read(self, block: Block) -> Iterator[bytes]:
+        refuse_stamps(block)
         stray = re.search(r"[^A-Za-z0-9+/_= \t\n\"\x1a\ufeff-]", block.text)
         end = stray.start() if stray else len(block.text)
         *ended, self._rest = re.split("=+", self._rest + block.text[:end].translate(self._URL_SAFE))
@@ -131,6 +203,8 @@ class Dump(Encoded):
     def __init__(self) -> None:
         super().__init__()
         self._expected: dict[int, int] | None = None  # the next offset, in each radix that fits
+        self._turned: bool | None = None
+        self._hex_width = 0
 
     def is_title(self, line: str) -> bool:
         return not re.match(r"\s*((0x)?[0-9][0-9a-fA-F]{1,15}(\s|:|$)|\*)", line)
@@ -144,6 +218,8 @@ class Dump(Encoded):
                 raise line.error(0, REPEAT_MARK)
             row = self._ROW.fullmatch(content)
             groups = (row["groups"] or row["bytes"]).split() if row else []
+            if re.fullmatch(r"[0-9a-f]{6,}(\s+([0-9a-f]{4})+)+", content, re.I):
+                raise line.error(0, WORD_DUMP)
             if not row or any(len(group) % 2 for group in groups):
                 raise line.error(
                     0, "this is no line of xxd, hexdump -C or od -tx1, the dumps of single bytes"
@@ -151,9 +227,24 @@ class Dump(Encoded):
             if all(re.fullmatch("[01]{8}", group) for group in groups):  # xxd -b
                 data = bytes(int(group, 2) for group in groups)
             else:
-                data = bytes.fromhex("".join(groups))
+                data = self._in_order(line.text.rstrip("\r\n"), groups)
             self._check_offset(line, row["offset"], len(data), octal=not row["groups"])
             yield data
+
+    def _in_order(self, line: str, groups: list[str]) -> bytes:
+        """xxd -e turns each group round, which only the text beside it shows."""
+        forwards = bytes.fromhex("".join(groups))
+        area = line.partition(":")[2]
+        self._hex_width = self._hex_width or max(len(" ".join(groups)) + 1, 36)
+        if self._turned is False or not re.fullmatch(r"( +(\w\w)+)+ *", area[: self._hex_width]):
+            return forwards
+        with suppress(ValueError):
+            turned = b"".join(bytes.fromhex(x)[::-1] for x in area[: self._hex_width].split())
+            text = area[self._hex_width :].strip()
+            fits = [text == _shown(data) for data in (forwards, turned)]
+            self._turned = fits[1] if sum(fits) == 1 else self._turned
+            return turned if self._turned else forwards
+        return forwards
 
     def _check_offset(self, line: Block, offset: str, count: int, octal: bool) -> None:
         radixes = [
@@ -167,48 +258,5 @@ class Dump(Encoded):
         self._expected = {radix: value + count for radix, value in found.items()}
 
 
-class Dieharder(Encoded):
-    """A header of type, count and numbit, then one number a line. High bits come first."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._header: dict[str, str] = {}
-        self._read_so_far = self._bits = self._bit_count = 0
-
-    def is_title(self, line: str) -> bool:
-        if field := re.fullmatch(r"\s*(type|count|numbit)\s*:\s*(\w{1,18})\s*", line, re.I):
-            self._header[field[1].lower()] = field[2]
-        return bool(field) or (not self._header and bool(_PROSE.search(line)))
-
-    def _read(self, block: Block) -> Iterator[bytes]:
-        try:
-            radix, width = _RADIXES[self._header["type"]], int(self._header["numbit"])
-            count = int(self._header["count"])
-        except (KeyError, ValueError):
-            width = 0
-        if not 1 <= width <= 64:
-            raise block.error(0, "expected dieharder's header: type: d, count: N, numbit: 1 to 64")
-        output, problem = bytearray(), None
-        for match in re.finditer(r"[^\s\x1a]+", block.text):
-            try:
-                value = int(match[0], radix) if match[0].isalnum() else -1
-            except ValueError:
-                value = -1
-            if not 0 <= value < 1 << width:
-                problem = f"{brief(match[0])} is not a number of {width} bits"
-            elif self._read_so_far == count:
-                problem = f"there are more numbers than the header's count of {count:,}"
-            if problem:
-                yield bytes(output)
-                raise block.error(match.start(), problem)
-            whole, self._bit_count = divmod(self._bit_count + width, 8)
-            ready, self._bits = divmod(self._bits << width | value, 1 << self._bit_count)
-            output += ready.to_bytes(whole)
-            self._read_so_far += 1
-        yield bytes(output)
-
-    def _finish(self) -> bytes:
-        count = self._header.get("count", "0")
-        if count.isdigit() and self._read_so_far < int(count):
-            raise FormatError(f"the header promises {count} numbers, but {self._read_so_far} came")
-        return b""
+def _shown(data: bytes) -> str:
+    return "".join(chr(byte) if 32 <= byte < 127 else "." for byte in data).strip()

@@ -1,7 +1,8 @@
 """The spellings of a model's labels in text."""
 
+import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from decimal import Decimal
 from difflib import get_close_matches
@@ -13,6 +14,7 @@ from arandom._arguments import brief
 from arandom._models import Model
 
 from .lines import MISSING, REPEAT_MARK, Block
+from .numbers import expected, positions
 
 MAX_LABELS = 1 << 20
 _SEPARATORS = ",;|\"'[](){}\x1a\ufeff\u200b\u201c\u201d\u2018\u2019"
@@ -22,6 +24,9 @@ _WORD = re.compile(r"[^\W\d]{2}|\ufffd|^[dD]\d|(?![\0-\u2e7f])[^\W\d]")
 _WORDLESS_TITLE = re.compile(r"[-=_*\s]{3,}|\d{4}-\d\d-\d\d[\s,;]*|\W*[^\W\d](\W+[^\W\d])+\W*")
 _COIN = {"h": ("h", "head", "heads"), "t": ("t", "tail", "tails")}
 _STRAY = 255
+_PLAIN_INTEGERS = re.compile(r"[-0-9, \t\n]*")
+_STYLE_WORDS = 32  # after which it is clear whether a file groups its labels
+_log = logging.getLogger("arandom")
 
 
 class Labels:
@@ -37,7 +42,7 @@ class Labels:
         self._known = {name: number for number, name in enumerate(names)}
         self._folded = _folded_spellings(names)
         self._letters = {s: n for s, n in self._spellings() if len(s) == 1}
-        self._compact = len(set(self._letters.values())) == model.size
+        self.compact = len(set(self._letters.values())) == model.size
 
         used = set("".join(names))
         self.has_comments = "#" not in used
@@ -47,6 +52,8 @@ class Labels:
         self.word = re.compile(rf"[^\s{separators}](?:{inside}[^\s{separators}])?")
         self._blanks = bytes(b for b in range(128) if not self.word.match(chr(b)))
         self._table = bytes(self._letters.get(chr(b), _STRAY) & 255 for b in range(256))
+        self._singles, self._runs, self._warned = 0, 0, False
+        self._first_run: tuple[str, str] | None = None
 
     def _spellings(self) -> Iterator[tuple[str, int]]:
         for folded, number in self._folded.items():
@@ -59,7 +66,7 @@ class Labels:
             return [known]
         if self.is_run(word):
             return [self._letters[letter] for letter in word]
-        if (number := _NUMBER.fullmatch(word)) and (number[1] or number[2] or not self._compact):
+        if (number := _NUMBER.fullmatch(word)) and (number[1] or number[2] or not self.compact):
             exact = Decimal(word.replace("\u2212", "-"))
             if (value := int(exact)) != exact:
                 return None
@@ -68,9 +75,13 @@ class Labels:
             return [self._known[str(value)]] if str(value) in self._known else None
         return None
 
+    def is_label(self, word: str) -> bool:
+        """Whether a word stands for one symbol or several."""
+        return self.symbols(word) is not None
+
     def is_run(self, text: str) -> bool:
         """Whether `text` is one-character labels and nothing else."""
-        return self._compact and all(letter in self._letters for letter in text)
+        return self.compact and all(letter in self._letters for letter in text)
 
     def is_title(self, line: str, first: bool) -> bool:
         """A title has words, and they outnumber what could be data; so a typo is never one."""
@@ -98,28 +109,79 @@ class Labels:
             and get_close_matches(word.casefold(), self._folded, 1, 0.8)
         ):
             return 1
-        mostly = sum(letter in self._letters for letter in word) * (
-            self._compact and word.isalnum()
-        )
+        mostly = sum(letter in self._letters for letter in word) * (self.compact and word.isalnum())
         return mostly if mostly > len(word) * (0.5 if alone and len(word) > 3 else 0.74) else 0
 
-    def read(self, block: Block, start: int = 0, end: int | None = None) -> Iterator[Array]:
-        """The symbols in part of a block, and then an error if a word is no label."""
-        text, dtype = block.text[start:end], self._model._dtype
-        if self._compact and self._model.size < _STRAY and text.isascii():
+    def read(self, blocks: Iterable[Block]) -> Iterator[Array]:
+        """The symbols in the blocks, and then an error if a word is no label."""
+        taken: list[Block] = []
+        try:
+            taken.extend(blocks)
+        finally:  # what came before an error is still good
+            if self.compact:
+                self._watch_runs(taken)
+            if (symbols := self._all_at_once("\n".join(block.text for block in taken))) is not None:
+                yield symbols
+            else:
+                for block in taken:
+                    yield from self._word_by_word(block)
+
+    def _all_at_once(self, text: str) -> Array | None:
+        """The symbols of text in its plainest form, which is what long input has."""
+        if self.compact and self._model.size < _STRAY and text.isascii():
             numbers = text.encode().translate(self._table, self._blanks)
-            if _STRAY not in numbers:
-                yield np.frombuffer(numbers, np.uint8)
+            return None if _STRAY in numbers else np.frombuffer(numbers, np.uint8)
+        with suppress(KeyError, ValueError, OverflowError):
+            if self._range and not self.compact and _PLAIN_INTEGERS.fullmatch(text):
+                words = text.replace(",", " ").split()
+                values = np.array(list(map(int, words)), np.int64 if "-" in text else np.uint64)
+                symbols = positions(values, self._range, self._model)
+                return symbols if len(symbols) == len(values) else None
+            known = map(self._known.__getitem__, self.word.findall(text))
+            return np.array(list(known), self._model._dtype)
+        return None
+
+    def _watch_runs(self, blocks: list[Block]) -> None:
+        """Among separated labels, 12 may be a slip rather than a 1 and a 2."""
+        for block in blocks:
+            if self._warned or self._runs > _STYLE_WORDS // 2:
                 return
-        with suppress(KeyError):
-            yield np.array(list(map(self._known.__getitem__, self.word.findall(text))), dtype)
-            return
+            if (
+                self._singles >= _STYLE_WORDS
+                and not self._first_run
+                and not re.search(r"\w\w", block.text)
+            ):
+                continue
+            for match in self.word.finditer(block.text):
+                if len(self.symbols(match[0]) or ()) > 1:
+                    self._runs += 1
+                    self._first_run = self._first_run or (block.place(match.start()), match[0])
+                else:
+                    self._singles += 1
+                self.warn_of_runs(final=False)
+                if self._warned or self._runs > _STYLE_WORDS // 2:
+                    return
+
+    def warn_of_runs(self, final: bool) -> None:
+        enough = final or self._singles >= _STYLE_WORDS
+        if enough and self._first_run and self._singles > self._runs and not self._warned:
+            self._warned, (place, word) = True, self._first_run
+            _log.warning(
+                "warning: %s: %s is read as %d symbols, though most stand alone; if it is a slip, "
+                "correct it",
+                place,
+                brief(word),
+                len(word),
+            )
+
+    def _word_by_word(self, block: Block) -> Iterator[Array]:
+        text, dtype = block.text, self._model._dtype
         found: list[int] = []
         for match in self.word.finditer(text):
             if (symbols := self.symbols(match[0])) is None:
                 good, problem = self._problem(match[0])
                 yield np.array(found + [self._letters[c] for c in match[0][:good]], dtype)
-                raise block.error(start + match.start() + good, problem)
+                raise block.error(match.start() + good, problem)
             found += symbols
         yield np.array(found, dtype)
 
@@ -129,18 +191,16 @@ class Labels:
         if word == "*":
             return 0, REPEAT_MARK
         if "\ufffd" in word:
-            return 0, "this is not UTF-8 or UTF-16 text; save the file as UTF-8"
-        if self._compact and word.isalnum():
+            return 0, "this is not UTF-8 or UTF-16 text; name its code page with --encoding"
+        if self.compact and word.isalnum():
             good = next(index for index, letter in enumerate(word) if letter not in self._letters)
             word = word[good:] if word[good:].isalpha() and not good else word[good]
         longest = max(len(str(labels[0])), len(str(labels[-1])))
-        if self._range and not self._compact and word.isdigit() and len(word) > longest:
+        if self._range and not self.compact and word.isdigit() and len(word) > longest:
             return 0, f"{brief(word)} is ambiguous: labels of several digits need separators"
-        if self._range and self._range.step == 1:
-            expected = f"{brief(labels[0])} to {brief(labels[-1])}"
-        else:
-            expected = ", ".join(map(brief, labels[:6])) + ", ..." * (self._model.size > 6)
-        return good, f"{brief(word)} is not one of the source's labels, which are {expected}"
+        if self._range and re.fullmatch(r"[-+]?\d*\.\d+", word):
+            return good, f"{brief(word)} is no whole number; log the converter's own counts"
+        return good, f"{brief(word)} is no label: {expected(labels, word)}"
 
 
 def _folded_spellings(names: list[str]) -> dict[str, int]:

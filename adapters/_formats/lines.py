@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from arandom._arguments import brief
 from arandom._errors import FormatError
@@ -25,33 +25,50 @@ _LAST_BREAK = re.compile(r".*[\s,;|]", re.S)
 _PADDING = ' \t\n\xa0\ufeff,;"['  # what spreadsheets fill empty cells and rows with
 _CELL_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 _COMMENT = re.compile(rf"(?!{_CELL_ERROR})#.*")
+# A log's 07:08:10,123 is one time, and not two cells.
+_MILLISECONDS = re.compile(r"(?<=\d:\d\d:\d\d),(?=\d{3}(?:[ \t]+\S|[\];]))")
 MISSING = re.compile(rf"[-+]?(nan|inf|infinity)|n/a|na|null|{_CELL_ERROR}", re.I)
 
 
-def encoding_of(start: bytes) -> str:
-    """The encoding that text beginning with these bytes must have."""
+def encoding_of(start: bytes, stated: str | None = None) -> str:
+    """The encoding of text that begins with these bytes. A byte-order mark overrules the user."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
+    if stated:
+        return stated
     for encoding, pattern in _UNMARKED.items():
         if len(start) > 1 and re.fullmatch(pattern, start[:4], re.S):
             return encoding
     return "utf-8"
 
 
-@dataclass(frozen=True)
-class Block:
+def require_encoding(encoding: str | None) -> None:
+    """Refuse a name that is not that of a text encoding."""
+    try:
+        "a".encode(encoding or "ascii")
+    except LookupError:
+        raise ValueError(f"encoding must be one such as cp1252, got {brief(encoding)}") from None
+
+
+class Block(NamedTuple):
     """Whole lines, or a piece of a long one, with the line and column of the first character."""
 
     text: str
     line: int
     column: int
 
+    def part(self, start: int, end: int | None = None) -> "Block":
+        lines = self.text.count("\n", 0, start)
+        column = start - self.text.rfind("\n", 0, start) if lines else self.column + start
+        return Block(self.text[start:end], self.line + lines, column)
+
+    def place(self, offset: int) -> str:
+        part = self.part(offset, offset)
+        return f"line {part.line}, column {part.column}"
+
     def error(self, offset: int, problem: str) -> FormatError:
-        before = self.text[:offset]
-        lines = before.count("\n")
-        column = offset - before.rfind("\n") if lines else self.column + offset
-        return FormatError(f"line {self.line + lines}, column {column}: {problem}")
+        return FormatError(f"{self.place(offset)}: {problem}")
 
     def lines(self) -> Iterator["Block"]:
         for index, match in enumerate(re.finditer(r".*\n|.+", self.text)):
@@ -69,7 +86,9 @@ class Lines:
         is_title: Callable[[str], bool],
         comments: bool = True,
         is_plain: Callable[[str], bool] = lambda text: False,
+        encoding: str | None = None,
     ) -> None:
+        self._encoding = encoding
         self._is_title, self._comments, self._is_plain = is_title, comments, is_plain
         self.titles: list[str] = []
         self._start = b""
@@ -83,7 +102,8 @@ class Lines:
             if len(self._start) < 4 and not final:
                 return
             # Text in a legacy code page is fine in a title, and an error where it is data.
-            self._decoder = codecs.getincrementaldecoder(encoding_of(self._start))("replace")
+            encoding = encoding_of(self._start, self._encoding)
+            self._decoder = codecs.getincrementaldecoder(encoding)("replace")
             data = self._start
         if text := self._decoder.decode(data, final):
             skip, self._after_return = self._after_return and text[0] == "\n", text[-1] == "\r"
@@ -103,6 +123,8 @@ class Lines:
         line, column = self._line, self._column
         self._line += text.count("\n")
         self._column = len(text) - text.rfind("\n") if self._line > line else column + len(text)
+        if ":" in text:
+            text = _MILLISECONDS.sub(".", text)
         if self._comments:
             text = "# " * self._in_comment + text
             self._in_comment = bool(_COMMENT.search(text, text.rfind("\n") + 1))

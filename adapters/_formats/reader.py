@@ -1,26 +1,43 @@
-"""Any input's bytes to a model's symbols, a piece at a time."""
+"""Any input's bytes to a model's symbols, a piece at a time.
+
+Text that spells bytes is decoded first. Then packed bytes are cut into symbols, words of text are
+looked up as labels, and every other format yields numbers, which `Matched` checks.
+"""
 
 from collections.abc import Iterator
+from typing import Protocol
 
 from arandom._alphabet import Array
 from arandom._arguments import brief, integer
+from arandom._errors import FormatError
 from arandom._models import Model, require_model
 
-from .binary import Packed, Samples, can_pack
-from .detect import STEPS, detect
-from .encoded import Base64, Dieharder, Dump, Encoded, Hex
+from .binary import WORD_FORMATS, Packed, Words, can_pack, is_signed, least_width
+from .columns import Column
+from .containers import HEAD, headed_format, refuse_container
+from .detect import Detector
+from .dieharder import Dieharder
+from .encoded import Base64, Dump, Encoded, Hex
+from .json_values import Json
+from .lines import require_encoding
+from .numbers import Matched
+from .samples import Npy, Wav
 from .text import Text
 
-_ENCODINGS: dict[str, type[Encoded]] = {
-    "hex": Hex,
-    "base64": Base64,
-    "xxd": Dump,
-    "dieharder": Dieharder,
-}
-FORMATS = ("auto", "raw", "samples", "text", *_ENCODINGS)
-BIT_ORDERS = ("big", "little")
+_ENCODED = ("hex", "base64", "xxd")
+_TEXTUAL = ("text", "json", "dieharder", *_ENCODED)
+_WITH_COLUMNS = ("auto", "text", "json", "wav", "npy", "hex")
+FORMATS = ("auto", "raw", "samples", *WORD_FORMATS, "wav", "npy", *_TEXTUAL)
+ORDERS = ("big", "little")
 _MOST_TEXT = 1 << 13  # bytes at once, since parsing holds the event loop
 _MOST_BINARY = 1 << 16
+
+
+class _Symbols(Protocol):
+    @property
+    def details(self) -> str: ...
+
+    def feed(self, data: bytes, final: bool) -> Iterator[Array]: ...
 
 
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
@@ -30,83 +47,122 @@ def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
 
 
 class Reader:
-    """Feed it bytes; it yields symbols, and raises `FormatError` after the last good one."""
+    """Feed it bytes; it yields symbols, and raises `FormatError` after the last good one.
+
+    Whoever opens the input may first set its `size` in bytes, or say that it is `live`: a device,
+    which was perhaps sending before anyone listened.
+    """
 
     def __init__(
         self,
         model: Model,
         format: str = "auto",
         bit_order: str = "big",
-        column: str | int | None = None,
+        column: Column = None,
+        byte_order: str | None = None,
+        encoding: str | None = None,
     ) -> None:
         require_choice("format", format, FORMATS)
-        require_choice("bit_order", bit_order, BIT_ORDERS)
-        self.model, self._bit_order = require_model("model", model), bit_order
+        require_choice("bit_order", bit_order, ORDERS)
+        if byte_order is not None:
+            require_choice("byte_order", byte_order, ORDERS)
+        require_encoding(encoding)
+        self.model, self.format = require_model("model", model), format
+        self._bit_order, self._byte_order, self._encoding = bit_order, byte_order, encoding
         self._column = (
             column if column is None or isinstance(column, str) else integer("column", column, 1)
         )
-        if column is not None and format not in ("auto", "text"):
-            raise ValueError(f"column needs format 'text', got {format!r}")
-        self.format = "auto"
-        self._start, self._steps = b"", list(STEPS)
-        self._encoding: Encoded | None = None
-        self._symbols: Packed | Samples | Text | None = None
-        if format != "auto" or column is not None:
-            self._settle("text" if format == "auto" else format)
+        if column is not None and format not in _WITH_COLUMNS:
+            raise ValueError(f"column needs format 'text', 'json', 'wav' or 'npy', got {format!r}")
+        self.size: int | None = None
+        self.live, self.checks_headers = False, True
+        self._stated, self._head = format != "auto", b""
+        self._detector = Detector(self.model, column is not None, byte_order)
+        self._decoder: Encoded | None = None
+        self._symbols: _Symbols | None = None
+        if self._stated:
+            self._settle()  # only to refuse what cannot work, since `size` is not known yet
+            self._symbols = None
 
-    def _settle(self, format: str) -> None:
-        self.format = format
+    def _settle(self) -> _Symbols:
+        format, model, column = self.format, self.model, self._column
+        if format in _ENCODED:
+            self._decoder = self._decoder_for(format)
         if format == "text":
-            self._symbols = Text(self.model, self._column)
-        elif format != "samples" and can_pack(self.model):
-            self._symbols = Packed(self.model, self._bit_order)
+            self._symbols = Text(model, column, self._encoding, self.live and not self._stated)
+        elif format == "json":
+            self._symbols = Matched(Json(column, self._encoding), model)
+        elif format in ("wav", "npy"):
+            samples = (Wav if format == "wav" else Npy)(model, column, self.size)
+            self._symbols = Matched(samples, model)
+        elif format == "dieharder":
+            self._symbols = Dieharder(model, self._bit_order)
         else:
-            self._symbols = Samples(self.model)
-        if format in _ENCODINGS:
-            self._encoding = _ENCODINGS[format]()
+            self._symbols = self._binary()
+        return self._symbols
+
+    def _decoder_for(self, format: str) -> Encoded:
+        if format == "hex":
+            return Hex(self._column, may_be_odd=self._stated)
+        return Base64() if format == "base64" else Dump()
+
+    def _binary(self) -> _Symbols:
+        model, order = self.model, self._byte_order
+        width = WORD_FORMATS.get(self.format) or least_width(model)
+        words = self.format in ("samples", *WORD_FORMATS) or (width > 1 and order)
+        if can_pack(model) and not words:
+            return Packed(model, self._bit_order)
+        if width > 1 and not order:
+            raise FormatError(
+                f"words of {8 * width} bits for {model} need a byte order; give --byte-order "
+                "little, as most machines write them, or big"
+            )
+        signed = is_signed(model) and (width > 1 or self.format == "samples")
+        return Matched(Words(width, order or "big", signed), model, may_count_from_0=True)
 
     @property
     def description(self) -> str:
         """The format, and what was left out as not being data."""
-        symbols, name = self._symbols, self.format
-        if isinstance(symbols, Packed) and symbols.bits != 8:
-            name += f", packed {'high' if self._bit_order == 'big' else 'low'} end first"
-        elif isinstance(symbols, Samples):
-            name += ", one symbol a byte"
-        elif isinstance(symbols, Text) and symbols.notes:
-            name += f", without {' and '.join(symbols.notes)}"
-        return name
+        parts = (part.details for part in (self._decoder, self._symbols) if part)
+        return ", ".join(filter(None, [self.format, *parts]))
 
     @property
     def is_packed(self) -> bool:
         """Whether the same input can be read as symbols of another width."""
-        return isinstance(self._symbols, Packed)
+        return isinstance(self._symbols, Packed) or self.description == "dieharder"
 
     def request(self, want: int) -> int:
         """How many bytes to read for `want` symbols."""
-        if not self._symbols:
-            return self._steps[0] - len(self._start)
-        if self._encoding or isinstance(self._symbols, Text):
-            return min(max(2 * want, 256), _MOST_TEXT)
-        return min(-(-want * self._symbols.bits // 8), _MOST_BINARY)
+        if self.size is not None and len(self._head) < min(HEAD, self.size):
+            return HEAD
+        if self.format == "auto":
+            return self._detector.shortfall
+        if self.format in (*_TEXTUAL, "wav", "npy"):
+            return min(max(2 * want, 256), _MOST_TEXT if self.format in _TEXTUAL else _MOST_BINARY)
+        symbols = self._symbols or self._settle()
+        width = WORD_FORMATS.get(self.format) or least_width(self.model)
+        bits = symbols.bits if isinstance(symbols, Packed) else 8 * width
+        return min(-(-want * bits // 8), _MOST_BINARY)
 
     def feed(self, data: bytes, final: bool = False) -> Iterator[Array]:
-        if not self._symbols:
-            self._start += data
-            if not (format := self._detect(final)):
+        if len(self._head) < HEAD:
+            self._head += data[: HEAD - len(self._head)]
+            self._refuse_headers()
+        if self.format == "auto":
+            if not (found := self._detector.feed(data, final, self.live)):
                 return
-            self._settle(format)
-            data, self._start = self._start, b""
-        assert self._symbols
-        if self._encoding:
-            for decoded in self._encoding.feed(data, final):
-                yield from self._symbols.feed(decoded, final=False)
+            self.format, self._byte_order, data = found
+        symbols = self._symbols or self._settle()
+        if self._decoder:
+            for decoded in self._decoder.feed(data, final):
+                yield from symbols.feed(decoded, final=False)
             data = b""
-        yield from self._symbols.feed(data, final)
+        yield from symbols.feed(data, final)
 
-    def _detect(self, final: bool) -> str | None:
-        while len(self._start) >= self._steps[0]:
-            step = self._steps.pop(0)
-            if format := detect(self._start[:step], self.model, whole=not self._steps):
-                return format
-        return detect(self._start, self.model, whole=True) if final else None
+    def _refuse_headers(self) -> None:
+        """Whatever format was stated, a header must not become output."""
+        if not self.checks_headers:
+            return
+        refuse_container(self._head)
+        if (actual := headed_format(self._head)) and self.format not in ("auto", actual):
+            raise FormatError(f"this is a {actual.upper()} file; leave out --format")

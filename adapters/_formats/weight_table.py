@@ -10,13 +10,13 @@ from typing import NamedTuple
 from arandom._arguments import brief
 from arandom._errors import FormatError
 from arandom._exact import ratio
+from arandom._spelling import decimal_mark, plain_number
 
 from .lines import MISSING
 
 WEIGHT_NAMES = {"weight", "weights", "probability", "prob", "p", "count", "frequency", "share"}
 LABEL_NAMES = {"label", "labels", "name", "outcome", "symbol", "backend", "item", "key"}
-_NUMERIC = re.compile(rf"[-+\u2212(]?\s*[.,]?\d|({MISSING.pattern})$", re.I)
-_GROUPED = re.compile(r"[1-9]\d{0,2}([ ,.'\u2019\xa0\u202f])\d{3}(?:\1\d{3})*(?:([.,])\d+)?")
+NUMERIC = re.compile(rf"[-+\u2212(]?\s*[.,]?\d|({MISSING.pattern})$", re.I)
 _SNIFFED_ROWS = 50
 
 
@@ -28,12 +28,20 @@ class _Row(NamedTuple):
 
 def from_table(text: str) -> dict[str, Fraction] | list[Fraction]:
     """Rows of a label and a weight, or of a weight alone; or the same in columns."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # In YAML and TOML, a mapping is such a table with other punctuation.
+    text = re.sub(r"(?m)^(---|\[\w+\]|\w+:)[ \t]*$", "", text)
+    text = re.sub(
+        r"(?m)^[ \t]*(?:- )?([^\t\n;|,=]+?) ?: +([-+]?[\d.][^\s#]*(?: %)?)(?: +#.*)? *$",
+        r"\1\t\2",
+        text,
+    )
     delimiter = _delimiter(text)
     rows = _upright(_without_empty_columns(list(_rows(text, delimiter))))
     first = next((i for i, row in enumerate(rows) if _is_data(row, len(rows[-1].cells))), None)
     if first is None:
-        raise FormatError("found no weights; write one label and one number on each line")
+        raise FormatError(
+            "found no weights; write one label, or a label and a number, on each line"
+        )
     above, rows = rows[:first], rows[first:]
     label_at, weight_at = _columns(above, rows[0])
     for row in rows:
@@ -42,13 +50,7 @@ def from_table(text: str) -> dict[str, Fraction] | list[Fraction]:
             raise FormatError(
                 f"line {row.line} has {found} cells, but the first row has {expected}"
             )
-    percents = [row for row in rows if "%" in row.cells[weight_at]]
-    if percents and (
-        bare := [r for r in rows if "%" not in r.cells[weight_at] and r.cells[weight_at] != "0"]
-    ):
-        raise FormatError(f"line {bare[0].line} has no % sign, but line {percents[0].line} has")
-    numbers = _Numbers([row.cells[weight_at] for row in rows], delimiter)
-    weights = [numbers.read(row.line, row.cells[weight_at]) for row in rows]
+    weights = read_column([(f"line {x.line}", x.cells[weight_at]) for x in rows], delimiter)
     if label_at is None:
         return weights
     labelled: dict[str, Fraction] = {}
@@ -60,13 +62,18 @@ def from_table(text: str) -> dict[str, Fraction] | list[Fraction]:
     return labelled
 
 
+def undecoded(label: str) -> str:
+    """What is wrong with a label that was read in the wrong encoding."""
+    return "is not UTF-8; name the file's code page, as in --encoding cp1252" * ("\ufffd" in label)
+
+
 def _label_problem(label: str, earlier: dict[str, Fraction], weight: str) -> str | None:
     if not label:
         return "is empty"
     if label in earlier:
         return "appears twice"
-    if "\ufffd" in label:
-        return "is not UTF-8; save the file as UTF-8"
+    if undecoded(label):
+        return undecoded(label)
     if re.fullmatch(r"(grand |sub)?totals?:?|sum:?", label, re.I):
         return "marks a row of totals; remove the row, or rename it"
     heading = label.casefold() in LABEL_NAMES or "weight" in label.casefold()
@@ -81,18 +88,18 @@ def _delimiter(text: str) -> str:
         return declared[1]
     last = text.rstrip(" \t\n,;").rsplit("\n", _SNIFFED_ROWS)[-_SNIFFED_ROWS:]
     lines = [line.strip() for line in last]
-    lines = [re.sub('"[^"]*"', "x", line) for line in lines if line and not _is_comment(line)]
+    lines = [re.sub('"[^"]*"', "x", line) for line in lines if line and not is_comment(line)]
     lines = lines[len(lines) // 2 :]
     return next((d for d in "\t;|,= " if 2 * sum(d in line for line in lines) > len(lines)), ",")
 
 
-def _is_comment(line: str) -> bool:
+def is_comment(line: str) -> bool:
     """`#1,5` and `#ff0000,5` are rows."""
     return bool(re.match(r"\s*#(\s|#|$)|\s*#\D*$", line)) and not MISSING.match(line.strip())
 
 
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
-    lines = ("\n" if _is_comment(line) else line for line in io.StringIO(text))
+    lines = ("\n" if is_comment(line) else line for line in io.StringIO(text))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
         for row in reader:
@@ -113,8 +120,8 @@ def _without_empty_columns(rows: list[_Row]) -> list[_Row]:
 
 def _upright(rows: list[_Row]) -> list[_Row]:
     """Turn a single row of weights, with or without a row of labels above it, into columns."""
-    numeric = [row for row in rows if any(map(_NUMERIC.match, row.cells))]
-    if not rows or numeric != rows[-1:] or not all(map(_NUMERIC.match, rows[-1].cells)):
+    numeric = [row for row in rows if any(map(NUMERIC.match, row.cells))]
+    if not rows or numeric != rows[-1:] or not all(map(NUMERIC.match, rows[-1].cells)):
         return rows
     line, weights, _ = rows[-1]
     labels = rows[-2].cells if len(rows) > 1 else []
@@ -127,7 +134,7 @@ def _upright(rows: list[_Row]) -> list[_Row]:
 
 def _is_data(row: _Row, width: int) -> bool:
     """A row with a number in it, unless it is a lone cell above a wider table."""
-    return any(map(_NUMERIC.match, row.cells)) and (len(row.cells) > 1 or width == 1)
+    return any(map(NUMERIC.match, row.cells)) and (len(row.cells) > 1 or width == 1)
 
 
 def _is_title(row: _Row) -> bool:
@@ -162,7 +169,7 @@ def _columns(above: list[_Row], first: _Row) -> tuple[int | None, int]:
     if width == 1:
         return None, 0
     if width == 2:
-        numbers = [index for index, cell in enumerate(first.cells) if _NUMERIC.match(cell)]
+        numbers = [index for index, cell in enumerate(first.cells) if NUMERIC.match(cell)]
         weight_at = (weights or numbers)[-1]
         return 1 - weight_at, weight_at
     others = [index for index, name in enumerate(names) if name and index not in weights]
@@ -175,37 +182,23 @@ def _columns(above: list[_Row], first: _Row) -> tuple[int | None, int]:
     return labels[0], weights[0]
 
 
-class _Numbers:
-    """Reads a column of numbers. The clear ones settle what a comma or a point means in it."""
+def read_column(cells: list[tuple[str, str]], delimiter: str) -> list[Fraction]:
+    """Weights, each after its place in words. The clear ones settle what a comma or point means."""
+    percents = [place for place, cell in cells if "%" in cell]
+    if percents and (bare := [place for place, x in cells if "%" not in x and x != "0"]):
+        raise FormatError(f"{bare[0]} has no % sign, but {percents[0]} has")
+    marks = {decimal_mark(cell) for _, cell in cells} - {None}
+    mark = next(iter(marks)) if len(marks) == 1 else None
+    # Where commas part the cells, points are decimal.
+    point_is_decimal = delimiter != ";" and "," not in marks
 
-    def __init__(self, cells: list[str], delimiter: str) -> None:
-        marks = {self._decimal_mark(cell.rstrip("% \xa0\u202f")) for cell in cells} - {None}
-        self._mark = marks.pop() if len(marks) == 1 else None
-        # Where commas part the cells, points are decimal.
-        self._point_is_clear = delimiter != ";" and "," not in marks
-
-    @staticmethod
-    def _decimal_mark(number: str) -> str | None:
-        if not (grouped := _GROUPED.fullmatch(number)):
-            return next((mark for mark in ",." if mark in number), None)
-        if grouped[2] or grouped[1] not in ",." or number.count(grouped[1]) == 1:
-            return grouped[2]
-        return "." if grouped[1] == "," else ","
-
-    def read(self, line: int, cell: str) -> Fraction:
+    def read(place: str, cell: str) -> Fraction:
         if cell.isascii() and cell.isdigit() and len(cell) < 100:
             return Fraction(int(cell))
-        number = cell.rstrip("% \xa0\u202f").replace("\u2212", "-")
-        if grouped := _GROUPED.fullmatch(number):
-            separator, mark = grouped[1], self._decimal_mark(number) or self._mark
-            if not mark and separator == "." and self._point_is_clear:
-                mark = "."
-            if not mark and separator in ",.":
-                raise FormatError(
-                    f"line {line}: {cell} is ambiguous, since {separator!r} may mark thousands "
-                    f"or decimals; write {number.replace(separator, '')} or add a decimal place"
-                )
-            if separator != mark:
-                number = number.replace(separator, "")
-        weight = Fraction(*ratio(f"line {line}: the weight", number.replace(",", ".")))
-        return weight / 100 if "%" in cell else weight
+        try:
+            number, divisor = plain_number(cell, mark, point_is_decimal)
+        except ValueError as error:
+            raise FormatError(f"{place}: {error}") from None
+        return Fraction(*ratio(f"{place}: the weight", number)) / divisor
+
+    return [read(place, cell) for place, cell in cells]

@@ -1,23 +1,31 @@
-"""Weights in a CSV or JSON file."""
+"""Weights, or a list of labels, in a file."""
 
 import json
 import os
+import re
 from decimal import Decimal
 from typing import Any
 
 from arandom._arguments import brief
-from arandom._distribution import Distribution
+from arandom._distribution import Distribution, uniform
 from arandom._errors import FormatError
 
 from .._failures import explain
-from .lines import encoding_of
-from .weight_table import LABEL_NAMES, WEIGHT_NAMES, from_table
+from .containers import HEAD, refuse_container
+from .label_list import from_list
+from .lines import encoding_of, require_encoding
+from .weight_table import LABEL_NAMES, NUMERIC, WEIGHT_NAMES, from_table, undecoded
 
 MAX_BYTES = 1 << 27
 
 
-def read_weights(path: str | os.PathLike[str]) -> Distribution:
-    """The distribution in a CSV or JSON file, with every number at its exact decimal value."""
+def read_weights(path: str | os.PathLike[str], *, encoding: str | None = None) -> Distribution:
+    """The distribution in a CSV or JSON file, with every number at its exact decimal value.
+
+    A list of labels without weights, with or without an index, makes them equally likely.
+    `encoding` names a legacy code page, such as "cp1252".
+    """
+    require_encoding(encoding)
     try:
         with open(os.path.expanduser(path), "rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -26,13 +34,24 @@ def read_weights(path: str | os.PathLike[str]) -> Distribution:
     try:
         if len(data) > MAX_BYTES:
             raise FormatError(f"a file of weights must have at most {MAX_BYTES >> 20} MB")
-        if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-            raise FormatError("this is a spreadsheet or an archive; save it as CSV")
-        text = data.decode(encoding_of(data), "replace").strip("\ufeff\x1a")
-        is_json = text.lstrip().startswith(("{", "[")) and not os.fspath(path).endswith(".csv")
-        return Distribution(_from_json(text) if is_json else from_table(text))
+        refuse_container(data[:HEAD])
+        text = data.decode(encoding_of(data, encoding), "replace").strip("\ufeff\x1a")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        is_json = re.match(r"\s*(?!\[[a-z]\w+\]\n)[{\[]", text) and not os.fspath(path).endswith(
+            ".csv"
+        )
+        found = (
+            _from_json(text) if is_json else from_list(text, os.fspath(path)) or from_table(text)
+        )
+        return uniform(list(found)) if _are_labels(found, is_json) else Distribution(found)
     except (ValueError, TypeError) as error:
         raise FormatError(f"{os.fspath(path)}: {error}") from None
+
+
+def _are_labels(found: Any, is_json: object) -> bool:
+    if not isinstance(found, list) or set(map(type, found)) != {str}:
+        return False
+    return not is_json or 2 * sum(bool(NUMERIC.match(entry)) for entry in found) < len(found)
 
 
 def _from_json(text: str) -> Any:
@@ -48,6 +67,8 @@ def _from_json(text: str) -> Any:
     if isinstance(found, list) and any(isinstance(entry, dict | list) for entry in found):
         found = _unique([_pair(index, entry) for index, entry in enumerate(found)])
     for label, weight in found.items() if isinstance(found, dict) else enumerate(found):
+        if isinstance(weight, str) and (problem := undecoded(weight)):
+            raise FormatError(f"the label {brief(weight)} {problem}")
         if isinstance(weight, bool):
             raise FormatError(f"weights[{brief(label)}] must be a number, got {json.dumps(weight)}")
     return found
@@ -69,7 +90,7 @@ def _unique(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     for label, weight in pairs:
         if label in found:
             raise FormatError(f"the label {brief(label)} appears twice")
-        if "\ufffd" in str(label):
-            raise FormatError(f"the label {brief(label)} is not UTF-8; save the file as UTF-8")
+        if problem := undecoded(str(label)):
+            raise FormatError(f"the label {brief(label)} {problem}")
         found[label] = weight
     return found

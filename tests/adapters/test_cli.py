@@ -120,10 +120,14 @@ def test_ctrl_c_ends_it_while_its_output_is_stalled():
 def test_a_slow_device_gives_output_at_once_and_is_restored_after_ctrl_c():
     master, slave = os.openpty()
     before = termios.tcgetattr(slave)
-    arguments = "convert", os.ttyname(slave), "--preset", "onerng", "--no-health"
-    with open(master, "r+b", 0) as device, open(slave, "rb"), start(*arguments) as process:
+    arguments = "convert", os.ttyname(slave), "--preset", "onerng", "--assume", "fair"
+    with (
+        open(master, "r+b", 0) as device,
+        open(slave, "rb"),
+        start(*arguments, "--no-health") as process,
+    ):
         device.read(99)
-        device.write(b"\3")
+        device.write(bytes(10_240) + b"\3")
         assert process.stdout.readline() == b"3\n"
         process.send_signal(signal.SIGINT)
         assert (process.wait(), process.stderr.read()) == (128 + signal.SIGINT, b"")

@@ -12,24 +12,12 @@ import arandom as ar
 from arandom.adapters import parse_spec
 from arandom.adapters._formats.reader import FORMATS, Reader
 from arandom.adapters._formats.writer import OUTPUT_FORMATS, Writer
-from support import cut, draws, noise
+from support import cut, draws, noise, read
 
 pieces = st.lists(st.integers(1, 3000), min_size=1, max_size=3)
 encodings = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 line_ends = st.sampled_from(["\n", "\r\n", "\r"])
 payloads = st.builds(noise, st.integers(24, 2000), st.integers(0, 99))
-
-
-def read(data, spec, sizes=(10**9,), **options):
-    model = parse_spec(spec)
-    reader = Reader(model, **options)
-    parts = [*cut(data.encode() if isinstance(data, str) else data, sizes), b""]
-    return [
-        model.labels[x]
-        for part in parts
-        for found in reader.feed(part, not part)
-        for x in found.tolist()
-    ]
 
 
 ROLLS = [3, 1, 6]

@@ -43,13 +43,61 @@ async def test_a_terminal_passes_every_byte_and_is_restored(terminal):
 
 
 @pytest.mark.parametrize(("preset", "mode"), [("onerng", b"cmd0"), ("onerng-raw", b"cmd1")])
-async def test_onerng_is_started_and_paused(terminal, preset, mode):
+async def test_onerng_is_flushed_started_and_paused(terminal, preset, mode):
     device, path = terminal
     async with adapters.device(path, ar.Biased(2), preset=preset) as stream:
-        assert device.read(99).split() == [mode, b"cmdO"]
+        assert device.read(99).split() == [mode, b"cmdw", b"cmdO"]
+        async with anyio.create_task_group() as group:
+            group.start_soon(anyio.to_thread.run_sync, device.write, bytes(10_240))
+            with anyio.move_on_after(0.1):
+                await stream.receive()
         device.write(b"\x81")
         assert (await stream.take(8)).tolist() == [1, 0, 0, 0, 0, 0, 0, 1]
     assert device.read(99).split() == [b"cmdo"]
+
+
+def test_onerng_is_credited_as_its_vendor_says():
+    whitened = adapters.device("/dev/absent", preset="onerng")
+    assert whitened.model == ar.MinEntropy(256, 7.5)
+    assert ar.fallback(whitened, adapters.system()).model == whitened.model
+
+
+async def test_a_port_has_one_reader(terminal):
+    device, path = terminal
+    async with adapters.device(path) as first:
+        with pytest.raises(ar.SourceError, match="in use"):
+            await read_all(adapters.device(path))
+        device.write(b"\r\x11")
+        assert bytes(await first.take(2)) == b"\r\x11"
+    async with adapters.device(path) as again:
+        device.write(b"a")
+        assert await again.receive() == ord("a")
+
+
+async def test_uucp_locks_are_honoured_and_taken(terminal, tmp_path, monkeypatch):
+    monkeypatch.setattr("arandom.adapters._locks.LOCK_FOLDER", tmp_path)
+    lock = tmp_path / f"LCK..{os.path.basename(terminal[1])}"
+    lock.write_text(f"{os.getppid():10}\n")
+    with pytest.raises(ar.SourceError, match=f"in use: process {os.getppid()} holds"):
+        await read_all(adapters.device(terminal[1]))
+    lock.write_text(f"{2**22 + 1:10}\n")  # above any process number
+    async with adapters.device(terminal[1]):
+        assert int(lock.read_text()) == os.getpid()
+    assert not lock.exists()
+
+
+async def test_a_board_that_prints_numbers_is_joined_at_a_whole_line(terminal):
+    device, path = terminal
+    async with adapters.device(path, ar.MinEntropy(1024, 1)) as readings:
+        device.write(b"12\r\n" + b"511\r\n1023\r\n" * 20)
+        assert (await readings.take(40)).tolist() == [511, 1023] * 20
+
+
+async def test_a_device_that_cannot_be_polled_is_read_in_blocking_mode(monkeypatch):
+    modes, read = set(), os.read
+    monkeypatch.setattr(os, "read", lambda fd, n: modes.add(os.get_blocking(fd)) or read(fd, n))
+    assert await read_all(adapters.device("/dev/zero") | ar.take(99)) == [0] * 99
+    assert modes == {True}
 
 
 @every_backend

@@ -16,9 +16,9 @@ ROUTES = ar.Distribution({"a": 5, "b": 7, "c": 12})
 def load(tmp_path_factory):
     path = tmp_path_factory.mktemp("weights") / "weights"
 
-    def load(content, encoding="utf-8"):
-        path.write_bytes(content.encode(encoding))
-        return read_weights(path)
+    def load(content, saved_as="utf-8", **options):
+        path.write_bytes(content.encode(saved_as))
+        return read_weights(path, **options)
 
     return load
 
@@ -31,6 +31,11 @@ def load(tmp_path_factory):
         ("-5..5", ar.uniform(range(-5, 6))),
         (" a = 5, b=7,c=12", ROUTES),
         ("x=0.1,y=1/5", ar.Distribution({"x": 1, "y": 2})),
+        *((text, ROUTES) for text in ["a=5 b=7 c=12", "a=0,5; b=0,7; c=1,2", "a:5,b:7,c: 12"]),
+        *((text, ROUTES) for text in ["a=5%,b=7 %,c=12%", "a=500,b=700,c=1 200"]),
+        ("New York=1 host:80=2", ar.Distribution({"New York": 1, "host:80": 2})),
+        ("90%,10%", ar.Distribution([9, 1])),
+        ("alice, bob,sum", ar.uniform(["alice", "bob", "sum"])),
         ("5:7:12", ar.Distribution([5, 7, 12])),
     ],
 )
@@ -39,7 +44,22 @@ def test_specs(spec, expected):
 
 
 @pytest.mark.parametrize(
-    "spec", ["", "6", "d0", "5..1", "a=1,a=2", "a=1,b", "a=-1,b=2", "a=x", "d" + "9" * 5000]
+    "spec",
+    [
+        "",
+        "6",
+        "d0",
+        "5..1",
+        "a=1,a=2",
+        "a=1,b",
+        "a=-1,b=2",
+        "a=x",
+        "a 5,b 7",
+        "a,,b",
+        "a,b,a",
+        "a=5 b=x",
+        "d" + "9" * 5000,
+    ],
 )
 def test_bad_specs(spec):
     with pytest.raises(ValueError, match=r"got|no distribution|no outcomes"):
@@ -57,6 +77,9 @@ def test_bad_specs(spec):
         ",,\n,a,5\n,b,7\n,c,12",
         "# a,9\n5\ta\n7\tb\n12\tc",
         "a 5\nb   7\nc 12",
+        "---\nweights:\n  a: 5\n  b: 7  # the spare\n  c: 12\n",
+        "[weights]\na = 5\nb = 7\nc = 12\n",
+        '{"a": "5%", "b": "7%", "c": "12,0 %"}',
         "a,b,c\n5,7,12",
         ",name,port,weight\n0,a,80,5\n1,b,81,7\n2,c,82,12",
         'a,"500,000"\nb,"700,000"\nc,"1,200,000"',
@@ -75,6 +98,73 @@ def test_the_same_weights_in_many_forms(load, content):
 @pytest.mark.parametrize("content", ["5\n7\n12", "weight\n5\n7\n12\n", "5,7,12", "[5, 7, 12]"])
 def test_weights_without_labels(load, content):
     assert load(content) == ar.Distribution([5, 7, 12])
+
+
+WORDS = ["sum", "total", "New York", "ant", "a&p", "100", "nan", "cat", "dog"]
+DICE = [f"{a}{b}" for a in range(1, 7) for b in range(1, 7)]
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("\n".join(WORDS), None),
+        ("# my words\r\n" + "".join(f'"{word}",,\r\n' for word in WORDS), None),
+        ("".join(f"- {word}\n" for word in WORDS), None),
+        (",".join(WORDS), None),
+        (json.dumps(WORDS), None),
+        (json.dumps({"words": WORDS}), None),
+        ("\n".join(["Word", *WORDS]), "heading"),
+        ("\n".join(["My own words\n", *WORDS]), "heading"),
+        *(
+            (head + "\n".join(map(row.format, index, WORDS)), "index")
+            for head, row, index in [
+                ("", "{}\t{}", DICE),
+                ("", "{} {}", range(1, 99)),
+                ("", "{:.1f},{}", range(101, 199)),
+                ("Words\n", "{}. {}", range(1, 99)),
+                (",word\n", "{},{}", range(99)),
+                ("word;id\n", "{1};{0}", range(1, 99)),
+                ("", "{} {}", map("-".join, DICE)),
+            ]
+        ),
+    ],
+    ids=lambda value: repr(value)[:24],
+)
+def test_a_list_makes_its_labels_equally_likely(load, content, note, caplog):
+    assert load(content) == ar.uniform(WORDS)
+    assert [note in record.getMessage() for record in caplog.records] == [True] * bool(note)
+
+
+def test_small_weights_in_order_are_no_index(load):
+    assert load("weight,label\n1,a\n2,b\n3,c") == load("a,1\nb,2\nc,3") == parse_spec("a=1,b=2,c=3")
+    assert load("1,5\n2,7\n3,12") == parse_spec("1=5,2=7,3=12")
+
+
+def test_a_signed_diceware_list(load):
+    words = ["#", '"', ";", "1", *(f"w{code}" for code in DICE[4:])]
+    body = "".join(map("{}\t{}\n".format, DICE, words))
+    armour = (
+        "-----BEGIN PGP SIGNED MESSAGE-----\nHash: SHA1\n\n{}\n-----BEGIN PGP SIGNATURE-----\nx1"
+    )
+    assert load(armour.format(body)) == ar.uniform(words)
+
+
+def test_a_stated_code_page(load):
+    expected = ar.Distribution({"Zürich": 5, "Bern": 7})
+    assert load("Zürich,5\nBern,7", "cp1252", encoding="cp1252") == expected
+    with pytest.raises(ValueError, match="such as cp1252"):
+        load("a,1", encoding="klingon")
+
+
+def test_one_outcome_gets_a_warning(caplog):
+    assert parse_spec("drop=0.01") == ar.Distribution({"drop": 1})
+    assert "will always come" in caplog.text
+
+
+def test_a_weight_is_spelled_the_same_in_python():
+    assert ar.Distribution(["0.01%", "0,5", "1 000"]) == ar.Distribution([1, 5000, 10**7])
+    with pytest.raises(ValueError, match="ambiguous"):
+        ar.Distribution(["1,234"])
 
 
 @pytest.mark.parametrize(
@@ -99,8 +189,12 @@ def test_weights_without_labels(load, content):
         ('a,"1,234"\nb,7', "line 1.*ambiguous"),
         ("a;1.234\nb;7", "line 1.*ambiguous"),
         ("a,1e999999999\nb,1", "exponent"),
-        ("Zürich,5\nBern,7", "line 1.*UTF-8"),
+        ("Zürich,5\nBern,7", "line 1.*UTF-8.*--encoding"),
         ('{"a": 1, "a": 2}', "twice"),
+        ("ant\nbee\nant", "line 3.*on line 1 too"),
+        ("1 ant\n2 bee\n3 cat\ndog", "line 4"),
+        ("ant\n2 bee\n3 cat\n4 dog\n5 eel\n6 fox", "line 1"),
+        ("a,five\nb,seven", "no weights"),
         ('{"a": 1,\n}', "line [12], column"),
         ('{"a": true, "b": 1}', "must be a number"),
         ('{"a": null, "b": 1}', "must be a number"),

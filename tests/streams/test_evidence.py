@@ -51,7 +51,7 @@ async def test_nor_when_its_words_are_read_as_bits(model, width):
         (stuck(FLIPS, 32), ar.Biased(2), 5000, "bit 4 of every 32"),
         (stuck(FLIPS, 32), ar.Markov(2, 4), 5000, "bit 4 of every 32"),
         (stuck(FLIPS, 31), ar.Biased(2), 10_000, "62"),
-        (stuck(OCTETS, 4, 0xF7), BYTES, 2500, "depends|every"),
+        (stuck(OCTETS, 4, 0xF7), BYTES, 2500, "place"),
         (stuck(OCTETS, 4, 0xFB), ar.Biased(256), 2500, "place"),
         (draws([48, 52], 262_144), BITS, 262_144, "frequencies"),
         (sticky_bits(262_144, 0.52), BITS, 262_144, "just before"),

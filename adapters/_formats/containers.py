@@ -1,0 +1,68 @@
+"""Files that wrap their content in something else, told by their first bytes.
+
+Libraries for this also go by marks of two or three bytes, with which random data often begins.
+"""
+
+import re
+
+from arandom._errors import FormatError
+
+HEAD = 512
+_UNPACK, _EXPORT = "unpack it first", "export its numbers as CSV, WAV or .npy"
+_AS_WAV, _AS_CSV = "convert it to WAV", "save it as CSV"
+# Chance matches each of these less than once in a billion.
+_KINDS = {
+    rb"\x1f\x8b\x08[\0-\x1f].{4}[\0\x02\x04][\0-\x13\xff]": ("compressed with gzip", _UNPACK),
+    rb"\xfd7zXZ\0": ("compressed with xz", _UNPACK),
+    rb"\x5d\0\0.\0": ("compressed with lzma", _UNPACK),
+    rb"BZh[1-9]1AY&SY": ("compressed with bzip2", _UNPACK),
+    rb"\x28\xb5\x2f\xfd": ("compressed with zstd", _UNPACK),
+    rb"\x04\x22\x4d\x18": ("compressed with lz4", _UNPACK),
+    rb"LZIP\x01": ("compressed with lzip", _UNPACK),
+    rb"PK\x03\x04": ("a zip archive, an .npz file or a spreadsheet", f"unpack it, or {_AS_CSV}"),
+    rb"7z\xbc\xaf\x27\x1c": ("a 7z archive", _UNPACK),
+    rb"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
+    rb".{257}ustar": ("a tar archive", _UNPACK),
+    rb"\xd0\xcf\x11\xe0": ("an Office document or a spreadsheet", _AS_CSV),
+    rb"\x89PNG\r\n": ("a PNG image", _EXPORT),
+    rb"\xff\xd8\xff([\xe0\xe1]..(JFIF|Exif)|\xdb\0[\x43\x84]|[\xe2-\xee]..[A-Z]\w\w)": (
+        "a JPEG image",
+        _EXPORT,
+    ),
+    rb"GIF8[79]a": ("a GIF image", _EXPORT),
+    rb"BM.{4}\0{4}..\0\0": ("a BMP image", _EXPORT),
+    rb"II\*\0|MM\0\*": ("a TIFF or raw camera image", _EXPORT),
+    rb"P[56]\s+(#.*?\n)*\d+\s+\d+\s": ("a PGM or PPM image", _EXPORT),
+    rb"RIFF.{4}WEBP": ("a WebP image", _EXPORT),
+    rb"RIFF.{4}AVI ": ("an AVI video", _EXPORT),
+    rb".{4}ftyp": ("an MP4, M4A or HEIF file", _EXPORT),
+    rb"\x1a\x45\xdf\xa3": ("a Matroska or WebM file", _EXPORT),
+    rb"fLaC": ("FLAC sound", _AS_WAV),
+    rb"OggS\0": ("Ogg sound", _AS_WAV),
+    rb"ID3[\x02-\x04]\0": ("MP3 sound", _AS_WAV),
+    rb"FORM.{4}AIF[FC]": ("AIFF sound", _AS_WAV),
+    rb"\.snd\0": ("AU sound", _AS_WAV),
+    rb"(RF64|RIFX).{4}WAVE": ("RF64 or RIFX sound", "convert it to plain WAV"),
+    rb"%PDF-": ("a PDF document", _EXPORT),
+    rb"SQLite format 3": ("an SQLite database", _EXPORT),
+    rb"\x89HDF\r\n": ("an HDF5 file", _EXPORT),
+    rb"MATLAB \d": ("a MATLAB file", _EXPORT),
+    rb"PAR1|ARROW1": ("a Parquet or Arrow file", _EXPORT),
+    rb"\x80[\x04\x05]\x95.{4}\0{4}": ("a Python pickle", _EXPORT),
+    rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n.{4}\x4d\x3c": ("a packet capture", _EXPORT),
+    rb"\x7fELF|MZ\x90\0\x03": ("a program", "name a capture of noise"),
+    rb"Salted__|age-encryption": ("an encrypted file", "decrypt it first"),
+}
+_OWN_FORMATS = {rb"RIFF.{4}WAVE": "wav", rb"\x93NUMPY": "npy"}
+
+
+def refuse_container(head: bytes) -> None:
+    """Raise if the input begins as one of them."""
+    for mark, (kind, remedy) in _KINDS.items():
+        if re.match(mark, head, re.S):
+            raise FormatError(f"this is {kind}; {remedy}")
+
+
+def headed_format(head: bytes) -> str | None:
+    """The format with a header, of those that can be read, that the input begins as."""
+    return next((name for mark, name in _OWN_FORMATS.items() if re.match(mark, head, re.S)), None)
