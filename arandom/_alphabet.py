@@ -82,12 +82,9 @@ class Alphabet:
         return self._labels
 
     @cached_property
-    def _dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> np.dtype[Any]:
+        """The type of an array of symbol numbers: the smallest that holds them all."""
         return smallest_dtype(0, self._size - 1)
-
-    @cached_property
-    def _numbered(self) -> bool:
-        return self._labels == range(self._size)
 
     @cached_property
     def _label_array(self) -> Array:
@@ -102,22 +99,28 @@ class Alphabet:
             return np.array(labels)
         return np.fromiter(labels, object, self._size)
 
-    def _label(self, symbols: Array) -> Array:
+    def labels_of(self, symbols: Array) -> Array:
         """The labels of an array of symbol numbers."""
-        if self._numbered:
+        if is_numbered(self):
             return symbols
         labels = self._labels
         if isinstance(labels, tuple):
             return self._label_array.take(symbols)
         if not isinstance(labels, range):
-            return np.fromiter(self._label_list(symbols), object, len(symbols))
+            return np.fromiter(label_list(self, symbols), object, len(symbols))
         dtype = smallest_dtype(*sorted((labels[0], labels[-1])))
         if labels.step == 1 and dtype.kind != "O":
             # Both steps may wrap, and the result is still right because it fits.
             return np.asarray(symbols.astype(dtype) + dtype.type(labels.start))
         return np.array([labels[symbol] for symbol in symbols.tolist()], dtype)
 
-    def _label_list(self, symbols: Array) -> list[Any]:
-        """The same as `_label`, but the user's own objects rather than NumPy's copies."""
-        numbers: list[Any] = symbols.tolist()
-        return numbers if self._numbered else list(map(self._labels.__getitem__, numbers))
+
+def is_numbered(model: Alphabet) -> bool:
+    """Whether each symbol's label is its own number."""
+    return model.labels == range(model.size)
+
+
+def label_list(model: Alphabet, symbols: Array) -> list[Any]:
+    """As `labels_of`, but the user's own objects rather than NumPy's copies."""
+    numbers: list[Any] = symbols.tolist()
+    return numbers if is_numbered(model) else list(map(model.labels.__getitem__, numbers))

@@ -10,7 +10,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from ._alphabet import Alphabet, Array, length
+from ._alphabet import Alphabet, Array, is_numbered, length
 from ._arguments import brief, integer
 from ._errors import TooLarge
 from ._exact import integer_weights
@@ -18,6 +18,7 @@ from ._exact import integer_weights
 Approximation = Callable[[int], Fraction]
 MAX_LISTED = 1 << 24  # outcomes of a uniform distribution that may be spelled out one by one
 _SHOWN = 8
+_REAL_BITS = 80
 
 
 def entries(name: str, given: Any) -> tuple[list[Any], list[Any] | None, Callable[[int], str]]:
@@ -42,8 +43,7 @@ class Distribution(Alphabet):
     """
 
     _total: int
-    # Left here by the pool, where a draw cannot afford to hash the weights.
-    _buckets: Any = None
+    _weights: Sequence[int] = ()
 
     def __init__(self, weights: Iterable[Any] | Mapping[Any, Any]) -> None:
         values, labels, name_of = entries("weights", weights)
@@ -79,66 +79,43 @@ class Distribution(Alphabet):
     @cached_property
     def entropy(self) -> float:
         """Shannon entropy, in bits a symbol."""
-        return float((self._floats * self._information).sum())
+        return float((self._tables.floats * self._tables.information).sum())
 
     @property
     def is_uniform(self) -> bool:
         """Whether all symbols are equally likely."""
-        return self._total == self.size and not self._has_impossible
+        return self._total == self.size and not has_impossible(self)
 
     @property
     def is_rational(self) -> bool:
         """Whether `weights` and `probabilities` exist: false only for `Distribution.real`."""
         return True
 
-    @cached_property
-    def _has_impossible(self) -> bool:
-        return 0 in self._weights
-
     @property
-    def _is_certain(self) -> bool:
+    def is_certain(self) -> bool:
+        """Whether only one symbol can occur."""
         return self._total == 1
 
+    @property
+    def total(self) -> int:
+        """The sum of the weights."""
+        return self._total if self.is_rational else sum(self.weights)
+
     @cached_property
-    def _support(self) -> Sequence[int]:
-        """The symbols that can occur."""
-        if not self._has_impossible:
+    def support(self) -> Sequence[int]:
+        """The numbers of the symbols that can occur."""
+        if 0 not in self._weights:
             return range(self.size)
         return list(itertools.compress(range(self.size), self._weights))
 
     @cached_property
-    def _ends(self) -> Sequence[int]:
-        """Running totals of the weights."""
-        return list(itertools.accumulate(self.weights))
-
-    @cached_property
-    def _floats(self) -> Array:
-        """Rounded probabilities. They serve statistics, and never decide a symbol."""
-        if self._total.bit_length() < 1000:
-            return np.array(self.weights, np.float64) / float(self._total)
-        return np.array([weight / self._total for weight in self.weights])
-
-    @cached_property
-    def _information(self) -> Array:
-        """-log2 p for each symbol, or 0 where p rounds to 0."""
-        floats = self._floats
-        information: Array = -np.log2(np.where(floats > 0, floats, 1))
-        top = int(floats.argmax())
-        if floats[top] > 0.5:  # near 1, a float cannot hold p but can hold 1 - p
-            information[top] = -math.log1p(-np.delete(floats, top).sum()) / math.log(2)
-        return information + 0.0
-
-    def _same_probabilities(self, other: "Distribution") -> bool:
-        if not (self.is_rational and other.is_rational):
-            return self is other
-        if self.is_uniform or other.is_uniform:
-            return self.is_uniform == other.is_uniform and self.size == other.size
-        return self.weights == other.weights
+    def _tables(self) -> "Tables":
+        return Tables(self)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Distribution):
             return NotImplemented
-        if not self._same_probabilities(other):
+        if not same_probabilities(self, other):
             return False
         mine, theirs = self.labels, other.labels
         return mine == theirs or (type(mine) is not type(theirs) and tuple(mine) == tuple(theirs))
@@ -147,15 +124,80 @@ class Distribution(Alphabet):
         return hash((self.size, self._total))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_buckets"}
+        return {name: value for name, value in vars(self).items() if name != "_tables"}
 
     def __repr__(self) -> str:
         shown = [brief(weight) for weight in self.weights[:_SHOWN]]
         more = f", ... {self.size:,} in all" if self.size > _SHOWN else ""
-        if self._numbered:
+        if is_numbered(self):
             return f"Distribution([{', '.join(shown)}{more}])"
         pairs = (f"{brief(x)}: {weight}" for x, weight in zip(self.labels, shown, strict=False))
         return f"Distribution({{{', '.join(pairs)}{more}}})"
+
+
+class Tables:
+    """What the rest of the library derives from a distribution, made once and kept with it."""
+
+    # Left here by the pool, where a draw cannot afford to hash the weights.
+    buckets: Any = None
+
+    def __init__(self, distribution: Distribution) -> None:
+        self._distribution = distribution
+
+    @cached_property
+    def ends(self) -> Sequence[int]:
+        """Running totals of the weights."""
+        if self._distribution.is_uniform:
+            return range(1, self._listed_size + 1)
+        return list(itertools.accumulate(self._distribution.weights))
+
+    @cached_property
+    def floats(self) -> Array:
+        """Rounded probabilities. They serve statistics, and never decide a symbol."""
+        known = self._distribution
+        if not known.is_rational:
+            return np.array([float(high + low) / 2 for low, high in known.bounds(_REAL_BITS)])
+        if known.is_uniform:
+            return np.full(self._listed_size, 1 / known.size)
+        if known.total.bit_length() < 1000:
+            return np.array(known.weights, np.float64) / float(known.total)
+        return np.array([weight / known.total for weight in known.weights])
+
+    @cached_property
+    def information(self) -> Array:
+        """-log2 p for each symbol, or 0 where p rounds to 0."""
+        floats = self.floats
+        information: Array = -np.log2(np.where(floats > 0, floats, 1))
+        top = int(floats.argmax())
+        if floats[top] > 0.5:  # near 1, a float cannot hold p but can hold 1 - p
+            information[top] = -math.log1p(-np.delete(floats, top).sum()) / math.log(2)
+        return information + 0.0
+
+    @property
+    def _listed_size(self) -> int:
+        if (size := self._distribution.size) > MAX_LISTED:
+            raise TooLarge(
+                f"this lists every outcome, so there must be at most {MAX_LISTED:,}, "
+                f"got {brief(size)}"
+            )
+        return size
+
+
+def tables(distribution: Distribution) -> Tables:
+    return distribution._tables
+
+
+def has_impossible(distribution: Distribution) -> bool:
+    """Whether some symbol has probability 0."""
+    return not isinstance(distribution.support, range)
+
+
+def same_probabilities(first: Distribution, second: Distribution) -> bool:
+    if not (first.is_rational and second.is_rational):
+        return first is second
+    if first.is_uniform or second.is_uniform:
+        return first.is_uniform == second.is_uniform and first.size == second.size
+    return first.weights == second.weights
 
 
 def uniform(n: int | Sequence[Any]) -> Distribution:
@@ -186,21 +228,12 @@ class _Repeated(Sequence[Any]):
 class _Uniform(Distribution):
     """Stores no weights, so it is cheap at any size."""
 
-    _has_impossible = False
-
     def __init__(self, size: int, labels: Iterable[Any] | None) -> None:
         Alphabet.__init__(self, size, labels)
         self._total = size
 
     def _repeat(self, value: Any) -> Sequence[Any]:
         return (value,) * self.size if self.size <= 1 << 16 else _Repeated(value, range(self.size))
-
-    def _require_listable(self) -> None:
-        if self.size > MAX_LISTED:
-            raise TooLarge(
-                f"this lists every outcome, so there must be at most {MAX_LISTED:,}, "
-                f"got {brief(self.size)}"
-            )
 
     @property
     def weights(self) -> Sequence[int]:
@@ -217,27 +250,16 @@ class _Uniform(Distribution):
     def entropy(self) -> float:
         return math.log2(self.size)
 
-    @cached_property
-    def _ends(self) -> Sequence[int]:
-        self._require_listable()
-        return range(1, self.size + 1)
-
-    @cached_property
-    def _floats(self) -> Array:
-        self._require_listable()
-        return np.full(self.size, 1 / self.size)
-
     def __repr__(self) -> str:
-        if isinstance(self.labels, range) and not self._numbered:
+        if isinstance(self.labels, range) and not is_numbered(self):
             return f"uniform({self.labels})"
-        return f"uniform({brief(self.size if self._numbered else self.labels)})"
+        return f"uniform({brief(self.size if is_numbered(self) else self.labels)})"
 
 
 class _Real(Distribution):
     """Probabilities that can be enclosed as tightly as asked, but not written down."""
 
     _total = 0
-    _has_impossible = False
 
     def __init__(self, approximations: Any) -> None:
         self._approximations, labels, self._name_of = entries("approximations", approximations)
@@ -247,7 +269,7 @@ class _Real(Distribution):
                 name = self._name_of(index)
                 raise TypeError(f"{name} must be a function of bits, got {brief(approximation)}")
         Alphabet.__init__(self, len(self._approximations), labels)
-        self._floats = np.array([float(high + low) / 2 for low, high in self.bounds(80)])
+        self.bounds(_REAL_BITS)  # refuses approximations that do not sum to 1
 
     @property
     def is_rational(self) -> bool:
@@ -272,5 +294,5 @@ class _Real(Distribution):
         return [(max(x - error, Fraction(0)), min(x + error, Fraction(1))) for x in values]
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{value:.6g}" for value in self._floats[:_SHOWN])
+        shown = ", ".join(f"{value:.6g}" for value in self._tables.floats[:_SHOWN])
         return f"Distribution.real([{shown}{', ...' if self.size > _SHOWN else ''}])"

@@ -6,7 +6,7 @@ from typing import Any
 
 from ._alphabet import Alphabet
 from ._arguments import brief, integer, positive
-from ._distribution import Distribution
+from ._distribution import Distribution, same_probabilities, tables
 
 MAX_ORDER = 20
 
@@ -98,7 +98,9 @@ def least_entropy(model: Model) -> float:
         return 0.0
     if model.is_uniform:
         return math.log2(model.size)
-    return min(float(model._information[model._floats.argmax()]), math.log2(model.size))
+    return min(
+        float(tables(model).information[tables(model).floats.argmax()]), math.log2(model.size)
+    )
 
 
 def is_uniform(model: Model) -> bool:
@@ -109,7 +111,7 @@ def is_uniform(model: Model) -> bool:
 def satisfies(actual: Model, expected: Model) -> bool:
     """Whether every source that fits `actual` also fits `expected`. Labels do not count."""
     if isinstance(expected, Distribution):
-        return isinstance(actual, Distribution) and expected._same_probabilities(actual)
+        return isinstance(actual, Distribution) and same_probabilities(expected, actual)
     if actual.size != expected.size:
         return False
     if isinstance(expected, MinEntropy):

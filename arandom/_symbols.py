@@ -1,5 +1,6 @@
 """Users' values, checked against a model and put into arrays of symbol numbers."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ._alphabet import Array
 from ._arguments import brief
-from ._distribution import Distribution
+from ._distribution import Distribution, has_impossible, tables
 from ._errors import SymbolError
 from ._models import Model
 
@@ -35,6 +36,14 @@ def join(parts: Sequence[Array], dtype: np.dtype[Any]) -> Array:
     return np.concatenate(parts) if parts else np.empty(0, dtype)
 
 
+def symbol_of(model: Model, value: int) -> int:
+    """`value` as a Python int, since arithmetic on NumPy's would wrap."""
+    symbol = operator.index(value)
+    if not 0 <= symbol < model.size:
+        raise SymbolError(f"symbol must lie in 0 to {brief(model.size - 1)}, got {brief(symbol)}")
+    return symbol
+
+
 def width_of(size: int) -> int:
     """How many bits the numbers below `size` take."""
     return (size - 1).bit_length()
@@ -60,8 +69,8 @@ def check(values: Array, model: Model, offset: int = 0) -> tuple[Array, SymbolEr
     """
     symbols = _leading_in_range(values, model)
     cause = f"the model's symbols are 0 to {brief(model.size - 1)}"
-    if isinstance(model, Distribution) and model._has_impossible:
-        rounded_away = np.flatnonzero(model._floats.take(symbols) == 0).tolist()
+    if isinstance(model, Distribution) and has_impossible(model):
+        rounded_away = np.flatnonzero(tables(model).floats.take(symbols) == 0).tolist()
         impossible = next((i for i in rounded_away if not model.weights[symbols[i]]), None)
         if impossible is not None:
             symbols, cause = symbols[:impossible], "the model gives it probability 0"
@@ -74,13 +83,13 @@ def check(values: Array, model: Model, offset: int = 0) -> tuple[Array, SymbolEr
 def _leading_in_range(values: Array, model: Model) -> Array:
     kind, size = values.dtype.kind, model.size
     if kind not in "iub":
-        return np.array(_leading_numbers(values.tolist(), model), model._dtype)
+        return np.array(_leading_numbers(values.tolist(), model), model.dtype)
     if kind == "b":
         values = values.view(np.uint8)
     doubtful = len(values) and not _always_fits(values, size)
     if doubtful and (int(values.max()) >= size or (kind == "i" and values.min() < 0)):
         values = values[: int(((values < 0) | (values >= size)).argmax())]
-    return np.ascontiguousarray(values, model._dtype)
+    return np.ascontiguousarray(values, model.dtype)
 
 
 def _always_fits(values: Array, size: int) -> bool:

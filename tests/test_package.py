@@ -13,10 +13,8 @@ ROOT = Path(__file__).parents[1]
 LAYERS = ["arandom", "protocols", "analysis", "evidence", "streams", "adapters"]
 
 
-def test_type_checkers_see_the_names_that_exist():
-    tree = ast.parse((ROOT / "arandom" / "__init__.py").read_text())
-    [declared] = [node.body for node in tree.body if isinstance(node, ast.If)]
-    assert sorted(alias.name for node in declared for alias in node.names) == ar.__all__
+def test_every_listed_name_exists():
+    assert {"Pool", "protocols"} < set(ar.__all__) < set(dir(ar))
     assert all(getattr(ar, name) for name in ar.__all__)
 
 

@@ -86,7 +86,7 @@ def _read(given: Input, spec: Spec, data: bytes, whole: bool) -> Reading:
     except ValueError as error:
         found = error if isinstance(error, ar.FormatError) else ar.FormatError(error)
         raise _Refusal(found, count) from None
-    return Reading(given, spec, reader, join(parts, model._dtype), whole)
+    return Reading(given, spec, reader, join(parts, model.dtype), whole)
 
 
 def _guesses(given: Input, data: bytes, whole: bool) -> Iterator[tuple[Input, Spec]]:

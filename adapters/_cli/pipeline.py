@@ -136,7 +136,7 @@ class _Recorder(Stage):
 
     def __init__(self, upstream: ar.Stream) -> None:
         super().__init__(upstream)
-        self.recent = Backlog(self._model._dtype)
+        self.recent = Backlog(self._model.dtype)
 
     def _process(self, want: int) -> None:
         symbols = self._upstream._pop(self._ask(want))

@@ -138,7 +138,7 @@ class Labels:
                 symbols = positions(values, self._range, self._model)
                 return symbols if len(symbols) == len(values) else None
             known = map(self._known.__getitem__, self.word.findall(text))
-            return np.array(list(known), self._model._dtype)
+            return np.array(list(known), self._model.dtype)
         return None
 
     def _watch_runs(self, blocks: list[Block]) -> None:
@@ -175,7 +175,7 @@ class Labels:
             )
 
     def _word_by_word(self, block: Block) -> Iterator[Array]:
-        text, dtype = block.text, self._model._dtype
+        text, dtype = block.text, self._model.dtype
         found: list[int] = []
         for match in self.word.finditer(text):
             if (symbols := self.symbols(match[0])) is None:

@@ -55,9 +55,9 @@ def positions(values: Array, labels: Sequence[Any], model: Model) -> Array:
         if len(values) and not labels.start <= int(values.min()) <= int(values.max()) < labels.stop:
             outside = (values < max(labels.start, limits.min)) | (values > labels.stop - 1)
             values = values[: int(outside.argmax())]
-        if not model._dtype.hasobject:  # this may wrap, and is still right because it fits
-            shift = labels.start % (1 << 8 * model._dtype.itemsize)
-            return np.asarray(values.astype(model._dtype) - model._dtype.type(shift))
+        if not model.dtype.hasobject:  # this may wrap, and is still right because it fits
+            shift = labels.start % (1 << 8 * model.dtype.itemsize)
+            return np.asarray(values.astype(model.dtype) - model.dtype.type(shift))
     listed = {} if isinstance(labels, range) else {x: i for i, x in enumerate(labels)}
     names = {} if isinstance(model.labels, range) else {x: i for i, x in enumerate(model.labels)}
     found: list[int] = []
@@ -69,7 +69,7 @@ def positions(values: Array, labels: Sequence[Any], model: Model) -> Array:
                 break
             else:
                 found.append(listed[whole] if listed else labels.index(whole))
-    return np.array(found, model._dtype)
+    return np.array(found, model.dtype)
 
 
 class Matched:

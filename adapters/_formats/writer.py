@@ -4,7 +4,7 @@ import base64
 
 import numpy as np
 
-from arandom._alphabet import Array
+from arandom._alphabet import Array, is_numbered, label_list
 from arandom._arguments import brief
 from arandom._models import Model
 
@@ -27,7 +27,7 @@ class Writer:
         self._symbols, self._bytes = np.empty(0, np.uint8), b""
         self._table: Array | None = None
         if format != "lines":
-            if self.per_byte == 1 and (labels := byte_labels(model)) and not model._numbered:
+            if self.per_byte == 1 and (labels := byte_labels(model)) and not is_numbered(model):
                 self._table = np.array(labels, np.uint8)
         elif isinstance(model.labels, tuple) or model.size <= _MAX_TABLE:
             lines = [_line(label) for label in model.labels]
@@ -41,7 +41,7 @@ class Writer:
     def encode(self, symbols: Array) -> bytes:
         if self._format == "lines":
             if self._table is None:
-                return b"".join(map(_line, self._model._label_list(symbols)))
+                return b"".join(map(_line, label_list(self._model, symbols)))
             lines = self._table.take(symbols)
             return b"".join(lines.tolist()) if lines.dtype.hasobject else lines.tobytes()
         data = self._pack(symbols)

@@ -6,8 +6,9 @@ from typing import Any
 
 from .._arguments import brief, integer
 from .._errors import TooLarge
-from ..protocols._finite_state import possible_symbols, walk
-from ..protocols._protocol import Protocol, Word, require_protocol
+from .._symbols import symbol_of
+from ..protocols._2_1_protocol import Protocol, Word, require_protocol
+from ..protocols._figures.finite_state import possible_symbols, walk
 
 MAX_COMPARED = 250_000  # transitions
 MAX_DRAWN = 20_000
@@ -27,7 +28,7 @@ class Behaviour:
         """The label of the edge for `symbol`, and the subtree below it."""
         if self._depth == 0:
             raise IndexError("the tree was unfolded no deeper than this")
-        state, outputs = self._protocol.step(self._state, self._protocol._symbol(symbol))
+        state, outputs = self._protocol.step(self._state, symbol_of(self._protocol.source, symbol))
         depth = None if self._depth is None else self._depth - 1
         return tuple(outputs), Behaviour(self._protocol, state, depth)
 

@@ -2,9 +2,9 @@
 
 from .._arguments import integer
 from .._distribution import Distribution
-from ..protocols import _simulation
-from ..protocols._figure import Figure
-from ..protocols._protocol import Protocol, require_protocol
+from ..protocols._2_1_protocol import Protocol, actual_source
+from ..protocols._figures import simulation
+from ..protocols._figures.figure import Figure
 
 MAX_COUNT = 1 << 28
 
@@ -14,6 +14,4 @@ def measure(
 ) -> Figure:
     """Run a protocol on `count` pseudo-random symbols, and return the information out over in."""
     count = integer("count", count, 1, MAX_COUNT)
-    return _simulation.efficiency(
-        protocol, require_protocol("protocol", protocol)._actual(source), count, seed
-    )
+    return simulation.efficiency(protocol, actual_source(protocol, source), count, seed)

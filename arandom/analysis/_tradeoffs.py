@@ -22,11 +22,12 @@ from ..protocols import (
     UniformToUniform,
     VonNeumann,
 )
-from ..protocols._arrangements import count_classes
+from ..protocols._2_1_protocol import Protocol
+from ..protocols._3_2_family import members
+from ..protocols._arithmetic.arrangements import count_classes
+from ..protocols._arithmetic.digits import floor_log
 from ..protocols._convert import convert
-from ..protocols._digits import floor_log
-from ..protocols._figure import Figure
-from ..protocols._protocol import Protocol
+from ..protocols._figures.figure import Figure
 
 MAX_SYMBOLS = 1 << 16
 _SHORT = [1, 2, 4, 8, 16, 32, 64]
@@ -59,7 +60,7 @@ def tradeoffs(source: Model, target: Any, actual: Distribution | None = None) ->
     An unknown source needs the `actual` distribution at which to evaluate them.
     """
     source, target = require_model("source", source), as_distribution("target", target)
-    if target._is_certain:
+    if target.is_certain:
         raise ValueError(f"target must have at least two possible symbols, got {target}")
     if max(source.size, target.size) > MAX_SYMBOLS:
         size = brief(max(source.size, target.size))
@@ -71,7 +72,7 @@ def tradeoffs(source: Model, target: Any, actual: Distribution | None = None) ->
     curves = {}
     for name, family in _families(source, target):
         try:
-            curves[name] = [_point(k, p, actual) for k, p in family._members(family._tried())]
+            curves[name] = [_point(k, p, actual) for k, p in members(family)]
         except ValueError:
             continue  # no member of this family is within its limits
     return Tradeoffs(curves, chosen, best)
@@ -108,11 +109,11 @@ def _from_uniform(d: int, target: Distribution) -> Iterator[tuple[str, Family]]:
     if target.is_uniform:
         yield "UniformToUniform", Family(lambda k: UniformToUniform(d, target.size, k), [1, *_LONG])
     else:
-        outcomes = len(target._support)
+        outcomes = len(target.support)
         ks = [k for k in _SHORT if k == 1 or count_classes(outcomes, k, _MAX_WORDS) <= _MAX_WORDS]
         if target.is_rational:
             rational = Family(lambda k: UniformToRational(target, k), ks)
-            yield fed("UniformToRational", target._total, rational)
+            yield fed("UniformToRational", target.total, rational)
         wide = d ** (floor_log(outcomes, d) + 1)
         yield fed(
             "UniformToArbitrary", wide, Family(lambda k: UniformToArbitrary(wide, target, k), ks)
@@ -134,7 +135,7 @@ def _to_uniform(source: Model, c: int) -> Iterator[tuple[str, int, Family]]:
     yield "VonNeumann", 2, Family(lambda k: VonNeumann(), [2])
     yield "Peres", 2, Family(Peres, _LONG)
     if isinstance(source, Distribution) and source.is_rational and source.weights[0] == 1:
-        r = source._total
+        r = source.total
         if r <= 256 and (ks := list(itertools.islice(CoinToUniform.good_k(r), 8))):
             yield "CoinToUniform", r - 1, Family(lambda k: CoinToUniform(r, k), ks)
 

@@ -11,7 +11,7 @@ from .._arguments import brief, integer
 from .._distribution import Distribution
 from .._errors import TooLarge
 from .._models import order_of
-from ..protocols._protocol import Protocol, Word, require_protocol
+from ..protocols._2_1_protocol import Protocol, Word, actual_source, require_protocol
 
 DEFAULT_STEPS = 100_000
 MAX_STEPS = 2_000_000
@@ -119,9 +119,9 @@ def _trials(protocol: Protocol, source: Distribution | None) -> Iterator[_Trial]
             name = f"{'a chain of ' if order else ''}{Distribution(weights)}"
             yield _Trial(name, weights, sum(weights), order)
         return
-    actual = protocol._actual(source)
+    actual = actual_source(protocol, source)
     if actual.is_rational:
-        yield _Trial(str(actual), actual.weights, actual._total)
+        yield _Trial(str(actual), actual.weights, actual.total)
     else:  # lower bounds on the inputs give lower bounds on the outputs
         lows = [math.floor(low * (1 << _REAL_BITS)) for low, _ in actual.bounds(_REAL_BITS)]
         yield _Trial(str(actual), lows, 1 << _REAL_BITS)

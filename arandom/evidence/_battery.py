@@ -13,7 +13,7 @@ import numpy as np
 
 from .._alphabet import Array
 from .._arguments import brief
-from .._distribution import Distribution
+from .._distribution import Distribution, tables
 from .._models import MinEntropy, Model, is_uniform, order_of
 from .._symbols import to_bits, width_of
 from ._repetition import WINDOW
@@ -159,7 +159,7 @@ def _own(view: View, model: Model) -> Iterator[Tally]:
         return
     if size <= _LISTED:
         labels = model.labels
-        counts = Frequencies(view, view.itself, model._floats, lambda x: brief(labels[x]))
+        counts = Frequencies(view, view.itself, tables(model).floats, lambda x: brief(labels[x]))
         counts.share = _MAIN_SHARE
         yield counts
     if size > 256:
@@ -177,7 +177,7 @@ def _digit_frequencies(view: View, model: Distribution, divisor: int, base: int)
         return (symbols // divisor if divisor > 1 else symbols).astype(dtype)
 
     if not model.is_uniform:
-        chances = np.bincount(digits(np.arange(size)), model._floats, base)
+        chances = np.bincount(digits(np.arange(size)), tables(model).floats, base)
     elif divisor > 1:
         chances = np.clip(float(size) - float(divisor) * np.arange(base), 0, divisor) / float(size)
     else:

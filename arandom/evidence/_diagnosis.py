@@ -96,7 +96,7 @@ class _Case:
         self.objections: dict[Model, str] = {}
         self._ranks = dense(sample)
         self._used = max(int(self._ranks.max()) + 1, 2)
-        self._witnesses = Witnesses(sample, size)
+        self.witnesses = Witnesses(sample, size)
 
     @cached_property
     def entropies(self) -> tuple[float, ...]:
@@ -119,8 +119,8 @@ class _Case:
         for tolerance in KNOWN_TOLERANCE, 10 * KNOWN_TOLERANCE:
             for model in self._unknown_models():
                 order = order_of(model)
-                rate = 8 * self._witnesses.rate(order) * (1 - tolerance)
-                if order < least_order or (packed and packed._witnesses.undercuts(rate, MARGIN)):
+                rate = 8 * self.witnesses.rate(order) * (1 - tolerance)
+                if order < least_order or (packed and packed.witnesses.undercuts(rate, MARGIN)):
                     continue
                 if self.admits(model, tolerance):
                     return model
@@ -137,17 +137,17 @@ class _Case:
 
     def admits(self, model: Model, tolerance: float, bits: "_Case | None" = None) -> bool:
         objection = (
-            (None if order_of(model) else self._correlated(tolerance, "symbols"))
-            or (bits and bits._correlated(tolerance, "bits"))
+            (None if order_of(model) else self.correlated(tolerance, "symbols"))
+            or (bits and bits.correlated(tolerance, "bits"))
             or health_objection(self.sample, model, tolerance)
-            or self._witnesses.objection(model, tolerance)
+            or self.witnesses.objection(model, tolerance)
         )
         self.objections.pop(model, None)
         if objection:
             self.objections[model] = f"not {describe(model)}: {objection}"
         return not objection
 
-    def _correlated(self, tolerance: float, what: str) -> str | None:
+    def correlated(self, tolerance: float, what: str) -> str | None:
         centred = self.sample[: 1 << 20] - self.sample[: 1 << 20].mean()
         squares = centred * centred
         # Where a few rare values carry the variance, one chance meeting makes a correlation.

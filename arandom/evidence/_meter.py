@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._alphabet import Array
-from .._distribution import Distribution
+from .._distribution import Distribution, tables
 from .._models import MinEntropy, Model, order_of
 from ._counting import add_counts, fitted_information, look_up_and_sum, words
 
@@ -22,13 +22,13 @@ class Meter:
         self.count = 0
         self._bits = 0.0
         self._table: Array | None = None
-        self._recent = np.empty(0, model._dtype)
+        self._recent = np.empty(0, model.dtype)
 
     def add(self, symbols: Array) -> None:
         model = self._model
         self.count += len(symbols)
         if isinstance(model, Distribution) and not model.is_uniform:
-            self._bits += look_up_and_sum(symbols, model._information)
+            self._bits += look_up_and_sum(symbols, tables(model).information)
         elif not self._fitted:
             self._bits = self.count * nominal_rate(model)
         elif len(symbols):

@@ -65,7 +65,7 @@ class RepetitionTests:
         self._copies = 1 + proportion_cutoff(min_entropy, false_alarm, self._window - 1)
         self._kept = self._sure_repeat(MAX_PERIOD) + MAX_PERIOD
         self.shortest_repeat = min(self._sure_repeat(MAX_PERIOD), PROBE)
-        self._symbols: Array = np.empty(0, model._dtype)
+        self._symbols: Array = np.empty(0, model.dtype)
         self._start = self._position = 0  # of the piece, in `_symbols` and in the whole input
         self._earlier: deque[Array] = deque()
         self._earlier_bytes = 0

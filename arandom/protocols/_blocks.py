@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from .._arguments import brief, integer
 from .._distribution import Distribution
 from .._errors import TooLarge
 from .._models import Model
-from ._figure import Figure
-from ._machine import Machine
-from ._protocol import Protocol, Word
+from ._2_1_protocol import Protocol, Word
+from ._figures.figure import Figure
+from ._machines.machine import Machine
 
 MAX_BLOCK_BITS = 1 << 18  # the arithmetic on a block takes time quadratic in this
 MIN_PATIENCE = 1 << 20
@@ -52,7 +53,7 @@ class BlockProtocol(Protocol):
     def _emit_rows(self, blocks: Array) -> Array:
         """`_emit` for each row, joined."""
         words = (self._emit(tuple(block)) for block in blocks.tolist())
-        return np.array([symbol for word in words for symbol in word], self.target._dtype)
+        return np.array([symbol for word in words for symbol in word], self.target.dtype)
 
     def step(self, state: tuple[int, Word], symbol: int) -> tuple[tuple[int, Word], Word]:
         length, block = state
@@ -85,15 +86,15 @@ class BlockProtocol(Protocol):
         return patience(model, self.k)
 
     def _machine(self) -> Machine:
-        return _BlockMachine(self)
+        return _BlockMachine(self, self._emit_rows)
 
 
 class _BlockMachine(Machine):
     """For blocks of one length. Elias's extractor, whose blocks can grow, has its own machine."""
 
-    def __init__(self, protocol: BlockProtocol) -> None:
-        self._protocol = protocol
-        self._partial = np.empty(0, protocol.source._dtype)
+    def __init__(self, protocol: BlockProtocol, emit_rows: Callable[[Array], Array]) -> None:
+        self._protocol, self._emit_rows = protocol, emit_rows
+        self._partial = np.empty(0, protocol.source.dtype)
 
     def advance(self, symbols: Array, limit: int) -> tuple[int, Array]:
         protocol = self._protocol
@@ -101,14 +102,14 @@ class _BlockMachine(Machine):
         whole = len(held) - len(held) % protocol.k
         self._partial = held[whole:].copy()
         if not whole:
-            return len(symbols), np.empty(0, protocol.target._dtype)
-        return len(symbols), protocol._emit_rows(held[:whole].reshape(-1, protocol.k))
+            return len(symbols), np.empty(0, protocol.target.dtype)
+        return len(symbols), self._emit_rows(held[:whole].reshape(-1, protocol.k))
 
     def drain(self, limit: int) -> Array:
         last, self._partial = self._partial, self._partial[:0]
         if not len(last):
-            return np.empty(0, self._protocol.target._dtype)
-        return self._protocol._emit_rows(last[None, :])
+            return np.empty(0, self._protocol.target.dtype)
+        return self._emit_rows(last[None, :])
 
     def held(self, bits_per_symbol: float) -> float:
         return len(self._partial) * bits_per_symbol

@@ -7,13 +7,13 @@ from typing import Any
 from .._distribution import Distribution
 from .._errors import TooLarge
 from .._models import MinEntropy, Model, as_distribution, is_uniform, order_of, require_model
-from ._arbitrary_to_uniform import ArbitraryToUniform
+from ._2_1_protocol import Protocol
+from ._4_1_uniform_to_uniform import UniformToUniform
+from ._4_4_arbitrary_to_uniform import ArbitraryToUniform
+from ._beyond.conditioning import Sha256
+from ._beyond.markov_to_uniform import MAX_HELD, MarkovToUniform
+from ._beyond.recycler import Recycler
 from ._blocks import MAX_BLOCK_BITS
-from ._conditioning import Sha256
-from ._markov_to_uniform import MAX_HELD, MarkovToUniform
-from ._protocol import Protocol
-from ._recycler import Recycler
-from ._uniform_to_uniform import UniformToUniform
 
 _FIRST_BLOCK = 16
 _BINARY_BLOCK = 2048
@@ -27,7 +27,7 @@ def convert(source: Model, target: Distribution | Iterable[Any] | Mapping[Any, A
     The choice, and so the output for a given input, may improve between releases.
     """
     source, target = require_model("source", source), as_distribution("target", target)
-    if isinstance(source, Distribution) and source._is_certain:
+    if isinstance(source, Distribution) and source.is_certain:
         raise ValueError(f"source must have at least two possible symbols, got {source}")
     if is_uniform(source):
         return _from_uniform(source.size, target)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar, overload
 
 from .._arguments import brief
-from ..protocols._protocol import Protocol
+from ..protocols._2_1_protocol import Protocol, require_protocol, traits
 from ._stream import Stream
 
 _T_co = TypeVar("_T_co", covariant=True)
@@ -40,8 +40,8 @@ def attach(stream: Any, stage: Any) -> Any:
         raise TypeError("nothing can follow split(); attach to each of its streams instead")
     if not isinstance(stage, Protocol):
         return stage._attach(stream)
-    stage._require_complete()
-    for part in stage._stages:
+    require_protocol("protocol", stage)
+    for part in traits(stage).stages:
         stream = Converted(stream, part)
     return stream
 

@@ -12,8 +12,8 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 from .. import _kernels
-from .._distribution import Distribution
-from ..protocols._rounding import Rounding
+from .._distribution import Distribution, tables
+from ..protocols._arithmetic.rounding import Rounding
 
 _kernel = _kernels.load("arandom.streams._reservoir_kernel")
 _T = TypeVar("_T")
@@ -116,20 +116,22 @@ class Reservoir:
         labels = distribution.labels
         if not distribution.is_rational:
             return labels[self._choose_real(distribution)]
-        if distribution._is_certain:
-            return self.certain(labels[distribution._support[0]])
-        if _kernel and distribution._total < _NARROW:
+        if distribution.is_certain:
+            return self.certain(labels[distribution.support[0]])
+        if _kernel and distribution.total < _NARROW:
             # Only a distribution that comes back is worth a table for the kernel.
-            distribution._buckets = distribution._buckets is not None and _buckets(distribution)
+            tables(distribution).buckets = tables(distribution).buckets is not None and _buckets(
+                distribution
+            )
         if distribution.is_uniform:
             return labels[self.below(distribution.size)]
-        ends, weights = distribution._ends, distribution.weights
+        ends, weights = tables(distribution).ends, distribution.weights
 
         def find(number: int) -> tuple[Any, int, int]:
             index = bisect_right(ends, number)
             return labels[index], number - ends[index] + weights[index], weights[index]
 
-        return self.locate(distribution._total, find)
+        return self.locate(distribution.total, find)
 
     def _choose_real(self, distribution: Distribution) -> int:
         # A draw cut short at a residual is taken up by the next draw from that distribution.
@@ -179,8 +181,10 @@ class Reservoir:
 
 
 def _buckets(distribution: Distribution) -> Any:
-    ends = None if distribution.is_uniform else distribution._ends
-    return distribution._buckets or _kernel.Buckets(distribution._total, ends, distribution.labels)
+    ends = None if distribution.is_uniform else tables(distribution).ends
+    return tables(distribution).buckets or _kernel.Buckets(
+        distribution.total, ends, distribution.labels
+    )
 
 
 @lru_cache(maxsize=16)

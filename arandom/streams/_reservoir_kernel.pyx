@@ -74,7 +74,7 @@ cdef class Core:
         return number
 
     def pick(self, distribution, bint takes_turn):
-        found = getattr(distribution, "_buckets", None)
+        found = getattr(getattr(distribution, "_tables", None), "buckets", None)
         if type(found) is not Buckets:
             return declined
         cdef Buckets buckets = <Buckets>found

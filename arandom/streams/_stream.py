@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 import anyio
 from anyio.lowlevel import checkpoint
 
-from .._alphabet import Array
+from .._alphabet import Array, label_list
 from .._arguments import brief, integer
 from .._distribution import Distribution
 from .._errors import Exhausted, SourceError, StreamTimeout
 from .._models import MinEntropy, Model
 from ..evidence._meter import Meter, nominal_rate
-from ..protocols._protocol import Protocol
+from ..protocols._2_1_protocol import Protocol
 from ._backlog import Backlog
 from ._ownership import ClosedError, Owner
 from ._stats import Stats
@@ -60,7 +60,7 @@ class Stream(Owner):
 
     def _start_afresh(self) -> None:
         """Set up all that holds entropy or belongs to an event loop."""
-        self._backlog, self._lent = Backlog(self._model._dtype), 0
+        self._backlog, self._lent = Backlog(self._model.dtype), 0
         self._labels.clear()
         self._turn: anyio.Lock | None = None
         self._reading: anyio.CancelScope | None = None
@@ -285,7 +285,7 @@ class Stream(Owner):
         self._settle()
         if not await self._fill(min(self._passed + 1, self._ahead), polite=True):
             return _END
-        labels = self._model._label_list(self._backlog.peek(self._lend))
+        labels = label_list(self._model, self._backlog.peek(self._lend))
         self._deliver(1)
         self._labels[:] = labels[:0:-1]
         self._lent = len(self._labels)
@@ -299,7 +299,7 @@ class Stream(Owner):
             self._deliver(used)
 
     def _as_labels(self, symbols: Array) -> Array:
-        labels = self._model._label(symbols)
+        labels = self._model.labels_of(symbols)
         return labels if labels.flags.writeable else labels.copy()
 
     def _fail(self, error: Exception) -> None:

@@ -308,7 +308,7 @@ def test_any_input_gives_one_result_or_a_format_error(format, data, spec, column
 )
 def test_what_is_written_reads_back(format, spec, count, sizes):
     model = parse_spec(spec)
-    symbols = np.random.default_rng(count).integers(model.size, size=8 * count, dtype=model._dtype)
+    symbols = np.random.default_rng(count).integers(model.size, size=8 * count, dtype=model.dtype)
     writer = Writer(model, format)
     data = b"".join(map(writer.encode, cut(symbols, sizes))) + writer.finish()
     labels = read(data, spec, format="text" if format == "lines" else format)

@@ -10,6 +10,7 @@ import tty
 import numpy as np
 import pytest
 
+from arandom._alphabet import label_list
 from arandom.adapters._cli import guessing
 from arandom.adapters._cli.inputs import Input
 from captures import FORMS, lines, wav
@@ -31,7 +32,7 @@ def guess(data):
 @pytest.mark.parametrize("shift", [0, -700])
 def test_readings_are_found_in_every_form(form, shift):
     found = guess(FORMS[form](values := [x + shift for x in HUM]))
-    assert found.spec.distribution._label_list(found.symbols) == values
+    assert label_list(found.spec.distribution, found.symbols) == values
 
 
 def numbers(low, high, count=999):

@@ -18,7 +18,7 @@ def pieces(draw, sizes=(2, 3, 300)):
     """Symbols in runs, how many of them are history, and the ends of the parts of the rest."""
     size = draw(st.sampled_from(sizes))
     runs = draw(st.lists(st.tuples(st.integers(0, size - 1), st.integers(1, 40)), max_size=30))
-    symbols = np.array([x for x, n in runs for _ in range(n)], ar.uniform(size)._dtype)
+    symbols = np.array([x for x, n in runs for _ in range(n)], ar.uniform(size).dtype)
     history = draw(st.integers(0, len(symbols)))
     count = len(symbols) - history
     ends = np.array([*sorted(draw(st.lists(st.integers(0, count), max_size=3))), count])

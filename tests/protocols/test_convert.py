@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import arandom as ar
+from arandom._distribution import tables
 from arandom.protocols import ArbitraryToUniform, Recycler, UniformToUniform, VonNeumann
 from support import draws, noise, root_half_coin
 
@@ -67,7 +68,7 @@ def test_every_pair_has_the_right_frequencies(source, target):
     protocol = ar.convert(source, target)
     assert (protocol.source, protocol.target) == (source, target)
     outputs = protocol.run(draws([1] * 6 if source.size == 6 else [1, 2, 3], 20_000))
-    expected = len(outputs) * target._floats
+    expected = len(outputs) * tables(target).floats
     assert (abs(np.bincount(outputs, minlength=target.size) - expected) < 5 * expected**0.5).all()
 
 

@@ -20,7 +20,8 @@ from arandom.protocols import (
     UniformToUniform,
     VonNeumann,
 )
-from arandom.protocols._draws import kernel
+from arandom.protocols._2_1_protocol import traits
+from arandom.protocols._arithmetic.draws import kernel
 from support import by_steps, cut, root_half_coin
 
 sizes = st.lists(st.integers(1, 300), min_size=1, max_size=4)
@@ -39,15 +40,15 @@ def inputs(draw, size, longest=600):
     for _ in range(draw(st.integers(0, 3))):
         start = int(generator.integers(count + 1)) * draw(st.booleans())
         symbols[start : start + draw(st.integers(1, 70))] = draw(st.sampled_from([0, size - 1]))
-    return symbols.astype(ar.uniform(size)._dtype)
+    return symbols.astype(ar.uniform(size).dtype)
 
 
 def assert_same(protocol, symbols, pieces, limit):
-    machine, outputs = protocol._machine(), []
+    machine, outputs = traits(protocol).machine(), []
     for piece in cut(symbols, pieces):
         while True:
             used, made = machine.advance(piece, limit)
-            assert made.dtype == protocol.target._dtype
+            assert made.dtype == protocol.target.dtype
             outputs, piece = outputs + made.tolist(), piece[used:]
             if not len(made) and not len(piece):
                 break

@@ -22,6 +22,7 @@ from arandom.protocols import (
     UniformToUniform,
     VonNeumann,
 )
+from arandom.protocols._2_1_protocol import actual_source
 from support import root_half_coin
 
 ROUTES, BITS, QUARTER = [5, 7, 12], ar.uniform(2), ar.Distribution([1, 3])
@@ -115,7 +116,7 @@ def test_closed_forms_agree_with_the_stationary_distribution(protocol, source):
     assert solved.efficiency(source).kind == solved.latency(source).kind == "exact"
     assert protocol.efficiency(source) == pytest.approx(solved.efficiency(source))
     assert protocol.capacity == pytest.approx(solved.capacity)
-    formula = protocol._latency(protocol._actual(source))
+    formula = protocol._latency(actual_source(protocol, source))
     if formula.kind == "exact":
         assert formula == pytest.approx(solved.latency(source))
     elif formula.kind == "lower bound":

@@ -51,7 +51,7 @@ class Checked(Stage):
         super()._start_afresh()
         self._monitor = Monitor(self._model, self._settings)
         self._job: Iterator[None] | None = None
-        self._untested, self._tested = Backlog(self._model._dtype), Backlog(self._model._dtype)
+        self._untested, self._tested = Backlog(self._model.dtype), Backlog(self._model.dtype)
         self._released = 0
         self._warned: set[str] = set()
 

@@ -5,8 +5,8 @@ from ..._arguments import positive
 from ..._distribution import uniform
 from ..._models import MinEntropy, least_entropy
 from ...evidence._monitor import Monitor, Settings
-from ...protocols._conditioning import Sha256
-from ...protocols._toeplitz import MAX_BITS, Seed, Seeded, seed_bits
+from ...protocols._beyond.conditioning import Sha256
+from ...protocols._beyond.toeplitz import MAX_BITS, Seed, Seeded, seed_bits
 from .._operator import Operator
 from .._stream import Stream
 

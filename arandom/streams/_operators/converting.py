@@ -8,8 +8,8 @@ from ..._distribution import Distribution
 from ..._errors import HealthError
 from ..._models import as_distribution, is_uniform, satisfies
 from ...evidence._meter import nominal_rate
+from ...protocols._2_1_protocol import Protocol, traits
 from ...protocols._convert import convert
-from ...protocols._protocol import Protocol
 from .._operator import Operator
 from .._stage import Pace, Stage
 from .._stream import Stream
@@ -34,15 +34,15 @@ class Converted(Stage):
                 "ar.to(target) picks a protocol that fits"
             )
         self._protocol, self._pace = protocol, Pace()
-        self._patience = protocol._patience(upstream.model)
+        self._patience = traits(protocol).patience(upstream.model)
         rate = nominal_rate(upstream.model)
-        certain = protocol.target._is_certain
+        certain = protocol.target.is_certain
         self._cost = 1 if certain or not rate else protocol.target.entropy / rate
         super().__init__(upstream, protocol.target)
 
     def _start_afresh(self) -> None:
         super()._start_afresh()
-        self._machine = self._protocol._machine()
+        self._machine = traits(self._protocol).machine()
         self._hungry, self._flushing = True, False
         self._read = self._made = 0
         self._silence = 0  # symbols read since the last output
@@ -53,11 +53,11 @@ class Converted(Stage):
 
     @property
     def _blind(self) -> bool:
-        return self._protocol._ends_blindly and self._upstream._blind
+        return traits(self._protocol).ends_blindly and self._upstream._blind
 
     @property
     def _caveats(self) -> tuple[str, ...]:
-        return super()._caveats + self._protocol._caveats
+        return super()._caveats + traits(self._protocol).caveats
 
     def _held(self) -> float:
         return super()._held() + self._machine.held(self._upstream._rate)

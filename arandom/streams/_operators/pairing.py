@@ -117,4 +117,4 @@ class _Paired(Several):
                 return
         count = min(len(stream._peek(want)) for stream in self._upstreams)
         columns = [stream._pop(count) for stream in self._upstreams]
-        self._backlog.push(self._combine(columns).astype(self._model._dtype))
+        self._backlog.push(self._combine(columns).astype(self._model.dtype))

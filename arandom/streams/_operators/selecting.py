@@ -63,7 +63,7 @@ class _Observed(Stage):
     def _process(self, want: int) -> None:
         symbols = self._upstream._pop(self._ask(want))
         self._backlog.push(symbols)
-        self._callback(self._model._label(symbols.copy()))
+        self._callback(self._model.labels_of(symbols.copy()))
 
 
 def map(function: Callable[[Any], Any]) -> Operator[Stream]:
@@ -88,7 +88,7 @@ class _Mapped(Stage):
         numbers = {label: number for number, label in enumerate(labels)}
         images = [numbers[result] for result in results]
         super().__init__(upstream, _image(upstream.model, images, labels))
-        self._images = np.array(images, self._model._dtype)
+        self._images = np.array(images, self._model.dtype)
 
     def _process(self, want: int) -> None:
         self._backlog.push(self._images.take(self._upstream._pop(self._ask(want))))

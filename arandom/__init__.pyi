@@ -1,0 +1,56 @@
+# Every public name. `__init__.py` reads this list too.
+from . import protocols as protocols
+from ._distribution import Distribution as Distribution, uniform as uniform
+from ._errors import (
+    ArandomError as ArandomError,
+    Exhausted as Exhausted,
+    FormatError as FormatError,
+    HealthError as HealthError,
+    SourceError as SourceError,
+    StreamTimeout as StreamTimeout,
+    SymbolError as SymbolError,
+)
+from ._kernels import compiled as compiled
+from ._models import (
+    Biased as Biased,
+    Markov as Markov,
+    MinEntropy as MinEntropy,
+    Model as Model,
+)
+from ._version import __version__ as __version__
+from .analysis._behaviour import (
+    Behaviour as Behaviour,
+    Equivalence as Equivalence,
+    equivalent as equivalent,
+    to_dot as to_dot,
+    unfold as unfold,
+)
+from .analysis._measure import measure as measure
+from .analysis._tradeoffs import Tradeoffs as Tradeoffs, tradeoffs as tradeoffs
+from .analysis._verify import Verification as Verification, verify as verify
+from .evidence._credit import credit as credit
+from .evidence._diagnosis import Diagnosis as Diagnosis, diagnose as diagnose
+from .evidence._min_entropy import Assessment as Assessment, min_entropy as min_entropy
+from .protocols._2_1_protocol import Protocol as Protocol
+from .protocols._convert import convert as convert
+from .protocols._figures.figure import Figure as Figure
+from .streams._iterables import stream as stream
+from .streams._operator import Operator as Operator
+from .streams._operators.checking import health as health
+from .streams._operators.conditioning import condition as condition
+from .streams._operators.converting import to as to
+from .streams._operators.mixing import (
+    chain as chain,
+    fallback as fallback,
+    interleave as interleave,
+    merge as merge,
+)
+from .streams._operators.pairing import add as add, zip as zip
+from .streams._operators.selecting import map as map, observe as observe, take as take
+from .streams._operators.sharing import buffer as buffer, split as split
+from .streams._operators.timing import throttle as throttle, timeout as timeout
+from .streams._ownership import ClosedError as ClosedError
+from .streams._pool import Pool as Pool
+from .streams._stats import Stats as Stats
+from .streams._stream import Stream as Stream
+from .streams._weights import Weights as Weights

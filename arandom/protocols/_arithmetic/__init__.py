@@ -1,0 +1,1 @@
+"""Numbering words and splitting numbers, on which the constructions rest."""

@@ -1,0 +1,1 @@
+"""Constructions that are not the paper's."""

@@ -1,0 +1,1 @@
+"""Efficiency, capacity and latency where no formula gives them."""
