@@ -8,8 +8,10 @@ from ._network import byte_stream, tcp, unix
 from ._reconnect import reconnect
 from ._server import serve
 from ._sinks import write
+from ._source import Source
 
 __all__ = [
+    "Source",
     "byte_stream",
     "command",
     "device",

@@ -13,12 +13,11 @@ from arandom._errors import SourceError
 from arandom._models import Model
 from arandom.streams._background import Worker
 from arandom.streams._iterables import BYTES
-from arandom.streams._stream import Stream
 
 from ._descriptors import reader_for
 from ._formats.reader import Reader
 from ._local import Path
-from ._source import ByteSource, Read
+from ._source import ByteSource, Read, Source
 
 _GRACE_SECONDS = 1
 _POLL_SECONDS = 0.005
@@ -32,7 +31,7 @@ def command(
     *,
     bit_order: str = "big",
     byte_order: str | None = None,
-) -> Stream:
+) -> Source:
     """The symbols that a program writes. It runs without a shell, and is stopped on close.
 
     An exit status other than 0 is a `SourceError`, which quotes its last line of error output.
@@ -42,8 +41,10 @@ def command(
     if not argv:
         raise ValueError("argv must name a program, got an empty list")
     words = [os.fspath(word) for word in argv]
-    return ByteSource(
-        words[0], partial(_run, words), Reader(model, format, bit_order, byte_order=byte_order)
+    return Source(
+        ByteSource(
+            words[0], partial(_run, words), Reader(model, format, bit_order, byte_order=byte_order)
+        )
     )
 
 

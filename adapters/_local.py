@@ -12,6 +12,7 @@ import numpy as np
 from arandom._arguments import integer
 from arandom._models import MinEntropy, Model, require_model
 from arandom.streams._iterables import BYTES
+from arandom.streams._node import Node
 from arandom.streams._stream import Stream
 
 from ._descriptors import AtOffsets, discarding, reader_for, until_hang_up
@@ -20,7 +21,7 @@ from ._formats.binary import can_pack
 from ._formats.columns import Column
 from ._formats.reader import Reader, require_choice
 from ._platform import OPEN_FLAGS
-from ._source import ByteSource, Read
+from ._source import ByteSource, Read, Source
 from ._terminals import PRESETS, Preset, raw_mode
 
 Path = str | os.PathLike[str]
@@ -29,26 +30,18 @@ _MOST_FROM_SYSTEM = 1 << 16
 
 def system() -> Stream:
     """Uniform bytes from the operating system. In a forked child it gives fresh ones."""
-    return _System(BYTES)
+    return Stream(_System(BYTES))
 
 
-class _System(Stream):
-    _plentiful = True
+class _System(Node):
+    plentiful = survives_fork = True
 
-    @property
-    def _survives_fork(self) -> bool:
-        return True
-
-    async def _produce(self, want: int) -> None:
-        self._produce_nowait(want)
-
-    def _produce_nowait(self, want: int) -> bool:
+    def produce(self, want: int) -> None:
         try:
             data = os.urandom(min(want, _MOST_FROM_SYSTEM))
         except OSError as error:
             raise explain("the system's entropy", error) from error
-        self._backlog.push(np.frombuffer(data, np.uint8))
-        return True
+        self.backlog.push(np.frombuffer(data, np.uint8))
 
 
 def file(
@@ -60,7 +53,7 @@ def file(
     column: Column = None,
     byte_order: str | None = None,
     encoding: str | None = None,
-) -> Stream:
+) -> Source:
     """The symbols in a file or FIFO, read once from its beginning.
 
     `format` is raw, samples, int16, int32, int64, wav, npy, text, json, dieharder, hex, base64 or
@@ -83,7 +76,7 @@ def device(
     column: Column = None,
     byte_order: str | None = None,
     encoding: str | None = None,
-) -> Stream:
+) -> Source:
     """The symbols from a device, serial port or FIFO. For a model of bits, each byte is eight.
 
     `model` is by default uniform bytes, or what the preset's vendor credits. `format` is by default
@@ -102,9 +95,9 @@ def device(
     return _at_path(os.fspath(path), reader, known, speed)
 
 
-def _at_path(path: str, reader: Reader, preset: Preset, baudrate: int | None) -> Stream:
+def _at_path(path: str, reader: Reader, preset: Preset, baudrate: int | None) -> Source:
     opener = partial(_open_path, path, reader, preset, baudrate)
-    return ByteSource(path, opener, reader, repeats=os.path.isfile(path))
+    return Source(ByteSource(path, opener, reader, path if os.path.isfile(path) else None))
 
 
 @asynccontextmanager
@@ -139,11 +132,11 @@ def stdin(
     column: Column = None,
     byte_order: str | None = None,
     encoding: str | None = None,
-) -> Stream:
+) -> Source:
     """The symbols on standard input, with the options of `file`. A terminal stays as it is."""
     reader = Reader(model, format, bit_order, column, byte_order, encoding)
     reader.size = os.path.getsize(0) or None if (stored := os.path.isfile(0)) else None
-    return ByteSource("standard input", _open_stdin, reader, stored=stored)
+    return Source(ByteSource("standard input", _open_stdin, reader, stored=stored))
 
 
 @asynccontextmanager

@@ -12,13 +12,12 @@ from anyio.abc import ByteReceiveStream
 from arandom._arguments import brief, integer
 from arandom._models import Model
 from arandom.streams._iterables import BYTES
-from arandom.streams._stream import Stream
 
 from ._addresses import tcp_address
 from ._formats.reader import Reader
 from ._local import Path
 from ._platform import require_unix_sockets
-from ._source import ByteSource, Read
+from ._source import ByteSource, Read, Source
 
 if TYPE_CHECKING:
     import asyncio
@@ -37,7 +36,7 @@ def tcp(
     bit_order: str = "big",
     tls: "bool | ssl.SSLContext" = False,
     byte_order: str | None = None,
-) -> Stream:
+) -> Source:
     """The symbols that a TCP server sends. `tls` is True, to verify as usual, or a context."""
     port = integer("port", port, 1, 65535)
 
@@ -49,7 +48,7 @@ def tcp(
         )
 
     reader = Reader(model, format, bit_order, byte_order=byte_order)
-    return ByteSource(tcp_address(host, port), partial(_connection, connect), reader)
+    return Source(ByteSource(tcp_address(host, port), partial(_connection, connect), reader))
 
 
 def unix(
@@ -59,7 +58,7 @@ def unix(
     *,
     bit_order: str = "big",
     byte_order: str | None = None,
-) -> Stream:
+) -> Source:
     """The symbols that the server at a Unix socket sends."""
 
     async def connect() -> ByteReceiveStream:
@@ -67,8 +66,12 @@ def unix(
         return await anyio.connect_unix(path)
 
     opener = partial(_connection, connect)
-    return ByteSource(
-        f"unix:{os.fspath(path)}", opener, Reader(model, format, bit_order, byte_order=byte_order)
+    return Source(
+        ByteSource(
+            f"unix:{os.fspath(path)}",
+            opener,
+            Reader(model, format, bit_order, byte_order=byte_order),
+        )
     )
 
 
@@ -79,30 +82,37 @@ def byte_stream(
     *,
     bit_order: str = "big",
     byte_order: str | None = None,
-) -> Stream:
+) -> Source:
     """The symbols in an anyio byte stream, which is closed with it, or an asyncio StreamReader."""
     if not (hasattr(source, "receive") or hasattr(source, "readuntil")):
         raise TypeError(f"source must be a byte stream or a StreamReader, got {brief(source)}")
-    return _Given(source, Reader(model, format, bit_order, byte_order=byte_order))
+    return Source(_Given(source, Reader(model, format, bit_order, byte_order=byte_order)))
 
 
 class _Given(ByteSource):
     def __init__(self, source: Any, reader: Reader) -> None:
         super().__init__("the byte stream", self._open, reader)
-        self._source, self._process = source, os.getpid()
+        self._source, self._owner = source, os.getpid()
 
     @property
-    def _survives_fork(self) -> bool:
+    def survives_fork(self) -> bool:
         return False
 
     @asynccontextmanager
     async def _open(self) -> AsyncIterator[Read]:
         source = self._source
-        yield source.read if hasattr(source, "readuntil") else partial(_receive, source)
+        try:
+            yield source.read if hasattr(source, "readuntil") else partial(_receive, source)
+        finally:
+            if not self.users:  # it was dropped, so no one will call `release`
+                await self._close_source()
 
-    async def _release(self) -> None:
-        await super()._release()
-        if hasattr(self._source, "aclose") and self._process == os.getpid():
+    async def release(self) -> None:
+        await super().release()
+        await self._close_source()
+
+    async def _close_source(self) -> None:
+        if hasattr(self._source, "aclose") and self._owner == os.getpid():
             await anyio.aclose_forcefully(self._source)
 
 

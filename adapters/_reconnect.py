@@ -4,15 +4,15 @@ import logging
 from collections.abc import Callable
 
 import anyio
+from anyio.lowlevel import checkpoint
 
 from arandom._arguments import integer, plain_function, positive
 from arandom._errors import SourceError, StreamTimeout
 from arandom._models import order_of
 from arandom.streams._background import Background
-from arandom.streams._stage import GAPS
-from arandom.streams._stream import Stream, require_stream
-
-from ._source import ByteSource
+from arandom.streams._node import GAPS, Tap
+from arandom.streams._stream import Stream, node_of
+from arandom.streams._timing import Timing
 
 _log = logging.getLogger("arandom")
 
@@ -32,9 +32,8 @@ def reconnect(
     """
     plain_function("open_source", open_source)
     most = None if attempts is None else integer("attempts", attempts, 1)
-    return _Reconnecting(
-        open_source, most, positive("delay", delay), positive("max_delay", max_delay)
-    )
+    delays = positive("delay", delay), positive("max_delay", max_delay)
+    return Stream(_Reconnecting(open_source, most, *delays))
 
 
 class _Reconnecting(Background):
@@ -45,36 +44,37 @@ class _Reconnecting(Background):
         self._delay, self._longest = min(delay, longest), longest
         self._current = self._open()
         self._earlier_caveats: tuple[str, ...] = ()
-        super().__init__(self._current.model)
+        super().__init__(self._current.node.model)
 
-    def _open(self) -> Stream:
-        source = require_stream("the result of open_source", self._open_source())
-        if any(isinstance(stream, ByteSource) and stream._repeats for stream in source._lineage()):
+    def _open(self) -> Tap:
+        source = node_of(opened := self._open_source(), "the result of open_source")
+        if any(node.path for node in source.lineage()):
             raise ValueError("open_source must not read a file, which would repeat its symbols")
-        if order_of(source.model):
-            raise ValueError(f"open_source must not give {source.model}: {GAPS}, inside it")
-        if not source.stop_safe:
+        if order_of(opened.model):
+            raise ValueError(f"open_source must not give {opened.model}: {GAPS}, inside it")
+        if not source.timing.ends_fairly:
             raise ValueError("open_source must give a stop-safe stream; convert after reconnect")
-        return source
+        return Tap(source)
 
     @property
-    def _blind(self) -> bool:
-        return self._current._blind
+    def timing(self) -> Timing:
+        return self._current.node.timing
 
     @property
-    def _caveats(self) -> tuple[str, ...]:
-        return self._earlier_caveats + self._current._caveats
+    def caveats(self) -> tuple[str, ...]:
+        return self._earlier_caveats + self._current.node.caveats
 
-    async def _prepare(self) -> None:
-        await self._current._prepare()
+    async def prepare(self) -> None:
+        await self._current.node.prepare()
 
-    async def _run(self) -> None:
+    async def run(self) -> None:
         losses, delay = 0, self._delay
         while True:
             try:
-                while await self._current._fill(want := await self._demanded()):
-                    self._supply(self._current._pop(want))
+                while await self._current.fill(want := await self.demanded()):
+                    self.supply(self._current.pop(want))
                     losses, delay = 0, self._delay
+                    await checkpoint()
                 raise SourceError("the source ended")
             except (SourceError, StreamTimeout) as error:
                 losses += 1
@@ -83,17 +83,21 @@ class _Reconnecting(Background):
                 if losses == self._attempts:
                     raise SourceError(f"{error} (gave up after {losses} attempts)") from error
                 _log.warning("reconnecting in %g s: %s", delay, error)
-            self._earlier_caveats = tuple(dict.fromkeys(self._caveats))
-            await self._current.aclose()
+            self._earlier_caveats = tuple(dict.fromkeys(self.caveats))
+            await self._current.node.close()
             await anyio.sleep(delay)
             delay, self._current = min(2 * delay, self._longest), self._open()
-            if self._current.model != self._model:
-                raise ValueError(
-                    f"open_source must keep to {self._model}, got {self._current.model}"
-                )
+            if (model := self._current.node.model) != self.model:
+                raise ValueError(f"open_source must keep to {self.model}, got {model}")
 
-    async def _release(self) -> None:
+    async def release(self) -> None:
         try:
-            await super()._release()
+            await super().release()
         finally:
-            await self._current.aclose()
+            await self._current.node.close()
+
+    def abandon(self) -> None:
+        try:
+            super().abandon()
+        finally:
+            self._current.node.let_go()

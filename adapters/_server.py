@@ -13,7 +13,8 @@ import anyio
 from anyio.abc import TaskStatus
 
 from arandom._arguments import integer
-from arandom.streams._stream import Stream, require_stream
+from arandom.streams._node import Gap
+from arandom.streams._stream import Stream, node_of
 
 from ._addresses import parse_address, tcp_address
 from ._formats.writer import Writer
@@ -41,9 +42,7 @@ async def serve(
     `task_group.start`, it reports the address in use. Clients past `max_clients` are disconnected
     at once. It returns when the stream ends, raises when that fails, and leaves it open.
     """
-    server = _Server(
-        require_stream("stream", stream), format, integer("max_clients", max_clients, 1)
-    )
+    server = _Server(stream, format, integer("max_clients", max_clients, 1))
     async with _listener(parse_address(listen)) as (listener, address):
         task_status.started(address)
         await server.run(listener)
@@ -53,7 +52,7 @@ class _Server:
     def __init__(self, stream: Stream, format: str, max_clients: int) -> None:
         self._stream, self._format, self._max_clients = stream, format, max_clients
         # Each client gets a copy, which shares the table of labels.
-        self._writer = Writer(stream.model, format)
+        self._writer = Writer(node_of(stream).model, format)
         self._clients: set[socket.socket] = set()
         self._accepting = anyio.CancelScope()
         self._failure: Exception | None = None
@@ -111,6 +110,9 @@ class _Server:
 
         try:
             await pour(self._stream, copy.copy(self._writer), send, CLIENT_CHUNK)
+        except Gap as error:
+            _log.warning("disconnected a client: %s", error)
+            return
         except Exception as error:
             self._failure = self._failure or error
         self._accepting.cancel()

@@ -2,6 +2,7 @@
 
 import errno
 import inspect
+import io
 import os
 import stat
 import tempfile
@@ -13,11 +14,11 @@ from typing import Any
 import anyio
 
 from arandom._arguments import brief
-from arandom.streams._stream import CHUNK, Stream, require_stream
+from arandom.streams._node import CHUNK, Tap
+from arandom.streams._stream import Stream, node_of
 
 from ._formats.writer import Writer
 from ._platform import OPEN_FLAGS
-from ._source import ByteSource
 
 Send = Callable[[bytes], Awaitable[object]]
 _LAST_LINE_SECONDS = 1
@@ -30,12 +31,12 @@ async def write(stream: Stream, destination: Any, format: str = "raw") -> int:
     but a path stay open. A file at the path is readable by its owner alone, and replaces an older
     one only if no error occurs. `format` is raw, lines, hex or base64.
     """
-    writer = Writer(require_stream("stream", stream).model, format)
+    writer = Writer(node_of(stream).model, format)
     if not isinstance(destination, str | os.PathLike):
         return await pour(stream, writer, _sender(destination))
     path = os.fspath(destination)
-    for source in stream._lineage():
-        if isinstance(source, ByteSource) and source._repeats and same_file(source._name, path):
+    for node in node_of(stream).lineage():
+        if node.path and same_file(node.path, path):
             raise ValueError(f"destination must not be the stream's own input, got {path!r}")
     async with open_output(path) as send:
         return await pour(stream, writer, send)
@@ -43,16 +44,17 @@ async def write(stream: Stream, destination: Any, format: str = "raw") -> int:
 
 async def pour(stream: Stream, writer: Writer, send: Send, chunk: int = CHUNK) -> int:
     """Send all that the stream gives, also before an error; one chunk is in flight at most."""
-    count = 0
+    count, tap = 0, Tap(node_of(stream), lasting=False)
     while True:
         try:
-            if not await stream._fill(chunk, polite=True):
+            await tap.node.fill(chunk, polite=True)
+            if not tap.node.has():
                 break
+            symbols = tap.pop(chunk, last=True)
         except BaseException:
             with anyio.move_on_after(_LAST_LINE_SECONDS, shield=True), suppress(OSError):
                 await _send_last_line(writer, send)
             raise
-        symbols = stream._deliver(chunk)
         count += len(symbols)
         if data := writer.encode(symbols):
             await send(data)
@@ -148,7 +150,12 @@ def _sender(destination: Any) -> Send:
 
 
 async def _write_and_drain(destination: Any, data: bytes) -> None:
-    if inspect.isawaitable(written := destination.write(data)):
-        await written
+    while data:
+        if inspect.isawaitable(written := destination.write(data)):
+            written = await written
+        if written is None and isinstance(destination, io.RawIOBase):  # it would block
+            await anyio.wait_writable(destination.fileno())
+        else:  # an unbuffered file may take only a part; what gives no count takes all
+            data = data[written:] if type(written) is int else b""
     if hasattr(destination, "drain"):
         await destination.drain()

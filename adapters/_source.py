@@ -9,6 +9,7 @@ from anyio.lowlevel import checkpoint
 from arandom._errors import FormatError, SymbolError
 from arandom._symbols import check
 from arandom.streams._background import Background
+from arandom.streams._stream import Stream
 
 from ._failures import explain
 from ._formats.reader import Reader
@@ -20,54 +21,80 @@ Opener = Callable[[], AbstractAsyncContextManager[Read]]
 class ByteSource(Background):
     """One task opens, reads and closes, so no reader's cancellation ever interrupts a read.
 
-    A source `repeats` if opening it again may give the same bytes again, and is `stored` if it is
-    a regular file.
+    `path` is that of a regular file. `stored` says that it is one, with or without a name.
     """
 
     def __init__(
-        self, name: str, opener: Opener, reader: Reader, repeats: bool = False, stored: bool = False
+        self,
+        name: str,
+        opener: Opener,
+        reader: Reader,
+        path: str | None = None,
+        stored: bool = False,
     ) -> None:
         super().__init__(reader.model)
-        self._name, self._opener, self._reader, self._repeats = name, opener, reader, repeats
-        self._started, self._count, self._bytes_read = False, 0, 0
-        self._is_file = stored or repeats
+        self.name, self.reader, self.path, self.bytes_read = name, reader, path, 0
+        self._opener, self._is_file = opener, stored or path is not None
+        self._started, self._count = False, 0
 
     @property
-    def _stored(self) -> bool:
+    def stored(self) -> bool:
         return self._is_file
 
     @property
-    def _survives_fork(self) -> bool:
-        return not (self._started or self._repeats)
+    def survives_fork(self) -> bool:
+        return not (self._started or self.path)
 
-    async def _prepare(self) -> None:
+    async def prepare(self) -> None:
         self._start()
         # A device is set up in the task's first step, before anything more can reach it.
-        while not (self._started or self._error or self._ended or self._closed):
+        while not (self._started or self.error or self.ended or self.closed):
             await checkpoint()
 
-    async def _run(self) -> None:
+    async def run(self) -> None:
         self._started = True
         try:
             async with self._opener() as read:
-                while data := await read(self._reader.request(await self._demanded())):
+                while data := await read(self.reader.request(await self.demanded())):
                     self._decode(data)
                     await checkpoint()
             self._decode(b"")
         except (FormatError, SymbolError) as error:
             kind = SymbolError if isinstance(error, SymbolError) else FormatError
-            raise kind(f"{self._name}: {error}") from None
+            raise kind(f"{self.name}: {error}") from None
         except (OSError, anyio.BrokenResourceError, anyio.ClosedResourceError) as error:
-            raise explain(self._name, error) from error
+            raise explain(self.name, error) from error
 
     def _decode(self, data: bytes) -> None:
-        self._bytes_read += len(data)
-        for values in self._reader.feed(data, final=not data):
-            symbols, error = check(values, self._model, self._count)
+        self.bytes_read += len(data)
+        for values in self.reader.feed(data, final=not data):
+            symbols, error = check(values, self.model, self._count)
             self._count += len(symbols)
-            self._supply(symbols)
+            self.supply(symbols)
             if error:
                 raise error
 
+
+class Source(Stream):
+    """A stream of the symbols in a file, or from a device, a socket or a program."""
+
+    def __init__(self, node: ByteSource) -> None:
+        super().__init__(node)
+        self._source = node
+
+    @property
+    def format(self) -> str:
+        """The format that was found or stated, and what was left out as not being data."""
+        return self._source.reader.description
+
+    @property
+    def packed(self) -> bool:
+        """Whether the symbols are cut from bytes, which could as well be cut into bits."""
+        return self._source.reader.is_packed
+
+    @property
+    def bytes_read(self) -> int:
+        return self._source.bytes_read
+
     def __repr__(self) -> str:
-        return f"<arandom stream of {self._model} from {self._name}>"
+        return f"<arandom stream of {self.model} from {self._source.name}>"

@@ -26,7 +26,7 @@ from .analysis._behaviour import (
     unfold as unfold,
 )
 from .analysis._measure import measure as measure
-from .analysis._tradeoffs import Tradeoffs as Tradeoffs, tradeoffs as tradeoffs
+from .analysis._tradeoffs import Point as Point, Tradeoffs as Tradeoffs, tradeoffs as tradeoffs
 from .analysis._verify import Verification as Verification, verify as verify
 from .evidence._credit import credit as credit
 from .evidence._diagnosis import Diagnosis as Diagnosis, diagnose as diagnose
@@ -35,7 +35,6 @@ from .protocols._2_1_protocol import Protocol as Protocol
 from .protocols._convert import convert as convert
 from .protocols._figures.figure import Figure as Figure
 from .streams._iterables import stream as stream
-from .streams._operator import Operator as Operator
 from .streams._operators.checking import health as health
 from .streams._operators.conditioning import condition as condition
 from .streams._operators.converting import to as to
@@ -51,6 +50,7 @@ from .streams._operators.sharing import buffer as buffer, split as split
 from .streams._operators.timing import throttle as throttle, timeout as timeout
 from .streams._ownership import ClosedError as ClosedError
 from .streams._pool import Pool as Pool
+from .streams._stage import Stage as Stage
 from .streams._stats import Stats as Stats
-from .streams._stream import Stream as Stream
+from .streams._stream import Operator as Operator, Stream as Stream
 from .streams._weights import Weights as Weights

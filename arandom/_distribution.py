@@ -184,7 +184,7 @@ class Tables:
 
 
 def tables(distribution: Distribution) -> Tables:
-    return distribution._tables
+    return distribution._tables  # noqa: SLF001
 
 
 def has_impossible(distribution: Distribution) -> bool:

@@ -34,7 +34,17 @@ class HealthError(ArandomError):
 
 
 class StreamTimeout(ArandomError, TimeoutError):
-    """`ar.timeout` waited in vain. Nothing was lost, and the read may be tried again."""
+    """`ar.timeout` waited in vain. Nothing was lost, and the read may be tried again.
+
+    It is not `retryable` once it has ended an iterable that `ar.stream` was reading.
+    """
+
+    retryable = True
+
+
+def is_retryable(error: BaseException) -> bool:
+    """Whether a later read may succeed."""
+    return isinstance(error, StreamTimeout) and error.retryable
 
 
 class TooLarge(ValueError):

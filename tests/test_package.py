@@ -1,6 +1,8 @@
 """The public names, and the layers."""
 
 import ast
+import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -39,3 +41,30 @@ def test_a_layer_imports_only_those_before_it(layer):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [getattr(node, "module", None) or "", *(alias.name for alias in node.names)]
                 assert not forbidden & {part for name in names for part in name.split(".")}, path
+
+
+def imports_of(path):
+    """The modules that a file imports anywhere in it, by their full names."""
+    package = list(path.relative_to(ROOT).parts[:-1])
+    package = ["arandom", *package] if package[0] == "adapters" else package
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            module = ".".join([*base, *filter(None, [node.module])])
+            yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
+
+
+def test_no_imports_run_in_a_circle():
+    files = [x for folder in ("arandom", "adapters") for x in (ROOT / folder).rglob("[!_]*.py")]
+    files += [x for folder in ("arandom", "adapters") for x in (ROOT / folder).rglob("_[!_]*.py")]
+    names = {x: ".".join(x.relative_to(ROOT).with_suffix("").parts) for x in files}
+    graph = {re.sub("^adapters", "arandom.adapters", names[x]): set(imports_of(x)) for x in files}
+    assert "arandom.streams._node" in graph["arandom.streams._stream"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_the_command_line_uses_only_the_librarys_public_names():
+    found = {
+        name for path in (ROOT / "adapters" / "_cli").glob("*.py") for name in imports_of(path)
+    }
+    assert not [name for name in found if re.match(r"arandom\.(?!adapters)", name)]

@@ -1,14 +1,16 @@
 """Which --from and --assume suit a sample."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import arandom as ar
-from arandom._alphabet import Array
 
 from .options import Spec, assumption
 
+Array = NDArray[Any]
 _SURELY_ENOUGH = 1 << 20  # symbols, for some output under any model that is advised
 _REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little"))
 

@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 import arandom as ar
-from arandom.analysis._tradeoffs import Point
 
 from . import options, plots
 from .options import Assumption, Spec
@@ -58,7 +57,7 @@ def analyze(
     )
 
 
-def _row(point: Point) -> str:
+def _row(point: ar.Point) -> str:
     # A lower bound must not be rounded up.
     efficiency = ar.Figure(math.floor(point.efficiency * 1e8 + 1e-4) / 1e8, point.efficiency.kind)
     cells = (efficiency, ".8f", 13), (point.capacity, ",.1f", 11), (point.latency, ",.1f", 11)
@@ -66,7 +65,7 @@ def _row(point: Point) -> str:
     return f"{point.k or '':>5} {' '.join(shown)}"
 
 
-def _record(point: Point) -> dict[str, Any]:
+def _record(point: ar.Point) -> dict[str, Any]:
     record: dict[str, Any] = {"k": point.k}
     for name in "efficiency", "capacity", "latency":
         figure = getattr(point, name)

@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import arandom as ar
-from arandom._alphabet import Array
-from arandom._symbols import join
 
 from .._formats.binary import WORD_FORMATS, unpack_words
 from .._formats.columns import WhichColumn
 from .._formats.lines import encoding_of
 from .._formats.reader import Reader
+from .advice import Array
 from .inputs import Input
 from .options import Assumption, Spec
 
@@ -86,7 +85,7 @@ def _read(given: Input, spec: Spec, data: bytes, whole: bool) -> Reading:
     except ValueError as error:
         found = error if isinstance(error, ar.FormatError) else ar.FormatError(error)
         raise _Refusal(found, count) from None
-    return Reading(given, spec, reader, join(parts, model.dtype), whole)
+    return Reading(given, spec, reader, np.concatenate([np.empty(0, model.dtype), *parts]), whole)
 
 
 def _guesses(given: Input, data: bytes, whole: bool) -> Iterator[tuple[Input, Spec]]:

@@ -13,7 +13,6 @@ import arandom as ar
 from .. import device, file, stdin, system, tcp, unix
 from .._addresses import is_address, parse_address
 from .._formats.reader import Reader
-from .._source import ByteSource
 from .._terminals import PRESETS
 from .options import Assumption, Spec
 
@@ -69,10 +68,7 @@ class Input:
 
     def as_bytes(self) -> ar.Stream:
         """The input's own bytes, with any header."""
-        stream = replace(self, format="raw", column=None, byte_order=None).open(ar.uniform(256))
-        if isinstance(stream, ByteSource):
-            stream._reader.checks_headers = False
-        return stream
+        return replace(self, format="verbatim", column=None, byte_order=None).open(ar.uniform(256))
 
     def open(self, model: ar.Model) -> ar.Stream:
         place, format = self.place, self.actual_format

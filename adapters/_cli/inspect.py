@@ -16,9 +16,9 @@ from .._addresses import is_address
 from .._formats.reader import Reader
 from . import guessing, options, plots
 from .advice import Advice, assess, exact_advice
+from .alongside import until_signal
 from .inputs import Input
 from .options import Spec
-from .pipeline import until_signal
 
 MAX_BYTES = 1 << 24
 _LISTED = 12
@@ -83,7 +83,7 @@ def inspect(
         "command_for_keys": command(for_keys),
     }
     if canvas:
-        canvas.draw_sample(found, spec.distribution.labels, given.place or "")
+        canvas.draw_sample(found, spec.distribution, given.place or "")
     click.echo(json.dumps(report, indent=2) if as_json else "\n".join(_lines(report)))
 
 

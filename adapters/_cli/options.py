@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import click
 
 import arandom as ar
-from arandom._models import MAX_ORDER
 
 from .._formats.lines import require_encoding
 from .._formats.reader import FORMATS, ORDERS
@@ -90,13 +89,13 @@ def _assumption(
         return None
     if text in ("fair", "biased"):
         return Assumption(None if text == "fair" else 0)
-    if (chain := re.fullmatch(r"markov:([0-9]{1,3})", text)) and int(chain[1]) <= MAX_ORDER:
-        return Assumption(int(chain[1]))
     with suppress(ValueError):
+        if chain := re.fullmatch(r"markov:([0-9]{1,3})", text):
+            return Assumption(ar.Markov(2, int(chain[1])).order)
         if text.startswith("entropy:") and (bits := float(text.removeprefix("entropy:"))) > 0:
             return Assumption(bits=bits)
     raise click.BadParameter(
-        f"give fair, biased, markov:N with N up to {MAX_ORDER}, or entropy:BITS with BITS above 0 "
+        "give fair, biased, markov:N with N up to 20, or entropy:BITS with BITS above 0 "
         f"such as entropy:0.5, not {text!r}"
     )
 

@@ -1,9 +1,9 @@
 """The pipeline that convert and serve run: source, health tests, conversion."""
 
 import shlex
-import signal
-from collections.abc import Awaitable, Callable
-from contextlib import ExitStack, suppress
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import anyio
@@ -11,20 +11,15 @@ import click
 import numpy as np
 
 import arandom as ar
-from arandom._alphabet import Array
-from arandom._models import satisfies
-from arandom.streams._background import Worker
-from arandom.streams._backlog import Backlog
-from arandom.streams._stage import Stage
 
-from .. import file
+from .. import Source, file
 from .._sinks import same_file
-from .._source import ByteSource
-from .advice import Advice, assess, exact_advice
+from .advice import Advice, Array, assess, exact_advice
+from .alongside import until_signal
 from .inputs import Input
 from .options import Assumption, Spec
 
-_RECORDED = 1 << 18
+_RECORDED = 1 << 19
 _MORE_EVIDENCE, _EVIDENCE_SECONDS = 1 << 18, 0.3
 _SEED_BITS = 1 << 21
 
@@ -49,9 +44,10 @@ class Pipeline:
         # What is read, and so must not be replaced by the output.
         self.files = [*self.input.files, *source.files, *target.files, *([seed] if seed else [])]
         self.source = stream = self.input.open(source.assuming(assumed))
-        self._recorder = _Recorder(self.source)
+        self._recent: deque[Array] = deque()
+        self._recorded = self.source | _Record.operator(self._recent)
         if not no_health:
-            stream = self._recorder | ar.health(min_entropy, tolerance=tolerance)
+            stream = self._recorded | ar.health(min_entropy, tolerance=tolerance)
         if seed is not None:
             stream |= ar.condition(self._read_seed(seed, assumed))
         self.stream = stream | ar.to(target.distribution)
@@ -87,9 +83,7 @@ class Pipeline:
             return
         stats = self.stream.stats
         about = "about " if stats.estimated else ""
-        form = (
-            f" ({self.source._reader.description})" if isinstance(self.source, ByteSource) else ""
-        )
+        form = f" ({self.source.format})" if isinstance(self.source, Source) else ""
         for line in (
             f"in:         {stats.consumed:,} symbols{form}, "
             f"{about}{stats.entropy_consumed:,.1f} bits of entropy",
@@ -104,10 +98,9 @@ class Pipeline:
 
     async def _advice(self) -> str:
         # One window says little about the order of a chain, so read on for a moment.
-        seen = self._recorder.recent
         with anyio.move_on_after(_EVIDENCE_SECONDS), suppress(ar.ArandomError):
-            await self.source._fill(_MORE_EVIDENCE, least=_MORE_EVIDENCE)
-        sample = np.concatenate([seen.peek(seen.count), self.source._peek(_MORE_EVIDENCE)])
+            await self._recorded.ready(_MORE_EVIDENCE)
+        sample = np.concatenate([np.empty(0, self.source.model.dtype), *self._recent])
         if not (advice := self._better_model(sample)):
             return "no --assume fits it, so check the source, and --from and --format"
         flags = f"--from {shlex.quote(advice.spec.text)} " * bool(advice.bit_order)
@@ -122,50 +115,33 @@ class Pipeline:
         spec, failed = self._spec, self.source.model
         if not len(sample):
             return None
-        packed = isinstance(self.source, ByteSource) and self.source._reader.is_packed
+        packed = isinstance(self.source, Source) and self.source.packed
         advice = exact_advice(sample, spec, ar.diagnose(sample, spec.distribution), packed)
         advice = advice or assess(sample, spec)[1]
         # A model that implies the one that failed is no remedy.
-        if not advice or satisfies(advice.model, failed) or not advice.yields_from(sample):
+        if not advice or (advice.spec is spec and _weakness(advice.model) <= _weakness(failed)):
             return None
-        return advice
+        return advice if advice.yields_from(sample) else None
 
 
-class _Recorder(Stage):
-    """Remembers the latest symbols, to explain a failed health test."""
+class _Record(ar.Stage):
+    """Keeps the latest symbols in `recent`, to explain a failed health test."""
 
-    def __init__(self, upstream: ar.Stream) -> None:
-        super().__init__(upstream)
-        self.recent = Backlog(self._model.dtype)
+    stop_safe, keeps_symbols = True, False  # they are not for delivery
 
-    def _process(self, want: int) -> None:
-        symbols = self._upstream._pop(self._ask(want))
-        self._backlog.push(symbols)
-        self.recent.push(symbols)
-        self.recent.drop(max(self.recent.count - _RECORDED, 0))
+    def __init__(self, model: ar.Model, recent: deque[Array]) -> None:
+        self.model, self._recent, self._count = model, recent, 0
+
+    def process(self, symbols: Array) -> Iterator[Array]:
+        self._recent.append(symbols)
+        self._count += len(symbols)
+        while self._count - len(self._recent[0]) >= _RECORDED:
+            self._count -= len(self._recent.popleft())
+        yield symbols
 
 
-async def until_signal(job: Callable[[], Awaitable[object]]) -> int | None:
-    """Cancel `job` on a signal to stop, so that it puts devices and sockets in order."""
-    received: list[int] = []
-    wanted = [signal.SIGINT, signal.SIGTERM]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
-        wanted.append(signal.SIGHUP)
-    with ExitStack() as stack, anyio.CancelScope() as scope:
-        try:
-            signals = stack.enter_context(anyio.open_signal_receiver(*wanted))
-        except NotImplementedError:  # on Windows, where Ctrl-C raises KeyboardInterrupt instead
-            await job()
-            return None
-
-        async def listen() -> None:
-            received.append(await anext(signals))
-            scope.cancel()
-
-        listener = Worker(listen)
-        listener.start()
-        try:
-            await job()
-        finally:
-            await listener.stop()
-    return received[0] if received else None
+def _weakness(model: ar.Model) -> tuple[bool, float]:
+    """Among models of one alphabet, each implies the weaker ones."""
+    if isinstance(model, ar.MinEntropy):
+        return True, -model.bits
+    return False, -1 if isinstance(model, ar.Distribution) else model.order

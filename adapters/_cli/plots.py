@@ -9,7 +9,6 @@ from typing import Any
 import click
 
 import arandom as ar
-from arandom._alphabet import length
 
 from .._sinks import same_file
 
@@ -52,14 +51,16 @@ class Canvas:
         self._figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)
         self._save(title)
 
-    def draw_sample(self, found: ar.Diagnosis, labels: Sequence[Any], title: str) -> None:
+    def draw_sample(self, found: ar.Diagnosis, claimed: ar.Distribution, title: str) -> None:
         frequencies, correlations, entropies = self._figure.subplots(1, 3)
         shares = [count / found.count for count in found.frequencies]
         if not shares:
             frequencies.text(0.5, 0.5, "too many values to list", ha="center")
         elif len(shares) <= 20:
             frequencies.bar(range(len(shares)), shares)
-            frequencies.set_xticks(range(len(shares)), list(map(str, labels)), parse_math=False)
+            frequencies.set_xticks(
+                range(len(shares)), list(map(str, claimed.labels)), parse_math=False
+            )
         else:
             frequencies.stairs(shares, fill=True)
         frequencies.set(title="frequencies", xlabel="symbol", ylabel="share")
@@ -72,7 +73,7 @@ class Canvas:
         correlations.legend()
         entropies.plot(found.entropies, "o-")
         entropies.set(title="estimated entropy", xlabel="Markov order", ylabel="bits a symbol")
-        entropies.set_ylim(0, 1.05 * math.log2(length(labels)))
+        entropies.set_ylim(0, 1.05 * math.log2(claimed.size))
         entropies.set_xticks(range(len(found.entropies)))
         self._save(title)
 

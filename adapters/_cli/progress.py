@@ -7,9 +7,8 @@ from contextlib import asynccontextmanager
 
 import anyio
 
-from arandom.streams._background import Worker
-
-from .._source import ByteSource
+from .. import Source
+from .alongside import alongside
 from .pipeline import Pipeline
 
 _DELAY, _INTERVAL, _PATIENCE = 1.0, 0.2, 3.0  # seconds
@@ -22,34 +21,29 @@ async def progress(
     """Count output toward `n`, or else a file's bytes, or else just the output."""
     source, stream, given = pipeline.source, pipeline.stream, pipeline.input
     bar_shown = sys.stderr.isatty() and not output_on_terminal  # a bar would garble the output
-    file = source if n is None and isinstance(source, ByteSource) and source._repeats else None
+    size = given.file_size
+    file = source if n is None and size and isinstance(source, Source) else None
 
     async def explain_silence() -> None:
         await anyio.sleep(_PATIENCE)
-        if not stream._passed and not source._stored and not (given.is_stdin and os.isatty(0)):
-            count = source._passed + source._backlog.count
-            so_far = f"{count:,} symbols, too few for any output yet" if count else "nothing usable"
-            print(
-                f"\rarandom: waiting for {given.place}, which has sent {so_far}"[not bar_shown :],
-                file=sys.stderr,
-            )
+        typed = given.is_stdin and os.isatty(0)
+        if given.place and not (stream.stats.delivered or size or typed):
+            count = source.stats.consumed
+            sent = f"{count:,} symbols, too few for any output yet" if count else "nothing usable"
+            message = f"arandom: waiting for {given.place}, which has sent {sent}"
+            print("\r" * bar_shown + message, file=sys.stderr)
 
     async def show() -> None:
         await anyio.sleep(_DELAY)
         from tqdm import tqdm
 
-        total, unit = (os.path.getsize(file._name), "B") if file else (n, " symbols")
+        total, unit = (size, "B") if file else (n, " symbols")
         with tqdm(total=total, unit=unit, unit_scale=True, leave=False, mininterval=0) as bar:
             while True:
-                bar.update((file._bytes_read if file else stream._passed) - bar.n)
-                bar.set_postfix_str("" if stream._passed else f"{source._passed:,} read")
+                stats = stream.stats
+                bar.update((file.bytes_read if file else stats.delivered) - bar.n)
+                bar.set_postfix_str("" if stats.delivered else f"{stats.consumed:,} read")
                 await anyio.sleep(_INTERVAL)
 
-    workers = [Worker(explain_silence), *[Worker(show)] * bar_shown]
-    for worker in workers:
-        worker.start()
-    try:
+    async with alongside(explain_silence, *[show] * bar_shown):
         yield
-    finally:
-        for worker in workers:
-            await worker.stop()

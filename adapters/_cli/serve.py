@@ -52,7 +52,7 @@ def serve(listen: str, max_clients: int, output_format: str | None, **settings: 
     async def job(stream: ar.Stream) -> None:
         # A source that is broken from the start should fail now, not at the first client.
         with anyio.move_on_after(_TRIAL_SECONDS):
-            if not await stream._fill(1):
+            if not await stream.ready():
                 raise ar.Exhausted("the input is too short for any output")
         try:
             await _server.serve(

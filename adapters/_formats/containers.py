@@ -50,7 +50,6 @@ _KINDS = {
     rb"PAR1|ARROW1": ("a Parquet or Arrow file", _EXPORT),
     rb"\x80[\x04\x05]\x95.{4}\0{4}": ("a Python pickle", _EXPORT),
     rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n.{4}\x4d\x3c": ("a packet capture", _EXPORT),
-    rb"\x7fELF|MZ\x90\0\x03": ("a program", "name a capture of noise"),
     rb"Salted__|age-encryption": ("an encrypted file", "decrypt it first"),
 }
 _OWN_FORMATS = {rb"RIFF.{4}WAVE": "wav", rb"\x93NUMPY": "npy"}

@@ -62,7 +62,8 @@ class Reader:
         byte_order: str | None = None,
         encoding: str | None = None,
     ) -> None:
-        require_choice("format", format, FORMATS)
+        require_choice("format", format, (*FORMATS, "verbatim"))
+        self._checks_headers, format = format != "verbatim", format.replace("verbatim", "raw")
         require_choice("bit_order", bit_order, ORDERS)
         if byte_order is not None:
             require_choice("byte_order", byte_order, ORDERS)
@@ -75,7 +76,7 @@ class Reader:
         if column is not None and format not in _WITH_COLUMNS:
             raise ValueError(f"column needs format 'text', 'json', 'wav' or 'npy', got {format!r}")
         self.size: int | None = None
-        self.live, self.checks_headers = False, True
+        self.live = False
         self._stated, self._head = format != "auto", b""
         self._detector = Detector(self.model, column is not None, byte_order)
         self._decoder: Encoded | None = None
@@ -161,7 +162,7 @@ class Reader:
 
     def _refuse_headers(self) -> None:
         """Whatever format was stated, a header must not become output."""
-        if not self.checks_headers:
+        if not self._checks_headers:
             return
         refuse_container(self._head)
         if (actual := headed_format(self._head)) and self.format not in ("auto", actual):

@@ -1,5 +1,6 @@
 """§5.1: a protocol's behaviour as a tree, and whether two protocols have the same one."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -43,7 +44,7 @@ class Behaviour:
     def __iter__(self) -> Iterator[tuple[Word, Word]]:
         """Each path with the label of its last edge, shortest paths first."""
         level: list[tuple[Word, Behaviour]] = [((), self)]
-        while level[0][1]._depth != 0:
+        for _ in itertools.count() if self._depth is None else range(self._depth):
             below = []
             for path, tree in level:
                 for symbol in possible_symbols(self._protocol.source):

@@ -1,22 +1,20 @@
 """Checks the paper's definition of a reduction (§2.1) by exact enumeration."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
 from .._arguments import brief, integer
 from .._distribution import Distribution
 from .._errors import TooLarge
-from .._models import order_of
-from ..protocols._2_1_protocol import Protocol, Word, actual_source, require_protocol
+from ..protocols._2_1_protocol import Protocol, Word, require_protocol
+from ._trials import REAL_BITS, Trial, trials
 
 DEFAULT_STEPS = 100_000
 MAX_STEPS = 2_000_000
 _DEFAULT_MAX_DEPTH = 64
-_REAL_BITS = 64
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class Verification:
     """What `verify` found for inputs of `depth` symbols. It is true unless a word is wrong.
 
     `undecided` is the probability that they emit nothing: at 1, nothing was established.
-    `stop_safe` says whether, at every depth, the arrival of a symbol said nothing about it.
+    `stop_safe` says whether nothing was found against setting the protocol's flag of that name.
     """
 
     source: str
@@ -88,55 +86,33 @@ def verify(
     No word may begin the output more often than the target allows; since probabilities sum to 1,
     that also bounds each from below. Without `depth`, it goes as deep as 100,000 steps allow.
     With `flush`, the input also ends at each depth. A protocol for an unknown source is tried on
-    `source`, or else on two skewed ones, which are chains if it claims to handle chains.
+    `source`, or else on a few skewed ones, which are chains if it claims to handle chains.
     """
     require_protocol("protocol", protocol)
     depth = None if depth is None else integer("depth", depth, 1, MAX_STEPS)
     if protocol.source.size > MAX_STEPS:
         size = brief(protocol.source.size)
         raise TooLarge(f"the source must have at most {MAX_STEPS:,} symbols, got {size}")
-    for trial in _trials(protocol, source):
-        result = _enumerate(protocol, trial, depth, integer("length", length, 1), flush)
+    stop_safe, length = True, integer("length", length, 1)
+    for trial in trials(protocol, source):
+        result = _enumerate(protocol, trial, depth, length, flush)
+        stop_safe = stop_safe and result.stop_safe
+        stop_safe = stop_safe and _timing_is_silent(protocol, trial, result.depth, length)
         if not result:
             break
-    return result
-
-
-@dataclass(frozen=True)
-class _Trial:
-    """A source: in context c, symbol a has weight weights[(a + c) % size] out of `total`."""
-
-    name: str
-    weights: Sequence[int]
-    total: int
-    order: int = 0
-
-
-def _trials(protocol: Protocol, source: Distribution | None) -> Iterator[_Trial]:
-    if source is None and not isinstance(protocol.source, Distribution):
-        size, order = protocol.source.size, order_of(protocol.source)
-        for weights in [2 * a + 1 for a in range(size)], [size + 1 - a for a in range(size)]:
-            name = f"{'a chain of ' if order else ''}{Distribution(weights)}"
-            yield _Trial(name, weights, sum(weights), order)
-        return
-    actual = actual_source(protocol, source)
-    if actual.is_rational:
-        yield _Trial(str(actual), actual.weights, actual.total)
-    else:  # lower bounds on the inputs give lower bounds on the outputs
-        lows = [math.floor(low * (1 << _REAL_BITS)) for low, _ in actual.bounds(_REAL_BITS)]
-        yield _Trial(str(actual), lows, 1 << _REAL_BITS)
+    return replace(result, stop_safe=stop_safe)
 
 
 def _enumerate(
-    protocol: Protocol, trial: _Trial, depth: int | None, length: int, flush: bool
+    protocol: Protocol, trial: Trial, depth: int | None, length: int, flush: bool
 ) -> Verification:
-    size, bounds = protocol.source.size, protocol.target.bounds(_REAL_BITS)
+    size, bounds = protocol.source.size, protocol.target.bounds(REAL_BITS)
     # Inputs that agree in state, output and recent symbols have the same future, and are merged.
     paths: dict[tuple[Any, Word, Word], int] = {(protocol.start, (), (0,) * trial.order): 1}
     reached: dict[Word, int] = {(): 1}
     level = steps = 0
     wrong, stop_safe = None, True
-    weight = 1 + len(repr(protocol.start)) // 256  # a step on a large state counts as several
+    weight = _step_weight(protocol)
     while level < (depth or _DEFAULT_MAX_DEPTH) and not wrong:
         steps += len(paths) * size * weight
         if depth is None and level and steps > DEFAULT_STEPS:
@@ -158,7 +134,7 @@ def _enumerate(
 
 
 def _extend(
-    protocol: Protocol, trial: _Trial, paths: Mapping[tuple[Any, Word, Word], int], length: int
+    protocol: Protocol, trial: Trial, paths: Mapping[tuple[Any, Word, Word], int], length: int
 ) -> dict[tuple[Any, Word, Word], int]:
     size = protocol.source.size
     longer: dict[tuple[Any, Word, Word], int] = defaultdict(int)
@@ -167,11 +143,49 @@ def _extend(
             longer[None, output, ()] += mass * trial.total
             continue
         for symbol in range(size):
-            if weight := trial.weights[(symbol + sum(recent)) % size]:
+            if weight := trial.weights(recent)[symbol]:
                 following, emitted = protocol.step(state, symbol)
                 word = (*output, *emitted)[:length]
                 longer[following, word, (*recent, symbol)[1:]] += mass * weight
     return longer
+
+
+def _timing_is_silent(protocol: Protocol, trial: Trial, depth: int, length: int) -> bool:
+    """Whether the steps at which outputs came say nothing of the next, or if uniform of any."""
+    size, bounds = protocol.source.size, protocol.target.bounds(REAL_BITS)
+    paths: dict[tuple[Any, Word, Word, Word], int] = {
+        (protocol.start, (), (), (0,) * trial.order): 1
+    }
+    steps, weight = 0, _step_weight(protocol)
+    for level in range(depth):
+        if (steps := steps + len(paths) * size * weight) > DEFAULT_STEPS:
+            break
+        longer: dict[tuple[Any, Word, Word, Word], int] = defaultdict(int)
+        for (state, output, times, recent), mass in paths.items():
+            if len(output) == length:
+                longer[None, output, times, ()] += mass * trial.total
+                continue
+            for symbol, chance in enumerate(trial.weights(recent)):
+                if chance:
+                    following, emitted = protocol.step(state, symbol)
+                    word, when = (*output, *emitted)[:length], (*times, *[level] * len(emitted))
+                    longer[following, word, when[:length], (*recent, symbol)[1:]] += mass * chance
+        paths = longer
+        masses: dict[tuple[Word, Word], int] = defaultdict(int)
+        for (_, output, times, _), mass in paths.items():
+            for end in range(1, len(output) + 1):
+                masses[output[:end], times if protocol.target.is_uniform else times[:end]] += mass
+        arrived: dict[tuple[Word, Word], int] = defaultdict(int)
+        for (word, times), mass in masses.items():
+            arrived[word[:-1], times] += mass
+        if any(m > arrived[w[:-1], t] * _at_most(bounds, w[-1]) for (w, t), m in masses.items()):
+            return False
+    return True
+
+
+def _step_weight(protocol: Protocol) -> int:
+    """A step on a large state counts as several."""
+    return 1 + len(repr(protocol.start)) // 256
 
 
 _Bounds = Sequence[tuple[Fraction, Fraction]]

@@ -49,7 +49,10 @@ class Protocol(ABC):
 
     @property
     def stop_safe(self) -> bool:
-        """Whether the arrival of the next output says nothing about its value."""
+        """Whether the moments at which outputs come say nothing about the next one's value.
+
+        With a uniform target it also says that they tell nothing of earlier ones.
+        """
         return False
 
     @property
@@ -119,12 +122,22 @@ class Protocol(ABC):
 
         Only then may the next stage flush: a block cut short by its own contents is biased.
         """
-        return self.stop_safe and self.target.is_uniform
+        return self._cut_safe and self.target.is_uniform
+
+    @property
+    def _cut_safe(self) -> bool:
+        """`stop_safe` where the input is cut at a place that does not depend on the output."""
+        return self.stop_safe
 
     @property
     def _may_be_small(self) -> bool:
         """False where a search of the states would be slow and in vain."""
         return True
+
+    @property
+    def _restarts(self) -> bool:
+        """True only where it is sure to come back to its start state."""
+        return False
 
     @property
     def _yield(self) -> float:
@@ -155,6 +168,8 @@ class Protocol(ABC):
             patience=self._patience,
             most_per_symbol=self._yield,
             ends_blindly=self._ends_blindly,
+            cut_safe=self._cut_safe,
+            restarts=self._restarts,
             may_be_small=self._may_be_small,
             caveats=self._caveats,
         )
@@ -168,12 +183,14 @@ class Traits(NamedTuple):
     patience: Callable[[Model], float]
     most_per_symbol: float
     ends_blindly: bool
+    cut_safe: bool
+    restarts: bool
     may_be_small: bool
     caveats: tuple[str, ...]
 
 
 def traits(protocol: Protocol) -> Traits:
-    return protocol._traits()
+    return protocol._traits()  # noqa: SLF001
 
 
 def require_protocol(name: str, value: object) -> Protocol:
@@ -261,13 +278,18 @@ class Composition(Protocol):
 
     @property
     def stop_safe(self) -> bool:
+        return self._cut_safe and all(part.stop_safe for part in self._parts)
+
+    @property
+    def _cut_safe(self) -> bool:
         *earlier, last = self._parts
-        return last.stop_safe and all(traits(part).ends_blindly for part in earlier)
+        return traits(last).cut_safe and all(traits(part).ends_blindly for part in earlier)
 
     @property
     def capacity(self) -> Figure:
         figures = [part.capacity for part in self._parts]
-        return Figure(sum(figures), weakest(figures))
+        # Not every combination of the stages' states need occur.
+        return Figure(sum(figures), weakest([*figures, Figure(0, "upper bound")]))
 
     @property
     def _caveats(self) -> tuple[str, ...]:

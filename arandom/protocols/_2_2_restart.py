@@ -65,6 +65,10 @@ class Restart(Protocol):
         return word, ()
 
     @property
+    def _restarts(self) -> bool:
+        return bool(self._table)
+
+    @property
     def capacity(self) -> Figure:
         if self._table:
             return Figure(math.log2(len(self._prefixes)))

@@ -83,6 +83,10 @@ class Serial(Protocol):
 
     @property
     def stop_safe(self) -> bool:
+        return self._cut_safe and all(component.stop_safe for component in self._components)
+
+    @property
+    def _cut_safe(self) -> bool:
         """Known only for a sequence, whose components can all be asked."""
         return self._finite and all(
             traits(component).ends_blindly for component in self._components
@@ -101,7 +105,7 @@ class Serial(Protocol):
         )
 
     def _efficiency(self, source: Distribution) -> Figure:
-        if self._finite:
+        if self._finite and all(traits(earlier).restarts for earlier in self._components[:-1]):
             return self._components[-1].efficiency(source)
         return super()._efficiency(source)
 

@@ -38,6 +38,10 @@ class UniformToRational(Protocol):
         return ((state[0] + 1, reached), ()) if isinstance(reached, int) else (self.start, reached)
 
     @property
+    def _restarts(self) -> bool:
+        return True
+
+    @property
     def capacity(self) -> Figure:
         return Figure(math.log2(self._tree.states))
 

@@ -79,6 +79,10 @@ class BlockProtocol(Protocol):
             length = min(2 * length, self.k)
 
     @property
+    def _restarts(self) -> bool:
+        return bool(self.start[0] == self.k)
+
+    @property
     def _may_be_small(self) -> bool:
         return (self.k - 1) * math.log2(self.source.size) < _SMALL_STATE_BITS
 

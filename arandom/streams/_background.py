@@ -6,15 +6,19 @@ closed in another, and errors reach the reader as themselves instead of in excep
 
 import contextvars
 import sys
+import threading
+import warnings
 from abc import abstractmethod
 from collections.abc import Awaitable, Callable
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import anyio
+import anyio.lowlevel
 
 from .._alphabet import Array
 from .._errors import SourceError
-from ._stream import CHUNK, Stream
+from ._node import CHUNK, Node, Wait
 
 _tasks: set[Any] = set()  # asyncio holds its tasks only weakly
 
@@ -23,6 +27,14 @@ def on_asyncio() -> bool:
     """Whether the running event loop is asyncio's rather than trio's."""
     asyncio = sys.modules.get("asyncio")
     return asyncio is not None and anyio.get_cancelled_exc_class() is asyncio.CancelledError
+
+
+def current_loop() -> Any:
+    """The token of the event loop that runs this code, or None."""
+    try:
+        return anyio.lowlevel.current_token()
+    except Exception:  # which one depends on the loop, and on anyio's version
+        return None
 
 
 class Signal:
@@ -46,6 +58,13 @@ class Signal:
             self.waiting -= 1
 
 
+class Home(NamedTuple):
+    """Where a task runs."""
+
+    thread: int
+    token: Any
+
+
 class Worker:
     """Runs `job`, which must catch its own errors, until it returns or is stopped."""
 
@@ -53,17 +72,18 @@ class Worker:
         self._job = job
         self._scope: anyio.CancelScope | None = None
         self._finished = Signal()
+        self.home: Home | None = None  # while it runs
 
     def start(self) -> None:
         if self._scope:
             return
-        self._scope = anyio.CancelScope()
+        self._scope, self.home = anyio.CancelScope(), Home(threading.get_ident(), current_loop())
         if on_asyncio():
             task = sys.modules["asyncio"].get_running_loop().create_task(self._run(self._scope))
             _tasks.add(task)
             task.add_done_callback(_tasks.discard)
             # Also reached when the loop cancels the task before its first step.
-            task.add_done_callback(lambda _: self._finish())
+            task.add_done_callback(lambda _: self._end())
         else:
             spawn = sys.modules["trio"].lowlevel.spawn_system_task
             spawn(self._run_on_trio, self._scope, context=contextvars.copy_context())
@@ -75,6 +95,16 @@ class Worker:
             with anyio.CancelScope(shield=True):
                 await self._finished.wait()
 
+    def abandon(self) -> bool:
+        """Cancel the job from any thread, without waiting. False if it was not running."""
+        scope, home = self._scope, self.home
+        if not scope or not home or scope.cancel_called:
+            return False
+        loop = home.token.native_token
+        with suppress(RuntimeError):  # the loop has ended
+            (getattr(loop, "call_soon_threadsafe", None) or loop.run_sync_soon)(scope.cancel)
+        return True
+
     async def _run(self, scope: anyio.CancelScope) -> None:
         with scope:
             await self._job()
@@ -83,67 +113,87 @@ class Worker:
         try:
             await self._run(scope)
         finally:
-            self._finish()
+            self._end()
 
-    def _finish(self) -> None:
-        self._scope = None
+    def _end(self) -> None:
+        self._scope = self.home = None
         self._finished.notify()
 
 
-class Background(Stream):
-    """A stream whose `_run` lives in one task for as long as the stream does."""
+class Background(Node):
+    """A stream whose `run` lives in one task for as long as the stream does."""
 
-    def _start_afresh(self) -> None:
-        super()._start_afresh()
-        self._worker, self._wanted = Worker(self._work), 0
-        self._demand, self._progress = Signal(), Signal()
+    def start_afresh(self) -> None:
+        super().start_afresh()
+        self._worker, self.wanted = Worker(self._work), 0
+        self._demand, self.progress = Signal(), Signal()
 
     @abstractmethod
-    async def _run(self) -> None:
-        """Repeat `_demanded` and `_supply`, and return at the end of the source."""
+    async def run(self) -> None:
+        """Repeat `demanded` and `supply`, and return at the end of the source."""
 
-    def _shortfall(self) -> int:
-        return self._wanted
+    def shortfall(self) -> int:
+        return self.wanted
 
-    async def _demanded(self) -> int:
+    async def demanded(self) -> int:
         """Wait until symbols are wanted, and return how many."""
-        while self._shortfall() <= 0:
+        while self.shortfall() <= 0:
             await self._demand.wait()
-        return min(self._shortfall(), CHUNK)
+        return min(self.shortfall(), CHUNK)
 
-    def _supply(self, symbols: Array) -> None:
+    def supply(self, symbols: Array) -> None:
         if len(symbols):
-            self._backlog.push(symbols)
-            self._wanted -= len(symbols)
-            self._progress.notify()
+            self.backlog.push(symbols)
+            self.wanted -= len(symbols)
+            self.progress.notify()
 
-    def _fail(self, error: Exception) -> None:
-        super()._fail(error)
-        self._progress.notify()
+    def fail(self, error: Exception) -> None:
+        super().fail(error)
+        self.progress.notify()
 
     async def _work(self) -> None:
         try:
-            await self._run()
-            self._ended = True
+            await self.run()
+            self.ended = True
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
         finally:
-            if not self._ended:
-                self._fail(SourceError("the source was stopped along with its event loop"))
-            self._progress.notify()
+            if not self.ended:
+                self.fail(SourceError("the source was stopped along with its event loop"))
+            self.progress.notify()
 
     def _start(self) -> None:
-        if not (self._ended or self._error or self._closed):
+        if not (self.ended or self.error or self.closed):
             self._worker.start()
 
-    def _request(self, want: int) -> None:
-        self._wanted = want
+    def request(self, want: int) -> None:
+        self.wanted = want
         self._start()
         self._demand.notify()
 
-    async def _produce(self, want: int) -> None:
-        self._request(want)
-        await self._progress.wait()
+    def produce(self, want: int) -> Wait | None:
+        return _Supplied(self, want)
 
-    async def _release(self) -> None:
+    def do_without(self, want: int, patient: bool) -> bool:
+        """Do the task's work here and now, if that is possible."""
+        return False
+
+    async def release(self) -> None:
         await self._worker.stop()
+
+    def abandon(self) -> None:
+        if self._worker.abandon() and not (self.ended or self.error):
+            message = f"a stream of {self.model} was dropped unclosed; use async with"
+            warnings.warn(message, ResourceWarning, stacklevel=1)
+
+
+class _Supplied(NamedTuple):
+    node: Background
+    want: int
+
+    async def wait(self) -> None:
+        self.node.request(self.want)
+        await self.node.progress.wait()
+
+    def hurry(self, patient: bool) -> bool:
+        return self.node.do_without(self.want, patient)

@@ -15,8 +15,9 @@ from .._errors import SymbolError
 from .._models import Model, require_model
 from .._symbols import as_array, check
 from ._background import Background
-from ._stage import Pace, Stage
-from ._stream import CHUNK, Stream
+from ._node import CHUNK, Node, Relay, Wait
+from ._pace import Pace
+from ._stream import Stream, node_of
 
 BYTES = uniform(256)
 _BULK = (bytes, bytearray, memoryview, np.ndarray, list, tuple)
@@ -31,22 +32,22 @@ def stream(items: Iterable[Any] | AsyncIterable[Any], model: Model = BYTES) -> S
     """
     model = require_model("model", model)
     if isinstance(items, Stream):
-        return _Reassumed(items, model)
+        return Stream(_Reassumed(node_of(items), model))
     if hasattr(items, "readuntil"):
         raise TypeError("a StreamReader iterates over lines; use adapters.byte_stream(reader)")
     if isinstance(items, AsyncIterable):
-        return _FromAsyncIterable(items, model)
+        return Stream(_FromAsyncIterable(items, model))
     if not isinstance(items, Iterable):
         raise TypeError(f"items must be an iterable or an async iterable, got {brief(items)}")
     whole = isinstance(items, bytes | bytearray | memoryview | np.ndarray)
-    return _FromIterable(iter([items] if whole else items), model)
+    return Stream(_FromIterable(iter([items] if whole else items), model))
 
 
 class _Intake:
     """Checks values against the model, a slice at a time, and passes the good ones on."""
 
     def __init__(self, model: Model, accept: Callable[[Array], None]) -> None:
-        self._model, self._accept, self._position = model, accept, 0
+        self.model, self._accept, self._position = model, accept, 0
         self._error: SymbolError | None = None
         self.waiting: Array = np.empty(0, np.uint8)
 
@@ -55,7 +56,7 @@ class _Intake:
             values, self.waiting = self.waiting[:most], self.waiting[most:]
             if not len(self.waiting):  # a view would keep its owner from resizing a bytearray
                 self.waiting = self.waiting.copy()
-            symbols, self._error = check(values, self._model, self._position)
+            symbols, self._error = check(values, self.model, self._position)
             self._position += len(symbols)
             self._accept(symbols.copy())  # the owner of an array may write to it again
         if self._error:
@@ -69,22 +70,18 @@ class _Intake:
             self.admit(len(self.waiting))
 
 
-class _FromIterable(Stream):
+class _FromIterable(Node):
     def __init__(self, items: Iterator[Any], model: Model) -> None:
         super().__init__(model)
         self._items, self._pace = items, Pace()
-        self._intake = _Intake(model, self._backlog.push)
+        self._intake = _Intake(model, self.backlog.push)
 
-    async def _produce(self, want: int) -> None:
-        self._produce_nowait(want)
-
-    def _produce_nowait(self, want: int) -> bool:
-        before = self._backlog.count
+    def produce(self, want: int) -> None:
+        before = self.backlog.count
         if not len(self._intake.waiting):
             self._read(min(want, self._pace.size))
         most = 4 * CHUNK if self._intake.waiting.dtype.kind in "iub" else _ITEMS_PER_TURN
-        self._intake.admit(min(want - (self._backlog.count - before), most))
-        return True
+        self._intake.admit(min(want - (self.backlog.count - before), most))
 
     def _read(self, most: int) -> None:
         """Admit up to `most` single symbols, and stop early at an array."""
@@ -102,11 +99,11 @@ class _FromIterable(Stream):
             self._intake.admit_all(singles)
         self._pace.end(count)
         if bulk is None:
-            self._ended = count < most
+            self.ended = count < most
         else:
             self._intake.waiting = as_array(bulk)
 
-    async def _release(self) -> None:
+    async def release(self) -> None:
         if isinstance(self._items, Generator):
             self._items.close()
 
@@ -116,28 +113,28 @@ class _FromAsyncIterable(Background):
 
     def __init__(self, items: AsyncIterable[Any], model: Model) -> None:
         super().__init__(model)
-        self._items, self._intake = items, _Intake(model, self._supply)
+        self._items, self._intake = items, _Intake(model, self.supply)
 
-    def _start_afresh(self) -> None:
-        super()._start_afresh()
+    def start_afresh(self) -> None:
+        super().start_afresh()
         self._singles: list[Any] = []
 
-    async def _run(self) -> None:
+    async def run(self) -> None:
         iterator, turns = aiter(self._items), itertools.cycle(range(_ITEMS_PER_TURN))
         try:
-            await self._demanded()
+            await self.demanded()
             async for item in iterator:
                 if isinstance(item, _BULK):
                     self._intake.admit_all(self._singles)
                     self._intake.waiting = as_array(item)
                     while len(self._intake.waiting):
-                        self._intake.admit(await self._demanded())
+                        self._intake.admit(await self.demanded())
                 else:
                     self._singles.append(item)
-                    self._progress.notify()
-                if len(self._singles) >= self._wanted:
+                    self.progress.notify()
+                if len(self._singles) >= self.wanted:
                     self._intake.admit_all(self._singles)
-                    await self._demanded()
+                    await self.demanded()
                 if not next(turns):
                     await checkpoint()
         finally:
@@ -146,11 +143,12 @@ class _FromAsyncIterable(Background):
             finally:
                 await _close(iterator)
 
-    async def _produce(self, want: int) -> None:
+    def produce(self, want: int) -> Wait | None:
         # Single symbols are collected here too, since the next one may be long in coming.
         if not self._singles:
-            await super()._produce(want)
+            return super().produce(want)
         self._intake.admit_all(self._singles)
+        return None
 
 
 async def _close(iterator: object) -> None:
@@ -159,15 +157,15 @@ async def _close(iterator: object) -> None:
             await close()
 
 
-class _Reassumed(Stage):
-    def __init__(self, upstream: Stream, model: Model) -> None:
+class _Reassumed(Relay):
+    def __init__(self, upstream: Node, model: Model) -> None:
         if model.size != upstream.model.size:
             raise ValueError(f"model must have as many symbols as {upstream.model}, got {model}")
         super().__init__(upstream, model)
 
-    def _process(self, want: int) -> None:
-        position = self._passed + self._backlog.count
-        symbols, error = check(self._upstream._peek(self._ask(want)), self._model, position)
-        self._backlog.push(self._upstream._pop(len(symbols)))
+    def process(self, want: int) -> None:
+        position = self.passed + self.backlog.count
+        symbols, error = check(self.tap.peek(self.ask(want)), self.model, position)
+        self.backlog.push(self.tap.pop(len(symbols)))
         if error:
             raise error

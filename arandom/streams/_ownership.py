@@ -5,28 +5,39 @@ import weakref
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from types import TracebackType
-from typing import NoReturn, Self
+from typing import NoReturn, Protocol, Self
 
 import anyio
 
 from .._errors import ArandomError
-
-_living: "weakref.WeakSet[Owner]" = weakref.WeakSet()
 
 
 class ClosedError(ArandomError, anyio.ClosedResourceError):
     """The stream or pool was closed."""
 
 
-class Owner(ABC):
-    """An async resource that holds entropy."""
-
-    def __init__(self) -> None:
-        _living.add(self)
-
-    @abstractmethod
-    def _after_fork(self) -> None:
+class Forgetful(Protocol):
+    def after_fork(self) -> None:
         """In the child, forget everything that the parent may still use."""
+
+
+_living: "weakref.WeakSet[Forgetful]" = weakref.WeakSet()
+forget_at_fork = _living.add
+
+
+def _after_fork() -> None:
+    for holder in list(_living):
+        # One whose constructor failed holds nothing, and must not keep the rest from forgetting.
+        with suppress(Exception):
+            holder.after_fork()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+class Handle(ABC):
+    """What a user holds. No task refers to it, so dropping it can stop the work behind it."""
 
     @abstractmethod
     async def _prepare(self) -> None:
@@ -57,14 +68,3 @@ class Owner(ABC):
             "a stream or pool cannot be copied or pickled, since both copies would deliver the "
             "same symbols; use ar.split()"
         )
-
-
-def _after_fork() -> None:
-    for owner in list(_living):
-        # One whose constructor failed holds nothing, and must not keep the rest from forgetting.
-        with suppress(AttributeError):
-            owner._after_fork()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)

@@ -1,43 +1,34 @@
 """The pool: draws from a different distribution every time, all out of one recycler state."""
 
 import random
-import threading
 from collections.abc import Callable, Iterable, Mapping, MutableSequence, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-import anyio
-import anyio.from_thread
-import anyio.lowlevel
 import numpy as np
 
 from .._alphabet import Array, length
 from .._arguments import brief, integer
 from .._distribution import Distribution, uniform
-from .._errors import Exhausted, StreamTimeout
 from .._exact import ratio
 from .._models import as_distribution, satisfies
-from ._background import Signal, Worker
 from ._operators.converting import to
-from ._ownership import ClosedError, Owner
+from ._ownership import Handle
 from ._random_view import RandomView
-from ._reservoir import DECLINED, Reservoir, Shortage
+from ._reservoir import DECLINED
 from ._stats import Stats
-from ._stream import CHUNK, Stream, require_stream
-from ._weights import Weights
+from ._stream import Stream, node_of
+from ._supply import Supply
+from ._weights import Weights, buckets_of
 
 _T = TypeVar("_T")
 _Choices = Distribution | Weights | Iterable[Any] | Mapping[Any, Any]
 MAX_RESERVE = 1 << 28
 MAX_SAMPLE = 1 << 26
-_FIRST_RESERVE, _GROWN_RESERVE = 512, 1 << 14
-# Async draws that may follow one another before a task must yield, with and without a queue.
-_TURNS_ALONE, _TURNS_IN_COMPANY = 2048, 16
 
 
-class Pool(Owner):
+class Pool(Handle):
     """Exact draws for any number of tasks, from one stream.
 
     `reserve` bytes are kept ready in the background; by default 512, growing with use to 16,384,
@@ -48,31 +39,26 @@ class Pool(Owner):
     """
 
     def __init__(self, stream: Stream, reserve: int | None = None) -> None:
-        super().__init__()
-        self._fixed = None if reserve is None else integer("reserve", reserve, 1, MAX_RESERVE)
-        if not satisfies(require_stream("stream", stream).model, uniform(256)):
+        fixed = None if reserve is None else integer("reserve", reserve, 1, MAX_RESERVE)
+        if not satisfies(node_of(stream).model, uniform(256)):
             stream = stream | to(uniform(256))
-        self._stream, self._closed = stream, False
-        if all(source._plentiful for source in stream._lineage() if not source._upstreams):
-            self._fixed = self._fixed or _GROWN_RESERVE
-        self._reservoir = Reservoir()
-        self._core = self._reservoir.core
+        node = node_of(stream)
+        if not (node.timing.blind or node.plentiful):
+            raise ValueError(
+                "stream is not stop-safe: how many of its symbols have come depends on their "
+                "values, which would bias the draws; give the pool the source itself"
+            )
+        self._stream, self._supply = stream, Supply(node, fixed)
+        self._now, self._wait = self._supply.now, self._supply.wait
+        self._reservoir, self._core = self._supply.reservoir, self._supply.reservoir.core
         self._below, self._pick = self._core.below, self._core.pick
-        self._inherited_loop: object = None
-        self._start_afresh()
 
-    def _after_fork(self) -> None:
-        self._start_afresh()
-        self._inherited_loop = _current_loop()  # it may look alive, but nothing runs it
+    def __del__(self) -> None:
+        if supply := vars(self).get("_supply"):
+            supply.abandon()
 
-    def _start_afresh(self) -> None:
-        self._reservoir.clear()
-        self._worker, self._demand, self._progress = Worker(self._refill), Signal(), Signal()
-        self._queue: anyio.Lock | None = None
-        self._needed = self._waiting = 0
-        self._error: Exception | None = None
-        self._home: tuple[int, Any] | None = None  # the event loop's thread and token
-        self._without_loop = threading.Lock()  # keeps threads apart while there is no such thread
+    async def _prepare(self) -> None:
+        await self._supply.prepare()
 
     async def randbelow(self, n: int) -> int:
         """A uniform integer from 0 to `n` - 1, of any size."""
@@ -120,9 +106,14 @@ class Pool(Owner):
         reads a source that needs no waiting, such as the system's, or raises `anyio.WouldBlock`.
         """
         return RandomView(
-            partial(self._anywhere, self.randbelow, self.randbelow_nowait),
-            partial(self._anywhere, self.choice, self.choice_nowait),
+            partial(self._supply.anywhere, self.randbelow, self.randbelow_nowait),
+            partial(self._supply.anywhere, self.choice, self.choice_nowait),
         )
+
+    @property
+    def stop_safe(self) -> bool:
+        """Whether a draw on rational weights can be given up, as after a timeout, with no bias."""
+        return self._stream.stop_safe
 
     @property
     def exact(self) -> bool:
@@ -143,12 +134,7 @@ class Pool(Owner):
 
     async def aclose(self) -> None:
         """Close the pool and its stream. Waiting draws raise `ClosedError`."""
-        self._closed, self._core.stop = True, 0
-        self._progress.notify()
-        try:
-            await self._worker.stop()
-        finally:
-            await self._stream.aclose()
+        await self._supply.close()
 
     # Each of these checks its arguments, and returns the draw to make.
 
@@ -168,12 +154,13 @@ class Pool(Owner):
             return partial(self._reservoir.choose, as_distribution("weights", weights))
 
         def draw() -> Any:  # from the weights as they are once there is entropy
-            if not weights._total:
+            total, locate = buckets_of(weights)
+            if not total:
                 raise ValueError(f"some weight must be above 0, got {weights}")
-            label, _, width = weights._locate(0)
-            if width == weights._total:
+            label, _, width = locate(0)
+            if width == total:
                 return self._reservoir.certain(label)
-            return self._reservoir.locate(weights._total, weights._locate)
+            return self._reservoir.locate(total, locate)
 
         return draw
 
@@ -200,135 +187,3 @@ class Pool(Owner):
         checked_k()
         distinct = self._reservoir.distinct
         return lambda: [population[i] for i in distinct(length(population), checked_k())]
-
-    # Making a draw.
-
-    def _now(self, draw: Callable[[], _T]) -> _T:
-        if self._closed:
-            raise ClosedError("the pool is closed")
-        if self._progress.waiting:
-            raise anyio.WouldBlock  # the bytes that come are owed to the task that waits for them
-        try:
-            while True:
-                try:
-                    return draw()
-                except Shortage as shortage:
-                    self._needed = max(self._needed, shortage.needed)
-                # With no event loop there is no background, as in a forked child.
-                if self._start() or not self._top_up_nowait():
-                    raise self._obstacle()
-        finally:
-            self._watch_reserve()
-
-    async def _wait(self, draw: Callable[[], _T]) -> _T:
-        """Tasks that find no entropy, or no turns left, queue up; so none can starve another."""
-        if self._core.turns > 0:
-            self._core.turns -= 1
-            with suppress(anyio.WouldBlock):
-                return self._now(draw)
-        queue = self._queue = self._queue or anyio.Lock()
-        self._waiting += 1
-        try:
-            async with queue:
-                while True:
-                    try:
-                        result = self._now(draw)
-                    except anyio.WouldBlock:
-                        self._core.turns = self._core.stop = 0
-                        await self._progress.wait()
-                    else:
-                        self._core.turns = _TURNS_IN_COMPANY if self._waiting > 1 else _TURNS_ALONE
-                        return result
-        finally:
-            self._waiting -= 1
-
-    def _obstacle(self) -> Exception:
-        """Why a draw cannot be made now."""
-        error = self._error
-        if self._reservoir.final:
-            return error.with_traceback(None) if error else Exhausted("the pool's source has ended")
-        self._error = None
-        return error or anyio.WouldBlock()
-
-    def _anywhere(
-        self, waiting: Callable[[Any], Any], nowait: Callable[[Any], Any], argument: Any
-    ) -> Any:
-        if self._home and self._home[0] != threading.get_ident():
-            return anyio.from_thread.run(waiting, argument, token=self._home[1])
-        with self._without_loop:
-            while True:
-                try:
-                    return nowait(argument)
-                except anyio.WouldBlock:
-                    if self._progress.waiting or not self._top_up_nowait():
-                        raise
-
-    # Keeping the reserve full.
-
-    @property
-    def _shortfall(self) -> int:
-        usual = self._fixed or min(max(self._stream._passed, _FIRST_RESERVE), _GROWN_RESERVE)
-        return max(usual, self._needed) - self._reservoir.reserve
-
-    def _watch_reserve(self) -> None:
-        """Start a refill at half the reserve, and let the kernel draw until it is time to look."""
-        reserve, shortfall = self._reservoir.reserve, self._shortfall
-        low = shortfall >= reserve or self._needed > reserve
-        self._core.stop = len(self._core.data) - (0 if low else (reserve + shortfall) // 2)
-        if low and self._start():
-            self._demand.notify()
-
-    def _start(self) -> bool:
-        """Have the refill running, if there is an event loop for it."""
-        if (loop := _current_loop()) in (None, self._inherited_loop):
-            return False
-        self._home = threading.get_ident(), loop
-        if not (self._reservoir.final or self._closed):
-            self._worker.start()
-        return True
-
-    def _top_up_nowait(self) -> bool:
-        """Read the stream if that needs no waiting. True if that gave bytes, or the last word."""
-        stream, reservoir = self._stream, self._reservoir
-        if stream._fill_nowait(min(max(self._shortfall, 1), CHUNK)):
-            self._accept()
-            return True
-        failure = stream._error[0] if stream._error else None
-        if reservoir.final or isinstance(failure, StreamTimeout) or not (failure or stream._ended):
-            return False
-        self._error, reservoir.final = failure, True
-        return True
-
-    def _accept(self) -> None:
-        self._reservoir.add(self._stream._pop(max(self._shortfall, 0)).tobytes())
-        if self._reservoir.reserve >= self._needed:
-            self._needed = 0
-        self._progress.notify()
-
-    async def _refill(self) -> None:
-        while not self._reservoir.final:
-            if self._shortfall <= 0:
-                await self._demand.wait()
-                continue
-            try:
-                self._reservoir.final = not await self._stream._fill(min(self._shortfall, CHUNK))
-                self._error = None
-                self._accept()
-            except StreamTimeout as error:
-                self._error = error if self._needed else None
-            except Exception as error:
-                self._error, self._reservoir.final = error, True
-            self._progress.notify()
-
-    async def _prepare(self) -> None:
-        await self._stream._prepare()
-        while self._shortfall > 0 and self._top_up_nowait():
-            await anyio.lowlevel.checkpoint()
-        self._start()
-
-
-def _current_loop() -> object:
-    try:
-        return anyio.lowlevel.current_token()
-    except Exception:  # which one depends on the loop, and on anyio's version
-        return None

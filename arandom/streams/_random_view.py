@@ -1,6 +1,7 @@
 """The standard library's interface to a pool."""
 
 import itertools
+import math
 import random
 from collections.abc import Callable
 from fractions import Fraction
@@ -10,6 +11,7 @@ from .._alphabet import length
 from .._arguments import integer
 from .._distribution import Distribution, uniform
 from .._exact import ratio
+from ._ownership import forget_at_fork
 
 _FLOAT_BITS = 53
 
@@ -22,7 +24,21 @@ class RandomView(random.Random):
     ) -> None:
         # randrange, choice, shuffle and sample all draw through this name.
         self._randbelow, self._choose = randbelow, choose
+        self._spare: list[float] = []
         super().__init__()
+        forget_at_fork(self)
+
+    def after_fork(self) -> None:
+        self._spare.clear()
+
+    def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
+        """As the standard one, whose second value two threads or processes could both get."""
+        try:
+            return mu + self._spare.pop() * sigma
+        except IndexError:
+            angle, radius = math.tau * self.random(), math.sqrt(-2 * math.log(1 - self.random()))
+            self._spare.append(math.sin(angle) * radius)
+            return mu + math.cos(angle) * radius * sigma
 
     def choices(
         self, population: Any, weights: Any = None, *, cum_weights: Any = None, k: int = 1

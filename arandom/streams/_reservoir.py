@@ -54,6 +54,7 @@ class Reservoir:
         self.core.data, self.core.position, self.core.stop = b"", 0, 0
         self.final = False  # no more bytes will come, so draws do without headroom
         self._unfinished.clear()
+        self._stop = 0
         self._store(0, 1)
 
     @property
@@ -63,11 +64,12 @@ class Reservoir:
 
     @property
     def held(self) -> float:
-        return 8 * self.reserve + math.log2(self._load()[1])
+        return 8 * self.reserve + math.log2(self._wide[1] if self._wide else self.core.size)
 
     def add(self, data: bytes) -> None:
         core = self.core
-        core.data, core.position, core.stop = core.data[core.position :] + data, 0, 0
+        core.stop = 0  # first, so that no kernel draw in another thread comes between
+        core.data, core.position = core.data[core.position :] + data, 0
 
     def below(self, n: int) -> int:
         """A uniform number below `n`."""
@@ -91,9 +93,9 @@ class Reservoir:
             value, size = value - (size - spare), spare
         value, number = divmod(value, total)
         outcome, place, width = find(number)
-        self._store(value * width + place, groups * width)
         core.draws += 1
         core.bits += math.log2(total) - math.log2(width)
+        self._store(value * width + place, groups * width)
         return outcome
 
     def certain(self, outcome: _T) -> _T:
@@ -172,12 +174,15 @@ class Reservoir:
         self.core.bits -= math.log2(n)
 
     def _load(self) -> tuple[int, int]:
+        """The state. Until it is stored again the kernel declines, in whichever thread."""
+        self._stop, self.core.stop = self.core.stop, 0
         return self._wide or (self.core.value, self.core.size)
 
     def _store(self, value: int, size: int) -> None:
         # The kernel declines while its size is 0. Later draws use a wide state up.
         self._wide = (value, size) if size >> 64 else None
         self.core.value, self.core.size = (0, 0) if self._wide else (value, size)
+        self.core.stop = self._stop
 
 
 def _buckets(distribution: Distribution) -> Any:

@@ -1,79 +1,98 @@
-"""Streams that work on one upstream without waiting for anything else."""
+"""The way to write an operator: say what happens to an array of symbols, and nothing else."""
 
-import time
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from .._errors import SourceError
-from .._models import Model, order_of
-from ._stream import CHUNK, Stream
+import numpy as np
 
-TURN = 300e-6  # seconds for which a stage aims to hold the event loop
-GAPS = "a chain with gaps in it fits no model, so convert it first"
-
-
-class Stage(Stream):
-    """A synchronous `_process` under a thin async wrapper."""
-
-    def __init__(self, upstream: Stream, model: Model | None = None) -> None:
-        self._upstream = upstream
-        self._place: int | None = None  # in the upstream, after the last symbol taken from it
-        super().__init__(model or upstream.model, [upstream])
-
-    def _ask(self, want: int) -> int:
-        """How many symbols to ask of the upstream."""
-        return min(want, CHUNK)
-
-    def _process(self, want: int) -> None:
-        """Work on what the upstream has ready; by default, pass it on."""
-        self._backlog.push(self._upstream._pop(self._ask(want)))
-
-    def _finish(self, want: int) -> None:
-        """Called in place of `_process` once the upstream has ended."""
-        self._ended = True
-
-    async def _produce(self, want: int) -> None:
-        upstream, ask = self._upstream, self._ask(want)
-        # A source that needs no waiting is too quick to be worth a turn of the event loop.
-        if (not upstream._upstreams and upstream._fill_nowait(ask)) or await upstream._fill(ask):
-            self._process_in_order(want)
-        else:
-            self._finish(want)
-
-    def _produce_nowait(self, want: int) -> bool:
-        if ready := self._upstream._fill_nowait(self._ask(want)):
-            self._process_in_order(want)
-        return ready
-
-    def _process_in_order(self, want: int) -> None:
-        upstream = self._upstream
-        if order_of(upstream.model) and self._place not in (None, upstream._passed):
-            raise SourceError(f"another reader took symbols of this {upstream.model}; {GAPS}")
-        self._process(want)
-        self._place = upstream._passed
+from .._alphabet import Array
+from .._models import Model, require_model
+from .._symbols import as_array, check
+from ._node import Node, Relay
+from ._stream import Operator, Stream, node_operator
+from ._timing import Timing
 
 
-class Pace:
-    """How many symbols to handle at once, so that no stage holds the event loop for long.
+class Stage(ABC):
+    """One run of an operator. `Subclass.operator(...)` goes after `|`, and makes the stages.
 
-    It adapts to the time taken. That is harmless, since no output depends on how input is cut.
+    A stage never waits, so a cancellation cannot reach it; closing, errors, gaps and forks are
+    handled around it. Symbols are numbers from 0, in NumPy arrays.
     """
 
-    _TOO_LONG = 1.5 * TURN
-    _LEAST, _MOST = 16, 1 << 18
+    #: Set it if the number of outputs so far never depends on the values of any of them.
+    stop_safe = False
+    #: Clear it if the stage stores no symbols. Otherwise a forked child gets a new stage.
+    keeps_symbols = True
+    #: The most symbols that it will still read. At 0 the stream ends.
+    limit = math.inf
 
-    def __init__(self) -> None:
-        self.size = 256
-        self._began, self._growth, self._warm = 0.0, 4.0, False
+    def __init__(self, model: Model) -> None:
+        """`model` is the input's, and `self.model` must be left as the output's."""
+        self.model = model
 
-    def begin(self) -> None:
-        self._began = time.perf_counter()
+    @abstractmethod
+    def process(self, symbols: Array) -> Iterable[Any]:
+        """Yield the output for more input, in arrays. It must not depend on how input is cut."""
 
-    def end(self, handled: int) -> None:
-        taken = time.perf_counter() - self._began
-        factor = TURN / max(taken, 1e-6)
-        first, self._warm = not self._warm, True
-        if taken > self._TOO_LONG and not first:  # the first call may build tables
-            # The cost of a symbol may swing, as within a block, so from now on grow warily.
-            self._growth = 1.15
-            self.size = max(int(self.size * max(factor, 0.4)), self._LEAST)
-        elif factor > 1 and 2 * handled > self.size:
-            self.size = min(int(self.size * min(factor, self._growth)), self._MOST)
+    def finish(self) -> Iterable[Any]:
+        """Yield what is left at the end of input. It is not called where that would be biased."""
+        return ()
+
+    @classmethod
+    def operator(cls, *arguments: Any, **options: Any) -> Operator[Stream]:
+        """The operator whose stages are `cls(model, *arguments, **options)`."""
+        return node_operator(
+            lambda node: _Staged(node, lambda: cls(node.model, *arguments, **options))
+        )
+
+
+class _Staged(Relay):
+    def __init__(self, upstream: Node, build: Callable[[], Stage]) -> None:
+        self._build, self._stage, self._inherited = build, build(), False
+        super().__init__(upstream, require_model(f"{self._name}.model", self._stage.model))
+        self.ended = self._stage.limit <= 0
+
+    @property
+    def _name(self) -> str:
+        return type(self._stage).__name__
+
+    def after_fork(self) -> None:
+        self._inherited = self._stage.keeps_symbols
+        super().after_fork()
+
+    @property
+    def timing(self) -> Timing:
+        timing, stage = super().timing, self._stage
+        if not stage.stop_safe:
+            return timing.then(fair_next=False, blind=False)
+        if stage.keeps_symbols:
+            return timing.then(fair_next=True, blind=True)
+        return timing._replace(blind=timing.blind or stage.limit <= 0)
+
+    def ask(self, want: int) -> int:
+        if self._inherited:
+            self._stage, self._inherited = self._build(), False
+        return int(min(super().ask(want), self._stage.limit))
+
+    def process(self, want: int) -> None:
+        symbols = self.tap.pop(self.ask(want))
+        self._accept(self._stage.process(symbols), symbols)
+        self.ended = self._stage.limit <= 0
+
+    def finish(self, want: int) -> None:
+        if self.upstream.timing.blind:
+            self._accept(self._stage.finish())
+        self.ended = True
+
+    def _accept(self, outputs: Iterable[Any], given: Array | None = None) -> None:
+        for output in [outputs] if isinstance(outputs, np.ndarray) else outputs:
+            if given is not None and output is given and self.model is self.upstream.model:
+                self.backlog.push(given)
+                continue
+            symbols, error = check(as_array(output), self.model, self.passed + self.backlog.count)
+            self.backlog.push(symbols.copy())  # the stage may write to its array again
+            if error:
+                raise ValueError(f"the output of {self._name} does not fit its model: {error}")

@@ -1,6 +1,6 @@
 """Weights that change between draws."""
 
-from collections.abc import Iterable, Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
 from typing import Any
 
 from .._arguments import brief
@@ -95,6 +95,11 @@ class Weights(MutableMapping[Any, Any]):
                 slot += step
                 number -= self._sums[slot]
         return self._labels[slot], number, self._scaled[slot]
+
+
+def buckets_of(weights: Weights) -> tuple[int, Callable[[int], tuple[Any, int, int]]]:
+    """The total of the weights as integers, and what finds the bucket of a number below it."""
+    return weights._total, weights._locate  # noqa: SLF001
 
 
 def _ratio(label: Any, weight: Any) -> tuple[int, int]:

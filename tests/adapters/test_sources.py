@@ -266,3 +266,15 @@ async def test_sinks(tmp_path):
     with send, receive:
         await adapters.write(ar.stream([1, 0], ar.uniform("ab")), send, "lines")
         assert receive.receive_nowait() == b"b\na\n"
+
+
+async def test_a_short_write_is_completed():
+    read_end, write_end = os.pipe()
+    os.set_blocking(write_end, False)
+    data, received = noise(300_000), []
+    with open(read_end, "rb") as reader:
+        async with anyio.create_task_group() as group:
+            group.start_soon(anyio.to_thread.run_sync, lambda: received.append(reader.read()))
+            with open(write_end, "wb", 0) as unbuffered:
+                await adapters.write(ar.stream(data), unbuffered)
+    assert received == [data]

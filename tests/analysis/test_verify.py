@@ -85,3 +85,34 @@ def test_too_shallow_a_check_says_so():
 
 def test_short_codewords_that_finish_first_are_not_stop_safe():
     assert not ar.verify(protocols.UniformToRational([1, 2], 2), 4).stop_safe
+
+
+class XorThenVonNeumann(ar.Protocol):
+    """Right only for a chain that changes state as readily one way as the other."""
+
+    source, target, start = ar.Markov(2), ar.uniform(2), (None, None)
+
+    def step(self, state, bit):
+        last, held = state
+        if last is None or held is None:
+            return (bit, None if last is None else bit ^ last), ()
+        return (bit, None), (held,) * (held != bit ^ last)
+
+
+class SkipAfterOne(ar.Protocol):
+    """Each output is fair when it comes, but the wait for the next gives it away."""
+
+    source, target, start = ar.uniform(2), ar.uniform(2), False
+
+    def step(self, skip, bit):
+        return (False, ()) if skip else (bit == 1, (bit,))
+
+
+def test_an_extractor_that_needs_a_symmetric_chain_is_caught():
+    assert not ar.verify(XorThenVonNeumann())
+
+
+@pytest.mark.parametrize("protocol", [SkipAfterOne(), protocols.MarkovToUniform(2, 2, 1, 2)])
+def test_timing_that_tells_of_the_outputs_is_not_stop_safe(protocol):
+    result = ar.verify(protocol, 10)
+    assert (result.ok, result.stop_safe, protocol.stop_safe) == (True, False, False)

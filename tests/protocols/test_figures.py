@@ -251,3 +251,9 @@ def test_choosing_k_in_a_family():
 def test_refusals_give_the_numbers_and_a_way_out(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_figures_that_are_not_exact_do_not_say_so():
+    stuck = Serial([Recycler(2, ar.uniform(3)), UniformToUniform(2, 3, 2)])
+    assert (stuck.efficiency().kind, stuck.efficiency() > 0.99) == ("estimate", True)
+    assert (UniformToUniform(2, 4, 2) | UniformToUniform(4, 2, 3)).capacity.kind == "upper bound"

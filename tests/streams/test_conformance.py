@@ -17,6 +17,7 @@ from anyio.abc import SocketAttribute, SocketStream
 
 import arandom as ar
 from arandom import adapters
+from operators import OPERATORS, attach
 from support import collect, cut, every_backend, noise, open_descriptors, running_backend
 
 pytestmark = [pytest.mark.anyio, every_backend]
@@ -143,43 +144,9 @@ async def unpollable(rig, data, stay):
     return adapters.device("/dev/urandom") | ar.take(len(data))
 
 
-def zeros():
-    return ar.stream(iter(lambda: bytes(64), None))
-
-
-def first_branch(stream):
-    (branch,) = stream | ar.split(1)
-    return branch
-
-
-OPERATORS = {
-    "to": ar.to(ar.uniform(6)),
-    "extractor": lambda s: ar.stream(s, ar.Biased(256)) | ar.to(ar.uniform(2)),
-    "step": ar.protocols.UniformToArbitrary(256, [1, 2], 3),
-    "health": ar.health(),
-    "condition": lambda s: ar.stream(s, ar.MinEntropy(256, 4)) | ar.condition(),
-    "take": ar.take(10**9),
-    "buffer": ar.buffer(100),
-    "map": ar.map(lambda byte: byte % 7),
-    "observe": ar.observe(len),
-    "throttle": ar.throttle(10**6),
-    "timeout": ar.timeout(60),
-    "split": first_branch,
-    "chain": lambda s: ar.chain(ar.stream(b"ab"), s),
-    "fallback": lambda s: ar.fallback(ar.stream([1, 2, 999]), s),
-    "interleave": lambda s: ar.interleave(s, ar.stream(b"abc")),
-    "merge": lambda s: ar.merge(s, ar.stream(b"")),
-    "zip": lambda s: ar.zip(s, zeros()),
-    "add": lambda s: ar.add(s, zeros()),
-}
 WAITING = [async_generator, fifo, pty, tcp, unix, byte_stream, command, stdin, reconnecting]
 RANDOM = [system, unpollable]
 SOURCES = {source.__name__: source for source in [*WAITING, iterable, file, *RANDOM]}
-
-
-def attach(name, stream):
-    operator = OPERATORS[name]
-    return operator(stream) if callable(operator) else stream | operator
 
 
 async def build(name, rig, stay=False):
@@ -324,3 +291,26 @@ async def test_an_upstream_error_arrives_as_itself_after_the_symbols(name, async
     complete = (await collect(attach(name, ar.stream(DATA))))[0]
     assert labels == complete[: len(labels)]
     assert len(labels) > 0.6 * len(complete)
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+async def test_no_gap_in_a_chain_goes_unnoticed(name, tmp_path):
+    source = ar.stream(noise(300_000), ar.Markov(256))
+    try:
+        stream = attach(name, source)
+    except ValueError as refusal:
+        assert "Markov(256" in str(refusal) or "a Markov source" in str(refusal)  # noqa: PT017
+        return
+    async with rigged(tmp_path), stream:
+        await stream.receive()
+        await source.take(2)
+        assert "another reader took" in str((await collect(stream))[1])
+
+
+@pytest.mark.parametrize("name", [*(source.__name__ for source in WAITING), "file", *OPERATORS])
+async def test_a_dropped_stream_warns_and_leaves_nothing_behind(name, tmp_path):
+    async with rigged(tmp_path) as rig:
+        stream = await build(name, rig, stay=True)
+        await stream.take(9)
+        with pytest.warns(ResourceWarning, match="dropped unclosed"):
+            del stream

@@ -229,3 +229,48 @@ def test_a_timeout_that_kept_nobody_waiting_is_forgotten():
             assert await stream.receive() == 7
 
     on_a_virtual_clock(main)
+
+
+async def test_a_timeout_that_ends_a_generator_is_final():
+    async def silent():
+        yield await anyio.sleep_forever()
+
+    async def relay():
+        async with ar.stream(silent()) | ar.timeout(0.001) as inner:
+            yield await inner.receive()
+
+    async with ar.stream(relay()) | ar.buffer(9) | ar.to(ar.uniform(6)) as stream:
+        for _ in range(3):
+            with pytest.raises(ar.StreamTimeout):
+                await stream.receive()
+
+
+class Pairs(ar.Stage):
+    """Holds a symbol back, and gives it up at the end."""
+
+    stop_safe = True
+
+    def __init__(self, model, scale=1):
+        self.model, self.scale, self.held = model, scale, []
+
+    def process(self, symbols):
+        *earlier, last = [*self.held, *symbols.tolist()]
+        self.held = [last]
+        yield [self.scale * symbol for symbol in earlier]
+
+    def finish(self):
+        yield self.held
+
+
+async def test_a_stage_flushes_only_where_that_is_exact_and_is_held_to_its_model():
+    assert await read_all(ar.stream(b"abc") | Pairs.operator()) == list(b"abc")
+    skewed = [
+        await read_all(ar.stream(b"abc") | ar.to([1, 2]) | x)
+        for x in (ar.take(99), Pairs.operator())
+    ]
+    assert skewed[0][:-1] == skewed[1]
+    labels, error = await collect(ar.stream([1, 200, 3]) | Pairs.operator(scale=2))
+    assert (labels, "Pairs does not fit its model: position 1 holds 400" in str(error)) == (
+        [2],
+        True,
+    )

@@ -83,7 +83,7 @@ def test_the_kernel_draws_what_python_draws(requests, start):
             assert (picked if picked in request.labels else fast.choose(request)) == plain.choose(
                 request
             )
-        assert (fast._load(), fast.reserve) == (plain._load(), plain.reserve)
+        assert (fast.core.value, fast.held) == (plain.core.value, plain.held)
     assert fast.core.bits == pytest.approx(plain.core.bits)
 
 

@@ -76,6 +76,11 @@ class MarkovToUniform(Protocol):
 
     @property
     def stop_safe(self) -> bool:
+        """When one block came out tells where the chain was, and so something of the next block."""
+        return not self.order
+
+    @property
+    def _cut_safe(self) -> bool:
         return True
 
     @property

@@ -1,36 +1,24 @@
 """What the operators on several streams have in common."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from ..._distribution import Distribution
 from ..._models import MinEntropy, Model, least_entropy, require_model
-from .._stream import Stream, require_stream
+from .._node import Node
+from .._stream import node_of
 
 
-class Several(Stream):
-    """`a | operator(b)` means `operator(a, b)`."""
-
-    def __init__(self, model: Model, streams: Sequence[Stream], again: Callable[..., Stream]):
-        super().__init__(model, streams)
-        self._again = again
-
-    def _attach(self, first: Stream) -> Stream:
-        if self._passed or self._backlog.count:
-            raise ValueError("a stream that has been read cannot follow |")
-        return self._again(first, *self._upstreams)
-
-
-def distinct(streams: Sequence[object]) -> list[Stream]:
-    """Check that these are different streams, and at least one."""
-    checked = [require_stream(f"streams[{index}]", item) for index, item in enumerate(streams)]
-    if not checked:
+def distinct(streams: Sequence[object]) -> list[Node]:
+    """The nodes of streams that must all be different, and at least one."""
+    nodes = [node_of(item, f"streams[{index}]") for index, item in enumerate(streams)]
+    if not nodes:
         raise ValueError("streams must hold at least one stream, got none")
-    if len(set(checked)) < len(checked):
+    if len(set(nodes)) < len(nodes):
         raise ValueError("streams must all be different, got one twice; use ar.split()")
-    return checked
+    return nodes
 
 
-def common_model(streams: Sequence[Stream], stated: Model | None = None) -> Model:
+def common_model(streams: Sequence[Node], stated: Model | None = None) -> Model:
     """The model of a mixture of the streams' symbols."""
     model = streams[0].model if stated is None else require_model("model", stated)
     if stated is None and (weakest := _weakest_credit([stream.model for stream in streams])):
@@ -58,10 +46,10 @@ def _weakest_credit(models: list[Model]) -> MinEntropy | None:
     return None
 
 
-def require_stop_safe(operator: str, streams: Sequence[Stream]) -> None:
-    """Refuse streams whose symbols would be favoured by coming early."""
+def require_stop_safe(operator: str, streams: Sequence[Node], races: bool = False) -> None:
+    """Refuse streams whose symbols would be favoured by coming early, or by winning `races`."""
     for index, stream in enumerate(streams):
-        if not stream.stop_safe:
+        if not (stream.timing.stop_safe if races else stream.timing.ends_fairly):
             raise ValueError(
                 f"streams[{index}] is not stop-safe: some of its symbols arrive sooner than "
                 f"others, which {operator} would favour; {operator} the sources, and convert after"

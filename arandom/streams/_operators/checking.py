@@ -4,16 +4,16 @@ import logging
 import time
 from collections.abc import Iterator
 
-from ..._alphabet import Array
 from ..._arguments import integer
-from ..._errors import HealthError, StreamTimeout
+from ..._errors import HealthError, is_retryable
 from ...evidence._monitor import FALSE_ALARM, Monitor, Settings
 from ...evidence._repetition import WINDOW
 from .._backlog import Backlog
-from .._operator import Operator
+from .._node import Node, Relay, Wait
 from .._ownership import ClosedError
-from .._stage import TURN, Stage
-from .._stream import Stream
+from .._pace import TURN
+from .._stream import Operator, Stream, node_operator
+from .._timing import Timing
 
 FILE_STARTUP, MAX_STARTUP = 1 << 20, 1 << 28
 _log = logging.getLogger("arandom")
@@ -39,51 +39,50 @@ def health(
     """
     settings = Settings(min_entropy, false_alarm, tolerance)
     held = None if startup is None else integer("startup", startup, 0, MAX_STARTUP)
-    return Operator(lambda stream: Checked(stream, settings, held))
+    return node_operator(lambda node: Checked(node, settings, held))
 
 
-class Checked(Stage):
-    def __init__(self, upstream: Stream, settings: Settings, startup: int | None) -> None:
+class Checked(Relay):
+    def __init__(self, upstream: Node, settings: Settings, startup: int | None) -> None:
         self._settings, self._startup = settings, startup
         super().__init__(upstream)
 
-    def _start_afresh(self) -> None:
-        super()._start_afresh()
-        self._monitor = Monitor(self._model, self._settings)
+    def start_afresh(self) -> None:
+        super().start_afresh()
+        self._monitor = Monitor(self.model, self._settings)
         self._job: Iterator[None] | None = None
-        self._untested, self._tested = Backlog(self._model.dtype), Backlog(self._model.dtype)
+        self._untested, self._tested = Backlog(self.model.dtype), Backlog(self.model.dtype)
         self._released = 0
         self._warned: set[str] = set()
 
-    def _held(self) -> float:
-        return super()._held() + (self._untested.count + self._tested.count) * self._rate
+    def held(self) -> float:
+        return super().held() + (self._untested.count + self._tested.count) * self.rate
 
     @property
     def _startup_run(self) -> int:
         if self._startup is not None:
             return self._startup
-        return FILE_STARTUP if self._upstream._stored else 0
+        return FILE_STARTUP if self.upstream.stored else 0
 
-    def _ask(self, want: int) -> int:
+    def ask(self, want: int) -> int:
         # Many windows at once cost less each, so read further ahead as the stream goes on.
-        most = max(want, self._passed // 8, self._startup_run - self._monitor.examined)
+        most = max(want, self.passed // 8, self._startup_run - self._monitor.examined)
         return -(-min(most, self._monitor.appetite) // WINDOW) * WINDOW - self._untested.count
 
-    async def _produce(self, want: int) -> None:
+    @property
+    def timing(self) -> Timing:
+        return self.upstream.timing.then(fair_next=True, blind=True)
+
+    def produce(self, want: int) -> Wait | None:
         try:
-            if not self._resume():
-                await super()._produce(want)
-        except (HealthError, StreamTimeout, ClosedError):
-            raise
-        except Exception:
-            self._finish(want)  # what came before a read error is judged like a last window
+            return None if self._resume() else super().produce(want)
+        except Exception as error:
+            if not (isinstance(error, HealthError | ClosedError) or is_retryable(error)):
+                self.finish(want)  # what came before a read error is judged like a last window
             raise
 
-    def _produce_nowait(self, want: int) -> bool:
-        return self._resume() or super()._produce_nowait(want)
-
-    def _process(self, want: int) -> None:
-        self._untested.push(self._upstream._pop(self._ask(want)))
+    def process(self, want: int) -> None:
+        self._untested.push(self.tap.pop(self.ask(want)))
         if whole := self._untested.count // WINDOW * WINDOW:
             self._job = self._examine(whole, last=False)
             self._resume()
@@ -97,10 +96,10 @@ class Checked(Stage):
             self._job = None
         return True
 
-    def _finish(self, want: int) -> None:
+    def finish(self, want: int) -> None:
         for _ in self._examine(self._untested.count, last=True):
             pass
-        self._ended = True
+        self.ended = True
 
     def _examine(self, count: int, last: bool) -> Iterator[None]:
         monitor, symbols = self._monitor, self._untested.peek(count)
@@ -120,10 +119,11 @@ class Checked(Stage):
     def _release_up_to(self, end: int, last: bool) -> None:
         passed = self._tested.peek(end - self._released)
         if len(passed) and not last:
-            # The end of a good window may be the beginning of a failure.
-            passed = passed[: -max(self._monitor.repetition.shortest_repeat, _last_run(passed))]
+            # The end of a good window may be the beginning of a failure. How much of it waits
+            # must not depend on its values, or the timing would give them away.
+            passed = passed[: -self._monitor.repetition.shortest_repeat]
         self._tested.drop(len(passed))
-        self._backlog.push(passed)
+        self.backlog.push(passed)
         self._released += len(passed)
         if (doubt := self._monitor.doubt) and doubt.end <= end:
             self._warn(self._monitor.warning())
@@ -134,11 +134,3 @@ class Checked(Stage):
         if message not in self._warned:
             self._warned.add(message)
             _log.warning("warning: %s", message)
-
-
-def _last_run(symbols: Array) -> int:
-    """How many equal symbols the array ends with."""
-    for tail in symbols[-WINDOW:], symbols:
-        if (differs := tail[::-1] != symbols[-1]).any():
-            return int(differs.argmax())
-    return len(symbols)

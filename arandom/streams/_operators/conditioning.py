@@ -7,8 +7,7 @@ from ..._models import MinEntropy, least_entropy
 from ...evidence._monitor import Monitor, Settings
 from ...protocols._beyond.conditioning import Sha256
 from ...protocols._beyond.toeplitz import MAX_BITS, Seed, Seeded, seed_bits
-from .._operator import Operator
-from .._stream import Stream
+from .._stream import Operator, Stream
 
 EPSILON = 2.0**-64
 

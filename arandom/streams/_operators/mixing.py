@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from ..._arguments import plain_function
 from ..._errors import Exhausted
 from ..._models import Model
 from .._background import Signal
+from .._node import CHUNK, Node, Wait
 from .._ownership import ClosedError
-from .._stream import CHUNK, Stream
-from ._several import Several, common_model, distinct, require_stop_safe
+from .._stream import Combined, Stream
+from ._several import common_model, distinct, require_stop_safe
 from .sharing import Prefetched
 
 _log = logging.getLogger("arandom")
@@ -27,7 +28,8 @@ def chain(*streams: Stream, model: Model | None = None) -> Stream:
     """
     checked = distinct(streams)
     require_stop_safe("chain", checked[:-1])
-    return _InTurn(common_model(checked, model), checked, partial(chain, model=model))
+    node = _InTurn(common_model(checked, model), checked)
+    return Combined(node, lambda first: chain(first, *streams, model=model))
 
 
 def fallback(*streams: Stream, on_failure: _Report | None = None) -> Stream:
@@ -45,47 +47,48 @@ def fallback(*streams: Stream, on_failure: _Report | None = None) -> Stream:
         if on_failure:
             on_failure(error)
 
-    again = partial(fallback, on_failure=on_failure)
-    return _InTurn(common_model(checked), checked, again, report)
+    node = _InTurn(common_model(checked), checked, report)
+    return Combined(node, lambda first: fallback(first, *streams, on_failure=on_failure))
 
 
-class _InTurn(Several):
-    def __init__(
-        self,
-        model: Model,
-        streams: list[Stream],
-        again: Callable[..., Stream],
-        report: _Report | None = None,
-    ) -> None:
-        super().__init__(model, streams, again)
-        self._left, self._report = deque(streams), report
+class _InTurn(Node):
+    def __init__(self, model: Model, nodes: list[Node], report: _Report | None = None) -> None:
+        super().__init__(model, nodes)
+        self._left, self._report = deque(self.taps), report
 
-    async def _prepare(self) -> None:
-        await self._left[0]._prepare()
+    async def prepare(self) -> None:
+        await self._left[0].node.prepare()
 
-    def _produce_nowait(self, want: int) -> bool:
-        if ready := self._left[0]._fill_nowait(min(want, CHUNK)):
-            self._backlog.push(self._left[0]._pop(want))
-        return ready
-
-    async def _produce(self, want: int) -> None:
-        current, last = self._left[0], len(self._left) == 1
+    def produce(self, want: int) -> Wait | None:
+        tap, last = self._left[0], len(self._left) == 1
         cause: Exception = Exhausted("the source ended")
         try:
-            if await current._fill(min(want, CHUNK)):
-                self._backlog.push(current._pop(want))
-                return
+            if wait := tap.need(min(want, CHUNK)):
+                return wait
+            if tap.node.ready:
+                self.backlog.push(tap.pop(want))
+                return None
         except Exception as error:
             if last or not self._report or isinstance(error, ClosedError):
                 raise
             cause = error
+        self.ended = last
         if last:
-            self._ended = True
-            return
+            return None
         self._left.popleft()
         if self._report:
             self._report(cause)
-        await current.aclose()
+        return _Closing(tap.node)
+
+
+class _Closing(NamedTuple):
+    spent: Node
+
+    async def wait(self) -> None:
+        await self.spent.close()
+
+    def hurry(self, patient: bool) -> bool:
+        return True  # it is then closed with the whole
 
 
 def interleave(*streams: Stream) -> Stream:
@@ -94,57 +97,65 @@ def interleave(*streams: Stream) -> Stream:
     If it is not, the whole ends there.
     """
     checked = distinct(streams)
-    return _Interleaved(common_model(checked), checked)
+    node = _Interleaved(common_model(checked), checked)
+    return Combined(node, lambda first: interleave(first, *streams))
 
 
-class _Interleaved(Several):
-    def __init__(self, model: Model, streams: list[Stream]) -> None:
-        super().__init__(model, streams, interleave)
-        self._left = deque(streams)
+class _Interleaved(Node):
+    def __init__(self, model: Model, nodes: list[Node]) -> None:
+        super().__init__(model, nodes)
+        self._left = deque(self.taps)
 
-    async def _produce(self, want: int) -> None:
+    def produce(self, want: int) -> Wait | None:
         left = self._left
         rounds = -(-min(want, CHUNK) // len(left))
-        if not await left[0]._fill(rounds):
+        if wait := left[0].need(rounds):
+            return wait
+        if not left[0].node.ready:
             # To skip a stream that is not stop-safe would favour its early symbols.
-            self._ended = not left.popleft().stop_safe or not left
-        elif rounds := min(len(stream._peek(rounds)) for stream in left):
-            self._backlog.push(np.stack([stream._pop(rounds) for stream in left], 1).reshape(-1))
+            self.ended = not left.popleft().node.timing.ends_fairly or not left
+        elif rounds := min(len(tap.peek(rounds)) for tap in left):
+            self.backlog.push(np.stack([tap.pop(rounds) for tap in left], 1).reshape(-1))
         else:
-            self._backlog.push(left[0]._pop(1))
+            self.backlog.push(left[0].pop(1))
             left.rotate(-1)
+        return None
 
 
 def merge(*streams: Stream) -> Stream:
     """Symbols from whichever stream has some. All must be stop-safe."""
     checked = distinct(streams)
-    require_stop_safe("merge", checked)
-    return _Merged(common_model(checked), checked)
+    require_stop_safe("merge", checked, races=True)
+    return Combined(_Merged(common_model(checked), checked), lambda first: merge(first, *streams))
 
 
-class _Merged(Several):
+class _Merged(Node):
     """Each stream is read by a task of its own, and they share one signal of progress."""
 
-    def __init__(self, model: Model, streams: list[Stream]) -> None:
-        self._feeds = [Prefetched(stream, 0) for stream in streams]
-        super().__init__(model, self._feeds, lambda first, *_: merge(first, *streams))
+    def __init__(self, model: Model, nodes: list[Node]) -> None:
+        self._feeds = [Prefetched(node, 0) for node in nodes]
+        super().__init__(model, self._feeds)
 
-    async def _produce(self, want: int) -> None:
-        if self._collect():
-            return
-        progress, running = Signal(), [feed for feed in self._feeds if not feed._ended]
-        self._ended = not running
-        for feed in running:
-            if feed._error:
-                feed._raise_error()
-            feed._progress = progress
-            feed._request(-(-min(want, CHUNK) // len(running)))
-        if running:
-            await progress.wait()
-            self._collect()
+    def produce(self, want: int) -> Wait | None:
+        if ready := [tap for tap in self.taps if tap.node.ready]:
+            for tap in ready:
+                self.backlog.push(tap.pop(CHUNK))
+            return None
+        running = [feed for feed in self._feeds if not feed.has() and not feed.ended]
+        self.ended = not running
+        return _Any(running, -(-min(want, CHUNK) // len(running))) if running else None
 
-    def _collect(self) -> bool:
-        ready = [feed for feed in self._feeds if feed._backlog.count]
-        for feed in ready:
-            self._backlog.push(feed._pop(CHUNK))
-        return bool(ready)
+
+class _Any(NamedTuple):
+    feeds: list[Prefetched]
+    want: int
+
+    async def wait(self) -> None:
+        progress = Signal()
+        for feed in self.feeds:
+            feed.progress = progress
+            feed.request(self.want)
+        await progress.wait()
+
+    def hurry(self, patient: bool) -> bool:
+        return any(feed.hurry(self.want, patient) for feed in self.feeds)

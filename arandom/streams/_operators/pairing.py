@@ -12,8 +12,10 @@ from ..._arguments import brief
 from ..._distribution import Distribution, uniform
 from ..._errors import TooLarge
 from ..._models import Biased, Markov, MinEntropy, Model, is_uniform, least_entropy, order_of
-from .._stream import CHUNK, Stream
-from ._several import Several, distinct
+from .._node import CHUNK, Node, Wait
+from .._stream import Combined, Stream
+from .._timing import Timing
+from ._several import distinct
 
 MAX_WEIGHTS = 1 << 20
 
@@ -43,7 +45,7 @@ def zip(*streams: Stream) -> Stream:
             result = result * part.size + column.astype(result.dtype)
         return result
 
-    return _Paired(model, checked, zip, number)
+    return Combined(_Paired(model, checked, number), lambda first: zip(first, *streams))
 
 
 def add(*streams: Stream) -> Stream:
@@ -61,7 +63,7 @@ def add(*streams: Stream) -> Stream:
         wide = smallest_dtype(0, size * len(columns))
         return np.asarray(sum(column.astype(wide) for column in columns) % size)
 
-    return _Paired(_sum_model(models), checked, add, total)
+    return Combined(_Paired(_sum_model(models), checked, total), lambda first: add(first, *streams))
 
 
 def _sum_model(models: list[Model]) -> Model:
@@ -94,27 +96,26 @@ def _all_weights(operator: str, models: list[Model], work: int) -> list[Sequence
     return weights
 
 
-class _Paired(Several):
+class _Paired(Node):
     def __init__(
-        self,
-        model: Model,
-        streams: list[Stream],
-        again: Callable[..., Stream],
-        combine: Callable[[Sequence[Array]], Array],
+        self, model: Model, nodes: list[Node], combine: Callable[[Sequence[Array]], Array]
     ) -> None:
-        super().__init__(model, streams, again)
+        super().__init__(model, nodes)
         self._combine = combine
 
     @property
-    def stop_safe(self) -> bool:
-        return self._blind
+    def timing(self) -> Timing:
+        return super().timing.then(fair_next=True, blind=True)
 
-    async def _produce(self, want: int) -> None:
+    def produce(self, want: int) -> Wait | None:
         want = min(want, CHUNK)
-        for stream in self._upstreams:
-            if not await stream._fill(want):
-                self._ended = True
-                return
-        count = min(len(stream._peek(want)) for stream in self._upstreams)
-        columns = [stream._pop(count) for stream in self._upstreams]
-        self._backlog.push(self._combine(columns).astype(self._model.dtype))
+        for tap in self.taps:
+            if wait := tap.need(want):
+                return wait
+            if not tap.node.ready:
+                self.ended = True
+                return None
+        count = min(len(tap.peek(want)) for tap in self.taps)
+        columns = [tap.pop(count) for tap in self.taps]
+        self.backlog.push(self._combine(columns).astype(self.model.dtype))
+        return None

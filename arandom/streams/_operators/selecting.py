@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -14,36 +14,26 @@ from ..._arguments import brief, integer, plain_function
 from ..._distribution import Distribution
 from ..._errors import TooLarge
 from ..._models import Biased, Markov, MinEntropy, Model, order_of
-from .._operator import Operator
 from .._stage import Stage
-from .._stream import Stream
+from .._stream import Operator, Stream
 
 MAX_MAPPED = 1 << 20
 
 
 def take(n: int) -> Operator[Stream]:
     """End the stream after `n` symbols. It asks its source for no more than that."""
-    count = integer("n", n, 0)
-    return Operator(lambda stream: _Taken(stream, count))
+    return _Take.operator(integer("n", n, 0))
 
 
-class _Taken(Stage):
-    def __init__(self, upstream: Stream, count: int) -> None:
-        super().__init__(upstream)
-        self._left, self._ended = count, not count
+class _Take(Stage):
+    stop_safe, keeps_symbols = True, False
 
-    @property
-    def _blind(self) -> bool:
-        return not self._left or super()._blind
+    def __init__(self, model: Model, count: int) -> None:
+        self.model, self.limit = model, count
 
-    def _ask(self, want: int) -> int:
-        return min(super()._ask(want), self._left)
-
-    def _process(self, want: int) -> None:
-        symbols = self._upstream._pop(self._ask(want))
-        self._backlog.push(symbols)
-        self._left -= len(symbols)
-        self._ended = not self._left
+    def process(self, symbols: Array) -> Iterator[Array]:
+        self.limit -= len(symbols)
+        yield symbols
 
 
 def observe(callback: Callable[[Array], object]) -> Operator[Stream]:
@@ -52,18 +42,18 @@ def observe(callback: Callable[[Array], object]) -> Operator[Stream]:
     They go on to the reader too, so they must not be used as randomness.
     """
     plain_function("callback", callback)
-    return Operator(lambda stream: _Observed(stream, callback))
+    return _Observe.operator(callback)
 
 
-class _Observed(Stage):
-    def __init__(self, upstream: Stream, callback: Callable[[Array], object]) -> None:
-        super().__init__(upstream)
-        self._callback = callback
+class _Observe(Stage):
+    stop_safe, keeps_symbols = True, False
 
-    def _process(self, want: int) -> None:
-        symbols = self._upstream._pop(self._ask(want))
-        self._backlog.push(symbols)
-        self._callback(self._model.labels_of(symbols.copy()))
+    def __init__(self, model: Model, callback: Callable[[Array], object]) -> None:
+        self.model, self._callback = model, callback
+
+    def process(self, symbols: Array) -> Iterator[Array]:
+        yield symbols
+        self._callback(self.model.labels_of(symbols.copy()))
 
 
 def map(function: Callable[[Any], Any]) -> Operator[Stream]:
@@ -72,26 +62,28 @@ def map(function: Callable[[Any], Any]) -> Operator[Stream]:
     The function is called once for each label of the model, when the operator is attached.
     """
     plain_function("function", function)
-    return Operator(lambda stream: _Mapped(stream, function))
+    return _Map.operator(function)
 
 
-class _Mapped(Stage):
-    def __init__(self, upstream: Stream, function: Callable[[Any], Any]) -> None:
-        if (size := upstream.model.size) > MAX_MAPPED:
+class _Map(Stage):
+    stop_safe, keeps_symbols = True, False
+
+    def __init__(self, model: Model, function: Callable[[Any], Any]) -> None:
+        if (size := model.size) > MAX_MAPPED:
             raise TooLarge(
                 f"map needs a model of at most {MAX_MAPPED:,} symbols, got {brief(size)}"
             )
-        results = [function(label) for label in upstream.model.labels]
+        results = [function(label) for label in model.labels]
         labels = list(dict.fromkeys(results))
         if all(type(label) is int for label in labels):
             labels.sort()  # so that results 0 to n - 1 are their own symbol numbers
         numbers = {label: number for number, label in enumerate(labels)}
         images = [numbers[result] for result in results]
-        super().__init__(upstream, _image(upstream.model, images, labels))
-        self._images = np.array(images, self._model.dtype)
+        self.model = _image(model, images, labels)
+        self._images = np.array(images, self.model.dtype)
 
-    def _process(self, want: int) -> None:
-        self._backlog.push(self._images.take(self._upstream._pop(self._ask(want))))
+    def process(self, symbols: Array) -> Iterator[Array]:
+        yield self._images.take(symbols)
 
 
 def _image(model: Model, images: list[int], labels: list[Any]) -> Model:

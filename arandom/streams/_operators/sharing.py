@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 
+from anyio.lowlevel import checkpoint
+
 from ..._alphabet import Array
 from ..._arguments import integer
 from ..._errors import StreamTimeout
 from ..._models import order_of
 from .._background import Background
-from .._operator import Operator
-from .._stage import GAPS, Stage
-from .._stream import Stream
+from .._node import GAPS, Node, Relay
+from .._stream import Operator, Stream, node_of, node_operator
 
 MAX_BRANCHES = 1 << 16
 
@@ -17,38 +18,49 @@ MAX_BRANCHES = 1 << 16
 def buffer(n: int) -> Operator[Stream]:
     """Keep up to `n` symbols ready, fetched in the background."""
     size = integer("n", n, 1)
-    return Operator(lambda stream: Prefetched(stream, size))
+    return node_operator(lambda node: Prefetched(node, size))
 
 
 class Prefetched(Background):
     """Reads `size` symbols ahead; at 0, only what has been asked for."""
 
-    def __init__(self, upstream: Stream, size: int) -> None:
+    def __init__(self, upstream: Node, size: int) -> None:
         super().__init__(upstream.model, [upstream])
-        # Symbols that `receive` has lent out are replaced only when it next settles.
-        self._size, self._lend = size, min(size // 64 + 1, self._lend)
-        self._ahead = max(size, 1)
+        [self._tap] = self.taps
+        # Symbols that `receive` has lent out are replaced only once they are taken back.
+        self._size, self.lend_size = size, min(size // 64 + 1, self.lend_size)
+        self.read_ahead = max(size, 1)
 
-    def _shortfall(self) -> int:
-        return 0 if self._error else max(self._wanted, self._size - self._backlog.count)
+    def shortfall(self) -> int:
+        return 0 if self.error else max(self.wanted, self._size - self.backlog.count)
 
-    async def _run(self) -> None:
+    async def run(self) -> None:
         while True:
             try:
-                if not await self._upstreams[0]._fill(await self._demanded()):
+                if not await self._tap.fill(await self.demanded()):
                     return
             except StreamTimeout as error:
-                if self._progress.waiting:
-                    self._fail(error)
+                if not error.retryable:
+                    raise
+                if self.progress.waiting:
+                    self.fail(error)
             else:
-                self._supply(self._upstreams[0]._pop(self._shortfall()))
+                self.supply(self._tap.pop(max(self.shortfall(), 0)))
+                await checkpoint()
 
-    def _hand_over(self, symbols: Array, metered: bool) -> Array:
+    def do_without(self, want: int, patient: bool) -> bool:
+        if not self._tap.node.hurry(want, patient):
+            return False
+        self.ended = not self._tap.node.has()
+        self.supply(self._tap.pop(want))
+        return True
+
+    def pop(self, most: int, last: bool = False) -> Array:
         self._demand.notify()
-        return super()._hand_over(symbols, metered)
+        return super().pop(most, last)
 
-    async def _prepare(self) -> None:
-        await super()._prepare()
+    async def prepare(self) -> None:
+        await super().prepare()
         self._start()
 
 
@@ -62,21 +74,21 @@ def split(n: int) -> Operator[tuple[Stream, ...]]:
     def build(stream: Stream) -> tuple[Stream, ...]:
         if count > 1 and order_of(stream.model):
             raise ValueError(f"cannot split a stream of {stream.model}: {GAPS}")
-        branches: set[Stream] = set()
-        return tuple(_Branch(stream, branches) for _ in range(count))
+        branches: set[Node] = set()
+        return tuple(Stream(_Branch(node_of(stream), branches)) for _ in range(count))
 
     return Operator(build)
 
 
-class _Branch(Stage):
-    _ahead = 1  # what `receive` read ahead here, the other branches could never have
-    _stored = False
+class _Branch(Relay):
+    read_ahead = 1  # what `receive` read ahead here, the other branches could never have
+    stored = False
 
-    def __init__(self, upstream: Stream, open_branches: set[Stream]) -> None:
+    def __init__(self, upstream: Node, open_branches: set[Node]) -> None:
         super().__init__(upstream)
         self._open_branches = open_branches
         open_branches.add(self)
 
-    def _owned(self) -> Sequence[Stream]:
+    def owned(self) -> Sequence[Node]:
         self._open_branches.discard(self)
-        return () if self._open_branches else self._upstreams
+        return () if self._open_branches else super().owned()

@@ -1,61 +1,101 @@
 """Operators that watch the clock."""
 
 import math
+import time
+from typing import NamedTuple
 
 import anyio
 
 from ..._arguments import integer, positive
 from ..._errors import StreamTimeout
-from .._operator import Operator
-from .._stage import Stage
-from .._stream import CHUNK, Stream
+from .._background import current_loop
+from .._node import CHUNK, Node, Relay, Wait
+from .._stream import Operator, Stream, node_operator
+from .._timing import Timing
 
 _BURST_SECONDS = 0.05
+_ROUNDING = 1e-9  # by which a timer may end early
 
 
 def timeout(seconds: float) -> Operator[Stream]:
     """Raise `StreamTimeout` when a read waits this long for any symbol. Nothing is lost."""
     limit = positive("seconds", seconds)
-    return Operator(lambda stream: _Timed(stream, limit))
+    return node_operator(lambda node: _Timed(node, limit))
 
 
-class _Timed(Stage):
-    def __init__(self, upstream: Stream, seconds: float) -> None:
+class _Timed(Relay):
+    def __init__(self, upstream: Node, seconds: float) -> None:
         super().__init__(upstream)
         self._seconds = seconds
 
-    async def _produce(self, want: int) -> None:
-        with anyio.move_on_after(self._seconds) as scope:
-            await super()._produce(want)
-        if scope.cancelled_caught and not self._produce_nowait(want):
-            raise StreamTimeout(f"no symbol came within {self._seconds:g} s")
+    @property
+    def timing(self) -> Timing:
+        timing = super().timing
+        return timing._replace(clocked=timing.leaks)
+
+    def produce(self, want: int) -> Wait | None:
+        wait = super().produce(want)
+        return wait and _Within(wait, self._seconds)
+
+
+class _Within(NamedTuple):
+    inner: Wait
+    seconds: float
+
+    async def wait(self) -> None:
+        with anyio.move_on_after(self.seconds) as scope:
+            await self.inner.wait()
+        if scope.cancelled_caught and not self.hurry(patient=False):
+            raise StreamTimeout(f"no symbol came within {self.seconds:g} s")
+
+    def hurry(self, patient: bool) -> bool:
+        return self.inner.hurry(patient)
 
 
 def throttle(rate: float, burst: int | None = None) -> Operator[Stream]:
     """Pass at most `rate` symbols a second, and `burst` at once: by default 1/20 s of them."""
     per_second = positive("rate", rate)
     most = math.ceil(per_second * _BURST_SECONDS) if burst is None else integer("burst", burst, 1)
-    return Operator(lambda stream: _Throttled(stream, per_second, most))
+    return node_operator(lambda node: _Throttled(node, per_second, most))
 
 
-class _Throttled(Stream):
+class _Throttled(Relay):
     """A token bucket."""
 
-    _ahead = 1  # symbols read ahead would leave in a burst
-    _stored = False
+    read_ahead = 1  # symbols read ahead would leave in a burst
+    stored = plentiful = False
 
-    def __init__(self, upstream: Stream, rate: float, burst: int) -> None:
-        super().__init__(upstream.model, [upstream])
+    def __init__(self, upstream: Node, rate: float, burst: int) -> None:
+        super().__init__(upstream)
         self._per_second, self._burst = rate, burst
-        self._empty_at = -math.inf
+        self._empty_at, self._clock = -math.inf, None
 
-    async def _produce(self, want: int) -> None:
+    def _now(self) -> float:
+        if (loop := current_loop()) != self._clock:  # each event loop may have a clock of its own
+            self._empty_at, self._clock = -math.inf, loop
+        return anyio.current_time() if loop else time.monotonic()
+
+    def ask(self, want: int) -> int:
         # Half a burst is enough to go on with, so that a late timer costs no throughput.
-        count = min(want, max(self._burst // 2, 1), CHUNK)
-        if (due := self._empty_at + count / self._per_second) > anyio.current_time():
-            await anyio.sleep_until(due)
-        self._ended = not await self._upstreams[0]._fill(count)
-        symbols = self._upstreams[0]._pop(count)
-        self._backlog.push(symbols)
-        earliest = anyio.current_time() - self._burst / self._per_second
+        return min(want, max(self._burst // 2, 1), CHUNK)
+
+    def produce(self, want: int) -> Wait | None:
+        now = self._now()
+        if (due := self._empty_at + self.ask(want) / self._per_second) > now:
+            return _Until(due)
+        return super().produce(want)
+
+    def process(self, want: int) -> None:
+        self.backlog.push(symbols := self.tap.pop(self.ask(want)))
+        earliest = self._now() - self._burst / self._per_second
         self._empty_at = max(self._empty_at, earliest) + len(symbols) / self._per_second
+
+
+class _Until(NamedTuple):
+    due: float
+
+    async def wait(self) -> None:
+        await anyio.sleep_until(self.due + _ROUNDING)
+
+    def hurry(self, patient: bool) -> bool:
+        return False

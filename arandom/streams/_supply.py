@@ -1,0 +1,192 @@
+"""Keeping a pool's reserve full, and making its draws wait their turn."""
+
+import threading
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import anyio
+import anyio.from_thread
+import anyio.lowlevel
+
+from .._errors import Exhausted, is_retryable
+from ._background import Signal, Worker, current_loop
+from ._node import CHUNK, Node, Tap
+from ._ownership import ClosedError, forget_at_fork
+from ._reservoir import Reservoir, Shortage
+
+_T = TypeVar("_T")
+_FIRST_RESERVE, _GROWN_RESERVE = 512, 1 << 14
+# Async draws that may follow one another before a task must yield, with and without a queue.
+_TURNS_ALONE, _TURNS_IN_COMPANY = 2048, 16
+
+
+class Supply:
+    """Feeds a `reservoir` from a node of uniform bytes.
+
+    The kernel's draws are atomic. Everything else happens under one lock, so a thread and the
+    event loop never spend the same bits.
+    """
+
+    def __init__(self, node: Node, reserve: int | None) -> None:
+        self._tap, self._fixed = Tap(node), reserve or node.plentiful * _GROWN_RESERVE
+        self.reservoir, self._closed = Reservoir(), False
+        self._core = self.reservoir.core
+        self._inherited_loop: object = None
+        self._start_afresh()
+        forget_at_fork(self)
+
+    def after_fork(self) -> None:
+        self._start_afresh()
+        self._inherited_loop = current_loop()  # it may look alive, but nothing runs it
+
+    def _start_afresh(self) -> None:
+        self.reservoir.clear()
+        self._worker, self._demand, self._progress = Worker(self._refill), Signal(), Signal()
+        self._queue: anyio.Lock | None = None
+        self._needed = self._waiting = 0
+        self._error: Exception | None = None
+        self._lock = threading.RLock()
+
+    async def prepare(self) -> None:
+        await self._tap.node.prepare()
+        while self._shortfall > 0 and self._top_up(patient=False):
+            await anyio.lowlevel.checkpoint()
+        with self._lock:
+            self._start()
+
+    async def close(self) -> None:
+        self._closed, self._core.stop = True, 0
+        self._progress.notify()
+        try:
+            await self._worker.stop()
+        finally:
+            await self._tap.node.close()
+
+    def abandon(self) -> None:
+        try:
+            if self._worker.abandon() and not self.reservoir.final:
+                warnings.warn("a pool was dropped unclosed", ResourceWarning, stacklevel=1)
+        finally:
+            self._tap.node.let_go()
+
+    # Making a draw.
+
+    def now(self, draw: Callable[[], _T]) -> _T:
+        """The draw's result, or `WouldBlock`."""
+        with self._lock:
+            if self._closed:
+                raise ClosedError("the pool is closed")
+            if self._progress.waiting:
+                raise anyio.WouldBlock  # the bytes that come are owed to the task that waits
+            try:
+                while True:
+                    try:
+                        return draw()
+                    except Shortage as shortage:
+                        self._needed = max(self._needed, shortage.needed)
+                    # With no event loop there is no background, as in a forked child.
+                    if self._start() or self._worker.home or not self._top_up(patient=True):
+                        raise self._obstacle()
+            finally:
+                self._watch_reserve()
+
+    async def wait(self, draw: Callable[[], _T]) -> _T:
+        """Tasks that find no entropy, or no turns left, queue up; so none can starve another."""
+        if self._core.turns > 0:
+            self._core.turns -= 1
+            with suppress(anyio.WouldBlock):
+                return self.now(draw)
+        queue = self._queue = self._queue or anyio.Lock()
+        self._waiting += 1
+        try:
+            async with queue:
+                while True:
+                    try:
+                        result = self.now(draw)
+                    except anyio.WouldBlock:
+                        self._core.turns = self._core.stop = 0
+                        await self._progress.wait()
+                    else:
+                        self._core.turns = _TURNS_IN_COMPANY if self._waiting > 1 else _TURNS_ALONE
+                        return result
+        finally:
+            self._waiting -= 1
+
+    def anywhere(
+        self, waiting: Callable[[Any], Any], nowait: Callable[[Any], Any], argument: Any
+    ) -> Any:
+        """A draw in any thread: one other than the event loop's can wait for that loop."""
+        with self._lock:
+            while not (home := self._worker.home) or home.thread == threading.get_ident():
+                try:
+                    return nowait(argument)
+                except anyio.WouldBlock:
+                    if self._progress.waiting or not self._top_up(patient=True):
+                        raise
+        return anyio.from_thread.run(waiting, argument, token=home.token)
+
+    def _obstacle(self) -> Exception:
+        """Why a draw cannot be made now."""
+        error = self._error
+        if self.reservoir.final:
+            return error.with_traceback(None) if error else Exhausted("the pool's source has ended")
+        self._error = None
+        return error or anyio.WouldBlock()
+
+    # Keeping the reserve full.
+
+    @property
+    def _shortfall(self) -> int:
+        usual = self._fixed or min(max(self._tap.node.passed, _FIRST_RESERVE), _GROWN_RESERVE)
+        return max(usual, self._needed) - self.reservoir.reserve
+
+    def _watch_reserve(self) -> None:
+        """Start a refill at half the reserve, and let the kernel draw until it is time to look."""
+        reserve, shortfall = self.reservoir.reserve, self._shortfall
+        low = shortfall >= reserve or self._needed > reserve
+        self._core.stop = len(self._core.data) - (0 if low else (reserve + shortfall) // 2)
+        if low and self._start():
+            self._demand.notify()
+
+    def _start(self) -> bool:
+        """Have the refill running, if there is an event loop for it."""
+        if current_loop() in (None, self._inherited_loop):
+            return False
+        if not (self.reservoir.final or self._closed):
+            self._worker.start()
+        return True
+
+    def _top_up(self, patient: bool) -> bool:
+        """Read the stream if that needs no waiting. True if that gave bytes, or the last word."""
+        with self._lock:
+            want = min(max(self._shortfall, 1), CHUNK)
+            return (
+                not self.reservoir.final and self._tap.node.hurry(want, patient) and self._accept()
+            )
+
+    def _accept(self) -> bool:
+        """Take what the node has come to. False if that is only a timeout."""
+        reservoir, self._error = self.reservoir, None
+        try:
+            reservoir.final = not self._tap.node.has()
+            reservoir.add(self._tap.pop(max(self._shortfall, 0)).tobytes())
+        except Exception as error:
+            reservoir.final = not is_retryable(error)
+            self._error = error if reservoir.final or self._needed else None
+            return reservoir.final
+        finally:
+            self._progress.notify()
+        if reservoir.reserve >= self._needed:
+            self._needed = 0
+        return True
+
+    async def _refill(self) -> None:
+        while not self.reservoir.final:
+            if self._shortfall <= 0:
+                await self._demand.wait()
+                continue
+            await self._tap.node.fill(min(self._shortfall, CHUNK))
+            with self._lock:
+                self._accept()

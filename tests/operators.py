@@ -1,0 +1,51 @@
+"""Every operator, attached to a stream of bytes. The conformance suite holds each to the rules."""
+
+import re
+from pathlib import Path
+
+import arandom as ar
+
+
+def from_the_docs(name):
+    page, names = (Path(__file__).parents[1] / "docs" / "extending.md").read_text(), {"ar": ar}
+    exec(re.search(rf"^class {name}.*?\n\n\n", page, re.M | re.S)[0], names)
+    return names[name]
+
+
+def zeros():
+    return ar.stream(iter(lambda: bytes(64), None))
+
+
+def first_branch(stream):
+    (branch,) = stream | ar.split(1)
+    return branch
+
+
+OPERATORS = {
+    "to": ar.to(ar.uniform(6)),
+    "extractor": lambda s: ar.stream(s, ar.Biased(256)) | ar.to(ar.uniform(2)),
+    "step": ar.protocols.UniformToArbitrary(256, [1, 2], 3),
+    "health": ar.health(),
+    "condition": lambda s: ar.stream(s, ar.MinEntropy(256, 4)) | ar.condition(),
+    "own": from_the_docs("Every").operator(1),
+    "take": ar.take(10**9),
+    "buffer": ar.buffer(100),
+    "map": ar.map(lambda byte: byte % 7),
+    "relabel": ar.map(lambda byte: 255 - byte),
+    "observe": ar.observe(len),
+    "throttle": ar.throttle(10**6),
+    "timeout": ar.timeout(60),
+    "split": first_branch,
+    "chain": lambda s: ar.chain(ar.stream(b"ab"), s),
+    "fallback": lambda s: ar.fallback(ar.stream([1, 2, 999]), s),
+    "interleave": lambda s: ar.interleave(s, ar.stream(b"abc")),
+    "merge": lambda s: ar.merge(s, ar.stream(b"")),
+    **{f"lone {x.__name__}": x for x in (ar.chain, ar.fallback, ar.interleave, ar.merge, ar.zip)},
+    "zip": lambda s: ar.zip(s, zeros()),
+    "add": lambda s: ar.add(s, zeros()),
+}
+
+
+def attach(name, stream):
+    operator = OPERATORS[name]
+    return operator(stream) if callable(operator) else stream | operator
