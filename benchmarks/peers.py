@@ -7,7 +7,6 @@ from functools import partial
 
 import aiostream
 import anyio
-import cryptomite
 import fldr
 import numpy as np
 import streamable
@@ -67,7 +66,8 @@ async def compare(name, work, items, peers, sources=SOURCES):
         ratio = peer_time / times[0]
         ours_cells = f"{times[0]:.1f}", through_system, bits
         peer_cells = peer, f"{peer_time:.1f}", f"{peer_bits:.2f}" if peer_bits else "-"
-        row(name, *ours_cells, *peer_cells, f"{ratio:.2f}", goal, verdict(ratio >= goal))
+        goal_cells = (goal, verdict(ratio >= goal)) if goal else ("-", "-")
+        row(name, *ours_cells, *peer_cells, f"{ratio:.2f}", *goal_cells)
 
 
 async def take(stage, count, source):
@@ -188,17 +188,20 @@ async def three_stages():
     await compare("three stages", partial(drain, stages), BULK, peers)
 
 
+def von_neumann(bits):
+    pairs = bits.reshape(-1, 2)
+    return pairs[pairs[:, 0] != pairs[:, 1], 0]
+
+
 async def extractors():
     biased, sticky, to_bits = biased_bits(BITS), sticky_bits(BITS), ar.to(ar.uniform(2))
-    as_list = biased.tolist()
-    entropy = ar.Distribution([3, 1]).entropy * BITS / len(cryptomite.von_neumann(as_list))
-    for name, stage, bits, model, goal in (
-        ("von Neumann", VonNeumann(), biased, ar.Biased(2), 10),
-        ("`Biased(2)` to bits", to_bits, biased, ar.Biased(2), 1),
-        ("`Markov(2, 4)` with health", ar.health() | to_bits, sticky, ar.Markov(2, 4), 0.5),
+    entropy = ar.Distribution([3, 1]).entropy * BITS / len(von_neumann(biased))
+    peer = "von Neumann in NumPy", partial(von_neumann, biased), BITS, entropy, None
+    for name, stage, bits, model in (
+        ("von Neumann", VonNeumann(), biased, ar.Biased(2)),
+        ("`Biased(2)` to bits", to_bits, biased, ar.Biased(2)),
+        ("`Markov(2, 4)` with health", ar.health() | to_bits, sticky, ar.Markov(2, 4)),
     ):
-        work = partial(cryptomite.von_neumann, as_list)
-        peer = "cryptomite.von_neumann", work, BITS, entropy, goal
         source = partial(ar.stream, bits, model)
         await compare(f"{name}, an input bit", partial(drain, stage), BITS, [peer], [source])
 
