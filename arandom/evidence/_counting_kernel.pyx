@@ -22,6 +22,8 @@ ctypedef fused symbol_t:
 
 cdef enum:
     LANES = 256  # the longest period of bits that is summed a row at a time
+    BATCH = 1024
+    JOINT = 3  # lags of bits that are counted with one increment
 
 
 def append_digits(key_t[::1] keys, const uint8_t[::1] digits, uint32_t base):
@@ -148,9 +150,25 @@ def count_by_earlier(
     cdef int64_t *column
     cdef bint bits = row_t is uint8_t and key_t is uint8_t and tables.shape[2] == width == 2
     bits = bits and are_bits(keys)
+    cdef bint joint = row_t is uint8_t and key_t is uint8_t and tables.shape[2] == 2 and not bits
+    joint = joint and groups >= JOINT and width <= 256
     with nogil:
         for part in range(ends.shape[0]):
             begin, end, counts = ends[part - 1] if part else 0, ends[part], &tables[part, 0, 0, 0]
+            if joint and begin >= settled and end - begin >= 32 * width:
+                group = 0
+                while group < groups:
+                    add_joint_bits(
+                        <const uint8_t *>row + begin,
+                        <const uint8_t *>key + begin,
+                        end - begin,
+                        lag + group,
+                        min(groups - group, JOINT),
+                        width,
+                        counts + group * cells,
+                    )
+                    group += JOINT
+                continue
             for group in range(groups):
                 first = max(begin, lag[group] - history)
                 if bits and first < end:
@@ -170,6 +188,36 @@ def count_by_earlier(
                     column = counts + key[i]
                     for group in range(groups):
                         column[group * cells + row[i - lag[group]] * width] += 1
+
+
+cdef void add_joint_bits(
+    const uint8_t *bits,
+    const uint8_t *keys,
+    Py_ssize_t count,
+    const int64_t *lags,
+    Py_ssize_t groups,
+    Py_ssize_t width,
+    int64_t *counts,
+) noexcept nogil:
+    """Counts the keys by three earlier bits together, and then sums up for each of the three."""
+    cdef int64_t[256 << JOINT] joint
+    cdef uint16_t[BATCH] cells
+    cdef const uint8_t *a = bits - lags[0]
+    cdef const uint8_t *b = bits - lags[min(1, groups - 1)]
+    cdef const uint8_t *c = bits - lags[groups - 1]
+    cdef uint8_t beyond = min(width, 255)
+    cdef Py_ssize_t given, group, i
+    memset(joint, 0, (beyond + 1 << JOINT) * sizeof(int64_t))
+    while count:
+        given = min(count, BATCH)
+        for i in range(given):
+            cells[i] = min(keys[i], beyond) << JOINT | a[i] | b[i] << 1 | c[i] << 2
+        for i in range(given):
+            joint[cells[i]] += 1
+        a, b, c, keys, count = a + given, b + given, c + given, keys + given, count - given
+    for group in range(groups):
+        for i in range(width << JOINT):
+            counts[(2 * group + (i >> group & 1)) * width + (i >> JOINT)] += joint[i]
 
 
 cdef void add_bit_pairs(

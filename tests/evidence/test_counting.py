@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 from hypothesis import given, strategies as st
 
 import arandom as ar
@@ -60,6 +61,22 @@ def test_counts_by_earlier(piece, width):
         for part, i in parts_of(history, ends)
         for group, lag in enumerate(lags)
         if i >= lag and symbols[i] < width
+    )
+
+
+@pytest.mark.parametrize("groups", [3, 4, 5, 12])
+@pytest.mark.parametrize("width", [4, 32, 256])
+def test_long_parts_counted_by_earlier_bits(groups, width):
+    generator, ends, lags = np.random.default_rng(width), [9000, 9100, 20_000], range(groups)
+    bits = generator.integers(2, size=20_100, dtype=np.uint8)
+    keys = generator.integers(min(width + 2, 256), size=20_000, dtype=np.uint8)
+    tables = np.zeros((3, groups, 2, width), np.int64)
+    _counting.count_by_earlier(bits, keys, 7 * np.array(lags) + 1, np.array(ends), tables)
+    assert cells(tables) == Counter(
+        (part, group, bits[i - 7 * group - 1], keys[i - 100])
+        for part, i in parts_of(100, np.array(ends))
+        for group in lags
+        if keys[i - 100] < width
     )
 
 
