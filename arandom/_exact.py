@@ -53,8 +53,10 @@ def integer_weights(values: Sequence[Any], name_of: Callable[[int], str]) -> tup
     """The smallest integers in the proportions of `values`."""
     if not values:
         raise ValueError("weights must have at least one entry, got none")
-    weights = _scale_quickly(values) or _scale(values, name_of)
-    divisor = math.gcd(*weights)
+    if weights := _scale_quickly(values):
+        divisor = math.gcd(*weights)
+    else:
+        weights, divisor = _scale(values, name_of)
     if divisor == 0:
         entries = name_of(0) if len(values) == 1 else f"{name_of(0)} to {name_of(len(values) - 1)}"
         raise ValueError(f"some weight must be above 0, got only 0 in {entries}")
@@ -76,21 +78,24 @@ def _scale_quickly(values: Sequence[Any]) -> Sequence[int] | None:
     return list(map(int.__lshift__, mantissas, (exponents - exponents.min()).tolist()))
 
 
-def _scale(values: Sequence[Any], name_of: Callable[[int], str]) -> list[int]:
+def _scale(values: Sequence[Any], name_of: Callable[[int], str]) -> tuple[list[int], int]:
+    """Integers, and their greatest common divisor, which is that of the short numerators."""
     try:
         ratios = [ratio("", value) for value in values]
     except (TypeError, ValueError):
         # Names cost more than the arithmetic, so they are made only to report a fault.
         ratios = [ratio(name_of(index), value) for index, value in enumerate(values)]
     common = common_denominator(ratios)
-    return [numerator * (common // denominator) for numerator, denominator in ratios]
+    weights = [numerator * (common // denominator) for numerator, denominator in ratios]
+    return weights, math.gcd(*(n // math.gcd(n, denominator) for n, denominator in ratios))
 
 
 def common_denominator(ratios: Sequence[tuple[int, int]], common: int = 1) -> int:
     """The least multiple of `common` and of the ratios' denominators, within the limit."""
     limit = min(MAX_TOTAL_BITS // max(len(ratios), 1), MAX_DENOMINATOR_BITS)
     for denominator in {denominator for _, denominator in ratios}:
-        common = math.lcm(common, denominator)
+        if rest := common % denominator:
+            common *= denominator // math.gcd(rest, denominator)
         if common.bit_length() > limit:
             raise TooLarge(
                 f"the common denominator of {len(ratios):,} weights must fit in {limit:,} bits, "
