@@ -51,7 +51,7 @@ class Pool(Handle):
         self._stream, self._supply = stream, Supply(node, fixed)
         self._now, self._wait = self._supply.now, self._supply.wait
         self._reservoir, self._core = self._supply.reservoir, self._supply.reservoir.core
-        self._below, self._pick = self._core.below, self._core.pick
+        self._below, self._pick, self._chance = self._core.below, self._core.pick, self._core.chance
 
     def __del__(self) -> None:
         if supply := vars(self).get("_supply"):
@@ -71,10 +71,12 @@ class Pool(Handle):
 
     async def bernoulli(self, p: Any) -> bool:
         """True with probability exactly `p`, which may be any kind of weight from 0 to 1."""
-        return await self._wait(self._bernoulli(p))
+        hit: bool = self._chance(p, True)
+        return await self._wait(self._bernoulli(p)) if hit is DECLINED else hit
 
     def bernoulli_nowait(self, p: Any) -> bool:
-        return self._now(self._bernoulli(p))
+        hit: bool = self._chance(p, False)
+        return self._now(self._bernoulli(p)) if hit is DECLINED else hit
 
     async def choice(self, weights: _Choices) -> Any:
         """A label of a `Distribution`, of `Weights` or of a mapping; or an index of a sequence."""

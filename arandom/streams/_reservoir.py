@@ -14,12 +14,14 @@ from typing import Any, TypeVar
 from .. import _kernels
 from .._distribution import Distribution, tables
 from ..protocols._arithmetic.rounding import Rounding
+from ._weights import Weights
 
 _kernel = _kernels.load("arandom.streams._reservoir_kernel")
 _T = TypeVar("_T")
 DECLINED: Any = _kernel.DECLINED if _kernel else object()
 HEADROOM = 24  # bits of state beyond a draw's total; a draw then misses once in about 2**27
-_NARROW = 1 << 64 - 8 - HEADROOM
+_STATE_BITS: int = _kernel.STATE_BITS if _kernel else 64
+_NARROW = 1 << _STATE_BITS - 8 - HEADROOM
 _REAL_DENOMINATOR = 1 << 64
 
 
@@ -34,19 +36,19 @@ class _PlainCore:
     """The kernel's fields without its fast draws, which all decline."""
 
     def __init__(self) -> None:
-        self.value, self.size, self.data, self.position = 0, 1, b"", 0
+        self.state, self.data, self.position = (0, 1), b"", 0
         self.stop = self.turns = self.draws = 0
         self.bits = 0.0
 
     def below(self, n: object, takes_turn: bool) -> Any:
         return DECLINED
 
-    pick = below
+    pick = chance = below
 
 
 class Reservoir:
     def __init__(self) -> None:
-        self.core = _kernel.Core() if _kernel else _PlainCore()
+        self.core = _kernel.Core(Weights) if _kernel else _PlainCore()
         self._unfinished: dict[Distribution, int] = {}
         self.clear()
 
@@ -64,7 +66,7 @@ class Reservoir:
 
     @property
     def held(self) -> float:
-        return 8 * self.reserve + math.log2(self._wide[1] if self._wide else self.core.size)
+        return 8 * self.reserve + math.log2((self._wide or self.core.state)[1])
 
     def add(self, data: bytes) -> None:
         core = self.core
@@ -176,12 +178,13 @@ class Reservoir:
     def _load(self) -> tuple[int, int]:
         """The state. Until it is stored again the kernel declines, in whichever thread."""
         self._stop, self.core.stop = self.core.stop, 0
-        return self._wide or (self.core.value, self.core.size)
+        state: tuple[int, int] = self._wide or self.core.state
+        return state
 
     def _store(self, value: int, size: int) -> None:
         # The kernel declines while its size is 0. Later draws use a wide state up.
-        self._wide = (value, size) if size >> 64 else None
-        self.core.value, self.core.size = (0, 0) if self._wide else (value, size)
+        self._wide = (value, size) if size >> _STATE_BITS else None
+        self.core.state = (0, 0) if self._wide else (value, size)
         self.core.stop = self._stop
 
 

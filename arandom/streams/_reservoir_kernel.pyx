@@ -1,97 +1,291 @@
-"""The pool's commonest draws, for a state of one word (Draper and Saad, arXiv:2505.18879).
+"""The pool's commonest draws (Draper and Saad, arXiv:2505.18879), for a state of two words.
 
-Each gives what `Reservoir.locate` would, or declines and leaves the draw to it.
+Each gives what `Reservoir.locate` would, or declines and leaves the draw to it. A float is only
+taken apart into integers here; those that count the bits spent decide nothing.
 """
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
-from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.long cimport PyLong_AsLongLongAndOverflow, PyLong_AsUnsignedLongLongMask
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport log2
 from libc.stdint cimport uint8_t, uint64_t
+from libc.string cimport memcpy
 
-import numpy as np
+cdef extern from "words.h" nogil:
+    ctypedef unsigned long long wide_t
+    const int WIDE_BITS
+    int leading_zeros(uint64_t x) noexcept
+    int trailing_zeros(uint64_t x) noexcept
 
 cdef enum:
     HEADROOM = 24
 
+cdef int TOTAL_BITS = WIDE_BITS - 8 - HEADROOM
 cdef object declined = object()
-DECLINED = declined
+DECLINED, STATE_BITS = declined, WIDE_BITS
+
+# A draw that has not changed the state yet.
+cdef struct Draw:
+    wide_t number, value, size
+    Py_ssize_t position
+
+# odd * 2**exponent
+cdef struct Dyadic:
+    uint64_t odd
+    int exponent
+
+
+cdef inline wide_t to_wide(number) except? 0:
+    cdef int overflow = 0
+    cdef long long small = PyLong_AsLongLongAndOverflow(number, &overflow)
+    if not overflow:
+        return <wide_t>small
+    cdef wide_t high = PyLong_AsUnsignedLongLongMask(number >> 64)
+    return high << 32 << 32 | PyLong_AsUnsignedLongLongMask(number)
+
+
+cdef object from_wide(wide_t number):
+    cdef uint64_t high = <uint64_t>(number >> 32 >> 32), low = <uint64_t>number
+    return <object>high << 64 | <object>low if high else <object>low
+
+
+cdef inline bint take_apart(weight, Dyadic *parts) except -1:
+    """False unless it is a plain int or a normal float, and not negative."""
+    cdef double real
+    cdef long long whole
+    cdef uint64_t digits
+    cdef int exponent = 0, overflow = 0, zeros
+    if type(weight) is float:
+        real = weight
+        memcpy(&digits, &real, 8)
+        if digits:
+            exponent = <int>(digits >> 52)  # with the sign bit
+            if not 0 < exponent < 2047:
+                return False
+            digits, exponent = digits << 12 >> 12 | <uint64_t>1 << 52, exponent - 1075
+    elif type(weight) is int:
+        whole = PyLong_AsLongLongAndOverflow(weight, &overflow)
+        if whole < 0:
+            return False
+        digits = whole
+    else:
+        return False
+    zeros = trailing_zeros(digits) if digits else 0
+    parts.odd, parts.exponent = digits >> zeros, exponent + zeros
+    return True
+
+
+cdef inline wide_t in_units(Dyadic weight, Dyadic unit) noexcept:
+    if not weight.odd:
+        return 0
+    return <wide_t>(weight.odd // unit.odd) << (weight.exponent - unit.exponent)
 
 
 cdef class Buckets:
-    """A distribution whose total is below 2**32. Without `ends`, it is uniform."""
+    """A distribution whose total fits a draw. Without `ends`, it is uniform."""
 
-    cdef uint64_t total
-    cdef bint uniform
-    cdef const uint64_t[::1] starts
-    cdef const double[::1] information
+    cdef wide_t total
+    cdef Py_ssize_t count
+    cdef wide_t *starts
+    cdef double *information
     cdef object labels
 
-    def __init__(self, total, ends, labels):
-        self.total, self.uniform, self.labels = total, ends is None, labels
-        if isinstance(labels, range) and total <= 1 << 16:
+    def __cinit__(self, total, ends, labels):
+        self.total, self.count, self.labels = to_wide(total), len(ends or ()), labels
+        if isinstance(labels, range) and (self.count or total) <= 1 << 16:
             self.labels = tuple(labels)
-        self.starts = starts = np.array([0, *(ends or [1])], np.uint64)
-        self.information = np.log2(total / np.maximum(np.diff(starts), 1))
+        self.starts = <wide_t *>PyMem_Malloc((self.count + 1) * sizeof(wide_t))
+        self.information = <double *>PyMem_Malloc((self.count + 1) * sizeof(double))
+        if not self.starts or not self.information:
+            raise MemoryError
+        cdef Py_ssize_t index
+        cdef wide_t width
+        self.starts[0], self.information[0] = 0, log2(<double>self.total)
+        for index in range(self.count):
+            self.starts[index + 1] = to_wide(ends[index])
+            width = self.starts[index + 1] - self.starts[index]
+            self.information[index] = log2(<double>self.total / <double>width) if width else 0
+
+    def __dealloc__(self):
+        PyMem_Free(self.starts)
+        PyMem_Free(self.information)
 
 
 cdef class Core:
     """Draws decline past byte `stop` of `data`, and those that take a turn once `turns` is 0."""
 
-    cdef public uint64_t value, size, draws
+    # The object's memory need not be aligned for a wide_t.
+    cdef uint64_t[2] value_words, size_words
+    cdef public uint64_t draws
     cdef public bytes data
     cdef public Py_ssize_t position, stop, turns
     cdef public double bits
+    cdef object changing_weights
 
-    cdef inline bint split(self, uint64_t total, bint takes_turn, uint64_t *number) noexcept:
-        """Draw a number below `total`, or return False with the state still uniform."""
+    def __init__(self, changing_weights):
+        self.changing_weights = changing_weights
+
+    @property
+    def state(self):
+        cdef Draw draw
+        self.load(&draw)
+        return from_wide(draw.value), from_wide(draw.size)
+
+    @state.setter
+    def state(self, state):
+        self.store(to_wide(state[0]), to_wide(state[1]))
+
+    cdef inline void load(self, Draw *draw) noexcept:
+        memcpy(&draw.value, self.value_words, sizeof(wide_t))
+        memcpy(&draw.size, self.size_words, sizeof(wide_t))
+        draw.position = self.position
+
+    cdef inline void store(self, wide_t value, wide_t size) noexcept:
+        memcpy(self.value_words, &value, sizeof(wide_t))
+        memcpy(self.size_words, &size, sizeof(wide_t))
+
+    cdef inline bint split(self, wide_t total, bint takes_turn, Draw *draw) noexcept:
+        """Draw a number below `total`. No Python code may run between this and `settle`."""
         cdef const uint8_t *data = <const uint8_t *>PyBytes_AS_STRING(self.data)
-        cdef uint64_t value = self.value, size = self.size, groups
-        cdef Py_ssize_t position = self.position
-        if not size or position + 8 > min(self.stop, PyBytes_GET_SIZE(self.data)):
+        cdef Py_ssize_t stop = min(self.stop, PyBytes_GET_SIZE(self.data))
+        cdef wide_t groups, group
+        self.load(draw)
+        if not draw.size or draw.position + 8 > stop or total >> TOTAL_BITS:
             return False
         if takes_turn and self.turns <= 0:
             return False
-        while size < total << HEADROOM:
-            value = value << 8 | data[position]
-            size <<= 8
-            position += 1
-        groups = size // total
-        if value >= groups * total:
-            return False
-        number[0] = value % total
-        self.value, self.size, self.position = value // total, groups, position
+        while draw.size < total << HEADROOM:
+            if draw.position == stop:
+                return False
+            draw.value = draw.value << 8 | data[draw.position]
+            draw.size <<= 8
+            draw.position += 1
+        if draw.size >> 32 >> 32:
+            groups, group = draw.size // total, draw.value // total
+        else:
+            groups = <uint64_t>draw.size // <uint64_t>total
+            group = <uint64_t>draw.value // <uint64_t>total
+        draw.number, draw.value, draw.size = draw.value - group * total, group, groups
+        return group < groups
+
+    cdef inline void settle(
+        self, Draw *draw, wide_t place, wide_t width, double bits, bint takes_turn
+    ) noexcept:
+        """Give back the number's place in its outcome's bucket."""
+        self.store(draw.value * width + place, draw.size * width)
+        self.position = draw.position
         self.turns -= takes_turn
         self.draws += 1
-        return True
+        self.bits += bits
 
     def below(self, n, bint takes_turn):
         cdef int overflow = 0
         cdef long long total = PyLong_AsLongLongAndOverflow(n, &overflow) if type(n) is int else 0
-        cdef uint64_t number
-        if total < 2 or total >> 32 or not self.split(total, takes_turn, &number):
+        cdef Draw draw
+        if total < 2 or not self.split(total, takes_turn, &draw):
             return declined
-        self.bits += log2(total)
-        return number
+        self.settle(&draw, 0, 1, log2(total), takes_turn)
+        return <uint64_t>draw.number
 
-    def pick(self, distribution, bint takes_turn):
-        found = getattr(getattr(distribution, "_tables", None), "buckets", None)
-        if type(found) is not Buckets:
+    def chance(self, p, bint takes_turn):
+        cdef Dyadic parts
+        cdef Draw draw
+        if not take_apart(p, &parts) or not -TOTAL_BITS < parts.exponent < 0:
             return declined
-        cdef Buckets buckets = <Buckets>found
-        cdef uint64_t number, width
-        if not self.split(buckets.total, takes_turn, &number):
+        cdef wide_t total = <wide_t>1 << -parts.exponent, width = parts.odd
+        if width >= total or not self.split(total, takes_turn, &draw):
             return declined
-        if buckets.uniform:
-            self.bits += buckets.information[0]
-            return buckets.labels[number]
-        cdef const uint64_t *starts = &buckets.starts[0]
-        cdef Py_ssize_t index = 0, span = buckets.starts.shape[0] - 1, half
+        cdef bint hit = draw.number < width
+        if not hit:
+            draw.number, width = draw.number - width, total - width
+        self.settle(&draw, draw.number, width, -parts.exponent - log2(<double>width), takes_turn)
+        return hit
+
+    def pick(self, weights, bint takes_turn):
+        kind = type(weights)
+        if kind is dict:
+            return self.pick_listed(list((<dict>weights).values()), list(weights), takes_turn)
+        if kind is list or kind is tuple:
+            return self.pick_listed(list(weights), None, takes_turn)
+        if kind is self.changing_weights:
+            return self.pick_changing(weights, takes_turn)
+        found = getattr(getattr(weights, "_tables", None), "buckets", None)
+        return self.pick_kept(found, takes_turn) if type(found) is Buckets else declined
+
+    cdef object pick_kept(self, Buckets buckets, bint takes_turn):
+        cdef Draw draw
+        if not self.split(buckets.total, takes_turn, &draw):
+            return declined
+        if not buckets.count:
+            self.settle(&draw, 0, 1, buckets.information[0], takes_turn)
+            return buckets.labels[from_wide(draw.number)]
+        cdef const wide_t *starts = buckets.starts
+        cdef Py_ssize_t index = 0, span = buckets.count, half
         while span > 1:  # a binary search without a branch to mispredict
             half = span // 2
-            index += half if starts[index + half] <= number else 0
+            index += half if starts[index + half] <= draw.number else 0
             span -= half
-        width = starts[index + 1] - starts[index]
-        self.value = self.value * width + number - starts[index]
-        self.size *= width
-        self.bits += buckets.information[index]
+        cdef wide_t width = starts[index + 1] - starts[index]
+        self.settle(&draw, draw.number - starts[index], width, buckets.information[index], takes_turn)
         return buckets.labels[index]
+
+    cdef object pick_listed(self, list weights, list labels, bint takes_turn):
+        """The weights are scaled as `Distribution` scales them: to the smallest integers."""
+        cdef Dyadic parts, unit = Dyadic(0, 1 << 20)
+        cdef int top = -(1 << 20)
+        cdef wide_t total = 0, width = 0
+        cdef Py_ssize_t index = 0
+        cdef Draw draw
+        for weight in weights:
+            if not take_apart(weight, &parts):
+                return declined
+            if parts.odd:
+                unit.exponent = min(unit.exponent, parts.exponent)
+                top = max(top, parts.exponent + 64 - leading_zeros(parts.odd))
+                while parts.odd and unit.odd != 1:
+                    unit.odd, parts.odd = parts.odd, unit.odd % parts.odd
+        if not unit.odd or top - unit.exponent >= WIDE_BITS:
+            return declined
+        for weight in weights:
+            take_apart(weight, &parts)
+            total += in_units(parts, unit)
+            if total >> TOTAL_BITS:
+                return declined
+        if total == 1 or not self.split(total, takes_turn, &draw):
+            return declined
+        for index in range(len(weights)):
+            take_apart(weights[index], &parts)
+            width = in_units(parts, unit)
+            if draw.number < width:
+                break
+            draw.number -= width
+        self.settle(&draw, draw.number, width, log2(<double>total / <double>width), takes_turn)
+        return index if labels is None else labels[index]
+
+    cdef object pick_changing(self, weights, bint takes_turn):
+        """`Weights._locate`, on the same Fenwick tree."""
+        cdef list sums = weights._sums, scaled = weights._scaled, labels = weights._labels
+        whole = weights._total
+        cdef Py_ssize_t nodes = len(sums), slot = 0
+        cdef Py_ssize_t step = <Py_ssize_t>1 << (63 - leading_zeros(nodes))
+        cdef wide_t total, part
+        cdef Draw draw
+        if not whole or whole >> TOTAL_BITS:
+            return declined
+        total = to_wide(whole)
+        if not self.split(total, takes_turn, &draw):
+            return declined
+        while step:
+            if slot + step < nodes:
+                part = to_wide(sums[slot + step])
+                if part <= draw.number:
+                    slot, draw.number = slot + step, draw.number - part
+            step >>= 1
+        # Only a change under way in another thread can leave the lists at odds.
+        if slot >= min(len(scaled), len(labels)):
+            return declined
+        part = to_wide(scaled[slot])
+        if part == total or part <= draw.number:
+            return declined
+        self.settle(&draw, draw.number, part, log2(<double>total / <double>part), takes_turn)
+        return labels[slot]

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import arandom as ar
-from arandom.streams._reservoir import Reservoir, Shortage
+from arandom.streams._reservoir import DECLINED, Reservoir, Shortage
 from support import cut, every_backend, noise, root_half_coin, settle
 
 pytestmark = pytest.mark.anyio
@@ -83,8 +83,50 @@ def test_the_kernel_draws_what_python_draws(requests, start):
             assert (picked if picked in request.labels else fast.choose(request)) == plain.choose(
                 request
             )
-        assert (fast.core.value, fast.held) == (plain.core.value, plain.held)
+        assert (fast.core.state, fast.held) == (plain.core.state, plain.held)
     assert fast.core.bits == pytest.approx(plain.core.bits)
+
+
+plain_weights = st.lists(
+    st.floats(1e-4, 1e4)
+    | st.integers(0, 2**66)
+    | st.sampled_from([0, 0.0, -0.0, 6, 9, 1.5, 5e-324]),
+    min_size=1,
+    max_size=5,
+).filter(any)
+
+
+def lettered(weights):
+    return dict(zip("abcde", weights, strict=False))
+
+
+@given(
+    st.lists(
+        st.floats(0, 1)
+        | plain_weights
+        | plain_weights.map(lettered)
+        | plain_weights.map(ar.Weights)
+        | plain_weights.map(ar.Distribution),
+        max_size=12,
+    )
+)
+def test_draws_on_plain_numbers_do_not_depend_on_the_kernel(requests):
+    fast, plain = (ar.Pool(ar.stream(noise(9000)), reserve=9000) for _ in range(2))
+    plain._pick = plain._chance = lambda request, takes_turn: DECLINED
+    for request in 3 * requests:
+        name = "bernoulli_nowait" if isinstance(request, float) else "choice_nowait"
+        assert getattr(fast, name)(request) == getattr(plain, name)(request)
+        assert fast._core.state == plain._core.state
+    assert fast.stats.delivered == plain.stats.delivered
+    assert fast.stats.entropy_delivered == pytest.approx(plain.stats.entropy_delivered, abs=1e-9)
+
+
+@pytest.mark.parametrize("bad", [{}, {"a": 0.0}, [1.0, -1.0], [1.0, math.nan], [1, -1], [math.inf]])
+def test_bad_plain_weights_are_refused_in_a_running_pool(bad):
+    pool = ar.Pool(ar.stream(noise(999)))
+    pool.randbelow_nowait(6)
+    with pytest.raises(ValueError, match="weight"):
+        pool.choice_nowait(bad)
 
 
 @given(

@@ -5,8 +5,11 @@
 #include <stdint.h>
 
 /* multiply_add is the low word of a * b + c, and add_products that of a * b + c * d + e, which
- * must fit in two words. The high word goes to *high. */
+ * must fit in two words. The high word goes to *high. wide_t is the widest integer at hand. */
 #if defined(__SIZEOF_INT128__) && !defined(ARANDOM_PORTABLE)
+
+typedef unsigned __int128 wide_t;
+#define WIDE_BITS 128
 
 static inline uint64_t add_products(uint64_t a, uint64_t b, uint64_t c, uint64_t d, uint64_t e,
                                     uint64_t *high) {
@@ -20,6 +23,9 @@ static inline uint64_t multiply_add(uint64_t a, uint64_t b, uint64_t c, uint64_t
 }
 
 #else
+
+typedef uint64_t wide_t;
+#define WIDE_BITS 64
 
 static inline uint64_t multiply_add(uint64_t a, uint64_t b, uint64_t c, uint64_t *high) {
     uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
