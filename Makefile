@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BUILD_INPUTS := pyproject.toml setup.py $(shell find arandom -name "*.pyx" -o -name "*.pxd" -o -name "*.h")
+BUILD_INPUTS := pyproject.toml setup.py $(shell find arandom -name "*.pyx" -o -name "*.px[di]" -o -name "*.h")
 
 .PHONY: demo test lint bench bench-health test-install test-sanitizers clean
 
@@ -22,6 +22,8 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/released.py
+	$(BIN)/python benchmarks/two_level.py
 	$(BIN)/python benchmarks/frugality.py
 	$(BIN)/python benchmarks/conditioning.py
 	$(BIN)/python benchmarks/limits.py

@@ -147,6 +147,10 @@ def start_up():
             float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(9)
         )
         row(f"{name}, after NumPy and anyio", f"{added * 1000:.0f}", 50, verdict(added < 0.05))
+    fractions, began = [Fraction(1, rank) for rank in range(1, 40_001)], time.perf_counter()
+    ar.Distribution(fractions)
+    taken = time.perf_counter() - began
+    row("a `Distribution` of 1/1 to 1/40,000", f"{taken * 1000:.0f}", 2000, verdict(taken < 2))
     ranks = np.arange(1, 10**6 + 1)
     for kind, weights in ("integer", (10**9 // ranks).tolist()), ("float", (1 / ranks).tolist()):
         began = time.perf_counter()

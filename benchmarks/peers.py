@@ -3,6 +3,8 @@
 import asyncio
 import random
 import secrets
+import shutil
+import subprocess
 from functools import partial
 
 import aiostream
@@ -21,6 +23,7 @@ BULK, SINGLE, BITS = 4_000_000, 200_000, 2_000_000
 DATA = seeded_bytes(8_000_000)
 SOURCES = (lambda: ar.stream(DATA), adapters.system)
 ROUTES = ar.Distribution([5, 7, 12])
+SHARES = {"a": 0.2, "b": 0.3, "c": 0.5}
 BULK_TARGETS = {
     "5:7:12": [5, 7, 12],
     "1:99": [1, 99],
@@ -93,7 +96,9 @@ async def bulk():
         peers = [
             numpy_peer("Generator.choice", lambda g, n, p=p: g.choice(len(p), n, p=p), 2),
             numpy_peer(
-                "DiscreteAliasUrn", lambda g, n, p=p: DiscreteAliasUrn(p, random_state=g).rvs(n), 1
+                "DiscreteAliasUrn",
+                lambda g, n, p=p: DiscreteAliasUrn(p, random_state=g).rvs(n),
+                1.2,
             ),
         ]
         await compare(f"bulk {name}", partial(take, ar.to(weights), BULK), BULK, peers)
@@ -108,21 +113,28 @@ async def receive(source):
         return stream.stats
 
 
-async def choice_nowait(source):
-    async with ar.Pool(source) as pool:
-        for _ in range(SINGLE):
-            try:
-                pool.choice_nowait(ROUTES)
-            except anyio.WouldBlock:
-                await pool.choice(ROUTES)
-        return pool.stats
-
-
 async def randbelow(source):
     async with ar.Pool(source) as pool:
         for _ in range(SINGLE):
             await pool.randbelow(6)
         return pool.stats
+
+
+async def draws_of(name, argument, source):
+    async with ar.Pool(source) as pool:
+        at_once, waiting = getattr(pool, f"{name}_nowait"), getattr(pool, name)
+        for _ in range(SINGLE):
+            try:
+                at_once(argument)
+            except anyio.WouldBlock:
+                await waiting(argument)
+        return pool.stats
+
+
+def system_coin():
+    generator = random.SystemRandom()
+    for _ in range(SINGLE):
+        _ = generator.random() < 0.01
 
 
 def choices():
@@ -145,7 +157,34 @@ def secret_dice():
 async def singles():
     peers = {
         "one `await stream.receive()`": (receive, "random.choices", choices, 64, 4),
-        "one `pool.choice_nowait`": (choice_nowait, "fldr", loaded_dice_roller, None, 2),
+        "one `pool.choice_nowait`": (
+            partial(draws_of, "choice", ROUTES),
+            "fldr",
+            loaded_dice_roller,
+            None,
+            2,
+        ),
+        **{
+            f"one `choice_nowait` of {kind}": (
+                partial(draws_of, "choice", weights),
+                "random.choices",
+                choices,
+                64,
+                goal,
+            )
+            for kind, weights, goal in (
+                ("a dict of three floats", SHARES, 1),
+                ("the same as `Weights`", ar.Weights(SHARES), 2),
+                ("the same as a `Distribution`", ar.Distribution(SHARES), 3),
+            )
+        },
+        "one `bernoulli_nowait(0.01)`": (
+            partial(draws_of, "bernoulli", 0.01),
+            "SystemRandom().random() < p",
+            system_coin,
+            56,
+            2,
+        ),
         "one `await pool.randbelow(6)`": (
             randbelow,
             "secrets.randbelow",
@@ -206,10 +245,24 @@ async def extractors():
         await compare(f"{name}, an input bit", partial(drain, stage), BITS, [peer], [source])
 
 
+async def health():
+    if not shutil.which("rngtest"):
+        return
+    rngtest = partial(subprocess.run, ["rngtest"], input=DATA, capture_output=True)
+    bits = np.unpackbits(np.frombuffer(DATA, np.uint8))
+    peer = "rngtest", rngtest, len(bits), None, 1
+    for name, source in (
+        ("bits", partial(ar.stream, bits, ar.uniform(2))),
+        ("bytes", partial(ar.stream, DATA)),
+    ):
+        work = partial(drain, ar.health())
+        await compare(f"`ar.health()` on {name}, a bit", work, len(bits), [peer], [source])
+
+
 async def main():
     columns = "Work", "ns", "ns from `system()`", "Bits a symbol", "Peer", "Its ns", "Its bits"
     heading(*columns, "Ratio", "Goal", "Met")
-    for part in bulk, singles, three_stages, extractors:
+    for part in bulk, singles, three_stages, extractors, health:
         await part()
 
 

@@ -13,7 +13,7 @@ import arandom as ar
 from .._sinks import same_file
 
 _LEAST_LOSS = 1e-9
-_MARKERS = "osD^vP"
+_MARKERS = "osD^vPX"
 
 
 class Canvas:

@@ -17,6 +17,7 @@ from ..protocols import (
     MarkovToUniform,
     Peres,
     Recycler,
+    TwoLevel,
     UniformToArbitrary,
     UniformToRational,
     UniformToUniform,
@@ -130,6 +131,9 @@ def _to_uniform(source: Model, c: int) -> Iterator[tuple[str, int, Family]]:
         yield "MarkovToUniform", c, Family(lambda k: MarkovToUniform(d, c, order, k), _LONG)
         return
     yield "ArbitraryToUniform", c, Family(lambda k: ArbitraryToUniform(d, c, k), _LONG)
+    if d <= 256:
+        ks = [4, 16, 64, 256, 1024, 4096] if d == 2 else [64, 256]
+        yield "TwoLevel", c, Family(lambda k: TwoLevel(d, c, k, k // floor_log(k, 2)), ks)
     if d != 2:
         return
     yield "VonNeumann", 2, Family(lambda k: VonNeumann(), [2])

@@ -235,7 +235,7 @@ def _run_stage(stage: Protocol, symbols: Array, flush: bool) -> Array:
         symbols = symbols[used:]
         if len(outputs):
             parts.append(outputs)
-        elif not len(symbols):
+        elif not len(symbols) and not machine.busy:
             break
     while flush and len(outputs := machine.drain(_RUN_CHUNK)):
         parts.append(outputs)

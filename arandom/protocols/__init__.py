@@ -17,6 +17,7 @@ from ._beyond.markov_to_uniform import MarkovToUniform
 from ._beyond.peres import Peres
 from ._beyond.recycler import Recycler
 from ._beyond.toeplitz import Toeplitz
+from ._beyond.two_level import TwoLevel
 from ._beyond.von_neumann import VonNeumann
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "Restart",
     "Serial",
     "Toeplitz",
+    "TwoLevel",
     "UniformToArbitrary",
     "UniformToRational",
     "UniformToUniform",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 from .._distribution import Distribution
@@ -9,9 +10,11 @@ from .._errors import TooLarge
 from .._models import MinEntropy, Model, as_distribution, is_uniform, order_of, require_model
 from ._2_1_protocol import Protocol
 from ._4_1_uniform_to_uniform import UniformToUniform
-from ._4_4_arbitrary_to_uniform import ArbitraryToUniform
+from ._arithmetic.draws import MAX_WORDS
 from ._beyond.conditioning import Sha256
-from ._beyond.markov_to_uniform import MAX_HELD, MarkovToUniform
+from ._beyond.interleaved import InterleavedRecycler
+from ._beyond.markov_to_uniform import MAX_HELD
+from ._beyond.pooled_rounds import Plan, PooledRounds
 from ._beyond.recycler import Recycler
 from ._blocks import MAX_BLOCK_BITS
 
@@ -34,7 +37,6 @@ def convert(source: Model, target: Distribution | Iterable[Any] | Mapping[Any, A
     if isinstance(source, MinEntropy):
         return Sha256(source) | _from_uniform(256, target)
     extractor = _extractor(source)
-    extractor.source = source
     if target.is_uniform and target.size == 2:
         extractor.target = target  # the same probabilities, with the caller's labels
         return extractor
@@ -46,7 +48,13 @@ def _from_uniform(d: int, target: Distribution) -> Protocol:
         protocol = UniformToUniform(d, target.size, k)
         protocol.target = target
         return protocol
-    return Recycler(d, target, bits=64 if d <= 1 << 16 else d.bit_length() + 64)
+    if d > 1 << 16:
+        return Recycler(d, target, bits=d.bit_length() + 64)
+    if not target.is_uniform and len(target.support) ** 2 > MAX_WORDS and target.entropy > 1:
+        interleaved = InterleavedRecycler(d, target)  # each draw yields only one symbol
+        if interleaved.bits == 64:
+            return interleaved
+    return Recycler(d, target)
 
 
 def _lossless_block(d: int, c: int) -> int | None:
@@ -66,12 +74,21 @@ def _extractor(source: Model) -> Protocol:
         k = int(k / max(4 * source.entropy, 1 / 64))  # rare symbols keep the numbers short
     k = max(min(k, int(MAX_BLOCK_BITS / math.log2(d))), 2)
     if not order:
-        return ArbitraryToUniform(d, 2, k, first=min(_FIRST_BLOCK, k))
-    # A chain's block is ranked all at once, so it must be short enough not to stall a stream.
-    k = min(k // 2, int(_MARKOV_BLOCK_BITS / math.log2(d)), MAX_HELD // d**order)
+        plan = Plan(k, _long(k), min(_FIRST_BLOCK, k), Fraction(1), plateau=k, instalment=k)
+        return PooledRounds(source, plan)
+    contexts = d**order
+    k = min(k // 2, int(_MARKOV_BLOCK_BITS / math.log2(d)), MAX_HELD // contexts)
     if k < _FIRST_BLOCK:
         raise TooLarge(
             f"source may have at most {MAX_HELD // _FIRST_BLOCK:,} contexts (n**order), "
             f"got {source}; use a lower order"
         )
-    return MarkovToUniform(d, 2, order, k, first=_FIRST_BLOCK)
+    # Every round costs each context its counts, so a chain's rounds grow fast for longer.
+    first = _FIRST_BLOCK * (2 if contexts > 4 else 1)
+    sizes = {"plateau": k // 4, "instalment": _FIRST_BLOCK, "sprint": 8 * first}
+    return PooledRounds(source, Plan(k, _long(k), first, Fraction(7, 10), **sizes))
+
+
+def _long(k: int) -> int:
+    """From about this length on, two levels lose no more than blocks of k."""
+    return 8 * min(k, _BINARY_BLOCK)

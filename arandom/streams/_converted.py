@@ -64,9 +64,9 @@ class Converted(Relay):
         before = self.backlog.count
         if self._flushing:
             self.finish(want)
-        elif not self._hungry:
+        elif not self._hungry or self._machine.busy:
             self.process(want)
-        return self._flushing or self.backlog.count > before
+        return self._flushing or self._machine.busy or self.backlog.count > before
 
     def process(self, want: int) -> None:
         self._pace.begin()

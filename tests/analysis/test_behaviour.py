@@ -43,7 +43,7 @@ def test_dot_keeps_labels_as_text():
         (
             ar.Distribution([1, 2]),
             BITS,
-            {"ArbitraryToUniform", "VonNeumann", "Peres", "CoinToUniform", "Interval"},
+            {"ArbitraryToUniform", "TwoLevel", "VonNeumann", "Peres", "CoinToUniform", "Interval"},
         ),
         (ar.Markov(2, 1), ar.Distribution([1, 2]), {"MarkovToUniform | Recycler"}),
     ],

@@ -1,5 +1,8 @@
 """What `ar.convert` achieves, and what `run` refuses."""
 
+import math
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -47,6 +50,11 @@ def test_biased_sources(weights, count, least):
     symbols = draws(weights, count if ar.compiled() else min(count, 400_000))
     outputs = ar.convert(ar.Biased(len(weights)), BITS).run(symbols, flush=True)
     assert least <= len(outputs) / information(ar.Distribution(weights), symbols) <= 1
+
+
+def test_weights_with_a_huge_common_denominator():
+    harmonic = ar.Distribution([Fraction(6, rank) for rank in range(1, 501)])
+    assert harmonic.weights == tuple(math.lcm(*range(1, 501)) // rank for rank in range(1, 501))
 
 
 def test_fifty_dice_give_nearly_all_their_bits():

@@ -21,6 +21,7 @@ from arandom.protocols import (
     UniformToUniform,
     VonNeumann,
 )
+from arandom.protocols._beyond.interleaved import InterleavedRecycler
 from support import assert_exact, independent, prefix_chances, root_half_coin
 
 few = settings(max_examples=20)
@@ -123,6 +124,14 @@ def test_recycler_through_its_residual_levels(target, flush):
     assert (protocol.bits, protocol.stop_safe) == (8, False)
     # Only the levels after the first can bring the bounds this close together.
     assert_exact(protocol, 20, flush=flush, length=1, decided=0.995)
+
+
+@pytest.mark.parametrize("flush", [False, True])
+@pytest.mark.parametrize(("target", "bits"), [([1, 2], 3), ([1, 1, 3], 4), ([0.3, 0.7], 8)])
+def test_interleaved_recycler(target, bits, flush):
+    protocol = InterleavedRecycler(2, ar.Distribution(target), bits, alone=1)
+    assert protocol.bits == bits
+    assert_exact(protocol, 14, flush=flush, length=5, decided=0.9)
 
 
 def test_the_recyclers_levels_add_up_to_the_probabilities_of_whole_words():

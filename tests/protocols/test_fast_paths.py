@@ -22,6 +22,7 @@ from arandom.protocols import (
 )
 from arandom.protocols._2_1_protocol import traits
 from arandom.protocols._arithmetic.draws import kernel
+from arandom.protocols._beyond.interleaved import InterleavedRecycler
 from support import by_steps, cut, root_half_coin
 
 sizes = st.lists(st.integers(1, 300), min_size=1, max_size=4)
@@ -50,7 +51,7 @@ def assert_same(protocol, symbols, pieces, limit):
             used, made = machine.advance(piece, limit)
             assert made.dtype == protocol.target.dtype
             outputs, piece = outputs + made.tolist(), piece[used:]
-            if not len(made) and not len(piece):
+            if not (len(made) or len(piece) or machine.busy):
                 break
     assert outputs == by_steps(protocol, symbols)
     while len(made := machine.drain(limit)):
@@ -76,6 +77,15 @@ targets = (
 )
 def test_recycler(d, target, bits, pieces, limit, data):
     assert_same(Recycler(d, target, bits), data.draw(inputs(d, 90)), pieces, limit)
+
+
+@pytest.mark.parametrize("d", [2, 6, 256])
+@pytest.mark.parametrize("weight", [lambda rank: 1 / rank, lambda rank: 900 // rank])
+@given(st.sampled_from([24, 64]), st.integers(0, 9), sizes, st.integers(1, 500), st.data())
+def test_interleaved_recycler(d, weight, bits, alone, pieces, limit, data):
+    target = ar.Distribution(map(weight, range(1, 70)))
+    protocol = InterleavedRecycler(d, target, bits, alone)
+    assert_same(protocol, data.draw(inputs(d, 500)), pieces, limit)
 
 
 @pytest.mark.parametrize("d", [2, 3, 256, 300, 2**17])

@@ -160,7 +160,7 @@ class Recycler(Protocol):
         return (
             super()._machine()
             if self.target.is_certain
-            else _RecyclerMachine(self, self._table, self._top)
+            else RecyclerMachine(self, self._table, self._top)
         )
 
     def __repr__(self) -> str:
@@ -191,10 +191,11 @@ def _wide_enough(bits: int, d: int, target: Distribution) -> int:
     return max(bits, (d * target.size).bit_length() + 48)
 
 
-class _RecyclerMachine(Machine):
+class RecyclerMachine(Machine):
     def __init__(self, protocol: Recycler, table: Callable[[int, bool], Table], top: int) -> None:
         self._protocol, self._table, self._top = protocol, table, top
-        self._value, self._size, self._level = protocol.start
+        self._value, self._size, self._level = 0, 1, 0
+        self._waiting: Array | None = None  # further states, with which the draws take turns
         self._compiled = kernel and protocol.bits <= 64 and protocol.d <= 1 << 16
 
     def advance(self, symbols: Array, limit: int) -> tuple[int, Array]:
@@ -220,6 +221,7 @@ class _RecyclerMachine(Machine):
                 self._value,
                 self._size,
                 1 if self._level else limit,
+                self._waiting,
             )
             self._level = (0 if len(outputs) else self._level) + residual
             read += used
@@ -228,7 +230,15 @@ class _RecyclerMachine(Machine):
                 return read, outputs.copy() if 4 * len(outputs) < limit else outputs
 
     def _run_in_python(
-        self, table: Table, symbols: Array, d: int, top: int, value: int, size: int, limit: int
+        self,
+        table: Table,
+        symbols: Array,
+        d: int,
+        top: int,
+        value: int,
+        size: int,
+        limit: int,
+        waiting: Array | None,
     ) -> tuple[int, Array, int, int, bool]:
         """Take input and draw, until `limit` outputs, a residual or the end of `symbols`."""
         outputs: list[int] = []
@@ -241,4 +251,7 @@ class _RecyclerMachine(Machine):
                 break
             word, value, size = draw(table, value, size)
             outputs += word or ()
+            if word and waiting is not None:
+                queue = [*waiting.tolist(), value, size]
+                value, size, waiting[:] = queue[0], queue[1], np.array(queue[2:], np.uint64)
         return used, np.array(outputs, self._protocol.target.dtype), value, size, word is None

@@ -59,8 +59,9 @@ cdef class Table:
         uint64_t value,
         uint64_t size,
         Py_ssize_t limit,
+        uint64_t[::1] waiting=None,
     ):
-        """As `_RecyclerMachine._run_in_python`."""
+        """As `RecyclerMachine._run_in_python`."""
         outputs = np.empty(limit + self.length + COPY, self.dtype)
         cdef uint8_t[::1] out_bytes = outputs.view(np.uint8)
         cdef uint8_t *out = &out_bytes[0]
@@ -81,6 +82,10 @@ cdef class Table:
         cdef bint single_bits = d == 2 and top == ALL_ONES >> 1
         cdef uint64_t groups, spare, number, index, start, width, loaded
         cdef uint32_t narrow
+        cdef bint interleaved = waiting is not None
+        cdef uint64_t value2 = 0, size2 = 0, value3 = 0, size3 = 0
+        if interleaved:
+            value2, size2, value3, size3 = waiting[0], waiting[1], waiting[2], waiting[3]
 
         with nogil:
             while out < out_end:
@@ -125,6 +130,9 @@ cdef class Table:
                         break
                     memcpy(out, words + index * word_bytes, COPY)
                     out += word_bytes
+                    if interleaved:
+                        value, value2, value3 = value2, value3, value
+                        size, size2, size3 = size2, size3, size
                 elif count:
                     for _ in range(words_per_draw - 1):
                         number = divide(number, count, per_count, &index)
@@ -140,4 +148,6 @@ cdef class Table:
                     memcpy(out, &number, 8)
                     out += 8
 
+        if interleaved:
+            waiting[0], waiting[1], waiting[2], waiting[3] = value2, size2, value3, size3
         return used, outputs[: (out - &out_bytes[0]) // self.symbol_bytes], value, size, residual

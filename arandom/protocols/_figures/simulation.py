@@ -36,8 +36,8 @@ def efficiency(
     if count is None:
         count = max(round(SAMPLE_BITS / math.log2(source.size)), 100)
     symbols = sample(source, count, seed)
-    consumed = _information(source, symbols)
-    produced = _information(protocol.target, protocol.run(symbols))
+    consumed = information(source, symbols)
+    produced = information(protocol.target, protocol.run(symbols))
     return Figure(produced / consumed, "estimate")
 
 
@@ -66,7 +66,7 @@ def latency(protocol: Steps, source: Distribution) -> Figure:
     return Figure(float(max(np.mean(firsts), np.mean(gaps))), "estimate")
 
 
-def _information(model: Distribution, symbols: Array) -> float:
+def information(model: Distribution, symbols: Array) -> float:
     if model.is_uniform:
         return len(symbols) * model.entropy
     return float(tables(model).information.take(symbols).sum())

@@ -17,8 +17,13 @@ class Machine(ABC):
         """Read from the front of `symbols`, and return how many were used and the outputs.
 
         `limit` is met as nearly as whole rounds allow. A call that neither uses a symbol nor
-        gives one means that the machine needs input.
+        gives one means that the machine needs input, unless it is `busy`.
         """
+
+    @property
+    def busy(self) -> bool:
+        """Whether it has paused in long work, with which `advance` goes on without input."""
+        return False
 
     @abstractmethod
     def drain(self, limit: int) -> Array:

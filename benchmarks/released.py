@@ -1,0 +1,70 @@
+"""The extractors beside those of an earlier commit, which this builds. Prints Markdown tables."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import heading, row, verdict
+from workloads import SOURCES
+
+RELEASE = "5985f1c"
+ROOT = Path(__file__).resolve().parent.parent
+LONG = {"`Biased(2)`": 6, "`Markov(2, 4)` with health": 4}  # how many times as fast to be
+
+
+def build_release():
+    installed = ROOT / "build" / RELEASE
+    if not installed.exists():
+        with tempfile.TemporaryDirectory() as source:
+            archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+            subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+            pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps"]
+            subprocess.run([*pip, "--target", installed, source], check=True)
+    return installed
+
+
+def start(path):
+    command = [sys.executable, ROOT / "benchmarks" / "workloads.py"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, env={**os.environ, "PYTHONPATH": str(path)}, **pipes)
+
+
+def ask(worker, *request):
+    print(json.dumps(request), file=worker.stdin, flush=True)
+    return json.loads(worker.stdout.readline())
+
+
+def compare(workers, name, count, factor):
+    rounds = [[ask(worker, "bulk", name, count) for worker in workers] for _ in range(5)]
+    (time, kept), (their_time, their_kept) = map(min, zip(*rounds, strict=True))
+    least = 0.999 if factor > 4 else their_kept - 0.002
+    figures = f"{time:.1f}", f"{their_time:.1f}", f"{their_time / time:.2f}"
+    met = verdict(their_time >= factor * time), f"{least:.4f}", verdict(kept >= least)
+    row(name, f"{count:,}", *figures, f"{kept:.4f}", f"{their_kept:.4f}", factor, *met)
+
+
+def main():
+    with start(ROOT) as ours, start(build_release()) as theirs:
+        columns = "ns a symbol", f"At {RELEASE}", "Ratio", "Efficiency", f"At {RELEASE}"
+        heading("To bits from", "Symbols", *columns, "Goal", "Met", "Goal", "Met")
+        for name in SOURCES:
+            for count in 1000, 30_000, 1_000_000:
+                compare((ours, theirs), name, count, 1)
+            if name in LONG:
+                compare((ours, theirs), name, 50_000_000, LONG[name])
+        columns = "Longest wait", f"At {RELEASE}", "Least share of its output"
+        heading("A slow source", *columns, "Goal", "Met")
+        for name in SOURCES:
+            (wait, made), (their_wait, their_made) = (
+                ask(worker, "slow", name, 300_000) for worker in (ours, theirs)
+            )
+            share = min(a / b for a, b in zip(made, their_made, strict=True))
+            met = verdict(wait <= their_wait and share >= 0.8)
+            row(name.removesuffix(" with health"), wait, their_wait, f"{share:.2f}", 0.8, met)
+
+
+if __name__ == "__main__":
+    main()
