@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from typing import Any
 
 from .._distribution import Distribution
@@ -74,7 +73,7 @@ def _extractor(source: Model) -> Protocol:
         k = int(k / max(4 * source.entropy, 1 / 64))  # rare symbols keep the numbers short
     k = max(min(k, int(MAX_BLOCK_BITS / math.log2(d))), 2)
     if not order:
-        plan = Plan(k, _long(k), min(_FIRST_BLOCK, k), Fraction(1), plateau=k, instalment=k)
+        plan = Plan(k, _long(k), min(_FIRST_BLOCK, k), plateau=k, instalment=k)
         return PooledRounds(source, plan)
     contexts = d**order
     k = min(k // 2, int(_MARKOV_BLOCK_BITS / math.log2(d)), MAX_HELD // contexts)
@@ -85,8 +84,8 @@ def _extractor(source: Model) -> Protocol:
         )
     # Every round costs each context its counts, so a chain's rounds grow fast for longer.
     first = _FIRST_BLOCK * (2 if contexts > 4 else 1)
-    sizes = {"plateau": k // 4, "instalment": _FIRST_BLOCK, "sprint": 8 * first}
-    return PooledRounds(source, Plan(k, _long(k), first, Fraction(7, 10), **sizes))
+    sizes = {"plateau": k // 2, "instalment": _FIRST_BLOCK, "sprint": 8 * first}
+    return PooledRounds(source, Plan(k, _long(k), first, **sizes))
 
 
 def _long(k: int) -> int:

@@ -112,7 +112,7 @@ def test_bad_sizes(arguments, message):
 
 def small_plan(first, long=4, kept=2, **more):
     sizes = {"plateau": 6, "instalment": 2, "longest": 12, "coin_block": 3, **more}
-    return Plan(5, long, first, Fraction(1), kept=kept, **sizes)
+    return Plan(5, long, first, kept=kept, **sizes)
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def by_machine(protocol, symbols, pieces):
 )
 def test_the_machine_gives_what_step_gives(shape, kept, skew, count, pieces):
     source = ar.Markov(*shape) if shape[1] else ar.Biased(shape[0])
-    plan = Plan(150, 200, 40, Fraction(2), 900, 16, longest=640, kept=kept)
+    plan = Plan(150, 200, 40, 900, 16, sprint=100, longest=640, kept=kept)
     generator = np.random.default_rng(count)
     symbols = (generator.random(count) ** skew * shape[0]).astype(source.dtype)
     protocol = PooledRounds(source, plan)

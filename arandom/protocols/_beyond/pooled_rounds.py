@@ -7,7 +7,6 @@ out evenly while the next round is read. `docs/two-level.md` proves it exact and
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -37,18 +36,16 @@ class Plan:
     k: int  # of a block of §4.4
     long: int  # from here on, a context's symbols get two levels instead
     first: int
-    growth: Fraction  # of an early round, as a share of all before it
-    plateau: int  # for each context in use: where early growth ends
+    plateau: int  # for each context in use: where rounds stop doubling
     instalment: int  # between two payments
-    sprint: int = 0  # up to here, rounds grow much faster still
+    sprint: int = 0  # up to here, rounds more than double
     longest: int = 3072 * COIN_BLOCK
     coin_block: int = COIN_BLOCK
     kept: int = KEPT_BITS
 
     def length(self, read: int, visited: int) -> int:
         """Of the round after `read` symbols, if the last one met so many contexts."""
-        early = self.first + read * self.growth.numerator // self.growth.denominator
-        early = 7 * read // 2 if read < self.sprint else early
+        early = 4 * read if read < self.sprint else self.first + read
         # A reader is one round behind, so a sixth leaves it six sevenths of what was read.
         length = min(early, visited * self.plateau + read // 6, max(self.longest, visited * self.k))
         length = max(length, visited * min(visited // 8, 16))  # a context yields nothing from few
