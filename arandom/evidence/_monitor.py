@@ -84,8 +84,9 @@ class Monitor:
 
     @property
     def appetite(self) -> int:
-        """How many symbols are best examined at once."""
-        return max(self._battery.longest_piece, 64) * WINDOW
+        """How many symbols are best examined next: those up to where a piece ends anyway."""
+        most = max(self._battery.longest_piece, 64) * WINDOW
+        return most - self.examined % most
 
     def examine(self, symbols: Array, last: bool = False) -> None:
         """Test symbols until an alarm. They are whole windows, unless they are the `last`."""

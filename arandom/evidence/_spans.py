@@ -43,6 +43,7 @@ class _Plan:
     begins: Array
     ends: Array
     lengths: Array
+    moves_marks: bool
 
 
 class Spans:
@@ -72,9 +73,12 @@ class Spans:
         self.total = parts[-1]
         if not len(plan.upper):
             return None
-        stack = np.concatenate([self._marks, parts])
-        self._marks = stack.take(plan.marks, 0)
-        tables = stack.take(plan.upper, 0) - stack.take(plan.lower, 0)
+        if plan.moves_marks or len(plan.upper) > 1:
+            stack = np.concatenate([self._marks, parts])
+            self._marks, tables = stack.take(plan.marks, 0), stack.take(plan.upper, 0)
+            tables -= stack.take(plan.lower, 0)
+        else:  # only the look from the start, which for a large table needs no copies
+            tables = parts[-1:]
         begins = plan.begins + before
         costs = cost_of_span(begins // plan.lengths + 1)
         if not plan.lower[-1]:
@@ -104,4 +108,6 @@ def _plan(before: int, windows: int, lengths: tuple[int, ...], last: bool, whole
             marks[index] = row
     looks += [(row, 0, 1, windows, 1)] * whole
     columns = np.array(looks, np.int64).reshape(-1, 5).T.copy()
-    return _Plan(np.array(cuts) - before, np.array(marks), *columns)
+    upper, lower, begins, ends, sizes = columns
+    moves = marks != list(range(len(marks)))
+    return _Plan(np.array(cuts) - before, np.array(marks), upper, lower, begins, ends, sizes, moves)
