@@ -10,10 +10,11 @@ from .._models import MinEntropy, Model, as_distribution, is_uniform, order_of, 
 from ._2_1_protocol import Protocol
 from ._4_1_uniform_to_uniform import UniformToUniform
 from ._arithmetic.draws import MAX_WORDS
+from ._arithmetic.round_plan import Plan
 from ._beyond.conditioning import Sha256
 from ._beyond.interleaved import InterleavedRecycler
 from ._beyond.markov_to_uniform import MAX_HELD
-from ._beyond.pooled_rounds import Plan, PooledRounds
+from ._beyond.pooled_rounds import PooledRounds
 from ._beyond.recycler import Recycler
 from ._blocks import MAX_BLOCK_BITS
 

@@ -2,11 +2,12 @@
 
 import math
 
-from .._errors import HealthError
+from .._errors import HealthError, is_retryable
 from .._models import is_uniform, satisfies
 from ..evidence._meter import nominal_rate
 from ..protocols._2_1_protocol import Protocol, traits
 from ._node import Node, Relay, Wait
+from ._ownership import ClosedError
 from ._pace import Pace
 from ._timing import Timing
 
@@ -57,7 +58,18 @@ class Converted(Relay):
         return min(max(expected, self._silence, 1), self._pace.size)
 
     def produce(self, want: int) -> Wait | None:
-        return None if self._work_alone(want) else super().produce(want)
+        try:
+            return None if self._work_alone(want) else super().produce(want)
+        except Exception as error:
+            if not (isinstance(error, ClosedError) or is_retryable(error)):
+                self._settle()
+            raise
+
+    def _settle(self) -> None:
+        """What is already made needs no flush, so it goes out however the input ends."""
+        if (owed := self._machine.owed()) is not None:
+            self.backlog.push(owed)
+            self._made += len(owed)
 
     def _work_alone(self, want: int) -> bool:
         """The state may hold output that needs no more input, and must not wait for any."""
@@ -83,6 +95,7 @@ class Converted(Relay):
 
     def finish(self, want: int) -> None:
         self._flushing = True
+        self._settle()
         # Where the input's length depends on its values, no flush is exact.
         if self.upstream.timing.blind and len(outputs := self._machine.drain(self._pace.size)):
             self.backlog.push(outputs)

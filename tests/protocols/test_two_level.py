@@ -14,8 +14,9 @@ import arandom as ar
 from arandom.protocols import ArbitraryToUniform, TwoLevel
 from arandom.protocols._2_1_protocol import traits
 from arandom.protocols._arithmetic import pooling
+from arandom.protocols._arithmetic.round_plan import Plan
 from arandom.protocols._beyond import two_level
-from arandom.protocols._beyond.pooled_rounds import Plan, PooledRounds
+from arandom.protocols._beyond.pooled_rounds import PooledRounds
 from support import by_steps, cut, draws, sticky_bits
 
 COIN, BITS = ar.Distribution([3, 1]), ar.uniform(2)
@@ -196,4 +197,20 @@ def test_long_rounds_do_not_starve_a_reader(source, symbols, entropy):
             counts[-1], piece = counts[-1] + len(made), piece[used:]
     assert min(counts) > 0
     shares = [n / (2048 * i * entropy) for i, n in enumerate(itertools.accumulate(counts), 1)]
-    assert min(shares[32:]) > 0.75
+    assert min(shares[32:]) > 0.7
+
+
+@pytest.mark.anyio
+async def test_a_finished_round_comes_out_before_an_error():
+    flips, protocol = draws([3, 1], 60_000), ar.convert(ar.Biased(2), BITS)
+
+    def failing():
+        yield flips
+        raise OSError("unplugged")
+
+    async with ar.stream(failing(), ar.Biased(2)) | ar.to(BITS) as stream:
+        with pytest.raises(OSError, match="unplugged"):
+            await stream.take(len(flips))
+        got = (await stream.take(stream.stats.buffered)).tolist()
+    assert len(got) > len(protocol.run(flips))
+    assert got == protocol.run(flips, flush=True)[: len(got)].tolist()

@@ -1,4 +1,4 @@
-"""Counts a chain's symbols by context, or sorts them so, as `pooled_rounds._route` does."""
+"""Counts a chain's symbols by context, or sorts them so, as `rounds._route` does."""
 
 from libc.stdint cimport int64_t, uint64_t
 

@@ -29,6 +29,10 @@ class Machine(ABC):
     def drain(self, limit: int) -> Array:
         """The next part of the flush, or nothing once it is complete."""
 
+    def owed(self) -> Array | None:
+        """Take the outputs that are made and held back: any further input would bring them."""
+        return None
+
     def held(self, bits_per_symbol: float) -> float:
         """Roughly how much entropy the state holds, in bits."""
         return 0.0
