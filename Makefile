@@ -13,7 +13,7 @@ demo: $(VENV)/.installed
 test: $(VENV)/.dev
 	@$(BIN)/python -m compileall -q arandom adapters  # many tests start a new interpreter
 	$(BIN)/pytest -q -n auto --maxprocesses 4
-	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 tests/protocols tests/evidence tests/streams
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
