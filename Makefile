@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find arandom -name "*.pyx" -o -name "*.px[di]" -o -name "*.h")
+KERNEL_TESTS := tests/protocols tests/evidence --ignore tests/evidence/test_advice.py \
+	tests/streams/test_pool.py tests/streams/test_health.py
 
 .PHONY: demo test lint bench bench-health test-install test-sanitizers clean
 
@@ -13,7 +15,7 @@ demo: $(VENV)/.installed
 test: $(VENV)/.dev
 	@$(BIN)/python -m compileall -q arandom adapters  # many tests start a new interpreter
 	$(BIN)/pytest -q -n auto --maxprocesses 4
-	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 tests/protocols tests/evidence tests/streams
+	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 $(KERNEL_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
