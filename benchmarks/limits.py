@@ -78,15 +78,19 @@ def responsiveness():
         row(name, f"{late:.2f}", verdict(late < 2))
 
 
-def convert_file(path):
+def seconds_to_drain(stream):
     async def drain():
-        async with adapters.file(path) | ar.health() | ar.to([5, 7, 12]) as stream:
+        async with stream:
             async for _ in stream.chunks():
                 pass
 
     began = time.perf_counter()
     asyncio.run(drain())
     return time.perf_counter() - began
+
+
+def convert_file(path):
+    return seconds_to_drain(adapters.file(path) | ar.health() | ar.to([5, 7, 12]))
 
 
 def memory():
@@ -103,14 +107,7 @@ def memory():
 
 
 def read_file(path):
-    async def drain():
-        async with adapters.file(path, ar.uniform(range(-4096, 4096))) as stream:
-            async for _ in stream.chunks():
-                pass
-
-    began = time.perf_counter()
-    asyncio.run(drain())
-    return time.perf_counter() - began
+    return seconds_to_drain(adapters.file(path, ar.uniform(range(-4096, 4096))))
 
 
 def readers():
