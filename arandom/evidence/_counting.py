@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -43,6 +44,9 @@ def periods(symbols: Array, ends: Array, length: int, longest: int) -> Array:
 def words(symbols: Array, size: int, length: int) -> Array:
     """The number of the word of `length` symbols that starts at each position."""
     count = max(len(symbols) - length + 1, 0)
+    if _kernel and size == 2 and 1 < length <= 8 and count:
+        _kernel.bit_words(symbols, found := np.empty(count, np.uint8), length)
+        return found
     return combine([(symbols[start : start + count], size) for start in range(length)])
 
 
@@ -109,12 +113,23 @@ def add_counts(keys: Array, counts: Array) -> None:
     count_by_place(keys, 0, np.ones(1, np.int64), whole, counts.reshape(1, 1, 1, -1))
 
 
-def accumulate(tables: Array) -> None:
-    """Replace each table by the sum of those up to it."""
+def first_run(symbols: Array, length: int) -> int | None:
+    """Where `length` equal symbols first begin. There are at least two."""
     if _kernel:
-        _kernel.accumulate(tables.reshape(len(tables), -1))
-    else:
-        np.cumsum(tables, axis=0, out=tables)
+        return cast(int | None, _kernel.first_run(symbols, length))
+    # same[i] says that `covered` symbols from i are equal.
+    same, covered = symbols[1:] == symbols[:-1], 2
+    while covered < length and same.any():
+        step = min(covered - 1, length - covered)
+        same, covered = same[:-step] & same[step:], covered + step
+    return int(same.argmax()) if same.any() else None
+
+
+def copies_of_first(rows: Array) -> Array:
+    """How often each row holds its first symbol."""
+    if _kernel:
+        return np.asarray(_kernel.copies_of_first(rows))
+    return np.asarray((rows == rows[:, :1]).view(np.uint8).sum(axis=1, dtype=np.uint16))
 
 
 def look_up_and_sum(symbols: Array, values: Array) -> float:

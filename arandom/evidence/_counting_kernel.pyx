@@ -23,6 +23,9 @@ ctypedef fused symbol_t:
 cdef enum:
     LANES = 256  # the longest period of bits that is summed a row at a time
     BATCH = 1024
+    GRAM = 16  # bytes
+    STRIDE = 48
+    HASH_BITS = 11
     JOINT = 3  # lags of bits that are counted with one increment
 
 
@@ -57,22 +60,54 @@ def periods(
 ):
     """Lengths and places are in symbols, of `width` bytes each."""
     cdef int64_t[::1] found = np.zeros(ends.shape[0], np.int64)
-    cdef Py_ssize_t size = length * width, reach, shift, i
-    cdef const uint8_t *tail
+    cdef Py_ssize_t size = length * width, reach, i
     with nogil:
         for i in range(ends.shape[0]):
-            shift, reach = width, min(longest, ends[i] - length) * width
-            if reach <= 0:
-                continue
-            tail = &data[(ends[i] - length) * width]
-            while shift <= reach:
-                # A short comparison without branches almost always settles it.
-                if size < 8 or not differs(tail - shift, tail, size):
-                    if memcmp(tail - shift, tail, size) == 0:
-                        found[i] = shift // width
-                        break
-                shift += width
+            reach = min(longest, ends[i] - length) * width
+            if reach > 0:
+                found[i] = search(&data[(ends[i] - length) * width], size, reach, width) // width
     return found
+
+
+cdef Py_ssize_t search(
+    const uint8_t *tail, Py_ssize_t size, Py_ssize_t reach, Py_ssize_t width
+) noexcept nogil:
+    """A copy at any of `stride` shifts puts one of the tail's grams at one place, so look there."""
+    cdef Py_ssize_t stride = min(size - GRAM + 1, STRIDE), first, found, i
+    if stride < 8:
+        return compare(tail, size, width, reach, width)
+    cdef uint8_t[1 << HASH_BITS] known
+    memset(known, 0, sizeof(known))
+    for i in range(stride):
+        known[gram_hash(tail + i)] = True
+    first = 1
+    while first <= reach:
+        if known[gram_hash(tail - first)]:
+            i = (first + width - 1) // width * width
+            found = compare(tail, size, i, min(first + stride - 1, reach), width)
+            if found:
+                return found
+        first += stride
+    return 0
+
+
+cdef inline uint64_t gram_hash(const uint8_t *gram) noexcept nogil:
+    cdef uint64_t a, b
+    memcpy(&a, gram, 8)
+    memcpy(&b, gram + GRAM - 8, 8)
+    return (a + 3 * b) * 0x9E3779B97F4A7C15ULL >> 64 - HASH_BITS
+
+
+cdef inline Py_ssize_t compare(
+    const uint8_t *tail, Py_ssize_t size, Py_ssize_t shift, Py_ssize_t most, Py_ssize_t width
+) noexcept nogil:
+    while shift <= most:
+        # A short comparison without branches almost always settles it.
+        if size < 8 or not differs(tail - shift, tail, size):
+            if memcmp(tail - shift, tail, size) == 0:
+                return shift
+        shift += width
+    return 0
 
 
 def count_by_place(
@@ -82,10 +117,11 @@ def count_by_place(
     const int64_t[::1] ends,
     int64_t[:, :, :, ::1] tables,
 ):
-    cdef Py_ssize_t width = tables.shape[3], part, group, begin, end, period, place, i
+    cdef Py_ssize_t width = tables.shape[3], part, group, begin, end, stop, period, place, i
     cdef const key_t *key = &keys[0] if keys.shape[0] else NULL
     cdef int64_t *counts
-    cdef bint bits = key_t is uint8_t and width == 2 and are_bits(keys)
+    cdef int64_t *row
+    cdef bint bits = key_t is uint8_t and width == 2 and all_bits(keys) < 2
     with nogil:
         for group in range(periods.shape[0]):
             period = periods[group]
@@ -95,18 +131,51 @@ def count_by_place(
                 if bits and period <= LANES:
                     add_bits(<const uint8_t *>key + begin, end - begin, place, period, counts)
                     continue
-                for i in range(begin, end):
-                    if key[i] < width:
-                        counts[place * width + key[i]] += 1
-                    place = place + 1 if place + 1 < period else 0
+                if period == 1 and key_t is uint8_t and width <= (end - begin) // 16:
+                    add_bytes(<const uint8_t *>key + begin, end - begin, width, counts)
+                    continue
+                if period == 1:
+                    for i in range(begin, end):
+                        if key[i] < width:
+                            counts[key[i]] += 1
+                    continue
+                while begin < end:
+                    row, stop = counts + place * width, min(end, begin + period - place)
+                    for i in range(begin, stop):
+                        if key[i] < width:
+                            row[key[i]] += 1
+                        row += width
+                    begin, place = stop, 0
 
 
-cdef bint are_bits(const key_t[::1] keys) noexcept:
+cdef void add_bytes(
+    const uint8_t *keys, Py_ssize_t count, Py_ssize_t width, int64_t *counts
+) noexcept nogil:
+    """Four tables take turns, since increments of one cell would wait for each other."""
+    cdef uint16_t[4][256] tables
+    cdef Py_ssize_t given, i
+    while count:
+        given = min(count, 65535)
+        memset(tables, 0, sizeof(tables))
+        for i in range(0, given - 3, 4):
+            tables[0][keys[i]] += 1
+            tables[1][keys[i + 1]] += 1
+            tables[2][keys[i + 2]] += 1
+            tables[3][keys[i + 3]] += 1
+        for i in range(given - given % 4, given):
+            tables[0][keys[i]] += 1
+        for i in range(min(width, 256)):
+            counts[i] += tables[0][i] + tables[1][i] + tables[2][i] + tables[3][i]
+        keys, count = keys + given, count - given
+
+
+cdef key_t all_bits(const key_t[::1] keys) noexcept:
+    """No key is above it."""
     cdef key_t seen = 0
     cdef Py_ssize_t i
     for i in range(keys.shape[0]):
         seen |= keys[i]
-    return seen < 2
+    return seen
 
 
 cdef void add_bits(
@@ -116,6 +185,10 @@ cdef void add_bits(
     cdef uint8_t[LANES] ones
     cdef Py_ssize_t lanes = (63 // period + 1) * period
     cdef Py_ssize_t given, rows, lane, row, at
+    if period == 1:
+        rows = bit_sum(bits, count)
+        counts[0], counts[1] = counts[0] + count - rows, counts[1] + rows
+        return
     while count:
         given = min(count, 255 * lanes)
         rows = given // lanes
@@ -142,14 +215,17 @@ def count_by_earlier(
         return
     cdef Py_ssize_t history = earlier.shape[0] - keys.shape[0], width = tables.shape[3]
     cdef Py_ssize_t groups = lags.shape[0], cells = tables.shape[2] * width
-    cdef Py_ssize_t settled = np.max(lags) - history, part, group, begin, end, first, i
+    cdef Py_ssize_t settled = max(lags) - history, part, group, begin, end, first, i
     cdef const key_t *key = &keys[0]
     cdef const row_t *row = &earlier[0] + history
     cdef const int64_t *lag = &lags[0]
     cdef int64_t *counts
     cdef int64_t *column
+    cdef const row_t *back
     cdef bint bits = row_t is uint8_t and key_t is uint8_t and tables.shape[2] == width == 2
-    bits = bits and are_bits(keys)
+    bits = bits and all_bits(keys) < 2
+    cdef bint narrow = row_t is uint8_t and key_t is uint8_t and width <= 256
+    narrow = narrow and all_bits(keys) < width
     cdef bint joint = row_t is uint8_t and key_t is uint8_t and tables.shape[2] == 2 and not bits
     joint = joint and groups >= JOINT and width <= 256
     with nogil:
@@ -179,15 +255,47 @@ def count_by_earlier(
                         counts + group * cells,
                     )
                     continue
-                for i in range(first, min(end, settled)):  # not all lags reach back from here
+                column, back = counts + group * cells, row - lag[group]
+                if groups == 1 and narrow and first < end:
+                    add_pairs(<const uint8_t *>back + first, <const uint8_t *>key + first,
+                              end - first, width, column)
+                    continue
+                # Before `settled`, not all lags reach back.
+                for i in range(first, end if groups == 1 else min(end, settled)):
                     if key[i] < width:
-                        counts[group * cells + row[i - lag[group]] * width + key[i]] += 1
-            for i in range(end if bits else max(begin, settled), end):
+                        column[back[i] * width + key[i]] += 1
+            for i in range(end if bits or groups == 1 else max(begin, settled), end):
                 if key[i] < width:
                     # Side by side, the tables' increments need not wait for one another.
                     column = counts + key[i]
                     for group in range(groups):
                         column[group * cells + row[i - lag[group]] * width] += 1
+
+
+cdef void add_pairs(
+    const uint8_t *rows, const uint8_t *keys, Py_ssize_t count, uint16_t width, int64_t *counts
+) noexcept nogil:
+    """The cells are worked out first, many at a time."""
+    cdef uint16_t[BATCH] cells
+    cdef Py_ssize_t given, i
+    while count:
+        given = min(count, BATCH)
+        for i in range(given):
+            cells[i] = rows[i] * width + keys[i]
+        add_cells(cells, given, counts)
+        rows, keys, count = rows + given, keys + given, count - given
+
+
+cdef inline void add_cells(const uint16_t *cells, Py_ssize_t count, int64_t *counts) noexcept nogil:
+    """Neighbours are often equal, and would wait for each other, so four stretches take turns."""
+    cdef Py_ssize_t quarter = count // 4, i
+    for i in range(quarter):
+        counts[cells[i]] += 1
+        counts[cells[i + quarter]] += 1
+        counts[cells[i + 2 * quarter]] += 1
+        counts[cells[i + 3 * quarter]] += 1
+    for i in range(4 * quarter, count):
+        counts[cells[i]] += 1
 
 
 cdef void add_joint_bits(
@@ -212,8 +320,7 @@ cdef void add_joint_bits(
         given = min(count, BATCH)
         for i in range(given):
             cells[i] = min(keys[i], beyond) << JOINT | a[i] | b[i] << 1 | c[i] << 2
-        for i in range(given):
-            joint[cells[i]] += 1
+        add_cells(cells, given, joint)
         a, b, c, keys, count = a + given, b + given, c + given, keys + given, count - given
     for group in range(groups):
         for i in range(width << JOINT):
@@ -243,6 +350,12 @@ cdef void add_bit_pairs(
     counts[3] += both
 
 
+cdef int64_t bit_sum(const uint8_t *bits, Py_ssize_t count) noexcept nogil:
+    cdef int64_t[4] pairs = [0, 0, 0, 0]
+    add_bit_pairs(bits, bits, count, pairs)
+    return pairs[3]
+
+
 cdef inline int64_t byte_sum(uint64_t word) noexcept nogil:
     cdef uint64_t alternate = 0x00FF00FF00FF00FFULL
     return ((word & alternate) + (word >> 8 & alternate)) * 0x0001000100010001ULL >> 48
@@ -256,7 +369,7 @@ def count_matches(
     int64_t[:, :, ::1] tables,
 ):
     cdef Py_ssize_t parts = ends.shape[0], history = symbols.shape[0] - ends[parts - 1]
-    cdef Py_ssize_t kinds = lengths.shape[0], part, group, lag, begin, end, i
+    cdef Py_ssize_t kinds = lengths.shape[0], part, group, lag, begin, end
     cdef const symbol_t *s = &symbols[0] if symbols.shape[0] else NULL
     cdef uint32_t matches
     with nogil:
@@ -264,12 +377,24 @@ def count_matches(
             lag = lags[group]
             for part in range(parts):
                 begin, end = max(history + (ends[part - 1] if part else 0), lag), history + ends[part]
-                matches = 0
-                for i in range(begin, end):
-                    matches += s[i] == s[i - lag]
+                add_matches(s + begin, lag, end - begin, &matches)
                 tables[part, group, 0] += matches
-                if matches and kinds:
+                # A streak that is counted here lies within the part, or runs into it.
+                if matches and kinds and (matches >= lengths[0] or s[begin] == s[begin - lag]):
                     add_streaks(s, lag, begin, end, lengths, &tables[part, group, 1])
+
+
+cdef void add_matches(
+    const symbol_t *s, Py_ssize_t lag, Py_ssize_t count, uint32_t *matches
+) noexcept nogil:
+    cdef Py_ssize_t done = 0, i
+    cdef uint8_t few  # narrow, so that a vector holds many
+    matches[0] = 0
+    while done < count:
+        few = 0
+        for i in range(done, min(done + 128, count)):
+            few += s[i] == s[i - lag]
+        matches[0], done = matches[0] + few, done + 128
 
 
 cdef inline void add_streaks(
@@ -282,8 +407,8 @@ cdef inline void add_streaks(
 ) noexcept nogil:
     """Any streak long enough covers one of some evenly spaced probes, so only those are tried."""
     cdef Py_ssize_t kinds = lengths.shape[0], longest = lengths[kinds - 1], left, right, kind
-    cdef Py_ssize_t wide = 8 // sizeof(symbol_t)
-    cdef Py_ssize_t probe = wide if lengths[0] >= 2 * wide else 1
+    cdef Py_ssize_t word = 8 // sizeof(symbol_t)
+    cdef Py_ssize_t probe = word if lengths[0] >= 2 * word else 1
     cdef Py_ssize_t step = lengths[0] - probe + 1, i = max(begin - lengths[0] + 1, lag)
     while i + probe <= end:
         if s[i] != s[i - lag] if probe == 1 else memcmp(s + i, s + i - lag, 8) != 0:
@@ -299,13 +424,48 @@ cdef inline void add_streaks(
         i = right + 1
 
 
-def accumulate(int64_t[:, ::1] rows):
-    cdef Py_ssize_t width = rows.shape[1], row, i
-    cdef int64_t *cells = &rows[0, 0]
+def first_run(const symbol_t[::1] symbols, Py_ssize_t length):
+    cdef Py_ssize_t given = symbols.shape[0], last = length - 1, first
+    while last < given:
+        first = last
+        while first > last - length + 1 and symbols[first - 1] == symbols[last]:
+            first -= 1
+        if first == last - length + 1:
+            return first
+        last = first + length - 1
+    return None
+
+
+def bit_words(const uint8_t[::1] bits, uint8_t[::1] words, int length):
     with nogil:
-        for row in range(1, rows.shape[0]):
-            for i in range(row * width, (row + 1) * width):
-                cells[i] += cells[i - width]
+        make_words(&bits[0], &words[0], words.shape[0], length)
+
+
+cdef void make_words(const uint8_t *bits, uint8_t *words, Py_ssize_t count, int length) noexcept nogil:
+    """In batches that stay in the nearest cache, with a pass for each bit."""
+    cdef uint8_t[BATCH] batch
+    cdef Py_ssize_t given, back, i
+    while count:
+        given = min(count, BATCH)
+        memcpy(batch, bits, given)
+        for back in range(1, length):
+            for i in range(given):
+                batch[i] += batch[i] + bits[back + i]
+        memcpy(words, batch, given)
+        bits, words, count = bits + given, words + given, count - given
+
+
+def copies_of_first(const symbol_t[:, ::1] rows):
+    cdef uint16_t[::1] copies = np.zeros(rows.shape[0], np.uint16)
+    cdef Py_ssize_t width = rows.shape[1], row, i
+    cdef const symbol_t *s
+    cdef uint16_t count
+    for row in range(rows.shape[0] if width else 0):
+        s, count = &rows[row, 0], 0
+        for i in range(width):
+            count += s[i] == s[0]
+        copies[row] = count
+    return copies
 
 
 def look_up_and_sum(const key_t[::1] symbols, const double[::1] values):

@@ -18,6 +18,7 @@ from .._models import MinEntropy, Model, least_entropy, order_of
 from ._battery import Battery
 from ._meter import nominal_rate
 from ._repetition import WINDOW, Finding, RepetitionTests
+from ._spans import Bar
 from ._tallies import FREQUENCIES, SERIAL, Tally
 
 FALSE_ALARM = 2.0**-60
@@ -165,18 +166,14 @@ class Monitor:
 
     def _apply(self, tally: Tally, count: int, last: bool) -> tuple[Finding | None, Finding | None]:
         skipped = self.examined // WINDOW - tally.spans.windows
-        if not (looks := tally.add(-(-count // WINDOW), last)):
+        odds = self._settings.false_warning * tally.share / self._shares
+        doubtful = math.inf if self.doubt else -math.log(odds)
+        bar = Bar(-math.log(self._settings.false_alarm), doubtful, *self._allowances)
+        if not (looks := tally.add(count / WINDOW, last, bar)):
             return None, None
         spans = np.minimum(looks.ends + skipped, (self.examined + count) / WINDOW)
-        spans -= looks.begins + skipped
-        odds = self._settings.false_warning * tally.share / self._shares
-        levels = np.asarray(-math.log(self._settings.false_alarm)), looks.costs - math.log(odds)
-        # Chance and a tolerated misfit add up like distances, whose squares the nats are.
-        for_alarm, for_doubt = (
-            np.square(np.sqrt(level) + np.sqrt(spans * allowance))
-            for level, allowance in zip(levels, self._allowances, strict=True)
-        )
-        needed, doubt = for_alarm if self.doubt else np.minimum(for_alarm, for_doubt), None
+        for_alarm, for_doubt = bar.heights(spans - looks.begins - skipped, looks.costs)
+        needed, doubt = np.minimum(for_alarm, for_doubt), None
         for look, nats, text in tally.evidence(looks.tables, needed):
             end = min(int(looks.ends[look] + skipped) * WINDOW, self.examined + count)
             finding = Finding(int(looks.begins[look]) * WINDOW, end, tally.test, text)

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._alphabet import Array
 from .._models import MinEntropy, Model, order_of
-from ._counting import periods, sample_information
+from ._counting import copies_of_first, first_run, periods, sample_information
 
 WINDOW = 1024
 MAX_PERIOD = 1024
@@ -89,22 +89,17 @@ class RepetitionTests:
         return Finding(max(end - length, 0), end, test, text)
 
     def _long_run(self) -> Finding | None:
-        symbols, first = self._symbols, max(self._start - self._run + 1, 0)
-        # same[i] says that `covered` symbols from first + i are equal.
-        same, covered = symbols[first + 1 :] == symbols[first:-1], 2
-        while covered < self._run and same.any():
-            step = min(covered - 1, self._run - covered)
-            same, covered = same[:-step] & same[step:], covered + step
-        if not same.any():
+        first = max(self._start - self._run + 1, 0)
+        if (found := first_run(self._symbols[first:], self._run)) is None:
             return None
-        end, text = first + int(same.argmax()) + self._run, "equal symbols came in a row"
+        end, text = first + found + self._run, "equal symbols came in a row"
         return self._finding(end, self._run, "repetition count", f"{self._run:,} {text}")
 
     def _proportion(self) -> Finding | None:
         fresh, window = self._symbols[self._start :], self._window
         whole = len(fresh) - len(fresh) % window
         for first, rows in (0, fresh[:whole].reshape(-1, window)), (whole, fresh[None, whole:]):
-            copies = (rows == rows[:, :1]).view(np.uint8).sum(axis=1, dtype=np.uint16)
+            copies = copies_of_first(rows)
             if (failed := np.flatnonzero(copies >= self._copies)).size:
                 text = f"one value filled {copies[failed[0]]} of {rows.shape[1]} places"
                 end = self._start + first + int(failed[0]) * window + rows.shape[1]

@@ -6,7 +6,7 @@ of all cells; and their evenness.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -30,10 +30,20 @@ class Misfit:
     value: int = 0
 
 
+def table_sieve(groups: int, shape: tuple[int, ...], chances: Array | None, diagonal: bool) -> Any:
+    """What lets the kernel pass over the tables in which `screen` finds too little, or None."""
+    return _kernel and _kernel.TableSieve(groups, *shape, chances, diagonal)
+
+
+def match_sieve(rows: int, chances: Array, fair: bool) -> Any:
+    """The same for counts of matches."""
+    return _kernel and _kernel.MatchSieve(rows, chances, fair)
+
+
 def screen(tables: Array, chances: Array | None, diagonal: bool) -> Array:
     """For each table, about the most that `weigh` could find. Without `chances` they are fitted."""
     if _kernel:
-        return np.asarray(_kernel.screen(tables, chances, diagonal))
+        return np.asarray(table_sieve(1, tables.shape[1:], chances, diagonal).screen(tables))
     p = fitted_chances(tables) if chances is None else chances.reshape(1, 1, 1, -1)
     totals, all_axes = tables.sum(axis=3, keepdims=True), (1, 2, 3)
     expected = np.maximum(totals * p, 1e-300)

@@ -7,13 +7,32 @@ over aligned spans of 1, 4, 16, ... windows, which finds one that begins late.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _kernels
 from .._alphabet import Array
-from ._counting import accumulate
 
 LENGTHS = tuple(4**power for power in range(7))
+_SPAN_SHARE = 3.0 * len(LENGTHS)  # spans of all lengths share a third of the chance
+_kernel = _kernels.load("arandom.evidence._screening_kernel")
+
+
+class Bar(NamedTuple):
+    """The nats that make an alarm and, with a look's cost, a doubt; and those a window may hold."""
+
+    alarm: float
+    doubt: float
+    allowed_for_alarm: float
+    allowed_for_doubt: float
+
+    def heights(self, spans: Array, costs: Array) -> tuple[Array, Array]:
+        """Chance and a tolerated misfit add up like distances, whose squares the nats are."""
+        return (
+            np.square(math.sqrt(self.alarm) + np.sqrt(spans * self.allowed_for_alarm)),
+            np.square(np.sqrt(self.doubt + costs) + np.sqrt(spans * self.allowed_for_doubt)),
+        )
 
 
 @dataclass(frozen=True)
@@ -36,7 +55,6 @@ class _Plan:
     Places count from the start of the piece.
     """
 
-    cuts: Array
     marks: Array
     upper: Array
     lower: Array
@@ -51,26 +69,48 @@ class Spans:
 
     def __init__(self, shape: tuple[int, ...], shortest: int) -> None:
         self._lengths = tuple(length for length in LENGTHS if length >= shortest) or LENGTHS[-1:]
+        self._length_array = np.array(self._lengths, np.int64)
         self._marks = np.zeros((1 + len(self._lengths), *shape), np.int64)
         self.total = np.zeros(shape, np.int64)
         self.windows = 0
 
-    def cuts(self, windows: int, last: bool) -> Array:
-        """Where the next piece must be cut into parts, each with a table of its own."""
-        return self._plan(windows, last).cuts
+    def cuts(self, windows: int) -> list[int]:
+        """Where the next piece must be cut into parts."""
+        step = self._lengths[0]
+        return [*range(step - self.windows % step, windows, step), windows]
 
-    def _plan(self, windows: int, last: bool) -> _Plan:
+    def blank(self, parts: int) -> Array:
+        """Tables to count the parts into. A single one goes straight into the total."""
+        return self.total[None] if parts == 1 else np.zeros((parts, *self.total.shape), np.int64)
+
+    def add(self, parts: Array, extent: float, last: bool, sieve: Any, bar: Bar) -> Looks | None:
+        """The looks that `extent` more windows bring, less some that `sieve` shows below `bar`."""
+        before = self.windows
+        self.windows += math.ceil(extent)
+        whole_cost = None
+        if last or self.windows & self.windows - 1 == 0:
+            # From the start: the last look gets a third, and the doublings share a third.
+            doubling = self.windows.bit_length() + 7
+            whole_cost = math.log(3 if last else 3 * doubling * (doubling + 1) / 8)
+        if not sieve:
+            return self._all_looks(parts, before, last, whole_cost)
+        size = self.total.size
+        flat = parts.reshape(-1, size), self.total.reshape(size), self._marks.reshape(-1, size)
+        place = self._length_array, before, extent, last
+        if not (found := _kernel.add(sieve, *flat, *place, whole_cost, _SPAN_SHARE, bar)):
+            return None
+        tables, begins, ends, costs = map(np.array, zip(*found, strict=True))
+        return Looks(tables.reshape(-1, *self.total.shape), begins, ends, costs)
+
+    def _all_looks(
+        self, parts: Array, before: int, last: bool, whole_cost: float | None
+    ) -> Looks | None:
         # After the first of the longest spans, all have the same plans.
-        place = min(self.windows, self.windows % LENGTHS[-1] + LENGTHS[-1])
-        total = self.windows + windows
-        return _plan(place, windows, self._lengths, last, last or total & total - 1 == 0)
-
-    def add(self, parts: Array, windows: int, last: bool) -> Looks | None:
-        plan, before = self._plan(windows, last), self.windows
-        self.windows += windows
-        parts[0] += self.total
-        accumulate(parts)
-        self.total = parts[-1]
+        place = min(before, before % LENGTHS[-1] + LENGTHS[-1])
+        plan = _plan(place, self.windows - before, self._lengths, last, whole_cost is not None)
+        if len(parts) > 1:
+            parts[0] += self.total
+            self.total = np.cumsum(parts, axis=0, out=parts)[-1]
         if not len(plan.upper):
             return None
         if plan.moves_marks or len(plan.upper) > 1:
@@ -81,16 +121,14 @@ class Spans:
             tables = parts[-1:]
         begins = plan.begins + before
         costs = cost_of_span(begins // plan.lengths + 1)
-        if not plan.lower[-1]:
-            # From the start: the last look gets a third, and the doublings share a third.
-            doubling = self.windows.bit_length() + 7
-            begins[-1], costs[-1] = 0, math.log(3 if last else 3 * doubling * (doubling + 1) / 8)
+        if whole_cost is not None:
+            begins[-1], costs[-1] = 0, whole_cost
         return Looks(tables, begins, plan.ends + before, costs)
 
 
 def cost_of_span(number: Array) -> Array:
-    """For the second, third, ... span of one length. Spans of all lengths share a third."""
-    return np.asarray(np.log(3.0 * len(LENGTHS) * number * (number - 1)))
+    """For the second, third, ... span of one length."""
+    return np.asarray(np.log(_SPAN_SHARE * number * (number - 1)))
 
 
 @lru_cache(maxsize=1024)
@@ -110,4 +148,4 @@ def _plan(before: int, windows: int, lengths: tuple[int, ...], last: bool, whole
     columns = np.array(looks, np.int64).reshape(-1, 5).T.copy()
     upper, lower, begins, ends, sizes = columns
     moves = marks != list(range(len(marks)))
-    return _Plan(np.array(cuts) - before, np.array(marks), upper, lower, begins, ends, sizes, moves)
+    return _Plan(np.array(marks), upper, lower, begins, ends, sizes, moves)

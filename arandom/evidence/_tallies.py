@@ -3,14 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._alphabet import Array
 from ._counting import count_by_earlier, count_by_place, count_matches
 from ._odds import evenness, surprise
-from ._screening import Misfit, screen, weigh
-from ._spans import Looks, Spans, cost_of_span
+from ._screening import Misfit, match_sieve, screen, table_sieve, weigh
+from ._spans import Bar, Looks, Spans, cost_of_span
 from ._views import Column, View
 
 Evidence = tuple[int, float, str]  # a look's index, its nats, and the finding in words
@@ -31,14 +33,16 @@ class Tally(ABC):
         # Judging a table costs as much as counting a few symbols for each of its cells.
         self.spans = Spans(shape, -(-4 * math.prod(shape) // view.window))
 
-    def add(self, windows: int, last: bool) -> Looks | None:
-        """Count the view's piece, and return the tables that are now due to be judged."""
-        return self.spans.add(self._parts(self.spans.cuts(windows, last)), windows, last)
+    def add(self, extent: float, last: bool, bar: Bar) -> Looks | None:
+        """Count the view's piece of `extent` windows, and return the tables worth judging."""
+        ends = np.array(self.spans.cuts(math.ceil(extent))) * self.view.window
+        ends[-1], parts = self.view.fresh, self.spans.blank(len(ends))
+        self._count(ends, parts)
+        return self.spans.add(parts, extent, last, self._sieve, bar)
 
-    def _parts(self, cuts: Array) -> Array:
-        parts = np.zeros((len(cuts), *self._shape), np.int64)
-        self._count(np.minimum(cuts * self.view.window, self.view.fresh), parts)
-        return parts
+    @cached_property
+    def _sieve(self) -> Any:
+        return None
 
     @abstractmethod
     def _count(self, ends: Array, parts: Array) -> None: ...
@@ -58,6 +62,12 @@ class _Tabled(Tally):
         self._values = values
         self._contexts = min(view.contexts, max(most_cells // (groups * rows * values.size), 1))
         super().__init__(view, (groups, rows, self._contexts * values.size))
+
+    @cached_property
+    def _sieve(self) -> Any:
+        groups, rows, _ = self._shape
+        shape = rows, self._contexts, self._values.size
+        return table_sieve(groups, shape, self._chances, self._diagonal)
 
     @abstractmethod
     def _describe(self, group: int, misfit: Misfit) -> str: ...
@@ -112,6 +122,10 @@ class Evenness(Frequencies):
 
     def __init__(self, view: View) -> None:
         super().__init__(view, view.itself, np.full(view.size, 1 / view.size), str)
+
+    @cached_property
+    def _sieve(self) -> Any:
+        return None  # its counts may be as uneven as they like
 
     def evidence(self, tables: Array, needed: Array) -> Iterator[Evidence]:
         for look, counts in enumerate(tables.reshape(len(tables), -1)):
@@ -179,11 +193,13 @@ class Drift(_Tabled):
         super().__init__(view, values, 1, 1, 256)
         self._previous = np.zeros((1, *self._shape), np.int64)
 
-    def add(self, windows: int, last: bool) -> Looks | None:
-        if not windows:
+    def add(self, extent: float, last: bool, bar: Bar) -> Looks | None:
+        if not extent:
             return None
-        cuts = np.arange(1, windows + 1)
-        parts, ends = np.concatenate([self._previous, self._parts(cuts)]), cuts + self.spans.windows
+        cuts = np.arange(1, math.ceil(extent) + 1)
+        parts, ends = np.zeros((1 + len(cuts), *self._shape), np.int64), cuts + self.spans.windows
+        parts[:1] = self._previous
+        self._count(np.minimum(cuts * self.view.window, self.view.fresh), parts[1:])
         self._previous, self.spans.windows = parts[-1:], int(ends[-1])
         pairs = np.concatenate([parts[:-1], parts[1:]], axis=2)
         return Looks(pairs, np.maximum(ends - 2, 0), ends, cost_of_span(np.maximum(ends, 2)))
@@ -218,7 +234,11 @@ class Repeats(Tally):
         view = self.view
         count_matches(view.symbols, self._lags, self._lengths, ends, parts)
         compared = np.maximum(np.append(0, ends)[:, None] + (view.position - self._lags), 0)
-        parts[:, :, -1] = compared[1:] - compared[:-1]
+        parts[:, :, -1] += compared[1:] - compared[:-1]
+
+    @cached_property
+    def _sieve(self) -> Any:
+        return match_sieve(len(self._lags), self._chances, self._fair)
 
     def evidence(self, tables: Array, needed: Array) -> Iterator[Evidence]:
         hits, trials = tables[:, :, :-1], tables[:, :, -1:]

@@ -16,6 +16,7 @@ from ._figures.figure import Figure
 from ._machines.machine import Machine
 
 MAX_BLOCK_BITS = 1 << 18  # the arithmetic on a block takes time quadratic in this
+MAX_HELD = 1 << 25  # symbols in the blocks of all of a chain's contexts together
 MIN_PATIENCE = 1 << 20
 _SMALL_STATE_BITS = 11
 

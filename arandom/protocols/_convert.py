@@ -13,10 +13,9 @@ from ._arithmetic.draws import MAX_WORDS
 from ._arithmetic.round_plan import Plan
 from ._beyond.conditioning import Sha256
 from ._beyond.interleaved import InterleavedRecycler
-from ._beyond.markov_to_uniform import MAX_HELD
 from ._beyond.pooled_rounds import PooledRounds
 from ._beyond.recycler import Recycler
-from ._blocks import MAX_BLOCK_BITS
+from ._blocks import MAX_BLOCK_BITS, MAX_HELD
 
 _FIRST_BLOCK = 16
 _BINARY_BLOCK = 2048

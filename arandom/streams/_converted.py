@@ -2,12 +2,11 @@
 
 import math
 
-from .._errors import HealthError, is_retryable
+from .._errors import HealthError
 from .._models import is_uniform, satisfies
 from ..evidence._meter import nominal_rate
 from ..protocols._2_1_protocol import Protocol, traits
-from ._node import Node, Relay, Wait
-from ._ownership import ClosedError
+from ._node import Node, Relay, Wait, ends_input
 from ._pace import Pace
 from ._timing import Timing
 
@@ -24,7 +23,7 @@ class Converted(Relay):
                 f"{protocol} expects {protocol.source}, but the stream is {upstream.model}; "
                 "ar.to(target) picks a protocol that fits"
             )
-        self._protocol, self._pace = protocol, Pace()
+        self._protocol = protocol
         self._patience = traits(protocol).patience(upstream.model)
         rate = nominal_rate(upstream.model)
         certain = protocol.target.is_certain
@@ -34,6 +33,7 @@ class Converted(Relay):
     def start_afresh(self) -> None:
         super().start_afresh()
         self._machine = traits(self._protocol).machine()
+        self._pace = Pace(self._machine.first_turn)
         self._hungry, self._flushing = True, False
         self._read = self._made = 0
         self._silence = 0  # symbols read since the last output
@@ -61,7 +61,7 @@ class Converted(Relay):
         try:
             return None if self._work_alone(want) else super().produce(want)
         except Exception as error:
-            if not (isinstance(error, ClosedError) or is_retryable(error)):
+            if ends_input(error):
                 self._settle()
             raise
 
@@ -95,12 +95,12 @@ class Converted(Relay):
 
     def finish(self, want: int) -> None:
         self._flushing = True
-        self._settle()
         # Where the input's length depends on its values, no flush is exact.
         if self.upstream.timing.blind and len(outputs := self._machine.drain(self._pace.size)):
             self.backlog.push(outputs)
             self._made += len(outputs)
             return
+        self._settle()
         extractor = (
             self.timing.fair_next and self._protocol.exact and not is_uniform(self._protocol.source)
         )

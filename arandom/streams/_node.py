@@ -42,6 +42,11 @@ class Gap(SourceError):
     """A reader of a chain has missed some of its symbols."""
 
 
+def ends_input(error: Exception) -> bool:
+    """Whether a stage that meets this error should settle what it holds, as no more will come."""
+    return not (isinstance(error, ClosedError) or is_retryable(error))
+
+
 class Wait(Protocol):
     """What a node needs before it can go on."""
 

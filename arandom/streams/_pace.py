@@ -14,8 +14,8 @@ class Pace:
     _TOO_LONG = 1.5 * TURN
     _LEAST, _MOST = 16, 1 << 18
 
-    def __init__(self) -> None:
-        self.size = 256
+    def __init__(self, size: int = 256) -> None:
+        self.size = size
         self._began, self._growth, self._warm = 0.0, 4.0, False
 
     def begin(self) -> None:

@@ -30,8 +30,9 @@ def parts_of(history, ends):
     return [(int(ends.searchsorted(i, "right")), history + i) for i in range(ends[-1])]
 
 
-@given(pieces(), st.integers(1, 2))
-def test_words(piece, length):
+@given(st.tuples(pieces(), st.integers(1, 2)) | st.tuples(pieces([2]), st.integers(3, 9)))
+def test_words(case):
+    piece, length = case
     symbols, size = piece[0].tolist(), piece[1]
     words = [symbols[i : i + length] for i in range(len(symbols) - length + 1)]
     expected = [sum(x * size**i for i, x in enumerate(word[::-1])) for word in words]
@@ -51,10 +52,10 @@ def test_counts_by_place(piece, first, width):
     )
 
 
-@given(pieces(), st.sampled_from([2, 3]))
-def test_counts_by_earlier(piece, width):
-    (symbols, size, history, ends), lags = piece, np.array([1, 5, 64])
-    tables = np.zeros((len(ends), 3, size, width), np.int64)
+@given(pieces(), st.sampled_from([2, 3, 4]), st.sampled_from([[5], [1, 5, 64]]))
+def test_counts_by_earlier(piece, width, lags):
+    (symbols, size, history, ends), lags = piece, np.array(lags)
+    tables = np.zeros((len(ends), len(lags), size, width), np.int64)
     _counting.count_by_earlier(symbols, symbols[history:], lags, ends, tables)
     assert cells(tables) == Counter(
         (part, group, symbols[i - lag], symbols[i])
@@ -108,3 +109,30 @@ def test_periods(symbols, length, longest):
     ends = np.arange(len(symbols) + 1)
     found = _counting.periods(np.array(symbols, np.uint16), ends, length, longest)
     assert found.tolist() == list(map(period, ends))
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.uint64])
+@pytest.mark.parametrize("length", [3, 23, 24, 70, 256])
+def test_a_long_copy_is_found_at_every_shift(dtype, length):
+    generator, ends = np.random.default_rng(length), np.array([500])
+    for shift in range(1, 202):
+        symbols = generator.integers(256, size=500).astype(dtype)
+        for place in range(500 - length, 500):
+            symbols[place] = symbols[place - shift]
+        assert _counting.periods(symbols, ends, length, 200) == [shift if shift <= 200 else 0]
+
+
+def test_counts_pass_the_range_of_narrow_counters():
+    counts, keys = np.zeros(3, np.int64), np.repeat(np.array([2, 3, 0], np.uint8), [300_001, 9, 5])
+    _counting.add_counts(keys, counts)
+    assert counts.tolist() == [5, 0, 300_001]
+
+
+@given(pieces(), st.integers(2, 60))
+def test_runs_and_copies(piece, length):
+    symbols, rows = piece[0].tolist(), piece[0][: len(piece[0]) // length * length]
+    starts = range(len(symbols) - length + 1)
+    runs = (i for i in starts if len(set(symbols[i : i + length])) == 1)
+    assert _counting.first_run(piece[0], length) == next(runs, None)
+    rows = rows.reshape(-1, length)
+    assert _counting.copies_of_first(rows).tolist() == [row.count(row[0]) for row in rows.tolist()]

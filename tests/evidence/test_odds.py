@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
+import arandom as ar
+from arandom.evidence import _spans
 from arandom.evidence._odds import evenness, rising
 from arandom.evidence._screening import screen, weigh
-from arandom.evidence._spans import Spans
+from arandom.evidence._spans import Bar, Spans
 
 
 def multinomial(weights, count):
@@ -69,12 +71,16 @@ def test_screening_lets_no_evidence_slip(shape, seed):
 
 
 @pytest.mark.parametrize("shortest", [1, 16])
-def test_each_look_holds_its_span_and_all_share_one_chance(shortest):
+@pytest.mark.parametrize("compiled", [False, True][: 1 + ar.compiled()])
+def test_each_look_holds_its_span_and_all_share_one_chance(shortest, compiled):
+    sieve = _spans._kernel.Sieve() if compiled else None
     spans, spent, looked = Spans((1,), shortest), 0, set()
     for windows in [1, 1, 2, 4, 8, 16, 32, *[64] * 150, 1]:
         last = spans.windows > 1 == windows
-        ends = spans.windows + np.append(0, spans.cuts(windows, last))
-        if looks := spans.add(np.diff(ends**2)[:, None], windows, last):
+        ends = spans.windows + np.append(0, spans.cuts(windows))
+        parts = spans.blank(len(ends) - 1)
+        parts[:, 0] += np.diff(ends**2)
+        if looks := spans.add(parts, windows, last, sieve, Bar(1, 1, 0, 0)):
             assert looks.tables[:, 0].tolist() == (looks.ends**2 - looks.begins**2).tolist()
             spent += np.exp(-looks.costs).sum()
             looked |= set(zip(looks.begins.tolist(), looks.ends.tolist(), strict=True))

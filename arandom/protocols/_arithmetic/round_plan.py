@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from .pooling import COIN_BLOCK, KEPT_BITS
 
+# A reader is one round behind, so rounds of a sixth of what was read leave it six sevenths.
+_GROWTH = 6
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -23,11 +26,16 @@ class Plan:
         """No round is longer."""
         return max(self.longest, contexts * max(self.k, 16))
 
+    def grown(self, contexts: int) -> int:
+        """After so many symbols, rounds grow no more."""
+        return _GROWTH * self.longest_for(contexts)
+
     def length(self, read: int, visited: int) -> int:
         """Of the round after `read` symbols, if the last one met so many contexts."""
         early = 4 * read if read < self.sprint else self.first + read
-        # A reader is one round behind, so a sixth leaves it six sevenths of what was read.
-        length = min(early, visited * self.plateau + read // 6, max(self.longest, visited * self.k))
+        length = min(
+            early, visited * self.plateau + read // _GROWTH, max(self.longest, visited * self.k)
+        )
         length = max(length, visited * min(visited // 8, 16))  # a context yields nothing from few
         return length - length % self.instalment if length > self.instalment else length
 

@@ -21,12 +21,11 @@ from ..._errors import TooLarge
 from ..._models import Markov, Model
 from .._2_1_protocol import Protocol, Word, traits
 from .._4_4_arbitrary_to_uniform import ArbitraryToUniform, block_latency, extract, extractor
-from .._blocks import patience
+from .._blocks import MAX_HELD, patience
 from .._figures.figure import Figure
 from .._machines.machine import Machine
 
 _kernel = _kernels.load("arandom.protocols._compiled.markov_to_uniform_kernel")
-MAX_HELD = 1 << 25  # symbols in all blocks together
 
 
 class _State(NamedTuple):

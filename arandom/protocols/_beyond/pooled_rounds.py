@@ -48,7 +48,7 @@ class PooledRounds(Protocol):
             due = self.plan.due(len(bits), filled, length)
             return _State(read, length, symbols, bits), bits[paid:due]
         bits, visited = self._extract(symbols)
-        read = min(read + length, 6 * self.longest)
+        read = min(read + length, self.plan.grown(self.contexts))
         state = _State(read, self.plan.length(read, visited), symbols[length:], bits)
         return state, bits[: self._paid(state)]
 
@@ -85,7 +85,9 @@ class PooledRounds(Protocol):
     @property
     def capacity(self) -> Figure:
         words = 2 * (self.longest + self.order + 1) * math.log2(self.source.size)
-        return Figure(words + math.log2(6 * self.longest**2), "upper bound")
+        return Figure(
+            words + math.log2(self.plan.grown(self.contexts) * self.longest), "upper bound"
+        )
 
     def _efficiency(self, source: Distribution) -> Figure:
         # One context's share of a longest round, as if all were equally busy.

@@ -12,6 +12,8 @@ from .steps import Steps
 class Machine(ABC):
     """One run of a protocol. Its output is that of `step`, however the input is cut."""
 
+    first_turn = 256  # symbols that it surely handles without holding up an event loop
+
     @abstractmethod
     def advance(self, symbols: Array, limit: int) -> tuple[int, Array]:
         """Read from the front of `symbols`, and return how many were used and the outputs.

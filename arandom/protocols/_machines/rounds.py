@@ -19,6 +19,8 @@ class RoundsMachine(Machine):
         self._order = order_of(source)
         self._contexts: int = source.size**self._order
         self._route = _kernel.route if _kernel and self._source.size <= 1 << 16 else _route
+        if _kernel and self._contexts <= 256:
+            self.first_turn = 4096
         self._missing, self._context = self._order, 0
         self._read, self._visited = 0, 1
         self._job: Steps | None = None
@@ -53,14 +55,15 @@ class RoundsMachine(Machine):
         return rest if len(rest) else None
 
     def drain(self, limit: int) -> Array:
-        if (rest := self.owed()) is not None:
-            return rest
         self._job = self._job or self._sort_and_extract()
-        for _, bits in self._job:
-            if len(bits):
-                return bits
-        self._filled = 0
-        return NOTHING
+        parts, effort, self._paid = [self._bits[self._paid :]], 0, len(self._bits)
+        for cost, bits in self._job:
+            parts.append(bits)
+            if (effort := effort + cost) >= SLICE and any(map(len, parts)):
+                break
+        else:
+            self._filled = 0
+        return join(parts, NOTHING.dtype)
 
     def held(self, bits_per_symbol: float) -> float:
         return self._filled * bits_per_symbol + len(self._bits) - self._paid
@@ -94,7 +97,7 @@ class RoundsMachine(Machine):
             if (effort := effort + cost) >= SLICE:
                 return effort
         bits, self._parts, self._job = np.concatenate(self._parts), [], None
-        self._read = min(self._read + self._filled, 6 * self._plan.longest_for(self._contexts))
+        self._read = min(self._read + self._filled, self._plan.grown(self._contexts))
         self._begin_round(self._plan.length(self._read, self._visited), bits)
         return effort
 

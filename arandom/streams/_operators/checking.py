@@ -5,12 +5,11 @@ import time
 from collections.abc import Iterator
 
 from ..._arguments import integer
-from ..._errors import HealthError, is_retryable
+from ..._errors import HealthError
 from ...evidence._monitor import FALSE_ALARM, Monitor, Settings
 from ...evidence._repetition import WINDOW
 from .._backlog import Backlog
-from .._node import Node, Relay, Wait
-from .._ownership import ClosedError
+from .._node import Node, Relay, Wait, ends_input
 from .._pace import TURN
 from .._stream import Operator, Stream, node_operator
 from .._timing import Timing
@@ -77,7 +76,7 @@ class Checked(Relay):
         try:
             return None if self._resume() else super().produce(want)
         except Exception as error:
-            if not (isinstance(error, HealthError | ClosedError) or is_retryable(error)):
+            if ends_input(error) and not isinstance(error, HealthError):
                 self.finish(want)  # what came before a read error is judged like a last window
             raise
 
