@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find arandom -name "*.pyx" -o -name "*.px[di]" -o -name "*.h")
 KERNEL_TESTS := tests/protocols tests/evidence --ignore tests/evidence/test_advice.py \
-	tests/streams/test_pool.py tests/streams/test_health.py
+	tests/streams/test_pool.py tests/streams/test_draws.py tests/streams/test_health.py
 
 .PHONY: demo test lint bench bench-health test-install test-sanitizers clean
 
@@ -24,6 +24,7 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/draws.py
 	$(BIN)/python benchmarks/released.py
 	$(BIN)/python benchmarks/two_level.py
 	$(BIN)/python benchmarks/frugality.py

@@ -9,8 +9,9 @@ from functools import partial
 import anyio
 
 from arandom._arguments import brief
+from arandom._distribution import Label
 from arandom._errors import SourceError
-from arandom._models import Model
+from arandom._models import ModelOf
 from arandom.streams._background import Worker
 from arandom.streams._iterables import BYTES
 
@@ -26,12 +27,12 @@ _KEPT_ERROR_BYTES = 400
 
 def command(
     argv: Sequence[Path],
-    model: Model = BYTES,
+    model: ModelOf[Label] = BYTES,
     format: str = "raw",
     *,
     bit_order: str = "big",
     byte_order: str | None = None,
-) -> Source:
+) -> Source[Label]:
     """The symbols that a program writes. It runs without a shell, and is stopped on close.
 
     An exit status other than 0 is a `SourceError`, which quotes its last line of error output.

@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from arandom._arguments import integer
-from arandom._models import MinEntropy, Model, require_model
+from arandom._distribution import Label
+from arandom._models import MinEntropy, ModelOf, require_model
 from arandom.streams._iterables import BYTES
 from arandom.streams._node import Node
 from arandom.streams._stream import Stream
@@ -28,7 +29,7 @@ Path = str | os.PathLike[str]
 _MOST_FROM_SYSTEM = 1 << 16
 
 
-def system() -> Stream:
+def system() -> Stream[int]:
     """Uniform bytes from the operating system. In a forked child it gives fresh ones."""
     return Stream(_System(BYTES))
 
@@ -46,14 +47,14 @@ class _System(Node):
 
 def file(
     path: Path,
-    model: Model = BYTES,
+    model: ModelOf[Label] = BYTES,
     format: str = "auto",
     *,
     bit_order: str = "big",
     column: Column = None,
     byte_order: str | None = None,
     encoding: str | None = None,
-) -> Source:
+) -> Source[Label]:
     """The symbols in a file or FIFO, read once from its beginning.
 
     `format` is raw, samples, int16, int32, int64, wav, npy, text, json, dieharder, hex, base64 or
@@ -67,7 +68,7 @@ def file(
 
 def device(
     path: Path,
-    model: Model | None = None,
+    model: ModelOf[Label] | None = None,
     format: str | None = None,
     *,
     bit_order: str = "big",
@@ -76,7 +77,7 @@ def device(
     column: Column = None,
     byte_order: str | None = None,
     encoding: str | None = None,
-) -> Source:
+) -> Source[Label]:
     """The symbols from a device, serial port or FIFO. For a model of bits, each byte is eight.
 
     `model` is by default uniform bytes, or what the preset's vendor credits. `format` is by default
@@ -125,14 +126,14 @@ async def _open_path(
 
 
 def stdin(
-    model: Model = BYTES,
+    model: ModelOf[Label] = BYTES,
     format: str = "auto",
     *,
     bit_order: str = "big",
     column: Column = None,
     byte_order: str | None = None,
     encoding: str | None = None,
-) -> Source:
+) -> Source[Label]:
     """The symbols on standard input, with the options of `file`. A terminal stays as it is."""
     reader = Reader(model, format, bit_order, column, byte_order, encoding)
     reader.size = os.path.getsize(0) or None if (stored := os.path.isfile(0)) else None

@@ -10,7 +10,8 @@ import anyio
 from anyio.abc import ByteReceiveStream
 
 from arandom._arguments import brief, integer
-from arandom._models import Model
+from arandom._distribution import Label
+from arandom._models import ModelOf
 from arandom.streams._iterables import BYTES
 
 from ._addresses import tcp_address
@@ -30,13 +31,13 @@ _Connect = Callable[[], Awaitable[ByteReceiveStream]]
 def tcp(
     host: str,
     port: int,
-    model: Model = BYTES,
+    model: ModelOf[Label] = BYTES,
     format: str = "raw",
     *,
     bit_order: str = "big",
     tls: "bool | ssl.SSLContext" = False,
     byte_order: str | None = None,
-) -> Source:
+) -> Source[Label]:
     """The symbols that a TCP server sends. `tls` is True, to verify as usual, or a context."""
     port = integer("port", port, 1, 65535)
 
@@ -53,12 +54,12 @@ def tcp(
 
 def unix(
     path: Path,
-    model: Model = BYTES,
+    model: ModelOf[Label] = BYTES,
     format: str = "raw",
     *,
     bit_order: str = "big",
     byte_order: str | None = None,
-) -> Source:
+) -> Source[Label]:
     """The symbols that the server at a Unix socket sends."""
 
     async def connect() -> ByteReceiveStream:
@@ -77,12 +78,12 @@ def unix(
 
 def byte_stream(
     source: "ByteReceiveStream | asyncio.StreamReader",
-    model: Model = BYTES,
+    model: ModelOf[Label] = BYTES,
     format: str = "raw",
     *,
     bit_order: str = "big",
     byte_order: str | None = None,
-) -> Source:
+) -> Source[Label]:
     """The symbols in an anyio byte stream, which is closed with it, or an asyncio StreamReader."""
     if not (hasattr(source, "receive") or hasattr(source, "readuntil")):
         raise TypeError(f"source must be a byte stream or a StreamReader, got {brief(source)}")

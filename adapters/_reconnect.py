@@ -7,6 +7,7 @@ import anyio
 from anyio.lowlevel import checkpoint
 
 from arandom._arguments import integer, plain_function, positive
+from arandom._distribution import Label
 from arandom._errors import SourceError, StreamTimeout
 from arandom._models import order_of
 from arandom.streams._background import Background
@@ -18,12 +19,12 @@ _log = logging.getLogger("arandom")
 
 
 def reconnect(
-    open_source: Callable[[], Stream],
+    open_source: Callable[[], Stream[Label]],
     *,
     attempts: int | None = None,
     delay: float = 0.1,
     max_delay: float = 30,
-) -> Stream:
+) -> Stream[Label]:
     """The symbols of `open_source()`, which is called again after each loss of the source.
 
     The wait starts at `delay` seconds and doubles up to `max_delay`. Each loss is logged as a

@@ -6,6 +6,7 @@ from contextlib import AbstractAsyncContextManager
 import anyio
 from anyio.lowlevel import checkpoint
 
+from arandom._distribution import Label_co
 from arandom._errors import FormatError, SymbolError
 from arandom._symbols import check
 from arandom.streams._background import Background
@@ -75,7 +76,7 @@ class ByteSource(Background):
                 raise error
 
 
-class Source(Stream):
+class Source(Stream[Label_co]):
     """A stream of the symbols in a file, or from a device, a socket or a program."""
 
     def __init__(self, node: ByteSource) -> None:

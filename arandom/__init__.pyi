@@ -6,6 +6,7 @@ from ._errors import (
     Exhausted as Exhausted,
     FormatError as FormatError,
     HealthError as HealthError,
+    NoChoice as NoChoice,
     SourceError as SourceError,
     StreamTimeout as StreamTimeout,
     SymbolError as SymbolError,
@@ -34,10 +35,13 @@ from .evidence._min_entropy import Assessment as Assessment, min_entropy as min_
 from .protocols._2_1_protocol import Protocol as Protocol
 from .protocols._convert import convert as convert
 from .protocols._figures.figure import Figure as Figure
+from .streams._blocking_pool import BlockingPool as BlockingPool
+from .streams._blocking_stream import BlockingStream as BlockingStream
 from .streams._iterables import stream as stream
 from .streams._operators.checking import health as health
 from .streams._operators.conditioning import condition as condition
 from .streams._operators.converting import to as to
+from .streams._operators.filtering import filter as filter
 from .streams._operators.mixing import (
     chain as chain,
     fallback as fallback,

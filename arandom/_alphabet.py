@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from ._arguments import brief
 
 Array = NDArray[Any]
+Numbering = Callable[[Any], int | None]
 _LONGEST_INLINE_TEXT = 32
 
 
@@ -43,6 +45,21 @@ class Tuples(Sequence[Any]):
             labels.append(part[digit])
         return tuple(reversed(labels))
 
+    def numbering(self) -> "Numbering":
+        parts = [(numbering(part), length(part)) for part in self._parts]
+
+        def number_of(label: Any) -> int | None:
+            if not isinstance(label, tuple) or len(label) != len(parts):
+                return None
+            number = 0
+            for (digit_of, base), item in zip(parts, label, strict=True):
+                if (digit := digit_of(item)) is None:
+                    return None
+                number = number * base + digit
+            return number
+
+        return number_of
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tuples) and self._parts == other._parts
 
@@ -52,6 +69,23 @@ def length(items: Sequence[Any]) -> int:
     if isinstance(items, range):
         return (items[-1] - items.start) // items.step + 1 if items else 0
     return items.size if isinstance(items, Tuples) else len(items)
+
+
+def numbering(labels: Sequence[Any]) -> Numbering:
+    """What gives a label's place among the `labels`, or None, without a search."""
+    if isinstance(labels, Tuples):
+        return labels.numbering()
+    places = {} if isinstance(labels, range) else {x: place for place, x in enumerate(labels)}
+
+    def number_of(label: Any) -> int | None:
+        with suppress(TypeError, ValueError, OverflowError):
+            if not isinstance(labels, range):
+                return places.get(label)
+            if label == int(label):
+                return labels.index(int(label))
+        return None
+
+    return number_of
 
 
 class Alphabet:
@@ -118,6 +152,20 @@ class Alphabet:
 def is_numbered(model: Alphabet) -> bool:
     """Whether each symbol's label is its own number."""
     return model.labels == range(model.size)
+
+
+def holds_labels(dtype: np.dtype[Any], model: Alphabet) -> bool:
+    """Whether an array of this type holds each label unchanged."""
+    labels = model.labels
+    if dtype.hasobject or isinstance(labels, Tuples):
+        return dtype.hasobject
+    if isinstance(labels, range):  # a float that holds the ends and their neighbours holds all
+        labels = [*labels[:2], *labels[-2:]]
+    try:
+        with np.errstate(all="ignore"):
+            return bool(np.array(labels, dtype).tolist() == list(labels))
+    except (TypeError, ValueError, OverflowError):
+        return False
 
 
 def label_list(model: Alphabet, symbols: Array) -> list[Any]:

@@ -4,6 +4,8 @@ import inspect
 import math
 import operator
 import reprlib
+from contextlib import suppress
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -22,13 +24,13 @@ def brief(value: object) -> str:
         return f"a large {type(value).__name__}"
 
 
-def integer(name: str, value: Any, least: int, most: int | None = None) -> int:
+def integer(name: str, value: Any, least: int | None, most: int | None = None) -> int:
     """Return `value` as an int in the given bounds."""
     try:
         number = operator.index(value)
     except TypeError:
         raise TypeError(f"{name} must be an integer, got {brief(value)}") from None
-    if number < least:
+    if least is not None and number < least:
         raise ValueError(f"{name} must be at least {brief(least)}, got {brief(number)}")
     if most is not None and number > most:
         raise TooLarge(f"{name} must be at most {brief(most)}, got {brief(number)}")
@@ -43,6 +45,16 @@ def positive(name: str, value: Any, below: float = math.inf) -> float:
         bound = "finite" if below == math.inf else f"below {below}"
         raise ValueError(f"{name} must be above 0 and {bound}, got {brief(value)}")
     return float(value)
+
+
+def finite(name: str, value: Any) -> float:
+    """Return the float nearest to `value`."""
+    if not isinstance(value, Real | Decimal):
+        raise TypeError(f"{name} must be a number, got {brief(value)}")
+    with suppress(OverflowError):
+        if math.isfinite(number := float(value)):
+            return number
+    raise ValueError(f"{name} must be a finite float, got {brief(value)}")
 
 
 def plain_function(name: str, value: object) -> None:

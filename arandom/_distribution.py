@@ -2,27 +2,35 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set, Sized
 from fractions import Fraction
 from functools import cached_property
 from numbers import Integral
-from typing import Any, overload
+from typing import Any, Generic, overload
 
 import numpy as np
+from typing_extensions import TypeVar
 
-from ._alphabet import Alphabet, Array, is_numbered, length
+from ._alphabet import Alphabet, Array, Numbering, is_numbered, length, numbering
 from ._arguments import brief, integer
 from ._errors import TooLarge
 from ._exact import integer_weights
 
+_T = TypeVar("_T")
+# With a default, so that code that names no label type still passes a strict type check.
+Label = TypeVar("Label", default=Any)
+Label_co = TypeVar("Label_co", covariant=True, default=Any)
 Approximation = Callable[[int], Fraction]
 MAX_LISTED = 1 << 24  # outcomes of a uniform distribution that may be spelled out one by one
+MAX_WEIGHTS = 1 << 26
 _SHOWN = 8
 _REAL_BITS = 80
 
 
 def entries(name: str, given: Any) -> tuple[list[Any], list[Any] | None, Callable[[int], str]]:
     """Split a sequence or a mapping into its values, its labels and a namer of entries."""
+    if isinstance(given, Sized) and getattr(given, "ndim", 1) == 1:
+        _require_few(name, length(given) if isinstance(given, Sequence) else len(given))
     if isinstance(given, Mapping):
         labels = list(given)
         return list(given.values()), labels, lambda index: f"{name}[{brief(labels[index])}]"
@@ -30,11 +38,21 @@ def entries(name: str, given: Any) -> tuple[list[Any], list[Any] | None, Callabl
         raise ValueError(f"{name} must have one dimension, got shape {given.shape}")
     if isinstance(given, str | Set) or not isinstance(given, Iterable):
         raise TypeError(f"{name} must be a sequence or a mapping, got {brief(given)}")
-    values = given.tolist() if isinstance(given, np.ndarray) else list(given)
+    listed: Any = given.tolist() if isinstance(given, np.ndarray) else given
+    values = list(itertools.islice(listed, MAX_WEIGHTS + 1))
+    _require_few(name, len(values))
     return values, None, lambda index: f"{name}[{index}]"
 
 
-class Distribution(Alphabet):
+def _require_few(name: str, count: int) -> None:
+    if count > MAX_WEIGHTS:
+        raise TooLarge(
+            f"{name} must have at most {MAX_WEIGHTS:,} entries, got {brief(count)} or more; "
+            "for equally likely labels, use ar.uniform"
+        )
+
+
+class Distribution(Alphabet, Generic[Label_co]):
     """Independent symbols with known probabilities.
 
     `weights` is a sequence, or a mapping from label to weight. A weight is an int, Fraction,
@@ -45,21 +63,34 @@ class Distribution(Alphabet):
     _total: int
     _weights: Sequence[int] = ()
 
+    @overload
+    def __init__(self: "Distribution[_T]", weights: Mapping[_T, Any]) -> None: ...
+    @overload
+    def __init__(self: "Distribution[int]", weights: Iterable[Any]) -> None: ...
     def __init__(self, weights: Iterable[Any] | Mapping[Any, Any]) -> None:
         values, labels, name_of = entries("weights", weights)
         self._weights = integer_weights(values, name_of)
         self._total = sum(self._weights)
         super().__init__(len(values), labels)
 
+    @overload
     @staticmethod
-    def real(
-        approximations: Iterable[Approximation] | Mapping[Any, Approximation],
-    ) -> "Distribution":
+    def real(approximations: Mapping[_T, Approximation]) -> "Distribution[_T]": ...  # type: ignore[overload-overlap]
+    @overload
+    @staticmethod
+    def real(approximations: Iterable[Approximation]) -> "Distribution[int]": ...
+    @staticmethod
+    def real(approximations: Any) -> "Distribution":
         """A distribution with irrational probabilities, which must sum to 1.
 
         Each is a function from `bits` to a Fraction within 2**-bits of the probability.
         """
         return _Real(approximations)
+
+    @property
+    def labels(self) -> Sequence[Label_co]:
+        """The label of each symbol: its own number, unless others were given."""
+        return self._labels
 
     @property
     def weights(self) -> Sequence[int]:
@@ -152,6 +183,10 @@ class Tables:
         return list(itertools.accumulate(self._distribution.weights))
 
     @cached_property
+    def number_of(self) -> Numbering:
+        return numbering(self._distribution.labels)
+
+    @cached_property
     def floats(self) -> Array:
         """Rounded probabilities. They serve statistics, and never decide a symbol."""
         known = self._distribution
@@ -200,6 +235,10 @@ def same_probabilities(first: Distribution, second: Distribution) -> bool:
     return first.weights == second.weights
 
 
+@overload
+def uniform(n: int) -> Distribution[int]: ...
+@overload
+def uniform(n: Sequence[_T]) -> Distribution[_T]: ...
 def uniform(n: int | Sequence[Any]) -> Distribution:
     """Equally likely symbols: `n` of them, or one for each label in a sequence or range."""
     if isinstance(n, Sequence | np.ndarray) and not isinstance(n, Integral):

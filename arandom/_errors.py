@@ -2,7 +2,7 @@
 
 
 class ArandomError(Exception):
-    """The base of every error about a source or a stream."""
+    """The base of every error about a source, a stream or a draw."""
 
 
 class Exhausted(ArandomError):
@@ -45,6 +45,10 @@ class StreamTimeout(ArandomError, TimeoutError):
 def is_retryable(error: BaseException) -> bool:
     """Whether a later read may succeed."""
     return isinstance(error, StreamTimeout) and error.retryable
+
+
+class NoChoice(ArandomError, ValueError):
+    """There is nothing to draw: every weight is 0 or excluded, or there are no items."""
 
 
 class TooLarge(ValueError):

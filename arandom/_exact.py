@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._arguments import brief
-from ._errors import TooLarge
+from ._errors import NoChoice, TooLarge
 from ._spelling import plain_number
 
 MAX_EXPONENT = 10_000  # of ten, in a weight written as text or Decimal
@@ -52,14 +52,14 @@ def ratio(name: str, value: Any) -> tuple[int, int]:
 def integer_weights(values: Sequence[Any], name_of: Callable[[int], str]) -> tuple[int, ...]:
     """The smallest integers in the proportions of `values`."""
     if not values:
-        raise ValueError("weights must have at least one entry, got none")
+        raise NoChoice("weights must have at least one entry, got none")
     if weights := _scale_quickly(values):
         divisor = math.gcd(*weights)
     else:
         weights, divisor = _scale(values, name_of)
     if divisor == 0:
         entries = name_of(0) if len(values) == 1 else f"{name_of(0)} to {name_of(len(values) - 1)}"
-        raise ValueError(f"some weight must be above 0, got only 0 in {entries}")
+        raise NoChoice(f"some weight must be above 0, got only 0 in {entries}")
     return tuple(weights if divisor == 1 else [weight // divisor for weight in weights])
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ._alphabet import Alphabet
 from ._arguments import brief, integer, positive
-from ._distribution import Distribution, same_probabilities, tables
+from ._distribution import Distribution, Label, same_probabilities, tables
 
 MAX_ORDER = 20
 
@@ -83,6 +83,7 @@ class MinEntropy(Alphabet):
 
 
 Model = Distribution | Biased | Markov | MinEntropy
+ModelOf = Distribution[Label] | Biased | Markov | MinEntropy
 
 
 def order_of(model: Model) -> int:

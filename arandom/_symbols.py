@@ -1,16 +1,18 @@
 """Users' values, checked against a model and put into arrays of symbol numbers."""
 
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ._alphabet import Array
+from ._alphabet import Array, numbering
 from ._arguments import brief
 from ._distribution import Distribution, has_impossible, tables
 from ._errors import SymbolError
 from ._models import Model
+
+Check = Callable[[Array, Model, int], tuple[Array, SymbolError | None]]
 
 
 def as_array(values: Iterable[Any]) -> Array:
@@ -78,6 +80,27 @@ def check(values: Array, model: Model, offset: int = 0) -> tuple[Array, SymbolEr
         return symbols, None
     position, value = offset + len(symbols), values[len(symbols)]
     return symbols, SymbolError(f"position {position} holds {brief(value)}, but {cause}")
+
+
+def label_checker(model: Model) -> Check:
+    """As `check`, for values that are the model's labels rather than its symbols' numbers."""
+    number_of = numbering(model.labels)
+
+    def check_labels(values: Array, model: Model, offset: int) -> tuple[Array, SymbolError | None]:
+        if values.dtype.kind in "iub":  # few differ, so each is looked up once
+            distinct, places = np.unique(values, return_inverse=True)
+        else:
+            distinct, places = values, np.arange(len(values))
+        found = [-1 if (x := number_of(label)) is None else x for label in distinct.tolist()]
+        numbers = np.array(found, np.int64 if model.size < 1 << 63 else object).take(places)
+        symbols, error = check(numbers, model, offset)
+        if error:
+            cause = "it is no label" if numbers[len(symbols)] < 0 else "its probability is 0"
+            place = f"position {offset + len(symbols)} holds {brief(values[len(symbols)])}"
+            error = SymbolError(f"{place}, but in {model} {cause}")
+        return symbols, error
+
+    return check_labels
 
 
 def _leading_in_range(values: Array, model: Model) -> Array:

@@ -1,7 +1,7 @@
 """A TCP load balancer whose weights change while it runs.
 
-It starts three backends, sends connections through the balancer, drains one backend and sends
-more. Each connection costs the entropy of one choice and no more.
+It starts three backends and sends connections through the balancer; then it drains one backend, and
+then stops another. Each try costs the entropy of one choice and no more.
 """
 
 from collections import Counter
@@ -17,13 +17,23 @@ from arandom import adapters
 HOST = "127.0.0.1"
 
 
+async def connect(pool, weights, ports):
+    """To a backend that answers. Raises `ar.NoChoice` if none does."""
+    failed = set()
+    while True:
+        name = await pool.choice(weights, exclude=failed)
+        try:
+            return await anyio.connect_tcp(HOST, ports[name])
+        except OSError:
+            failed.add(name)
+
+
 async def balance(pool, weights, ports, client):
-    name = await pool.choice(weights)
     # A connection that fails must not take the balancer with it.
-    with suppress(OSError):
+    with suppress(OSError, ar.NoChoice):
         async with (
             client,
-            await anyio.connect_tcp(HOST, ports[name]) as backend,
+            await connect(pool, weights, ports) as backend,
             anyio.create_task_group() as group,
         ):
             group.start_soon(forward, client, backend)
@@ -60,12 +70,16 @@ async def tally(port, connections):
 async def main():
     weights = ar.Weights({"a": 5, "b": 7, "c": 12})
     async with ar.Pool(adapters.system()) as pool, anyio.create_task_group() as group:
-        ports = {name: await group.start(listen, partial(say, name)) for name in weights}
+        ports = {name: await group.start(listen, partial(say, name)) for name in "bc"}
         port = await group.start(listen, partial(balance, pool, weights, ports))
-        print("weights 5:7:12 ->", await tally(port, 240))
-        weights["c"] = 0
-        print("weights 5:7:0  ->", await tally(port, 240))
-        print(f"{pool.stats.entropy_delivered / pool.stats.delivered:.2f} bits a connection")
+        async with anyio.create_task_group() as mortal:
+            ports["a"] = await mortal.start(listen, partial(say, "a"))
+            print("weights 5:7:12 ->", await tally(port, 240))
+            weights["c"] = 0
+            print("weights 5:7:0  ->", await tally(port, 240))
+            mortal.cancel_scope.cancel()
+        print("a is down      ->", await tally(port, 240))
+        print(f"{pool.stats.entropy_delivered / pool.stats.delivered:.2f} bits a choice")
         group.cancel_scope.cancel()
 
 

@@ -31,6 +31,8 @@ OPERATORS = {
     "take": ar.take(10**9),
     "buffer": ar.buffer(100),
     "map": ar.map(lambda byte: byte % 7),
+    "filter": ar.filter(lambda byte: byte % 5),
+    "labels": lambda s: ar.stream(s, ar.uniform(range(-9, 256)), labels=True),
     "relabel": ar.map(lambda byte: 255 - byte),
     "observe": ar.observe(len),
     "throttle": ar.throttle(10**6),

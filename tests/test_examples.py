@@ -13,7 +13,9 @@ def run(name, *arguments):
 
 
 def test_the_load_balancer_follows_its_weights():
-    before, after = map(ast.literal_eval, re.findall("{.*}", run("load_balancer.py").stdout))
+    output = run("load_balancer.py").stdout
+    before, after, retried = map(ast.literal_eval, re.findall("{.*}", output))
+    assert retried == {"b": 240}
     assert (set(before), set(after)) == (set("abc"), set("ab"))
     assert sum(before.values()) == sum(after.values()) == 240
 

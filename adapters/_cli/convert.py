@@ -17,7 +17,7 @@ import arandom as ar
 from .._formats.writer import OUTPUT_FORMATS, Writer
 from .._platform import CAN_POLL
 from .._sinks import Send, open_output, pour, same_file, send_to
-from . import options
+from . import dealing, options
 from .pipeline import Pipeline
 from .progress import progress
 
@@ -27,14 +27,22 @@ _STDOUT = 1
 @click.command(epilog=options.INPUT_HELP + options.SPEC_HELP)
 @options.conversion
 @click.option("-n", "--count", "n", type=click.IntRange(0), metavar="N", help="Stop at N symbols.")
+@click.option(
+    "--distinct",
+    is_flag=True,
+    help="Give no label twice: shuffle those of --to, or deal N of them, each in turn by weight.",
+)
 @click.option("-o", "--output", metavar="FILE", help="Write to FILE, readable by you alone.")
 @click.option(
     "--output-format", type=click.Choice(OUTPUT_FORMATS), default="lines", show_default=True
 )
-def convert(n: int | None, output: str | None, output_format: str, **settings: Any) -> None:
+def convert(
+    n: int | None, distinct: bool, output: str | None, output_format: str, **settings: Any
+) -> None:
     """Convert INPUT, or the system's entropy, to another distribution."""
-    pipeline, output = Pipeline(**settings), None if output == "-" else output
-    writer = Writer(pipeline.stream.model, output_format)
+    pipeline, output = Pipeline(for_pool=distinct, **settings), None if output == "-" else output
+    writer = Writer(pipeline.target, output_format)
+    n = dealing.count(pipeline.target, n) if distinct else n
     _check_output(pipeline, output, n)
     if n is not None and n % writer.per_byte:
         raise click.UsageError(
@@ -43,14 +51,16 @@ def convert(n: int | None, output: str | None, output_format: str, **settings: A
         )
     if not output and output_format == "raw" and os.isatty(_STDOUT):
         raise click.UsageError("raw output would garble the terminal; use -o FILE, a pipe, or hex")
-    if n is not None:
+    if n is not None and not distinct:
         pipeline.stream |= ar.take(n)
 
     async def job(stream: ar.Stream) -> None:
         on_terminal = not output and os.isatty(_STDOUT)
         async with open_output(output) if output else _stdout() as send:
             async with progress(pipeline, n, on_terminal):
-                written = await pour(stream, writer, send)
+                written = await pour(
+                    await dealing.deal(pipeline, n or 0) if distinct else stream, writer, send
+                )
             if written < (1 if n is None else n):
                 raise ar.Exhausted(_too_little(stream, written, n))
 

@@ -25,7 +25,7 @@ _SEED_BITS = 1 << 21
 
 
 class Pipeline:
-    """Takes the options of `options.conversion`."""
+    """Takes the options of `options.conversion`. `for_pool` draws from a `pool` instead."""
 
     def __init__(
         self,
@@ -37,6 +37,7 @@ class Pipeline:
         tolerance: float | None,
         seed: str | None,
         stats: bool,
+        for_pool: bool = False,
         **reading: Any,
     ) -> None:
         self.input, self._spec, self._stats = Input(**reading), source, stats
@@ -50,7 +51,9 @@ class Pipeline:
             stream = self._recorded | ar.health(min_entropy, tolerance=tolerance)
         if seed is not None:
             stream |= ar.condition(self._read_seed(seed, assumed))
-        self.stream = stream | ar.to(target.distribution)
+        self.target = target.distribution
+        self.stream = stream | ar.to(ar.uniform(256) if for_pool else self.target)
+        self.pool = ar.Pool(self.stream, reserve=1) if for_pool else None
 
     def _read_seed(self, path: str, assumed: Assumption) -> Array:
         if not assumed.bits:
@@ -68,7 +71,7 @@ class Pipeline:
         """Run `job` on the stream, and return the signal that ended it, if one did."""
 
         async def main() -> None:
-            async with self.stream:
+            async with self.pool or self.stream:
                 try:
                     await job(self.stream)
                 except ar.HealthError as error:
@@ -81,7 +84,7 @@ class Pipeline:
         """Print the account of entropy, if it was asked for."""
         if not self._stats:
             return
-        stats = self.stream.stats
+        stats = (self.pool or self.stream).stats
         about = "about " if stats.estimated else ""
         form = f" ({self.source.format})" if isinstance(self.source, Source) else ""
         for line in (

@@ -6,7 +6,6 @@ closed in another, and errors reach the reader as themselves instead of in excep
 
 import contextvars
 import sys
-import threading
 import warnings
 from abc import abstractmethod
 from collections.abc import Awaitable, Callable
@@ -14,27 +13,18 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import anyio
-import anyio.lowlevel
 
 from .._alphabet import Array
 from .._errors import SourceError
+from ._loops import Home, on_asyncio
 from ._node import CHUNK, Node, Wait
 
-_tasks: set[Any] = set()  # asyncio holds its tasks only weakly
+_tasks: dict[Any, Home] = {}  # asyncio holds its tasks only weakly
 
 
-def on_asyncio() -> bool:
-    """Whether the running event loop is asyncio's rather than trio's."""
-    asyncio = sys.modules.get("asyncio")
-    return asyncio is not None and anyio.get_cancelled_exc_class() is asyncio.CancelledError
-
-
-def current_loop() -> Any:
-    """The token of the event loop that runs this code, or None."""
-    try:
-        return anyio.lowlevel.current_token()
-    except Exception:  # which one depends on the loop, and on anyio's version
-        return None
+def has_workers(home: Home) -> bool:
+    """Whether any run on this asyncio loop."""
+    return home in list(_tasks.values())
 
 
 class Signal:
@@ -58,13 +48,6 @@ class Signal:
             self.waiting -= 1
 
 
-class Home(NamedTuple):
-    """Where a task runs."""
-
-    thread: int
-    token: Any
-
-
 class Worker:
     """Runs `job`, which must catch its own errors, until it returns or is stopped."""
 
@@ -77,11 +60,11 @@ class Worker:
     def start(self) -> None:
         if self._scope:
             return
-        self._scope, self.home = anyio.CancelScope(), Home(threading.get_ident(), current_loop())
+        self._scope, self.home = anyio.CancelScope(), Home.here()
         if on_asyncio():
             task = sys.modules["asyncio"].get_running_loop().create_task(self._run(self._scope))
-            _tasks.add(task)
-            task.add_done_callback(_tasks.discard)
+            _tasks[task] = self.home
+            task.add_done_callback(_tasks.pop)
             # Also reached when the loop cancels the task before its first step.
             task.add_done_callback(lambda _: self._end())
         else:
@@ -100,9 +83,8 @@ class Worker:
         scope, home = self._scope, self.home
         if not scope or not home or scope.cancel_called:
             return False
-        loop = home.token.native_token
         with suppress(RuntimeError):  # the loop has ended
-            (getattr(loop, "call_soon_threadsafe", None) or loop.run_sync_soon)(scope.cancel)
+            home.call_soon(scope.cancel)
         return True
 
     async def _run(self, scope: anyio.CancelScope) -> None:
@@ -131,6 +113,10 @@ class Background(Node):
     @abstractmethod
     async def run(self) -> None:
         """Repeat `demanded` and `supply`, and return at the end of the source."""
+
+    @property
+    def home(self) -> Home | None:
+        return self._worker.home or super().home
 
     def shortfall(self) -> int:
         return self.wanted

@@ -2,52 +2,64 @@
 
 import itertools
 from collections.abc import AsyncIterable, Callable, Generator, Iterable, Iterator
-from typing import Any
+from typing import Any, overload
 
 import anyio
 import numpy as np
 from anyio.lowlevel import checkpoint
 
-from .._alphabet import Array
+from .._alphabet import Array, Tuples
 from .._arguments import brief
-from .._distribution import uniform
+from .._distribution import Distribution, Label, uniform
 from .._errors import SymbolError
-from .._models import Model, require_model
-from .._symbols import as_array, check
+from .._models import Model, ModelOf, require_model
+from .._symbols import Check, as_array, check, label_checker
 from ._background import Background
 from ._node import CHUNK, Node, Relay, Wait
 from ._pace import Pace
 from ._stream import Stream, node_of
 
-BYTES = uniform(256)
-_BULK = (bytes, bytearray, memoryview, np.ndarray, list, tuple)
+BYTES: Distribution = uniform(256)
+_BULK: tuple[type[Any], ...] = (bytes, bytearray, memoryview, np.ndarray, list, tuple)
 _ITEMS_PER_TURN = 256
+_Items = Iterable[Any] | AsyncIterable[Any]
 
 
-def stream(items: Iterable[Any] | AsyncIterable[Any], model: Model = BYTES) -> Stream:
+@overload
+def stream(items: _Items, *, labels: bool = False) -> Stream[int]: ...
+@overload
+def stream(items: _Items, model: ModelOf[Label], *, labels: bool = False) -> Stream[Label]: ...
+def stream(items: _Items, model: Model = BYTES, *, labels: bool = False) -> Stream:
     """A stream over an iterable or async iterable of symbol numbers, bytes or arrays.
 
-    A byte is one symbol. Labels that are text may stand for their symbols. A plain iterable runs
-    on the event loop, so it must not block. Given a stream, this changes what is assumed of it.
+    A byte is one symbol. Labels that are text may stand for their symbols; with `labels=True` all
+    values are labels, such as a die's faces 1 to 6. A plain iterable runs on the event loop, so it
+    must not block. Given a stream, this changes what is assumed of it.
     """
     model = require_model("model", model)
     if isinstance(items, Stream):
-        return Stream(_Reassumed(node_of(items), model))
+        return Stream(_Reassumed(node_of(items), model, labels))
     if hasattr(items, "readuntil"):
         raise TypeError("a StreamReader iterates over lines; use adapters.byte_stream(reader)")
     if isinstance(items, AsyncIterable):
-        return Stream(_FromAsyncIterable(items, model))
+        return Stream(_FromAsyncIterable(items, model, labels))
     if not isinstance(items, Iterable):
         raise TypeError(f"items must be an iterable or an async iterable, got {brief(items)}")
     whole = isinstance(items, bytes | bytearray | memoryview | np.ndarray)
-    return Stream(_FromIterable(iter([items] if whole else items), model))
+    return Stream(_FromIterable(iter([items] if whole else items), model, labels))
 
 
 class _Intake:
     """Checks values against the model, a slice at a time, and passes the good ones on."""
 
-    def __init__(self, model: Model, accept: Callable[[Array], None]) -> None:
+    def __init__(self, model: Model, labels: bool, accept: Callable[[Array], None]) -> None:
         self.model, self._accept, self._position = model, accept, 0
+        self._check: Check = label_checker(model) if labels else check
+        # An item of these types holds many values, unless a label may be one.
+        self.bulk = _BULK
+        if labels and not isinstance(model.labels, range):
+            samples = [()] if isinstance(model.labels, Tuples) else model.labels
+            self.bulk = tuple(k for k in _BULK if not any(isinstance(x, k) for x in samples))
         self._error: SymbolError | None = None
         self.waiting: Array = np.empty(0, np.uint8)
 
@@ -56,7 +68,7 @@ class _Intake:
             values, self.waiting = self.waiting[:most], self.waiting[most:]
             if not len(self.waiting):  # a view would keep its owner from resizing a bytearray
                 self.waiting = self.waiting.copy()
-            symbols, self._error = check(values, self.model, self._position)
+            symbols, self._error = self._check(values, self.model, self._position)
             self._position += len(symbols)
             self._accept(symbols.copy())  # the owner of an array may write to it again
         if self._error:
@@ -71,10 +83,10 @@ class _Intake:
 
 
 class _FromIterable(Node):
-    def __init__(self, items: Iterator[Any], model: Model) -> None:
+    def __init__(self, items: Iterator[Any], model: Model, labels: bool) -> None:
         super().__init__(model)
         self._items, self._pace = items, Pace()
-        self._intake = _Intake(model, self.backlog.push)
+        self._intake = _Intake(model, labels, self.backlog.push)
 
     def produce(self, want: int) -> None:
         before = self.backlog.count
@@ -90,7 +102,7 @@ class _FromIterable(Node):
         self._pace.begin()
         try:
             for item in itertools.islice(self._items, most):
-                if isinstance(item, _BULK):
+                if isinstance(item, self._intake.bulk):
                     bulk = item
                     break
                 singles.append(item)
@@ -111,9 +123,9 @@ class _FromIterable(Node):
 class _FromAsyncIterable(Background):
     """The iterable gets a task of its own, since a cancellation would end a generator."""
 
-    def __init__(self, items: AsyncIterable[Any], model: Model) -> None:
+    def __init__(self, items: AsyncIterable[Any], model: Model, labels: bool) -> None:
         super().__init__(model)
-        self._items, self._intake = items, _Intake(model, self.supply)
+        self._items, self._intake = items, _Intake(model, labels, self.supply)
 
     def start_afresh(self) -> None:
         super().start_afresh()
@@ -124,7 +136,7 @@ class _FromAsyncIterable(Background):
         try:
             await self.demanded()
             async for item in iterator:
-                if isinstance(item, _BULK):
+                if isinstance(item, self._intake.bulk):
                     self._intake.admit_all(self._singles)
                     self._intake.waiting = as_array(item)
                     while len(self._intake.waiting):
@@ -158,14 +170,18 @@ async def _close(iterator: object) -> None:
 
 
 class _Reassumed(Relay):
-    def __init__(self, upstream: Node, model: Model) -> None:
-        if model.size != upstream.model.size:
+    def __init__(self, upstream: Node, model: Model, labels: bool) -> None:
+        self._check_labels = label_checker(model) if labels else None
+        if not labels and model.size != upstream.model.size:
             raise ValueError(f"model must have as many symbols as {upstream.model}, got {model}")
         super().__init__(upstream, model)
 
     def process(self, want: int) -> None:
-        position = self.passed + self.backlog.count
-        symbols, error = check(self.tap.peek(self.ask(want)), self.model, position)
-        self.backlog.push(self.tap.pop(len(symbols)))
+        values, position = self.tap.peek(self.ask(want)), self.passed + self.backlog.count
+        if self._check_labels:
+            values = self.upstream.model.labels_of(values)
+        symbols, error = (self._check_labels or check)(values, self.model, position)
+        self.tap.pop(len(symbols))
+        self.backlog.push(symbols)
         if error:
             raise error

@@ -29,6 +29,7 @@ from .._errors import SourceError, StreamTimeout, is_retryable
 from .._models import Model, order_of
 from ..evidence._meter import Meter, nominal_rate
 from ._backlog import Backlog
+from ._loops import Home
 from ._ownership import ClosedError, forget_at_fork
 from ._stats import Stats
 from ._timing import Timing, together
@@ -70,7 +71,7 @@ class Node(ABC):
         self.error: Exception | None = None
         self.passed = self.users = 0
         self.meter = Meter(model)
-        self.lent: list[Any] = []  # labels of the backlog's first symbols, last first
+        self.dtypes: set[object] = set()  # those that are known to hold its labels
         self._traceback: TracebackType | None = None
         self.start_afresh()
         forget_at_fork(self)
@@ -83,8 +84,10 @@ class Node(ABC):
 
     def start_afresh(self) -> None:
         """Set up all that holds entropy or belongs to an event loop."""
-        self.backlog, self._lent_count = Backlog(self.model.dtype), 0
-        self.lent.clear()
+        self.backlog, self.lent_count = Backlog(self.model.dtype), 0
+        # Labels of the backlog's first symbols. Any thread can take one, or all, in one step.
+        self.lent: Iterator[Any] = iter(())
+        self.opened_at: Home | None = None
         self._turn: anyio.Lock | None = None
         self._reading: anyio.CancelScope | None = None
 
@@ -136,6 +139,11 @@ class Node(ABC):
         """Whether a forked child that reads on gets symbols of its own."""
         return bool(self.taps)
 
+    @property
+    def home(self) -> Home | None:
+        """The event loop that has this node, or one that feeds it, open."""
+        return self.opened_at or next(filter(None, (tap.node.home for tap in self.taps)), None)
+
     # Making symbols.
 
     def has(self, least: int = 1) -> bool:
@@ -174,18 +182,18 @@ class Node(ABC):
                 self._reading = None
                 await checkpoint()
 
-    def hurry(self, want: int, patient: bool = False) -> bool:
-        """`fill` without waiting. False if that was not enough for a symbol, an end or an error."""
+    def hurry(self, want: int, patient: bool = False, least: int = 1) -> bool:
+        """`fill` without waiting. False unless that gave the symbols, an end or an error."""
         self._take_back()
         try:
             for _ in itertools.count() if patient else range(_HURRIED_ROUNDS):
-                if self._is_settled(1) or (
-                    (wait := self.produce(want)) and not wait.hurry(patient)
+                if self._is_settled(least) or (
+                    (wait := self.produce(want - self.backlog.count)) and not wait.hurry(patient)
                 ):
                     break
         except Exception as error:
             self.fail(error)
-        return self._is_settled(1)
+        return self._is_settled(least)
 
     def fail(self, error: Exception) -> None:
         if isinstance(error, StreamTimeout) and not self.taps:
@@ -209,17 +217,15 @@ class Node(ABC):
         return symbols
 
     def lend(self) -> Any:
-        """The next label. Those after it are put in `lent`, from where a reader may pop them."""
+        """The next label. Those after it are put in `lent`, from where a reader may take them."""
         labels = label_list(self.model, self.peek(self.lend_size))
         self.pop(1, last=True)
-        self.lent[:] = labels[:0:-1]
-        self._lent_count = len(self.lent)
+        self.lent_count, self.lent = len(labels) - 1, iter(labels[1:])
         return labels[0]
 
     def _take_back(self) -> None:
-        if self._lent_count:
-            used, self._lent_count = self._lent_count - len(self.lent), 0
-            self.lent.clear()
+        if self.lent_count:
+            used, self.lent_count = self.lent_count - len(list(self.lent)), 0
             self.pop(used, last=True)
 
     @property
@@ -233,7 +239,7 @@ class Node(ABC):
         if self.closed:
             return
         self._take_back()
-        self.closed = True
+        self.closed, self.opened_at = True, None
         if self._reading:
             self._reading.cancel()
         with anyio.CancelScope(shield=True):

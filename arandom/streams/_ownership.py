@@ -9,11 +9,15 @@ from typing import NoReturn, Protocol, Self
 
 import anyio
 
-from .._errors import ArandomError
+from .._errors import ArandomError, Exhausted
 
 
 class ClosedError(ArandomError, anyio.ClosedResourceError):
     """The stream or pool was closed."""
+
+
+class EndOfStream(Exhausted, anyio.EndOfStream):
+    """`Exhausted`, as anyio's consumers expect it of `receive`."""
 
 
 class Forgetful(Protocol):
@@ -36,7 +40,15 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-class Handle(ABC):
+class Unique:
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        raise TypeError(
+            "a stream or pool cannot be copied or pickled, since both copies would deliver the "
+            "same symbols; use ar.split()"
+        )
+
+
+class Handle(Unique, ABC):
     """What a user holds. No task refers to it, so dropping it can stop the work behind it."""
 
     @abstractmethod
@@ -62,9 +74,3 @@ class Handle(ABC):
         traceback: TracebackType | None,
     ) -> None:
         await self.aclose()
-
-    def __reduce_ex__(self, protocol: object) -> NoReturn:
-        raise TypeError(
-            "a stream or pool cannot be copied or pickled, since both copies would deliver the "
-            "same symbols; use ar.split()"
-        )

@@ -1,34 +1,25 @@
 """The pool: draws from a different distribution every time, all out of one recycler state."""
 
 import random
-from collections.abc import Callable, Iterable, Mapping, MutableSequence, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
 
-import numpy as np
-
-from .._alphabet import Array, length
-from .._arguments import brief, integer
-from .._distribution import Distribution, uniform
-from .._exact import ratio
-from .._models import as_distribution, satisfies
+from .._arguments import integer
+from .._distribution import uniform
+from .._models import satisfies
+from ._blocking_pool import BlockingPool
+from ._draws import Draws
 from ._operators.converting import to
 from ._ownership import Handle
 from ._random_view import RandomView
-from ._reservoir import DECLINED
 from ._stats import Stats
 from ._stream import Stream, node_of
 from ._supply import Supply
-from ._weights import Weights, buckets_of
 
-_T = TypeVar("_T")
-_Choices = Distribution | Weights | Iterable[Any] | Mapping[Any, Any]
 MAX_RESERVE = 1 << 28
-MAX_SAMPLE = 1 << 26
 
 
-class Pool(Handle):
+class Pool(Draws, Handle):
     """Exact draws for any number of tasks, from one stream.
 
     `reserve` bytes are kept ready in the background; by default 512, growing with use to 16,384,
@@ -49,9 +40,8 @@ class Pool(Handle):
                 "values, which would bias the draws; give the pool the source itself"
             )
         self._stream, self._supply = stream, Supply(node, fixed)
-        self._now, self._wait = self._supply.now, self._supply.wait
         self._reservoir, self._core = self._supply.reservoir, self._supply.reservoir.core
-        self._below, self._pick, self._chance = self._core.below, self._core.pick, self._core.chance
+        super().__init__(self._supply)
 
     def __del__(self) -> None:
         if supply := vars(self).get("_supply"):
@@ -60,46 +50,12 @@ class Pool(Handle):
     async def _prepare(self) -> None:
         await self._supply.prepare()
 
-    async def randbelow(self, n: int) -> int:
-        """A uniform integer from 0 to `n` - 1, of any size."""
-        number: int = self._below(n, True)
-        return await self._wait(self._randbelow(n)) if number is DECLINED else number
+    def blocking(self) -> BlockingPool:
+        """The same draws without `await`, for any threads. Use it in a `with` statement.
 
-    def randbelow_nowait(self, n: int) -> int:
-        number: int = self._below(n, False)
-        return self._now(self._randbelow(n)) if number is DECLINED else number
-
-    async def bernoulli(self, p: Any) -> bool:
-        """True with probability exactly `p`, which may be any kind of weight from 0 to 1."""
-        hit: bool = self._chance(p, True)
-        return await self._wait(self._bernoulli(p)) if hit is DECLINED else hit
-
-    def bernoulli_nowait(self, p: Any) -> bool:
-        hit: bool = self._chance(p, False)
-        return self._now(self._bernoulli(p)) if hit is DECLINED else hit
-
-    async def choice(self, weights: _Choices) -> Any:
-        """A label of a `Distribution`, of `Weights` or of a mapping; or an index of a sequence."""
-        label = self._pick(weights, True)
-        return await self._wait(self._choice(weights)) if label is DECLINED else label
-
-    def choice_nowait(self, weights: _Choices) -> Any:
-        label = self._pick(weights, False)
-        return self._now(self._choice(weights)) if label is DECLINED else label
-
-    async def shuffle(self, items: MutableSequence[Any] | Array) -> None:
-        """Put `items` in a uniformly random order, in place and all at once."""
-        await self._wait(self._shuffle(items))
-
-    def shuffle_nowait(self, items: MutableSequence[Any] | Array) -> None:
-        self._now(self._shuffle(items))
-
-    async def sample(self, population: Sequence[_T], k: int) -> list[_T]:
-        """`k` items from different places in `population`, which may be a range of any length."""
-        return await self._wait(self._sample(population, k))
-
-    def sample_nowait(self, population: Sequence[_T], k: int) -> list[_T]:
-        return self._now(self._sample(population, k))
+        That closes the pool at its end, unless an event loop already has the pool open.
+        """
+        return BlockingPool(self, self._supply, lambda: self.stats)
 
     def as_random(self) -> random.Random:
         """A `random.Random` that draws from the pool, for existing code.
@@ -137,55 +93,3 @@ class Pool(Handle):
     async def aclose(self) -> None:
         """Close the pool and its stream. Waiting draws raise `ClosedError`."""
         await self._supply.close()
-
-    # Each of these checks its arguments, and returns the draw to make.
-
-    def _randbelow(self, n: int) -> Callable[[], int]:
-        if (n := integer("n", n, 1)) == 1:
-            return partial(self._reservoir.certain, 0)
-        return partial(self._reservoir.below, n)
-
-    def _bernoulli(self, p: Any) -> Callable[[], bool]:
-        numerator, denominator = ratio("p", p)
-        if numerator > denominator:
-            raise ValueError(f"p must be at most 1, got {brief(p)}")
-        return partial(self._reservoir.chance, numerator, denominator)
-
-    def _choice(self, weights: _Choices) -> Callable[[], Any]:
-        if not isinstance(weights, Weights):
-            return partial(self._reservoir.choose, as_distribution("weights", weights))
-
-        def draw() -> Any:  # from the weights as they are once there is entropy
-            total, locate = buckets_of(weights)
-            if not total:
-                raise ValueError(f"some weight must be above 0, got {weights}")
-            label, _, width = locate(0)
-            if width == total:
-                return self._reservoir.certain(label)
-            return self._reservoir.locate(total, locate)
-
-        return draw
-
-    def _shuffle(self, items: MutableSequence[Any] | Array) -> Callable[[], None]:
-        if not isinstance(items, MutableSequence | np.ndarray):
-            raise TypeError(f"items must be a mutable sequence or an array, got {brief(items)}")
-
-        def draw() -> None:
-            order = self._reservoir.distinct(len(items), len(items))
-            # Indexing an array's rows one by one would give views, which the writes overwrite.
-            shuffled = items[order] if isinstance(items, np.ndarray) else [items[i] for i in order]
-            for place, item in enumerate(shuffled):
-                items[place] = item
-
-        return draw
-
-    def _sample(self, population: Sequence[_T], k: int) -> Callable[[], list[_T]]:
-        if not isinstance(population, Sequence | np.ndarray):
-            raise TypeError(f"population must be a sequence or a range, got {brief(population)}")
-
-        def checked_k() -> int:
-            return integer("k", k, 0, min(length(population), MAX_SAMPLE))
-
-        checked_k()
-        distinct = self._reservoir.distinct
-        return lambda: [population[i] for i in distinct(length(population), checked_k())]

@@ -1,14 +1,15 @@
 """The pool's commonest draws (Draper and Saad, arXiv:2505.18879), for a state of two words.
 
 Each gives what `Reservoir.locate` would, or declines and leaves the draw to it. A float is only
-taken apart into integers here; those that count the bits spent decide nothing.
+taken apart into integers here, or scaled by a power of two; those that count the bits spent decide
+nothing.
 """
 
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
 from cpython.long cimport PyLong_AsLongLongAndOverflow, PyLong_AsUnsignedLongLongMask
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport log2
-from libc.stdint cimport uint8_t, uint64_t
+from libc.math cimport ceil, isfinite, log2, nextafter
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 cdef extern from "words.h" nogil:
@@ -81,6 +82,23 @@ cdef inline wide_t in_units(Dyadic weight, Dyadic unit) noexcept:
     return <wide_t>(weight.odd // unit.odd) << (weight.exponent - unit.exponent)
 
 
+cdef inline bint as_double(number, double *real) except -1:
+    """False unless it is a finite plain float, or a plain int of 64 bits."""
+    cdef int overflow = 0
+    if type(number) is float:
+        real[0] = number
+    elif type(number) is int:
+        real[0] = <double>PyLong_AsLongLongAndOverflow(number, &overflow)
+    else:
+        return False
+    return not overflow and isfinite(real[0])
+
+
+cdef inline int64_t steps_up_to(double x, double step) noexcept:
+    """The least multiple of the step that is not below x. The quotient may underflow."""
+    return max(<int64_t>ceil(x / step), 1) if x > 0 else <int64_t>ceil(x / step)
+
+
 cdef class Buckets:
     """A distribution whose total fits a draw. Without `ends`, it is uniform."""
 
@@ -120,10 +138,10 @@ cdef class Core:
     cdef public bytes data
     cdef public Py_ssize_t position, stop, turns
     cdef public double bits
-    cdef object changing_weights
+    cdef object changing_weights, sequences
 
-    def __init__(self, changing_weights):
-        self.changing_weights = changing_weights
+    def __init__(self, changing_weights, sequences):
+        self.changing_weights, self.sequences = changing_weights, sequences
 
     @property
     def state(self):
@@ -178,7 +196,7 @@ cdef class Core:
         self.draws += 1
         self.bits += bits
 
-    def below(self, n, bint takes_turn):
+    cpdef below(self, n, bint takes_turn):
         cdef int overflow = 0
         cdef long long total = PyLong_AsLongLongAndOverflow(n, &overflow) if type(n) is int else 0
         cdef Draw draw
@@ -186,6 +204,53 @@ cdef class Core:
             return declined
         self.settle(&draw, 0, 1, log2(total), takes_turn)
         return <uint64_t>draw.number
+
+    def between(self, a, b, bint takes_turn):
+        if type(a) is not int or type(b) is not int:
+            return declined
+        number = self.below(b - a + 1, takes_turn)
+        return number if number is declined else a + number
+
+    def take_bytes(self, n, bint takes_turn):
+        cdef int overflow = 0
+        cdef long long count = PyLong_AsLongLongAndOverflow(n, &overflow) if type(n) is int else 0
+        if not 0 < count <= min(self.stop, PyBytes_GET_SIZE(self.data)) - self.position:
+            return declined
+        if takes_turn and self.turns <= 0:
+            return declined
+        taken = PyBytes_FromStringAndSize(PyBytes_AS_STRING(self.data) + self.position, count)
+        self.position += count
+        self.turns -= takes_turn
+        self.draws += 1
+        self.bits += 8 * count
+        return taken
+
+    def spread(self, a, b, bint takes_turn):
+        cdef double low, high, step
+        cdef Draw draw
+        if not (as_double(a, &low) and as_double(b, &high) and low < high):
+            return declined
+        step = max(-low, high) - nextafter(max(-low, high), 0)
+        cdef int64_t first = steps_up_to(low, step), count = steps_up_to(high, step) - first
+        if count < 2 or not self.split(count, takes_turn, &draw):
+            return declined
+        self.settle(&draw, 0, 1, log2(count), takes_turn)
+        return (first + <int64_t>draw.number) * step
+
+    def item(self, items, weights, bint takes_turn):
+        if not (type(items) is list or type(items) is tuple or isinstance(items, self.sequences)):
+            return declined
+        try:
+            count = len(items)
+        except OverflowError:
+            return declined
+        if weights is None:
+            place = self.below(count, takes_turn)
+        elif (type(weights) is list or type(weights) is tuple) and len(weights) == count:
+            place = self.pick_listed(list(weights), None, takes_turn)
+        else:
+            return declined
+        return place if place is declined else items[place]
 
     def chance(self, p, bint takes_turn):
         cdef Dyadic parts

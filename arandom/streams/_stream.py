@@ -1,23 +1,30 @@
 """What users hold: the stream, and the operators that `|` attaches to it."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Callable
 from typing import Any, Generic, Self, TypeVar, overload
 
+from anyio.abc import ObjectReceiveStream
+from numpy.typing import DTypeLike
+
 from .._alphabet import Array
-from .._arguments import brief, integer
-from .._errors import Exhausted
+from .._arguments import brief
+from .._distribution import Label_co
 from .._models import MinEntropy, Model
 from ..protocols._2_1_protocol import Protocol, require_protocol, traits
+from . import _reads
+from ._blocking_stream import BlockingStream
 from ._converted import Converted
+from ._loops import Home
 from ._node import CHUNK, Node
 from ._ownership import Handle
+from ._reads import END, Read
 from ._stats import Stats
 
 _T = TypeVar("_T")
 _T_co = TypeVar("_T_co", covariant=True)
 
 
-class Stream(Handle):
+class Stream(Handle, ObjectReceiveStream[Label_co]):
     """Symbols of one `model`, each delivered once. Attach protocols and operators with `|`.
 
     Any number of tasks may read at once, and get different symbols. A cancelled read loses
@@ -25,7 +32,7 @@ class Stream(Handle):
     """
 
     def __init__(self, node: Node) -> None:
-        self._node, self._lent = node, node.lent
+        self._node = node
         node.users += 1
 
     @property
@@ -58,44 +65,49 @@ class Stream(Handle):
 
     async def ready(self, n: int = 1) -> bool:
         """Wait until `n` symbols are ready, and take none. False if the stream ends first."""
-        return await self._has(integer("n", n, 0), n)
+        return await _reads.ready(self._node, n).wait()
 
-    async def receive(self) -> Any:
-        """The next label. Raises `Exhausted` at the end."""
-        if self._lent:
-            return self._lent.pop()
-        if not await self._has_one():
-            raise Exhausted(f"the source ended after {self._node.passed:,} symbols")
-        return self._node.lend()
+    async def receive(self) -> Label_co:
+        """The next label. At the end it raises `Exhausted`, which is an `anyio.EndOfStream`."""
+        label: Label_co
+        for label in self._node.lent:
+            return label
+        if (label := await _reads.label(self._node).wait()) is END:
+            raise _reads.ended(self._node)
+        return label
 
-    async def take(self, n: int) -> Array:
-        """An array of the next `n` labels. If fewer come, it raises and they stay readable."""
-        if not await self.ready(n):
-            raise Exhausted(
-                f"the source ended after {self._node.ready:,} of the {n:,} symbols asked for"
-            )
-        return self._labels(int(n))
+    async def take(self, n: int, dtype: DTypeLike | None = None) -> Array:
+        """An array of the next `n` labels. If fewer come, it raises and they stay readable.
+
+        Its type is the smallest that holds all labels, or a `dtype` that holds them too.
+        """
+        return await _reads.take(self._node, n, dtype).wait()
 
     def chunks(self, size: int = CHUNK) -> AsyncIterator[Array]:
         """Arrays of up to `size` labels, each as soon as any symbol is ready."""
-        most = integer("size", size, 1)
+        return _Repeatedly(self, _reads.chunk(self._node, size))
 
-        async def next_chunk() -> Array:
-            if not await self._has(1, most):
-                raise StopAsyncIteration
-            return self._labels(most)
+    def batches(self, n: int, dtype: DTypeLike | None = None) -> AsyncIterator[Array]:
+        """Arrays of exactly `n` labels. Any fewer that are left at the end stay readable."""
+        return _Repeatedly(self, _reads.batch(self._node, n, dtype))
 
-        return _Repeatedly(next_chunk)
+    def blocking(self) -> BlockingStream[Label_co]:
+        """The same reads without `await`, for any threads. Use it in a `with` statement.
 
-    def __aiter__(self) -> Self:
-        return self
+        That closes the stream at its end, unless an event loop already has the stream open.
+        """
+        return BlockingStream(self, self._node)
 
-    async def __anext__(self) -> Any:
-        if self._lent:
-            return self._lent.pop()
-        if not await self._has_one():
+    def __aiter__(self) -> "Stream[Label_co]":
+        return _Lent(self._node)
+
+    async def __anext__(self) -> Label_co:
+        label: Label_co
+        for label in self._node.lent:
+            return label
+        if (label := await _reads.label(self._node).wait()) is END:
             raise StopAsyncIteration
-        return self._node.lend()
+        return label
 
     async def aclose(self) -> None:
         """Close this stream and all that feed it. Waiting reads raise `ClosedError`."""
@@ -103,6 +115,10 @@ class Stream(Handle):
 
     @overload
     def __or__(self, other: "Protocol | Stream") -> "Stream": ...
+    @overload
+    def __or__(self, other: "Keeping") -> "Stream[Label_co]": ...
+    @overload
+    def __or__(self, other: "Splitting") -> "tuple[Stream[Label_co], ...]": ...
     @overload
     def __or__(self, other: "Operator[_T]") -> _T: ...
     def __or__(self, other: Any) -> Any:
@@ -116,24 +132,18 @@ class Stream(Handle):
             node.let_go()
 
     async def _prepare(self) -> None:
+        self._node.opened_at = None if self._node.closed else Home.here()
         await self._node.prepare()
 
-    async def _has(self, least: int, want: int) -> bool:
-        await self._node.fill(int(want), least, polite=True)
-        return self._node.has(least)
 
-    async def _has_one(self) -> bool:
-        # Reading ahead grows with what was read, so that a short use draws little.
-        node = self._node
-        node.peek(0)
-        return await self._has(1, min(node.passed + 1, node.read_ahead))
+class _Lent(Stream[Label_co]):
+    """A stream's iterator. Whoever iterates may close that, as aiostream does, and do no harm."""
 
-    def _labels(self, most: int) -> Array:
-        labels = self.model.labels_of(self._node.pop(most, last=True))
-        return labels if labels.flags.writeable else labels.copy()
+    async def aclose(self) -> None:
+        pass
 
 
-class Combined(Stream):
+class Combined(Stream[Label_co]):
     """A stream made of several. `a | operator(b)` means `operator(a, b)`, which `again` builds."""
 
     def __init__(self, node: Node, again: Callable[[Stream], Stream]) -> None:
@@ -161,15 +171,26 @@ class Operator(Generic[_T_co]):
     @overload
     def __or__(self, other: Protocol | Stream) -> "Operator[Stream]": ...
     @overload
+    def __or__(self, other: "Keeping") -> Self: ...
+    @overload
     def __or__(self, other: "Operator[_T]") -> "Operator[_T]": ...
     def __or__(self, other: Any) -> Any:
         following = _as_operator(other)
-        return Operator(lambda stream: following.attach(self.attach(stream)))  # type: ignore[arg-type]
+        kind = Keeping if isinstance(self, Keeping) and isinstance(other, Keeping) else Operator
+        return kind(lambda stream: following.attach(self.attach(stream)))  # type: ignore[arg-type]
 
     def __ror__(self, other: Protocol) -> "Operator[_T_co]":
         if not isinstance(other, Protocol):
             raise TypeError(f"only a stream or a protocol can feed an operator, got {brief(other)}")
         return _as_operator(other) | self
+
+
+class Keeping(Operator[Stream]):
+    """It tells a type checker that the labels stay as they are."""
+
+
+class Splitting(Operator[tuple[Stream, ...]]):
+    """The same, for each of several streams."""
 
 
 def _as_operator(stage: object) -> Operator[Any]:
@@ -196,6 +217,11 @@ def node_operator(build: Callable[[Node], Node]) -> Operator[Stream]:
     return Operator(lambda stream: Stream(build(node_of(stream))))
 
 
+def keeping_labels(build: Callable[[Node], Node]) -> Keeping:
+    """The same, for a node that passes labels on as they are."""
+    return Keeping(node_operator(build).attach)
+
+
 def node_of(stream: object, name: str = "stream") -> Node:
     """What is behind a stream. `name` is the argument to blame if it is none."""
     if not isinstance(stream, Stream):
@@ -203,11 +229,13 @@ def node_of(stream: object, name: str = "stream") -> Node:
     return stream._node  # noqa: SLF001
 
 
-class _Repeatedly(AsyncIterator[_T]):
+class _Repeatedly(AsyncIterator[Array]):
     """Not a generator, which a cancelled `anext` would end for good."""
 
-    def __init__(self, step: Callable[[], Awaitable[_T]]) -> None:
-        self._step = step
+    def __init__(self, stream: Stream, read: Read[Array]) -> None:
+        self._kept_open, self._read = stream, read
 
-    async def __anext__(self) -> _T:
-        return await self._step()
+    async def __anext__(self) -> Array:
+        if (labels := await self._read.wait()) is END:
+            raise StopAsyncIteration
+        return labels

@@ -11,12 +11,14 @@ import anyio.from_thread
 import anyio.lowlevel
 
 from .._errors import Exhausted, is_retryable
-from ._background import Signal, Worker, current_loop
+from ._background import Signal, Worker
+from ._loops import Home, current_loop
 from ._node import CHUNK, Node, Tap
 from ._ownership import ClosedError, forget_at_fork
 from ._reservoir import Reservoir, Shortage
 
 _T = TypeVar("_T")
+_LOW = "the reserve is too low; await the draw or, without an event loop, use pool.blocking()"
 _FIRST_RESERVE, _GROWN_RESERVE = 512, 1 << 14
 # Async draws that may follow one another before a task must yield, with and without a queue.
 _TURNS_ALONE, _TURNS_IN_COMPANY = 2048, 16
@@ -45,11 +47,19 @@ class Supply:
         self.reservoir.clear()
         self._worker, self._demand, self._progress = Worker(self._refill), Signal(), Signal()
         self._queue: anyio.Lock | None = None
-        self._needed = self._waiting = 0
+        self._needed = self._lacking = self._waiting = 0
+        self._opened_at: Home | None = None
         self._error: Exception | None = None
+        self._summoned = False  # another thread has asked for a refill
         self._lock = threading.RLock()
 
+    @property
+    def home(self) -> Home | None:
+        """The event loop that has the pool or its stream open."""
+        return self._opened_at or self._worker.home or self._tap.node.home
+
     async def prepare(self) -> None:
+        self._opened_at = Home.here()
         await self._tap.node.prepare()
         while self._shortfall > 0 and self._top_up(patient=False):
             await anyio.lowlevel.checkpoint()
@@ -57,7 +67,8 @@ class Supply:
             self._start()
 
     async def close(self) -> None:
-        self._closed, self._core.stop = True, 0
+        with self._lock:
+            self._closed, self._core.stop, self._opened_at = True, 0, None
         self._progress.notify()
         try:
             await self._worker.stop()
@@ -73,8 +84,8 @@ class Supply:
 
     # Making a draw.
 
-    def now(self, draw: Callable[[], _T]) -> _T:
-        """The draw's result, or `WouldBlock`."""
+    def now(self, draw: Callable[[], _T], reading: bool = False) -> _T:
+        """The draw's result, or `WouldBlock`. The loop's own thread may be `reading` the stream."""
         with self._lock:
             if self._closed:
                 raise ClosedError("the pool is closed")
@@ -85,10 +96,14 @@ class Supply:
                     try:
                         return draw()
                     except Shortage as shortage:
+                        self._lacking = shortage.needed
                         self._needed = max(self._needed, shortage.needed)
                     # With no event loop there is no background, as in a forked child.
-                    if self._start() or self._worker.home or not self._top_up(patient=True):
+                    tended = not reading and (self._start() or self._worker.home)
+                    if tended or not self._top_up(patient=True):
                         raise self._obstacle()
+                    while self._lacks(self._lacking) and self._top_up(patient=True):
+                        pass
             finally:
                 self._watch_reserve()
 
@@ -107,7 +122,10 @@ class Supply:
                         result = self.now(draw)
                     except anyio.WouldBlock:
                         self._core.turns = self._core.stop = 0
+                        lacking = self._lacking
                         await self._progress.wait()
+                        while self._lacks(lacking):  # each try at a large draw is dear
+                            await self._progress.wait()
                     else:
                         self._core.turns = _TURNS_IN_COMPANY if self._waiting > 1 else _TURNS_ALONE
                         return result
@@ -119,7 +137,7 @@ class Supply:
     ) -> Any:
         """A draw in any thread: one other than the event loop's can wait for that loop."""
         with self._lock:
-            while not (home := self._worker.home) or home.thread == threading.get_ident():
+            while not (home := self._worker.home) or home.is_here:
                 try:
                     return nowait(argument)
                 except anyio.WouldBlock:
@@ -127,13 +145,17 @@ class Supply:
                         raise
         return anyio.from_thread.run(waiting, argument, token=home.token)
 
+    def _lacks(self, needed: int) -> bool:
+        stopped = self.reservoir.final or self._closed or self._error
+        return self.reservoir.reserve < min(needed, self._needed) and not stopped
+
     def _obstacle(self) -> Exception:
         """Why a draw cannot be made now."""
         error = self._error
         if self.reservoir.final:
             return error.with_traceback(None) if error else Exhausted("the pool's source has ended")
         self._error = None
-        return error or anyio.WouldBlock()
+        return error or anyio.WouldBlock(_LOW)
 
     # Keeping the reserve full.
 
@@ -146,8 +168,15 @@ class Supply:
         """Start a refill at half the reserve, and let the kernel draw until it is time to look."""
         reserve, shortfall = self.reservoir.reserve, self._shortfall
         low = shortfall >= reserve or self._needed > reserve
-        self._core.stop = len(self._core.data) - (0 if low else (reserve + shortfall) // 2)
-        if low and self._start():
+        self._core.stop = self._core.position + reserve - (0 if low else (reserve + shortfall) // 2)
+        if not low:
+            return
+        if (home := self._worker.home) and not home.is_here:
+            if self._demand.waiting and not self._summoned:
+                self._summoned = True
+                with suppress(RuntimeError):  # the loop has ended
+                    home.call_soon(self._demand.notify)
+        elif self._start():
             self._demand.notify()
 
     def _start(self) -> bool:
@@ -185,6 +214,7 @@ class Supply:
     async def _refill(self) -> None:
         while not self.reservoir.final:
             if self._shortfall <= 0:
+                self._summoned = False
                 await self._demand.wait()
                 continue
             await self._tap.node.fill(min(self._shortfall, CHUNK))

@@ -1,26 +1,37 @@
 """Weights that change between draws."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
-from typing import Any
+from typing import Any, TypeVar, overload
 
 from .._arguments import brief
-from .._distribution import entries
+from .._distribution import Label, entries
 from .._exact import common_denominator, ratio
 
+_T = TypeVar("_T")
+Locate = Callable[
+    [int], tuple[Any, int, int]
+]  # a number's label, its place in the bucket, the width
 
-class Weights(MutableMapping[Any, Any]):
+
+class Weights(MutableMapping[Label, Any]):
     """A mapping from label to weight for `Pool.choice`, in which a change takes O(log n) time.
 
     A sequence gives the labels 0, 1, 2, ... A weight with a denominator that no earlier one had
     rescales them all once; with integers or floats that happens never or a few times.
     """
 
+    @overload
+    def __init__(self: "Weights[Any]") -> None: ...
+    @overload
+    def __init__(self: "Weights[_T]", weights: Mapping[_T, Any]) -> None: ...
+    @overload
+    def __init__(self: "Weights[int]", weights: Iterable[Any]) -> None: ...
     def __init__(self, weights: Iterable[Any] | Mapping[Any, Any] = ()) -> None:
         values, labels, _ = entries("weights", weights)
-        self._given = dict(zip(labels or range(len(values)), values, strict=True))
+        self._given: dict[Any, Any] = dict(zip(labels or range(len(values)), values, strict=True))
         self._rebuild(self._given, 1)
 
-    def __copy__(self) -> "Weights":
+    def __copy__(self) -> "Weights[Label]":
         return Weights(self._given)
 
     copy = __copy__
@@ -42,7 +53,7 @@ class Weights(MutableMapping[Any, Any]):
             if (parent := node + (node & -node)) < len(self._sums):
                 self._sums[parent] += self._sums[node]
 
-    def __setitem__(self, label: Any, weight: Any) -> None:
+    def __setitem__(self, label: Label, weight: Any) -> None:
         numerator, denominator = _ratio(label, weight)
         if self._scale % denominator:
             # The old scale is kept while it is small, so that its denominators stay cheap.
@@ -54,15 +65,15 @@ class Weights(MutableMapping[Any, Any]):
         self._given[label] = weight
         self._change(self._slots[label], numerator * (self._scale // denominator))
 
-    def __delitem__(self, label: Any) -> None:
+    def __delitem__(self, label: Label) -> None:
         del self._given[label]
         self._free.append(self._slots.pop(label))
         self._change(self._free[-1], 0)
 
-    def __getitem__(self, label: Any) -> Any:
+    def __getitem__(self, label: Label) -> Any:
         return self._given[label]
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Label]:
         return iter(self._given)
 
     def __len__(self) -> int:
@@ -96,10 +107,21 @@ class Weights(MutableMapping[Any, Any]):
                 number -= self._sums[slot]
         return self._labels[slot], number, self._scaled[slot]
 
+    def _bucket(self, label: Any) -> tuple[int, int]:
+        start, node = 0, self._slots[label]
+        while node:
+            start, node = start + self._sums[node], node & node - 1
+        return start, self._scaled[self._slots[label]]
 
-def buckets_of(weights: Weights) -> tuple[int, Callable[[int], tuple[Any, int, int]]]:
+
+def buckets_of(weights: Weights) -> tuple[int, Locate]:
     """The total of the weights as integers, and what finds the bucket of a number below it."""
     return weights._total, weights._locate  # noqa: SLF001
+
+
+def holes_of(weights: Weights, labels: Iterable[Any]) -> list[tuple[int, int]]:
+    """Where the buckets of some labels start, and their widths."""
+    return [weights._bucket(label) for label in labels if label in weights]  # noqa: SLF001
 
 
 def _ratio(label: Any, weight: Any) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from ...evidence._repetition import WINDOW
 from .._backlog import Backlog
 from .._node import Node, Relay, Wait, ends_input
 from .._pace import TURN
-from .._stream import Operator, Stream, node_operator
+from .._stream import Keeping, keeping_labels
 from .._timing import Timing
 
 FILE_STARTUP, MAX_STARTUP = 1 << 20, 1 << 28
@@ -24,7 +24,7 @@ def health(
     false_alarm: float = FALSE_ALARM,
     tolerance: float | None = None,
     startup: int | None = None,
-) -> Operator[Stream]:
+) -> Keeping:
     """Stop the stream with `HealthError` once it contradicts its model.
 
     Strong evidence short of that, or a test that cannot run, is logged once as a warning on the
@@ -38,7 +38,7 @@ def health(
     """
     settings = Settings(min_entropy, false_alarm, tolerance)
     held = None if startup is None else integer("startup", startup, 0, MAX_STARTUP)
-    return node_operator(lambda node: Checked(node, settings, held))
+    return keeping_labels(lambda node: Checked(node, settings, held))
 
 
 class Checked(Relay):

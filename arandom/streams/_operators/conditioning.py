@@ -12,7 +12,7 @@ from .._stream import Operator, Stream
 EPSILON = 2.0**-64
 
 
-def condition(seed: Seed | None = None, epsilon: float = EPSILON) -> Operator[Stream]:
+def condition(seed: Seed | None = None, epsilon: float = EPSILON) -> Operator[Stream[int]]:
     """Hash a `MinEntropy` stream into near-uniform bytes, which are not `exact`.
 
     Without a `seed`, each 320 credited bits give the 256 of SHA-256. With one, the Toeplitz

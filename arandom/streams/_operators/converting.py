@@ -1,14 +1,20 @@
 """The stage that picks its own protocol."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar, overload
 
 from ..._distribution import Distribution
 from ..._models import as_distribution
 from ...protocols._convert import convert
 from .._stream import Operator, Stream
 
+_T = TypeVar("_T")
 
+
+@overload
+def to(target: Distribution[_T] | Mapping[_T, Any]) -> Operator[Stream[_T]]: ...  # type: ignore[overload-overlap]
+@overload
+def to(target: Iterable[Any]) -> Operator[Stream[int]]: ...
 def to(target: Distribution | Iterable[Any] | Mapping[Any, Any]) -> Operator[Stream]:
     """Convert the stream to `target`, by the protocol that `ar.convert` picks for its model."""
     distribution = as_distribution("target", target)

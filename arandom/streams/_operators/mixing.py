@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arguments import plain_function
+from ..._distribution import Label
 from ..._errors import Exhausted
 from ..._models import Model
 from .._background import Signal
@@ -21,7 +22,7 @@ _log = logging.getLogger("arandom")
 _Report = Callable[[Exception], object]
 
 
-def chain(*streams: Stream, model: Model | None = None) -> Stream:
+def chain(*streams: Stream[Label], model: Model | None = None) -> Stream[Label]:
     """All of the first stream, then all of the next.
 
     Streams of an unknown model need `model`, to state that they are parts of one source.
@@ -32,7 +33,7 @@ def chain(*streams: Stream, model: Model | None = None) -> Stream:
     return Combined(node, lambda first: chain(first, *streams, model=model))
 
 
-def fallback(*streams: Stream, on_failure: _Report | None = None) -> Stream:
+def fallback(*streams: Stream[Label], on_failure: _Report | None = None) -> Stream[Label]:
     """The first stream until it fails or ends, then the next. The last one's failure is raised.
 
     Each switch is logged as a warning on the "arandom" logger, and passed to `on_failure`.
@@ -91,7 +92,7 @@ class _Closing(NamedTuple):
         return True  # it is then closed with the whole
 
 
-def interleave(*streams: Stream) -> Stream:
+def interleave(*streams: Stream[Label]) -> Stream[Label]:
     """One symbol from each stream in turn. A stream that ends drops out if it is stop-safe.
 
     If it is not, the whole ends there.
@@ -122,7 +123,7 @@ class _Interleaved(Node):
         return None
 
 
-def merge(*streams: Stream) -> Stream:
+def merge(*streams: Stream[Label]) -> Stream[Label]:
     """Symbols from whichever stream has some. All must be stop-safe."""
     checked = distinct(streams)
     require_stop_safe("merge", checked, races=True)

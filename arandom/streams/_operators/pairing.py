@@ -4,6 +4,7 @@ import builtins
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from ._several import distinct
 MAX_WEIGHTS = 1 << 20
 
 
-def zip(*streams: Stream) -> Stream:
+def zip(*streams: Stream) -> Stream[tuple[Any, ...]]:
     """Tuples of one label from each stream. It ends with the first, and leaves the rest unread."""
     checked = distinct(streams)
     models = [stream.model for stream in checked]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,14 +15,15 @@ from ..._distribution import Distribution
 from ..._errors import TooLarge
 from ..._models import Biased, Markov, MinEntropy, Model, order_of
 from .._stage import Stage
-from .._stream import Operator, Stream
+from .._stream import Keeping, Operator, Stream
 
+_T = TypeVar("_T")
 MAX_MAPPED = 1 << 20
 
 
-def take(n: int) -> Operator[Stream]:
+def take(n: int) -> Keeping:
     """End the stream after `n` symbols. It asks its source for no more than that."""
-    return _Take.operator(integer("n", n, 0))
+    return Keeping(_Take.operator(integer("n", n, 0)).attach)
 
 
 class _Take(Stage):
@@ -36,13 +37,13 @@ class _Take(Stage):
         yield symbols
 
 
-def observe(callback: Callable[[Array], object]) -> Operator[Stream]:
+def observe(callback: Callable[[Array], object]) -> Keeping:
     """Call `callback` with the labels of each chunk that passes, for logs and counts.
 
     They go on to the reader too, so they must not be used as randomness.
     """
     plain_function("callback", callback)
-    return _Observe.operator(callback)
+    return Keeping(_Observe.operator(callback).attach)
 
 
 class _Observe(Stage):
@@ -56,7 +57,7 @@ class _Observe(Stage):
         self._callback(self.model.labels_of(symbols.copy()))
 
 
-def map(function: Callable[[Any], Any]) -> Operator[Stream]:
+def map(function: Callable[[Any], _T]) -> Operator[Stream[_T]]:
     """Replace each label by `function(label)`; equal results become one symbol of the new model.
 
     The function is called once for each label of the model, when the operator is attached.
@@ -65,15 +66,19 @@ def map(function: Callable[[Any], Any]) -> Operator[Stream]:
     return _Map.operator(function)
 
 
+def for_each_label(operator: str, model: Model, function: Callable[[Any], _T]) -> list[_T]:
+    if (size := model.size) > MAX_MAPPED:
+        raise TooLarge(
+            f"{operator} needs a model of at most {MAX_MAPPED:,} symbols, got {brief(size)}"
+        )
+    return [function(label) for label in model.labels]
+
+
 class _Map(Stage):
     stop_safe, keeps_symbols = True, False
 
     def __init__(self, model: Model, function: Callable[[Any], Any]) -> None:
-        if (size := model.size) > MAX_MAPPED:
-            raise TooLarge(
-                f"map needs a model of at most {MAX_MAPPED:,} symbols, got {brief(size)}"
-            )
-        results = [function(label) for label in model.labels]
+        results = for_each_label("map", model, function)
         labels = list(dict.fromkeys(results))
         if all(type(label) is int for label in labels):
             labels.sort()  # so that results 0 to n - 1 are their own symbol numbers

@@ -10,15 +10,15 @@ from ..._errors import StreamTimeout
 from ..._models import order_of
 from .._background import Background
 from .._node import GAPS, Node, Relay
-from .._stream import Operator, Stream, node_of, node_operator
+from .._stream import Keeping, Splitting, Stream, keeping_labels, node_of
 
 MAX_BRANCHES = 1 << 16
 
 
-def buffer(n: int) -> Operator[Stream]:
+def buffer(n: int) -> Keeping:
     """Keep up to `n` symbols ready, fetched in the background."""
     size = integer("n", n, 1)
-    return node_operator(lambda node: Prefetched(node, size))
+    return keeping_labels(lambda node: Prefetched(node, size))
 
 
 class Prefetched(Background):
@@ -64,7 +64,7 @@ class Prefetched(Background):
         self._start()
 
 
-def split(n: int) -> Operator[tuple[Stream, ...]]:
+def split(n: int) -> Splitting:
     """Share the stream among `n` new ones. Each symbol goes to the one that asked for it.
 
     A branch that is not read takes nothing, and the source closes with the last branch.
@@ -77,7 +77,7 @@ def split(n: int) -> Operator[tuple[Stream, ...]]:
         branches: set[Node] = set()
         return tuple(Stream(_Branch(node_of(stream), branches)) for _ in range(count))
 
-    return Operator(build)
+    return Splitting(build)
 
 
 class _Branch(Relay):

@@ -8,19 +8,19 @@ import anyio
 
 from ..._arguments import integer, positive
 from ..._errors import StreamTimeout
-from .._background import current_loop
+from .._loops import current_loop
 from .._node import CHUNK, Node, Relay, Wait
-from .._stream import Operator, Stream, node_operator
+from .._stream import Keeping, keeping_labels
 from .._timing import Timing
 
 _BURST_SECONDS = 0.05
 _ROUNDING = 1e-9  # by which a timer may end early
 
 
-def timeout(seconds: float) -> Operator[Stream]:
+def timeout(seconds: float) -> Keeping:
     """Raise `StreamTimeout` when a read waits this long for any symbol. Nothing is lost."""
     limit = positive("seconds", seconds)
-    return node_operator(lambda node: _Timed(node, limit))
+    return keeping_labels(lambda node: _Timed(node, limit))
 
 
 class _Timed(Relay):
@@ -52,11 +52,11 @@ class _Within(NamedTuple):
         return self.inner.hurry(patient)
 
 
-def throttle(rate: float, burst: int | None = None) -> Operator[Stream]:
+def throttle(rate: float, burst: int | None = None) -> Keeping:
     """Pass at most `rate` symbols a second, and `burst` at once: by default 1/20 s of them."""
     per_second = positive("rate", rate)
     most = math.ceil(per_second * _BURST_SECONDS) if burst is None else integer("burst", burst, 1)
-    return node_operator(lambda node: _Throttled(node, per_second, most))
+    return keeping_labels(lambda node: _Throttled(node, per_second, most))
 
 
 class _Throttled(Relay):
