@@ -44,6 +44,16 @@ class _System(Node):
             raise explain("the system's entropy", error) from error
         self.backlog.push(np.frombuffer(data, np.uint8))
 
+    def at_once(self, count: int) -> bytes | None:
+        if self.closed or self.error or count > _MOST_FROM_SYSTEM:
+            return None
+        try:
+            data = os.urandom(count)
+        except OSError:
+            return None  # `produce` reports it
+        self.passed += count
+        return data
+
 
 def file(
     path: Path,

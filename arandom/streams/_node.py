@@ -144,6 +144,10 @@ class Node(ABC):
         """The event loop that has this node, or one that feeds it, open."""
         return self.opened_at or next(filter(None, (tap.node.home for tap in self.taps)), None)
 
+    def at_once(self, count: int) -> bytes | None:
+        """Fresh bytes that pass the backlog by, if this node can give them in any thread."""
+        return None
+
     # Making symbols.
 
     def has(self, least: int = 1) -> bool:

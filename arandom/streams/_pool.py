@@ -3,11 +3,11 @@
 import random
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from .._arguments import integer
 from .._distribution import uniform
 from .._models import satisfies
-from ._blocking_pool import BlockingPool
 from ._draws import Draws
 from ._operators.converting import to
 from ._ownership import Handle
@@ -15,6 +15,9 @@ from ._random_view import RandomView
 from ._stats import Stats
 from ._stream import Stream, node_of
 from ._supply import Supply
+
+if TYPE_CHECKING:  # few programs need the threads
+    from ._blocking_pool import BlockingPool
 
 MAX_RESERVE = 1 << 28
 
@@ -50,11 +53,13 @@ class Pool(Draws, Handle):
     async def _prepare(self) -> None:
         await self._supply.prepare()
 
-    def blocking(self) -> BlockingPool:
+    def blocking(self) -> "BlockingPool":
         """The same draws without `await`, for any threads. Use it in a `with` statement.
 
         That closes the pool at its end, unless an event loop already has the pool open.
         """
+        from ._blocking_pool import BlockingPool
+
         return BlockingPool(self, self._supply, lambda: self.stats)
 
     def as_random(self) -> random.Random:

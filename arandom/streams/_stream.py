@@ -1,7 +1,7 @@
 """What users hold: the stream, and the operators that `|` attaches to it."""
 
 from collections.abc import AsyncIterator, Callable
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
 
 from anyio.abc import ObjectReceiveStream
 from numpy.typing import DTypeLike
@@ -12,13 +12,15 @@ from .._distribution import Label_co
 from .._models import MinEntropy, Model
 from ..protocols._2_1_protocol import Protocol, require_protocol, traits
 from . import _reads
-from ._blocking_stream import BlockingStream
 from ._converted import Converted
 from ._loops import Home
 from ._node import CHUNK, Node
 from ._ownership import Handle
 from ._reads import END, Read
 from ._stats import Stats
+
+if TYPE_CHECKING:  # few programs need the threads
+    from ._blocking_stream import BlockingStream
 
 _T = TypeVar("_T")
 _T_co = TypeVar("_T_co", covariant=True)
@@ -91,11 +93,13 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
         """Arrays of exactly `n` labels. Any fewer that are left at the end stay readable."""
         return _Repeatedly(self, _reads.batch(self._node, n, dtype))
 
-    def blocking(self) -> BlockingStream[Label_co]:
+    def blocking(self) -> "BlockingStream[Label_co]":
         """The same reads without `await`, for any threads. Use it in a `with` statement.
 
         That closes the stream at its end, unless an event loop already has the stream open.
         """
+        from ._blocking_stream import BlockingStream
+
         return BlockingStream(self, self._node)
 
     def __aiter__(self) -> "Stream[Label_co]":

@@ -7,7 +7,6 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import anyio
-import anyio.from_thread
 import anyio.lowlevel
 
 from .._errors import Exhausted, is_retryable
@@ -35,6 +34,7 @@ class Supply:
         self._tap, self._fixed = Tap(node), reserve or node.plentiful * _GROWN_RESERVE
         self.reservoir, self._closed = Reservoir(), False
         self._core = self.reservoir.core
+        self._direct = self._fixed <= CHUNK and node.at_once(0) is not None
         self._inherited_loop: object = None
         self._start_afresh()
         forget_at_fork(self)
@@ -98,6 +98,8 @@ class Supply:
                     except Shortage as shortage:
                         self._lacking = shortage.needed
                         self._needed = max(self._needed, shortage.needed)
+                    if self._direct and self._top_up_at_once():
+                        continue
                     # With no event loop there is no background, as in a forked child.
                     tended = not reading and (self._start() or self._worker.home)
                     if tended or not self._top_up(patient=True):
@@ -143,7 +145,9 @@ class Supply:
                 except anyio.WouldBlock:
                     if self._progress.waiting or not self._top_up(patient=True):
                         raise
-        return anyio.from_thread.run(waiting, argument, token=home.token)
+        from anyio import from_thread  # it takes as long to load as the pool
+
+        return from_thread.run(waiting, argument, token=home.token)
 
     def _lacks(self, needed: int) -> bool:
         stopped = self.reservoir.final or self._closed or self._error
@@ -167,6 +171,9 @@ class Supply:
     def _watch_reserve(self) -> None:
         """Start a refill at half the reserve, and let the kernel draw until it is time to look."""
         reserve, shortfall = self.reservoir.reserve, self._shortfall
+        if self._direct and self._needed <= reserve:  # a refill takes no time, so it can wait
+            self._core.stop = self._core.position + reserve
+            return
         low = shortfall >= reserve or self._needed > reserve
         self._core.stop = self._core.position + reserve - (0 if low else (reserve + shortfall) // 2)
         if not low:
@@ -185,6 +192,14 @@ class Supply:
             return False
         if not (self.reservoir.final or self._closed):
             self._worker.start()
+        return True
+
+    def _top_up_at_once(self) -> bool:
+        """From a source such as the system's, which needs neither a task nor its own thread."""
+        if not (data := self._tap.node.at_once(self._shortfall)):
+            return False
+        self.reservoir.add(data)
+        self._needed = 0
         return True
 
     def _top_up(self, patient: bool) -> bool:

@@ -245,3 +245,11 @@ def test_bad_arguments_spend_nothing(name, arguments, kind, message):
     with pytest.raises(kind, match=message):
         getattr(pool, f"{name}_nowait")(*arguments)
     assert pool.stats.entropy_buffered == 8 * 98
+
+
+@pytest.mark.anyio
+async def test_the_systems_entropy_needs_no_waiting_and_is_accounted_for():
+    async with ar.Pool(ar.adapters.system()) as pool:
+        assert len({pool.randbytes_nowait(1000) for _ in range(99)}) == 99
+        assert len(await pool.randbytes(200_000)) == 200_000
+        assert pool.stats.consumed - pool.stats.buffered == 299_000
