@@ -30,6 +30,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/frugality.py
 	$(BIN)/python benchmarks/conditioning.py
 	$(BIN)/python benchmarks/limits.py
+	$(BIN)/python benchmarks/server.py
 
 bench-health: $(VENV)/.bench  # needs rngtest, from rng-tools
 	$(BIN)/python benchmarks/power.py

@@ -8,7 +8,7 @@ LOOPBACK = "127.0.0.1"
 
 
 def is_address(text: str) -> bool:
-    return text.startswith(("unix:", "tcp:"))
+    return text.startswith(("unix:", "tcp:", "egd:"))
 
 
 def parse_address(text: str) -> str | tuple[str, int]:

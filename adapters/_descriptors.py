@@ -74,6 +74,12 @@ async def until_hang_up(read: Read, size: int) -> bytes:
     raise OSError(errno.EIO, os.strerror(errno.EIO))
 
 
+def has_hung_up(descriptor: int) -> bool:
+    poller = select.poll()
+    poller.register(descriptor, 0)
+    return any(events & (select.POLLHUP | select.POLLERR) for _, events in poller.poll(0))
+
+
 class AtOffsets:
     """Reads a regular file. An abandoned read moves no file position, and so skips nothing."""
 

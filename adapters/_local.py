@@ -4,7 +4,7 @@ import errno
 import os
 import stat
 from collections.abc import AsyncIterator
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from arandom.streams._iterables import BYTES
 from arandom.streams._node import Node
 from arandom.streams._stream import Stream
 
-from ._descriptors import AtOffsets, discarding, reader_for, until_hang_up
+from ._descriptors import AtOffsets, discarding, has_hung_up, reader_for, until_hang_up
 from ._failures import explain
 from ._formats.binary import can_pack
 from ._formats.columns import Column
@@ -107,14 +107,19 @@ def device(
 
 
 def _at_path(path: str, reader: Reader, preset: Preset, baudrate: int | None) -> Source:
-    opener = partial(_open_path, path, reader, preset, baudrate)
-    return Source(ByteSource(path, opener, reader, path if os.path.isfile(path) else None))
+    def opener() -> AbstractAsyncContextManager[Read]:
+        return _open_path(path, source, preset, baudrate)
+
+    return Source(
+        source := ByteSource(path, opener, reader, path if os.path.isfile(path) else None)
+    )
 
 
 @asynccontextmanager
 async def _open_path(
-    path: str, reader: Reader, preset: Preset, baudrate: int | None
+    path: str, source: ByteSource, preset: Preset, baudrate: int | None
 ) -> AsyncIterator[Read]:
+    reader = source.reader
     with ExitStack() as stack:
         descriptor = os.open(path, (os.O_RDWR if preset.start else os.O_RDONLY) | OPEN_FLAGS)
         stack.callback(os.close, descriptor)
@@ -122,6 +127,7 @@ async def _open_path(
         if os.isatty(descriptor):
             stack.enter_context(raw_mode(descriptor, path, preset, baudrate))
             reader.live = True
+            source.watch(partial(has_hung_up, descriptor))
             yield discarding(preset.stale, partial(until_hang_up, reader_for(descriptor)))
         elif stat.S_ISDIR(status.st_mode):
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))

@@ -4,7 +4,7 @@ import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import anyio
 from anyio.abc import ByteReceiveStream
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import ssl
 
 CONNECT_SECONDS = 30
+_S = TypeVar("_S", bound=ByteReceiveStream)
 _Connect = Callable[[], Awaitable[ByteReceiveStream]]
 
 
@@ -118,15 +119,21 @@ class _Given(ByteSource):
 
 
 @asynccontextmanager
-async def _connection(connect: _Connect) -> AsyncIterator[Read]:
+async def connected(connect: Callable[[], Awaitable[_S]]) -> AsyncIterator[_S]:
     with anyio.move_on_after(CONNECT_SECONDS) as scope:
         connection = await connect()
     if scope.cancelled_caught:
         raise TimeoutError(f"no connection within {CONNECT_SECONDS} s")
     try:
-        yield partial(_receive, connection)
+        yield connection
     finally:
         await anyio.aclose_forcefully(connection)
+
+
+@asynccontextmanager
+async def _connection(connect: _Connect) -> AsyncIterator[Read]:
+    async with connected(connect) as connection:
+        yield partial(_receive, connection)
 
 
 async def _receive(connection: ByteReceiveStream, size: int) -> bytes:

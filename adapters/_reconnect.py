@@ -1,21 +1,29 @@
 """A source that is opened again whenever it fails or ends."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import anyio
 from anyio.lowlevel import checkpoint
 
 from arandom._arguments import integer, plain_function, positive
 from arandom._distribution import Label
-from arandom._errors import SourceError, StreamTimeout
+from arandom._errors import HealthError, SourceError, StreamTimeout
 from arandom._models import order_of
 from arandom.streams._background import Background
-from arandom.streams._node import GAPS, Tap
+from arandom.streams._node import CHUNK, GAPS, Tap
+from arandom.streams._operators.checking import Checked
+from arandom.streams._operators.history import MAX_PROBATION, PROBATION, History
+from arandom.streams._stats import Intake
 from arandom.streams._stream import Stream, node_of
 from arandom.streams._timing import Timing
 
+from ._patrol import MOST_UNASKED, PATROL_SECONDS
+
 _log = logging.getLogger("arandom")
+_Report = Callable[[Exception | None], object]
 
 
 def reconnect(
@@ -24,27 +32,50 @@ def reconnect(
     attempts: int | None = None,
     delay: float = 0.1,
     max_delay: float = 30,
+    probation: bool | int = False,
+    on_change: _Report | None = None,
 ) -> Stream[Label]:
     """The symbols of `open_source()`, which is called again after each loss of the source.
 
-    The wait starts at `delay` seconds and doubles up to `max_delay`. Each loss is logged as a
-    warning. After `attempts` losses with no symbol between them, the last is raised. Bad data and
-    failed health tests are raised at once.
+    Silence is a loss if that stream has an `ar.timeout`. The wait starts at `delay` seconds and
+    doubles up to `max_delay`. After `attempts` losses with no symbol between them, the last is
+    raised. Each loss is logged as a warning, and `on_change` gets its error, or None at a recovery.
+
+    Bad data and failed health tests are raised at once, unless there is a `probation`. Then they
+    are losses too, after which the stream's `ar.health` releases nothing until a long run has
+    passed: so many symbols (131,072 for True), or four times what it took to find the fault.
     """
     plain_function("open_source", open_source)
-    most = None if attempts is None else integer("attempts", attempts, 1)
-    delays = positive("delay", delay), positive("max_delay", max_delay)
-    return Stream(_Reconnecting(open_source, most, *delays))
+    if on_change is not None:
+        plain_function("on_change", on_change)
+    longest = positive("max_delay", max_delay)
+    policy = _Policy(
+        None if attempts is None else integer("attempts", attempts, 1),
+        min(positive("delay", delay), longest),
+        longest,
+        PROBATION if probation is True else integer("probation", probation, 0, MAX_PROBATION),
+        on_change or (lambda _: None),
+    )
+    return Stream(_Reconnecting(open_source, policy))
+
+
+@dataclass(frozen=True)
+class _Policy:
+    attempts: int | None
+    delay: float
+    longest_delay: float
+    probation: int
+    report: _Report
 
 
 class _Reconnecting(Background):
-    def __init__(
-        self, open_source: Callable[[], Stream], attempts: int | None, delay: float, longest: float
-    ) -> None:
-        self._open_source, self._attempts = open_source, attempts
-        self._delay, self._longest = min(delay, longest), longest
+    def __init__(self, open_source: Callable[[], Stream], policy: _Policy) -> None:
+        self._open_source, self._policy = open_source, policy
+        self._histories: defaultdict[int, History] = defaultdict(History)
         self._current = self._open()
         self._earlier_caveats: tuple[str, ...] = ()
+        self._earlier = Intake(0, 0, 0, False)
+        self._losses, self._delay, self._has_worked = 0, policy.delay, False
         super().__init__(self._current.node.model)
 
     def _open(self) -> Tap:
@@ -55,6 +86,8 @@ class _Reconnecting(Background):
             raise ValueError(f"open_source must not give {opened.model}: {GAPS}, inside it")
         if not source.timing.ends_fairly:
             raise ValueError("open_source must give a stop-safe stream; convert after reconnect")
+        for index, node in enumerate(x for x in source.lineage() if isinstance(x, Checked)):
+            node.history = self._histories[index]
         return Tap(source)
 
     @property
@@ -65,31 +98,85 @@ class _Reconnecting(Background):
     def caveats(self) -> tuple[str, ...]:
         return self._earlier_caveats + self._current.node.caveats
 
+    def intake(self, is_last: bool) -> Intake:
+        node, earlier = self._current.node, self._earlier
+        now = node.stats()
+        return Intake(
+            earlier.symbols + now.consumed,
+            earlier.bits + now.entropy_consumed,
+            self.held() + (0 if node.closed else now.entropy_buffered),
+            now.estimated,
+        )
+
     async def prepare(self) -> None:
         await self._current.node.prepare()
 
     async def run(self) -> None:
-        losses, delay = 0, self._delay
         while True:
             try:
-                while await self._current.fill(want := await self.demanded()):
-                    self.supply(self._current.pop(want))
-                    losses, delay = 0, self._delay
-                    await checkpoint()
-                raise SourceError("the source ended")
-            except (SourceError, StreamTimeout) as error:
-                losses += 1
-                if isinstance(error, ValueError):
-                    raise
-                if losses == self._attempts:
-                    raise SourceError(f"{error} (gave up after {losses} attempts)") from error
-                _log.warning("reconnecting in %g s: %s", delay, error)
+                await self._pass_on()
+            except (SourceError, StreamTimeout, HealthError) as error:
+                self._lose(error)
             self._earlier_caveats = tuple(dict.fromkeys(self.caveats))
             await self._current.node.close()
-            await anyio.sleep(delay)
-            delay, self._current = min(2 * delay, self._longest), self._open()
+            await anyio.sleep(self._delay)
+            self._delay = min(2 * self._delay, self._policy.longest_delay)
+            self._earlier, self._current = self.intake(False), self._open()
             if (model := self._current.node.model) != self.model:
                 raise ValueError(f"open_source must keep to {self.model}, got {model}")
+
+    async def _pass_on(self) -> None:
+        while await self._current.fill(want := await self._worth_reading()):
+            if self._losses:
+                _log.info("the source has recovered")
+                self._losses, self._delay, self.error = 0, self._policy.delay, None
+                self._policy.report(None)
+            self._has_worked = True
+            if self.wanted > 0 or self._is_unplugged:
+                symbols = self._current.pop(self.wanted if self.wanted > 0 else want)
+                self.supply(symbols[: None if self.ready < MOST_UNASKED + self.wanted else 0])
+            await checkpoint()
+        raise SourceError("the source ended")
+
+    @property
+    def _is_unplugged(self) -> bool:
+        return any(node.hung_up and not node.closed for node in self._current.node.lineage())
+
+    async def _worth_reading(self) -> int:
+        """With no demand too, to learn that the source is back, or to get at its error."""
+        while self.wanted <= 0:
+            if self._losses or self._is_unplugged:
+                return 1 if self._losses else CHUNK
+            with anyio.move_on_after(PATROL_SECONDS if self._has_device else None):
+                await self.demanded()
+        return await self.demanded()
+
+    @property
+    def _has_device(self) -> bool:
+        return any(node.hung_up is not None for node in self._current.node.lineage())
+
+    def _lose(self, error: Exception) -> None:
+        policy = self._policy
+        if isinstance(error, HealthError | ValueError):
+            # Bad data from the very start is more likely a wrong format than a failure.
+            if not policy.probation or not (self._has_worked or isinstance(error, HealthError)):
+                raise error
+            for history in self._histories.values():
+                history.extend_probation(policy.probation)
+        self._losses += 1
+        if self._losses == policy.attempts:
+            kind = HealthError if isinstance(error, HealthError) else SourceError
+            raise kind(f"{error} (gave up after {self._losses} attempts)") from error
+        _log.warning("reconnecting in %g s: %s", self._delay, error)
+        policy.report(error)
+        if self.reports_outages and self._losses == 1:
+            self.error = StreamTimeout(str(error))
+            self.progress.notify()
+
+    def fail(self, error: Exception) -> None:
+        if isinstance(self.error, StreamTimeout) and self.error.retryable:
+            self.error = None  # an outage gives way to what is final
+        super().fail(error)
 
     async def release(self) -> None:
         try:

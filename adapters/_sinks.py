@@ -42,15 +42,15 @@ async def write(stream: Stream, destination: Any, format: str = "raw") -> int:
         return await pour(stream, writer, send)
 
 
-async def pour(stream: Stream, writer: Writer, send: Send, chunk: int = CHUNK) -> int:
+async def pour(stream: Stream, writer: Writer, send: Send) -> int:
     """Send all that the stream gives, also before an error; one chunk is in flight at most."""
     count, tap = 0, Tap(node_of(stream), lasting=False)
     while True:
         try:
-            await tap.node.fill(chunk, polite=True)
+            await tap.node.fill(CHUNK, polite=True)
             if not tap.node.has():
                 break
-            symbols = tap.pop(chunk, last=True)
+            symbols = tap.pop(CHUNK, last=True)
         except BaseException:
             with anyio.move_on_after(_LAST_LINE_SECONDS, shield=True), suppress(OSError):
                 await _send_last_line(writer, send)

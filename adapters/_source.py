@@ -14,6 +14,7 @@ from arandom.streams._stream import Stream
 
 from ._failures import explain
 from ._formats.reader import Reader
+from ._patrol import PATROL_SECONDS
 
 Read = Callable[[int], Awaitable[bytes]]  # some bytes, about as many as asked for; none at the end
 Opener = Callable[[], AbstractAsyncContextManager[Read]]
@@ -37,6 +38,7 @@ class ByteSource(Background):
         self.name, self.reader, self.path, self.bytes_read = name, reader, path, 0
         self._opener, self._is_file = opener, stored or path is not None
         self._started, self._count = False, 0
+        self._is_gone: Callable[[], bool] | None = None
 
     @property
     def stored(self) -> bool:
@@ -56,7 +58,7 @@ class ByteSource(Background):
         self._started = True
         try:
             async with self._opener() as read:
-                while data := await read(self.reader.request(await self.demanded())):
+                while data := await read(self.reader.request(await self._worth_reading())):
                     self._decode(data)
                     await checkpoint()
             self._decode(b"")
@@ -65,6 +67,19 @@ class ByteSource(Background):
             raise kind(f"{self.name}: {error}") from None
         except (OSError, anyio.BrokenResourceError, anyio.ClosedResourceError) as error:
             raise explain(self.name, error) from error
+
+    def watch(self, is_gone: Callable[[], bool]) -> None:
+        """Have the device looked at now and then, while no symbol is wanted."""
+        self.hung_up, self._is_gone = False, is_gone
+
+    async def _worth_reading(self) -> int:
+        while self._is_gone and self.shortfall() <= 0:
+            with anyio.move_on_after(PATROL_SECONDS):
+                await self.demanded()
+            if self.shortfall() <= 0 and self._is_gone():
+                self.hung_up = True
+                return 1  # the read gives the error
+        return await self.demanded()
 
     def _decode(self, data: bytes) -> None:
         self.bytes_read += len(data)

@@ -40,6 +40,7 @@ OPERATORS = {
     "split": first_branch,
     "chain": lambda s: ar.chain(ar.stream(b"ab"), s),
     "fallback": lambda s: ar.fallback(ar.stream([1, 2, 999]), s),
+    "returning": lambda s: ar.fallback(ar.stream([1, 2, 999]), s, recover=True),
     "interleave": lambda s: ar.interleave(s, ar.stream(b"abc")),
     "merge": lambda s: ar.merge(s, ar.stream(b"")),
     **{f"lone {x.__name__}": x for x in (ar.chain, ar.fallback, ar.interleave, ar.merge, ar.zip)},

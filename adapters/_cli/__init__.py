@@ -11,6 +11,7 @@ import arandom as ar
 
 from .._failures import describe
 from .._platform import SIGPIPE
+from . import log
 from .analyze import analyze
 from .convert import convert
 from .inspect import inspect
@@ -29,7 +30,8 @@ def cli() -> None:
 
 
 def main() -> NoReturn:
-    logging.basicConfig(format="arandom: %(message)s")
+    logging.basicConfig(handlers=[log.handler])
+    logging.getLogger("arandom").setLevel(logging.INFO)
     try:
         with cli.make_context("arandom", sys.argv[1:]) as context:
             cli.invoke(context)
@@ -53,5 +55,6 @@ def main() -> NoReturn:
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:
+    log.handler.close()
     click.echo("arandom: " + " ".join(message.splitlines()), err=True)
     sys.exit(status)

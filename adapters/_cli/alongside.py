@@ -24,12 +24,16 @@ async def alongside(*jobs: Callable[[], Coroutine[Any, Any, None]]) -> AsyncIter
         raise failure
 
 
-async def until_signal(job: Callable[[], Awaitable[object]]) -> int | None:
-    """Cancel `job` on a signal to stop, so that it puts devices and sockets in order."""
+async def until_signal(
+    job: Callable[[], Awaitable[object]], report: Callable[[], object] | None = None
+) -> int | None:
+    """Cancel `job` on a signal to stop, so that it puts things in order. SIGUSR1 calls `report`."""
     received: list[int] = []
     wanted = [signal.SIGINT, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
         wanted.append(signal.SIGHUP)
+    asking = getattr(signal, "SIGUSR1", None)
+    wanted += [asking] if asking and report else []
     with ExitStack() as stack, anyio.CancelScope() as scope:
         try:
             signals = stack.enter_context(anyio.open_signal_receiver(*wanted))
@@ -38,7 +42,9 @@ async def until_signal(job: Callable[[], Awaitable[object]]) -> int | None:
             return None
 
         async def listen() -> None:
-            received.append(await anext(signals))
+            while (number := await anext(signals)) == asking and report:
+                report()
+            received.append(number)
             scope.cancel()
 
         async with alongside(listen):

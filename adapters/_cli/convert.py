@@ -65,7 +65,6 @@ def convert(
                 raise ar.Exhausted(_too_little(stream, written, n))
 
     stopped_by = pipeline.run(job)
-    pipeline.report()
     if stopped_by:
         sys.exit(128 + stopped_by)
 

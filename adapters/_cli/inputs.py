@@ -10,7 +10,7 @@ import click
 
 import arandom as ar
 
-from .. import device, file, stdin, system, tcp, unix
+from .. import device, egd, file, stdin, system, tcp, unix
 from .._addresses import is_address, parse_address
 from .._formats.reader import Reader
 from .._terminals import PRESETS
@@ -87,6 +87,8 @@ class Input:
         local = {**binary, "column": self.column, "encoding": self.encoding}
         if self.is_stdin:
             return stdin(model, format, **local)
+        if place.startswith("egd:"):
+            return self._egd(place.removeprefix("egd:"), model)
         if remote and isinstance(address := parse_address(place), tuple):
             return tcp(*address, model, format, tls=self.tls, **binary)
         if remote:
@@ -94,6 +96,11 @@ class Input:
         if self.is_device:
             return device(place, model, format, preset=self.preset, baudrate=self.baudrate, **local)
         return file(place, model, format, **local)
+
+    def _egd(self, address: str, model: ar.Model) -> ar.Stream:
+        if self.format not in ("auto", "raw", "verbatim") or self.byte_order:
+            raise click.UsageError("egd: gives raw bytes, so leave out --format and --byte-order")
+        return egd(address, model, bit_order=self.bit_order)
 
     def _system(self, model: ar.Model) -> ar.Stream:
         if model.size != 256 or self.format not in ("auto", "raw"):

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,7 +21,10 @@ SPEC_HELP = """
 A SPEC is bytes, bits, coin, digits, dN (faces 1 to N), a range A..B, labels such as a,b,c,
 weights such as a=5,b=7,c=12, or @FILE for labels or weights in a text, CSV or JSON file.
 """
-INPUT_HELP = "INPUT is a file, a device, tcp:HOST:PORT, unix:PATH, or - for standard input."
+INPUT_HELP = (
+    "INPUT is a file, a device, tcp:HOST:PORT, unix:PATH, egd: before either of those two, "
+    "or - for standard input."
+)
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,16 @@ def assumption(model: ar.Model) -> str:
     if isinstance(model, ar.MinEntropy):
         return f"entropy:{model.bits:g}"
     return f"markov:{model.order}" if model.order else "biased"
+
+
+class Positive(click.FloatRange):
+    def __init__(self) -> None:
+        super().__init__(0, min_open=True)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not math.isfinite(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
 
 
 def _spec(context: click.Context, parameter: click.Parameter, text: str | None) -> Spec | None:
@@ -207,5 +221,22 @@ conversion = together(
         help="With --assume entropy:BITS, use the Toeplitz extractor instead of SHA-256. "
         "FILE holds random bytes, 4,096 as a rule, that are independent of INPUT.",
     ),
-    click.option("--stats", is_flag=True, help="Report the entropy in and out."),
+    click.option(
+        "--reconnect",
+        is_flag=True,
+        help="Open INPUT again after an unplug, an end, a --timeout or a failed health test.",
+    ),
+    click.option(
+        "--timeout", type=Positive(), metavar="S", help="S seconds of silence are a failure."
+    ),
+    click.option(
+        "--probation",
+        type=click.IntRange(1),
+        metavar="N",
+        help="With --reconnect, at least N symbols must pass after a failed health test before "
+        "any is used.  [default: 131072]",
+    ),
+    click.option(
+        "--stats", is_flag=True, help="Report the entropy in and out at the end, as SIGUSR1 does."
+    ),
 )

@@ -28,7 +28,7 @@ async def progress(
         await anyio.sleep(_PATIENCE)
         typed = given.is_stdin and os.isatty(0)
         if given.place and not (stream.stats.delivered or size or typed):
-            count = source.stats.consumed
+            count = stream.stats.consumed
             sent = f"{count:,} symbols, too few for any output yet" if count else "nothing usable"
             message = f"arandom: waiting for {given.place}, which has sent {sent}"
             print("\r" * bar_shown + message, file=sys.stderr)

@@ -1,6 +1,7 @@
 """Symbols to the bytes of an output format."""
 
 import base64
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Writer:
         self._model, self._format = model, format
         self._bits = {2: 1, 4: 2, 16: 4}.get(model.size, 8) if format != "lines" else 8
         self.per_byte = 8 // self._bits
+        self._long_width = ((model.size - 1).bit_length() + 7) // 8
         self._symbols, self._bytes = np.empty(0, np.uint8), b""
         self._table: Array | None = None
         if format != "lines":
@@ -33,6 +35,20 @@ class Writer:
             lines = [_line(label) for label in model.labels]
             even = len(set(map(len, lines))) == 1
             self._table = np.array(lines, None if even else object)
+
+    @property
+    def by_line(self) -> bool:
+        return self._format != "raw"
+
+    @cached_property
+    def width(self) -> float:
+        """About how many bytes a symbol becomes."""
+        labels = self._model.labels
+        if self._format == "lines":
+            return max(len(_line(labels[0])), len(_line(labels[-1])))
+        whole = self._model.dtype.itemsize if self._model.size <= 1 << 64 else self._long_width
+        packed = whole / self.per_byte
+        return packed * {"raw": 1, "hex": 2, "base64": 4 / 3}[self._format]
 
     @property
     def unwritten(self) -> int:
@@ -68,8 +84,7 @@ class Writer:
         if self._table is not None:
             return self._table.take(symbols).tobytes()
         if symbols.dtype.hasobject:
-            width = ((self._model.size - 1).bit_length() + 7) // 8
-            return b"".join(symbol.to_bytes(width) for symbol in symbols.tolist())
+            return b"".join(symbol.to_bytes(self._long_width) for symbol in symbols.tolist())
         if self.per_byte == 1:
             return symbols.astype(symbols.dtype.newbyteorder(">"), copy=False).tobytes()
         symbols = np.concatenate([self._symbols, symbols])

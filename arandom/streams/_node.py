@@ -31,7 +31,7 @@ from ..evidence._meter import Meter, nominal_rate
 from ._backlog import Backlog
 from ._loops import Home
 from ._ownership import ClosedError, forget_at_fork
-from ._stats import Stats
+from ._stats import Intake, Stats
 from ._timing import Timing, together
 
 CHUNK = 1 << 16
@@ -64,6 +64,10 @@ class Node(ABC):
     read_ahead = 1 << 14
     # The regular file that this source reads, which gives the same symbols if opened again.
     path: str | None = None
+    # Whether this source's device is gone, if it is one that can tell without being read.
+    hung_up: bool | None = None
+    # Set by a reader that wants a retryable error, and not a wait, while a source is reopened.
+    reports_outages = False
 
     def __init__(self, model: Model, upstreams: Sequence["Node"] = ()) -> None:
         self.model, self.taps = model, tuple(map(Tap, upstreams))
@@ -289,20 +293,24 @@ class Node(ABC):
                 return node.meter.bits / node.meter.count
         return nominal_rate(self.model)
 
+    def intake(self, is_last: bool) -> Intake:
+        """Of a source. What it has read ahead counts only once a next stage takes it."""
+        count = self.passed + is_last * self.ready
+        held = self.held() if is_last else 0
+        return Intake(count, count * self.rate, held, not isinstance(self.model, Distribution))
+
     def stats(self) -> Stats:
         ready = {node: node.ready for node in self.lineage()}
-        sources = [node for node in ready if not node.taps]
-        # What a source has read ahead counts only once the next stage takes it.
-        stages = [node for node in ready if node.taps or node is self]
-        taken = {node: node.passed + (node is self) * ready[node] for node in sources}
+        intakes = [node.intake(node is self) for node in ready if not node.taps]
+        held = [*(node.held() for node in ready if node.taps), *(x.held for x in intakes)]
         return Stats(
-            consumed=sum(taken.values()),
+            consumed=sum(intake.symbols for intake in intakes),
             delivered=self.passed,
             buffered=ready[self],
-            entropy_consumed=sum(count * node.rate for node, count in taken.items()),
+            entropy_consumed=sum(intake.bits for intake in intakes),
             entropy_delivered=self.passed * self.rate,
-            entropy_buffered=math.fsum(stage.held() for stage in stages),
-            estimated=not all(isinstance(source.model, Distribution) for source in sources),
+            entropy_buffered=math.fsum(held),
+            estimated=any(intake.estimated for intake in intakes),
         )
 
 

@@ -1,6 +1,16 @@
 """An account of where a stream's entropy went."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Intake(NamedTuple):
+    """A source's part of the account: the symbols taken, their bits, and those still `held`."""
+
+    symbols: int
+    bits: float
+    held: float
+    estimated: bool
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pytest
 
 import arandom as ar
 from arandom import adapters
-from arandom.adapters._server import CLIENT_CHUNK, SEND_BUFFER
+from arandom.adapters._serving.raw import FIRST_BYTES
 from support import collect, every_backend, read_all
 
 pytestmark = pytest.mark.anyio
@@ -45,7 +45,7 @@ async def test_two_hundred_clients_with_some_stalled_and_some_killed(tmp_path):
             async with anyio.create_task_group() as group:
                 for index in range(160):
                     group.start_soon(read, 1 if index % 4 == 0 else 20_000)
-    assert held <= 40 * (SEND_BUFFER + 2 * CLIENT_CHUNK)
+    assert 4 * held <= 40 * FIRST_BYTES
     everything = np.concatenate(received)
     assert len(np.unique(everything)) == len(everything) == 120 * 20_000 + 40
     assert not path.exists()

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from ..._arguments import integer
 from ..._errors import HealthError
+from ..._models import order_of
 from ...evidence._monitor import FALSE_ALARM, Monitor, Settings
 from ...evidence._repetition import WINDOW
 from .._backlog import Backlog
@@ -13,6 +14,7 @@ from .._node import Node, Relay, Wait, ends_input
 from .._pace import TURN
 from .._stream import Keeping, keeping_labels
 from .._timing import Timing
+from .history import History
 
 FILE_STARTUP, MAX_STARTUP = 1 << 20, 1 << 28
 _log = logging.getLogger("arandom")
@@ -44,6 +46,7 @@ def health(
 class Checked(Relay):
     def __init__(self, upstream: Node, settings: Settings, startup: int | None) -> None:
         self._settings, self._startup = settings, startup
+        self.history = History()
         super().__init__(upstream)
 
     def start_afresh(self) -> None:
@@ -59,9 +62,8 @@ class Checked(Relay):
 
     @property
     def _startup_run(self) -> int:
-        if self._startup is not None:
-            return self._startup
-        return FILE_STARTUP if self.upstream.stored else 0
+        usual = FILE_STARTUP * self.upstream.stored if self._startup is None else self._startup
+        return max(usual, self.history.probation)
 
     def ask(self, want: int) -> int:
         # Many windows at once cost less each, so read further ahead as the stream goes on.
@@ -102,17 +104,28 @@ class Checked(Relay):
 
     def _examine(self, count: int, last: bool) -> Iterator[None]:
         monitor, symbols = self._monitor, self._untested.peek(count)
+        if not monitor.examined and self.history.began_so_before(
+            symbols[:WINDOW], order_of(self.model)
+        ):
+            message = (
+                "the source began just as it did at an earlier opening: the replay test failed"
+            )
+            raise HealthError(message, "replay", min(count, WINDOW))
         yield from monitor.examine_in_steps(symbols, last)
         self._tested.push(self._untested.pop(count))
         if not (alarm := monitor.alarm):
-            if last or monitor.examined >= self._startup_run:
+            if monitor.examined >= (self.history.probation if last else self._startup_run):
+                self.history.probation = 0
                 self._release_up_to(monitor.examined, last)
             return
         good = alarm.window() * WINDOW
         if good < self._startup_run:  # nothing is out yet, so nothing under suspicion need be
             begins = [finding.begin for finding in (alarm, monitor.doubt) if finding]
             good = min(good, min(begins) // WINDOW * WINDOW)
-        self._release_up_to(good, last=False)
+        if good >= self.history.probation:
+            self._release_up_to(good, last=False)
+        # A fault that took so long to find would otherwise get out at each new opening.
+        self.history.extend_probation(4 * (alarm.end - alarm.begin))
         raise monitor.error()
 
     def _release_up_to(self, end: int, last: bool) -> None:

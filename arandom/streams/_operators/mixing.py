@@ -11,12 +11,12 @@ from ..._arguments import plain_function
 from ..._distribution import Label
 from ..._errors import Exhausted
 from ..._models import Model
-from .._background import Signal
 from .._node import CHUNK, Node, Wait
 from .._ownership import ClosedError
 from .._stream import Combined, Stream
 from ._several import common_model, distinct, require_stop_safe
-from .sharing import Prefetched
+from .returning import Returning
+from .sharing import AnyOf, Prefetched
 
 _log = logging.getLogger("arandom")
 _Report = Callable[[Exception], object]
@@ -33,13 +33,17 @@ def chain(*streams: Stream[Label], model: Model | None = None) -> Stream[Label]:
     return Combined(node, lambda first: chain(first, *streams, model=model))
 
 
-def fallback(*streams: Stream[Label], on_failure: _Report | None = None) -> Stream[Label]:
+def fallback(
+    *streams: Stream[Label], on_failure: _Report | None = None, recover: bool = False
+) -> Stream[Label]:
     """The first stream until it fails or ends, then the next. The last one's failure is raised.
 
-    Each switch is logged as a warning on the "arandom" logger, and passed to `on_failure`.
+    Each switch is logged as a warning on the "arandom" logger, and passed to `on_failure`. With
+    `recover`, a stream that has timed out, or that `adapters.reconnect` has lost, is tried on in
+    the background, and read again once it gives symbols.
     """
     checked = distinct(streams)
-    require_stop_safe("fallback", checked[:-1])
+    require_stop_safe("fallback", checked if recover else checked[:-1], races=recover)
     if on_failure is not None:
         plain_function("on_failure", on_failure)
 
@@ -48,8 +52,10 @@ def fallback(*streams: Stream[Label], on_failure: _Report | None = None) -> Stre
         if on_failure:
             on_failure(error)
 
-    node = _InTurn(common_model(checked), checked, report)
-    return Combined(node, lambda first: fallback(first, *streams, on_failure=on_failure))
+    node = (Returning if recover else _InTurn)(common_model(checked), checked, report)
+    return Combined(
+        node, lambda first: fallback(first, *streams, on_failure=on_failure, recover=recover)
+    )
 
 
 class _InTurn(Node):
@@ -144,19 +150,4 @@ class _Merged(Node):
             return None
         running = [feed for feed in self._feeds if not feed.has() and not feed.ended]
         self.ended = not running
-        return _Any(running, -(-min(want, CHUNK) // len(running))) if running else None
-
-
-class _Any(NamedTuple):
-    feeds: list[Prefetched]
-    want: int
-
-    async def wait(self) -> None:
-        progress = Signal()
-        for feed in self.feeds:
-            feed.progress = progress
-            feed.request(self.want)
-        await progress.wait()
-
-    def hurry(self, patient: bool) -> bool:
-        return any(feed.hurry(self.want, patient) for feed in self.feeds)
+        return AnyOf(running, -(-min(want, CHUNK) // len(running))) if running else None

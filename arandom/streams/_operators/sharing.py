@@ -1,6 +1,7 @@
 """Operators that uncouple readers from the source."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from anyio.lowlevel import checkpoint
 
@@ -8,7 +9,7 @@ from ..._alphabet import Array
 from ..._arguments import integer
 from ..._errors import StreamTimeout
 from ..._models import order_of
-from .._background import Background
+from .._background import Background, Signal
 from .._node import GAPS, Node, Relay
 from .._stream import Keeping, Splitting, Stream, keeping_labels, node_of
 
@@ -62,6 +63,23 @@ class Prefetched(Background):
     async def prepare(self) -> None:
         await super().prepare()
         self._start()
+
+
+class AnyOf(NamedTuple):
+    """A `Wait` for the first of several feeds."""
+
+    feeds: list[Prefetched]
+    want: int
+
+    async def wait(self) -> None:
+        progress = Signal()
+        for feed in self.feeds:
+            feed.progress = progress
+            feed.request(self.want)
+        await progress.wait()
+
+    def hurry(self, patient: bool) -> bool:
+        return any(feed.hurry(self.want, patient) for feed in self.feeds)
 
 
 def split(n: int) -> Splitting:

@@ -1,0 +1,15 @@
+"""Noticing an unplug while nothing is being read."""
+
+import anyio
+
+from arandom.streams._node import CHUNK, Node
+
+PATROL_SECONDS = 0.2
+MOST_UNASKED = 1 << 20  # symbols that are kept although no one has asked for them
+
+
+async def look_past_hang_up(node: Node) -> None:
+    """If a device behind `node` is gone, draw what is under way, so that its error comes out."""
+    if node.ready < MOST_UNASKED and any(x.hung_up and not x.closed for x in node.lineage()):
+        with anyio.move_on_after(PATROL_SECONDS):
+            await node.fill(CHUNK, node.ready + CHUNK)

@@ -1,0 +1,1 @@
+"""A server that gives each client symbols of its own."""

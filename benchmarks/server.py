@@ -1,0 +1,129 @@
+"""`arandom serve` in a process of its own: cost, speed, fairness and a soak. Prints Markdown."""
+
+import itertools
+import os
+import re
+import signal
+import statistics
+import sys
+import tempfile
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from released import RELEASE, ROOT, build_release
+from timing import heading, row, verdict
+
+sys.path.append(str(ROOT / "tests"))
+from rig import Device, ask, connect, read, serving
+
+DEVICE_RATE, FAULTS = 40_000, 200
+TAKE = {"egd": ask, "raw": read}
+
+
+def cost(path, device):
+    heading("100 clients take 16 bytes and linger", "Bytes of output", "Goal", "Met")
+    for protocol, most in ("egd", 1600), ("raw", 51_200):
+        with serving(path, device.path, "--protocol", protocol) as server, ExitStack() as stack:
+            for _ in range(100):
+                TAKE[protocol](stack.enter_context(connect(path)), 16)
+            time.sleep(0.5)
+            server.send_signal(signal.SIGUSR1)
+            count = int(server.says("out:").split()[1].replace(",", ""))
+        row(protocol, f"{count:,}", most, verdict(count <= most))
+
+
+def flat_out(path, *arguments, **options):
+    """MB a second."""
+    with serving(path, *arguments, **options), connect(path) as client:
+        count, began = 0, time.perf_counter()
+        while (taken := time.perf_counter() - began) < 1.5:
+            count += len(ask(client, 1 << 14) if "egd" in arguments else client.recv(1 << 16))
+    return count / taken / 1e6
+
+
+def speed(path, device):
+    heading("One client, flat out from the system", "MB a second", f"At {RELEASE}", "Goal", "Met")
+    old = {"cwd": build_release()}
+    for flags in [], ["--no-health"]:
+        runs = [(flat_out(path, *flags), flat_out(path, *flags, **old)) for _ in range(3)]
+        ours, theirs = map(max, zip(*runs, strict=True))
+        name = " ".join(["raw", *(f"`{flag}`" for flag in flags)])
+        row(name, f"{ours:.1f}", f"{theirs:.1f}", "80%", verdict(ours >= 0.8 * theirs))
+    row("egd", f"{flat_out(path, '--protocol', 'egd'):.1f}", "-", "-", "-")
+
+
+def fairness(path, device):
+    heading("16 bytes, just after 200 clients", "Median ms", "Worst of 20", "Goal", "Met")
+    for name, protocol, sent in (
+        ("stall on a raw socket", "raw", b""),
+        ("send half a request", "egd", b"\2"),
+        ("ask for 25 kB each, and stall", "egd", b"\2\xff" * 100),
+    ):
+        with serving(path, device.path, "--protocol", protocol), ExitStack() as stack:
+            for _ in range(200):
+                stack.enter_context(connect(path)).sendall(sent)
+            times = []
+            for _ in range(20):
+                began = time.perf_counter()
+                with connect(path) as client:
+                    TAKE[protocol](client, 16)
+                times.append(1000 * (time.perf_counter() - began))
+        figures = f"{statistics.median(times):.1f}", f"{max(times):.1f}"
+        row(name, *figures, 100, verdict(max(times) < 100))
+
+
+def footprint(process):
+    status = Path(f"/proc/{process}/status").read_text()
+    resident = int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
+    return resident, len(os.listdir(f"/proc/{process}/fd"))
+
+
+def soak(path, device):
+    """The reader never pauses, so it meets every fault; each lasts 0.3 s."""
+    options = "--protocol", "egd", "--reconnect", "--timeout", 0.1, "--stats"
+    output, marks, done = bytearray(), [], threading.Event()
+
+    def keep_reading():
+        while not done.is_set():
+            output.extend(ask(client, 4000))
+
+    def until_it_flows():
+        goal, deadline = len(output) + 300_000, time.monotonic() + 60  # past any probation
+        while len(output) < goal:
+            assert time.monotonic() < deadline, server.log
+            time.sleep(0.005)
+
+    with serving(path, device.path, *options) as server, connect(path) as client:
+        (reader := threading.Thread(target=keep_reading, daemon=True)).start()
+        for fault in itertools.islice(itertools.cycle(["unplug", "silent", "stuck"]), FAULTS):
+            until_it_flows()
+            marks.append(footprint(server.pid))
+            device.unplug() if fault == "unplug" else setattr(device, "mode", fault)
+            time.sleep(0.3)
+            device.plug() if fault == "unplug" else setattr(device, "mode", "good")
+        until_it_flows()
+        done.set()
+        reader.join()
+    (early, descriptors), (late, later) = marks[20], marks[-1]
+    sound = device.has_made(bytes(output))
+    heading(f"A soak with {FAULTS} faults", "Result", "Met")
+    row("bytes served", f"{len(output):,}", "-")
+    row("all of them noise, in order and once", "yes" if sound else "no", verdict(sound))
+    row("failures counted", re.search("failures: +(.*)", server.log)[1], "-")
+    row("lines logged", server.log.count("arandom: "), "-")
+    row(
+        "MB resident, at fault 20 and the last",
+        f"{early:.1f}, {late:.1f}",
+        verdict(late < early + 3),
+    )
+    row("descriptors, at the same two", f"{descriptors}, {later}", verdict(later <= descriptors))
+
+
+if __name__ == "__main__":
+    for part in cost, speed, fairness, soak:
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            rate = None if part is soak else DEVICE_RATE
+            with tempfile.TemporaryDirectory() as folder, Device(f"{folder}/rng", rate) as device:
+                part(f"{folder}/socket", device)

@@ -1,0 +1,183 @@
+"""The EGD server and client, and what clients of either protocol cost."""
+
+import grp
+import os
+import socket
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
+from functools import partial
+
+import anyio
+import pytest
+from anyio.streams.buffered import BufferedByteReceiveStream
+from hypothesis import given, strategies as st
+
+import arandom as ar
+from arandom import adapters
+from arandom.adapters._serving.raw import FIRST_BYTES
+from rig import connect
+from support import collect, cut, every_backend, noise
+
+pytestmark = pytest.mark.anyio
+DATA = noise(100_000)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "s"
+
+
+@asynccontextmanager
+async def serving(stream, path, protocol="egd", **options):
+    serve = partial(adapters.serve, stream, f"unix:{path}", protocol=protocol, **options)
+    async with stream, anyio.create_task_group() as group:
+        await group.start(serve)
+        yield stream
+        group.cancel_scope.cancel()
+
+
+async def exchange(client, request, count):
+    await client.send(request)
+    return await BufferedByteReceiveStream(client).receive_exactly(count)
+
+
+async def settle():
+    for _ in range(5):
+        await anyio.sleep(0.002)
+        await anyio.wait_all_tasks_blocked()
+
+
+requests = st.lists(
+    st.tuples(st.sampled_from([1, 2, 3, 4]), st.sampled_from([0, 1, 2, 16, 255])), max_size=9
+)
+
+
+@given(requests, st.lists(st.integers(1, 300), min_size=1, max_size=3))
+def test_requests_however_they_are_cut(tmp_path_factory, requests, sizes):
+    sent, expected, used, pid = b"", b"", 0, b"%d" % os.getpid()
+    for command, n in requests:
+        sent += [bytes([command, n]), bytes([3, 0, 8, n, *[2] * n]), b"\4"][max(command - 2, 0)]
+        data = DATA[used : (used := used + n * (command < 3))]
+        expected += [bytes([n]) + data, data, b"", bytes([len(pid)]) + pid][command - 1]
+
+    async def main(path):
+        async with serving(ar.stream(DATA), path) as stream:
+            async with await anyio.connect_unix(path) as client:
+                for piece in cut(sent, sizes):
+                    await client.send(piece)
+                await client.send_eof()
+                assert b"".join([part async for part in client]) == expected
+            assert stream.stats.delivered == used
+
+    anyio.run(main, tmp_path_factory.mktemp("egd") / "s")
+
+
+@every_backend
+async def test_a_silent_source_holds_up_only_the_request_that_waits(path, caplog):
+    send, receive = anyio.create_memory_object_stream(1)
+    async with (
+        send,
+        serving(ar.stream(receive), path),
+        await anyio.connect_unix(path) as patient,
+        await anyio.connect_unix(path) as other,
+    ):
+        await send.send(b"abc")
+        await settle()
+        assert await exchange(other, b"\0\1\2", 7) == b"\0\0\0\x18\2ab"
+        await patient.send(b"\2\3")
+        await settle()
+        await send.send(b"de")
+        assert await patient.receive() == b"cde"
+        assert await exchange(other, b"\1\x09\0", 5) == bytes(5)
+        await other.send(b"GET /")
+        assert [part async for part in other] == []
+    assert "0x47 is no request" in caplog.text
+
+
+@every_backend
+async def test_the_client_asks_for_no_more_than_is_read(path):
+    async with serving(ar.stream(DATA), path) as stream, adapters.egd(path) as client:
+        assert bytes([*await client.take(7), *await client.take(50_000)]) == DATA[:50_007]
+        assert stream.stats.delivered == 50_007
+
+
+async def test_a_server_that_goes_away_is_a_failure():
+    serve = partial(adapters.serve, ar.stream(b"abc"), "tcp:0", protocol="egd")
+    async with anyio.create_task_group() as group, adapters.egd(await group.start(serve)) as client:
+        assert bytes(await client.take(2)) == b"ab"
+        assert "egd:tcp:127.0.0.1" in str((await collect(client))[1])
+
+
+@pytest.mark.parametrize("model", [ar.uniform(6), ar.Biased(256), ar.MinEntropy(256, 7)], ids=str)
+async def test_only_uniform_bytes_are_served(model, path):
+    with pytest.raises(ValueError, match="EGD carries uniform bytes"):
+        await adapters.serve(ar.stream([], model), f"unix:{path}", protocol="egd")
+
+
+@pytest.mark.parametrize(("protocol", "cost"), [("egd", 16), ("raw", FIRST_BYTES)])
+async def test_a_hundred_clients_that_take_16_bytes_and_linger(protocol, cost, path):
+    async with serving(ar.stream(DATA), path, protocol) as stream, AsyncExitStack() as stack:
+        for _ in range(100):
+            client = await stack.enter_async_context(await anyio.connect_unix(path))
+            await client.send(b"\2\x10")
+            assert len(await client.receive(16)) == 16
+        await settle()
+        assert stream.stats.delivered == 100 * cost
+
+
+async def test_a_raw_client_gets_as_much_again_as_it_has_read(path):
+    async with serving(ar.stream(DATA), path, "raw") as stream:
+        with connect(path) as client:
+            for doubling in range(7):
+                await settle()
+                assert stream.stats.delivered == FIRST_BYTES << doubling
+                client.recv(99_999)
+
+
+@pytest.mark.parametrize("protocol", ["egd", "raw"])
+async def test_a_newcomer_does_not_queue_behind_a_crowd(protocol, path):
+    send, receive = anyio.create_memory_object_stream(9)
+    async with send, serving(ar.stream(receive), path, protocol):
+        with ExitStack() as stack:
+            for index in range(200):
+                stack.enter_context(connect(path)).send([b"\2\xff" * 99, b"\2"][index % 2])
+            await settle()
+            async with await anyio.connect_unix(path) as client:
+                await client.send(b"\2\x10")
+                await settle()
+                await send.send(DATA[:512])
+                assert await client.receive(16) in DATA[:512]
+
+
+@pytest.mark.parametrize("protocol", ["egd", "raw"])
+async def test_only_a_client_that_is_idle_itself_is_dropped(protocol, path):
+    send, receive = anyio.create_memory_object_stream(1)
+    async with send, serving(ar.stream(receive), path, protocol, idle_timeout=0.2):
+        with connect(path) as client:
+            client.send(b"\2\x80\2")
+            await anyio.sleep(0.3)
+            await send.send(DATA)
+            await anyio.sleep(0.5)
+            assert [client.recv(999), client.recv(999)] == [DATA[:128], b""]
+
+
+@pytest.mark.parametrize("protocol", ["egd", "raw"])
+async def test_a_rate_holds_each_client_back(protocol, path):
+    began = anyio.current_time()
+    async with serving(ar.stream(DATA), path, protocol, rate=10_000) as stream:
+        async with await anyio.connect_unix(path) as client:
+            await exchange(client, b"\2\xfa" * 12, 3000)
+        assert stream.stats.delivered <= 1000 + 10_000 * (anyio.current_time() - began)
+
+
+async def test_a_sockets_group_and_mode(path):
+    group = grp.getgrgid(os.getgid()).gr_name
+    for options, mode in ({"socket_group": group}, 0o660), ({"socket_mode": 0o666}, 0o666):
+        async with serving(ar.stream(DATA), path, **options):
+            assert (path.stat().st_gid, path.stat().st_mode & 0o777) == (os.getgid(), mode)
+    with pytest.raises(ValueError, match="group must exist"):
+        await adapters.serve(ar.stream(DATA), f"unix:{path}", socket_group="no such group")
+    with pytest.raises(ValueError, match="only for unix:PATH"):
+        await adapters.serve(ar.stream(DATA), "tcp:0", socket_mode=0o600)
+    with socket.socket() as deaf, pytest.raises(ValueError, match="must be listening"):
+        await adapters.serve(ar.stream(DATA), deaf)
+    assert not path.exists()

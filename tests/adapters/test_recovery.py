@@ -1,0 +1,123 @@
+"""Sources that fail and come back."""
+
+import anyio
+import numpy as np
+import pytest
+
+import arandom as ar
+from arandom import adapters
+from rig import Device
+from support import collect, draws, every_backend, noise
+
+pytestmark = pytest.mark.anyio
+
+
+def reopening(openings, model=ar.uniform(256), stage=ar.health(), **options):  # noqa: B008
+    """Each opening gives the next of `openings`, and when those run out, nothing."""
+    left, options = iter(openings), {"attempts": 9, "probation": 5000, **options}
+    return adapters.reconnect(
+        lambda: ar.stream(next(left, b""), model) | stage, delay=1e-4, max_delay=1e-4, **options
+    )
+
+
+async def test_nothing_gets_out_until_a_whole_probation_has_passed():
+    good, stuck, changes = [noise(9000, seed) for seed in range(5)], bytes(2000), []
+    openings = [good[0] + stuck, good[1][:4000] + stuck, good[2][:4999], good[3], good[4][:99]]
+    async with reopening(openings, on_change=changes.append) as stream:
+        labels, _ = await collect(stream)
+    assert bytes(labels) == good[0][: 8 * 1024 - 9] + good[3] + good[4][:99]
+    kinds = [ar.HealthError, ar.HealthError, ar.SourceError, type(None), ar.SourceError]
+    assert list(map(type, changes[:5])) == kinds
+
+
+async def test_a_slight_fault_does_not_leak_at_each_try():
+    openings = [draws([52, 48], 400_000, seed) for seed in range(6)]
+    once, _ = await collect(ar.stream(openings[0], ar.uniform(2)) | ar.health())
+    async with reopening(openings, ar.uniform(2), attempts=6) as stream:
+        labels, error = await collect(stream)
+    assert (len(once) > 5000, labels, type(error)) == (True, once, ar.HealthError)
+
+
+async def test_a_source_that_starts_over_is_not_delivered_twice():
+    async with reopening([noise(3000)] * 3, probation=1) as stream:
+        assert bytes((await collect(stream))[0]) == noise(3000)
+
+
+@pytest.mark.parametrize(
+    ("openings", "probation", "kind"),
+    [
+        ([bytes(2000)], False, ar.HealthError),
+        ([[1], [999]], False, ar.SymbolError),
+        ([[999]], True, ar.SymbolError),
+        ([[1], [999]], True, ar.SourceError),
+    ],
+)
+async def test_what_is_final(openings, probation, kind):
+    async with reopening(openings, probation=probation) as stream:
+        assert type((await collect(stream))[1]) is kind
+
+
+async def test_the_account_goes_back_to_the_source():
+    flips = [draws([3, 1], 9000, seed) for seed in range(3)]
+    async with reopening(flips, ar.Biased(2), ar.to(ar.uniform(2))) as stream:
+        await collect(stream)
+    assert (stream.stats.consumed, stream.stats.estimated) == (27_000, True)
+    assert 0.97 < stream.stats.efficiency < 1
+
+
+@every_backend
+async def test_an_unplug_is_noticed_and_mended_with_no_reader(tmp_path):
+    send, changes = anyio.create_memory_object_stream(99)
+    with Device(tmp_path / "rng") as device, send, changes:
+        stream = adapters.reconnect(
+            lambda: adapters.device(device.path) | ar.health(), on_change=send.send_nowait
+        )
+        async with stream:
+            output = bytes(await stream.take(9))
+            device.unplug()
+            assert "unplugged" in str(await changes.receive())
+            device.plug()
+            while await changes.receive():
+                pass
+            assert device.has_made(output + bytes(await stream.take(9000)))
+
+
+async def until(stream, label):
+    while await stream.receive() != label:
+        await anyio.sleep(0.001)
+
+
+@every_backend
+async def test_a_fallback_returns_after_a_timeout():
+    (send, receive), failures = anyio.create_memory_object_stream(9), []
+    primary, spare = ar.stream(receive) | ar.timeout(0.02), ar.stream(np.zeros(10**6, int))
+    async with (
+        send,
+        ar.fallback(primary, spare, on_failure=failures.append, recover=True) as stream,
+    ):
+        for label in 1, 2:
+            assert await stream.receive() == 0
+            await anyio.sleep(0.05)
+            await send.send(label)
+            await until(stream, label)
+    assert list(map(type, failures)) == [ar.StreamTimeout] * 2
+
+
+async def test_a_fallback_returns_to_a_reconnected_source(caplog):
+    state, failures = {"up": False}, []
+    primary = adapters.reconnect(lambda: ar.stream(b"\1" * 99_999 * state["up"]), max_delay=0.005)
+    spare = ar.stream(np.zeros(10**6, int))
+    async with ar.fallback(primary, spare, on_failure=failures.append, recover=True) as stream:
+        assert not (await stream.take(999)).any()
+        state["up"] = True
+        await anyio.sleep(0.1)
+        await until(stream, 1)
+        assert (await stream.take(9999)).all()
+    assert [str(error) for error in failures] == ["the source ended"]
+    assert "returning to source 1" in caplog.text
+
+
+def test_a_fallback_that_may_return_needs_stop_safe_streams():
+    unsafe = adapters.system() | ar.protocols.UniformToArbitrary(256, [1, 2], 3)
+    with pytest.raises(ValueError, match=r"streams\[1\] is not stop-safe"):
+        ar.fallback(adapters.system() | ar.to([1, 2]), unsafe, recover=True)

@@ -1,0 +1,131 @@
+"""A serial RNG that can fail, on a real pty; a server's process; and plain clients."""
+
+import os
+import queue
+import select
+import socket
+import subprocess
+import sys
+import threading
+import time
+import tty
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+BLOCK = 256
+
+
+class Device:
+    """Its `mode` is "good", "stuck" or "silent". `good` is all the noise that it has sent."""
+
+    def __init__(self, path, rate=None):
+        self.path, self.mode, self.good = str(path), "good", bytearray()
+        self._rate, self._generator, self._thread = rate, np.random.default_rng(0), None
+
+    def plug(self):
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        os.symlink(os.ttyname(self._slave), self.path)
+        self._thread = threading.Thread(target=self._feed, daemon=True)
+        self._thread.start()
+
+    def unplug(self):
+        if thread := self._thread:
+            self._thread = None
+            thread.join()
+            os.unlink(self.path)
+            os.close(self._master)
+            os.close(self._slave)
+
+    def _feed(self):
+        due = 0
+        while self._thread:
+            time.sleep(max(due - time.monotonic(), 0.005 * (self.mode == "silent")))
+            if select.select([], [self._master], [], 0.01)[1] and (mode := self.mode) != "silent":
+                block = self._generator.bytes(BLOCK) if mode == "good" else b"\x55" * BLOCK
+                with suppress(BlockingIOError):
+                    self.good += block[: os.write(self._master, block) * (mode == "good")]
+                due = max(due, time.monotonic() - 0.01) + BLOCK / self._rate if self._rate else 0
+
+    def has_made(self, output):
+        """Whether `output` is stretches of its noise, in order, with no byte twice."""
+        good, place, done = np.frombuffer(whole := bytes(self.good), np.uint8), 0, 0
+        while done + 8 <= len(output):
+            if (place := whole.find(output[done : done + 8], place)) < 0:
+                return False
+            ours = np.frombuffer(output[done : done + min(1 << 16, len(good) - place)], np.uint8)
+            same = int(np.append(ours == good[place : place + len(ours)], False).argmin())
+            place, done = place + same, done + same
+        return True
+
+    def __enter__(self):
+        self.plug()
+        return self
+
+    def __exit__(self, *_):
+        self.unplug()
+
+
+class Served(subprocess.Popen):
+    """`arandom serve`, whose standard error is collected in `log`."""
+
+    def __init__(self, *arguments, prefix=(), **options):
+        command = [*prefix, sys.executable, "-m", "arandom", "serve", *map(str, arguments)]
+        super().__init__(command, stderr=subprocess.PIPE, text=True, **options)
+        self.log, self._lines = "", queue.Queue()
+        self._reader = threading.Thread(target=self._collect)
+        self._reader.start()
+
+    def _collect(self):
+        for line in self.stderr:
+            self.log += line
+            self._lines.put(line)
+        self._lines.put(None)
+
+    def says(self, text):
+        """The next line that has `text` in it."""
+        while text not in (line := self._lines.get(timeout=60) or f"{text}\0"):
+            pass
+        assert "\0" not in line, self.log
+        return line
+
+    def finish(self):
+        status = self.wait(60)
+        self._reader.join()
+        assert "Traceback" not in self.log, self.log
+        return status
+
+    def __exit__(self, *failure):
+        self.terminate()
+        self.finish()
+        super().__exit__(*failure)
+
+
+@contextmanager
+def serving(path, *arguments, **options):
+    with Served("--listen", f"unix:{path}", *arguments, **options) as server:
+        server.says("listening")
+        yield server
+
+
+def connect(path):
+    client = socket.socket(socket.AF_UNIX)
+    client.settimeout(60)
+    client.connect(str(path))
+    return client
+
+
+def read(client, count):
+    """Fewer only if the server closes."""
+    data = b""
+    while len(data) < count and (part := client.recv(count - len(data))):
+        data += part
+    return data
+
+
+def ask(client, count):
+    """Over EGD."""
+    client.sendall(bytes([2, 255] * (count // 255) + [2, count % 255]))
+    return read(client, count)
