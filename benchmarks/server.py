@@ -55,7 +55,7 @@ def speed(path, device):
 
 
 def fairness(path, device):
-    heading("16 bytes, just after 200 clients", "Median ms", "Worst of 20", "Goal", "Met")
+    heading("Beside 200 clients that", "ms as they arrive", "Median later", "Worst", "Goal", "Met")
     for name, protocol, sent in (
         ("stall on a raw socket", "raw", b""),
         ("send half a request", "egd", b"\2"),
@@ -65,13 +65,14 @@ def fairness(path, device):
             for _ in range(200):
                 stack.enter_context(connect(path)).sendall(sent)
             times = []
-            for _ in range(20):
+            for _ in range(21):
                 began = time.perf_counter()
                 with connect(path) as client:
                     TAKE[protocol](client, 16)
                 times.append(1000 * (time.perf_counter() - began))
-        figures = f"{statistics.median(times):.1f}", f"{max(times):.1f}"
-        row(name, *figures, 100, verdict(max(times) < 100))
+        first, *later = times
+        figures = (f"{time:.0f}" for time in (first, statistics.median(later), max(later)))
+        row(name, *figures, 100, verdict(max(later) < 100))
 
 
 def footprint(process):

@@ -1,5 +1,6 @@
 """The pipeline that convert and serve run: source, health tests, conversion."""
 
+import gc
 import os
 import shlex
 from collections import deque
@@ -86,6 +87,8 @@ class Pipeline:
                 raise click.UsageError(
                     "--reconnect needs a device, FIFO or socket; a file would repeat its symbols"
                 )
+            if self.source is not None:
+                gc.collect()  # earlier openings hold megabytes in too few objects to set it off
             stream = self._open()
             # Each opening may have chances of its own, so what is unknown is converted apart.
             if isinstance(stream.model, ar.Distribution):

@@ -14,7 +14,7 @@ from arandom.streams._background import Signal
 from . import unread
 from .traffic import Traffic
 
-SEND_BUFFER = 16384  # bytes; what lies in it when a client leaves is entropy wasted
+_SEND_BUFFER = 16384  # bytes; what lies in it when a client leaves is entropy wasted
 _MOST_RECEIVED = 1 << 14
 _BURST_SECONDS = 0.05
 _BLIND_PAUSE = 0.002  # seconds in which a client that wanted little can leave
@@ -35,7 +35,6 @@ class Limits:
 class Client:
     def __init__(self, connection: socket.socket, limits: Limits, reads: unread.Reads) -> None:
         connection.setblocking(False)
-        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER)
         self._socket, self._limits, self._reads = connection, limits, reads
         self._shows_reads = unread.can_tell(connection)
         self.sent = 0
@@ -43,6 +42,11 @@ class Client:
         self._received, self._changed = bytearray(), Signal()
         self._silent = self._reset = False
         self._due = -math.inf
+        self.scale_buffer(1)
+
+    def scale_buffer(self, factor: int) -> None:
+        with suppress(OSError):  # some systems refuse once the peer is gone
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, factor * _SEND_BUFFER)
 
     @contextmanager
     def its_turn(self) -> Iterator[None]:

@@ -103,6 +103,10 @@ class Monitor:
         if last and not self.alarm and self.examined + len(symbols):
             yield from self._examine_piece(symbols, last=True)
 
+    def forget(self) -> None:
+        """Free the tables and the history. Nothing can be examined after this."""
+        del self._battery, self.repetition
+
     def error(self) -> HealthError:
         assert self.alarm
         return HealthError(self._explain(self.alarm, "failed"), self.alarm.test, self.alarm.end)

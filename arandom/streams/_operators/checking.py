@@ -57,6 +57,11 @@ class Checked(Relay):
         self._released = 0
         self._warned: set[str] = set()
 
+    async def release(self) -> None:
+        # An error's traceback may keep this node for long, as when a source is reopened.
+        self._job = None
+        self._monitor.forget()
+
     def held(self) -> float:
         return super().held() + (self._untested.count + self._tested.count) * self.rate
 
