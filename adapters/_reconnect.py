@@ -10,7 +10,7 @@ from anyio.lowlevel import checkpoint
 
 from arandom._arguments import integer, plain_function, positive
 from arandom._distribution import Label
-from arandom._errors import HealthError, SourceError, StreamTimeout
+from arandom._errors import HealthError, Outage, SourceError, StreamTimeout
 from arandom._models import order_of
 from arandom.streams._background import Background
 from arandom.streams._node import CHUNK, GAPS, Tap
@@ -104,7 +104,7 @@ class _Reconnecting(Background):
         return Intake(
             earlier.symbols + now.consumed,
             earlier.bits + now.entropy_consumed,
-            self.held() + (0 if node.closed else now.entropy_buffered),
+            self.held() + (0 if node.closed and not self.closed else now.entropy_buffered),
             now.estimated,
         )
 
@@ -170,11 +170,11 @@ class _Reconnecting(Background):
         _log.warning("reconnecting in %g s: %s", self._delay, error)
         policy.report(error)
         if self.reports_outages and self._losses == 1:
-            self.error = StreamTimeout(str(error))
+            self.error = Outage(str(error))
             self.progress.notify()
 
     def fail(self, error: Exception) -> None:
-        if isinstance(self.error, StreamTimeout) and self.error.retryable:
+        if isinstance(self.error, Outage):
             self.error = None  # an outage gives way to what is final
         super().fail(error)
 

@@ -42,6 +42,10 @@ class StreamTimeout(ArandomError, TimeoutError):
     retryable = True
 
 
+class Outage(StreamTimeout):
+    """A source is down, and is being opened again. It is said only once, so it must be kept."""
+
+
 def is_retryable(error: BaseException) -> bool:
     """Whether a later read may succeed."""
     return isinstance(error, StreamTimeout) and error.retryable

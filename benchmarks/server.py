@@ -10,6 +10,7 @@ import tempfile
 import threading
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from released import RELEASE, ROOT, build_release
@@ -34,24 +35,30 @@ def cost(path, device):
         row(protocol, f"{count:,}", most, verdict(count <= most))
 
 
-def flat_out(path, *arguments, **options):
+def flat_out(take):
     """MB a second."""
-    with serving(path, *arguments, **options), connect(path) as client:
-        count, began = 0, time.perf_counter()
-        while (taken := time.perf_counter() - began) < 1.5:
-            count += len(ask(client, 1 << 14) if "egd" in arguments else client.recv(1 << 16))
+    count, began = 0, time.perf_counter()
+    while (taken := time.perf_counter() - began) < 0.4:
+        count += len(take(1 << 16))
     return count / taken / 1e6
 
 
 def speed(path, device):
     heading("One client, flat out from the system", "MB a second", f"At {RELEASE}", "Goal", "Met")
-    old = {"cwd": build_release()}
     for flags in [], ["--no-health"]:
-        runs = [(flat_out(path, *flags), flat_out(path, *flags, **old)) for _ in range(3)]
-        ours, theirs = map(max, zip(*runs, strict=True))
+        with (
+            serving(path, *flags),
+            serving(f"{path}-old", *flags, cwd=build_release()),
+            connect(path) as new,
+            connect(f"{path}-old") as old,
+        ):
+            runs = [(flat_out(new.recv), flat_out(old.recv)) for _ in range(15)]
+        ours, theirs = map(statistics.median, zip(*runs, strict=True))
         name = " ".join(["raw", *(f"`{flag}`" for flag in flags)])
         row(name, f"{ours:.1f}", f"{theirs:.1f}", "80%", verdict(ours >= 0.8 * theirs))
-    row("egd", f"{flat_out(path, '--protocol', 'egd'):.1f}", "-", "-", "-")
+    with serving(path, "--protocol", "egd"), connect(path) as client:
+        runs = [flat_out(partial(ask, client)) for _ in range(5)]
+    row("egd", f"{statistics.median(runs):.1f}", "-", "-", "-")
 
 
 def fairness(path, device):

@@ -16,7 +16,8 @@ def account(stats: ar.Stats, form: str, traffic: Traffic | None) -> list[str]:
         if traffic.blind:
             unread, efficiency = "unknown on this kind of socket", f"at most {about}{share:.6f}"
         lines = [
-            f"sent:       {traffic.sent:,} bytes to {traffic.clients:,} clients",
+            f"clients:    {traffic.clients:,}",
+            f"sent:       {traffic.sent:,} bytes",
             f"unread:     {unread}",
         ]
     return [

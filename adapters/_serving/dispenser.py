@@ -53,7 +53,7 @@ class Dispenser:
         node = self.node
         if self._ended:
             raise Ended
-        if not self._orders and node.hurry(most, least=least) and len(node.peek(least)) == least:
+        if not self._orders and len(node.peek(least)) == least:
             if node.ready - most < self._reserve // 2 and self._reserve:
                 self._ordered.notify()
             return tap.pop(most, last=True)

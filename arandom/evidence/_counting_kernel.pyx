@@ -380,7 +380,9 @@ def count_matches(
                 add_matches(s + begin, lag, end - begin, &matches)
                 tables[part, group, 0] += matches
                 # A streak that is counted here lies within the part, or runs into it.
-                if matches and kinds and (matches >= lengths[0] or s[begin] == s[begin - lag]):
+                if matches and kinds and (
+                    s[begin] == s[begin - lag] or has_two_in_a_row(s + begin, lag, end - begin)
+                ):
                     add_streaks(s, lag, begin, end, lengths, &tables[part, group, 1])
 
 
@@ -395,6 +397,16 @@ cdef void add_matches(
         for i in range(done, min(done + 128, count)):
             few += s[i] == s[i - lag]
         matches[0], done = matches[0] + few, done + 128
+
+
+cdef bint has_two_in_a_row(const symbol_t *s, Py_ssize_t lag, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t done = 1, i
+    cdef uint8_t found = 0
+    while done < count and not found:
+        for i in range(done, min(done + 128, count)):
+            found |= (s[i] == s[i - lag]) & (s[i - 1] == s[i - 1 - lag])
+        done += 128
+    return found
 
 
 cdef inline void add_streaks(

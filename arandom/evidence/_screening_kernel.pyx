@@ -63,6 +63,7 @@ cdef class TableSieve(Sieve):
     """For `groups` of tables by (row, context, value)."""
 
     cdef Py_ssize_t groups, rows, contexts, values
+    cdef Py_ssize_t used_values  # below 0 until the chances are in the scratch space
     cdef const double[::1] chances
     cdef double[::1] scratch
     cdef bint fitted, diagonal
@@ -72,7 +73,7 @@ cdef class TableSieve(Sieve):
         self.groups, self.rows, self.contexts, self.values = groups, rows, contexts, values
         self.chances, self.fitted, self.diagonal = chances, chances is None, diagonal
         self.scratch = np.empty(2 * (rows + values + rows * values))
-        self.log_groups = log(groups)
+        self.log_groups, self.used_values = log(groups), -1
 
     def screen(self, const int64_t[:, :, :, ::1] tables):
         return [self.hint(&tables[t, 0, 0, 0]) for t in range(tables.shape[0])]
@@ -131,7 +132,7 @@ cdef class TableSieve(Sieve):
 
     cdef double hint(self, const int64_t *table) noexcept nogil:
         cdef Py_ssize_t rows = self.rows, values = self.values, stride = self.contexts * values
-        cdef Py_ssize_t row, context, v, used_rows, used_values = -1
+        cdef Py_ssize_t row, context, v, used_rows, used_values = self.used_values
         cdef double *p = &self.scratch[0]
         cdef double *inverses = p + values
         cdef double *totals = inverses + values
@@ -160,6 +161,7 @@ cdef class TableSieve(Sieve):
                         in_row += table[row * stride + context * values + v]
                     p[v] = in_row * scale if self.fitted else self.chances[v]
                     used_values, inverses[v] = used_values + (p[v] > 0), 1 / max(p[v], 1e-100)
+                self.used_values = used_values
             count, free = count + total, free + (used_rows - self.fitted) * (used_values - 1)
             for row in range(rows):
                 if not totals[row]:

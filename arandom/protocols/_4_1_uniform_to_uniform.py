@@ -40,6 +40,8 @@ class UniformToUniform(BlockProtocol):
         size = d**k
         if size >> 64 or size < c or len(blocks) < 8:
             return super()._emit_rows(blocks)
+        if d == c:
+            return blocks.reshape(-1).copy()
         if (d, c, k) == (2, 256, 8):
             return np.packbits(blocks.reshape(-1))
         if (d, c) == (256, 2):

@@ -65,6 +65,12 @@ async def test_the_account_goes_back_to_the_source():
     assert 0.97 < stream.stats.efficiency < 1
 
 
+async def test_what_the_last_opening_still_holds_is_not_counted_as_lost():
+    async with reopening([noise(9000)]) as stream:
+        await stream.take(9)
+    assert stream.stats.efficiency == pytest.approx(1)
+
+
 @every_backend
 async def test_an_unplug_is_noticed_and_mended_with_no_reader(tmp_path):
     send, changes = anyio.create_memory_object_stream(99)
@@ -115,6 +121,16 @@ async def test_a_fallback_returns_to_a_reconnected_source(caplog):
         assert (await stream.take(9999)).all()
     assert [str(error) for error in failures] == ["the source ended"]
     assert "returning to source 1" in caplog.text
+
+
+async def test_an_outage_after_a_cancelled_read_is_not_missed():
+    send, receive = anyio.create_memory_object_stream(0)
+    primary = adapters.reconnect(lambda: ar.stream(receive), delay=30)
+    async with ar.fallback(primary, ar.stream(b"spare"), recover=True) as stream:
+        with send, anyio.move_on_after(0.01):
+            await stream.receive()
+        await anyio.sleep(0.01)
+        assert bytes(await stream.take(5)) == b"spare"
 
 
 def test_a_fallback_that_may_return_needs_stop_safe_streams():

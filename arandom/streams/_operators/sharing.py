@@ -7,7 +7,7 @@ from anyio.lowlevel import checkpoint
 
 from ..._alphabet import Array
 from ..._arguments import integer
-from ..._errors import StreamTimeout
+from ..._errors import Outage, StreamTimeout
 from ..._models import order_of
 from .._background import Background, Signal
 from .._node import GAPS, Node, Relay
@@ -43,7 +43,7 @@ class Prefetched(Background):
             except StreamTimeout as error:
                 if not error.retryable:
                     raise
-                if self.progress.waiting:
+                if self.progress.waiting or isinstance(error, Outage):
                     self.fail(error)
             else:
                 self.supply(self._tap.pop(max(self.shortfall(), 0)))
