@@ -22,6 +22,7 @@ class Device:
     def __init__(self, path, rate=None):
         self.path, self.mode, self.good = str(path), "good", bytearray()
         self._rate, self._generator, self._thread = rate, np.random.default_rng(0), None
+        self._recording = threading.Lock()  # a reader may have a block before it is in `good`
 
     def plug(self):
         self._master, self._slave = os.openpty()
@@ -45,13 +46,15 @@ class Device:
             time.sleep(max(due - time.monotonic(), 0.005 * (self.mode == "silent")))
             if select.select([], [self._master], [], 0.01)[1] and (mode := self.mode) != "silent":
                 block = self._generator.bytes(BLOCK) if mode == "good" else b"\x55" * BLOCK
-                with suppress(BlockingIOError):
+                with suppress(BlockingIOError), self._recording:
                     self.good += block[: os.write(self._master, block) * (mode == "good")]
                 due = max(due, time.monotonic() - 0.01) + BLOCK / self._rate if self._rate else 0
 
     def has_made(self, output):
         """Whether `output` is stretches of its noise, in order, with no byte twice."""
-        good, place, done = np.frombuffer(whole := bytes(self.good), np.uint8), 0, 0
+        with self._recording:
+            whole = bytes(self.good)
+        good, place, done = np.frombuffer(whole, np.uint8), 0, 0
         while done + 8 <= len(output):
             if (place := whole.find(output[done : done + 8], place)) < 0:
                 return False
