@@ -58,9 +58,8 @@ def convert(
         on_terminal = not output and os.isatty(_STDOUT)
         async with open_output(output) if output else _stdout() as send:
             async with progress(pipeline, n, on_terminal):
-                written = await pour(
-                    await dealing.deal(pipeline, n or 0) if distinct else stream, writer, send
-                )
+                labels = await dealing.deal(pipeline, n or 0) if distinct else stream
+                written = await pour(labels, writer, send)
             if written < (1 if n is None else n):
                 raise ar.Exhausted(_too_little(stream, written, n))
 

@@ -76,9 +76,8 @@ class Reservoir:
     def add(self, data: bytes) -> None:
         self.core.stop = 0  # first, so that no kernel draw in another thread comes between
         self._later += data
-        if (
-            2 * len(self._later) >= self.reserve
-        ):  # or a large reserve would be copied for each piece
+        # Not at every piece, each of which would copy a large reserve.
+        if 2 * len(self._later) >= self.reserve:
             self._gather()
 
     def _gather(self) -> None:
