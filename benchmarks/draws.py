@@ -16,6 +16,7 @@ NAMES = {"items": ITEMS, "weights": WEIGHTS, "kept": ar.Weights({"a": 5, "b": 7,
 # Each call, and the method of SystemRandom that takes the same arguments.
 CALLS = {
     "randint(1, 6)": "randint",
+    "randint(1, 10**40)": "randint",
     "randbytes(16)": "randbytes",
     "randbytes(32)": "randbytes",
     "randbytes(1024)": "randbytes",

@@ -2,9 +2,7 @@
 
 import gc
 import os
-import shlex
-from collections import deque
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -20,14 +18,13 @@ from .._serving.traffic import Traffic
 from .._sinks import same_file
 from . import log
 from .account import account
-from .advice import Advice, Array, assess, exact_advice
+from .advice import Array
 from .alongside import alongside, until_signal
 from .inputs import Input
 from .options import Assumption, Spec
 from .source_state import SourceState
+from .witness import Witness
 
-_RECORDED = 1 << 19
-_MORE_EVIDENCE, _EVIDENCE_SECONDS = 1 << 18, 0.3
 _SEED_BITS = 1 << 21
 _LONGEST_DELAY = 5  # seconds between two tries at a lost source
 
@@ -58,7 +55,6 @@ class Pipeline:
         self.files = [*self.input.files, *source.files, *target.files, *([seed] if seed else [])]
         self._health = None if no_health else ar.health(min_entropy, tolerance=tolerance)
         self._seed = None if seed is None else self._read_seed(seed, assumed)
-        self._recent: deque[Array] = deque()
         self.source: ar.Stream | None = None
         self.state = SourceState()
         if probation is not None and not reconnect:
@@ -75,11 +71,13 @@ class Pipeline:
         self.source = stream = self.input.open(self._model)
         if self._timeout:
             stream |= ar.timeout(self._timeout)
-        self._recent.clear()
-        self._recorded = stream | _Record.operator(self._recent)
+        self._witness = Witness(stream, self._spec, self._is_packed)
         if self._health:
-            stream = self._recorded | self._health
+            stream = self._witness.stream | self._health
         return stream if self._seed is None else stream | ar.condition(self._seed)
+
+    def _is_packed(self) -> bool:
+        return isinstance(self.source, Source) and self.source.packed
 
     def _reconnecting(self, probation: int | None) -> ar.Stream:
         def open_again() -> ar.Stream:
@@ -122,7 +120,7 @@ class Pipeline:
                 try:
                     await job(self.stream)
                 except ar.HealthError as error:
-                    error.args = (f"{error}; {await self._advice()}",)
+                    error.args = (f"{error}; {await self._witness.advice()}",)
                     raise
                 except ar.StreamTimeout as error:
                     raise ar.SourceError(f"{self.input.place}: {error}") from None
@@ -142,53 +140,3 @@ class Pipeline:
             lines.append(f"promise:    {self.stream.promise}")
         with suppress(OSError):
             click.echo("\n".join(lines), err=True)
-
-    async def _advice(self) -> str:
-        # One window says little about the order of a chain, so read on for a moment.
-        with anyio.move_on_after(_EVIDENCE_SECONDS), suppress(ar.ArandomError):
-            await self._recorded.ready(_MORE_EVIDENCE)
-        sample = np.concatenate([np.empty(0, self._model.dtype), *self._recent])
-        if not (advice := self._better_model(sample)):
-            return "no --assume fits it, so check the source, and --from and --format"
-        flags = f"--from {shlex.quote(advice.spec.text)} " * bool(advice.bit_order)
-        flags += f"--assume {advice.assume}" + " --bit-order little" * (
-            advice.bit_order == "little"
-        )
-        if isinstance(advice.model, ar.MinEntropy):
-            return f"if the source is as it should be, {flags} would fit, but is not exact"
-        return f"{flags} would fit"
-
-    def _better_model(self, sample: Array) -> Advice | None:
-        spec, failed = self._spec, self._model
-        if not len(sample):
-            return None
-        packed = isinstance(self.source, Source) and self.source.packed
-        advice = exact_advice(sample, spec, ar.diagnose(sample, spec.distribution), packed)
-        advice = advice or assess(sample, spec)[1]
-        # A model that implies the one that failed is no remedy.
-        if not advice or (advice.spec is spec and _weakness(advice.model) <= _weakness(failed)):
-            return None
-        return advice if advice.yields_from(sample) else None
-
-
-class _Record(ar.Stage):
-    """Keeps the latest symbols in `recent`, to explain a failed health test."""
-
-    stop_safe, keeps_symbols = True, False  # they are not for delivery
-
-    def __init__(self, model: ar.Model, recent: deque[Array]) -> None:
-        self.model, self._recent, self._count = model, recent, 0
-
-    def process(self, symbols: Array) -> Iterator[Array]:
-        self._recent.append(symbols)
-        self._count += len(symbols)
-        while self._count - len(self._recent[0]) >= _RECORDED:
-            self._count -= len(self._recent.popleft())
-        yield symbols
-
-
-def _weakness(model: ar.Model) -> tuple[bool, float]:
-    """Among models of one alphabet, each implies the weaker ones."""
-    if isinstance(model, ar.MinEntropy):
-        return True, -model.bits
-    return False, -1 if isinstance(model, ar.Distribution) else model.order

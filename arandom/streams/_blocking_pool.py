@@ -10,9 +10,9 @@ from .._alphabet import Array
 from ._bridge import OWN_LOOP, Blocking
 from ._draws import NOTHING, ItemWeights, Labelled
 from ._ownership import Handle
+from ._recycling import DECLINED
 from ._remainder import excluding
 from ._requests import Requests
-from ._reservoir import DECLINED
 from ._stats import Stats
 from ._supply import Supply
 

@@ -5,9 +5,9 @@ from typing import Any, TypeVar, overload
 
 from .._alphabet import Array
 from .._distribution import Distribution
+from ._recycling import DECLINED
 from ._remainder import excluding
 from ._requests import Requests
-from ._reservoir import DECLINED
 from ._supply import Supply
 
 _T = TypeVar("_T")

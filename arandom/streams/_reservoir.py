@@ -1,98 +1,21 @@
-"""The pool's recycler: one state, and a reserve of bytes to refill it from.
-
-Every draw uses the exact total of its weights, with a state as wide as that needs. So whether a
-draw has to wait depends only on the state's size, never on its value, and a draw that is given up
-leaves no bias behind.
-"""
+"""Each kind of draw, as steps of the pool's recycler."""
 
 import heapq
 import math
-from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
-
-from .. import _kernels
 from .._distribution import Distribution, tables
 from ..protocols._arithmetic.rounding import Rounding
 from ._geometric import Trials, trials
+from ._recycling import DECLINED, HEADROOM, NARROW, Recycling, Shortage, kernel
 from ._remainder import locator
 from ._weights import Locate, Weights, buckets_of
 
-_kernel = _kernels.load("arandom.streams._reservoir_kernel")
-_T = TypeVar("_T")
-DECLINED: Any = _kernel.DECLINED if _kernel else object()
-HEADROOM = 24  # bits of state beyond a draw's total; a draw then misses once in about 2**27
-_STATE_BITS: int = _kernel.STATE_BITS if _kernel else 64
-_NARROW = 1 << _STATE_BITS - 8 - HEADROOM
 _REAL_BITS = 64
 
 
-class Shortage(Exception):
-    """A draw needs this many bytes in the reserve. No entropy was lost."""
-
-    def __init__(self, needed: int) -> None:
-        self.needed = needed
-
-
-class _PlainCore:
-    """The kernel's fields without its fast draws, which all decline."""
-
-    def __init__(self) -> None:
-        self.state, self.data, self.position = (0, 1), b"", 0
-        self.stop = self.turns = self.draws = 0
-        self.bits = 0.0
-
-    def below(self, *arguments: object) -> Any:
-        return DECLINED
-
-    between = take_bytes = spread = chance = pick = item = below
-
-
-class Reservoir:
-    def __init__(self) -> None:
-        self.core = _kernel.Core(Weights, (np.ndarray, Sequence)) if _kernel else _PlainCore()
-        # How far a draw of several steps had come. The next one like it goes on from there.
-        self._unfinished: dict[object, Any] = {}
-        self.clear()
-
-    def clear(self) -> None:
-        self.core.data, self.core.position, self.core.stop = b"", 0, 0
-        self.final = False  # no more bytes will come, so draws do without headroom
-        self._unfinished.clear()
-        self._stop, self._later = 0, bytearray()
-        self._store(0, 1)
-
-    @property
-    def reserve(self) -> int:
-        count: int = len(self.core.data) - self.core.position
-        return count + len(self._later)
-
-    @property
-    def held(self) -> float:
-        return 8 * self.reserve + math.log2((self._wide or self.core.state)[1])
-
-    def add(self, data: bytes) -> None:
-        self.core.stop = 0  # first, so that no kernel draw in another thread comes between
-        self._later += data
-        # Not at every piece, each of which would copy a large reserve.
-        if 2 * len(self._later) >= self.reserve:
-            self._gather()
-
-    def _gather(self) -> None:
-        core, later, self._later = self.core, self._later, bytearray()
-        core.data, core.position = core.data[core.position :] + later, 0
-
-    def _fresh(self, count: int) -> bytes:
-        """Up to so many bytes from the reserve. The state must be loaded."""
-        core = self.core
-        if self._later and core.position + count > len(core.data):
-            self._gather()
-        fresh: bytes = core.data[core.position : core.position + count]
-        core.position += len(fresh)
-        return fresh
-
+class Reservoir(Recycling):
     def take_bytes(self, count: int) -> bytes:
         """They come straight from the reserve, but for a source's last ones."""
         state = self._load()
@@ -109,32 +32,6 @@ class Reservoir:
         """A uniform number below `n`."""
         number: int = self.certain(0) if n == 1 else self.core.below(n, False)
         return self.locate(n, lambda u: (u, 0, 1)) if number is DECLINED else number
-
-    def locate(self, total: int, find: Callable[[int], tuple[_T, int, int]]) -> _T:
-        """Draw below `total`; `find` gives the outcome, the place in its bucket and the width."""
-        core, (value, size) = self.core, self._load()
-        while True:
-            count = (((total << HEADROOM) - 1) // size).bit_length() + 7 >> 3
-            if count > self.reserve and not (self.final and size << 8 * self.reserve >= total):
-                self._store(value, size)
-                raise Shortage(count)
-            fresh = self._fresh(count)
-            value, size = value << 8 * len(fresh) | int.from_bytes(fresh), size << 8 * len(fresh)
-            groups, spare = divmod(size, total)
-            if value < size - spare:
-                break
-            value, size = value - (size - spare), spare
-        value, number = divmod(value, total)
-        outcome, place, width = find(number)
-        core.draws += 1
-        core.bits += math.log2(total) - math.log2(width)
-        self._store(value * width + place, groups * width)
-        return outcome
-
-    def certain(self, outcome: _T) -> _T:
-        """Count a draw that needs no entropy."""
-        self.core.draws += 1
-        return outcome
 
     def among(self, total: int, locate: Locate) -> Any:
         """A label, which costs nothing if it has all the weight."""
@@ -158,7 +55,7 @@ class Reservoir:
             return labels[self._choose_real(distribution)]
         if distribution.is_certain:
             return self.certain(labels[distribution.support[0]])
-        if _kernel and distribution.total < _NARROW:
+        if kernel and distribution.total < NARROW:
             # Only a distribution that comes back is worth a table for the kernel.
             tables(distribution).buckets = tables(distribution).buckets is not None and _buckets(
                 distribution
@@ -232,29 +129,6 @@ class Reservoir:
         del self._unfinished[distribution, k]
         return chosen
 
-    def _require(self, bits: float, draws: int) -> None:
-        margin = 0 if self.final else 2 * HEADROOM + draws // 1024
-        if bits and (missing := bits + margin - self.held) > 1e-6:
-            raise Shortage(self.reserve + math.ceil(missing / 8))
-
-    def _put_back(self, number: int, n: int) -> None:
-        value, size = self._load()
-        self._store(value * n + number, size * n)
-        self.core.draws -= 1
-        self.core.bits -= math.log2(n)
-
-    def _load(self) -> tuple[int, int]:
-        """The state. Until it is stored again the kernel declines, in whichever thread."""
-        self._stop, self.core.stop = self.core.stop, 0
-        state: tuple[int, int] = self._wide or self.core.state
-        return state
-
-    def _store(self, value: int, size: int) -> None:
-        # The kernel declines while its size is 0. Later draws use a wide state up.
-        self._wide = (value, size) if size >> _STATE_BITS else None
-        self.core.state = (0, 0) if self._wide else (value, size)
-        self.core.stop = self._stop
-
 
 def _within(table: Trials, first: int, cells: int, number: int) -> tuple[tuple[int, int], int, int]:
     """Locate one of some cells from the `first` on. The outcome is a count or 0, and the cell."""
@@ -267,7 +141,7 @@ def _within(table: Trials, first: int, cells: int, number: int) -> tuple[tuple[i
 
 def _buckets(distribution: Distribution) -> Any:
     ends = None if distribution.is_uniform else tables(distribution).ends
-    return tables(distribution).buckets or _kernel.Buckets(
+    return tables(distribution).buckets or kernel.Buckets(
         distribution.total, ends, distribution.labels
     )
 

@@ -1,6 +1,6 @@
 """The pool's commonest draws (Draper and Saad, arXiv:2505.18879), for a state of two words.
 
-Each gives what `Reservoir.locate` would, or declines and leaves the draw to it. A float is only
+Each gives what `Recycling.locate` would, or declines and leaves the draw to it. A float is only
 taken apart into integers here, or scaled by a power of two; those that count the bits spent decide
 nothing.
 """
@@ -12,6 +12,8 @@ from libc.math cimport ceil, isfinite, log2, nextafter
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
+import math
+
 cdef extern from "words.h" nogil:
     ctypedef unsigned long long wide_t
     const int WIDE_BITS
@@ -22,7 +24,7 @@ cdef enum:
     HEADROOM = 24
 
 cdef int TOTAL_BITS = WIDE_BITS - 8 - HEADROOM
-cdef object declined = object()
+cdef object declined = object(), from_bytes = int.from_bytes, exact_log2 = math.log2
 DECLINED, STATE_BITS = declined, WIDE_BITS
 
 # A draw that has not changed the state yet.
@@ -138,10 +140,10 @@ cdef class Core:
     cdef public bytes data
     cdef public Py_ssize_t position, stop, turns
     cdef public double bits
-    cdef object changing_weights, sequences
+    cdef object changing_weights, array, sequences
 
-    def __init__(self, changing_weights, sequences):
-        self.changing_weights, self.sequences = changing_weights, sequences
+    def __init__(self, changing_weights, array, sequence):
+        self.changing_weights, self.array, self.sequences = changing_weights, array, (array, sequence)
 
     @property
     def state(self):
@@ -200,10 +202,46 @@ cdef class Core:
         cdef int overflow = 0
         cdef long long total = PyLong_AsLongLongAndOverflow(n, &overflow) if type(n) is int else 0
         cdef Draw draw
+        if overflow > 0:
+            return self.below_large(n, takes_turn)
+        if total == 1:
+            return 0 if self.count_certain(takes_turn) else declined
         if total < 2 or not self.split(total, takes_turn, &draw):
             return declined
         self.settle(&draw, 0, 1, log2(total), takes_turn)
         return <uint64_t>draw.number
+
+    cdef object below_large(self, total, bint takes_turn):
+        """`split` and `settle`, in Python's integers."""
+        cdef Draw draw
+        cdef uint64_t draws = self.draws
+        cdef bytes data = self.data
+        self.load(&draw)
+        if not draw.size or (takes_turn and self.turns <= 0):
+            return declined
+        size = from_wide(draw.size)
+        cdef Py_ssize_t count = (((total << HEADROOM) - 1) // size).bit_length() + 7 >> 3
+        cdef Py_ssize_t end = draw.position + count
+        if end >= min(self.stop, len(data)):
+            return declined
+        value = from_wide(draw.value) << 8 * count | from_bytes(data[draw.position : end])
+        groups, group = (size << 8 * count) // total, value // total
+        number, bits = value - group * total, exact_log2(total)
+        # An allocation may have run the collector, and with it another thread.
+        if group >= groups or draws != self.draws or data is not self.data or end >= self.stop:
+            return declined
+        if draw.position != self.position:
+            return declined
+        draw.value, draw.size, draw.position = to_wide(group), to_wide(groups), end
+        self.settle(&draw, 0, 1, bits, takes_turn)
+        return number
+
+    cdef inline bint count_certain(self, bint takes_turn) noexcept:
+        if self.stop <= self.position or (takes_turn and self.turns <= 0):
+            return False
+        self.turns -= takes_turn
+        self.draws += 1
+        return True
 
     def between(self, a, b, bint takes_turn):
         if type(a) is not int or type(b) is not int:
@@ -244,6 +282,8 @@ cdef class Core:
             count = len(items)
         except OverflowError:
             return declined
+        if type(weights) is self.array and weights.ndim == 1:
+            weights = weights.tolist()
         if weights is None:
             place = self.below(count, takes_turn)
         elif (type(weights) is list or type(weights) is tuple) and len(weights) == count:
@@ -316,7 +356,8 @@ cdef class Core:
             total += in_units(parts, unit)
             if total >> TOTAL_BITS:
                 return declined
-        if total == 1 or not self.split(total, takes_turn, &draw):
+        draw.number = 0
+        if not (self.count_certain(takes_turn) if total == 1 else self.split(total, takes_turn, &draw)):
             return declined
         for index in range(len(weights)):
             take_apart(weights[index], &parts)
@@ -324,7 +365,8 @@ cdef class Core:
             if draw.number < width:
                 break
             draw.number -= width
-        self.settle(&draw, draw.number, width, log2(<double>total / <double>width), takes_turn)
+        if total > 1:
+            self.settle(&draw, draw.number, width, log2(<double>total / <double>width), takes_turn)
         return index if labels is None else labels[index]
 
     cdef object pick_changing(self, weights, bint takes_turn):

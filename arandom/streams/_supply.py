@@ -14,7 +14,8 @@ from ._background import Signal, Worker
 from ._loops import Home, current_loop
 from ._node import CHUNK, Node, Tap
 from ._ownership import ClosedError, forget_at_fork
-from ._reservoir import Reservoir, Shortage
+from ._recycling import Shortage
+from ._reservoir import Reservoir
 
 _T = TypeVar("_T")
 _LOW = "the reserve is too low; await the draw or, without an event loop, use pool.blocking()"

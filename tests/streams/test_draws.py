@@ -13,7 +13,7 @@ from hypothesis import given, strategies as st
 import arandom as ar
 from arandom.streams import _reservoir
 from arandom.streams._geometric import Trials
-from arandom.streams._reservoir import DECLINED
+from arandom.streams._recycling import DECLINED
 from support import cut, noise, root_half_coin
 
 WEIGHTS = {"a": 1, "b": 0, "c": 2, "d": 4}
@@ -132,14 +132,15 @@ def test_a_real_distribution_with_a_label_left_out():
 
 
 reals = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(2**64), 2**64)
-weighted = st.lists(st.integers(1, 9) | st.floats(0.1, 9), min_size=3, max_size=3)
+weighted = st.lists(st.integers(0, 3) | st.floats(0.1, 9), min_size=3, max_size=3).filter(any)
+weighted |= weighted.map(np.array)
 
 
 @given(
     st.lists(
         st.tuples(st.just("uniform"), reals, reals)
         | st.tuples(st.just("random"))
-        | st.tuples(st.just("randint"), st.integers(-9, 0), st.integers(0, 2**70))
+        | st.tuples(st.just("randint"), st.integers(-9, 0), st.integers(0, 2**70) | st.just(10**50))
         | st.tuples(st.just("randbytes"), st.integers(0, 40))
         | st.tuples(st.just("pick"), st.sampled_from(["abc", deque("abc")]), st.none() | weighted)
         | st.tuples(st.just("pick"), st.just(range(2**70))),
@@ -148,6 +149,7 @@ weighted = st.lists(st.integers(1, 9) | st.floats(0.1, 9), min_size=3, max_size=
 )
 def test_draws_do_not_depend_on_the_kernel(requests):
     fast, plain = (ar.Pool(ar.stream(noise(9000)), reserve=9000) for _ in range(2))
+    plain._reservoir.below = lambda n: plain._reservoir.among(n, lambda u: (u, 0, 1))
     plain._between = plain._bytes = plain._spread = plain._item = lambda *_: DECLINED
     for name, *arguments in 2 * requests:
         ours, theirs = (getattr(pool, f"{name}_nowait")(*arguments) for pool in (fast, plain))

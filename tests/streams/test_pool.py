@@ -13,7 +13,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 import arandom as ar
-from arandom.streams._reservoir import DECLINED, Reservoir, Shortage
+from arandom.streams._recycling import DECLINED, Shortage
+from arandom.streams._reservoir import Reservoir
 from support import cut, every_backend, noise, root_half_coin, settle
 
 pytestmark = pytest.mark.anyio
