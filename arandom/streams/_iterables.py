@@ -72,7 +72,7 @@ class _Intake:
             self._position += len(symbols)
             self._accept(symbols.copy())  # the owner of an array may write to it again
         if self._error:
-            raise self._error
+            raise SymbolError(*self._error.args)  # the one that is kept must hold no frames
 
     def admit_all(self, singles: list[Any]) -> None:
         """Admit single symbols, and empty their list."""

@@ -248,6 +248,8 @@ class Node(ABC):
             return
         self._take_back()
         self.closed, self.opened_at = True, None
+        # A traceback can lead to the reader's frames, and so would keep its handle alive.
+        self.error = self._traceback = None
         if self._reading:
             self._reading.cancel()
         with anyio.CancelScope(shield=True):

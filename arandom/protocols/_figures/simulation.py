@@ -25,7 +25,7 @@ def sample(source: Distribution, count: int, seed: int) -> Array:
         return np.array([generator.randrange(source.size) for _ in range(count)], source.dtype)
     rng = np.random.default_rng(seed)
     if source.is_uniform:
-        return rng.integers(source.size, size=count, dtype=source.dtype)
+        return np.asarray(rng.integers(source.size, size=count, dtype=source.dtype))
     return rng.choice(source.size, count, p=tables(source).floats).astype(source.dtype)
 
 

@@ -1,6 +1,7 @@
 """What the operators on several streams have in common."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..._distribution import Distribution
 from ..._models import MinEntropy, Model, least_entropy, require_model
@@ -54,3 +55,15 @@ def require_stop_safe(operator: str, streams: Sequence[Node], races: bool = Fals
                 f"streams[{index}] is not stop-safe: some of its symbols arrive sooner than "
                 f"others, which {operator} would favour; {operator} the sources, and convert after"
             )
+
+
+class Closing(NamedTuple):
+    """A `Wait` for a stream that is done with."""
+
+    spent: Node
+
+    async def wait(self) -> None:
+        await self.spent.close()
+
+    def hurry(self, patient: bool) -> bool:
+        return True  # it is then closed with the whole

@@ -3,7 +3,6 @@
 import logging
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..._models import Model
 from .._node import CHUNK, Node, Wait
 from .._ownership import ClosedError
 from .._stream import Combined, Stream
-from ._several import common_model, distinct, require_stop_safe
+from ._several import Closing, common_model, distinct, require_stop_safe
 from .returning import Returning
 from .sharing import AnyOf, Prefetched
 
@@ -85,17 +84,7 @@ class _InTurn(Node):
         self._left.popleft()
         if self._report:
             self._report(cause)
-        return _Closing(tap.node)
-
-
-class _Closing(NamedTuple):
-    spent: Node
-
-    async def wait(self) -> None:
-        await self.spent.close()
-
-    def hurry(self, patient: bool) -> bool:
-        return True  # it is then closed with the whole
+        return Closing(tap.node)
 
 
 def interleave(*streams: Stream[Label]) -> Stream[Label]:

@@ -8,6 +8,7 @@ from ..._models import Model
 from .._loops import current_loop
 from .._node import CHUNK, Node, Wait
 from .._ownership import ClosedError
+from ._several import Closing
 from .sharing import AnyOf, Prefetched
 
 _log = logging.getLogger("arandom")
@@ -32,24 +33,27 @@ class Returning(Node):
 
     def produce(self, want: int) -> Wait | None:
         tried: list[Prefetched] = []
-        for index, (tap, feed) in enumerate(zip(self.taps, self._feeds, strict=True)):
+        for number, (tap, feed) in enumerate(zip(self.taps, self._feeds, strict=True), 1):
+            if feed in self._spent:
+                continue
             if feed.ready:
                 if feed in self._down:
                     self._down.remove(feed)
-                    _log.warning("returning to source %d, which has recovered", index + 1)
+                    _log.warning("returning to source %d, which has recovered", number)
                 self.backlog.push(tap.pop(want))
                 return None
+            tried.append(feed)
             if feed is self._feeds[-1]:
                 self.ended = not feed.has() and feed.ended
-            elif self._is_out(feed):
-                tried += [feed] * (feed not in self._spent)
-                continue
-            return None if self.ended else AnyOf([*tried, feed], min(want, CHUNK))
-        raise AssertionError("the last stream is never passed over")
+            elif self._is_spent(feed):
+                self._spent.add(feed)
+                return Closing(feed)
+            if feed not in self._down:
+                break
+        return None if self.ended else AnyOf(tried, min(want, CHUNK))
 
-    def _is_out(self, feed: Prefetched) -> bool:
-        if feed in self._spent:
-            return True
+    def _is_spent(self, feed: Prefetched) -> bool:
+        """Also note if it is down, and have it try on."""
         try:
             if not feed.has() and feed.ended:
                 raise Exhausted("the source ended")
@@ -57,10 +61,10 @@ class Returning(Node):
             raise
         except Exception as error:
             if feed not in self._down:
+                self._down.add(feed)
                 self._report(error)
-            self._down.add(feed)
             if not is_retryable(error):
-                self._spent.add(feed)
-            elif current_loop():
+                return True
+            if current_loop():
                 feed.request(1)
-        return feed in self._down
+        return False
