@@ -47,7 +47,7 @@ def fallback(
         plain_function("on_failure", on_failure)
 
     def report(error: Exception) -> None:
-        _log.warning("falling back to the next source: %s", error)
+        _log.warning("falling back to the next source: %s", str(error))  # a record may be kept
         if on_failure:
             on_failure(error)
 
