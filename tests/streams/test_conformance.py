@@ -312,5 +312,7 @@ async def test_a_dropped_stream_warns_and_leaves_nothing_behind(name, tmp_path):
     async with rigged(tmp_path) as rig:
         stream = await build(name, rig, stay=True)
         await stream.take(9)
-        with pytest.warns(ResourceWarning, match="dropped unclosed"):
+        with pytest.warns(ResourceWarning, match="dropped unclosed"):  # noqa: PT031
             del stream
+            if name in ("fallback", "returning"):
+                gc.collect()  # from Python 3.12, the failure's frames hold it in a cycle
