@@ -33,11 +33,13 @@ class Limits:
 
 
 class Client:
-    def __init__(self, connection: socket.socket, limits: Limits, reads: unread.Reads) -> None:
+    def __init__(
+        self, connection: socket.socket, number: int, limits: Limits, reads: unread.Reads
+    ) -> None:
         connection.setblocking(False)
         self._socket, self._limits, self._reads = connection, limits, reads
         self._shows_reads = unread.can_tell(connection)
-        self.sent = 0
+        self.sent, self._number = 0, number
         self._unsent = self._in_flight = 0  # the second is a bound
         self._received, self._changed = bytearray(), Signal()
         self._silent = self._reset = False
@@ -116,6 +118,11 @@ class Client:
             await self._reads.until_all_is_read(self._socket)
             self._socket.send(b"")  # closing empties the queue too
         self._in_flight = 0
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        """Lowest for the one that has had least and, among those, came last."""
+        return self.sent, -self._number
 
     @property
     def burst(self) -> float:

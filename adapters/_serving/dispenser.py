@@ -6,6 +6,7 @@ comer first, so a small request is answered at once however many others wait.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 import anyio
 from anyio.lowlevel import checkpoint
@@ -28,7 +29,7 @@ class _Order:
     tap: Tap
     least: int
     most: int
-    had: int
+    rank: tuple[int, int]
     outcome: Array | Exception | None = None
     filled: anyio.Event = field(default_factory=anyio.Event)
 
@@ -46,7 +47,12 @@ class Dispenser:
         return Tap(self.node, lasting=False)
 
     async def take(
-        self, tap: Tap, least: int, most: int, had: int, forfeit: Callable[[Array], object]
+        self,
+        tap: Tap,
+        least: int,
+        most: int,
+        rank: tuple[int, int],
+        forfeit: Callable[[Array], object],
     ) -> Array:
         """`forfeit` gets the symbols if they come just as this is cancelled."""
         await checkpoint()
@@ -57,7 +63,7 @@ class Dispenser:
             if node.ready - most < self._reserve // 2 and self._reserve:
                 self._ordered.notify()
             return tap.pop(most, last=True)
-        self._orders.append(order := _Order(tap, least, most, had))
+        self._orders.append(order := _Order(tap, least, most, rank))
         self._ordered.notify()
         self._stocking.cancel()
         try:
@@ -109,7 +115,7 @@ class Dispenser:
 
     def _next(self) -> _Order:
         if self._favoured <= 0:
-            return min(reversed(self._orders), key=lambda order: order.had)
+            return min(self._orders, key=attrgetter("rank"))
         return self._orders[0]
 
     def _hand_out(self) -> None:

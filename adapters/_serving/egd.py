@@ -18,16 +18,16 @@ _log = logging.getLogger("arandom")
 
 
 async def attend(client: Client, dispenser: Dispenser) -> None:
-    tap, had = dispenser.tap(), 0
+    tap = dispenser.tap()
 
     async def take(least: int, most: int) -> bytes:
-        nonlocal had
         if not most:
             return b""
         await client.until_due()
-        symbols = await dispenser.take(tap, least, most, had, lambda x: client.forfeit(len(x)))
+        symbols = await dispenser.take(
+            tap, least, most, client.rank, lambda x: client.forfeit(len(x))
+        )
         client.charge(len(symbols))
-        had += len(symbols)
         return symbols.tobytes()
 
     while True:

@@ -30,7 +30,7 @@ async def attend(client: Client, dispenser: Dispenser, writer: Writer) -> None:
             await client.until_due()
             room = allowed - client.sent if allowed < _TRUSTED_BYTES else math.inf
             want = max(int(min(room, scale * _CHUNK, client.burst) / writer.width), 1)
-            data = writer.encode(await dispenser.take(tap, 1, want, client.sent, forfeit))
+            data = writer.encode(await dispenser.take(tap, 1, want, client.rank, forfeit))
             client.charge(len(data))
             await client.send(list(_pieces(data, scale * _PIECE, writer.by_line)))
             if client.sent + writer.width > allowed and allowed < _TRUSTED_BYTES:

@@ -5,11 +5,11 @@ import logging
 import math
 import socket
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from functools import partial, reduce
 
 import anyio
 from anyio.abc import TaskGroup, TaskStatus
+from anyio.lowlevel import checkpoint
 
 from arandom._arguments import integer, positive
 from arandom._distribution import uniform
@@ -28,6 +28,7 @@ from .unread import Reads
 
 MAX_CLIENTS = 256
 PROTOCOLS = ("raw", "egd")
+_STARTED_AT_ONCE = 4
 _log = logging.getLogger("arandom")
 
 
@@ -124,31 +125,30 @@ class Server:
         scope.cancel()
 
     async def _accept_all(self, listener: socket.socket, clients: TaskGroup) -> None:
+        """A few at a time and the latest first, so that a crowd does not hold up the next."""
+        accepted: list[Client] = []
         while True:
-            await anyio.wait_readable(listener)
-            # All that wait, so that the last of a crowd is not held up by serving the first.
-            with suppress(BlockingIOError, ConnectionError):
+            await (checkpoint() if accepted else anyio.wait_readable(listener))
+            try:
                 for _ in range(MAX_CLIENTS):
-                    if not (client := await self._accept(listener)):
-                        break
-                    clients.start_soon(self._attend, client)
+                    accepted += self._admit(listener.accept()[0])
+            except (BlockingIOError, ConnectionError):
+                pass
+            except OSError as error:  # such as too many open files, which may pass
+                _log.warning("cannot accept a client: %s", error)
+                await anyio.sleep(0 if accepted else 0.1)
+            for _ in range(min(len(accepted), _STARTED_AT_ONCE)):
+                clients.start_soon(self._attend, accepted.pop())
 
-    async def _accept(self, listener: socket.socket) -> Client | None:
-        try:
-            connection, _ = listener.accept()
-        except (BlockingIOError, ConnectionError):
-            raise
-        except OSError as error:  # such as too many open files, which may pass
-            _log.warning("cannot accept a client: %s", error)
-            await anyio.sleep(0.1)
-            return None
+    def _admit(self, connection: socket.socket) -> list[Client]:
         if len(self.clients) >= self._max_clients:
             _log.warning("refused a client: there are already %d", self._max_clients)
             self.refused += 1
             connection.close()
-            return None
-        self.clients.add(client := Client(connection, self._limits, self._reads))
-        return client
+            return []
+        number = self.past.clients + len(self.clients)
+        self.clients.add(client := Client(connection, number, self._limits, self._reads))
+        return [client]
 
     async def _attend(self, client: Client) -> None:
         # Each client gets a copy of the writer, which shares the table of labels.
