@@ -132,9 +132,12 @@ class _Reconnecting(Background):
                 self._losses, self._delay, self.error = 0, self._policy.delay, None
                 self._policy.report(None)
             self._has_worked = True
-            if self.wanted > 0 or self._is_unplugged:
-                symbols = self._current.pop(self.wanted if self.wanted > 0 else want)
-                self.supply(symbols[: None if self.ready < MOST_UNASKED + self.wanted else 0])
+            if self.wanted > 0:
+                self.supply(self._current.pop(self.wanted))
+            elif self._is_unplugged:
+                unasked = self._current.pop(want)
+                if self.ready < MOST_UNASKED:  # or idle unplugs would fill the memory
+                    self.supply(unasked)
             await checkpoint()
         raise SourceError("the source ended")
 

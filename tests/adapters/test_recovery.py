@@ -57,6 +57,12 @@ async def test_what_is_final(openings, probation, kind):
         assert type((await collect(stream))[1]) is kind
 
 
+async def test_a_large_take_loses_nothing():
+    data = noise(3_000_000)
+    async with reopening([data], attempts=1) as stream:
+        assert bytes(await stream.take(len(data))) == data
+
+
 async def test_the_account_goes_back_to_the_source():
     flips = [draws([3, 1], 9000, seed) for seed in range(3)]
     async with reopening(flips, ar.Biased(2), ar.to(ar.uniform(2))) as stream:
