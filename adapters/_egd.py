@@ -15,8 +15,7 @@ from arandom.streams._iterables import BYTES
 from ._addresses import parse_address
 from ._formats.reader import Reader
 from ._local import Path
-from ._network import connected
-from ._platform import require_unix_sockets
+from ._network import connect_unix, connected
 from ._serving.egd import MOST, READ
 from ._source import ByteSource, Read, Source
 
@@ -41,8 +40,7 @@ async def _open(place: str | tuple[str, int]) -> AsyncIterator[Read]:
     async def connect() -> ByteStream:
         if isinstance(place, tuple):
             return await anyio.connect_tcp(*place)
-        require_unix_sockets()
-        return await anyio.connect_unix(place)
+        return await connect_unix(place)
 
     owed = 0
 

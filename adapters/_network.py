@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import anyio
-from anyio.abc import ByteReceiveStream
+from anyio.abc import ByteReceiveStream, ByteStream
 
 from arandom._arguments import brief, integer
 from arandom._distribution import Label
@@ -62,12 +62,7 @@ def unix(
     byte_order: str | None = None,
 ) -> Source[Label]:
     """The symbols that the server at a Unix socket sends."""
-
-    async def connect() -> ByteReceiveStream:
-        require_unix_sockets()
-        return await anyio.connect_unix(path)
-
-    opener = partial(_connection, connect)
+    opener = partial(_connection, partial(connect_unix, path))
     return Source(
         ByteSource(
             f"unix:{os.fspath(path)}",
@@ -116,6 +111,11 @@ class _Given(ByteSource):
     async def _close_source(self) -> None:
         if hasattr(self._source, "aclose") and self._owner == os.getpid():
             await anyio.aclose_forcefully(self._source)
+
+
+async def connect_unix(path: Path) -> ByteStream:
+    require_unix_sockets()
+    return await anyio.connect_unix(path)
 
 
 @asynccontextmanager

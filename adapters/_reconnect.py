@@ -20,7 +20,7 @@ from arandom.streams._stats import Intake
 from arandom.streams._stream import Stream, node_of
 from arandom.streams._timing import Timing
 
-from ._patrol import MOST_UNASKED, PATROL_SECONDS
+from ._patrol import MOST_UNASKED, PATROL_SECONDS, is_unplugged
 
 _log = logging.getLogger("arandom")
 _Report = Callable[[Exception | None], object]
@@ -143,7 +143,7 @@ class _Reconnecting(Background):
 
     @property
     def _is_unplugged(self) -> bool:
-        return any(node.hung_up and not node.closed for node in self._current.node.lineage())
+        return is_unplugged(self._current.node)
 
     async def _worth_reading(self) -> int:
         """With no demand too, to learn that the source is back, or to get at its error."""

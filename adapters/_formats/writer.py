@@ -8,6 +8,7 @@ import numpy as np
 from arandom._alphabet import Array, is_numbered, label_list
 from arandom._arguments import brief
 from arandom._models import Model
+from arandom._symbols import width_of
 
 from .binary import byte_labels
 from .reader import require_choice
@@ -25,7 +26,7 @@ class Writer:
         self._model, self._format = model, format
         self._bits = {2: 1, 4: 2, 16: 4}.get(model.size, 8) if format != "lines" else 8
         self.per_byte = 8 // self._bits
-        self._long_width = ((model.size - 1).bit_length() + 7) // 8
+        self._long_width = (width_of(model.size) + 7) // 8
         self._symbols, self._bytes = np.empty(0, np.uint8), b""
         self._table: Array | None = None
         if format != "lines":

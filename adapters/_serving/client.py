@@ -50,6 +50,10 @@ class Client:
         with suppress(OSError):  # some systems refuse once the peer is gone
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, factor * _SEND_BUFFER)
 
+    def _gone(self, error: OSError) -> Gone:
+        self._reset |= isinstance(error, ConnectionResetError)
+        return Gone()
+
     @contextmanager
     def its_turn(self) -> Iterator[None]:
         """Around what waits for the client, rather than for the source."""
@@ -57,8 +61,7 @@ class Client:
             with anyio.fail_after(self._limits.idle_timeout):
                 yield
         except OSError as error:  # which a timeout is too
-            self._reset |= isinstance(error, ConnectionResetError)
-            raise Gone from None
+            raise self._gone(error) from None
 
     async def listen(self, keep: bool) -> None:
         """Receive all along, to notice a client that leaves while it waits for the source."""
@@ -73,8 +76,7 @@ class Client:
                     self._changed.notify()
             self._socket.send(b"")  # fails unless the client has only stopped sending
         except OSError as error:
-            self._reset |= isinstance(error, ConnectionResetError)
-            raise Gone from None
+            raise self._gone(error) from None
 
     async def receive(self, count: int) -> bytes:
         while len(self._received) < count:
@@ -100,8 +102,7 @@ class Client:
                         await anyio.wait_writable(self._socket)
                     continue
                 except OSError as error:
-                    self._reset |= isinstance(error, ConnectionResetError)
-                    raise Gone from None
+                    raise self._gone(error) from None
                 piece, self._unsent = piece[count:], self._unsent - count
                 self.sent += count
                 self._in_flight = left = min(self._in_flight, left) + count
