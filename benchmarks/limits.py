@@ -114,21 +114,39 @@ def readers():
     heading("Readings, as", "MB a second", "Peak MB at 10 MB", "at 100 MB", "Flat")
     values = np.random.default_rng(0).integers(4096, size=1000)
     wav = b"RIFF\0\0\0\0WAVEfmt " + struct.pack("<IHHIIHH", 16, 1, 1, 0, 0, 2, 16) + b"data\0\0\0\0"
-    for name, (head, body, tail) in {
-        "one a line": (b"", b"".join(b"%d\n" % x for x in values), b""),
-        "a log": (b"", b"".join(b"2024-05-06 07:08:09 adc=%d\n" % x for x in values), b""),
-        "JSON": (b'{"data": [', b"".join(b"%d, " % x for x in values), b"0]}"),
-        "WAV": (wav, values.astype("<i2").tobytes(), b""),
+
+    def text(form):
+        return "".join(form.format(x=x, volts=x / 250) for x in values).encode()
+
+    def repeated(head, body, tail=b""):
+        return lambda size: [head, *[body] * (size // len(body)), tail]
+
+    def counted(form, width):
+        return lambda size: (form % (i, values[i % 1000]) for i in range(size // width))
+
+    for name, parts in {
+        "one a line": repeated(b"", text("{x}\n")),
+        "decimals, one a line": repeated(b"", text("{volts:.3f}\n")),
+        "a log": repeated(b"", text("2024-05-06 07:08:09 adc={x}\n")),
+        "CSV with an index": counted(b"%d,%d\n", 12),
+        "JSON lines": counted(b'{"millis": %d, "adc": %d}\n', 32),
+        "JSON": repeated(b'{"data": [', text("{x}, "), b"0]}"),
+        "WAV": repeated(wav, values.astype("<i2").tobytes()),
     }.items():
         runs = []
         for size in 10**7, 10**8:
             with tempfile.NamedTemporaryFile() as file:
-                file.writelines([head, *[body] * (size // len(body)), tail])
+                file.writelines(parts(size))
                 file.flush()
+                megabytes = file.tell() / 10**6
                 runs.append(in_new_process(read_file, file.name))
         (_, small), (seconds, large) = runs
         row(
-            name, f"{100 / seconds:.0f}", f"{small:.0f}", f"{large:.0f}", verdict(large < small + 5)
+            name,
+            f"{megabytes / seconds:.0f}",
+            f"{small:.0f}",
+            f"{large:.0f}",
+            verdict(large < small + 5),
         )
 
 

@@ -24,7 +24,7 @@ _ROUNDING_SLACK = 1e-4
 @options.spec_option("--from", "source", "The source, and its probabilities.", default="bytes")
 @options.assume
 @options.spec_option("--to", "target", "The target.", required=True)
-@options.encoding
+@options.file_options
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @click.option("--plot", metavar="FILE", help="Draw the curves into an image.")
 def analyze(

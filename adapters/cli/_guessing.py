@@ -8,13 +8,16 @@ which the whole sample can be read is taken:
    first read with a range so wide that any number fits.
 2. Bytes, and the usual alphabets: bits, a coin, dice and digits.
 
-Where a reader's refusal comes with remedies, such as the columns of a table, those are tried too.
+Where a reader's refusal comes with remedies, such as a sound's channels, those are tried too. But
+the column of a table is never guessed: a wrong one could earn credit for a sensor that is stuck. If
+the reader asks which is meant, or has a doubt, the question goes to the user.
 The judgements that rest on statistics are in `_number_guesses`.
 """
 
+import logging
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -25,6 +28,8 @@ import arandom as ar
 from ..formats._messages import remedies_of
 from ..formats._reader import ENCODED_FORMATS, Reader
 from ..formats.binary._headerless import WORD_FORMATS
+from ..formats.tables._choice import WhichColumn
+from ..formats.tables._steps import written
 from ..formats.text._lines import encoding_of
 from ._advice import Array
 from ._inputs import Input
@@ -43,6 +48,8 @@ _PIECE_BYTES = 1 << 16
 _GLANCE_BYTES = 1 << 18
 _GLANCE_NUMBERS = 4096
 _HEADER_CHARACTERS = 4096
+_TABLE_FORMATS = ("text", "json", "npy")
+_log = logging.getLogger("arandom")
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,7 @@ class Reading:
     """The `symbols` that the input gives as `spec`, with the options `given`.
 
     `reader` is the one that read them, and `whole` says that they are all that the input holds.
+    Its `warnings` are held back, since a wrong guess would warn of the wrong things.
     """
 
     given: Input
@@ -57,6 +65,7 @@ class Reading:
     reader: Reader
     symbols: Array
     whole: bool
+    warnings: list[logging.LogRecord]
 
 
 class _Guess(NamedTuple):
@@ -86,9 +95,10 @@ class _Numbers(NamedTuple):
 class _Refusal(Exception):
     """A guess has failed with `error`, after `count` good symbols."""
 
-    def __init__(self, error: ar.FormatError, count: int) -> None:
+    def __init__(self, error: ar.FormatError, count: int, format: str = "auto") -> None:
         self.error = error
         self.count = count
+        self.format = format
 
 
 def read(given: Input, stated: Spec | None, data: bytes, whole: bool) -> Reading:
@@ -99,11 +109,14 @@ def read(given: Input, stated: Spec | None, data: bytes, whole: bool) -> Reading
     sample = _Sample(data, whole)
     guesses = [_Guess(given, stated)] if stated else _guesses(given, sample)
     refusals: list[_Refusal] = []
-    for guess in guesses:
-        try:
-            return _read_with_remedies(guess, sample)
-        except _Refusal as refusal:
-            refusals.append(refusal)
+    try:
+        for guess in guesses:
+            try:
+                return _read_with_remedies(guess, sample)
+            except _Refusal as refusal:
+                refusals.append(refusal)
+    except WhichColumn as question:
+        raise ar.FormatError(f"{given.place}: {question}") from None
     # The guess that got furthest has the most useful complaint.
     furthest = max(refusals, key=lambda refusal: refusal.count)
     raise ar.FormatError(f"{given.place}: {furthest.error}")
@@ -112,8 +125,10 @@ def read(given: Input, stated: Spec | None, data: bytes, whole: bool) -> Reading
 def _read_with_remedies(guess: _Guess, sample: _Sample) -> Reading:
     """Read as guessed, or else with one of the options that the refusal suggests."""
     try:
-        return _read(guess, sample)
+        reading = _read(guess, sample)
     except _Refusal as refusal:
+        if isinstance(refusal.error, WhichColumn) and refusal.format in _TABLE_FORMATS:
+            raise refusal.error from None
         for remedy in remedies_of(refusal.error):
             if remedy.name == "column" and guess.given.column is not None:
                 continue  # A column that was already chosen stands.
@@ -121,6 +136,10 @@ def _read_with_remedies(guess: _Guess, sample: _Sample) -> Reading:
             with suppress(_Refusal):
                 return _read(_Guess(replace(guess.given, **change), guess.spec), sample)
         raise
+    choice = reading.reader.choice
+    if choice and choice.doubt:
+        raise choice.doubt
+    return reading
 
 
 def _read(guess: _Guess, sample: _Sample) -> Reading:
@@ -130,24 +149,42 @@ def _read(guess: _Guess, sample: _Sample) -> Reading:
     model = spec.assuming(Assumption())
     parts = [np.empty(0, model.dtype)]
     count = 0
+    reader = None
     try:
         reader = given.reader(model)
         reader.size = given.file_size
         reader.live = given.is_device
-        # The last piece is always a short one, and may be empty.
-        for start in range(0, len(data) + 1, _PIECE_BYTES):
-            end = start + _PIECE_BYTES
-            for symbols in reader.feed(data[start:end], final=whole and end > len(data)):
-                parts.append(symbols)
-                count += len(symbols)
-            if count > MAX_SYMBOLS:
-                whole = False
-                break
+        with _holding_warnings() as warnings:
+            # The last piece is always a short one, and may be empty.
+            for start in range(0, len(data) + 1, _PIECE_BYTES):
+                end = start + _PIECE_BYTES
+                for symbols in reader.feed(data[start:end], final=whole and end > len(data)):
+                    parts.append(symbols)
+                    count += len(symbols)
+                if count > MAX_SYMBOLS:
+                    whole = False
+                    break
     except ar.FormatError as error:
-        raise _Refusal(error, count) from None
+        raise _Refusal(error, count, reader.format if reader else given.format) from None
     except ValueError as error:  # The options do not suit this SPEC, but may suit another.
         raise _Refusal(ar.FormatError(error), count) from None
-    return Reading(given, spec, reader, np.concatenate(parts), whole)
+    return Reading(given, spec, reader, np.concatenate(parts), whole, warnings)
+
+
+@contextmanager
+def _holding_warnings() -> Iterator[list[logging.LogRecord]]:
+    """Collect what is logged, and keep it from the log."""
+    warnings: list[logging.LogRecord] = []
+
+    def hold_back(record: logging.LogRecord) -> bool:
+        warnings.append(record)
+        return False
+
+    _log.addFilter(hold_back)
+    try:
+        yield warnings
+    finally:
+        _log.removeFilter(hold_back)
 
 
 def _guesses(given: Input, sample: _Sample) -> Iterator[_Guess]:
@@ -160,6 +197,9 @@ def _guesses(given: Input, sample: _Sample) -> Iterator[_Guess]:
         yield from [*usual, as_bytes]
     else:
         yield from [as_bytes, *usual]
+    if given.format == "auto" and not sample.data[:_GLANCE_NUMBERS].translate(None, b"\0\1"):
+        # Bytes that begin as bits, and later pass 1, are the readings of a weak signal.
+        yield _Guess(replace(given, format="raw"), as_bytes.spec)
     # This one is for its complaint. In a log with one bad line, it gets as far as that line.
     yield _Guess(replace(given, format="text"), Spec.parse(_ANY_SIGNED))
 
@@ -176,6 +216,10 @@ def _guesses_of_a_range(given: Input, sample: _Sample) -> Iterator[_Guess]:
     if spec is None:
         return
     format = numbers.reading.reader.format
+    if step := numbers.reading.reader.step:
+        # A device's next readings might show another step, and so leave the range.
+        stepped = replace(numbers.reading.given, step=written(step))
+        numbers = numbers._replace(reading=replace(numbers.reading, given=stepped))
     # Detection may well find the same format, and then the advised command need not name it.
     unnamed = _Guess(replace(numbers.reading.given, format=given.format), spec)
     with suppress(_Refusal):
@@ -188,8 +232,14 @@ def _options_for_numbers(given: Input, glance: _Sample) -> Input | None:
     """The options under which the input may be numbers, or None if it is rather bytes."""
     probe = given.reader(Spec.parse("bytes").distribution)
     probe.live = given.is_device
-    with suppress(ValueError):
-        list(probe.feed(glance.data, glance.whole))
+    is_refused = False
+    try:
+        with _holding_warnings():
+            list(probe.feed(glance.data, glance.whole))
+    except ValueError:
+        is_refused = True
+    if is_refused and probe.format == "xxd" and given.format == "auto":
+        return replace(given, format="text")  # A log's clock may look like a dump's offsets.
     if probe.format in ("raw", "samples"):
         words = guess_words(glance.data, given.byte_order)
         if words is None:
@@ -238,7 +288,7 @@ def _spec_of(numbers: _Numbers, sample: _Sample) -> Spec | None:
     text = sample.glance().data.decode(encoding_of(sample.data), "replace")
     if reader.format == "dieharder" and _fill_whole_bytes(numbers, text):
         return None
-    if reader.format == "text" and _are_digits_in_groups(numbers, text):
+    if reader.format == "text" and not reader.step and _are_digits_in_groups(numbers, text):
         return None
     return Spec.parse(guess_range(numbers.values, numbers.reading.whole))
 
@@ -251,24 +301,13 @@ def _fill_whole_bytes(numbers: _Numbers, text: str) -> bool:
 
 def _are_digits_in_groups(numbers: _Numbers, text: str) -> bool:
     """Whether each number in a text is rather several symbols, written without spaces."""
-    if numbers.low < 0 or numbers.high < 10:
+    is_stuck = numbers.low == numbers.high and len(numbers.values) > 1
+    if numbers.low < 0 or numbers.high < 10 or is_stuck:
         return False
-    rows = " ".join(re.findall(r"^[\d\s,;]+$", text, re.M | re.A))
     # The text is the better witness, since the values have lost their leading zeros.
-    if rows.strip() and not _may_have_other_columns(numbers.reading.reader):
-        words = re.findall(r"\d+", rows)
-    else:
-        words = list(map(str, numbers.values[:_GLANCE_NUMBERS].tolist()))
+    spellings = {int(word): word for word in re.findall(r"(?<![\w.:-])0[0-9]{1,20}\b", text)}
+    values = numbers.values[:_GLANCE_NUMBERS].tolist()
+    words = [spellings.get(value, str(value)) for value in values]
     if len(words) > 1:
         words.pop()  # The last one may be cut short.
     return are_runs_of_digits(words)
-
-
-def _may_have_other_columns(reader: Reader) -> bool:
-    """Whether the lines of a text may hold numbers that are not data.
-
-    A title that speaks of a count is taken as a sign of that, though it is a weak one.
-    """
-    if reader.trims_lines:
-        return True
-    return any("count" in title for title in reader.titles)

@@ -35,6 +35,7 @@ class Input:
     preset: str | None
     baudrate: int | None
     tls: bool
+    step: str | None = None
 
     @property
     def is_stdin(self) -> bool:
@@ -87,12 +88,18 @@ class Input:
     def reader(self, model: ar.Model) -> Reader:
         """A reader with these options, for bytes that were already collected."""
         return Reader(
-            model, self.actual_format, self.bit_order, self.column, self.byte_order, self.encoding
+            model,
+            self.actual_format,
+            self.bit_order,
+            self.column,
+            self.byte_order,
+            self.encoding,
+            self.step,
         )
 
     def as_bytes(self) -> ar.Stream:
         """A stream of the input's own bytes, with any header."""
-        verbatim = replace(self, format="verbatim", column=None, byte_order=None)
+        verbatim = replace(self, format="verbatim", column=None, byte_order=None, step=None)
         return verbatim.open(ar.uniform(256))
 
     def open(self, model: ar.Model) -> ar.Stream:
@@ -114,8 +121,9 @@ class Input:
             raise click.UsageError("--preset needs a serial port as INPUT")
         if self.baudrate and not self.is_device:
             raise click.UsageError("--baudrate needs a serial port as INPUT")
-        if self.column and (not self.place or self.is_remote):
-            raise click.UsageError("--column needs a file or a device as INPUT")
+        for flag, value in {"--column": self.column, "--step": self.step}.items():
+            if value and (not self.place or self.is_remote):
+                raise click.UsageError(f"{flag} needs a file or a device as INPUT")
 
     def _open_system(self, model: ar.Model) -> ar.Stream:
         if model.size != 256 or self.format not in ("auto", "raw"):
@@ -145,6 +153,7 @@ class Input:
             "byte_order": self.byte_order,
             "column": self.column,
             "encoding": self.encoding,
+            "step": self.step,
         }
         if self.is_stdin:
             return stdin(model, **options)

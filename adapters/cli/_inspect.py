@@ -17,7 +17,8 @@ import click
 import arandom as ar
 
 from ..formats._messages import flag_for
-from . import _guessing as guessing, _options as options, _plots as plots
+from ..formats.tables._steps import written
+from . import _guessing as guessing, _log as log, _options as options, _plots as plots
 from ._advice import Advice, assess, exact_advice
 from ._alongside import until_signal
 from ._guessing import Reading
@@ -53,6 +54,8 @@ def inspect(
     canvas = plots.Canvas(plot, given.files) if plot else None
     data, whole = _collect(given, seconds)
     reading = guessing.read(given, source, data, whole)
+    for warning in reading.warnings:
+        log.handler.handle(warning)
     if not len(reading.symbols):
         raise ar.Exhausted(
             "the input holds no symbols" if reading.whole else f"no symbols came in {seconds:g} s"
@@ -93,6 +96,9 @@ def _describe_reading(reading: Reading, guessed: bool) -> Report:
     return {
         "format": reading.reader.format,
         "format_details": reading.reader.description,
+        "column": reading.reader.column,
+        "step": written(reading.reader.step) if reading.reader.step else None,
+        "first_values": reading.reader.first_labels,
         "from": reading.spec.text,
         "from_guessed": guessed,
         "whole_input": reading.whole,
@@ -143,10 +149,12 @@ def _command(reading: Reading, advice: Advice | None) -> str | None:
     if advice.bit_order:
         # As bits, the input might be taken for another format, so the command names this one.
         given = replace(given, format=reading.reader.format, bit_order=advice.bit_order)
+        given = replace(given, column=given.column or reading.reader.column)
     place = given.place or ""
     if place.startswith("-") and place != "-":
         place = f"./{place}"  # It would be taken for an option.
     words = ["arandom", "convert", place, "--from", advice.spec.text, "--assume", advice.assume]
+    words += options.weight_column_flags()
     return shlex.join([*words, *_flags(given), "--to", "bytes", "--output-format", "hex"])
 
 

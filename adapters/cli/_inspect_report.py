@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ..formats._messages import printable
+
 Report = dict[str, Any]
 
 _NAME_WIDTH = 20  # It fits the longest name of a row, with a colon and a space.
@@ -13,6 +15,7 @@ def in_words(report: Report) -> str:
     count = report["count"]
     rows = {
         "format": report["format_details"],
+        "first values": ", ".join(map(printable, report["first_values"])),
         "symbols": _symbols(report),
         "frequencies": _frequencies(report["frequencies"], count),
         "serial correlation": _correlations(report["correlations"], count),
@@ -38,6 +41,7 @@ def _symbols(report: Report) -> str:
 
 
 def _frequencies(frequencies: dict[str, int], count: int) -> str:
+    frequencies = {printable(label): times for label, times in frequencies.items()}
     if len(frequencies) <= _MOST_LISTED:
         return ", ".join(f"{label}: {times / count:.2%}" for label, times in frequencies.items())
     occurring = sum(times > 0 for times in frequencies.values())

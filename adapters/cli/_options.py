@@ -1,7 +1,7 @@
 """The options that several commands share, and the values that they are parsed into.
 
-`assume`, `encoding`, `reading` and `conversion` are decorators for a command. Each adds one option
-or a group of them, and click passes their values to the command as keyword arguments.
+`assume`, `file_options`, `reading` and `conversion` are decorators for a command. Each adds an
+option or a group of them, and click passes their values to the command as keyword arguments.
 """
 
 import math
@@ -15,7 +15,9 @@ import click
 
 import arandom as ar
 
+from ..formats._messages import flag_for
 from ..formats._reader import FORMATS, ORDERS
+from ..formats.tables._steps import require_step
 from ..formats.text._lines import require_encoding
 from ..formats.weights._spec import parse_spec
 from ..sources._serial_ports import PRESETS
@@ -23,8 +25,10 @@ from ..sources._serial_ports import PRESETS
 _F = TypeVar("_F", bound=Callable[..., Any])
 SPEC_HELP = """
 A SPEC is bytes, bits, coin, digits, dN (faces 1 to N), a range A..B, labels such as a,b,c,
-weights such as a=5,b=7,c=12, or @FILE for labels or weights in a text, CSV or JSON file.
+weights such as a=5,b=7,c=12, or @FILE for labels or weights in a text, CSV, JSON, YAML or
+TOML file.
 """
+_WEIGHT_COLUMNS = ("label_column", "weight_column")
 INPUT_HELP = (
     "INPUT is a file, a device, tcp:HOST:PORT, unix:PATH, egd: before either of those two, "
     "or - for standard input."
@@ -55,9 +59,9 @@ class Spec:
     distribution: ar.Distribution
 
     @staticmethod
-    def parse(text: str, encoding: str | None = None) -> "Spec":
+    def parse(text: str, **file_options: Any) -> "Spec":
         """It has the arguments and the errors of `adapters.parse_spec`."""
-        return Spec(text, parse_spec(text, encoding=encoding))
+        return Spec(text, parse_spec(text, **file_options))
 
     @property
     def files(self) -> list[str]:
@@ -105,7 +109,7 @@ class Positive(click.FloatRange):
         return number
 
 
-# click calls the next four functions with an option's text, or with None if it was not given.
+# click calls the next functions with an option's text, or with None if it was not given.
 
 
 def _parse_spec(
@@ -114,7 +118,8 @@ def _parse_spec(
     if text is None:
         return None
     try:
-        return Spec.parse(text, context.params.get("encoding"))
+        columns = {name: context.meta.get(name) for name in _WEIGHT_COLUMNS}
+        return Spec.parse(text, encoding=context.params.get("encoding"), **columns)
     except (ValueError, ar.SourceError) as error:
         raise click.BadParameter(str(error)) from None
 
@@ -158,6 +163,31 @@ def _parse_column(
     return int(text) if text and text.isdecimal() else text
 
 
+def _note_weight_column(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> None:
+    """Keep the column for `_parse_spec`, which is the only one to need it."""
+    column = _parse_column(context, parameter, text)
+    if column == 0:
+        raise click.BadParameter("columns are numbered from 1")
+    context.meta[str(parameter.name)] = column
+
+
+def _check_step(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
+    try:
+        require_step(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+    return text
+
+
+def weight_column_flags() -> list[str]:
+    """The words that repeat this command's --label-column and --weight-column."""
+    noted = click.get_current_context().meta
+    given = [name for name in _WEIGHT_COLUMNS if noted.get(name) is not None]
+    return [word for name in given for word in (flag_for(name), str(noted[name]))]
+
+
 def together(*decorators: Callable[[_F], _F]) -> Callable[[_F], _F]:
     """One decorator for several, which keeps their order in the help."""
 
@@ -186,12 +216,31 @@ assume = click.option(
     "markov:N: each symbol may depend on the N before it. "
     "entropy:BITS: each symbol holds BITS of min-entropy; the output is hashed, and not exact.",
 )
-encoding = click.option(
-    "--encoding",
-    metavar="NAME",
-    is_eager=True,  # It is parsed first, since a SPEC that names a file needs it.
-    callback=_check_encoding,
-    help="The code page of text that is not Unicode, such as cp1252.",
+# These are parsed first, since a SPEC that names a file needs them.
+file_options = together(
+    click.option(
+        "--encoding",
+        metavar="NAME",
+        is_eager=True,
+        callback=_check_encoding,
+        help="The code page of text that is not Unicode, such as cp1252.",
+    ),
+    click.option(
+        "--label-column",
+        metavar="NAME|N",
+        is_eager=True,
+        expose_value=False,
+        callback=_note_weight_column,
+        help="The column of a SPEC's @FILE that holds the labels.",
+    ),
+    click.option(
+        "--weight-column",
+        metavar="NAME|N|none",
+        is_eager=True,
+        expose_value=False,
+        callback=_note_weight_column,
+        help="The column of a SPEC's @FILE that holds the weights; none makes all rows equal.",
+    ),
 )
 # With INPUT, these options are the fields of an `Input`.
 reading = together(
@@ -212,12 +261,18 @@ reading = together(
         type=click.Choice(ORDERS),
         help="Which byte of a binary word comes first: the little end or the big one.",
     ),
-    encoding,
+    file_options,
     click.option(
         "--column",
         metavar="NAME|N|all",
         callback=_parse_column,
         help="The column of a table, the channel or the JSON key that holds the data.",
+    ),
+    click.option(
+        "--step",
+        metavar="SIZE",
+        callback=_check_step,
+        help="Count decimal readings in steps of this size, such as 0.004. By default it is found.",
     ),
     click.option(
         "--preset",

@@ -29,6 +29,7 @@ import arandom as ar
 
 from .. import Source, file
 from .._sinks import same_file
+from ..formats._messages import printable
 from ..server._traffic import Traffic
 from ..sources import _reconnect
 from ..sources._byte_source import gives_raw_bytes
@@ -151,6 +152,8 @@ class Pipeline:
         """Print the statistics, for --stats or SIGUSR1."""
         input_format = self.source.format if isinstance(self.source, Source) else None
         lines = account(self._last_stage.stats, input_format, self.traffic())
+        if isinstance(self.source, Source) and self.source.first_values:
+            lines.insert(1, f"first:      {', '.join(map(printable, self.source.first_values))}")
         failures = [f"{count:,} {cause}" for cause, count in self.state.failures.items() if count]
         if failures:
             lines.append("failures:   " + ", ".join(failures))

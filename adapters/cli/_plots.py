@@ -16,6 +16,7 @@ import click
 import arandom as ar
 
 from .._sinks import same_file
+from ..formats._messages import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,7 +82,7 @@ class Canvas:
     def _save(self, title: str) -> None:
         if len(title) > _LONGEST_TITLE:
             title = title[:_LONGEST_TITLE] + "…"
-        self._figure.suptitle(title, parse_math=False)
+        self._figure.suptitle(printable(title), parse_math=False)
         # matplotlib warns of such things as a character that its font lacks. The plot is still of
         # use, and the user can do nothing about them.
         with warnings.catch_warnings(action="ignore"):
@@ -120,7 +121,7 @@ def _draw_frequencies(axes: "Axes", found: ar.Diagnosis, claimed: ar.Distributio
     elif len(shares) <= _MOST_LABELLED_BARS:
         places = range(len(shares))
         axes.bar(places, shares)
-        axes.set_xticks(places, [str(label) for label in claimed.labels], parse_math=False)
+        axes.set_xticks(places, [printable(str(x)) for x in claimed.labels], parse_math=False)
     else:
         axes.stairs(shares, fill=True)
     axes.set(title="frequencies", xlabel="symbol", ylabel="share")

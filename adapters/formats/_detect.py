@@ -20,9 +20,10 @@ from .binary._headerless import (
     least_width,
     unpack_words,
 )
-from .text._columns import STAMP
+from .tables._cells import STAMP
+from .tables._layout import Request
 from .text._dumps import WORD_DUMP
-from .text._encoded_bytes import Base64, Encoded, Hex, counts_up
+from .text._encoded_bytes import Base64, Encoded, Hex, counts_up, has_clock
 from .text._label_spellings import Labels
 from .text._lines import REPEAT_MARK, encoding_of
 
@@ -30,19 +31,23 @@ _STEPS = (*range(8, 128, 8), *(1 << power for power in range(7, 17)))
 _ENOUGH_TEXT = 1024
 _ENOUGH_LABELS = 32  # bytes
 _ENOUGH_SAMPLES = 24  # that are not 0
+_ENOUGH_LINES = 4
 _ENOUGH_WORDS = 256  # bytes
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32), 127])
 _PRINTED = bytes([9, 10, 13, *range(32, 127)])
-_JSON = re.compile(r"""\s*(\[\s*)?\{\s*"(?!error")""")
+_JSON = re.compile(r"""\s*(\[\s*)?\{\s*"(?!error")|\s*\[\s*\[\s*-?[\d.]+\s*,""")
+_MAY_BECOME_JSON = r'\s*(\[\s*)?(\{\s*("\w{0,5})?|\[\s*-?[\d.]*\s*)?'
 _OD_WORDS = re.compile(r"\A(?:(?: [0-9a-f]{4}){8}|(?: [0-9a-f]{8}){4}|(?: [0-9a-f]{16}){2})\n")
 
 
 class Detector:
     """Holds the input's beginning until its format is certain."""
 
-    def __init__(self, model: Model, has_column: bool, byte_order: str | None) -> None:
+    def __init__(self, model: Model, request: Request, byte_order: str | None) -> None:
         self._model = model
-        self._has_column = has_column
+        self._has_column = request != Request()
+        #: Whether the format is hex beside a clock, which the table's rules must leave out.
+        self.is_log = False
         self._byte_order = byte_order
         self._start = b""
         self._steps = list(_STEPS)
@@ -77,7 +82,7 @@ class Detector:
                 f"{Option('format', 'raw')}"
             )
         text = start.decode(encoding_of(start), "replace").replace("\r\n", "\n").replace("\r", "\n")
-        if re.fullmatch(r'\s*(\[\s*)?(\{\s*("\w{0,5})?)?', text.rstrip("\ufffd")) and not whole:
+        if re.fullmatch(_MAY_BECOME_JSON, text.rstrip("\ufffd")) and not whole:
             return None
         binary = _is_binary(start, whole)
         if not binary and _JSON.match(text):
@@ -98,7 +103,10 @@ class Detector:
             lines = re.findall(r"^[^#\n].*\n", text, re.M)
             plain = len(lines) >= 4 and 0 not in start and not can_pack(model)
             return "text" if plain or _is_only_labels(start, model) else None
-        return _text_format(start, text, model, whole) if can_pack(model) else "text"
+        if not can_pack(model):
+            return "text"
+        self.is_log = _is_hex_log(_body(Hex(), start), model)
+        return "hex" if self.is_log else _text_format(start, text, model, whole)
 
     def _words(self, start: bytes, whole: bool) -> str | None:
         """The width and order under which all the words are labels, if there is only one."""
@@ -150,6 +158,8 @@ def _is_binary(start: bytes, whole: bool) -> bool | None:
     controls = len(start) - len(start.translate(None, _CONTROLS))
     if not settled:
         return True if controls >= 2 else None
+    if not controls and len(re.findall(rb"[0-9][^\r\n]*[\r\n]", start)) >= _ENOUGH_LINES:
+        return False  # These are lines of numbers, whatever the code page of their words.
     # A title in a legacy code page is not UTF-8 either, so only the later lines count.
     lines = start.split()
     later = b"".join(lines[len(lines) // 2 :] if b"\n" in start else lines).decode(errors="replace")
@@ -170,6 +180,10 @@ def _binary_format(start: bytes, model: Model, whole: bool) -> str | None:
     # A few strays among samples are errors to report, not a reason to unpack them all.
     if 10 * strays > len(nonzero) or (known_bytes and not nonzero):
         return "raw"
+    if known_bytes and strays:
+        return "raw"
+    if known_bytes and not whole:
+        return None  # A weak signal may pass 1 only now and then.
     if known_bytes:
         raise FormatError(
             f"the bytes are all 0 or 1, so each is one bit: give {Option('model', BITS)} "
@@ -186,7 +200,7 @@ def _text_format(start: bytes, text: str, model: Model, whole: bool) -> str | No
         raise FormatError(REPEAT_MARK)
     if _OD_WORDS.match(text):
         raise FormatError(f"{WORD_DUMP}, or give {Option('format', 'hex')} to take it as it stands")
-    if STAMP.search(body, 0, 40) and not re.match(r"(\w\w:){4}", body):
+    if _has_stamp(body):
         return "text"
     if _is_dump(body):
         return "xxd"
@@ -206,6 +220,7 @@ def _text_format(start: bytes, text: str, model: Model, whole: bool) -> str | No
         or not isinstance(model.labels, range)
         or not text.strip()
         or _is_decimal(body, model)
+        or has_clock(body)
     ):
         return "text"
     if re.fullmatch(r"[\s,;01]+", body):
@@ -229,9 +244,19 @@ def _body(reader: Encoded, start: bytes) -> str:
     return "".join(block.text for block in reader.lines.feed(start, final=True)).strip("\x1a \t\n")
 
 
+def _has_stamp(body: str) -> bool:
+    return bool(STAMP.search(body, 0, 40)) and not re.match(r"(\w\w:){4}", body)
+
+
+def _is_hex_log(body: str, model: Model) -> bool:
+    """Whether the lines are a date or a time, perhaps an arrow, and then hex."""
+    whole_lines = body.rpartition("\n")[0]
+    return _has_stamp(body) and _is_hex(STAMP.sub("", whole_lines).replace("->", ""), model)
+
+
 def _is_dump(body: str) -> bool:
     row = re.match(r"(?:0x)?([0-9a-f]{4,16})(:?)\s+([0-9a-f]{2,})(.*)", body, re.I)
-    if not row or not body.strip("01 \n"):
+    if not row or len(row[3]) % 2 or not body.strip("01 \n"):
         return False
     apart = len(row[3]) != len(row[1]) and (not int(row[1], 16) or counts_up(body))
     return apart or bool(row[2]) or row[4].endswith("|")

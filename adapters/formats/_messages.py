@@ -23,7 +23,6 @@ import json
 import re
 from dataclasses import dataclass
 
-from arandom._arguments import brief
 from arandom._errors import FormatError, SymbolError
 
 _as_flags = False
@@ -83,8 +82,11 @@ def spell(value: Value) -> str:
 def _on_command_line(value: Value) -> str:
     if isinstance(value, UniformModel):
         return value.spec
-    is_one_word = re.fullmatch(r"[\w.]+", str(value))
-    return str(value) if is_one_word else brief(value)
+    is_one_word = re.fullmatch(r"[\w./]+", str(value))
+    if is_one_word:
+        return str(value)
+    within_quotes = printable(str(value)).replace("'", "'\\''")
+    return f"'{within_quotes}'"
 
 
 def _in_python(value: Value) -> str:
@@ -98,6 +100,11 @@ def _in_python(value: Value) -> str:
     if labels.start == 0:
         return f"ar.uniform({_in_python(labels.stop)})"
     return f"ar.uniform(range({_in_python(labels.start)}, {_in_python(labels.stop)}))"
+
+
+def printable(text: str) -> str:
+    """The text with escapes such as \\x1b for what a terminal would obey, or XML would refuse."""
+    return "".join(x if x.isprintable() else x.encode("unicode_escape").decode() for x in text)
 
 
 def add_remedies(error: FormatError, *remedies: Option) -> FormatError:

@@ -107,6 +107,14 @@ class Matched:
         raise FormatError(f"{place} is {written}, but {expected(self._labels, written)}")
 
 
+def integer_array(values: Sequence[int]) -> Array:
+    """The integers in the quickest type that holds them all."""
+    for dtype in np.int64, np.uint64:
+        with suppress(OverflowError):
+            return np.array(values, dtype)
+    return np.array(values, object)
+
+
 def integer_labels(model: Model) -> Sequence[int]:
     """The model's labels if they are integers, and else its symbols."""
     labels = model.labels

@@ -20,6 +20,7 @@ happened to cut the input.
 """
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 from arandom._arguments import brief, integer
@@ -36,7 +37,11 @@ from .binary._headed import Headed
 from .binary._headerless import WORD_FORMATS, Packed, Words, can_pack, is_signed, least_width
 from .binary._npy import Npy
 from .binary._wav import Wav
-from .text._columns import Column
+from .tables._choice import Choice
+from .tables._columns import Wanted
+from .tables._layout import Request
+from .tables._scaled import Scaled
+from .tables._steps import Step, require_step, written
 from .text._dieharder import Dieharder
 from .text._dumps import Dump
 from .text._encoded_bytes import Base64, Encoded, Hex
@@ -48,17 +53,19 @@ ENCODED_FORMATS = ("hex", "base64", "xxd")
 _TEXT_FORMATS = ("text", "json", "dieharder", *ENCODED_FORMATS)
 _HEADED_FORMATS = ("wav", "npy")
 _FORMATS_WITH_COLUMNS = ("auto", "text", "json", "wav", "npy", "hex")
+_FORMATS_WITH_DECIMALS = ("auto", "text", "json", "npy")
 FORMATS = ("auto", "raw", "samples", *WORD_FORMATS, *_HEADED_FORMATS, *_TEXT_FORMATS)
 ORDERS = ("big", "little")
 
 # The most bytes to ask for at once. For binary data it is the limit on read-ahead in
 # docs/guarantees.md. For text it is less, since parsing is slow and holds the event loop.
 _MOST_BINARY = 1 << 16
-_MOST_TEXT = 1 << 13
+_MOST_TEXT = 1 << 15
 # Where the size of a symbol in the input is not known, these are rough guesses. Smaller ones would
 # take more reads, and larger ones would read further ahead.
 _GUESSED_BYTES_PER_SYMBOL = 2
 _LEAST_GUESSED_BYTES = 256
+_FIRST_LABELS = 5
 
 
 class _SymbolReader(Protocol):
@@ -72,11 +79,17 @@ class _SymbolReader(Protocol):
 
 
 class _Route(NamedTuple):
-    """The parts that read one format. `headed` is the one inside `symbols` that has a header."""
+    """The parts that read one format.
+
+    The last three are inside the others: the part that has a header, the one that chooses a
+    column, and the one that counts decimals in steps.
+    """
 
     symbols: _SymbolReader
     decoder: Encoded | None = None
     headed: Headed | None = None
+    chooser: Text | Json | Headed | Hex | None = None
+    stepper: Text | Scaled | None = None
 
 
 class _Options(NamedTuple):
@@ -86,7 +99,7 @@ class _Options(NamedTuple):
     refuses_headers: bool
     bit_order: str
     byte_order: str | None
-    column: Column
+    request: Request
     encoding: str | None
 
 
@@ -112,9 +125,10 @@ class Reader:
         model: Model,
         format: str = "auto",
         bit_order: str = "big",
-        column: Column = None,
+        column: Wanted = None,
         byte_order: str | None = None,
         encoding: str | None = None,
+        step: Step = None,
     ) -> None:
         require_choice("format", format, (*FORMATS, "verbatim"))
         require_choice("bit_order", bit_order, ORDERS)
@@ -125,16 +139,20 @@ class Reader:
         self.format = "raw" if format == "verbatim" else format
         self.size: int | None = None
         self.live = False
+        #: The first values that were read, by which a user can check the choice of column.
+        self.first_labels: list[str] = []
         self._options = _Options(
             format_is_stated=format != "auto",
             refuses_headers=format != "verbatim",
             bit_order=bit_order,
             byte_order=byte_order,
-            column=_require_column(column, self.format),
+            request=Request(_require_column(column, self.format), require_step(step)),
             encoding=encoding,
         )
+        if step is not None and self.format not in _FORMATS_WITH_DECIMALS:
+            raise ValueError(f"step needs format 'text', 'json' or 'npy', got {self.format!r}")
         self._head = b""
-        self._detector = Detector(self.model, column is not None, byte_order)
+        self._detector = Detector(self.model, self._options.request, byte_order)
         self._route: _Route | None = None
         if self._options.format_is_stated:
             # This route is built only to refuse now what can never work. The one that is used
@@ -164,14 +182,22 @@ class Reader:
         return None
 
     @property
-    def titles(self) -> list[str]:
-        """The lines above the data that the format "text" has left out."""
-        return self._symbols.titles if isinstance(self._symbols, Text) else []
+    def choice(self) -> Choice | None:
+        """The columns that are read, if the input is a table."""
+        return self._route.chooser.choice if self._route and self._route.chooser else None
 
     @property
-    def trims_lines(self) -> bool:
-        """Whether the format "text" leaves out a part of the lines below the titles."""
-        return isinstance(self._symbols, Text) and self._symbols.trims_lines
+    def column(self) -> Wanted:
+        """What a user would give to read the same column, or None if nothing is left out."""
+        choice = self.choice
+        if self._options.request.column is not None or not choice or choice.is_everything:
+            return self._options.request.column
+        return choice.columns[0].option if len(choice.columns) == 1 else "all"
+
+    @property
+    def step(self) -> Fraction | None:
+        """What a decimal column is counted in."""
+        return self._route.stepper.step if self._route and self._route.stepper else None
 
     @property
     def _symbols(self) -> _SymbolReader | None:
@@ -197,6 +223,13 @@ class Reader:
 
         Bad input raises `FormatError`, after the last good symbol.
         """
+        for symbols in self._decode(data, final):
+            for symbol in symbols[: _FIRST_LABELS - len(self.first_labels)].tolist():
+                if symbol < self.model.size:
+                    self.first_labels.append(_shown(self.model.labels[symbol], self.step))
+            yield symbols
+
+    def _decode(self, data: bytes, final: bool) -> Iterator[Array]:
         if len(self._head) < HEAD:
             self._head += data[: HEAD - len(self._head)]
             self._refuse_headers()
@@ -232,21 +265,28 @@ class Reader:
     def _build_route(self) -> _Route:
         model = self.model
         options = self._options
+        request = options.request
         match self.format:
             case "text":
                 may_begin_mid_line = self.live and not options.format_is_stated
-                return _Route(Text(model, options.column, options.encoding, may_begin_mid_line))
+                text = Text(model, request, options.encoding, may_begin_mid_line)
+                return _Route(text, chooser=text, stepper=text)
             case "json":
-                return _Route(Matched(Json(options.column, options.encoding), model))
-            case "wav" | "npy":
-                kind = Wav if self.format == "wav" else Npy
-                headed = kind(model, options.column, self.size)
-                return _Route(Matched(headed, model), headed=headed)
+                values = Json(model, request, options.encoding)
+                scaled = Scaled(values, request)
+                return _Route(Matched(scaled, model), chooser=values, stepper=scaled)
+            case "wav":
+                sound = Wav(model, request.column, self.size)
+                return _Route(Matched(sound, model), headed=sound)
+            case "npy":
+                array = Npy(model, request.column, self.size)
+                scaled = Scaled(array, request)
+                return _Route(Matched(scaled, model), headed=array, chooser=array, stepper=scaled)
             case "dieharder":
                 return _Route(Dieharder(model, options.bit_order))
             case "hex":
-                decoder = Hex(options.column, may_be_odd=options.format_is_stated)
-                return _Route(self._headerless_reader(), decoder)
+                decoder = Hex(request.column, options.format_is_stated, self._detector.is_log)
+                return _Route(self._headerless_reader(), decoder, chooser=decoder)
             case "base64":
                 return _Route(self._headerless_reader(), Base64())
             case "xxd":
@@ -278,7 +318,14 @@ class Reader:
         return least_width(self.model)
 
 
-def _require_column(column: Column, format: str) -> Column:
+def _shown(label: object, step: Fraction | None) -> str:
+    """A label as the input has it. `brief` guards against an integer too long to write."""
+    if step and isinstance(label, int):
+        return written(label * step)
+    return label if isinstance(label, str) else brief(label)
+
+
+def _require_column(column: Wanted, format: str) -> Wanted:
     if column is None:
         return None
     if not isinstance(column, str):

@@ -137,6 +137,16 @@ class Source(Stream[Label_co]):
         return self._source.reader.description
 
     @property
+    def first_values(self) -> list[str]:
+        """The first few readings as text, by which to check that the right column is read.
+
+        Anyone who sees them knows something of the first output. So there are none if the symbols
+        are `packed`, where there is no column to check, or come from a device.
+        """
+        reader = self._source.reader
+        return [] if reader.is_packed or reader.live else list(reader.first_labels)
+
+    @property
     def packed(self) -> bool:
         """Whether the symbols are cut from bytes, which could as well be cut into bits."""
         return self._source.reader.is_packed

@@ -20,7 +20,8 @@ from arandom.streams._iterables import BYTES
 from .._platform import OPEN_FLAGS
 from ..formats._reader import Reader, require_choice
 from ..formats.binary._headerless import can_pack
-from ..formats.text._columns import Column
+from ..formats.tables._columns import Wanted
+from ..formats.tables._steps import Step
 from ._byte_source import ByteSource, Read, Source
 from ._descriptors import AtOffsets, discarding, has_hung_up, reader_for, until_hang_up
 from ._serial_ports import PRESETS, Preset, raw_mode
@@ -39,9 +40,10 @@ def file(
     format: str = "auto",
     *,
     bit_order: str = "big",
-    column: Column = None,
+    column: Wanted = None,
     byte_order: str | None = None,
     encoding: str | None = None,
+    step: Step = None,
 ) -> Source[Label]:
     """The symbols in the file or FIFO at `path`, read once from its beginning.
 
@@ -52,12 +54,14 @@ def file(
       is "big" or "little".
     - `column` names a table's column, a channel or a JSON key.
     - `encoding` names a legacy code page.
+    - `step` is what decimal readings are counted in, such as "0.004". By default it is found from
+      the first of them.
 
     A bad argument raises `TypeError` or `ValueError` at once. Every other failure is raised by a
     read: `FormatError` if the content is not in the format, `SymbolError` if it holds a value that
     the model rules out, and `SourceError` if the file cannot be opened or read.
     """
-    reader = Reader(model, format, bit_order, column, byte_order, encoding)
+    reader = Reader(model, format, bit_order, column, byte_order, encoding, step)
     return _at_path(os.fspath(path), reader, _NO_PRESET, baudrate=None)
 
 
@@ -69,9 +73,10 @@ def device(
     bit_order: str = "big",
     preset: str | None = None,
     baudrate: int | None = None,
-    column: Column = None,
+    column: Wanted = None,
     byte_order: str | None = None,
     encoding: str | None = None,
+    step: Step = None,
 ) -> Source[Label]:
     """The symbols from the device, serial port or FIFO at `path`.
 
@@ -94,15 +99,14 @@ def device(
         model = MinEntropy(256, setup.bits) if setup.bits else BYTES
     require_model("model", model)
     if not format:
-        format = _default_device_format(model, column, byte_order)
-    reader = Reader(model, format, bit_order, column, byte_order, encoding)
+        prints_text = column is not None or step is not None
+        format = "auto" if prints_text else _default_device_format(model, byte_order)
+    reader = Reader(model, format, bit_order, column, byte_order, encoding, step)
     return _at_path(os.fspath(path), reader, setup, baudrate)
 
 
-def _default_device_format(model: Model, column: Column, byte_order: str | None) -> str:
+def _default_device_format(model: Model, byte_order: str | None) -> str:
     """A device is taken to send raw bytes, unless the arguments suggest that it prints readings."""
-    if column is not None:
-        return "auto"
     if can_pack(model) or model.size <= 256 or byte_order:
         return "raw"
     return "auto"
@@ -113,15 +117,16 @@ def stdin(
     format: str = "auto",
     *,
     bit_order: str = "big",
-    column: Column = None,
+    column: Wanted = None,
     byte_order: str | None = None,
     encoding: str | None = None,
+    step: Step = None,
 ) -> Source[Label]:
     """The symbols on standard input. The arguments and the errors are as for `file`.
 
     If it is a terminal, its mode stays as it is, so that symbols can be typed.
     """
-    reader = Reader(model, format, bit_order, column, byte_order, encoding)
+    reader = Reader(model, format, bit_order, column, byte_order, encoding, step)
     is_regular_file = os.path.isfile(_STDIN)
     if is_regular_file:
         reader.size = _known_size(os.path.getsize(_STDIN))

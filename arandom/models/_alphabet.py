@@ -30,6 +30,7 @@ _INT64_MIN = -(1 << 63)
 # NumPy pads every text in an array to the longest, at 4 bytes a character. Labels longer than this
 # go into an array of objects instead. The choice is arbitrary, and caps a symbol at 128 bytes.
 _LONGEST_INLINE_TEXT = 32
+_MOST_LABELS_IN_SET = 1 << 16  # Up to here a set is quicker, and its memory does not matter.
 
 
 def smallest_dtype(low: int, high: int) -> np.dtype[Any]:
@@ -219,10 +220,24 @@ def _checked_labels(given: Iterable[Any], size: int) -> Sequence[Any]:
     count = length(labels)
     if count != size:
         raise ValueError(f"labels must number {brief(size)}, got {brief(count)}")
-    if isinstance(labels, tuple) and len(set(labels)) < size:
+    if isinstance(labels, tuple) and not are_distinct(labels):
         repeated, _ = Counter(labels).most_common(1)[0]
         raise ValueError(f"labels must all differ, got {brief(repeated)} more than once")
     return labels
+
+
+def are_distinct(labels: Sequence[Any]) -> bool:
+    """Whether no label is repeated.
+
+    A set of a long word list takes as much memory again as the words. Their hashes take an eighth
+    of that, and if those all differ, then so do the words.
+    """
+    if len(labels) > _MOST_LABELS_IN_SET:
+        hashes = np.fromiter(map(hash, labels), np.int64, len(labels))
+        hashes.sort()
+        if (hashes[1:] != hashes[:-1]).all():
+            return True
+    return len(set(labels)) == len(labels)
 
 
 def _fit_text_array(texts: Sequence[str]) -> bool:

@@ -2,7 +2,7 @@
 
 The body may be a table, whose columns a WAV file calls channels. Columns may hold different things
 or copies of one thing, so they are mixed only if the user asks for "all". Two columns a and b are
-stored either by row, as a1 b1 a2 b2, or by column, as a1 a2 b1 b2. Both are read as they come,
+stored either by row, as a1 b1 a2 b2, or by column, as a1 a2 b1 b2. One column is read as it comes,
 without seeking, so a pipe does as well as a file.
 """
 
@@ -19,7 +19,8 @@ from arandom.models._model import Model
 
 from .._messages import Option
 from .._numbers import Numbers
-from ..text._columns import Column, WhichColumn
+from ..tables._choice import Choice, WhichColumn
+from ..tables._columns import Wanted
 
 # A header is held in memory until it is complete, so a damaged one must not claim any size it
 # likes. The limit of 16 MB is stated in docs/devices-and-formats.md.
@@ -53,8 +54,9 @@ class Headed(ABC):
     """
 
     _column_noun = "column"
+    _early_end = "the input ends within its header"
 
-    def __init__(self, model: Model, column: Column, size: int | None) -> None:
+    def __init__(self, model: Model, column: Wanted, size: int | None) -> None:
         self._model = model
         self._column = column
         self._size = size
@@ -63,6 +65,8 @@ class Headed(ABC):
         self._column_index: int | None = None  # from 0, or None to read every value
         self._values_done = 0
         self.details = ""
+        #: How the column was chosen, if the user has named none.
+        self.choice: Choice | None = None
 
     @property
     def sample_bits(self) -> int | None:
@@ -91,7 +95,7 @@ class Headed(ABC):
         body = self._parse(self._pending)
         if body is None:
             if final:
-                raise FormatError("the input ends within its header")
+                raise FormatError(self._early_end)
             return None
         if self._size is not None and body.start + body.promised_bytes > self._size:
             raise self._cut_short(body, (self._size - body.start) // body.width)
@@ -122,10 +126,14 @@ class Headed(ABC):
         values = body.unpack(bytes(self._pending[: count * body.width]))
         self._values_done += count
         if self._values_done == body.count:
-            self._pending.clear()  # What follows the body, such as a sound's title, is no data.
+            self._leave_out(self._pending[count * body.width :])
+            self._pending.clear()
         else:
             del self._pending[: count * body.width]
         return values
+
+    def _leave_out(self, after_body: bytearray) -> None:  # noqa: B027
+        """What follows the body, such as a sound's title, is no data."""
 
     def _chosen_places(self, body: Body, first: int, count: int) -> Array:
         """Of `count` places in the body from `first` on, those that are in the chosen column."""

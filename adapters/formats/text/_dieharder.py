@@ -30,7 +30,7 @@ from arandom.models._symbols import to_bits
 from .._numbers import Matched, Numbers
 from ..binary._headerless import Packed, can_pack
 from ._encoded_bytes import PROSE
-from ._lines import Block, Lines
+from ._lines import Block, Body
 
 # The header's type is a letter as in printf, or b for binary.
 _RADIXES = {"d": 10, "i": 10, "u": 10, "x": 16, "X": 16, "o": 8, "b": 2}
@@ -42,7 +42,7 @@ _SURE_BITS = 64
 
 class _Header(NamedTuple):
     radix: int
-    promised: int
+    promised: int | None  # Some programs leave the count out.
     bits: int
 
 
@@ -50,7 +50,7 @@ class _NumberLines:
     """Reads the header, and then the numbers, which must agree with it."""
 
     def __init__(self) -> None:
-        self._lines = Lines(self._is_title)
+        self._lines = Body(self._is_title)
         self._fields: dict[str, str] = {}
         self._numbers_done = 0
         self.bits = 0  # in each number, or 0 until there is a valid header
@@ -71,13 +71,13 @@ class _NumberLines:
                 raise FormatError(
                     f"the header promises {promised} numbers, but {self._numbers_done} came"
                 )
-            self._lines.require_data("the format's data")
+            self._lines.require_data()
 
     def _header(self) -> _Header | None:
         try:
             header = _Header(
                 radix=_RADIXES[self._fields["type"]],
-                promised=int(self._fields["count"]),
+                promised=int(self._fields["count"]) if "count" in self._fields else None,
                 bits=int(self._fields["numbit"]),
             )
         except (KeyError, ValueError):
@@ -100,7 +100,7 @@ class _NumberLines:
         """The values up to the first bad word, and what is wrong with that one, if there is one."""
         radix, promised, bits = header
         limit = 2**bits
-        room = promised - self._numbers_done
+        room = None if promised is None else promised - self._numbers_done
         values: list[int] = []
         for word in words:
             try:

@@ -19,8 +19,12 @@ from arandom._errors import FormatError
 from arandom._integers import round_down
 
 from .._messages import Option, add_remedies
-from ._columns import STAMP, SURELY_COUNTING, Column, Columns, cells
-from ._lines import REPEAT_MARK, Block, Lines
+from ..tables._cells import STAMP, cut, find_separator
+from ..tables._choice import Choice, WhichColumn
+from ..tables._columns import FEW_ROWS, Column, Kind, Wanted
+from ..tables._layout import Request
+from ..tables._table import Table
+from ._lines import REPEAT_MARK, Block, Body
 
 # A sign of words: three letters in a row, or a character from another code page.
 PROSE = re.compile(r"[^\W\d]{3}|\ufffd")
@@ -45,7 +49,7 @@ class Encoded(ABC):
     has_comments = True  # whether a # begins one
 
     def __init__(self) -> None:
-        self.lines = Lines(self.is_title, self.has_comments)
+        self.lines = Body(self.is_title, self.has_comments)
 
     def feed(self, data: bytes, final: bool) -> Iterator[bytes]:
         """Yield the bytes that `data` completes, and then raise `FormatError` if it is bad."""
@@ -53,7 +57,7 @@ class Encoded(ABC):
             yield from self._read(block)
         if final:
             yield self._finish()
-            self.lines.require_data("the format's data")
+            self.lines.require_data()
 
     @abstractmethod
     def is_title(self, line: str) -> bool:
@@ -76,7 +80,7 @@ class Hex(Encoded):
     """Reads pairs of hex digits, from the whole text or from one `column` of it.
 
     A last digit that has no partner is an error, unless the input `may_be_odd`. Then it is left
-    out, with a warning.
+    out, with a warning. If the text `is_log`, the table's rules find the columns of hex.
     """
 
     # What may stand between the digits: the prefixes 0x and \x, white space and punctuation.
@@ -84,25 +88,35 @@ class Hex(Encoded):
     # A word with an odd number of digits, up to 15. A longer one is a run of bytes, not a number.
     _SHORT_ODD_WORD = re.compile(r"(?<!\w)(\w\w){0,7}\w(?!\w)")
 
-    def __init__(self, column: Column = None, may_be_odd: bool = False) -> None:
+    def __init__(
+        self, column: Wanted = None, may_be_odd: bool = False, is_log: bool = False
+    ) -> None:
         super().__init__()
         self._may_be_odd = may_be_odd
-        self._has_column = column is not None
-        self._columns = Columns(Lines, lambda line, _: self.is_title(line), _is_hex, column)
+        self._has_column = is_log or column is not None
+        self.table = Table(_HexWords(), Request(column), encoding=None)
         self._first_blocks: list[Block] | None = []  # None once they have been checked
         self._single_digits = False  # whether each digit stands alone, as rolls of a d16 do
         self._odd_digit = ""
 
+    @property
+    def choice(self) -> Choice | None:
+        return self.table.rows.layout.choice
+
     def is_title(self, line: str) -> bool:
-        """A title has words, and at least a third of it is no hex. So a typo does not make one."""
-        characters = self.FILLER.sub("", line)
-        not_hex = re.sub("[0-9a-fA-F]", "", characters)
-        return 3 * len(not_hex) >= len(characters) and bool(PROSE.search(line))
+        return _HexWords().is_title(line, first=True)
+
+    def _cells(self, data: bytes, final: bool) -> Iterator[Block]:
+        for block in self.table.feed(data, final):
+            if not self.table.rows.layout.pattern:
+                yield block
+                continue
+            for line in block.lines():
+                yield from self.table.rows.cells_of(line)
 
     def _blocks(self, data: bytes, final: bool) -> Iterator[Block]:
         """The first lines wait until it is clear that they hold nothing but data."""
-        source = self._columns if self._has_column else self.lines
-        blocks = source.feed(data, final)
+        blocks = self._cells(data, final) if self._has_column else self.lines.feed(data, final)
         held = self._first_blocks
         if held is None:
             yield from blocks
@@ -116,6 +130,8 @@ class Hex(Encoded):
         self._first_blocks = None
         if held:
             _refuse_stamped_hex(held[0], text.partition("\n")[0])
+        if not self._has_column and has_clock(text) and not counts_up(text, surely=True):
+            raise WhichColumn("the hex has a column that is a clock; leave it out", ["all"])
         if counts_up(text, surely=True):
             raise FormatError(
                 "the hex has a first column that is a counter or an offset; "
@@ -175,14 +191,31 @@ class Hex(Encoded):
         return b""
 
 
-def _is_hex(word: str) -> bool:
-    return bool(re.fullmatch("(0x)?[0-9a-f]+", word, re.I))
+class _HexWords:
+    """The `Vocabulary` of a table whose data is hex."""
+
+    size = 16
+    is_numeric = False
+    has_comments = True
+    compact = False
+
+    def is_label(self, word: str) -> bool:
+        return bool(re.fullmatch("(0x)?[0-9a-f]+", word, re.I))
+
+    def is_run(self, text: str) -> bool:
+        return False
+
+    def is_title(self, line: str, first: bool) -> bool:
+        """A title has words, and at least a third of it is no hex. So a typo does not make one."""
+        characters = Hex.FILLER.sub("", line)
+        not_hex = re.sub("[0-9a-fA-F]", "", characters)
+        return 3 * len(not_hex) >= len(characters) and bool(PROSE.search(line))
 
 
 def _is_enough_to_judge(text: str, words: list[str]) -> bool:
     """Whether the beginning of a text of hex is long enough to show a counter, if it has one."""
     lines = text.count("\n") + 1
-    if lines >= SURELY_COUNTING or len(text) > _MOST_HELD_CHARACTERS:
+    if lines >= FEW_ROWS or len(text) > _MOST_HELD_CHARACTERS:
         return True
     return lines > 1 and bool(words) and len(words[0]) > _MOST_COUNTER_DIGITS
 
@@ -192,16 +225,27 @@ def _refuse_stamped_hex(block: Block, first_line: str) -> None:
     if not stamp:
         return
     rest = first_line[stamp.end() :]
-    if ":" in rest:
+    if re.fullmatch(r"(\w\w:)*\w{0,2}\s*", first_line):
         return  # Bytes with colons between them, such as 12:34:56, can look like a time.
     if rest.strip():
-        last_column = Option("column", len(cells(first_line)))
-        problem = f"this is a date or a time, not data; give {last_column} for the rest"
+        is_one_word = len(re.findall(r"\w+", rest)) == 1
+        last_place = len(cut(first_line, find_separator([first_line]) or " "))
+        remedy = Option("column", last_place if is_one_word else "all")
+        problem = f"this is a date or a time, not data; give {remedy} for the rest"
     else:
         problem = (
             "this is a date or a time, and what follows a # is a comment; cut the data out first"
         )
     raise block.error(stamp.start(), problem)
+
+
+def has_clock(text: str) -> bool:
+    """Whether the words in one place of each line are a decimal counter or clock."""
+    rows = [re.findall(r"\w+", line) for line in text.splitlines()[:FEW_ROWS] if line.strip()]
+    if len(rows) < FEW_ROWS // 2:
+        return False
+    columns = [Column(words, 2, str.isalnum) for words in zip(*rows, strict=False)]
+    return len(columns) > 1 and any(column.kind is Kind.CLOCK for column in columns)
 
 
 def counts_up(text: str, surely: bool = False) -> bool:
@@ -210,7 +254,7 @@ def counts_up(text: str, surely: bool = False) -> bool:
     `surely` asks for more evidence, as is needed to overrule a user who has said that it is hex.
     """
     first_two_words = rf"^\W*(?:0x)?([0-9a-f]{{1,{_MOST_COUNTER_DIGITS}}})[^\w\n]+(\w+)"
-    rows = re.findall(first_two_words, text, re.I | re.M)[:SURELY_COUNTING]
+    rows = re.findall(first_two_words, text, re.I | re.M)[:FEW_ROWS]
     if not rows:
         return False
     values = [int(first, 16) for first, _ in rows]
@@ -220,7 +264,7 @@ def counts_up(text: str, surely: bool = False) -> bool:
     if stands_apart and (values[0] <= 1 or not surely):
         lines_needed = 2
     elif surely:
-        lines_needed = SURELY_COUNTING
+        lines_needed = FEW_ROWS
     else:
         lines_needed = _LIKELY_COUNTING
     rising = all(before < after for before, after in itertools.pairwise(values))

@@ -2,10 +2,10 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from decimal import Decimal
 from difflib import get_close_matches
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from arandom.models._model import Model
 
 from .._messages import Option
 from .._numbers import expected, positions
-from ._lines import MISSING, REPEAT_MARK, Block
+from ..tables._cells import MISSING, plain_integers
+from ._lines import REPEAT_MARK, Block
 
 MAX_LABELS = 1 << 20
 _SEPARATORS = ",;|\"'[](){}\x1a\ufeff\u200b\u201c\u201d\u2018\u2019"
@@ -25,8 +26,10 @@ _WORD = re.compile(r"[^\W\d]{2}|\ufffd|^[dD]\d|(?![\0-\u2e7f])[^\W\d]")
 _WORDLESS_TITLE = re.compile(r"[-=_*\s]{3,}|\d{4}-\d\d-\d\d[\s,;]*|\W*[^\W\d](\W+[^\W\d])+\W*")
 _COIN = {"h": ("h", "head", "heads"), "t": ("t", "tail", "tails")}
 _STRAY = 255
-_PLAIN_INTEGERS = re.compile(r"[-0-9, \t\n]*")
-_STYLE_WORDS = 32  # after which it is clear whether a file groups its labels
+_DASHED = re.compile(r"[^-](-[^-])+-?")
+# A converter has few different readings, so each spelling is worked out only once.
+REMEMBERED_WORDS = 1 << 14
+_STYLE_WORDS = 32  # After so many, it is clear whether a file groups its labels.
 _log = logging.getLogger("arandom")
 
 
@@ -34,7 +37,9 @@ class Labels:
     """Reads words as symbols. Where every label is one character, they need no separators."""
 
     def __init__(self, model: Model) -> None:
-        self._model, labels = model, model.labels
+        labels = model.labels
+        self._model = model
+        self.size = model.size
         self._range = labels if isinstance(labels, range) else None
         listed = model.size <= (1 << 16 if self._range else MAX_LABELS)
         if not (listed or self._range):
@@ -44,6 +49,7 @@ class Labels:
         self._folded = _folded_spellings(names)
         self._letters = {s: n for s, n in self._spellings() if len(s) == 1}
         self.compact = len(set(self._letters.values())) == model.size
+        self.is_numeric = bool(self._range) and not self.compact
 
         used = set("".join(names))
         self.has_comments = "#" not in used
@@ -53,8 +59,7 @@ class Labels:
         self.word = re.compile(rf"[^\s{separators}](?:{inside}[^\s{separators}])?")
         self._blanks = bytes(b for b in range(128) if not self.word.match(chr(b)))
         self._table = bytes(self._letters.get(chr(b), _STRAY) & 255 for b in range(256))
-        self._singles, self._runs, self._warned = 0, 0, False
-        self._first_run: tuple[str, str] | None = None
+        self._remembered = lru_cache(REMEMBERED_WORDS)(self.symbols)
 
     def _spellings(self) -> Iterator[tuple[str, int]]:
         for folded, number in self._folded.items():
@@ -67,6 +72,8 @@ class Labels:
             return [known]
         if self.is_run(word):
             return [self._letters[letter] for letter in word]
+        if self.compact and _DASHED.fullmatch(word) and self.is_run(word[::2]):
+            return self.symbols(word[::2])
         if (number := _NUMBER.fullmatch(word)) and (number[1] or number[2] or not self.compact):
             exact = Decimal(word.replace("\u2212", "-"))
             if (value := int(exact)) != exact:
@@ -113,72 +120,29 @@ class Labels:
         mostly = sum(letter in self._letters for letter in word) * (self.compact and word.isalnum())
         return mostly if mostly > len(word) * (0.5 if alone and len(word) > 3 else 0.74) else 0
 
-    def read(self, blocks: Iterable[Block]) -> Iterator[Array]:
-        """The symbols in the blocks, and then an error if a word is no label."""
-        taken: list[Block] = []
-        try:
-            taken.extend(blocks)
-        finally:  # what came before an error is still good
-            if self.compact:
-                self._watch_runs(taken)
-            if (symbols := self._all_at_once("\n".join(block.text for block in taken))) is not None:
-                yield symbols
-            else:
-                for block in taken:
-                    yield from self._word_by_word(block)
-
-    def _all_at_once(self, text: str) -> Array | None:
-        """The symbols of text in its plainest form, which is what long input has."""
-        if self.compact and self._model.size < _STRAY and text.isascii():
+    def all_at_once(self, text: str) -> Array | None:
+        """The symbols of free text, or None if a word in it is no label."""
+        if self.compact and self.size < _STRAY and text.isascii():
             numbers = text.encode().translate(self._table, self._blanks)
-            return None if _STRAY in numbers else np.frombuffer(numbers, np.uint8)
-        with suppress(KeyError, ValueError, OverflowError):
-            if self._range and not self.compact and _PLAIN_INTEGERS.fullmatch(text):
-                words = text.replace(",", " ").split()
-                values = np.array(list(map(int, words)), np.int64 if "-" in text else np.uint64)
-                symbols = positions(values, self._range, self._model)
-                return symbols if len(symbols) == len(values) else None
-            known = map(self._known.__getitem__, self.word.findall(text))
-            return np.array(list(known), self._model.dtype)
-        return None
+            if _STRAY not in numbers:
+                return np.frombuffer(numbers, np.uint8)
+        if self.is_numeric and (values := plain_integers(text.replace(",", " "))) is not None:
+            return self.of_integers(values)
+        spelled = list(map(self._remembered, self.word.findall(text)))
+        if None in spelled:
+            return None
+        return np.array([x for symbols in spelled for x in symbols or ()], self._model.dtype)
 
-    def _watch_runs(self, blocks: list[Block]) -> None:
-        """Among separated labels, 12 may be a slip rather than a 1 and a 2."""
-        for block in blocks:
-            if self._warned or self._runs > _STYLE_WORDS // 2:
-                return
-            if (
-                self._singles >= _STYLE_WORDS
-                and not self._first_run
-                and not re.search(r"\w\w", block.text)
-            ):
-                continue
-            for match in self.word.finditer(block.text):
-                if len(self.symbols(match[0]) or ()) > 1:
-                    self._runs += 1
-                    self._first_run = self._first_run or (block.place(match.start()), match[0])
-                else:
-                    self._singles += 1
-                self.warn_of_runs(final=False)
-                if self._warned or self._runs > _STYLE_WORDS // 2:
-                    return
+    def of_integers(self, values: Array) -> Array | None:
+        """The symbols that have these numbers as labels, or None if one of them is no label."""
+        symbols = positions(values, self._model.labels, self._model)
+        return symbols if len(symbols) == len(values) else None
 
-    def warn_of_runs(self, final: bool) -> None:
-        enough = final or self._singles >= _STYLE_WORDS
-        if enough and self._first_run and self._singles > self._runs and not self._warned:
-            self._warned, (place, word) = True, self._first_run
-            _log.warning(
-                "warning: %s: %s is read as %d symbols, though most stand alone; if it is a slip, "
-                "correct it",
-                place,
-                brief(word),
-                len(word),
-            )
-
-    def _word_by_word(self, block: Block) -> Iterator[Array]:
-        text, dtype = block.text, self._model.dtype
+    def word_by_word(self, block: Block) -> Iterator[Array]:
+        """The symbols before the first word that is no label, and then the error for it."""
+        dtype = self._model.dtype
         found: list[int] = []
-        for match in self.word.finditer(text):
+        for match in self.word.finditer(block.text):
             if (symbols := self.symbols(match[0])) is None:
                 good, problem = self._problem(match[0])
                 yield np.array(found + [self._letters[c] for c in match[0][:good]], dtype)
@@ -188,7 +152,8 @@ class Labels:
 
     def _problem(self, word: str) -> tuple[int, str]:
         """How many leading characters of a bad word are symbols, and what is wrong after them."""
-        labels, good = self._model.labels, 0
+        labels = self._model.labels
+        good = 0
         if word == "*":
             return 0, REPEAT_MARK
         if "\ufffd" in word:
@@ -200,9 +165,47 @@ class Labels:
         longest = max(len(str(labels[0])), len(str(labels[-1])))
         if self._range and not self.compact and word.isdigit() and len(word) > longest:
             return 0, f"{brief(word)} is ambiguous: labels of several digits need separators"
-        if self._range and re.fullmatch(r"[-+]?\d*\.\d+", word):
-            return good, f"{brief(word)} is no whole number; log the converter's own counts"
+        if self.is_numeric and re.fullmatch(r"[-+]?\d*\.\d*[1-9]0*", word):
+            remedy = f"a column of such readings is counted in multiples of {Option('step')}"
+            return good, f"{brief(word)} is no whole number; {remedy}"
         return good, f"{brief(word)} is no label: {expected(labels, word)}"
+
+
+class Slips:
+    """Warns once if two labels stand together among single ones: 12 may be meant as 1 or 2."""
+
+    def __init__(self, labels: Labels) -> None:
+        self._labels = labels
+        self._singles = 0
+        self._runs = 0
+        self._first_run: tuple[str, str] | None = None
+        self._is_done = not labels.compact
+
+    def watch(self, block: Block) -> None:
+        is_known_style = self._singles >= _STYLE_WORDS and not self._first_run
+        if self._is_done or (is_known_style and not re.search(r"\w\w", block.text)):
+            return
+        for match in self._labels.word.finditer(block.text):
+            if len(match[0]) > 1 and self._labels.is_run(match[0]):
+                self._runs += 1
+                self._first_run = self._first_run or (block.place(match.start()), match[0])
+            else:
+                self._singles += 1
+            if self._runs > _STYLE_WORDS // 2 or (self._singles >= _STYLE_WORDS and self._runs):
+                self.conclude()
+                return
+
+    def conclude(self) -> None:
+        if self._first_run and self._singles > self._runs and not self._is_done:
+            place, word = self._first_run
+            _log.warning(
+                "warning: %s: %s is read as %d symbols, though most stand alone; if it is a slip, "
+                "correct it",
+                place,
+                brief(word),
+                len(word),
+            )
+        self._is_done = True
 
 
 def _folded_spellings(names: list[str]) -> dict[str, int]:

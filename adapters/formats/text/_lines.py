@@ -1,4 +1,8 @@
-"""Bytes to text, whatever its encoding and line ends, with the place of every character."""
+"""Bytes to lines of text, whatever the encoding and line ends, with the place of every character.
+
+`Decoder` makes the text, `Lines` cuts it into blocks, and `Comments` strips those. `Body` joins the
+three for formats that are no tables, and leaves out the titles above the data.
+"""
 
 import codecs
 import re
@@ -8,10 +12,14 @@ from typing import NamedTuple
 from arandom._arguments import brief
 from arandom._errors import FormatError
 
-LONG_LINE = 1024  # past this, a line is handed on in pieces
+from ..tables._cells import CELL_ERROR
+
+LONG_LINE = 1024  # Past this many characters, a line is handed on in pieces.
 MAX_TITLE_LINES = 32
-_PLAIN_RUN = 32
 REPEAT_MARK = "a * stands for repeated lines that od or hexdump left out; dump again with -v"
+PADDING = ' \t\n\xa0\ufeff\x1a,;"[]'  # Spreadsheets fill empty rows with these.
+_PLAIN_RUN = 32
+_LONGEST_WORD = 256
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -19,15 +27,14 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_LONGEST_MARK = 4
 _UNMARKED = {"utf-16-le": rb"([\t-~]\0)+.?", "utf-16-be": rb"(\0[\t-~])+\0?"}
 _ERROR_PAGE = re.compile(r"""\s*(error\s*(:|\d)|<!doctype|<html|<\?xml|\{\s*"error)""", re.I)
-_LAST_BREAK = re.compile(r".*[\s,;|]", re.S)
-_PADDING = ' \t\n\xa0\ufeff,;"['  # what spreadsheets fill empty cells and rows with
-_CELL_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
-_COMMENT = re.compile(rf"(?!{_CELL_ERROR})#.*")
-# A log's 07:08:10,123 is one time, and not two cells.
-_MILLISECONDS = re.compile(r"(?<=\d:\d\d:\d\d),(?=\d{3}(?:[ \t]+\S|[\];]))")
-MISSING = re.compile(rf"[-+]?(nan|inf|infinity)|n/a|na|null|{_CELL_ERROR}", re.I)
+# A long line is cut after white space or a separator, or else after a colon or a dash.
+_BREAKS = re.compile(r".*[\s,;|]", re.S), re.compile(r".*[:-]", re.S)
+_COMMENT = re.compile(rf"(?!{CELL_ERROR})#.*")
+# Python's logging writes 07:08:09,123, and that comma must not be taken for a separator.
+_MILLISECONDS = re.compile(r",(?<=\d:\d\d:\d\d,)(?=\d{3}(?:[ \t]+\S|[\];:|]))")
 
 
 def encoding_of(start: bytes, stated: str | None = None) -> str:
@@ -38,7 +45,7 @@ def encoding_of(start: bytes, stated: str | None = None) -> str:
     if stated:
         return stated
     for encoding, pattern in _UNMARKED.items():
-        if len(start) > 1 and re.fullmatch(pattern, start[:4], re.S):
+        if len(start) > 1 and re.fullmatch(pattern, start[:_LONGEST_MARK], re.S):
             return encoding
     return "utf-8"
 
@@ -70,89 +77,144 @@ class Block(NamedTuple):
     def error(self, offset: int, problem: str) -> FormatError:
         return FormatError(f"{self.place(offset)}: {problem}")
 
+    def halves(self) -> tuple["Block", ...]:
+        """The block cut at a line end near its middle, or nothing if it is only one line."""
+        middle = len(self.text) // 2
+        end = self.text.rfind("\n", 0, middle) + 1 or self.text.find("\n", middle) + 1
+        return (self.part(0, end), self.part(end)) if 0 < end < len(self.text) else ()
+
     def lines(self) -> Iterator["Block"]:
         for index, match in enumerate(re.finditer(r".*\n|.+", self.text)):
             yield Block(match[0], self.line + index, 1 if index else self.column)
 
 
-class Lines:
-    """Cuts text into blocks, and leaves out comments and the titles before the data.
+class Decoder:
+    """Turns bytes into text whose lines end in \\n. What cannot be decoded becomes U+FFFD.
 
-    An unfinished line is handed on early if `is_plain` says that it is nothing but data.
+    So text in a legacy code page does no harm in a title, and is an error where it is data.
+    """
+
+    def __init__(self, encoding: str | None) -> None:
+        self._encoding = encoding
+        self._start = b""
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._after_return = False
+
+    def decode(self, data: bytes, final: bool) -> str:
+        if not self._decoder:
+            self._start += data
+            if len(self._start) < _LONGEST_MARK and not final:
+                return ""
+            data = self._start
+            encoding = encoding_of(data, self._encoding)
+            self._decoder = codecs.getincrementaldecoder(encoding)("replace")
+        text = self._decoder.decode(data, final)
+        if not text:
+            return ""
+        # A read may end between the two characters of \r\n.
+        start = 1 if self._after_return and text[0] == "\n" else 0
+        self._after_return = text[-1] == "\r"
+        return text[start:].replace("\r\n", "\n").replace("\r", "\n")
+
+
+class Lines:
+    """Cuts bytes into blocks of whole lines.
+
+    An unfinished line is handed on in pieces once it is longer than `longest`, or if `is_plain`
+    says that it is nothing but data. Else a source that never ends its line would give nothing.
     """
 
     def __init__(
         self,
-        is_title: Callable[[str], bool],
-        comments: bool = True,
-        is_plain: Callable[[str], bool] = lambda text: False,
         encoding: str | None = None,
+        longest: int = LONG_LINE,
+        is_plain: Callable[[str], bool] = lambda text: False,
     ) -> None:
-        self._encoding = encoding
-        self._is_title, self._comments, self._is_plain = is_title, comments, is_plain
-        self.titles: list[str] = []
-        self._start = b""
-        self._decoder: codecs.IncrementalDecoder | None = None
-        self._pending, self._line, self._column = "", 1, 1
-        self._in_comment = self._in_data = self._after_return = False
+        self.longest = longest
+        self._decoder = Decoder(encoding)
+        self._is_plain = is_plain
+        self._pending = Block("", 1, 1)
+
+    def feed(self, data: bytes, final: bool) -> Block:
+        """The text that `data` completes, which may be none."""
+        pending = self._pending._replace(
+            text=self._pending.text + self._decoder.decode(data, final)
+        )
+        end = len(pending.text) if final else self._end_of_block(pending.text)
+        self._pending = pending.part(end)
+        return pending._replace(text=_MILLISECONDS.sub(".", pending.text[:end]))
+
+    def _end_of_block(self, text: str) -> int:
+        end = text.rfind("\n") + 1
+        unfinished = len(text) - end
+        if unfinished > self.longest:
+            breaks = (pattern.match(text, len(text) - _LONGEST_WORD) for pattern in _BREAKS)
+            return next((found.end() for found in breaks if found), len(text) - 1)
+        if unfinished >= _PLAIN_RUN and self._is_plain(text[end:]):
+            return len(text) - _PLAIN_RUN // 4  # What is kept is too long to be taken for a word.
+        return end
+
+
+class Comments:
+    """Strips what follows a # from blocks, which it must be given in their order."""
+
+    def __init__(self) -> None:
+        self._is_open = False  # whether the last block ended within a comment
+
+    def strip(self, block: Block) -> Block:
+        text = f"# {block.text}" if self._is_open else block.text
+        if "#" not in text:
+            return block
+        self._is_open = bool(_COMMENT.search(text, text.rfind("\n") + 1))
+        return block._replace(text=_COMMENT.sub("", text))
+
+
+def refuse_error_page(line: Block) -> None:
+    """A server's complaint may hold numbers, and must not be read for them."""
+    if _ERROR_PAGE.match(line.text):
+        quoted = brief(line.text.strip())
+        raise line.error(0, f"this is an error message or a web page, not data: {quoted}")
+
+
+def only_titles(expected: str, title: str) -> FormatError:
+    """Text that is all title is data of another kind, and not an empty input."""
+    return FormatError(f"found none of {expected}, only text such as {brief(title)}")
+
+
+class Body:
+    """The blocks of a text below its titles, without comments if it `has_comments`."""
+
+    def __init__(self, is_title: Callable[[str], bool], has_comments: bool = True) -> None:
+        self._is_title = is_title
+        self._lines = Lines()
+        self._comments = Comments() if has_comments else None
+        self._titles: list[str] = []
+        self._has_begun = False
 
     def feed(self, data: bytes, final: bool) -> Iterator[Block]:
-        if not self._decoder:
-            self._start += data
-            if len(self._start) < 4 and not final:
-                return
-            # Text in a legacy code page is fine in a title, and an error where it is data.
-            encoding = encoding_of(self._start, self._encoding)
-            self._decoder = codecs.getincrementaldecoder(encoding)("replace")
-            data = self._start
-        if text := self._decoder.decode(data, final):
-            skip, self._after_return = self._after_return and text[0] == "\n", text[-1] == "\r"
-            self._pending += text[skip:].replace("\r\n", "\n").replace("\r", "\n")
-        end = len(self._pending) if final else self._pending.rfind("\n") + 1
-        if len(self._pending) - end > LONG_LINE:
-            # Keep the last word whole, unless it is too long to be one.
-            last = _LAST_BREAK.match(self._pending, len(self._pending) - LONG_LINE // 4)
-            end = last.end() if last else len(self._pending) - 1
-        elif len(self._pending) - end >= _PLAIN_RUN and self._is_plain(self._pending[end:]):
-            end = len(self._pending) - _PLAIN_RUN // 4  # the rest is too long to be a word
-        if end:
-            yield from self._data(self._take(end))
-
-    def _take(self, end: int) -> Block:
-        text, self._pending = self._pending[:end], self._pending[end:]
-        line, column = self._line, self._column
-        self._line += text.count("\n")
-        self._column = len(text) - text.rfind("\n") if self._line > line else column + len(text)
-        if ":" in text:
-            text = _MILLISECONDS.sub(".", text)
+        block = self._lines.feed(data, final)
         if self._comments:
-            text = "# " * self._in_comment + text
-            self._in_comment = bool(_COMMENT.search(text, text.rfind("\n") + 1))
-            text = _COMMENT.sub("", text)
-        return Block(text, line, column)
-
-    def _data(self, block: Block) -> Iterator[Block]:
-        if self._in_data:
+            block = self._comments.strip(block)
+        if not self._has_begun:
+            block = self._skip_titles(block)
+        if block.text:
             yield block
-            return
+
+    def _skip_titles(self, block: Block) -> Block:
         offset = 0
         for line in block.lines():
-            if _ERROR_PAGE.match(line.text):
-                quoted = brief(line.text.strip())
-                raise line.error(0, f"this is an error message or a web page, not data: {quoted}")
-            if line.text.strip(_PADDING):
+            refuse_error_page(line)
+            if line.text.strip(PADDING):
+                has_room = len(line.text) < LONG_LINE // 2 and len(self._titles) < MAX_TITLE_LINES
                 content = line.text.strip(" \n")
-                title = len(line.text) < LONG_LINE // 2 and self._is_title(content)
-                if not title or len(self.titles) == MAX_TITLE_LINES:
-                    self._in_data = True
-                    yield Block(block.text[offset:], line.line, line.column)
-                    return
-                self.titles.append(content)
+                if not (has_room and self._is_title(content)):
+                    self._has_begun = True
+                    break
+                self._titles.append(content)
             offset += len(line.text)
+        return block.part(offset)
 
-    def require_data(self, expected: str) -> None:
-        """At the end: text that is all title is data of another kind, not an empty input."""
-        if self.titles and not self._in_data:
-            raise FormatError(
-                f"found none of {expected}, only text such as {brief(self.titles[0])}"
-            )
+    def require_data(self) -> None:
+        """Call this at the end of the input."""
+        if self._titles and not self._has_begun:
+            raise only_titles("the format's data", self._titles[0])

@@ -21,8 +21,9 @@ import re
 from arandom._arguments import brief
 from arandom.models._distribution import Distribution, uniform
 
+from ..tables._columns import Wanted
+from ._weight_cells import read_column
 from ._weight_file import read_weights
-from ._weight_table import read_column
 
 # By default, Python refuses to convert more than 4,300 digits to an integer.
 MAX_DIGITS = 4000
@@ -46,18 +47,26 @@ _SUSPECT_LABEL = r"\s[\d.]+%?$|^@"
 _log = logging.getLogger("arandom")
 
 
-def parse_spec(spec: str, *, encoding: str | None = None) -> Distribution:
+def parse_spec(
+    spec: str,
+    *,
+    encoding: str | None = None,
+    label_column: Wanted = None,
+    weight_column: Wanted = None,
+) -> Distribution:
     """The distribution named by bytes, bits, coin, digits, dN, A..B, labels, weights or @FILE.
 
     For example, `spec` may be "d6", "0..1023", "a,b,c", "a=5,b=7,c=12" or "@weights.csv".
-    `encoding` names the legacy code page of such a file, as for `read_weights`.
+    The other arguments say how to read such a file, as for `read_weights`.
 
     It raises `ValueError` if `spec` is no distribution, and `SourceError` if the file cannot be
     read.
     """
     text = spec.strip()
     if text.startswith("@"):
-        return read_weights(text[1:], encoding=encoding)
+        return read_weights(
+            text[1:], encoding=encoding, label_column=label_column, weight_column=weight_column
+        )
     if text.lower() in _NAMED:
         return uniform(_NAMED[text.lower()])
     if die := re.fullmatch(_DIE, text):

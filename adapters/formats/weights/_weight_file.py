@@ -1,96 +1,194 @@
-"""Weights, or a list of labels, in a file."""
+"""Weights, or a list of labels, in a file: cut it, find the columns' roles, and check the rows."""
 
 import json
+import logging
 import os
 import re
-from decimal import Decimal
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
-from arandom._arguments import brief
+from arandom._arguments import brief, integer
 from arandom._errors import FormatError
+from arandom.models._alphabet import are_distinct
 from arandom.models._distribution import Distribution, uniform
 
 from ..._failures import explain
 from .._containers import HEAD, refuse_container
-from ..text._lines import encoding_of, require_encoding
-from ._label_list import from_list
-from ._weight_table import LABEL_NAMES, NUMERIC, WEIGHT_NAMES, from_table, undecoded
+from .._messages import Option
+from ..tables._columns import Wanted
+from ..tables._names import Meaning
+from ..text._lines import Decoder, require_encoding
+from ._documents import parse_document
+from ._roles import NO_WEIGHTS, Roles, find_roles
+from ._sheet import Sheet, cut_sheet
+from ._weight_cells import read_column
 
 MAX_BYTES = 1 << 27
+_TOTAL = r"(?:grand |sub)?totals?|sum"
+_TOTAL_IN_WORDS = re.compile(
+    rf"\b(?:{_TOTAL}|all|overall|summe|gesamt\w*|insgesamt|somme|totale|suma|итого|всего)\b|合计",
+    re.I,
+)
+_log = logging.getLogger("arandom")
 
 
-def read_weights(path: str | os.PathLike[str], *, encoding: str | None = None) -> Distribution:
-    """The distribution in a CSV or JSON file, with every number at its exact decimal value.
+def read_weights(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    label_column: Wanted = None,
+    weight_column: Wanted = None,
+) -> Distribution:
+    """The distribution in a table, a list, or a JSON, YAML or TOML file, with exact weights.
 
-    A list of labels without weights, with or without an index, makes them equally likely.
-    `encoding` names a legacy code page, such as "cp1252".
+    - `encoding` names a legacy code page, such as "cp1252".
+    - `label_column` and `weight_column` name columns, or give their numbers from 1. The weight
+      column "none" makes all rows equally likely, as they are in a list without numbers.
+
+    If the file can be read in two ways, it logs a warning or raises `FormatError`, and either names
+    the argument that settles it. A row that does not fit is a `FormatError` too, and a file that
+    cannot be read is a `SourceError`.
     """
     require_encoding(encoding)
+    for name, wanted in ("label_column", label_column), ("weight_column", weight_column):
+        if not isinstance(wanted, str | None):
+            integer(name, wanted, 1)
+    place = os.fspath(path)
+    try:
+        sheet, is_parsed = _read_sheet(place, encoding, label_column, weight_column)
+        roles = find_roles(sheet, label_column, weight_column)
+        distribution = _distribution(sheet, roles, is_parsed)
+    except (ValueError, TypeError) as error:
+        raise FormatError(f"{place}: {error}") from None
+    if sheet.notes:
+        _log.warning("warning: %s: %s", place, ". Also, ".join(sheet.notes))
+    return distribution
+
+
+def _read_text(path: str, encoding: str | None) -> str:
     try:
         with open(os.path.expanduser(path), "rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise explain(os.fspath(path), error) from error
-    try:
-        if len(data) > MAX_BYTES:
-            raise FormatError(f"a file of weights must have at most {MAX_BYTES >> 20} MB")
-        refuse_container(data[:HEAD])
-        text = data.decode(encoding_of(data, encoding), "replace").strip("\ufeff\x1a")
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-        is_json = re.match(r"\s*(?!\[[a-z]\w+\]\n)[{\[]", text) and not os.fspath(path).endswith(
-            ".csv"
-        )
-        found = (
-            _from_json(text) if is_json else from_list(text, os.fspath(path)) or from_table(text)
-        )
-        return uniform(list(found)) if _are_labels(found, is_json) else Distribution(found)
-    except (ValueError, TypeError) as error:
-        raise FormatError(f"{os.fspath(path)}: {error}") from None
+        raise explain(path, error) from error
+    if len(data) > MAX_BYTES:
+        raise FormatError(f"a file of weights must have at most {MAX_BYTES >> 20} MB")
+    refuse_container(data[:HEAD])
+    return Decoder(encoding).decode(data, final=True).strip("\ufeff\x1a")
 
 
-def _are_labels(found: Any, is_json: object) -> bool:
-    if not isinstance(found, list) or set(map(type, found)) != {str}:
+def _read_sheet(
+    path: str, encoding: str | None, label_column: Wanted, weight_column: Wanted
+) -> tuple[Sheet, bool]:
+    """The file as a sheet, and whether a parser has already read its numbers."""
+    text = _read_text(path, encoding)
+    if document := parse_document(text, os.path.splitext(path)[1].lower()):
+        return document
+    names = [x for x in (label_column, weight_column) if isinstance(x, str) and x != NO_WEIGHTS]
+    is_list = weight_column == NO_WEIGHTS and label_column is None
+    sheet = cut_sheet(text, names, is_list)
+    if _are_numbered_names(sheet) and weight_column is None:
+        sheet = cut_sheet(text, names, is_list=True)
+    if len(sheet.columns) == 1 and not sheet.names:
+        _tidy_list(sheet, keeps_first=label_column is not None)
+    return sheet, False
+
+
+def _are_numbered_names(sheet: Sheet) -> bool:
+    """Whether lines such as "Team 1" and "Team 2" were cut in two, which repeats the label."""
+    if sheet.separator != " " or len(sheet.columns) != 2 or sheet.names:
         return False
-    return not is_json or 2 * sum(bool(NUMERIC.match(entry)) for entry in found) < len(found)
+    words = sheet.columns[0]
+    return 2 * len(set(words)) <= len(words) and any(map(str.isalpha, words[0]))
 
 
-def _from_json(text: str) -> Any:
-    try:
-        found = json.loads(text, parse_float=Decimal, object_pairs_hook=_unique)
-    except json.JSONDecodeError as error:
-        raise FormatError(f"line {error.lineno}, column {error.colno}: {error.msg}") from None
-    except (RecursionError, ArithmeticError):
-        raise FormatError("the JSON is nested too deeply, or has a number too large") from None
-    inner = list(found.values()) if isinstance(found, dict) else []
-    if len(inner) == 1 and isinstance(inner[0], dict | list):
-        found = inner[0]  # such as {"weights": ...}
-    if isinstance(found, list) and any(isinstance(entry, dict | list) for entry in found):
-        found = _unique([_pair(index, entry) for index, entry in enumerate(found)])
-    for label, weight in found.items() if isinstance(found, dict) else enumerate(found):
-        if isinstance(weight, str) and (problem := undecoded(weight)):
-            raise FormatError(f"the label {brief(weight)} {problem}")
-        if isinstance(weight, bool):
-            raise FormatError(f"weights[{brief(label)}] must be a number, got {json.dumps(weight)}")
-    return found
+def _tidy_list(sheet: Sheet, keeps_first: bool) -> None:
+    """Take the heading and the bullets off a list."""
+    [labels] = sheet.columns
+    lines = sheet.lines
+    first = labels[0]
+    is_set_apart = len(lines) > 2 and lines[1] - lines[0] > 1 and " " in first
+    is_set_apart = is_set_apart and lines[-1] - lines[1] == len(lines) - 2
+    is_heading = is_set_apart or first.endswith(":") or Meaning.LABEL.is_all_of(first)
+    if is_heading and len(labels) > 2 and not keeps_first:
+        sheet.notes.append(
+            f"line {lines[0]}, {brief(first)}, was left out as a heading; "
+            f"{Option('label_column', 1)} keeps it"
+        )
+        del labels[0]
+        sheet.lines = lines[1:]
+    if all(label.startswith(("- ", "* ")) for label in labels):
+        labels[:] = [label[2:].strip().strip('"') for label in labels]
 
 
-def _pair(index: int, entry: Any) -> tuple[Any, Any]:
-    if isinstance(entry, dict):
-        weights = [key for key in entry if key.strip().casefold() in WEIGHT_NAMES]
-        others = [key for key in entry if key not in weights]
-        labels = [key for key in others if key.strip().casefold() in LABEL_NAMES] or others
-        entry = [entry[key] for key in labels + weights] if len(weights) == 1 else None
-    if not isinstance(entry, list) or len(entry) != 2 or not isinstance(entry[0], str | int):
-        raise FormatError(f'entry {index} must be [label, weight] or {{"label": …, "weight": …}}')
-    return entry[0], entry[1]
+def _distribution(sheet: Sheet, roles: Roles, is_parsed: bool) -> Distribution:
+    labels = sheet.columns[roles.labels.place - 1] if roles.labels else None
+    if not roles.weights:
+        assert labels is not None
+        _check_labels(sheet, labels)
+        return uniform(labels)
+    cells = sheet.columns[roles.weights.place - 1]
+    for row, cell in enumerate(cells):
+        if isinstance(cell, bool | dict | list):
+            found = brief(json.dumps(cell, default=str))
+            raise FormatError(f"{sheet.place(row)}: the weight must be a number, got {found}")
+        if cell == "":
+            raise FormatError(f"{sheet.place(row)}: {brief((labels or cells)[row])} has no weight")
+    weights = cells
+    if not is_parsed:
+        placed = [(sheet.place(row), cell) for row, cell in enumerate(cells)]
+        weights = read_column(placed, sheet.separator)
+    if labels is None:
+        return Distribution(weights)
+    _check_labels(sheet, labels)
+    if not is_parsed:
+        _refuse_other_rows(sheet, labels, weights)
+    return Distribution(dict(zip(labels, weights, strict=True)))
 
 
-def _unique(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
-    found: dict[Any, Any] = {}
-    for label, weight in pairs:
-        if label in found:
-            raise FormatError(f"the label {brief(label)} appears twice")
-        if problem := undecoded(str(label)):
-            raise FormatError(f"the label {brief(label)} {problem}")
-        found[label] = weight
-    return found
+def _check_labels(sheet: Sheet, labels: Sequence[Any]) -> None:
+    for row, label in enumerate(labels):
+        if label == "" and len(sheet.columns) > 1:
+            found = [column[row] for column in sheet.columns]
+            raise FormatError(f"{sheet.place(row)}: the row {brief(found)} has no label")
+        if label == "" or not isinstance(label, str | int):
+            raise FormatError(f"{sheet.place(row)}: the label {brief(label)} is empty, or no text")
+        if isinstance(label, str) and "\ufffd" in label:
+            raise FormatError(
+                f"{sheet.place(row)}: the label {brief(label)} is not UTF-8; "
+                f"name the file's code page, as in {Option('encoding', 'cp1252')}"
+            )
+    if are_distinct(labels):
+        return
+    rows: dict[Any, int] = {}
+    for row, label in enumerate(labels):
+        if rows.setdefault(label, row) != row:
+            raise FormatError(
+                f"{sheet.place(row)}: the label {brief(label)} appears twice: it is on "
+                f"{sheet.place(rows[label])} too"
+            )
+
+
+def _refuse_other_rows(sheet: Sheet, labels: Sequence[str], weights: Sequence[Fraction]) -> None:
+    """Refuse a total, and a header with a year in it, which would both be drawn as outcomes."""
+    is_sum = len(weights) > 2 and 2 * weights[-1] == sum(weights)
+    for row, label in enumerate(labels):
+        is_last_sum = is_sum and row == len(labels) - 1 and _TOTAL_IN_WORDS.search(label)
+        if is_last_sum or re.fullmatch(f"(?:{_TOTAL}):?", label, re.I):
+            raise FormatError(
+                f"{sheet.place(row)}: the label {brief(label)} marks a row of totals; "
+                "remove the row, or rename it"
+            )
+    # Weights such as 5, 7 and 12 add up by chance, so the sum alone is no proof.
+    if is_sum and len(weights) > 3:
+        sheet.notes.append(
+            f"{sheet.place(-1)}, {brief(labels[-1])}, weighs as much as all the others; "
+            "if it is their total, remove it"
+        )
+    is_heading = Meaning.LABEL.is_all_of(labels[0]) or "weight" in labels[0].casefold()
+    if is_heading and not sheet.names and 1900 <= weights[0] < 2100:
+        raise FormatError(
+            f"{sheet.place(0)}: the label {brief(labels[0])} seems to begin a header with a year "
+            "in it; name the column weight"
+        )

@@ -1,0 +1,229 @@
+"""The third step in reading a table: to choose the columns that hold the readings.
+
+Nothing is data until it is shown to be. Dates, clocks, counters and text never are, so a stuck
+sensor cannot pass for a working one by the time in its log. The columns that are left are the
+*candidates*, and the first of the `RULES` that applies to them decides. The manual prints the same
+table, and a test keeps the two equal.
+"""
+
+import logging
+import re
+import string
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from arandom._arguments import brief
+from arandom._errors import FormatError
+
+from .._messages import Option, add_remedies
+from ._cells import Form
+from ._chance import Values, are_alike, has_copies
+from ._columns import FEW_ROWS, Column, Kind, Wanted
+from ._names import Meaning
+
+MOST_LISTED = 8
+_NO_DATA = (Kind.STAMP, Kind.CLOCK, Kind.TEXT)
+_log = logging.getLogger("arandom")
+
+
+class WhichColumn(FormatError):
+    """Only the user knows which of the `choices` is meant."""
+
+    def __init__(self, problem: str, choices: Sequence[str | int] = ()) -> None:
+        options = [Option("column", choice) for choice in dict.fromkeys(choices)]
+        # Unpickling passes the finished message, and no choices.
+        super().__init__(f"{problem} with {' or '.join(map(str, options))}" if options else problem)
+        add_remedies(self, *options)
+
+
+class Choice(NamedTuple):
+    """The columns to read. If others could be meant, `doubt` is the question to ask about them."""
+
+    columns: Sequence[Column]
+    rivals: Sequence[Column] = ()
+    doubt: WhichColumn | None = None
+    is_everything: bool = False
+
+
+class Rule(NamedTuple):
+    """`apply` takes the candidates. It chooses, or raises, or returns None if it does not apply."""
+
+    situation: str
+    result: str
+    apply: Callable[[Sequence[Column]], Choice | None]
+
+
+def question(problem: str, columns: Sequence[Column], offers_all: bool = True) -> WhichColumn:
+    """The error that lists the columns with their first values, and the options to choose one."""
+    listed = columns[:MOST_LISTED]
+    choices = [column.option for column in listed]
+    if offers_all:
+        choices.append("all")
+    return WhichColumn(f"{problem}: {', '.join(map(str, listed))}; name the data", choices)
+
+
+def _only_one(candidates: Sequence[Column]) -> Choice | None:
+    return Choice(candidates) if len(candidates) == 1 else None
+
+
+def _may_be_counter(candidates: Sequence[Column]) -> None:
+    if any(column.kind is Kind.RISING for column in candidates):
+        raise question("a column may be a counter of the lines", candidates)
+
+
+def _rolls_in_rows(candidates: Sequence[Column]) -> Choice | None:
+    # Names such as die1 and die2, or a, b and c, only number the columns.
+    stems = [re.sub(r"[\W\d_]", "", column.name.casefold()) for column in candidates]
+    if len(set(filter(None, stems))) > 1 and stems != list(string.ascii_lowercase[: len(stems)]):
+        return None
+    if all(column.kind is Kind.STEADY and len(column.values[0]) == 1 for column in candidates):
+        return Choice(candidates)  # The same few rolls again and again are for the health tests.
+    values = _comparable(candidates)
+    return Choice(candidates) if are_alike(values) and not has_copies(values) else None
+
+
+def _one_varies(candidates: Sequence[Column]) -> Choice | None:
+    varying = [column for column in candidates if column.kind is Kind.VARYING]
+    fitting = [column for column in candidates if column.has_labels]
+    found = [column for column in varying if column in fitting or not fitting]
+    if len(found) != 1:
+        return None
+    [chosen] = found
+    others = [column for column in candidates if column is not chosen]
+    if len(chosen.values) < FEW_ROWS and len(fitting) > 1:
+        return None  # So few rows do not show that the others are steady.
+    standing = _standing(chosen)
+    rivals = [column for column in others if _standing(column) >= standing]
+    if any(_standing(column) > standing for column in rivals):
+        return None
+    doubt = question("another column could be the data", candidates) if rivals else None
+    return Choice([chosen], rivals, doubt)
+
+
+def _standing(column: Column) -> int:
+    """How much a column's name says that it holds the readings: 1, 0 or -1."""
+    if any(meaning.is_in(column.name) for meaning in (Meaning.CLOCK, Meaning.SETTING)):
+        return -1
+    if Meaning.READING.is_in(column.name):
+        return 1
+    return -1 if Meaning.INDEX.is_in(column.name) else 0
+
+
+def _none_varies(candidates: Sequence[Column]) -> None:
+    if all(column.kind is Kind.STEADY for column in candidates):
+        raise question("no column varies, so the source may be stuck", candidates)
+
+
+def _several(candidates: Sequence[Column]) -> None:
+    raise question("several columns could be the data", candidates)
+
+
+RULES = (
+    Rule("one candidate", "that one, even if it is stuck", _only_one),
+    Rule("a candidate that rises, in too few rows to be sure", "refused", _may_be_counter),
+    Rule(
+        "several without names, alike in their values but no copies",
+        "all, row by row",
+        _rolls_in_rows,
+    ),
+    Rule(
+        "one that varies, beside others that are steady or are no labels",
+        "that one, with a warning unless the names agree; refused if they disagree",
+        _one_varies,
+    ),
+    Rule("none that varies", "refused as stuck", _none_varies),
+    Rule("several otherwise", "refused, with each one's name and first values", _several),
+)
+
+
+def candidates_of(columns: Sequence[Column]) -> list[Column]:
+    return [column for column in columns if column.kind not in _NO_DATA]
+
+
+def choose(columns: Sequence[Column], wanted: Wanted, reads_clock: bool = False) -> Choice:
+    """Choose among `columns`, which are only those that fit if the user has named one.
+
+    To read intervals is to read a clock, so `reads_clock` makes the clocks the candidates. It
+    raises `FormatError` if there is no candidate, and `WhichColumn` if the user must choose.
+    """
+    if reads_clock:
+        return _choose_clock(columns, wanted)
+    candidates = candidates_of(columns)
+    if not candidates and wanted is not None and len(columns[0].values) < FEW_ROWS:
+        candidates = [column for column in columns if column.form is Form.VALUE]
+    if not candidates:
+        raise _no_data(columns, wanted)
+    if wanted == "all":
+        # Decimals beside whole readings are another quantity, and have no step in common.
+        whole = [x for x in candidates if all(value.denominator == 1 for value in x.numbers)]
+        return Choice(whole or candidates)
+    choice = next(filter(None, (rule.apply(candidates) for rule in RULES)))
+    if wanted is None and len(choice.columns) == 1:
+        _refuse_mixture(choice.columns[0], columns)
+    return choice
+
+
+def warn_of_rivals(choice: Choice) -> None:
+    """Say what was left out, if it could have been read without an error."""
+    rivals = [
+        column for column in choice.rivals if column.has_labels or column.kind is Kind.VARYING
+    ]
+    if rivals:
+        _log.warning(
+            "warning: %s is read, and not %s; confirm that with %s",
+            choice.columns[0],
+            " or ".join(map(str, rivals[:MOST_LISTED])),
+            Option("column", choice.columns[0].option),
+        )
+
+
+def _choose_clock(columns: Sequence[Column], wanted: Wanted) -> Choice:
+    clocks = [column for column in columns if column.kind in (Kind.STAMP, Kind.CLOCK, Kind.RISING)]
+    if wanted is not None and not clocks:
+        clocks = [column for column in columns if column.numbers]
+    if not clocks:
+        raise FormatError(f"no column holds times that rise, as {Option('intervals')} needs")
+    if len(clocks) > 1:
+        raise question("several columns could be the times", clocks, offers_all=False)
+    return Choice(clocks)
+
+
+def _no_data(columns: Sequence[Column], wanted: Wanted) -> FormatError:
+    clocks = [column for column in columns if column.kind is not Kind.TEXT]
+    if not clocks:
+        return FormatError(f"{columns[0]} is text, and holds none of the source's labels")
+    problem = " and ".join(f"{column} is {column.kind.value}" for column in clocks) + ", not data"
+    if wanted is None:
+        problem += ", and the lines hold nothing else (what follows a # is a comment)"
+    return FormatError(problem)
+
+
+def _refuse_mixture(chosen: Column, columns: Sequence[Column]) -> None:
+    """Refuse rows that take turns, as "adc,512" and "temp,21" do."""
+    for column in columns:
+        if column.kind is not Kind.TEXT or len(column.values) != len(chosen.numbers):
+            continue
+        groups = defaultdict(list)
+        for word, value in zip(column.values, chosen.numbers, strict=True):
+            groups[word].append(value)
+        large_groups = [group for group in groups.values() if 8 * len(group) >= len(chosen.values)]
+        if len(large_groups) > 1 and not are_alike(large_groups):
+            raise WhichColumn(
+                f"the rows hold different things, by their words {brief(list(groups))}; keep only "
+                "one kind of row, or read them all",
+                [chosen.option],
+            )
+
+
+def _comparable(columns: Sequence[Column]) -> list[Values]:
+    """The columns as numbers. Labels that are no numbers stand for their place in sorted order."""
+    if all(len(column.numbers) == len(column.values) for column in columns):
+        return [column.numbers for column in columns]
+    words = sorted({word for column in columns for word in column.values}, key=_natural_order)
+    places = {word: place for place, word in enumerate(words)}
+    return [[places[word] for word in column.values] for column in columns]
+
+
+def _natural_order(word: str) -> tuple[int, str]:
+    return len(word), word

@@ -1,0 +1,182 @@
+"""Lines of text as columns, and the regular expression that finds those columns in later lines.
+
+The first lines are cut field by field, which is slow. What they have in common becomes one regular
+expression, which reads a whole block of lines in one call, and which a line of another shape does
+not match. All the rows are read by it, the first ones too.
+"""
+
+import itertools
+import re
+import statistics
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+from ._cells import NUMBER, PUNCTUATION, STAMP, WORD, Field, Form, cell_pattern, cut, fields
+from ._columns import FEW_ROWS, Column
+
+_INTRODUCTION = re.compile(r"\s*:[^(\[]*|[.)\]]\s[^(\[]*")
+_LOGGED_TIME = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d{3}")
+_LONGEST_KEY = 100
+_KEY = re.compile(r"""(\w+)["']?\s*[=:]\s*["']?$""")
+
+
+class _Cell(NamedTuple):
+    """The columns within one cell, and a typical `sample` of it, which has these `fields`."""
+
+    columns: list[Column]
+    sample: str
+    fields: list[Field]
+
+
+class Grid:
+    """The columns of some `lines`, which are cut at the `separator`, or not at all if it is None.
+
+    With `has_decimal_commas`, a comma between digits within a cell is a decimal mark.
+    """
+
+    def __init__(
+        self,
+        lines: Sequence[str],
+        separator: str | None,
+        is_label: Callable[[str], bool],
+        has_decimal_commas: bool,
+    ) -> None:
+        self.separator = separator
+        self._is_label = is_label
+        self._has_decimal_commas = has_decimal_commas
+        rows = [cut(line, separator) for line in lines]
+        width = statistics.mode(map(len, rows))
+        self.cells = [
+            self._describe([row[index] for row in rows if index < len(row)], index + 1)
+            for index in range(width)
+        ]
+        self.columns = [column for cell in self.cells for column in cell.columns]
+        #: The number of cells in a row, or of words if there is no separator.
+        self.width = width if separator else len(self.cells[0].sample.split())
+        if separator == ",":
+            _mark_milliseconds(self.columns)
+
+    def cut_at_spaces(self, lines: Sequence[str]) -> "Grid":
+        """The same lines, with each word as a cell."""
+        return Grid(lines, " ", self._is_label, self._has_decimal_commas)
+
+    def others(self, chosen: Collection[Column]) -> list[Column]:
+        return [column for column in self.columns if column not in chosen]
+
+    def _fields(self, cell: str) -> list[Field]:
+        return fields(cell, self._is_label, self._has_decimal_commas)
+
+    def _describe(self, texts: list[str], place: int) -> _Cell:
+        """The usual form of a cell decides, so that an odd one is named when its turn comes."""
+        rows = [(text, found) for text in texts if (found := self._fields(text))]
+        if not rows or 4 * len(rows) < len(texts):
+            return _Cell([], "", [])
+        usual = statistics.mode(_shape(found) for _, found in rows)
+        rows = [(text, found) for text, found in rows if _shape(found) == usual]
+        width = statistics.mode(len(found) for _, found in rows)
+        sample, sample_fields = next(row for row in reversed(rows) if len(row[1]) == width)
+        columns: list[Column] = []
+        for index, field in enumerate(sample_fields):
+            values = [found[index].text for _, found in rows if index < len(found)]
+            column = Column(values, place, self._is_label, form=field.form)
+            if self.separator is None:
+                column.place = len(sample[: field.start + 1].split())
+            if field.form is Form.VALUE and index and columns[-1].form is Form.TEXT:
+                column.name = _key(sample[: field.start], columns[-1].values)
+            columns.append(column)
+        _mark_introduction(_Cell(columns, sample, sample_fields))
+        return _Cell(columns, sample, sample_fields)
+
+    def pattern(self, chosen: Collection[Column], is_strict: bool = True) -> re.Pattern[str]:
+        """Matches each row, with a group for each `chosen` column.
+
+        Unless it `is_strict`, it does not look at the cells that hold no such column.
+        """
+        cells = self.cells
+        while not is_strict and not any(column in chosen for column in cells[-1].columns):
+            cells = cells[:-1]
+        patterns = [self._cell_pattern(cell, chosen, is_strict) for cell in cells]
+        between = r"[^\S\n]+" if self.separator == " " else re.escape(self.separator or "")
+        end = rf"(?:{between})*" if is_strict else rf"(?:{between}.*)?"
+        start = r"[^\S\n]*" if self.separator == " " else ""
+        return re.compile(rf"^{start}{between.join(patterns)}{end if between else ''}$", re.M)
+
+    def _cell_pattern(self, cell: _Cell, chosen: Collection[Column], is_strict: bool) -> str:
+        if self.separator:
+            is_chosen = any(column in chosen for column in cell.columns)
+            if (
+                is_chosen
+                and all(x in chosen for x in cell.columns)
+                and (len(cell.columns) == 1 or not is_strict)
+            ):
+                return f"({cell_pattern(self.separator)})"
+            is_stamp = any(column.form is Form.STAMP for column in cell.columns)
+            if not is_chosen and not (is_strict and is_stamp):
+                return cell_pattern(self.separator)
+        between = (PUNCTUATION + " \t\xa0").replace(self.separator or "\n", "")
+        gap = f"[{re.escape(between)}]"
+        if re.search(r"\.(?!\S)", cell.sample):
+            gap = rf"(?:{gap}|\.(?!\S))"
+        pattern = ""
+        end = 0
+        for column, field in zip(cell.columns, cell.fields, strict=True):
+            pattern += f"{gap}++" if 0 < end < field.start else f"{gap}*+"
+            part = _field_pattern(column, field, cell.sample, gap)
+            pattern += f"({part})" if column in chosen else f"(?:{part})"
+            end = field.end
+        return f"{pattern}{gap}*+"
+
+
+def _shape(found: Sequence[Field]) -> tuple[Form, ...]:
+    """The forms of the fields. Values at the end count once, since rows of rolls may be ragged."""
+    forms = [field.form for field in found]
+    while forms[-2:] == [Form.VALUE, Form.VALUE]:
+        forms.pop()
+    return tuple(forms)
+
+
+def _key(before: str, captions: Sequence[str]) -> str:
+    """The name of a value that is written as in adc=512, if nearly all the rows agree on it."""
+    key = _KEY.search(before[-_LONGEST_KEY:])
+    agreeing = sum(caption.endswith(key[1]) for caption in captions) if key else 0
+    return key[1] if key and 10 * agreeing >= 9 * len(captions) else ""
+
+
+def _mark_introduction(cell: _Cell) -> None:
+    """Note a first value that stands as the 7 does in "7: 3", "7. 3" or "[7] 3"."""
+    places = [index for index, field in enumerate(cell.fields) if field.form is Form.VALUE]
+    if len(places) < 2:
+        return
+    first, second = (cell.fields[index] for index in places[:2])
+    between = cell.sample[first.end : second.start]
+    is_repeated = cell.sample.startswith(between[:1], second.end)
+    if _INTRODUCTION.fullmatch(between) and not is_repeated:
+        cell.columns[places[0]].introduces = True
+
+
+def _mark_milliseconds(columns: Sequence[Column]) -> None:
+    """Note the 123 of 2024-05-06 07:08:09,123,512, which Python's logging writes."""
+    for time, following in itertools.pairwise(columns[:-1]):
+        moments = [f"{x},{y}" for x, y in zip(time.values, following.values, strict=False)]
+        if all(map(_LOGGED_TIME.fullmatch, moments)) and moments == sorted(moments):
+            has_leading_zero = any(value[0] == "0" for value in following.values)
+            shares_seconds = len(moments) - len(set(time.values)) >= FEW_ROWS // 2
+            following.is_fraction_of_second = has_leading_zero or shares_seconds
+
+
+def _field_pattern(column: Column, field: Field, sample: str, gap: str) -> str:
+    if field.form is Form.STAMP:
+        # The sample's own form comes first, because it is several times as quick to match.
+        own_form = re.sub("[0-9]", "[0-9]", re.escape(field.text))
+        return f"{own_form}|{STAMP.pattern}"
+    if field.form is Form.VALUE:
+        touches_unit = re.match(WORD, sample[field.end :])
+        has_commas = any("," in value for value in column.values)
+        if touches_unit or has_commas:
+            return NUMBER
+        has_spaces = any(" " in value for value in column.values)
+        return f"{WORD}+(?: {WORD}+)*" if has_spaces else f"{WORD}+"
+    if len(set(column.values)) == 1:
+        return re.escape(field.text)
+    word = rf"(?![-+]?[0-9]+(?!{WORD})){WORD}+"
+    return f"{word}(?:{gap}++{word})*"

@@ -1,0 +1,232 @@
+"""From the first rows of a table to its layout, which says how every row is read.
+
+Text is *free* if all that its rows hold is data, as in rolls that were typed five to a line. Then
+the rows need not keep any shape, and a word that is no label is an error. In any other table,
+something is left out, and so each row must match one pattern.
+"""
+
+import re
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from arandom._arguments import brief
+from arandom._errors import FormatError
+
+from .._messages import Option
+from ._cells import NUMBER, PUNCTUATION, Form, cut, find_decimal_mark, find_separator
+from ._chance import are_alike
+from ._choice import Choice, WhichColumn, choose
+from ._columns import FEW_ROWS, Column, Kind, Wanted
+from ._grid import Grid
+from ._names import names_clock
+from ._steps import find_step, written
+from ._titles import Vocabulary, give_names, names_columns
+
+_GAP = rf"[ \t{re.escape(PUNCTUATION)}]"
+_AFTER_COUNTER = re.compile(rf"^{_GAP}*([0-9]+)(?:\.0*)?(?:{_GAP}+(.*))?$", re.M)
+_LEAST_ROWS_WITH_CAPTION = 3
+# A longer number is the time since 1970, which may be set back.
+_COUNTER = re.compile("[0-9]{1,9}")
+
+
+class Request(NamedTuple):
+    """What the user has said about a table."""
+
+    column: Wanted = None
+    step: Fraction | None = None
+    intervals: bool = False
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How rows are read. The groups of `pattern` are the data, and free text has no pattern.
+
+    If there is a `least_rise`, the first group is instead a counter, which must rise by so much
+    from row to row. Numbers have the decimal `mark`, and are counted in `step`s if there is one.
+    `is_sure` says that more rows would not change any of this.
+    """
+
+    pattern: re.Pattern[str] | None = None
+    choice: Choice | None = None
+    left_out: Sequence[Column] = ()
+    least_rise: int | None = None
+    mark: str = "."
+    step: Fraction | None = None
+    is_sure: bool = True
+
+    @property
+    def has_free_cells(self) -> bool:
+        """Whether the data is whatever follows a counter, which may be any number of labels."""
+        return self.pattern is _AFTER_COUNTER
+
+    @property
+    def details(self) -> list[str]:
+        """What is read, in words."""
+        notes = []
+        if self.choice and not self.choice.is_everything:
+            count = len(self.choice.columns)
+            chosen = f"column {brief(self.choice.columns[0].option)}"
+            notes.append(chosen if count == 1 else f"{count:,} columns, row by row")
+        if self.step:
+            notes.append(f"in steps of {written(self.step)}")
+        return notes
+
+
+def find_layout(
+    rows: Sequence[str], titles: Sequence[str], comment: str, words: Vocabulary, request: Request
+) -> Layout:
+    """The layout of `rows`, above which stand the `titles` and a last `comment`.
+
+    It raises `FormatError` if they hold no data, and `WhichColumn` if the user must choose.
+    """
+    # The header is the last title, unless that is a row of units below a header.
+    headers = sorted(titles[:-3:-1], key=lambda title: not names_columns(title))
+    if not find_separator(rows):
+        headers = list(titles[-1:])
+    if isinstance(request.column, str) or names_columns(comment):
+        headers.append(comment)
+    grid = _cut(rows, headers, words, request)
+    is_named = any(
+        give_names(grid.columns, header, grid.width, bool(find_separator(rows)))
+        for header in headers
+        if header and grid.columns
+    )
+    if request.column not in (None, "all"):
+        grid, columns = _named_columns(grid, rows, [comment, *titles], request.column)
+        choice = choose(columns, request.column, request.intervals)
+        layout = Layout(
+            grid.pattern(choice.columns, is_strict=False), choice, grid.others(choice.columns)
+        )
+    elif _is_loose(grid, rows, is_named):
+        return Layout(is_sure=False)
+    else:
+        layout = _unaided(grid, rows, request)
+    return _with_numbers(layout, grid, words, request)
+
+
+def _cut(rows: Sequence[str], headers: list[str], words: Vocabulary, request: Request) -> Grid:
+    """Find the separator. The trap is the comma, which may be a decimal mark."""
+    separator = find_separator(rows)
+    if separator == "," and words.is_numeric and _may_have_decimal_commas(rows):
+        has_one_name_each = any(
+            "," not in header and len(header.split()) == len(rows[0].split()) for header in headers
+        )
+        if request.step or (has_one_name_each and not _are_columns(rows, words)):
+            return Grid(rows, None, words.is_label, has_decimal_commas=True)
+    widths = [len(cut(row, separator)) for row in rows]
+    is_ragged = 4 * widths.count(statistics.mode(widths)) < 3 * len(rows)
+    if is_ragged and request.column in (None, "all"):
+        return Grid(rows, None, words.is_label, has_decimal_commas=False)
+    is_quoted = all(row.lstrip().startswith('"') for row in rows if "," in row)
+    return Grid(rows, separator, words.is_label, words.is_numeric and bool(separator or is_quoted))
+
+
+def _may_have_decimal_commas(rows: Sequence[str]) -> bool:
+    words = (word for row in rows for word in row.split() if "," in word)
+    return all(re.fullmatch(NUMBER, word) for word in words)
+
+
+def _are_columns(rows: Sequence[str], words: Vocabulary) -> bool:
+    """Whether the commas part a counter from readings, or readings that are alike."""
+    columns = Grid(rows, ",", words.is_label, has_decimal_commas=False).columns
+    if len(rows) < FEW_ROWS or columns[0].kind in (Kind.CLOCK, Kind.RISING):
+        return True
+    numbers = [column.numbers for column in columns]
+    return len(numbers) > 1 and all(numbers) and are_alike(numbers)
+
+
+def _is_loose(grid: Grid, rows: Sequence[str], is_named: bool) -> bool:
+    """Whether the rows have words that are not shown to be captions, and so are errors."""
+    forms = {column.form for column in grid.columns}
+    if forms <= {Form.TEXT}:
+        return True
+    if Form.TEXT not in forms or Form.STAMP in forms:
+        return False
+    fitting = len(grid.columns[0].values)
+    return (fitting < _LEAST_ROWS_WITH_CAPTION and not is_named) or 2 * fitting <= len(rows)
+
+
+def _named_columns(
+    grid: Grid, rows: Sequence[str], headers: Sequence[str], wanted: Wanted
+) -> tuple[Grid, list[Column]]:
+    """The columns that the user means, in a grid in which the rest of a row does not matter."""
+    place = wanted
+    if isinstance(wanted, str):
+        named = [column for column in grid.columns if column.name.casefold() == wanted.casefold()]
+        places = [place for header in headers if (place := place_in(header, wanted))]
+        if named and (grid.separator or not places):
+            return grid, [column for column in named if column.place == named[0].place]
+        if not places:
+            names = [column.name for column in grid.columns if column.name]
+            raise FormatError(f"no header names a column {brief(wanted)}; there are {brief(names)}")
+        place = named[0].place if named else places[-1]
+    if grid.separator is None:
+        grid = grid.cut_at_spaces(rows)
+    columns = [column for column in grid.columns if column.place == place]
+    if not columns:
+        raise FormatError(f"the rows have no column {brief(wanted)}")
+    return grid, columns
+
+
+def place_in(header: str, name: str) -> int | None:
+    """The number of the column that a header gives this name, if it does."""
+    names = [cell.casefold() for cell in cut(header, find_separator([header]) or " ")]
+    return names.index(name.casefold()) + 1 if name.casefold() in names else None
+
+
+def _unaided(grid: Grid, rows: Sequence[str], request: Request) -> Layout:
+    """The layout if the user has named no one column."""
+    first = grid.columns[0]
+    # A column that is all there is can only be the data, unless it says that it is a clock.
+    is_alone = len(grid.columns) == len(grid.cells) == 1 and first.form is Form.VALUE
+    if is_alone and not (
+        len(rows) >= FEW_ROWS and first.kind is Kind.CLOCK and names_clock(first.name)
+    ):
+        return Layout(choice=Choice(grid.columns, is_everything=True))
+    try:
+        choice = choose(grid.columns, request.column, request.intervals)
+    except WhichColumn as error:
+        has_names = any(column.name for column in grid.columns)
+        if grid.separator == "," and _may_have_decimal_commas(rows) and not has_names:
+            step = Fraction(1, 10 ** max(len(row.rpartition(",")[2].strip()) for row in rows))
+            error.args = (f"{error} (for decimal commas, give {Option('step', written(step))})",)
+        raise
+    left_out = grid.others(choice.columns)
+    if not left_out:
+        return Layout(choice=choice._replace(is_everything=True))
+    if left_out != [first] or not all(map(_COUNTER.fullmatch, first.values)):
+        return Layout(grid.pattern(choice.columns), choice, left_out)
+    least_rise = None
+    if first.kind is Kind.CLOCK and len(set(first.values)) > 1:
+        least_rise = 1 if len(set(first.values)) == len(first.values) else 0
+    pattern = grid.pattern([first, *choice.columns] if least_rise is not None else choice.columns)
+    is_ragged = len(choice.columns) > 1 or not all(map(pattern.match, rows))
+    are_plain = all(x.has_labels and "," not in "".join(x.values) for x in choice.columns)
+    if least_rise is not None and is_ragged and are_plain:
+        pattern = _AFTER_COUNTER
+    return Layout(pattern, choice, left_out, least_rise)
+
+
+def _with_numbers(layout: Layout, grid: Grid, words: Vocabulary, request: Request) -> Layout:
+    """Add how the chosen numbers are written, and whether the whole is sure."""
+    assert layout.choice
+    columns = layout.choice.columns
+    # Only at a row's start is a rise of a few rows enough. Later it may be a slow signal.
+    has_late_clock = any(x.kind is Kind.CLOCK and not x.name for x in grid.columns[1:])
+    is_sure = len(columns) == 1 and not layout.choice.rivals and not has_late_clock
+    if not words.is_numeric:
+        return replace(layout, is_sure=is_sure or not layout.left_out)
+    values = [value for column in columns for value in column.values]
+    step = request.step or find_step([value for column in columns for value in column.numbers])
+    mark = find_decimal_mark(values)
+    if layout.pattern and grid.separator == ";" and not any("." in value for value in values):
+        mark = ","
+    pattern = layout.pattern
+    if mark == "," or any(re.search("[,'\xa0\u202f]", value) for value in values):
+        # Free text would be cut within such numbers.
+        pattern = pattern or grid.pattern(columns)
+    is_sure = is_sure and (bool(request.step) or not step)
+    return replace(layout, pattern=pattern, mark=mark, step=step, is_sure=is_sure)

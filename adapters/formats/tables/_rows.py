@@ -1,0 +1,93 @@
+"""The data cells of rows that keep to a layout."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from arandom._arguments import brief
+
+from .._messages import Option
+from ..text._lines import PADDING, Block
+from ._cells import PUNCTUATION, WORD, plain_integers
+from ._layout import Layout
+
+_TO_SPACES = str.maketrans(dict.fromkeys(PUNCTUATION, " "))
+
+
+class Cut(NamedTuple):
+    """The data `cells` of some rows, and the counter of the last row."""
+
+    cells: list[str]
+    counter: int
+
+
+class Rows:
+    """Cuts rows by a `layout`, in their order. In free text, each word is a cell."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self._counter = -1
+
+    def cut(self, text: str) -> Cut | None:
+        """The cells of many rows, or None if any line is no good row. See `accept`."""
+        pattern = self.layout.pattern
+        if pattern is None:
+            return Cut(text.translate(_TO_SPACES).split(), self._counter)
+        rows = pattern.findall(text)
+        if len(rows) != text.removesuffix("\n").count("\n") + 1:
+            return None
+        if pattern.groups == 1:
+            return Cut(rows, self._counter)
+        cells = list(itertools.chain.from_iterable(rows))
+        if self.layout.least_rise is None:
+            return Cut(cells, self._counter)
+        counters = plain_integers(" ".join(cells[:: pattern.groups]).replace('"', ""))
+        if counters is None or len(counters) != len(rows):
+            return None
+        if np.diff(counters, prepend=self._counter).min() < self.layout.least_rise:
+            return None
+        del cells[:: pattern.groups]
+        return Cut(cells, int(counters[-1]))
+
+    def accept(self, cut: Cut) -> None:
+        """Go on after these rows. Rows that are not accepted can be cut again, in smaller parts."""
+        self._counter = cut.counter
+
+    def cells_of(self, line: Block) -> Iterator[Block]:
+        """The cells of one line with their places. A line that is no row is a `FormatError`."""
+        layout = self.layout
+        if not line.text.strip(PADDING):
+            return
+        if layout.pattern is None:
+            yield from (line.part(*word.span()) for word in re.finditer(WORD, line.text))
+            return
+        match = layout.pattern.match(line.text.replace("\x1a", " ").replace("\ufeff", " "))
+        if not match or line.column > 1:
+            raise line.error(0, f"this line is unlike the first ones: {brief(line.text.strip())}")
+        cells = [line.part(*match.span(group + 1)) for group in range(layout.pattern.groups)]
+        if layout.least_rise is not None:
+            self._check_counter(cells.pop(0), layout.least_rise)
+        for cell in cells:
+            if cell.text.strip(PADDING):
+                yield cell
+            elif layout.least_rise is None:  # A numbered line may be left blank.
+                raise cell.error(0, "the data's column is empty")
+
+    def _check_counter(self, cell: Block, least_rise: int) -> None:
+        """A counter that goes back may mean that rows are repeated, and so would be used twice."""
+        digits = cell.text.strip(PADDING)
+        before = self._counter
+        if re.fullmatch("[0-9]{1,18}", digits):
+            self._counter = int(digits)
+            if self._counter >= before + least_rise:
+                return
+        assert self.layout.choice
+        columns = self.layout.choice.columns
+        remedy = ""
+        if len(columns) == 1:
+            remedy = f"; if no rows are repeated, give {Option('column', columns[0].option)}"
+        counter = f"a line counter above {before}" if before >= 0 else "a line counter"
+        raise cell.error(0, f"expected {counter}, and then the data{remedy}")

@@ -1,0 +1,79 @@
+"""The decimal numbers of JSON or of a .npy file, counted in steps as those of a text are."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import lru_cache
+
+from arandom._errors import FormatError
+
+from .._numbers import NumberReader, Numbers, integer_array
+from ._cells import number
+from ._columns import MANY_ROWS
+from ._layout import Request
+from ._steps import find_step, in_steps, written
+
+_REMEMBERED = 1 << 14
+
+
+class Scaled:
+    """Passes on the numbers of a `reader`, as multiples of their step if they have one."""
+
+    def __init__(self, reader: NumberReader, request: Request) -> None:
+        self._reader = reader
+        self._held: list[Numbers] | None = None if request.step else []
+        self._count_of = lru_cache(_REMEMBERED)(self._count)
+        self.step = request.step
+
+    @property
+    def details(self) -> str:
+        notes = [self._reader.details]
+        if self.step:
+            notes.append(f"in steps of {written(self.step)}")
+        return ", ".join(filter(None, notes))
+
+    def feed(self, data: bytes, final: bool) -> Iterator[Numbers]:
+        try:
+            for numbers in self._reader.feed(data, final):
+                if self._held is None:
+                    yield from self._scale(numbers)
+                else:
+                    self._held.append(numbers)
+        except FormatError:
+            yield from self._release()  # What came before the error is still good.
+            raise
+        if final or sum(len(numbers.values) for numbers in self._held or ()) >= MANY_ROWS:
+            yield from self._release()
+
+    def _release(self) -> Iterator[Numbers]:
+        held = self._held
+        if held is None:
+            return
+        self._held = None
+        first = [value for numbers in held for value in numbers.values[:MANY_ROWS]][:MANY_ROWS]
+        parsed = (number(str(value)) for value in first if not isinstance(value, str))
+        self.step = find_step([value for value in parsed if value is not None])
+        for numbers in held:
+            yield from self._scale(numbers)
+
+    def _scale(self, numbers: Numbers) -> Iterator[Numbers]:
+        if not self.step:
+            yield numbers
+            return
+        counts = []
+        problem = None
+        try:
+            for value in numbers.values:
+                counts.append(self._count_of(str(value), self.step))
+        except FormatError as error:
+            problem = FormatError(f"{numbers.place(len(counts))} is no reading: {error}")
+        unit = f", in steps of {written(self.step)},"
+        yield Numbers(integer_array(counts), lambda index: numbers.place(index) + unit)
+        if problem:
+            raise problem
+
+    @staticmethod
+    def _count(text: str, step: Fraction) -> int:
+        value = number(text)
+        if value is None:
+            raise FormatError("it is no number")
+        return in_steps(value, step)

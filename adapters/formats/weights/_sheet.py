@@ -1,0 +1,293 @@
+"""A table of weights, or a list of labels, cut into columns.
+
+The separators and quotes are those of any table. What is particular here is that a label may hold
+spaces and digits. So a line without a separator is cut only once: before a number at its end, as in
+"New York 5", or after one at its start, as in "1. Ann Lee".
+"""
+
+import re
+import statistics
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from arandom._arguments import brief
+from arandom._errors import FormatError
+
+from ..tables._cells import MISSING, cut, find_separator, unquoted
+from ..tables._names import Meaning
+
+#: It matches the start of whatever was meant as a number, also if that has a typo.
+NUMERIC = re.compile(rf"[-+\u2212(]?\s*[.,]?\d|(?:{MISSING.pattern})$", re.I)
+_NUMBER = r"(?:[-+\u2212]?[.,]?\d[-\d.,/]*(?:[eE][-+]?\d+)?(?: ?%)?)"
+_ENDS_IN_NUMBER = re.compile(rf"(.*\S)\s+({_NUMBER})")
+_BEGINS_WITH_NUMBER = re.compile(rf'"?({_NUMBER}[):]?)"?\s+(\S.*)')
+_TWO_NUMBERS = re.compile(rf"(?<!\S){_NUMBER}\s(?:.*\s)?{_NUMBER}(?!\S)")
+_DECIMAL_COMMA = re.compile(r"(?<![\w,.])(\d+),(\d+)(?![\w,.])")
+_ARMOUR = re.compile(
+    r"-----BEGIN PGP SIGNED MESSAGE-----\n(?:.+\n)*\n|-----BEGIN PGP SIGNATURE(?s:.*)"
+)
+# A line, or several if a cell in quotes has line ends in it.
+_RECORD = re.compile(r'(?:(?<![^\n,;])"(?:[^"]|""){1,500}+"(?![^\n,;])|[^\n"]+|")++')
+_SEPARATORS = ("\t", ";", "|", ",", "=")
+_SAMPLED_LINES = 50
+_FEW_LINES = 4
+_MOST_TITLES = 32
+
+Cutter = Callable[[str], list[str]]
+
+
+@dataclass
+class Sheet:
+    """The `columns` below a header, which has the `names`, and the `lines` that the rows are on.
+
+    `separator` is " " if there is none. `notes` say what was guessed or left out.
+    """
+
+    columns: list[list[Any]]
+    lines: Sequence[int]
+    names: list[str] = field(default_factory=list)
+    header_line: int = 0
+    separator: str = " "
+    notes: list[str] = field(default_factory=list)
+    line_noun: str = "line"
+
+    def place(self, row: int) -> str:
+        return f"{self.line_noun} {self.lines[row]}"
+
+
+def is_comment(line: str) -> bool:
+    """`#1,5` and `#ff0000,5` are rows."""
+    return bool(re.match(r"\s*#(\s|#|$)|\s*#\D*$", line)) and not MISSING.match(line.strip())
+
+
+def cut_sheet(text: str, wanted_names: Sequence[str], is_list: bool) -> Sheet:
+    """Cut a text. Its header has the `wanted_names`. If it `is_list`, "Team 1" is one label."""
+    numbers = array("i")
+    lines = []
+    for number, line in _content(text):
+        numbers.append(number)
+        lines.append(line)
+    if not lines:
+        raise no_weights()
+    sheet = Sheet([], numbers)
+    declared = re.match(r'"?sep=([^\n"])"?\n', text)
+    sheet.separator = declared[1] if declared else _separator(lines, sheet.notes)
+    cutter = _cutter(lines, sheet.separator, is_list)
+    if len(lines) <= _MOST_TITLES and _turn_upright([cutter(line) for line in lines], sheet):
+        return sheet
+    sample = [cutter(line) for line in _later(lines)]
+    width = max(statistics.multimode(map(len, sample)))
+    start = _read_top(lines, cutter, width, wanted_names, is_list, sheet)
+    del lines[:start], numbers[:start]
+    sheet.columns = [[] for _ in range(max(width, len(sheet.names)))]
+    for row, line in enumerate(lines):
+        cells = cutter(line)
+        lines[row] = ""  # A long list must not be held twice.
+        if len(cells) > len(sheet.columns):
+            raise FormatError(
+                f"{sheet.place(row)} has {len(cells)} cells, but most have {len(sheet.columns)}"
+            )
+        for index, column in enumerate(sheet.columns):
+            column.append(cells[index] if index < len(cells) else "")
+    return sheet
+
+
+def no_weights() -> FormatError:
+    return FormatError("found no weights; write one label, or a label and a number, on each line")
+
+
+def _content(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are neither empty nor comments, each with its number."""
+    if text.startswith("-----") or "\n-----BEGIN PGP" in text:  # Diceware's lists are signed.
+        text = _ARMOUR.sub(lambda armour: "\n" * armour[0].count("\n"), text)
+    number = 1
+    end = 0
+    for match in _RECORD.finditer(text):
+        number += text.count("\n", end, match.start())
+        end = match.start()
+        line = match[0].strip(" ")
+        is_mark = line[:1] in '#-s"' and (is_comment(line) or re.match('"?sep=|---$', line))
+        if line.strip(" \t,;\xa0") and not is_mark:
+            yield number, line
+
+
+def _later(lines: list[str]) -> list[str]:
+    """The last lines, among which titles are at most a few."""
+    start = len(lines) // 2 if len(lines) > _FEW_LINES else int(len(lines) == 2)
+    return lines[max(start, len(lines) - _SAMPLED_LINES) :]
+
+
+def _separator(lines: list[str], notes: list[str]) -> str:
+    later = [line.rstrip(" \t,;") for line in _later(lines)]
+    separator = find_separator(later, _SEPARATORS)
+    if separator in (",", None):
+        with_points = [_DECIMAL_COMMA.sub(r"\1.\2", line) for line in later]
+        if find_separator(with_points, (",", ": ")) == ": ":
+            return ":"
+        if separator and find_separator(with_points, ",") is None:
+            if find_separator(with_points, "="):
+                return "="
+            if _has_decimal_commas(lines[: 2 * _SAMPLED_LINES], notes):
+                return " "
+    return separator or " "
+
+
+def _has_decimal_commas(lines: list[str], notes: list[str]) -> bool:
+    """Whether "a 0,25" is a with a quarter, and not "a 0" with 25."""
+    if any("," in _DECIMAL_COMMA.sub("", line) for line in lines):
+        return False
+    labels = [re.sub(rf"(?<!\S){_NUMBER}$|^{_NUMBER}(?!\S)", "", x).strip() for x in lines]
+    if not any(labels[1:]):
+        return Meaning.WEIGHT.is_in(labels[0])
+    if len(set(labels)) < len(labels) or any(label in lines for label in labels[1:]):
+        return False
+    has_header = "," not in lines[0] and Meaning.WEIGHT.is_in(lines[0])
+    if has_header or any(re.search(r"(?<!\S)0,|^[^,]*\d$|,\d+\s+[^%]", line) for line in lines):
+        return True
+    notes.append("the commas were taken as separators; if they are decimal marks, write points")
+    return False
+
+
+def _cutter(lines: list[str], separator: str, is_list: bool) -> Cutter:
+    """The function that gives the cells of a line, without the empty ones at its end."""
+    later = _later(lines)
+    if separator != " ":
+        return partial(_cut_at, separator)
+
+    def most(test: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(test(line)) for line in later) > len(later)
+
+    header = lines[0].split()
+    has_wide_header = len(header) == len(later[0].split()) > 2 and any(
+        map(Meaning.WEIGHT.is_all_of, header)
+    )
+    if has_wide_header or most(_TWO_NUMBERS.search):
+        return partial(_cut_at, " ")
+    at_end = most(lambda line: _ENDS_IN_NUMBER.fullmatch(line.rstrip(",;")))
+    at_start = most(_BEGINS_WITH_NUMBER.fullmatch)
+    has_header = any(map(Meaning.LABEL.is_all_of, header)) and not NUMERIC.match(header[-1])
+    if at_start or (at_end and (has_header or not is_list)):
+        return partial(_cut_once, _ENDS_IN_NUMBER if at_end else _BEGINS_WITH_NUMBER)
+    return _whole
+
+
+def _cut_at(separator: str, line: str) -> list[str]:
+    if separator == ":":
+        cells = [unquoted(cell) for cell in re.split(r":\s(?!.*:\s)", line.removeprefix("- "))]
+    else:
+        cells = [cell.replace("\r", "\n") for cell in cut(line.replace("\n", "\r"), separator)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _cut_once(pattern: re.Pattern[str], line: str) -> list[str]:
+    if match := pattern.fullmatch(line) or pattern.fullmatch(line.rstrip(",;")):
+        return [unquoted(match[1]), unquoted(match[2])]
+    words = line.split()
+    is_header = len(words) == 2 and any(x.is_all_of(word) for x in Meaning for word in words)
+    return words if is_header else _whole(line)
+
+
+def _whole(line: str) -> list[str]:
+    return [unquoted(line.strip(",;\t ") or line)]
+
+
+def _turn_upright(rows: list[list[str]], sheet: Sheet) -> bool:
+    """Make columns of one row of labels, of one of weights, or of one above the other."""
+    *above, last = rows
+    if any(NUMERIC.match(cell) for row in above for cell in row) or len(last) < 2:
+        return False
+    numeric = sum(bool(NUMERIC.match(cell)) for cell in last)
+    labels = above[-1] if above else []
+    if not above and len(last[-1]) > 1 and Meaning.WEIGHT.is_all_of(last[-1]):
+        return False  # This is a header with nothing below it.
+    if numeric == len(last) == len(labels):
+        if len(labels[-1]) > 1 and Meaning.WEIGHT.is_all_of(labels[-1]):
+            return False
+        sheet.columns = [labels, last]
+        sheet.names = ["label", "weight"]
+    elif (numeric == len(last) and len(labels) < 2) or (not above and 4 * numeric <= len(last)):
+        sheet.columns = [last]
+    else:
+        return False
+    sheet.lines = [sheet.lines[-1]] * len(last)
+    return True
+
+
+def _read_top(
+    lines: list[str],
+    cutter: Cutter,
+    width: int,
+    wanted_names: Sequence[str],
+    is_list: bool,
+    sheet: Sheet,
+) -> int:
+    """Note the header and the titles in the `sheet`, and return the index of the first row."""
+    rows = [cutter(line) for line in lines[:_MOST_TITLES]]
+    first = _first_with_number(rows, width)
+    header = _header(rows, first, width, wanted_names, is_list)
+    if header is not None:
+        sheet.names = rows[header]
+        sheet.header_line = sheet.lines[header]
+        return header + 1
+    if first is None or (width == 1 and not _is_titled_column(rows, first)):
+        return 0
+    for index in range(first):
+        # A spreadsheet pads a title with separators, and so it does a label that has no weight.
+        is_padded = lines[index].endswith((",", ";", "\t"))
+        text = " ".join(rows[index])
+        if len(text) <= 3 or (
+            is_padded and len(text.split()) <= 2 and "weight" not in text.lower()
+        ):
+            raise FormatError(
+                f"line {sheet.lines[index]}: {brief(text)} has no weight; "
+                "if it is a title, put a header such as label,weight below it"
+            )
+        sheet.notes.append(f"line {sheet.lines[index]}, {brief(text)}, was left out as a heading")
+    return first
+
+
+def _is_titled_column(rows: list[list[str]], first: int) -> bool:
+    """Whether sentences stand above a column of numbers."""
+    are_sentences = all(len(row[0].split()) > 2 for row in rows[:first])
+    return are_sentences and all(NUMERIC.match(row[0]) for row in rows[first:])
+
+
+def _first_with_number(rows: list[list[str]], width: int) -> int | None:
+    """The first row with a number in it. A lone cell above a wider table is no row."""
+    for index, row in enumerate(rows):
+        if any(map(NUMERIC.match, row)) and (len(row) > 1 or width == 1):
+            return index
+    return None
+
+
+def _header(
+    rows: list[list[str]], first: int | None, width: int, wanted_names: Sequence[str], is_list: bool
+) -> int | None:
+    """The index of the row that names the columns, if one does."""
+    for index, row in enumerate(rows):
+        if {name.casefold() for name in wanted_names} & {cell.casefold() for cell in row}:
+            return index
+    if rows[0] in (["", "0"], ["", "0", "1"]) or (rows[0] == ["0", "1"] and not _has_pair(rows)):
+        return 0  # pandas numbers the columns that have no names.
+    if width == 1:
+        if not first or not all(NUMERIC.match(row[0]) for row in rows[len(rows) // 2 :]):
+            return None
+        is_known = any(meaning.is_in(rows[first - 1][0]) for meaning in Meaning)
+        is_one_name = first == 1 and len(rows[0][0].split()) <= 2 and not is_list
+        return first - 1 if is_known or is_one_name else None
+    widest = max(map(len, rows[first or 0 :])) + 1
+    wide = [index for index, row in enumerate(rows[:first]) if width <= len(row) <= widest]
+    for index in wide:
+        if any(x.is_all_of(cell) for x in (Meaning.WEIGHT, Meaning.LABEL) for cell in rows[index]):
+            return index
+    return wide[-1] if wide and first is not None else None
+
+
+def _has_pair(rows: list[list[str]]) -> bool:
+    """Whether the second row is numbers alone, as the first then is."""
+    return len(rows) < 2 or all(map(NUMERIC.match, rows[1]))
