@@ -102,29 +102,32 @@ class Grid:
         return re.compile(rf"^{start}{between.join(patterns)}{end if between else ''}$", re.M)
 
     def _cell_pattern(self, cell: _Cell, chosen: Collection[Column], is_strict: bool) -> str:
-        if self.separator:
-            is_chosen = any(column in chosen for column in cell.columns)
-            if (
-                is_chosen
-                and all(x in chosen for x in cell.columns)
-                and (len(cell.columns) == 1 or not is_strict)
-            ):
-                return f"({cell_pattern(self.separator)})"
-            is_stamp = any(column.form is Form.STAMP for column in cell.columns)
-            if not is_chosen and not (is_strict and is_stamp):
-                return cell_pattern(self.separator)
-        between = (PUNCTUATION + " \t\xa0").replace(self.separator or "\n", "")
-        gap = f"[{re.escape(between)}]"
-        if re.search(r"\.(?!\S)", cell.sample):
-            gap = rf"(?:{gap}|\.(?!\S))"
-        pattern = ""
-        end = 0
-        for column, field in zip(cell.columns, cell.fields, strict=True):
-            pattern += f"{gap}++" if 0 < end < field.start else f"{gap}*+"
-            part = _field_pattern(column, field, cell.sample, gap)
-            pattern += f"({part})" if column in chosen else f"(?:{part})"
-            end = field.end
-        return f"{pattern}{gap}*+"
+        if not self.separator:
+            return _fields_pattern(cell, chosen, "")
+        anything = cell_pattern(self.separator)
+        count = sum(column in chosen for column in cell.columns)
+        if 0 < count == len(cell.columns) and (count == 1 or not is_strict):
+            return f"({anything})"
+        has_stamp = any(column.form is Form.STAMP for column in cell.columns)
+        if count or (is_strict and has_stamp):
+            return _fields_pattern(cell, chosen, self.separator)
+        return anything
+
+
+def _fields_pattern(cell: _Cell, chosen: Collection[Column], separator: str) -> str:
+    """Matches a cell field by field, with any punctuation between the fields."""
+    between = (PUNCTUATION + " \t\xa0").replace(separator, "")
+    gap = f"[{re.escape(between)}]"
+    if re.search(r"\.(?!\S)", cell.sample):
+        gap = rf"(?:{gap}|\.(?!\S))"
+    pattern = ""
+    end = 0
+    for column, field in zip(cell.columns, cell.fields, strict=True):
+        pattern += f"{gap}++" if 0 < end < field.start else f"{gap}*+"
+        part = _field_pattern(column, field, cell.sample, gap)
+        pattern += f"({part})" if column in chosen else f"(?:{part})"
+        end = field.end
+    return f"{pattern}{gap}*+"
 
 
 def _shape(found: Sequence[Field]) -> tuple[Form, ...]:

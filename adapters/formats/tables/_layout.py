@@ -104,7 +104,11 @@ def find_layout(
         return Layout(is_sure=False)
     else:
         layout = _unaided(grid, rows, request)
-    return _with_numbers(layout, grid, words, request)
+    assert layout.choice
+    is_sure = _is_sure(grid, layout.choice)
+    if not words.is_numeric:
+        return replace(layout, is_sure=is_sure or not layout.left_out)
+    return _with_numbers(replace(layout, is_sure=is_sure), grid, layout.choice, request)
 
 
 def _cut(rows: Sequence[str], headers: list[str], words: Vocabulary, request: Request) -> Grid:
@@ -179,54 +183,73 @@ def place_in(header: str, name: str) -> int | None:
 
 def _unaided(grid: Grid, rows: Sequence[str], request: Request) -> Layout:
     """The layout if the user has named no one column."""
-    first = grid.columns[0]
-    # A column that is all there is can only be the data, unless it says that it is a clock.
-    is_alone = len(grid.columns) == len(grid.cells) == 1 and first.form is Form.VALUE
-    if is_alone and not (
-        len(rows) >= FEW_ROWS and first.kind is Kind.CLOCK and names_clock(first.name)
-    ):
+    if _is_lone_column(grid):
         return Layout(choice=Choice(grid.columns, is_everything=True))
     try:
         choice = choose(grid.columns, request.column, request.intervals)
     except WhichColumn as error:
-        has_names = any(column.name for column in grid.columns)
-        if grid.separator == "," and _may_have_decimal_commas(rows) and not has_names:
-            step = Fraction(1, 10 ** max(len(row.rpartition(",")[2].strip()) for row in rows))
-            error.args = (f"{error} (for decimal commas, give {Option('step', written(step))})",)
+        error.args = (f"{error}{_decimal_comma_hint(grid, rows)}",)
         raise
     left_out = grid.others(choice.columns)
     if not left_out:
         return Layout(choice=choice._replace(is_everything=True))
-    if left_out != [first] or not all(map(_COUNTER.fullmatch, first.values)):
-        return Layout(grid.pattern(choice.columns), choice, left_out)
-    least_rise = None
-    if first.kind is Kind.CLOCK and len(set(first.values)) > 1:
-        least_rise = 1 if len(set(first.values)) == len(first.values) else 0
-    pattern = grid.pattern([first, *choice.columns] if least_rise is not None else choice.columns)
+    if left_out == grid.columns[:1] and _is_line_counter(left_out[0]):
+        return _counted(grid, rows, choice)
+    return Layout(grid.pattern(choice.columns), choice, left_out)
+
+
+def _is_lone_column(grid: Grid) -> bool:
+    """A column that is all there is can only be the data, unless it says that it is a clock."""
+    first = grid.columns[0]
+    if len(grid.columns) > 1 or len(grid.cells) > 1 or first.form is not Form.VALUE:
+        return False
+    return (
+        len(first.values) < FEW_ROWS or first.kind is not Kind.CLOCK or not names_clock(first.name)
+    )
+
+
+def _decimal_comma_hint(grid: Grid, rows: Sequence[str]) -> str:
+    has_names = any(column.name for column in grid.columns)
+    if grid.separator != "," or has_names or not _may_have_decimal_commas(rows):
+        return ""
+    places = max(len(row.rpartition(",")[2].strip()) for row in rows)
+    return f" (for decimal commas, give {Option('step', written(Fraction(1, 10**places)))})"
+
+
+def _is_line_counter(column: Column) -> bool:
+    is_short = all(map(_COUNTER.fullmatch, column.values))
+    return column.kind is Kind.CLOCK and is_short and len(set(column.values)) > 1
+
+
+def _counted(grid: Grid, rows: Sequence[str], choice: Choice) -> Layout:
+    """The layout of rows that are a counter and then data, of which there may be more or less."""
+    counter = grid.columns[0]
+    least_rise = 1 if len(set(counter.values)) == len(counter.values) else 0
+    pattern = grid.pattern([counter, *choice.columns])
     is_ragged = len(choice.columns) > 1 or not all(map(pattern.match, rows))
     are_plain = all(x.has_labels and "," not in "".join(x.values) for x in choice.columns)
-    if least_rise is not None and is_ragged and are_plain:
+    if is_ragged and are_plain:
         pattern = _AFTER_COUNTER
-    return Layout(pattern, choice, left_out, least_rise)
+    return Layout(pattern, choice, [counter], least_rise)
 
 
-def _with_numbers(layout: Layout, grid: Grid, words: Vocabulary, request: Request) -> Layout:
-    """Add how the chosen numbers are written, and whether the whole is sure."""
-    assert layout.choice
-    columns = layout.choice.columns
+def _is_sure(grid: Grid, choice: Choice) -> bool:
+    """Whether more rows would lead to the same choice."""
     # Only at a row's start is a rise of a few rows enough. Later it may be a slow signal.
     has_late_clock = any(x.kind is Kind.CLOCK and not x.name for x in grid.columns[1:])
-    is_sure = len(columns) == 1 and not layout.choice.rivals and not has_late_clock
-    if not words.is_numeric:
-        return replace(layout, is_sure=is_sure or not layout.left_out)
-    values = [value for column in columns for value in column.values]
-    step = request.step or find_step([value for column in columns for value in column.numbers])
+    return len(choice.columns) == 1 and not choice.rivals and not has_late_clock
+
+
+def _with_numbers(layout: Layout, grid: Grid, choice: Choice, request: Request) -> Layout:
+    """Add how the chosen numbers are written."""
+    values = [value for column in choice.columns for value in column.values]
+    numbers = [value for column in choice.columns for value in column.numbers]
+    step = request.step or find_step(numbers)
     mark = find_decimal_mark(values)
-    if layout.pattern and grid.separator == ";" and not any("." in value for value in values):
+    if layout.pattern and grid.separator == ";" and "." not in "".join(values):
         mark = ","
     pattern = layout.pattern
-    if mark == "," or any(re.search("[,'\xa0\u202f]", value) for value in values):
-        # Free text would be cut within such numbers.
-        pattern = pattern or grid.pattern(columns)
-    is_sure = is_sure and (bool(request.step) or not step)
+    if not pattern and (mark == "," or re.search("[,'\xa0\u202f]", "".join(values))):
+        pattern = grid.pattern(choice.columns)  # Free text would be cut within such numbers.
+    is_sure = layout.is_sure and step == request.step
     return replace(layout, pattern=pattern, mark=mark, step=step, is_sure=is_sure)

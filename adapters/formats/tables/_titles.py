@@ -3,12 +3,12 @@
 import re
 import statistics
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Protocol
 
 from ._cells import STAMP, Form, cut, fields, find_separator, number
-from ._chance import never_falls
+from ._chance import Values, never_falls
 from ._columns import Column
 from ._names import Meaning
 
@@ -44,44 +44,65 @@ class Vocabulary(Protocol):
         """Whether a line is words, and not data with a typo in it."""
 
 
+class _RowShape:
+    """What most of some `rows` have in common: where their stamps, values and words stand."""
+
+    def __init__(self, rows: Sequence[str], vocabulary: Vocabulary) -> None:
+        self._vocabulary = vocabulary
+        self._separator = find_separator(rows)
+        self._width = len(cut(rows[-1], self._separator))
+        counts = Counter(part for row in rows for part in self._parts(row))
+        self._usual = {part for part, count in counts.items() if 2 * count > len(rows)}
+        self._places = {part for part in self._usual if isinstance(part[-1], Form)}
+        if self._separator and len(self._places) > 1:
+            self._usual = self._places  # The words in a table's cells may be remarks, which vary.
+        has_values = _has_values(self._usual)
+        is_bare = self._usual == {(0, 0, Form.VALUE)} and not self._separator
+        self._is_table = has_values and not is_bare
+        self._needs_values = self._is_table or (has_values and vocabulary.is_numeric)
+
+    def _parts(self, line: str) -> set[_Part]:
+        words = self._vocabulary
+        return {
+            (place, index, field.text if field.form is Form.TEXT else field.form)
+            for place, cell in enumerate(cut(line, self._separator))
+            for index, field in enumerate(fields(cell, words.is_label, words.is_numeric))
+        }
+
+    def is_title(self, line: str, is_first: bool, is_below_header: bool) -> bool:
+        parts = self._parts(line)
+        # Below a header, a line with any part of a row is a row, however damaged it is.
+        is_damaged_row = is_below_header and bool(self._places & parts)
+        if self._is_table and (self._usual <= parts or is_damaged_row):
+            return False
+        has_words = is_below_header or bool(_BEGINS_WORD.search(line))
+        if self._needs_values and has_words and not _has_values(parts):
+            return True
+        return self._vocabulary.is_title(line, is_first)
+
+    def is_header(self, title: str) -> bool:
+        """Whether a title has as many cells as a row, and none that a row would have."""
+        parts = self._parts(title)
+        filled_cells = {place for place, _, _ in parts}
+        is_as_wide = len(cut(title, self._separator)) == self._width
+        return is_as_wide and len(filled_cells) > 1 and not self._places & parts
+
+
+def _has_values(parts: set[_Part]) -> bool:
+    return any(content is Form.VALUE for _, _, content in parts)
+
+
 def count_titles(lines: Sequence[str], vocabulary: Vocabulary) -> int:
     """How many of the first lines are words, and have not the shape of the later lines."""
-    later = lines[len(lines) // 2 :]
-    separator = find_separator(later)
-    outlines = [_outline(line, separator, vocabulary) for line in later]
-    # A row has every part that most of the later lines have.
-    counts = Counter(part for outline in outlines for part in outline)
-    usual = {part for part, count in counts.items() if 2 * count > len(later)}
-    has_values = any(part[-1] is Form.VALUE for part in usual)
-    places = {part for part in usual if isinstance(part[-1], Form)}
-    if separator and len(places) > 1:
-        usual = places  # The words in a table's cells may be remarks, which come and go.
-    is_table = has_values and (usual != {(0, 0, Form.VALUE)} or separator is not None)
-    takes_any_word = is_table or (has_values and vocabulary.is_numeric)
+    if not lines:
+        return 0
+    shape = _RowShape(lines[len(lines) // 2 :], vocabulary)
     is_below_header = False
     for index, line in enumerate(lines):
-        outline = _outline(line, separator, vocabulary)
-        # Below a header, a line with any part of a row is a row, however damaged it is.
-        if is_table and (usual <= outline or (is_below_header and places & outline)):
+        if not shape.is_title(line, index == 0, is_below_header):
             return index
-        is_valueless = all(part[-1] is not Form.VALUE for part in outline)
-        is_words = (
-            takes_any_word and is_valueless and (_BEGINS_WORD.search(line) or is_below_header)
-        )
-        if not is_words and not vocabulary.is_title(line, index == 0):
-            return index
-        if separator and not places & outline and len({part[0] for part in outline}) > 1:
-            is_below_header = len(cut(line, separator)) == len(cut(later[-1], separator))
+        is_below_header = is_below_header or shape.is_header(line)
     return len(lines)
-
-
-def _outline(line: str, separator: str | None, vocabulary: Vocabulary) -> set[_Part]:
-    """Where a line has stamps and values, and which words it has where."""
-    return {
-        (place, index, field.text if field.form is Form.TEXT else field.form)
-        for place, cell in enumerate(cut(line, separator))
-        for index, field in enumerate(fields(cell, vocabulary.is_label, vocabulary.is_numeric))
-    }
 
 
 def is_numbered_header(lines: Sequence[str], vocabulary: Vocabulary) -> bool | None:
@@ -101,46 +122,60 @@ def is_numbered_header(lines: Sequence[str], vocabulary: Vocabulary) -> bool | N
     values = [value for value in parsed if value is not None]
     if not vocabulary.is_numeric or len(values) < 8 or never_falls([0, *values]):
         return False
-    # A 0 that lies further from the readings than they lie apart, twice over, is none of them.
-    distance = max(min(values), -max(values))
-    if distance > 2 * (max(values) - min(values)) or distance > 12 * statistics.pstdev(
-        map(Fraction, values)
-    ):
+    if _is_far_from_zero(values):
         return True
     return None if vocabulary.size >= _MANY_LABELS and 0 not in values else False
+
+
+def _is_far_from_zero(values: Values) -> bool:
+    """Whether 0 lies twice as far from the values as they lie apart, or 12 deviations away."""
+    distance = max(min(values), -max(values))
+    deviation = statistics.pstdev(map(Fraction, values))
+    return distance > min(2 * (max(values) - min(values)), 12 * deviation)
 
 
 def give_names(columns: Sequence[Column], header: str, width: int, is_separated: bool) -> bool:
     """Name the columns if `header` has a name for each, and say whether it has.
 
-    The rows have `width` cells, and a separator if `is_separated`. One name may cover
-    several, as "time" does a date and a time of day, and R writes none for its row numbers.
+    The rows have `width` cells, and a separator if `is_separated`.
     """
     separator = find_separator([header])
     names = cut(header, separator or " ")
     while len(names) > width and not names[-1]:
         names.pop()
-    filled = sorted({column.place for column in columns if not column.is_fraction_of_second})
-    arrangements = [list(range(1, width + 1)), filled]
-    first = columns[0]
-    has_row_names = first.form is Form.STAMP or never_falls(first.numbers or [1, 0])
-    if has_row_names and len(first.values) > 2 and (separator or names_columns(header)):
-        arrangements.append(filled[1:])
-    places = next((places for places in arrangements if len(places) == len(names)), None)
-    is_likelier_title = separator is None and (
-        len(first.values) < _LEAST_ROWS_BELOW_WORDS or (is_separated and len(names) > 1)
-    )
-    if places is None or is_likelier_title:
+    is_short = len(columns[0].values) < _LEAST_ROWS_BELOW_WORDS
+    if separator is None and (is_short or (is_separated and len(names) > 1)):
         return False
-    for place, name in zip(places, names, strict=True):
-        if names.count(name) > 1:
-            continue
-        in_cell = [column for column in columns if column.place == place]
-        within = [column for column in in_cell if column.form is Form.VALUE] or in_cell[:1]
-        if len(within) == 1 or not any(column.name for column in within):
-            for column in within:
-                column.name = _MONITOR_TIME.sub("", name) or column.name
-    return True
+    for places in _arrangements(columns, width, bool(separator) or names_columns(header)):
+        if len(places) == len(names):
+            for place, name in zip(places, names, strict=True):
+                if names.count(name) == 1:
+                    _name_cell([column for column in columns if column.place == place], name)
+            return True
+    return False
+
+
+def _arrangements(
+    columns: Sequence[Column], width: int, is_surely_header: bool
+) -> Iterator[Sequence[int]]:
+    """The cells that a header's names may stand for, the likeliest first."""
+    yield range(1, width + 1)
+    # One name may cover several cells, as "time" does a date and a time of day.
+    filled = sorted({column.place for column in columns if not column.is_fraction_of_second})
+    yield filled
+    # R and pandas write no name above their row numbers.
+    first = columns[0]
+    rises = bool(first.numbers) and never_falls(first.numbers)
+    if is_surely_header and len(first.values) > 2 and (rises or first.form is Form.STAMP):
+        yield filled[1:]
+
+
+def _name_cell(in_cell: Sequence[Column], name: str) -> None:
+    """Name a cell's values, unless it has several that bring their own names."""
+    values = [column for column in in_cell if column.form is Form.VALUE] or in_cell[:1]
+    if len(values) == 1 or not any(column.name for column in values):
+        for column in values:
+            column.name = _MONITOR_TIME.sub("", name) or column.name
 
 
 def names_columns(comment: str) -> bool:

@@ -43,6 +43,15 @@ def require_modest_numbers(text: str) -> None:
         )
 
 
+def _before_open_string(text: str) -> str:
+    """The text up to a string that it does not close, or all of it."""
+    if "\\" not in text:
+        return text[: text.rindex('"')] if text.count('"') % 2 else text
+    whole = _UP_TO_OPEN_STRING.match(text)
+    assert whole
+    return whole[0]
+
+
 class Events:
     """Parses one JSON document, or several that follow one another."""
 
@@ -87,15 +96,14 @@ class Events:
             self._open_string = []
             self._open_length = 0
             text = text[end:]
-        whole = _UP_TO_OPEN_STRING.match(text)
-        assert whole
-        require_modest_numbers(whole[0])
+        whole = _before_open_string(text)
+        require_modest_numbers(whole)
         if final:
             return string + text
-        if whole.end() < len(text):
+        if len(whole) < len(text):
             self._open_string = ['"']
-            self._hold_string(text, whole.end() + 1)
-            return string + whole[0]
+            self._hold_string(text, len(whole) + 1)
+            return string + whole
         finished = text.rstrip(_NUMBER_CHARACTERS)
         if len(text) - len(finished) > 3 * MAX_DIGITS:
             finished = text  # That is no number, as the parser will say.

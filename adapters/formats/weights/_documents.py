@@ -53,7 +53,7 @@ def parse_document(text: str, suffix: str) -> tuple[Sheet, bool] | None:
         raise FormatError(f"the {syntax} is nested too deeply") from None
     if not isinstance(document, dict | list):
         return None  # To YAML, lines of words are one string.
-    return _as_sheet(document), syntax != "YAML"
+    return _as_sheet(_unwrapped(document)), syntax != "YAML"
 
 
 def _is_plain_table(text: str) -> bool:
@@ -132,13 +132,26 @@ def _unique(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     return found
 
 
-def _as_sheet(document: Any) -> Sheet:
-    """A mapping and a list of pairs give labels and weights. Records give named columns."""
+def _unwrapped(document: Any) -> Any:
+    """The inside of a document such as {"weights": ...}."""
     while isinstance(document, dict) and len(document) == 1:
         [inner] = document.values()
         if not isinstance(inner, dict | list):
             break
-        document = inner  # such as {"weights": ...}
+        document = inner
+    return document
+
+
+def _are_records(entries: list[Any]) -> bool:
+    """In [{"a": 5}, {"b": 7}] the keys are labels, but records have several, or one in common."""
+    if not all(isinstance(entry, dict) for entry in entries):
+        return False
+    keys = {key for entry in entries for key in entry}
+    return len(entries[0]) > 1 or len(keys) == 1 < len(entries)
+
+
+def _as_sheet(document: Any) -> Sheet:
+    """A mapping and a list of pairs give labels and weights. Records give named columns."""
     entries = document
     if isinstance(document, dict):
         entries = [
@@ -148,10 +161,7 @@ def _as_sheet(document: Any) -> Sheet:
     sheet = Sheet([entries], range(1, len(entries) + 1), separator=",", line_noun="entry")
     if not any(isinstance(entry, dict | list) for entry in entries):
         return sheet
-    # In [{"a": 5}, {"b": 7}] the keys are labels, but records have a key in common.
-    are_objects = all(isinstance(entry, dict) for entry in entries)
-    keys = {key for entry in entries for key in entry} if are_objects else set()
-    if are_objects and (len(entries[0]) > 1 or len(keys) == 1 < len(entries)):
+    if _are_records(entries):
         sheet.names = list(entries[0])
         rows = [[entry.get(name, "") for name in sheet.names] for entry in entries]
     else:

@@ -203,11 +203,10 @@ def _turn_upright(rows: list[list[str]], sheet: Sheet) -> bool:
         return False
     numeric = sum(bool(NUMERIC.match(cell)) for cell in last)
     labels = above[-1] if above else []
-    if not above and len(last[-1]) > 1 and Meaning.WEIGHT.is_all_of(last[-1]):
-        return False  # This is a header with nothing below it.
+    last_name = (labels or last)[-1]
+    if len(last_name) > 1 and Meaning.WEIGHT.is_all_of(last_name) and len(labels) != 1:
+        return False  # This is a header, with one row below it or none.
     if numeric == len(last) == len(labels):
-        if len(labels[-1]) > 1 and Meaning.WEIGHT.is_all_of(labels[-1]):
-            return False
         sheet.columns = [labels, last]
         sheet.names = ["label", "weight"]
     elif (numeric == len(last) and len(labels) < 2) or (not above and 4 * numeric <= len(last)):
@@ -275,11 +274,21 @@ def _header(
     if rows[0] in (["", "0"], ["", "0", "1"]) or (rows[0] == ["0", "1"] and not _has_pair(rows)):
         return 0  # pandas numbers the columns that have no names.
     if width == 1:
-        if not first or not all(NUMERIC.match(row[0]) for row in rows[len(rows) // 2 :]):
-            return None
-        is_known = any(meaning.is_in(rows[first - 1][0]) for meaning in Meaning)
-        is_one_name = first == 1 and len(rows[0][0].split()) <= 2 and not is_list
-        return first - 1 if is_known or is_one_name else None
+        return _header_of_column([row[0] if row else "" for row in rows], first, is_list)
+    return _header_of_table(rows, first, width)
+
+
+def _header_of_column(cells: list[str], first: int | None, is_list: bool) -> int | None:
+    """Only numbers have a header here. That of a list is found once the list is known."""
+    if not first or not all(map(NUMERIC.match, cells[len(cells) // 2 :])):
+        return None
+    is_known = any(meaning.is_in(cells[first - 1]) for meaning in Meaning)
+    is_one_name = first == 1 and len(cells[0].split()) <= 2 and not is_list
+    return first - 1 if is_known or is_one_name else None
+
+
+def _header_of_table(rows: list[list[str]], first: int | None, width: int) -> int | None:
+    """The first row above the numbers that has a known name, or else the last one."""
     widest = max(map(len, rows[first or 0 :])) + 1
     wide = [index for index, row in enumerate(rows[:first]) if width <= len(row) <= widest]
     for index in wide:
