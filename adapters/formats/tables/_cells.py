@@ -49,7 +49,8 @@ _WHOLE_CELL_NUMBER = re.compile(
 )
 # A number may touch its unit, as in 512mV, or end in a full stop, as in a numbered list.
 _BEFORE_UNIT = r"[-+]?[0-9]+(?:\.[0-9]+)?(?=(?:[mµuk]?[Vsg%]|Hz|°[CF]?|\.)(?![\w.]))"
-_FIELD = re.compile(f"({STAMP.pattern})|{_BEFORE_UNIT}|{WORD}")
+_PROCESS = r"[^\W\d][\w.-]*\[\d+\](?=: )"  # syslog writes a program and its id as sensord[812].
+_FIELD = re.compile(f"({STAMP.pattern})|{_PROCESS}|{_BEFORE_UNIT}|{WORD}")
 _FIELD_WITH_COMMA = re.compile(f"(?<!,)[-+]?[0-9]+,[0-9]++(?!,[0-9])|{_FIELD.pattern}")
 # This turns digits into 0 and white space into a space, keeps a minus, and makes all else a ?.
 _KEPT = {**dict.fromkeys(b"0123456789", "0"), **dict.fromkeys(b" \t\n", " "), ord("-"): "-"}

@@ -94,7 +94,7 @@ def _one_varies(candidates: Sequence[Column]) -> Choice | None:
     if len(chosen.values) < FEW_ROWS and len(fitting) > 1:
         return None  # So few rows do not show that the others are steady.
     standing = _standing(chosen)
-    rivals = [column for column in others if _standing(column) >= standing]
+    rivals = [column for column in others if standing < 1 or _standing(column) == 1]
     if any(_standing(column) > standing for column in rivals):
         return None
     doubt = question("another column could be the data", candidates) if rivals else None
@@ -160,6 +160,7 @@ def choose(columns: Sequence[Column], wanted: Wanted, reads_clock: bool = False)
         return Choice(whole or candidates)
     choice = next(filter(None, (rule.apply(candidates) for rule in RULES)))
     if wanted is None and len(choice.columns) == 1:
+        _refuse_stand_in(choice.columns[0], columns)
         _refuse_mixture(choice.columns[0], columns)
     return choice
 
@@ -195,8 +196,25 @@ def _no_data(columns: Sequence[Column], wanted: Wanted) -> FormatError:
         return FormatError(f"{columns[0]} is text, and holds none of the source's labels")
     problem = " and ".join(f"{column} is {column.kind.value}" for column in clocks) + ", not data"
     if wanted is None:
-        problem += ", and the lines hold nothing else (what follows a # is a comment)"
+        problem += ", and the lines hold nothing else that could be (what follows a # is a comment)"
     return FormatError(problem)
+
+
+def _refuse_stand_in(chosen: Column, columns: Sequence[Column]) -> None:
+    """Refuse to read another column when the one that is named as data holds none.
+
+    A dead sensor logs `"adc": null` or `adc=ERR`, while the numbers beside that go on varying.
+    """
+    if _standing(chosen) == 1:
+        return
+    for column in columns:
+        keys = re.findall(r"(\w+) ?= ?\w", column.values[0])
+        if column.kind is Kind.TEXT and any(map(Meaning.READING.is_all_of, [column.name, *keys])):
+            raise WhichColumn(
+                f"{column} seems to be the data, but holds none of the source's labels; "
+                f"check the sensor, or choose {chosen}",
+                [chosen.option],
+            )
 
 
 def _refuse_mixture(chosen: Column, columns: Sequence[Column]) -> None:

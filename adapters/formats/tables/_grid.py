@@ -44,6 +44,8 @@ class Grid:
         self.separator = separator
         self._is_label = is_label
         self._has_decimal_commas = has_decimal_commas
+        #: The cells that are mostly empty, which are no columns.
+        self.blanks: list[Column] = []
         rows = [cut(line, separator) for line in lines]
         width = statistics.mode(map(len, rows))
         self.cells = [
@@ -70,6 +72,7 @@ class Grid:
         """The usual form of a cell decides, so that an odd one is named when its turn comes."""
         rows = [(text, found) for text in texts if (found := self._fields(text))]
         if not rows or 4 * len(rows) < len(texts):
+            self.blanks.append(Column([""], place, self._is_label, form=Form.TEXT))
             return _Cell([], "", [])
         usual = statistics.mode(_shape(found) for _, found in rows)
         rows = [(text, found) for text, found in rows if _shape(found) == usual]
@@ -180,6 +183,7 @@ def _field_pattern(column: Column, field: Field, sample: str, gap: str) -> str:
         has_spaces = any(" " in value for value in column.values)
         return f"{WORD}+(?: {WORD}+)*" if has_spaces else f"{WORD}+"
     if len(set(column.values)) == 1:
-        return re.escape(field.text)
+        # A program's id changes when it is started again.
+        return re.sub(r"\\\[\d+\\\]$", r"\\[[0-9]+\\]", re.escape(field.text))
     word = rf"(?![-+]?[0-9]+(?!{WORD})){WORD}+"
     return f"{word}(?:{gap}++{word})*"

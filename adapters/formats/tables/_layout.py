@@ -83,17 +83,14 @@ def find_layout(
     It raises `FormatError` if they hold no data, and `WhichColumn` if the user must choose.
     """
     # The header is the last title, unless that is a row of units below a header.
-    headers = sorted(titles[:-3:-1], key=lambda title: not names_columns(title))
-    if not find_separator(rows):
-        headers = list(titles[-1:])
+    is_separated = bool(find_separator(rows))
+    headers = list(titles[-1:])
+    if is_separated:
+        headers = sorted(titles[:-3:-1], key=lambda title: not names_columns(title))
     if isinstance(request.column, str) or names_columns(comment):
         headers.append(comment)
     grid = _cut(rows, headers, words, request)
-    is_named = any(
-        give_names(grid.columns, header, grid.width, bool(find_separator(rows)))
-        for header in headers
-        if header and grid.columns
-    )
+    is_named = bool(grid.columns) and any(give_names(grid, x, is_separated) for x in headers if x)
     if request.column not in (None, "all"):
         grid, columns = _named_columns(grid, rows, [comment, *titles], request.column)
         choice = choose(columns, request.column, request.intervals)
@@ -130,7 +127,7 @@ def _cut(rows: Sequence[str], headers: list[str], words: Vocabulary, request: Re
 
 def _may_have_decimal_commas(rows: Sequence[str]) -> bool:
     words = (word for row in rows for word in row.split() if "," in word)
-    return all(re.fullmatch(NUMBER, word) for word in words)
+    return all(re.fullmatch(rf"{NUMBER}[^\d,]*", word) for word in words)
 
 
 def _are_columns(rows: Sequence[str], words: Vocabulary) -> bool:
@@ -186,7 +183,7 @@ def _unaided(grid: Grid, rows: Sequence[str], request: Request) -> Layout:
     if _is_lone_column(grid):
         return Layout(choice=Choice(grid.columns, is_everything=True))
     try:
-        choice = choose(grid.columns, request.column, request.intervals)
+        choice = choose([*grid.columns, *grid.blanks], request.column, request.intervals)
     except WhichColumn as error:
         error.args = (f"{error}{_decimal_comma_hint(grid, rows)}",)
         raise

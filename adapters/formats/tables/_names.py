@@ -30,6 +30,7 @@ class Meaning(enum.Enum):
         label labels name names outcome symbol backend item items key word words wordlist face
         server host student students player players participant participants person people member
         members team teams option options choice choices category candidate candidates employee
+        surname email vorname nachname teilnehmer nom prénom nombre
     """
 
     def __init__(self, words: str) -> None:

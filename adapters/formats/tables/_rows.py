@@ -80,14 +80,14 @@ class Rows:
         """A counter that goes back may mean that rows are repeated, and so would be used twice."""
         digits = cell.text.strip(PADDING)
         before = self._counter
-        if re.fullmatch("[0-9]{1,18}", digits):
-            self._counter = int(digits)
-            if self._counter >= before + least_rise:
-                return
+        if not re.fullmatch("[0-9]{1,18}", digits):
+            raise cell.error(0, f"expected a line counter, and found {brief(digits)}")
+        self._counter = int(digits)
+        if self._counter >= before + least_rise:
+            return
         assert self.layout.choice
         columns = self.layout.choice.columns
         remedy = ""
         if len(columns) == 1:
             remedy = f"; if no rows are repeated, give {Option('column', columns[0].option)}"
-        counter = f"a line counter above {before}" if before >= 0 else "a line counter"
-        raise cell.error(0, f"expected {counter}, and then the data{remedy}")
+        raise cell.error(0, f"expected a line counter above {before}, and then the data{remedy}")

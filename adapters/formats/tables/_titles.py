@@ -10,6 +10,7 @@ from typing import Protocol
 from ._cells import STAMP, Form, cut, fields, find_separator, number
 from ._chance import Values, never_falls
 from ._columns import Column
+from ._grid import Grid
 from ._names import Meaning
 
 # The first row is a header of pandas if readings would spell 0,1,2 less often than once in so many.
@@ -18,6 +19,7 @@ _SURELY_NO_READINGS = 10**5
 _MANY_LABELS = 256
 # Above fewer rows than this, words such as "My dice rolls" are a title and not three names.
 _LEAST_ROWS_BELOW_WORDS = 4
+_SETTING = re.compile(r"\W*[^\W\d]{4}")  # An instrument lists such as "Gain,8" above its table.
 _BEGINS_WORD = re.compile(r"(?<!\w)[^\W\d]|\ufffd")
 # A serial monitor puts its own time before the board's header.
 _MONITOR_TIME = re.compile(rf"^(?:{STAMP.pattern})\s*(?:->\s*)?")
@@ -59,6 +61,7 @@ class _RowShape:
         has_values = _has_values(self._usual)
         is_bare = self._usual == {(0, 0, Form.VALUE)} and not self._separator
         self._is_table = has_values and not is_bare
+        self._begins_with_data = self._is_table and any(x[:2] == (0, 0) for x in self._places)
         self._needs_values = self._is_table or (has_values and vocabulary.is_numeric)
 
     def _parts(self, line: str) -> set[_Part]:
@@ -78,7 +81,8 @@ class _RowShape:
         has_words = is_below_header or bool(_BEGINS_WORD.search(line))
         if self._needs_values and has_words and not _has_values(parts):
             return True
-        return self._vocabulary.is_title(line, is_first)
+        is_setting = not is_below_header and _SETTING.match(line) and self._begins_with_data
+        return bool(is_setting) or self._vocabulary.is_title(line, is_first)
 
     def is_header(self, title: str) -> bool:
         """Whether a title has as many cells as a row, and none that a row would have."""
@@ -134,11 +138,10 @@ def _is_far_from_zero(values: Values) -> bool:
     return distance > min(2 * (max(values) - min(values)), 12 * deviation)
 
 
-def give_names(columns: Sequence[Column], header: str, width: int, is_separated: bool) -> bool:
-    """Name the columns if `header` has a name for each, and say whether it has.
-
-    The rows have `width` cells, and a separator if `is_separated`.
-    """
+def give_names(grid: Grid, header: str, is_separated: bool) -> bool:
+    """Name the columns if `header` has a name for each, and say whether it has."""
+    columns = grid.columns
+    width = grid.width
     separator = find_separator([header])
     names = cut(header, separator or " ")
     while len(names) > width and not names[-1]:
@@ -150,7 +153,7 @@ def give_names(columns: Sequence[Column], header: str, width: int, is_separated:
         if len(places) == len(names):
             for place, name in zip(places, names, strict=True):
                 if names.count(name) == 1:
-                    _name_cell([column for column in columns if column.place == place], name)
+                    _name_cell([x for x in [*columns, *grid.blanks] if x.place == place], name)
             return True
     return False
 
@@ -165,7 +168,7 @@ def _arrangements(
     yield filled
     # R and pandas write no name above their row numbers.
     first = columns[0]
-    rises = bool(first.numbers) and never_falls(first.numbers)
+    rises = len(set(first.numbers)) > len(first.values) // 2 and never_falls(first.numbers)
     if is_surely_header and len(first.values) > 2 and (rises or first.form is Form.STAMP):
         yield filled[1:]
 

@@ -33,6 +33,7 @@ _ERROR_PAGE = re.compile(r"""\s*(error\s*(:|\d)|<!doctype|<html|<\?xml|\{\s*"err
 # A long line is cut after white space or a separator, or else after a colon or a dash.
 _BREAKS = re.compile(r".*[\s,;|]", re.S), re.compile(r".*[:-]", re.S)
 _COMMENT = re.compile(rf"(?!{CELL_ERROR})#.*")
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # A log may be coloured for a terminal.
 # Python's logging writes 07:08:09,123, and that comma must not be taken for a separator.
 _MILLISECONDS = re.compile(r",(?<=\d:\d\d:\d\d,)(?=\d{3}(?:[ \t]+\S|[\];:|]))")
 
@@ -142,7 +143,8 @@ class Lines:
         )
         end = len(pending.text) if final else self._end_of_block(pending.text)
         self._pending = pending.part(end)
-        return pending._replace(text=_MILLISECONDS.sub(".", pending.text[:end]))
+        text = _COLOUR.sub("", pending.text[:end])
+        return pending._replace(text=_MILLISECONDS.sub(".", text))
 
     def _end_of_block(self, text: str) -> int:
         end = text.rfind("\n") + 1

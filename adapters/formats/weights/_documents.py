@@ -142,6 +142,17 @@ def _unwrapped(document: Any) -> Any:
     return document
 
 
+def _columns(document: dict[str, Any]) -> list[list[Any]]:
+    """The values, if they are columns of one length: lists, or {"0": ...} as pandas writes."""
+    columns = []
+    for value in document.values():
+        is_numbered = isinstance(value, dict) and all(map(str.isdecimal, value))
+        if not (is_numbered or isinstance(value, list)):
+            return []
+        columns.append(list(value.values() if is_numbered else value))
+    return columns if len(set(map(len, columns))) == 1 else []
+
+
 def _are_records(entries: list[Any]) -> bool:
     """In [{"a": 5}, {"b": 7}] the keys are labels, but records have several, or one in common."""
     if not all(isinstance(entry, dict) for entry in entries):
@@ -153,7 +164,10 @@ def _are_records(entries: list[Any]) -> bool:
 def _as_sheet(document: Any) -> Sheet:
     """A mapping and a list of pairs give labels and weights. Records give named columns."""
     entries = document
-    if isinstance(document, dict):
+    if isinstance(document, dict) and (columns := _columns(document)):
+        records = zip(*columns, strict=True)
+        entries = [dict(zip(document, record, strict=True)) for record in records]
+    elif isinstance(document, dict):
         entries = [
             {"label": key, **value} if isinstance(value, dict) else [key, value]
             for key, value in document.items()

@@ -24,6 +24,7 @@ _INDEX_CODE = re.compile(r"(\d\.?\d{0,9}[eE]\+\d\d|\d{1,18}\.0+|\d{1,18}(?:-\d){
 # These begin with a digit, and are labels: 3com, 1st, 10.0.0.1 and 12:30.
 _MEANT_AS_NUMBER = re.compile(r"(?!.*[^\W\d_eE]{2}|\d+\.\d+\.\d+\.\d{1,2}\b|.*\d:\d)")
 _WEIGHED_LINE = re.compile(r"\S\s*(?:[,;|\t=]|: )\s*[\d.]+ ?%?$")
+_HAS_NUMBER = re.compile(r"(?:^|[\s:(]|\s[x\xd7])[\d.]*\d(?:[\s)%]|$)")
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
@@ -133,7 +134,10 @@ def _no_numbers(table: Table) -> Roles | None:
     if table.numbers:
         return None
     if len(table.texts) > 1 and not table.sheet.names and not table.labels:
-        raise FormatError(f"{no_weights()}, or give {Option('label_column', 1)} for equal chances")
+        raise FormatError(
+            f"{no_weights()}; or give {_equal()} to make each line a label, "
+            f"or {Option('label_column', 1)} to use the first column alone"
+        )
     roles = _with_labels(table, None)
     values = roles.labels.values if roles.labels else []
     for row, value in enumerate(values):
@@ -142,7 +146,7 @@ def _no_numbers(table: Table) -> Roles | None:
                 f"{table.sheet.place(row)}: {brief(value)} has a weight, but most lines have none; "
                 f"give each one, or {_equal()} to take the lines as they are"
             )
-    with_numbers = sum(any(map(_is_number, value.split())) for value in values)
+    with_numbers = sum(bool(_HAS_NUMBER.search(value)) for value in values)
     if not table.labels and 4 * with_numbers > len(values):
         table.sheet.notes.append(
             f"each line is a label, numbers too, and all are equally likely; {_equal()} says so"
@@ -188,10 +192,11 @@ def _likelier(table: Table) -> Roles | None:
         other = _equal()
         if first is not weights:
             other = str(Option("weight_column", first.place))
-        rows = zip((roles.labels or weights).values, weights.values, strict=True)
+        labels = roles.labels.values if roles.labels else range(len(weights.values))
+        rows = zip(labels, weights.values, strict=True)
         shown = ", ".join(f"{brief(label)} has {weight}" for label, weight in list(rows)[:3])
         table.sheet.notes.append(
-            f"the numbers were read as weights, so {shown if roles.labels else weights}; confirm "
+            f"the numbers were read as weights, so {shown}; confirm "
             f"that with {Option('weight_column', weights.place)}, or else give {other}"
         )
     return roles

@@ -63,8 +63,13 @@ def is_comment(line: str) -> bool:
     return bool(re.match(r"\s*#(\s|#|$)|\s*#\D*$", line)) and not MISSING.match(line.strip())
 
 
-def cut_sheet(text: str, wanted_names: Sequence[str], is_list: bool) -> Sheet:
-    """Cut a text. Its header has the `wanted_names`. If it `is_list`, "Team 1" is one label."""
+def cut_sheet(
+    text: str, wanted_names: Sequence[str], is_list: bool, is_uncut: bool = False
+) -> Sheet:
+    """Cut a text. Its header has the `wanted_names`. If it `is_list`, "Team 1" is one label.
+
+    If it `is_uncut`, then each line is, whatever it holds.
+    """
     numbers = array("i")
     lines = []
     for number, line in _content(text):
@@ -75,7 +80,7 @@ def cut_sheet(text: str, wanted_names: Sequence[str], is_list: bool) -> Sheet:
     sheet = Sheet([], numbers)
     declared = re.match(r'"?sep=([^\n"])"?\n', text)
     sheet.separator = declared[1] if declared else _separator(lines, sheet.notes)
-    cutter = _cutter(lines, sheet.separator, is_list)
+    cutter = _whole if is_uncut else _cutter(lines, sheet.separator, is_list)
     if len(lines) <= _MOST_TITLES and _turn_upright([cutter(line) for line in lines], sheet):
         return sheet
     sample = [cutter(line) for line in _later(lines)]
@@ -292,9 +297,15 @@ def _header_of_table(rows: list[list[str]], first: int | None, width: int) -> in
     widest = max(map(len, rows[first or 0 :])) + 1
     wide = [index for index, row in enumerate(rows[:first]) if width <= len(row) <= widest]
     for index in wide:
-        if any(x.is_all_of(cell) for x in (Meaning.WEIGHT, Meaning.LABEL) for cell in rows[index]):
+        if any(map(_is_known_name, rows[index])):
             return index
     return wide[-1] if wide and first is not None else None
+
+
+def _is_known_name(cell: str) -> bool:
+    """Such as "weight" or "First Name"."""
+    last_word = cell.rpartition(" ")[2]
+    return Meaning.WEIGHT.is_all_of(cell) or Meaning.LABEL.is_all_of(last_word)
 
 
 def _has_pair(rows: list[list[str]]) -> bool:

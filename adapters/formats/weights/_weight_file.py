@@ -21,7 +21,7 @@ from ..tables._names import Meaning
 from ..text._lines import Decoder, require_encoding
 from ._documents import parse_document
 from ._roles import NO_WEIGHTS, Roles, find_roles
-from ._sheet import Sheet, cut_sheet
+from ._sheet import NUMERIC, Sheet, cut_sheet
 from ._weight_cells import read_column
 
 MAX_BYTES = 1 << 27
@@ -88,8 +88,10 @@ def _read_sheet(
     names = [x for x in (label_column, weight_column) if isinstance(x, str) and x != NO_WEIGHTS]
     is_list = weight_column == NO_WEIGHTS and label_column is None
     sheet = cut_sheet(text, names, is_list)
-    if _are_numbered_names(sheet) and weight_column is None:
-        sheet = cut_sheet(text, names, is_list=True)
+    are_words = len(sheet.columns) > 1 and not any(NUMERIC.match(x[0]) for x in sheet.columns if x)
+    is_whole_names = is_list and are_words and not sheet.names  # such as "Lee, Ann"
+    if is_whole_names or (_are_numbered_names(sheet) and weight_column is None):
+        sheet = cut_sheet(text, names, is_list=True, is_uncut=True)
     if len(sheet.columns) == 1 and not sheet.names:
         _tidy_list(sheet, keeps_first=label_column is not None)
     return sheet, False
@@ -142,9 +144,11 @@ def _distribution(sheet: Sheet, roles: Roles, is_parsed: bool) -> Distribution:
     if labels is None:
         return Distribution(weights)
     _check_labels(sheet, labels)
-    if not is_parsed:
-        _refuse_other_rows(sheet, labels, weights)
-    return Distribution(dict(zip(labels, weights, strict=True)))
+    distribution = Distribution(dict(zip(labels, weights, strict=True)))
+    _refuse_total(sheet, labels, distribution.probabilities[-1], is_parsed)
+    if not is_parsed and not sheet.names:
+        _refuse_title(sheet, labels, weights)
+    return distribution
 
 
 def _check_labels(sheet: Sheet, labels: Sequence[Any]) -> None:
@@ -170,25 +174,35 @@ def _check_labels(sheet: Sheet, labels: Sequence[Any]) -> None:
             )
 
 
-def _refuse_other_rows(sheet: Sheet, labels: Sequence[str], weights: Sequence[Fraction]) -> None:
-    """Refuse a total, and a header with a year in it, which would both be drawn as outcomes."""
-    is_sum = len(weights) > 2 and 2 * weights[-1] == sum(weights)
-    for row, label in enumerate(labels):
+def _refuse_total(sheet: Sheet, labels: Sequence[Any], last_share: Fraction, is_key: bool) -> None:
+    """Refuse a row of totals. A label that `is_key` in a document must be the sum too."""
+    is_sum = len(labels) > 2 and 2 * last_share == 1
+    for row, label in enumerate(map(str, labels)):
         is_last_sum = is_sum and row == len(labels) - 1 and _TOTAL_IN_WORDS.search(label)
-        if is_last_sum or re.fullmatch(f"(?:{_TOTAL}):?", label, re.I):
+        if is_last_sum or (not is_key and re.fullmatch(f"(?:{_TOTAL}):?", label, re.I)):
             raise FormatError(
                 f"{sheet.place(row)}: the label {brief(label)} marks a row of totals; "
                 "remove the row, or rename it"
             )
     # Weights such as 5, 7 and 12 add up by chance, so the sum alone is no proof.
-    if is_sum and len(weights) > 3:
+    if is_sum and len(labels) > 3 and not is_key:
         sheet.notes.append(
             f"{sheet.place(-1)}, {brief(labels[-1])}, weighs as much as all the others; "
             "if it is their total, remove it"
         )
-    is_heading = Meaning.LABEL.is_all_of(labels[0]) or "weight" in labels[0].casefold()
-    if is_heading and not sheet.names and 1900 <= weights[0] < 2100:
+
+
+def _refuse_title(sheet: Sheet, labels: Sequence[str], weights: Sequence[Fraction]) -> None:
+    """A first line such as "Raffle 2024" would be drawn nearly every time."""
+    if not (weights[0].denominator == 1 and 1900 <= weights[0] < 2100):
+        return
+    if Meaning.LABEL.is_all_of(labels[0]) or "weight" in labels[0].casefold():
         raise FormatError(
             f"{sheet.place(0)}: the label {brief(labels[0])} seems to begin a header with a year "
             "in it; name the column weight"
+        )
+    if 2 * max(weights[1:], default=0) < weights[0]:
+        sheet.notes.append(
+            f"{sheet.place(0)}, {brief(labels[0])}, has the weight {weights[0]}; "
+            "if it is a title with a year in it, put a # before it"
         )

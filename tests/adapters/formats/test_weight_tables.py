@@ -100,6 +100,8 @@ def test_any_table_gives_its_weights_or_asks(load, writer, columns, has_header):
         ("weight\n1,5\n2,5\n3,25\n", "150:250:325"),
         ("freq,face\n34,1\n31,2\n35,3\n", "1=34,2=31,3=35"),
         (",0\na,5\nb,7\nc,12\n", "a=5,b=7,c=12"),
+        ('{"name": {"0": "a", "1": "b"}, "weight": {"0": 5, "1": 7}}', "a=5,b=7"),
+        ('{"labels": ["a", "b"], "weights": [5, 7]}', "a=5,b=7"),
         ("key,value\na,5\nb,7\n", "a=5,b=7"),
         ('name,"Weight\n(kg)"\na,5\nb,7\n', "a=5,b=7"),
         ("name port weight\na 80 5\nb 81 7\n", "a=5,b=7"),
@@ -143,6 +145,9 @@ def test_a_warning_shows_the_result_and_its_options_settle_it(load):
     assert load(text, weight_column="none") == (ar.uniform(["Ann", "Bob"]), "")
     assert load("Team 1\nTeam 2\n", weight_column="none") == (ar.uniform(["Team 1", "Team 2"]), "")
     assert load("Name\nAnn\nBob\n", label_column=1) == (parse_spec("Name,Ann,Bob"), "")
+    assert load("Lee, Ann\nRay, Bob\n", weight_column="none")[0].labels == ("Lee, Ann", "Ray, Bob")
+    assert "a title with a year" in load("Raffle 2024\nAnn 5\nBob 3\n")[1]
+    assert "numbers too" in load("web1:5\nweb2:3\n")[1]
     assert "weighs as much as all" in load("a,1\nb,2\nc,4\nd,7\n")[1]
 
 
@@ -153,6 +158,8 @@ def test_a_warning_shows_the_result_and_its_options_settle_it(load):
         ("first,last\nAnn,Lee\nBob,Ray\n", "w", "label_column=1"),
         ("label,weight\na,5\nb,7\nc,12\nTotal weight,24\n", "w", "line 5.*totals"),
         ("a;5\nb;7\nSumme;12\n", "w", "line 3.*totals"),
+        ('{"a": 5, "b": 1, "Total": 6}', "w", "entry 3.*totals"),
+        ("First Name,Last Name\nAnn,Lee\n", "w", 'label_column="First Name"'),
         ("a,5\nb,7\n,12\n", "w", "line 3.*no label"),
         ("a,five\nb,7\nc,12\n", "w", "line 1"),
         ("5\n7\nx\n12\n", "w", "line 3"),
