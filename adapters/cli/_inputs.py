@@ -3,7 +3,7 @@
 import math
 import os
 import stat
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import click
@@ -12,6 +12,7 @@ import arandom as ar
 
 from .. import device, egd, file, stdin, system, tcp, unix
 from .._addresses import is_address, parse_address
+from ..formats._messages import flag_for
 from ..formats._reader import Reader
 from ..sources._serial_ports import PRESETS
 from ._options import Assumption, Spec
@@ -36,6 +37,8 @@ class Input:
     baudrate: int | None
     tls: bool
     step: str | None = None
+    intervals: bool = False
+    skip_bad: str | None = None
 
     @property
     def is_stdin(self) -> bool:
@@ -87,19 +90,26 @@ class Input:
 
     def reader(self, model: ar.Model) -> Reader:
         """A reader with these options, for bytes that were already collected."""
-        return Reader(
-            model,
-            self.actual_format,
-            self.bit_order,
-            self.column,
-            self.byte_order,
-            self.encoding,
-            self.step,
-        )
+        return Reader(model, self.actual_format, self.bit_order, **self._reader_options)
+
+    @property
+    def _reader_options(self) -> dict[str, Any]:
+        names = "column", "byte_order", "encoding", "step", "intervals", "skip_bad"
+        return {name: getattr(self, name) for name in names}
 
     def as_bytes(self) -> ar.Stream:
         """A stream of the input's own bytes, with any header."""
-        verbatim = replace(self, format="verbatim", column=None, byte_order=None, step=None)
+        verbatim = Input(
+            self.place,
+            "verbatim",
+            self.bit_order,
+            None,
+            None,
+            None,
+            self.preset,
+            self.baudrate,
+            self.tls,
+        )
         return verbatim.open(ar.uniform(256))
 
     def open(self, model: ar.Model) -> ar.Stream:
@@ -121,9 +131,10 @@ class Input:
             raise click.UsageError("--preset needs a serial port as INPUT")
         if self.baudrate and not self.is_device:
             raise click.UsageError("--baudrate needs a serial port as INPUT")
-        for flag, value in {"--column": self.column, "--step": self.step}.items():
+        for name in "column", "step", "intervals", "skip_bad":
+            value = getattr(self, name)
             if value and (not self.place or self.is_remote):
-                raise click.UsageError(f"{flag} needs a file or a device as INPUT")
+                raise click.UsageError(f"{flag_for(name)} needs a file or a device as INPUT")
 
     def _open_system(self, model: ar.Model) -> ar.Stream:
         if model.size != 256 or self.format not in ("auto", "raw"):
@@ -150,10 +161,7 @@ class Input:
         options: dict[str, Any] = {
             "format": self.actual_format,
             "bit_order": self.bit_order,
-            "byte_order": self.byte_order,
-            "column": self.column,
-            "encoding": self.encoding,
-            "step": self.step,
+            **self._reader_options,
         }
         if self.is_stdin:
             return stdin(model, **options)

@@ -73,6 +73,7 @@ class _Collector:
         is_up = self._pipeline.state.error is None
         stats = self._pipeline.stream.stats
         traffic = server.traffic()
+        probation = self._pipeline.probation
         # What a present client has not read yet, it may still read, and a counter must not fall.
         wasted = server.past.unread + server.past.unsent
         # An estimate of entropy may be revised downward too. Prometheus would take a counter that
@@ -88,6 +89,10 @@ class _Collector:
             _counter("clients_accepted", "Connections accepted.", traffic.clients),
             _counter("clients_refused", "Connections past --max-clients.", server.refused),
             _gauge("source_up", "0 from a failure until the next output.", is_up),
+            _counter("skipped_lines", "Bad lines left out.", self._pipeline.skipped_lines),
+            _counter("discarded_symbols", "Symbols that no client took.", server.discarded),
+            _gauge("probation_symbols", "Symbols that must pass the tests.", probation.needed),
+            _gauge("probation_passed_symbols", "Those that have passed.", probation.passed),
             _failure_counter(self._pipeline.state.failures),
         ]
 

@@ -18,6 +18,7 @@ import arandom as ar
 from ..formats._messages import flag_for
 from ..formats._reader import FORMATS, ORDERS
 from ..formats.tables._steps import require_step
+from ..formats.text._bad_lines import require_share
 from ..formats.text._lines import require_encoding
 from ..formats.weights._spec import parse_spec
 from ..sources._serial_ports import PRESETS
@@ -181,6 +182,17 @@ def _check_step(context: click.Context, parameter: click.Parameter, text: str | 
     return text
 
 
+def _check_share(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> str | None:
+    try:
+        return text if require_share(text) else None
+    except ValueError:
+        raise click.BadParameter(
+            f"give a share below 1, such as 0.01 or 1%, not {text!r}"
+        ) from None
+
+
 def weight_column_flags() -> list[str]:
     """The words that repeat this command's --label-column and --weight-column."""
     noted = click.get_current_context().meta
@@ -273,6 +285,15 @@ reading = together(
         metavar="SIZE",
         callback=_check_step,
         help="Count decimal readings in steps of this size, such as 0.004. By default it is found.",
+    ),
+    click.option(
+        "--intervals", is_flag=True, help="Read a column of event times as the waits between them."
+    ),
+    click.option(
+        "--skip-bad",
+        metavar="SHARE",
+        callback=_check_share,
+        help="Leave out lines that are garbled or out of range, up to this share, such as 1%.",
     ),
     click.option(
         "--preset",

@@ -77,8 +77,9 @@ class Pipeline:
         self.input = Input(**reading)
         self.state = SourceState()
         self._reports_at_end = stats
-        #: A server replaces this with its own count, for the report.
+        #: A server replaces these two with its own counts, for the report.
         self.traffic: Callable[[], Traffic | None] = lambda: None
+        self.discarded: Callable[[], int] = lambda: 0
         #: The files that are read, and so must not be replaced by the output.
         self.files = [*self.input.files, *source.files, *target.files]
         if seed:
@@ -124,6 +125,15 @@ class Pipeline:
         return self._opener.source
 
     @property
+    def skipped_lines(self) -> int:
+        """The bad lines that --skip-bad has left out, in all openings."""
+        return self._opener.skipped_lines
+
+    @property
+    def probation(self) -> _reconnect.Probation:
+        return _reconnect.probation_of(self.stream)
+
+    @property
     def _last_stage(self) -> ar.Pool | ar.Stream:
         return self.stream if self.pool is None else self.pool
 
@@ -154,6 +164,7 @@ class Pipeline:
         lines = account(self._last_stage.stats, input_format, self.traffic())
         if isinstance(self.source, Source) and self.source.first_values:
             lines.insert(1, f"first:      {', '.join(map(printable, self.source.first_values))}")
+        lines += self._losses()
         failures = [f"{count:,} {cause}" for cause, count in self.state.failures.items() if count]
         if failures:
             lines.append("failures:   " + ", ".join(failures))
@@ -162,6 +173,18 @@ class Pipeline:
         # If standard error is gone, that must neither stop a server nor hide another error.
         with suppress(OSError):
             click.echo("\n".join(lines), err=True)
+
+    def _losses(self) -> list[str]:
+        """The lines of the report on what was read and is not output."""
+        lines = []
+        if self.input.skip_bad:
+            lines.append(f"skipped:    {self.skipped_lines:,} bad lines")
+        if discarded := self.discarded():
+            lines.append(f"discarded:  {discarded:,} symbols that no client took")
+        needed, passed = self.probation
+        if needed:
+            lines.append(f"probation:  {passed:,} of {needed:,} symbols have passed")
+        return lines
 
 
 class _Opener:
@@ -185,6 +208,12 @@ class _Opener:
         self._seed = seed
         #: The first stage of the latest opening.
         self.source: ar.Stream | None = None
+        self._skipped_earlier = 0
+
+    @property
+    def skipped_lines(self) -> int:
+        latest = self.source.skipped_lines if isinstance(self.source, Source) else 0
+        return self._skipped_earlier + latest
 
     def open(self) -> ar.Stream:
         """A new opening. Nothing is read from it yet."""
@@ -192,7 +221,9 @@ class _Opener:
         # stuck might look like text, and it should fail its health test instead.
         if isinstance(self.source, Source) and gives_raw_bytes(self.source):
             self.input = replace(self.input, format="raw")
-        self.source = self.input.open(self._model)
+        opened = self.input.open(self._model)
+        self._skipped_earlier = self.skipped_lines
+        self.source = opened
         stream = self.source
         if self._timeout:
             stream |= ar.timeout(self._timeout)

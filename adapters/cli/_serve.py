@@ -111,6 +111,7 @@ def serve(
         output_format = _default_format(protocol, pipeline.stream.model)
     server = Server(pipeline.stream, output_format, max_clients, protocol, idle_timeout, rate)
     pipeline.traffic = server.traffic
+    pipeline.discarded = lambda: server.discarded
 
     async def run_server(stream: ar.Stream) -> None:
         await _try_source(stream)
@@ -162,10 +163,11 @@ async def _supervised(state: SourceState, addresses: str) -> AsyncIterator[None]
             return f"Waiting for the source: {state.error}"
         return f"Serving on {addresses}"
 
-    state.announce = lambda: systemd.notify(STATUS=status())
-    systemd.notify(READY=1, STATUS=status())
+    messenger = systemd.Messenger()
+    state.announce = lambda: messenger.tell(STATUS=status())
+    messenger.tell(READY=1, STATUS=status())
     try:
-        async with alongside(systemd.feed_watchdog):
+        async with alongside(systemd.feed_watchdog), alongside(messenger.keep_trying):
             yield
     finally:
         systemd.notify(STOPPING=1)

@@ -18,20 +18,50 @@ _FIRST_PASSED_DESCRIPTOR = 3
 # event loop.
 _FEEDS_PER_PERIOD = 3
 _MICROSECONDS_PER_SECOND = 1e6
+_RETRY_SECONDS = 0.5  # This is arbitrary, and far below the 90 s that systemd waits for a start.
 
 
-def notify(**fields: object) -> None:
-    """Tell systemd the `fields`, as in `notify(READY=1)`. This never waits, and never fails."""
+def notify(**fields: object) -> bool:
+    """Tell systemd the `fields`, as in `notify(READY=1)`. This never waits, and never fails.
+
+    It returns False if systemd's queue is full, so that it is worth trying again.
+    """
     address = os.environ.get("NOTIFY_SOCKET")
     if not address:
-        return
+        return True
     if address.startswith("@"):
         # The @ stands for the zero byte with which a name in Linux's abstract namespace begins.
         address = "\0" + address.removeprefix("@")
     message = "\n".join(f"{name}={_on_one_line(value)}" for name, value in fields.items())
     with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
         channel.setblocking(False)
-        channel.sendto(message.encode(errors="replace"), address)
+        try:
+            channel.sendto(message.encode(errors="replace"), address)
+        except BlockingIOError:
+            return False
+    return True
+
+
+class Messenger:
+    """Tells systemd what it must not miss. Without READY=1, it would stop the service.
+
+    While the machine starts, many services report at once, and the socket's queue may be full.
+    """
+
+    def __init__(self) -> None:
+        self._untold: dict[str, object] = {}
+
+    def tell(self, **fields: object) -> None:
+        self._untold |= fields
+        if notify(**self._untold):
+            self._untold = {}
+
+    async def keep_trying(self) -> None:
+        """Send again what did not get through. It runs until it is cancelled."""
+        while "NOTIFY_SOCKET" in os.environ:
+            await anyio.sleep(_RETRY_SECONDS)
+            if self._untold:
+                self.tell()
 
 
 def _on_one_line(value: object) -> str:

@@ -37,6 +37,11 @@ _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32), 127])
 _PRINTED = bytes([9, 10, 13, *range(32, 127)])
 _JSON = re.compile(r"""\s*(\[\s*)?\{\s*"(?!error")|\s*\[\s*\[\s*-?[\d.]+\s*,""")
 _MAY_BECOME_JSON = r'\s*(\[\s*)?(\{\s*("\w{0,5})?|\[\s*-?[\d.]*\s*)?'
+_FLAT_RECORD = re.compile(rb"\s*\{[^{}\[\]\r\n]*\}\s*[\r\n]")
+_JUNK = re.compile("[\0-\x08\x0e-\x1a\x1c-\x1f\x7f\ufffd]")
+# Eight lines of plain characters. Those of a board may also have colours, and a sign such as °.
+_PRINTED_LINES = re.compile(rb"(?<![^\r\n])(?:(?:[\t\x1b -~]|\xc2[\xa0-\xbf]){1,999}+[\r\n]++){8}")
+_MOST_JUNK = 4096  # bytes, as docs/boards.md states
 _OD_WORDS = re.compile(r"\A(?:(?: [0-9a-f]{4}){8}|(?: [0-9a-f]{8}){4}|(?: [0-9a-f]{16}){2})\n")
 
 
@@ -45,7 +50,11 @@ class Detector:
 
     def __init__(self, model: Model, request: Request, byte_order: str | None) -> None:
         self._model = model
-        self._has_column = request != Request()
+        self._has_column = request.needs_table
+        self._skips_lines = bool(request.skip_bad)
+        #: Whether a device that was taken to send raw bytes has turned out to print text.
+        self.was_hasty = False
+        self._unchecked: bytes | None = None
         #: Whether the format is hex beside a clock, which the table's rules must leave out.
         self.is_log = False
         self._byte_order = byte_order
@@ -61,14 +70,74 @@ class Detector:
         """The format, its words' byte order, and all the input so far; or None if undecided."""
         self._start += data
         format = None
-        is_bytes = can_pack(self._model) or self._model.size <= 256
-        if live and is_bytes and self._start[:64].translate(None, _PRINTED):
-            format = "raw"  # a slow device must not be kept waiting
+        if live and self._is_surely_raw():
+            self._unchecked = b""
+            self.check_later_bytes(self._start)
+            format = "raw"  # A slow device must not be kept waiting.
+        detect = self._detect_past_junk if live or self._skips_lines else self._detect
         while not format and len(self._start) >= self._steps[0]:
             step = self._steps.pop(0)
-            format = self._detect(self._start[:step], whole=not self._steps)
-        format = format or (self._detect(self._start, whole=True) if final else None)
+            format = detect(self._start[:step], not self._steps)
+        format = format or (detect(self._start, True) if final else None)
         return (format, self._byte_order, self._start) if format else None
+
+    def start_again(self) -> None:
+        """Forget the bytes so far, since some after them are missing."""
+        self._start = b""
+        self._steps = list(_STEPS)
+
+    def _is_surely_raw(self) -> bool:
+        """Whether the first bytes are no text, and are symbols of the model as they stand."""
+        model = self._model
+        first = self._start[:64]
+        if self._has_column or self._skips_lines or not first.translate(None, _PRINTED):
+            return False
+        if can_pack(model) or model.size > 256:
+            return can_pack(model)
+        return not first.translate(None, bytes([*range(model.size), *(byte_labels(model) or ())]))
+
+    def check_later_bytes(self, data: bytes) -> None:
+        """Junk at a board's start looks like raw bytes, so see whether lines of text follow."""
+        if self._unchecked is None:
+            return
+        self._unchecked += data
+        self.was_hasty = bool(find_printed_lines(self._unchecked[:_MOST_JUNK]))
+        if self.was_hasty:
+            raise FormatError(
+                "the device began with junk, and now prints lines of text; "
+                f"give {Option('format', 'text')}, or {Option('format', 'raw')} if they are noise"
+            )
+        if len(self._unchecked) >= _MOST_JUNK:
+            self._unchecked = None
+
+    def _detect_past_junk(self, start: bytes, whole: bool) -> str | None:
+        """Only a run of good lines settles that it is text, and only much junk that it is not."""
+        if _JUNK.search(start.decode(errors="replace").rstrip("\ufffd")):
+            if lines := find_printed_lines(start):
+                printed = start[lines.start() :].decode(errors="replace").splitlines(keepends=True)
+                good = "".join(line for line in printed if not _JUNK.search(line))
+                return self._as_lines(good.encode(), whole)
+            if not whole and len(start) < _MOST_JUNK and not self._byte_order:
+                return self._binary_if_it_fits(start)
+        return self._as_lines(start, whole)
+
+    def _binary_if_it_fits(self, start: bytes) -> str | None:
+        """Junk is no words of the right range, so a device that sends such words need not wait."""
+        if self._model.size <= 256 or self._has_column or self._skips_lines:
+            return None
+        try:
+            return self._words(start, whole=False)
+        except FormatError:
+            return None
+
+    def _as_lines(self, start: bytes, whole: bool) -> str | None:
+        """Flat records of JSON, one on a line, are read as text, which can go on past a bad one."""
+        format = self._detect(start, whole)
+        if format != "json":
+            return format
+        if not re.search(rb"[\r\n]", start) and len(start) < _ENOUGH_TEXT and not whole:
+            return None
+        return "text" if _FLAT_RECORD.match(start) else format
 
     def _detect(self, start: bytes, whole: bool) -> str | None:
         model = self._model
@@ -132,6 +201,11 @@ class Detector:
             )
         [(format, self._byte_order)] = widest
         return format
+
+
+def find_printed_lines(data: bytes) -> re.Match[bytes] | None:
+    """The first run of lines such as a board prints. Noise never has one by chance."""
+    return _PRINTED_LINES.search(data)
 
 
 def _is_only_labels(start: bytes, model: Model) -> bool:

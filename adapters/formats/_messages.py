@@ -55,7 +55,7 @@ class Option:
 
     def __str__(self) -> str:
         name = flag_for(self.name) if _as_flags else self.name
-        if self.value is None:
+        if self.value is None or (self.value is True and _as_flags):
             return name
         separator = " " if _as_flags else "="
         return f"{name}{separator}{spell(self.value)}"

@@ -27,7 +27,7 @@ from arandom._arguments import brief, integer
 from arandom._errors import FormatError
 from arandom._integers import divide_up
 from arandom.models._alphabet import Array
-from arandom.models._model import Model, require_model
+from arandom.models._model import Model, order_of, require_model
 
 from ._containers import HEAD, headed_format, refuse_container
 from ._detect import Detector
@@ -42,6 +42,8 @@ from .tables._columns import Wanted
 from .tables._layout import Request
 from .tables._scaled import Scaled
 from .tables._steps import Step, require_step, written
+from .tables._table import Start
+from .text._bad_lines import BadLines, Share, require_share
 from .text._dieharder import Dieharder
 from .text._dumps import Dump
 from .text._encoded_bytes import Base64, Encoded, Hex
@@ -54,6 +56,7 @@ _TEXT_FORMATS = ("text", "json", "dieharder", *ENCODED_FORMATS)
 _HEADED_FORMATS = ("wav", "npy")
 _FORMATS_WITH_COLUMNS = ("auto", "text", "json", "wav", "npy", "hex")
 _FORMATS_WITH_DECIMALS = ("auto", "text", "json", "npy")
+_FORMATS_WITH_LINES = ("auto", "text", "hex")
 FORMATS = ("auto", "raw", "samples", *WORD_FORMATS, *_HEADED_FORMATS, *_TEXT_FORMATS)
 ORDERS = ("big", "little")
 
@@ -129,6 +132,8 @@ class Reader:
         byte_order: str | None = None,
         encoding: str | None = None,
         step: Step = None,
+        intervals: bool = False,
+        skip_bad: Share = None,
     ) -> None:
         require_choice("format", format, (*FORMATS, "verbatim"))
         require_choice("bit_order", bit_order, ORDERS)
@@ -141,16 +146,22 @@ class Reader:
         self.live = False
         #: The first values that were read, by which a user can check the choice of column.
         self.first_labels: list[str] = []
+        request = Request(
+            column=_require_column(column, self.format),
+            step=require_step(step),
+            intervals=bool(intervals),
+            skip_bad=require_share(skip_bad),
+        )
+        _require_fit(request, self.format, self.model)
+        self.bad_lines = BadLines(request.skip_bad) if request.skip_bad else None
         self._options = _Options(
             format_is_stated=format != "auto",
             refuses_headers=format != "verbatim",
             bit_order=bit_order,
             byte_order=byte_order,
-            request=Request(_require_column(column, self.format), require_step(step)),
+            request=request,
             encoding=encoding,
         )
-        if step is not None and self.format not in _FORMATS_WITH_DECIMALS:
-            raise ValueError(f"step needs format 'text', 'json' or 'npy', got {self.format!r}")
         self._head = b""
         self._detector = Detector(self.model, self._options.request, byte_order)
         self._route: _Route | None = None
@@ -162,9 +173,10 @@ class Reader:
     @property
     def description(self) -> str:
         """The format, and what was left out as not being data. It is only for people to read."""
-        if self._symbols and self._symbols.details:
-            return f"{self.format}, {self._symbols.details}"
-        return self.format
+        notes = [self.format, self._symbols.details if self._symbols else ""]
+        if self._options.request.intervals:
+            notes.append("as intervals")
+        return ", ".join(filter(None, notes))
 
     @property
     def is_packed(self) -> bool:
@@ -228,6 +240,23 @@ class Reader:
                 if symbol < self.model.size:
                     self.first_labels.append(_shown(self.model.labels[symbol], self.step))
             yield symbols
+        if final and self.bad_lines:
+            self.bad_lines.finish()
+
+    def resynchronise(self) -> bool:
+        """Prepare for a gap in a device's bytes, and return whether this format needs that."""
+        if self.format == "auto":
+            self._detector.start_again()
+            return True
+        if isinstance(self._symbols, Text):
+            self._symbols.resynchronise()
+            return True
+        return False
+
+    @property
+    def was_hasty(self) -> bool:
+        """Whether a device was taken to send raw bytes, and has turned out to print text."""
+        return self._detector.was_hasty
 
     def _decode(self, data: bytes, final: bool) -> Iterator[Array]:
         if len(self._head) < HEAD:
@@ -240,6 +269,9 @@ class Reader:
             # The detector gives back all that it has held, and not only this piece.
             self.format, byte_order, data = detected
             self._options = self._options._replace(byte_order=byte_order)
+            _require_fit(self._options.request, self.format, self.model)
+        else:
+            self._detector.check_later_bytes(data)
         route = self._settled_route()
         if route.decoder:
             for decoded in route.decoder.feed(data, final):
@@ -268,8 +300,7 @@ class Reader:
         request = options.request
         match self.format:
             case "text":
-                may_begin_mid_line = self.live and not options.format_is_stated
-                text = Text(model, request, options.encoding, may_begin_mid_line)
+                text = Text(model, request, options.encoding, self._start(), self.bad_lines)
                 return _Route(text, chooser=text, stepper=text)
             case "json":
                 values = Json(model, request, options.encoding)
@@ -280,12 +311,15 @@ class Reader:
                 return _Route(Matched(sound, model), headed=sound)
             case "npy":
                 array = Npy(model, request.column, self.size)
+                array.reads_clock = request.intervals
                 scaled = Scaled(array, request)
                 return _Route(Matched(scaled, model), headed=array, chooser=array, stepper=scaled)
             case "dieharder":
                 return _Route(Dieharder(model, options.bit_order))
             case "hex":
-                decoder = Hex(request.column, options.format_is_stated, self._detector.is_log)
+                decoder = Hex(
+                    request.column, options.format_is_stated, self._detector.is_log, self.bad_lines
+                )
                 return _Route(self._headerless_reader(), decoder, chooser=decoder)
             case "base64":
                 return _Route(self._headerless_reader(), Base64())
@@ -293,6 +327,11 @@ class Reader:
                 return _Route(self._headerless_reader(), Dump())
             case _:
                 return _Route(self._headerless_reader())
+
+    def _start(self) -> Start:
+        if not self.live:
+            return Start.CLEAN
+        return Start.NOISY if self._options.format_is_stated else Start.JOINED
 
     def _headerless_reader(self) -> _SymbolReader:
         model = self.model
@@ -323,6 +362,18 @@ def _shown(label: object, step: Fraction | None) -> str:
     if step and isinstance(label, int):
         return written(label * step)
     return label if isinstance(label, str) else brief(label)
+
+
+def _require_fit(request: Request, format: str, model: Model) -> None:
+    for name in "step", "intervals":
+        if getattr(request, name) and format not in _FORMATS_WITH_DECIMALS:
+            raise FormatError(f"{Option(name)} needs text, JSON or a .npy file, got {format!r}")
+    if request.skip_bad and format not in _FORMATS_WITH_LINES:
+        raise FormatError(f"{Option('skip_bad')} needs lines of text or of hex, got {format!r}")
+    if request.skip_bad and order_of(model):
+        raise ValueError(
+            f"{Option('skip_bad')} would leave gaps in {model}, and a chain with gaps fits no model"
+        )
 
 
 def _require_column(column: Wanted, format: str) -> Wanted:

@@ -11,11 +11,13 @@ Two rules take turns, each handing out half of the symbols:
   the latest comer is first. So a small request is answered at once, however many others wait.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from operator import attrgetter
 
 import anyio
+import numpy as np
 from anyio.lowlevel import checkpoint
 
 from arandom.models._alphabet import Array
@@ -23,9 +25,9 @@ from arandom.streams._node import CHUNK, Node, Origin
 from arandom.streams._tap import Gap, Tap
 from arandom.streams.runtime._tasks import Signal
 
-from ..sources._byte_source import PATROL_SECONDS
-from ..sources._unplugging import look_past_hang_up
+from ._watch import Watch
 
+_PATROL_SECONDS = 0.2
 # A failed source may have symbols left, which clients should get first. The server gives up once
 # none has been taken for so many patrols in a row.
 _QUIET_PATROLS = 2
@@ -59,6 +61,7 @@ class Dispenser:
         # The symbols handed out by rank, less those handed out by age.
         self._lead_of_rank = 0
         self._ended = False
+        self.watch = Watch(node, is_idle=lambda: not self._orders)
 
     def tap(self) -> Tap:
         """A client's own way into the stream, which notices if it misses part of a chain."""
@@ -71,8 +74,9 @@ class Dispenser:
         most: int,
         rank: tuple[int, int],
         forfeit: Callable[[Array], object],
+        deadline: float = math.inf,
     ) -> Array:
-        """Wait for `least` to `most` symbols, or raise `Ended` or `Gap`.
+        """Wait for `least` to `most` symbols, or raise `Ended` or `Gap`. At `deadline`, give none.
 
         If they come just as this call is cancelled, they go to `forfeit`, to be counted as lost.
         """
@@ -83,25 +87,31 @@ class Dispenser:
             if self._reserve and self.node.ready - most < self._reserve // 2:
                 self._has_work.notify()
             return tap.deliver(most)
-        return await self._wait_for(_Order(tap, least, most, rank), forfeit)
+        return await self._wait_for(_Order(tap, least, most, rank), forfeit, deadline)
 
     def _in_stock(self) -> int:
         self.node.outbox.recall()
         return 0 if self.node.closed else self.node.ready
 
-    async def _wait_for(self, order: _Order, forfeit: Callable[[Array], object]) -> Array:
+    async def _wait_for(
+        self, order: _Order, forfeit: Callable[[Array], object], deadline: float
+    ) -> Array:
         self._orders.append(order)
         self._has_work.notify()
         self._restocking.cancel()
         try:
-            await order.filled.wait()
+            with anyio.CancelScope(deadline=deadline):
+                await order.filled.wait()
         except BaseException:
             if order.outcome is None:
                 self._orders.remove(order)
             elif not isinstance(order.outcome, Exception):
                 forfeit(order.outcome)
             raise
-        assert order.outcome is not None
+        # Symbols that came along with the deadline are the client's, so the outcome decides.
+        if order.outcome is None:
+            self._orders.remove(order)
+            return np.empty(0, self.node.model.dtype)
         if isinstance(order.outcome, Exception):
             raise order.outcome
         return order.outcome
@@ -177,13 +187,22 @@ class Dispenser:
         quiet_patrols = 0
         passed = node.outbox.passed
         while True:
-            await anyio.sleep(PATROL_SECONDS)
+            await anyio.sleep(_PATROL_SECONDS)
             if self._orders:
                 continue
-            await look_past_hang_up(node)
-            has_failed = node.error is not None and node.origin is not Origin.FILE
+            failed = _failed_stage(node) if node.origin is not Origin.FILE else None
             is_quiet = node.outbox.passed == passed
-            quiet_patrols = quiet_patrols + 1 if has_failed and is_quiet else 0
+            quiet_patrols = quiet_patrols + 1 if failed and is_quiet else 0
             passed = node.outbox.passed
-            if quiet_patrols >= _QUIET_PATROLS:
-                node.raise_if_stopped(node.ready + 1)
+            if failed and quiet_patrols >= _QUIET_PATROLS:
+                failed.raise_if_stopped(failed.ready + 1)
+
+
+def _failed_stage(node: Node) -> Node | None:
+    """The node, or one that it cannot do without, if that has an error.
+
+    The error may lie behind symbols that no one wants, and so would never reach the last node.
+    """
+    while not (node.error or node.ended) and len(node.upstreams) == 1:
+        [node] = node.upstreams
+    return node if node.error else None

@@ -16,6 +16,7 @@ two bytes how many bits that holds. It cannot be trusted, so it is read and drop
 """
 
 import logging
+import math
 import os
 from contextlib import suppress
 
@@ -61,11 +62,15 @@ async def attend(client: Client, dispenser: Dispenser) -> None:
     def forfeit(symbols: Array) -> None:
         client.forfeit(len(symbols))
 
-    async def take(least: int, most: int) -> bytes:
+    async def take(least: int, most: int, seconds: float = math.inf) -> bytes:
         if not most:
             return b""
-        await client.limiter.until_due()
-        symbols = await dispenser.take(tap, least, most, client.rank, forfeit)
+        deadline = anyio.current_time() + seconds
+        with anyio.CancelScope(deadline=deadline) as waiting_for_rate:
+            await client.limiter.until_due()
+        if waiting_for_rate.cancelled_caught:
+            return b""
+        symbols = await dispenser.take(tap, least, most, client.rank, forfeit, deadline)
         client.limiter.charge(len(symbols))
         return symbols.tobytes()
 
@@ -78,8 +83,8 @@ async def attend(client: Client, dispenser: Dispenser) -> None:
             reply = await take(count, count)
         elif command == READ_NOW:
             data = b""
-            with anyio.move_on_after(_READ_NOW_SECONDS), suppress(Ended):
-                data = await take(1, count)
+            with suppress(Ended):
+                data = await take(1, count, _READ_NOW_SECONDS)
             reply = _with_count(data)
         elif command == AVAILABLE:
             ready_bits = 8 * dispenser.node.ready

@@ -11,6 +11,7 @@ A running server is this tree of tasks:
             Server._accept_all  one for each listening socket
             Dispenser.run       reads the stream, and fills the clients' orders
             Dispenser.patrol    notices a source that fails while no client is asking
+            Watch.run           keeps serial devices read and tested meanwhile
 
 The service and the clients are separate task groups because they end at different times. When the
 stream ends or fails, the service stops at once. The clients then have a moment to send what they
@@ -32,6 +33,7 @@ from anyio.lowlevel import checkpoint
 from arandom._arguments import integer, positive
 from arandom.models._distribution import uniform
 from arandom.models._model import Model, satisfies
+from arandom.streams._node import lineage
 from arandom.streams._stream import Stream, node_of
 from arandom.streams._tap import Gap
 
@@ -82,7 +84,8 @@ async def serve(
     """Send the stream to all who connect, each symbol to one of them.
 
     It returns when the stream ends, and raises the stream's error if that fails. Either way, it
-    leaves the stream open.
+    leaves the stream open. A serial device is read and tested even while no client asks, and what
+    it gives beyond a stock is discarded.
 
     Args:
         stream: The symbols to give out.
@@ -149,6 +152,11 @@ class Server:
         self.past = Traffic()
         self.refused = 0
 
+    @property
+    def discarded(self) -> int:
+        """How many of a device's symbols were dropped, since no client took them."""
+        return sum(node.outbox.discarded for node in set(lineage(node_of(self._stream))))
+
     def traffic(self) -> Traffic:
         """The account of all clients so far, both past and present."""
         total = self.past
@@ -179,11 +187,12 @@ class Server:
 
     async def _attend_all(self, listeners: list[socket.socket]) -> None:
         """Run the service until the stream is over, and then let the clients finish."""
+        dispenser = self._dispenser
         async with anyio.create_task_group() as client_tasks:
             async with anyio.create_task_group() as service:
                 for listener in listeners:
                     service.start_soon(self._accept_all, listener, client_tasks)
-                for job in self._dispenser.run, self._dispenser.patrol:
+                for job in dispenser.run, dispenser.patrol, dispenser.watch.run:
                     service.start_soon(self._run_then_cancel, job, service.cancel_scope)
             client_tasks.cancel_scope.deadline = anyio.current_time() + _LAST_CHUNK_SECONDS
 

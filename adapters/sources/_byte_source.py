@@ -11,9 +11,10 @@ from contextlib import AbstractAsyncContextManager
 import anyio
 from anyio.lowlevel import checkpoint
 
-from arandom._errors import FormatError, SymbolError
+from arandom._errors import FormatError, SourceError, SymbolError
 from arandom.models._distribution import Label_co
 from arandom.models._symbols import check
+from arandom.models._unknown import MinEntropy
 from arandom.streams._background import Background
 from arandom.streams._node import Node, Origin, lineage
 from arandom.streams._stream import Stream
@@ -21,9 +22,7 @@ from arandom.streams._stream import Stream
 from .._failures import explain
 from ..formats._messages import found_in
 from ..formats._reader import Reader
-
-# How often an idle device is looked at. An operator sees an unplug at once, at next to no cost.
-PATROL_SECONDS = 0.2
+from ._port import PATROL_SECONDS, Port
 
 # It returns some bytes, about as many as it is asked for, and none at the end.
 Read = Callable[[int], Awaitable[bytes]]
@@ -50,11 +49,11 @@ class ByteSource(Background):
         self.reader = reader
         self.path = path
         self.bytes_read = 0
-        self.has_hung_up = False
+        #: This is set once the input has been opened, if it is a serial port.
+        self.port: Port | None = None
         self._opener = opener
         self._is_file = stored or path is not None
         self._started = False
-        self._is_gone: Callable[[], bool] | None = None
 
     @property
     def origin(self) -> Origin:
@@ -64,11 +63,6 @@ class ByteSource(Background):
     def survives_fork(self) -> bool:
         """A child may open a device or socket anew. A file would give both the same symbols."""
         return not (self._started or self.path)
-
-    @property
-    def is_watched(self) -> bool:
-        """Whether `has_hung_up` is kept up to date."""
-        return self._is_gone is not None
 
     async def prepare(self) -> None:
         self._start()
@@ -93,19 +87,25 @@ class ByteSource(Background):
         except (OSError, anyio.BrokenResourceError, anyio.ClosedResourceError) as error:
             raise explain(self.name, error) from error
 
-    def watch(self, is_gone: Callable[[], bool]) -> None:
-        """Have the device looked at now and then, while no symbol is wanted."""
-        self._is_gone = is_gone
-
     async def _symbols_to_read(self) -> int:
-        """Wait until symbols are wanted, or until a watched device is gone."""
-        while self._is_gone and self.shortfall() <= 0:
+        """Wait until symbols are wanted. A port is looked at meanwhile, which may raise."""
+        while self.port and self.shortfall() <= 0:
             with anyio.move_on_after(PATROL_SECONDS):
                 await self.demanded()
-            if self.shortfall() <= 0 and self._is_gone():
-                self.has_hung_up = True
-                return 1  # The read then fails, with the error that the reader should see.
+            if self.shortfall() <= 0:
+                self.port.look()
         return await self.demanded()
+
+    def handle_overflow(self) -> bool:
+        """The port may have lost bytes. Return whether those that it holds must be dropped too."""
+        # Gaps are forbidden in noise that is hashed too, but only lest others see what is in them.
+        is_chain = self.forbids_gaps and not isinstance(self.model, MinEntropy)
+        if is_chain and self.bytes_read:
+            raise SourceError(
+                f"{self.name}: the port was not read for a while and may have overflowed; "
+                "a chain with a gap in it fits no model, so read it without pauses"
+            )
+        return self.reader.resynchronise() or is_chain
 
     def _decode(self, data: bytes) -> None:
         """Supply the symbols in more bytes. No bytes at all mean the end."""
@@ -152,6 +152,12 @@ class Source(Stream[Label_co]):
         return self._source.reader.is_packed
 
     @property
+    def skipped_lines(self) -> int:
+        """How many bad lines `skip_bad` has left out so far."""
+        bad_lines = self._source.reader.bad_lines
+        return bad_lines.skipped if bad_lines else 0
+
+    @property
     def bytes_read(self) -> int:
         """How many bytes have come from the input so far."""
         return self._source.bytes_read
@@ -163,4 +169,4 @@ class Source(Stream[Label_co]):
 def gives_raw_bytes(source: Source) -> bool:
     """Whether the input is known to be read as it is, each byte as one symbol."""
     reader = source._source.reader  # noqa: SLF001
-    return reader.format == "raw" and reader.model.size == 256
+    return reader.format == "raw" and reader.model.size == 256 and not reader.was_hasty

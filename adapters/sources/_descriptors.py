@@ -17,7 +17,6 @@ takes the last.
 None of the three reads before it is asked to, so bytes that no one wants stay in the device.
 """
 
-import errno
 import os
 import select
 import selectors
@@ -110,7 +109,7 @@ def _is_readable_now(descriptor: int) -> bool:
 def discarding(count: int, read: Read) -> Read:
     """A reader that throws the first `count` bytes of `read` away.
 
-    `read` must raise at its end, as `until_hang_up` does, or an early end would be read for ever.
+    `read` must raise at its end, as a `Port` does, or an early end would be read for ever.
     """
     left_to_discard = count
 
@@ -122,22 +121,6 @@ def discarding(count: int, read: Read) -> Read:
         return await read(size)
 
     return read_after_discarding
-
-
-async def until_hang_up(read: Read, size: int) -> bytes:
-    """Read a serial port. It has no end, so an empty read is a hang-up, and raises `OSError`."""
-    data = await read(size)
-    if not data:
-        raise OSError(errno.EIO, os.strerror(errno.EIO))
-    return data
-
-
-def has_hung_up(descriptor: int) -> bool:
-    """Whether the device is gone. This neither waits nor takes any of its bytes."""
-    poller = select.poll()
-    # No events need to be asked for, since `poll` always reports hang-ups and errors.
-    poller.register(descriptor, 0)
-    return any(events & (select.POLLHUP | select.POLLERR) for _, events in poller.poll(0))
 
 
 class AtOffsets:

@@ -9,7 +9,6 @@ import os
 import stat
 from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager
-from functools import partial
 
 from arandom._arguments import integer
 from arandom.models._distribution import Label
@@ -22,8 +21,10 @@ from ..formats._reader import Reader, require_choice
 from ..formats.binary._headerless import can_pack
 from ..formats.tables._columns import Wanted
 from ..formats.tables._steps import Step
+from ..formats.text._bad_lines import Share
 from ._byte_source import ByteSource, Read, Source
-from ._descriptors import AtOffsets, discarding, has_hung_up, reader_for, until_hang_up
+from ._descriptors import AtOffsets, discarding, reader_for
+from ._port import Port
 from ._serial_ports import PRESETS, Preset, raw_mode
 
 Path = str | os.PathLike[str]
@@ -44,6 +45,8 @@ def file(
     byte_order: str | None = None,
     encoding: str | None = None,
     step: Step = None,
+    intervals: bool = False,
+    skip_bad: Share = None,
 ) -> Source[Label]:
     """The symbols in the file or FIFO at `path`, read once from its beginning.
 
@@ -56,12 +59,17 @@ def file(
     - `encoding` names a legacy code page.
     - `step` is what decimal readings are counted in, such as "0.004". By default it is found from
       the first of them.
+    - `intervals` reads a column of times as the differences between them.
+    - `skip_bad` is the share of the lines, such as 0.01 or "1%", that may be left out for being
+      garbled or out of range. A Markov model refuses it.
 
     A bad argument raises `TypeError` or `ValueError` at once. Every other failure is raised by a
     read: `FormatError` if the content is not in the format, `SymbolError` if it holds a value that
     the model rules out, and `SourceError` if the file cannot be opened or read.
     """
-    reader = Reader(model, format, bit_order, column, byte_order, encoding, step)
+    reader = Reader(
+        model, format, bit_order, column, byte_order, encoding, step, intervals, skip_bad
+    )
     return _at_path(os.fspath(path), reader, _NO_PRESET, baudrate=None)
 
 
@@ -77,6 +85,8 @@ def device(
     byte_order: str | None = None,
     encoding: str | None = None,
     step: Step = None,
+    intervals: bool = False,
+    skip_bad: Share = None,
 ) -> Source[Label]:
     """The symbols from the device, serial port or FIFO at `path`.
 
@@ -99,9 +109,11 @@ def device(
         model = MinEntropy(256, setup.bits) if setup.bits else BYTES
     require_model("model", model)
     if not format:
-        prints_text = column is not None or step is not None
+        prints_text = column is not None or step is not None or intervals or bool(skip_bad)
         format = "auto" if prints_text else _default_device_format(model, byte_order)
-    reader = Reader(model, format, bit_order, column, byte_order, encoding, step)
+    reader = Reader(
+        model, format, bit_order, column, byte_order, encoding, step, intervals, skip_bad
+    )
     return _at_path(os.fspath(path), reader, setup, baudrate)
 
 
@@ -121,12 +133,16 @@ def stdin(
     byte_order: str | None = None,
     encoding: str | None = None,
     step: Step = None,
+    intervals: bool = False,
+    skip_bad: Share = None,
 ) -> Source[Label]:
     """The symbols on standard input. The arguments and the errors are as for `file`.
 
     If it is a terminal, its mode stays as it is, so that symbols can be typed.
     """
-    reader = Reader(model, format, bit_order, column, byte_order, encoding, step)
+    reader = Reader(
+        model, format, bit_order, column, byte_order, encoding, step, intervals, skip_bad
+    )
     is_regular_file = os.path.isfile(_STDIN)
     if is_regular_file:
         reader.size = _known_size(os.path.getsize(_STDIN))
@@ -167,9 +183,8 @@ async def _open_path(
         if os.isatty(descriptor):
             stack.enter_context(raw_mode(descriptor, path, preset, baudrate))
             reader.live = True
-            source.watch(partial(has_hung_up, descriptor))
-            read_port = partial(until_hang_up, reader_for(descriptor))
-            yield discarding(preset.stale_bytes, read_port)
+            source.port = Port(descriptor, reader_for(descriptor), source.handle_overflow)
+            yield discarding(preset.stale_bytes, source.port.read)
         elif stat.S_ISDIR(status.st_mode):
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
         elif preset != _NO_PRESET or baudrate:

@@ -14,7 +14,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import anyio
 from anyio.lowlevel import checkpoint
@@ -25,7 +25,7 @@ from arandom.models._distribution import Label
 from arandom.models._model import order_of
 from arandom.protocols._stop_safety import StopSafety
 from arandom.streams._accounts import entropy_held, stats_of
-from arandom.streams._node import CHUNK, lineage
+from arandom.streams._node import CHUNK, Node, lineage
 from arandom.streams._special_sources import ReopeningSource
 from arandom.streams._stats import Intake
 from arandom.streams._stream import Stream, node_of
@@ -33,9 +33,12 @@ from arandom.streams._tap import GAPS, Tap
 from arandom.streams.operators._health import HealthStage
 from arandom.streams.operators._health_history import MAX_PROBATION, PROBATION, History
 
-from ._byte_source import PATROL_SECONDS, files_behind
-from ._unplugging import MOST_UNASKED, can_notice_unplug, is_unplugged
+from ._byte_source import ByteSource, files_behind
+from ._port import PATROL_SECONDS
 
+# What a lost device had under way is kept, although no one has asked for it. Without a limit, a
+# device that is unplugged again and again would fill the memory.
+_MOST_UNASKED = 1 << 20
 _log = logging.getLogger("arandom")
 _Report = Callable[[Exception | None], object]
 
@@ -72,7 +75,20 @@ def reconnect(
         probation=integer("probation", probation, 0, MAX_PROBATION),
         report=on_change or (lambda _: None),
     )
-    return Stream(_Reconnecting(open_source, policy))
+    return Stream(Reconnecting(open_source, policy))
+
+
+class Probation(NamedTuple):
+    """How many symbols must pass before any is released, and how many have. Both may be 0."""
+
+    needed: int
+    passed: int
+
+
+def probation_of(stream: Stream) -> Probation:
+    """How far the probation of a source behind `stream` has come."""
+    sources = (node for node in lineage(node_of(stream)) if isinstance(node, Reconnecting))
+    return max((source.probation for source in sources), default=Probation(0, 0))
 
 
 @dataclass(frozen=True)
@@ -84,7 +100,7 @@ class _Policy:
     report: _Report
 
 
-class _Reconnecting(ReopeningSource):
+class Reconnecting(ReopeningSource):
     def __init__(self, open_source: Callable[[], Stream], policy: _Policy) -> None:
         self._open_source = open_source
         self._policy = policy
@@ -113,6 +129,26 @@ class _Reconnecting(ReopeningSource):
             stage.continue_from(self._histories[place])
         node.retain()  # The handle `opened` is dropped when this returns.
         return Tap(node)
+
+    @property
+    def opening(self) -> Node:
+        """The last node of the present opening."""
+        return self._current.node
+
+    @property
+    def probation(self) -> Probation:
+        """The longest probation of any of its health stages, if one is under way."""
+        under_way = (Probation(x.probation, x.passed) for x in self._histories.values())
+        return max(under_way, default=Probation(0, 0))
+
+    @property
+    def _ports(self) -> list[Node]:
+        """The sources that can fail without being read."""
+        return [x for x in lineage(self.opening) if isinstance(x, ByteSource) and x.port]
+
+    @property
+    def _has_lost_port(self) -> bool:
+        return any(source.error for source in self._ports)
 
     def report_outages(self) -> None:
         self._reports_outages = True
@@ -177,21 +213,20 @@ class _Reconnecting(ReopeningSource):
             self._has_worked = True
             if self._wanted > 0:
                 self.supply(self._current.pop(self._wanted))
-            elif is_unplugged(self._current.node):
+            elif self._has_lost_port:
                 unasked = self._current.pop(want)
-                if self.ready < MOST_UNASKED:
+                if self.ready < _MOST_UNASKED:
                     self.supply(unasked)
             await checkpoint()
 
     async def _symbols_to_read(self) -> int:
         """Wait until there is a reason to read. A reader's demand is only one of three."""
-        opening = self._current.node
         while self._wanted <= 0:
             if self._losses:
                 return 1  # One symbol shows that the source is back.
-            if is_unplugged(opening):
+            if self._has_lost_port:
                 return CHUNK  # The error lies behind the symbols that are under way.
-            with anyio.move_on_after(PATROL_SECONDS if can_notice_unplug(opening) else None):
+            with anyio.move_on_after(PATROL_SECONDS if self._ports else None):
                 await self.demanded()
         return await self.demanded()
 
@@ -213,6 +248,11 @@ class _Reconnecting(ReopeningSource):
             kind = HealthError if isinstance(error, HealthError) else SourceError
             raise kind(f"{error} (gave up after {self._losses} attempts)") from error
         _log.warning("reconnecting in %g s: %s", self._delay, error)
+        if isinstance(error, HealthError | ValueError) and self.probation.needed:
+            _log.info(
+                "probation: nothing is released until %s symbols in a row have passed the tests",
+                f"{self.probation.needed:,}",
+            )
         policy.report(error)
         if self._reports_outages and self._losses == 1:
             self.error = Outage(str(error))

@@ -34,7 +34,7 @@ def _intake(source: Node, is_last: bool) -> Intake:
     """What a source has read ahead counts as consumed only if the user reads it directly."""
     if isinstance(source, ReopeningSource):
         return source.intake()
-    count = source.outbox.passed
+    count = source.outbox.passed + source.outbox.discarded
     held = 0.0
     if is_last:
         count += source.ready

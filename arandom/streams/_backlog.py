@@ -53,6 +53,17 @@ class Backlog:
                 return
             count -= len(first)
 
+    def drop_last(self, count: int) -> None:
+        """Remove the last `count` symbols, which must be there."""
+        self.count -= count
+        while count:
+            last = self._chunks.pop()
+            if len(last) > count:
+                # A view would keep the whole array alive, with the symbols that were dropped.
+                self._chunks.append(last[:-count].copy())
+                return
+            count -= len(last)
+
     def pop(self, most: int) -> Array:
         """Remove and return the first symbols, up to `most`."""
         symbols = self.peek(most)

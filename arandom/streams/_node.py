@@ -215,9 +215,7 @@ class Node(ABC):
         Making symbols always lets other tasks run. With `always_yield` they run even if the
         symbols are there already, so that a user's loop of reads cannot starve them.
         """
-        if self._filling is None:
-            self._filling = anyio.Lock(fast_acquire=True)
-        async with self._filling:
+        async with self._turn_lock():
             if always_yield and self.ready >= least:
                 await checkpoint()
             # Once the lent labels are back, no other thread can change the count that is judged.
@@ -228,6 +226,20 @@ class Node(ABC):
                 self._waiting = None
                 await checkpoint()
                 self.outbox.recall()
+
+    async def work_ahead(self, want: int) -> None:
+        """Do one piece of work toward `want` more symbols, however many are ready."""
+        async with self._turn_lock():
+            if not (self.ended or self.closed or self.error):
+                with anyio.CancelScope() as self._waiting:
+                    await self._take_turn(self.ready + want, least=0)
+                self._waiting = None
+        await checkpoint()
+
+    def _turn_lock(self) -> anyio.Lock:
+        if self._filling is None:
+            self._filling = anyio.Lock(fast_acquire=True)
+        return self._filling
 
     async def _take_turn(self, want: int, least: int) -> None:
         """Have `produce` do one piece of work, after whatever waits it asks for."""

@@ -32,6 +32,7 @@ class Outbox:
         self._model = model
         self._is_source = is_source
         self._taken = 0  # How many symbols have left the queue.
+        self.discarded = 0  # How many were dropped for want of room. They are not `passed`.
         self._receipt: list[Array] | None = None
         self.meter = Meter(model)
         # A node that keeps its outbox stocked sets this, to learn when there is room again.
@@ -100,6 +101,13 @@ class Outbox:
         if self.on_taken:
             self.on_taken()
         return symbols
+
+    def discard_newest(self, count: int) -> None:
+        """Drop the symbols that came last, so that no reader ever gets them."""
+        self.recall()
+        count = min(count, self._queue.count)
+        self._queue.drop_last(count)
+        self.discarded += count
 
     def count_bypassed(self, count: int) -> None:
         """Count symbols that went to a reader without ever being in the queue."""

@@ -41,6 +41,8 @@ _log = logging.getLogger("arandom")
 class Npy(Headed):
     """Reads an array of one or two dimensions. Dimensions of length 1 do not count."""
 
+    #: Whether the column to choose is that of the times.
+    reads_clock = False
     _after_body = b""
 
     def _parse(self, head: bytearray) -> Body | None:
@@ -93,7 +95,7 @@ class Npy(Headed):
         is_label = partial(is_number_label, self._model)
         texts = rows.T.astype(str).tolist()
         columns = [Column(values, place, is_label) for place, values in enumerate(texts, 1)]
-        choice = choose(columns, None)
+        choice = choose(columns, None, self.reads_clock)
         if len(choice.columns) > 1:
             # Unlike rolls in a text, these are as a rule the channels of one instrument.
             raise question(f"the file has {len(columns)} columns", choice.columns)

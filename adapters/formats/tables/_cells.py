@@ -36,6 +36,9 @@ _TIME = (
 )
 _NOT_WITHIN_WORD = r"(?<![\w./-])(?<!\d:)(?<!\b[0-9a-fA-F]{2}:)"
 STAMP = re.compile(rf"{_NOT_WITHIN_WORD}(?:(?:{_DATE})(?:[T _]+{_TIME})?|{_TIME})(?![\w./-])")
+_TIME_OF_DAY = re.compile(
+    r"(?P<hours>\d\d?):(?P<minutes>\d\d):(?P<seconds>\d\d(?:[.,]\d{1,12})?)\s?(?P<half>[AP]M)?"
+)
 CELL_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 MISSING = re.compile(rf"[-+]?(?:nan|inf|infinity)|n/a|na|null|{CELL_ERROR}", re.I)
 
@@ -191,3 +194,14 @@ def number(cell: str, mark: str = ".") -> Fraction | int | None:
         if abs(simple - value) <= abs(value) * _FLOAT_ERROR:
             return simple
     return value
+
+
+def seconds_of_day(stamp: str) -> Fraction | None:
+    """The seconds since midnight, or None if the text is no stamp that has seconds."""
+    time = _TIME_OF_DAY.search(stamp) if STAMP.fullmatch(stamp) else None
+    if not time:
+        return None
+    hours = int(time["hours"])
+    if time["half"]:
+        hours = hours % 12 + (12 if time["half"] == "PM" else 0)
+    return 3600 * hours + 60 * int(time["minutes"]) + Fraction(time["seconds"].replace(",", "."))

@@ -19,7 +19,7 @@ from arandom._errors import FormatError
 from .._messages import Option, add_remedies
 from ._cells import Form
 from ._chance import Values, are_alike, has_copies
-from ._columns import FEW_ROWS, Column, Kind, Wanted
+from ._columns import FEW_ROWS, Column, Kind, Wanted, steps_of
 from ._names import Meaning
 
 MOST_LISTED = 8
@@ -183,6 +183,9 @@ def _choose_clock(columns: Sequence[Column], wanted: Wanted) -> Choice:
     clocks = [column for column in columns if column.kind in (Kind.STAMP, Kind.CLOCK, Kind.RISING)]
     if wanted is not None and not clocks:
         clocks = [column for column in columns if column.numbers]
+    if wanted is None:
+        # A column that only counts the events has no noise in it.
+        clocks = [column for column in clocks if len(set(steps_of(column.numbers))) > 1]
     if not clocks:
         raise FormatError(f"no column holds times that rise, as {Option('intervals')} needs")
     if len(clocks) > 1:
@@ -197,7 +200,13 @@ def _no_data(columns: Sequence[Column], wanted: Wanted) -> FormatError:
     problem = " and ".join(f"{column} is {column.kind.value}" for column in clocks) + ", not data"
     if wanted is None:
         problem += ", and the lines hold nothing else that could be (what follows a # is a comment)"
-    return FormatError(problem)
+    return FormatError(problem + intervals_hint())
+
+
+def intervals_hint() -> str:
+    """The end of a message that refuses a clock."""
+    option = Option("intervals", True)
+    return f"; if these are the times of random events, {option} reads the waits between them"
 
 
 def _refuse_stand_in(chosen: Column, columns: Sequence[Column]) -> None:

@@ -11,7 +11,7 @@ from arandom._arguments import brief
 from arandom.models._model import Model
 
 from .._numbers import integer_labels
-from ._cells import Form, find_decimal_mark, number
+from ._cells import Form, find_decimal_mark, number, seconds_of_day
 from ._chance import SUSPICIOUS, Values, chance_of_order, never_falls
 from ._names import names_clock
 
@@ -70,7 +70,12 @@ class Column:
 
     @cached_property
     def numbers(self) -> Values:
-        """The values as numbers, without the odd one that is none. It is empty for labels."""
+        """The values as numbers, without the odd one that is none. It is empty for labels.
+
+        A time of day is its seconds since midnight.
+        """
+        if self.form is Form.STAMP:
+            return [x for x in map(seconds_of_day, self.values) if x is not None]
         mark = find_decimal_mark(self.values)
         parsed = (number(value, mark) for value in self.values)
         numbers = [value for value in parsed if value is not None]
@@ -110,7 +115,7 @@ class Column:
     def _counts_rows(self) -> bool:
         """Whether it goes 0, 1, 2 or 1, 2, 3, and so on to its end."""
         numbers = self.numbers
-        return len(numbers) >= 3 and numbers[0] in (0, 1) and set(_steps(numbers)) == {1}
+        return len(numbers) >= 3 and numbers[0] in (0, 1) and set(steps_of(numbers)) == {1}
 
     def _may_count(self) -> bool:
         """Whether it has more order than is likely, though too little to be sure of."""
@@ -120,7 +125,7 @@ class Column:
         if never_falls(numbers) and chance_of_order(numbers) <= _FIRST_COLUMN_IN_ORDER:
             return True
         # A counter that has started again still goes up by one in most rows.
-        steps = _steps(numbers)
+        steps = steps_of(numbers)
         return self._counts_rows() or steps.count(1) >= max(5, 2 * len(steps) / 3)
 
 
@@ -132,7 +137,7 @@ def is_number_label(model: Model, text: str) -> bool:
     return value.denominator == 1 and int(value) in integer_labels(model)
 
 
-def _steps(numbers: Values) -> Values:
+def steps_of(numbers: Values) -> Values:
     return [after - before for before, after in itertools.pairwise(numbers)]
 
 

@@ -38,6 +38,12 @@ class Request(NamedTuple):
     column: Wanted = None
     step: Fraction | None = None
     intervals: bool = False
+    skip_bad: Fraction | None = None
+
+    @property
+    def needs_table(self) -> bool:
+        """Whether it makes sense only for a table."""
+        return self.column is not None or self.step is not None or self.intervals
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,10 @@ class Layout:
     def has_free_cells(self) -> bool:
         """Whether the data is whatever follows a counter, which may be any number of labels."""
         return self.pattern is _AFTER_COUNTER
+
+    @property
+    def reads_stamps(self) -> bool:
+        return self.choice is not None and self.choice.columns[0].form is Form.STAMP
 
     @property
     def details(self) -> list[str]:
@@ -180,26 +190,35 @@ def place_in(header: str, name: str) -> int | None:
 
 def _unaided(grid: Grid, rows: Sequence[str], request: Request) -> Layout:
     """The layout if the user has named no one column."""
-    if _is_lone_column(grid):
-        return Layout(choice=Choice(grid.columns, is_everything=True))
+    if _is_lone_column(grid, request):
+        # Among lines of one number each, "5 12" is a garbled line and not two readings.
+        has_one_each = 8 * sum(len(row.split()) > 1 or "," in row for row in rows) < len(rows)
+        pattern = grid.pattern(grid.columns) if request.skip_bad and has_one_each else None
+        return Layout(pattern, Choice(grid.columns, is_everything=True))
     try:
         choice = choose([*grid.columns, *grid.blanks], request.column, request.intervals)
     except WhichColumn as error:
         error.args = (f"{error}{_decimal_comma_hint(grid, rows)}",)
         raise
     left_out = grid.others(choice.columns)
-    if not left_out:
-        return Layout(choice=choice._replace(is_everything=True))
+    if not left_out and choice.columns[0].form is Form.VALUE:
+        is_uniform = request.skip_bad and len({len(x.values) for x in choice.columns}) == 1
+        pattern = grid.pattern(choice.columns) if is_uniform else None
+        return Layout(pattern, choice._replace(is_everything=True))
     if left_out == grid.columns[:1] and _is_line_counter(left_out[0]):
-        return _counted(grid, rows, choice)
+        return _counted(
+            grid, rows, choice, may_be_ragged=not (request.skip_bad or request.intervals)
+        )
     return Layout(grid.pattern(choice.columns), choice, left_out)
 
 
-def _is_lone_column(grid: Grid) -> bool:
+def _is_lone_column(grid: Grid, request: Request) -> bool:
     """A column that is all there is can only be the data, unless it says that it is a clock."""
     first = grid.columns[0]
     if len(grid.columns) > 1 or len(grid.cells) > 1 or first.form is not Form.VALUE:
         return False
+    if request.intervals:
+        return True
     return (
         len(first.values) < FEW_ROWS or first.kind is not Kind.CLOCK or not names_clock(first.name)
     )
@@ -218,14 +237,14 @@ def _is_line_counter(column: Column) -> bool:
     return column.kind is Kind.CLOCK and is_short and len(set(column.values)) > 1
 
 
-def _counted(grid: Grid, rows: Sequence[str], choice: Choice) -> Layout:
-    """The layout of rows that are a counter and then data, of which there may be more or less."""
+def _counted(grid: Grid, rows: Sequence[str], choice: Choice, may_be_ragged: bool) -> Layout:
+    """The layout of rows that are a counter and then data."""
     counter = grid.columns[0]
     least_rise = 1 if len(set(counter.values)) == len(counter.values) else 0
     pattern = grid.pattern([counter, *choice.columns])
     is_ragged = len(choice.columns) > 1 or not all(map(pattern.match, rows))
     are_plain = all(x.has_labels and "," not in "".join(x.values) for x in choice.columns)
-    if is_ragged and are_plain:
+    if may_be_ragged and is_ragged and are_plain:
         pattern = _AFTER_COUNTER
     return Layout(pattern, choice, [counter], least_rise)
 

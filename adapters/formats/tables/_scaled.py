@@ -9,6 +9,7 @@ from arandom._errors import FormatError
 from .._numbers import NumberReader, Numbers, integer_array
 from ._cells import number
 from ._columns import MANY_ROWS
+from ._intervals import WORD_CLOCK, Intervals
 from ._layout import Request
 from ._steps import find_step, in_steps, written
 
@@ -16,12 +17,16 @@ _REMEMBERED = 1 << 14
 
 
 class Scaled:
-    """Passes on the numbers of a `reader`, as multiples of their step if they have one."""
+    """Passes on the numbers of a `reader`, as multiples of their step if they have one.
+
+    If the `request` is for intervals, it passes on the differences between them.
+    """
 
     def __init__(self, reader: NumberReader, request: Request) -> None:
         self._reader = reader
         self._held: list[Numbers] | None = None if request.step else []
         self._count_of = lru_cache(_REMEMBERED)(self._count)
+        self._intervals = Intervals() if request.intervals else None
         self.step = request.step
 
     @property
@@ -56,20 +61,35 @@ class Scaled:
             yield from self._scale(numbers)
 
     def _scale(self, numbers: Numbers) -> Iterator[Numbers]:
-        if not self.step:
+        if not self.step and not self._intervals:
             yield numbers
             return
-        counts = []
+        values = []
+        places = []  # With intervals, the first time gives no value.
         problem = None
-        try:
-            for value in numbers.values:
-                counts.append(self._count_of(str(value), self.step))
-        except FormatError as error:
-            problem = FormatError(f"{numbers.place(len(counts))} is no reading: {error}")
-        unit = f", in steps of {written(self.step)},"
-        yield Numbers(integer_array(counts), lambda index: numbers.place(index) + unit)
+        for place, value in enumerate(numbers.values):
+            try:
+                found = self._convert(str(value))
+            except FormatError as error:
+                problem = FormatError(f"{numbers.place(place)} is no reading: {error}")
+                break
+            values += found
+            places += [place] * len(found)
+        unit = f", in steps of {written(self.step)}," if self.step else ""
+        what = "the wait before " if self._intervals else ""
+        yield Numbers(
+            integer_array(values), lambda index: what + numbers.place(places[index]) + unit
+        )
         if problem:
             raise problem
+
+    def _convert(self, text: str) -> list[int]:
+        count = self._count_of(text, self.step or Fraction(1))
+        if not self._intervals:
+            return [count]
+        waits = self._intervals.between([count], WORD_CLOCK)
+        self._intervals.previous = count
+        return waits
 
     @staticmethod
     def _count(text: str, step: Fraction) -> int:

@@ -5,6 +5,7 @@ the lines themselves, and never on how the reads fell: 3 rows if each is one lab
 leave no doubt, and else 256. From then on, blocks of lines pass straight through.
 """
 
+import enum
 import logging
 import re
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from ..text._lines import (
     PADDING,
     Block,
     Comments,
+    Decoder,
     Lines,
     only_titles,
     refuse_error_page,
@@ -27,7 +29,7 @@ from ._columns import FEW_ROWS, MANY_ROWS
 from ._layout import Layout, Request, find_layout, place_in
 from ._names import names_clock
 from ._rows import Rows
-from ._titles import Vocabulary, count_titles, is_numbered_header
+from ._titles import Vocabulary, count_junk, count_titles, is_numbered_header
 
 _PLAIN_ROWS = 3
 # These limits are stated in docs/tables.md.
@@ -38,29 +40,37 @@ _NUMBERED = re.compile(r"[^\d#]*#\d+\W+\w")
 _log = logging.getLogger("arandom")
 
 
+class Start(enum.Enum):
+    CLEAN = enum.auto()  # A file has at most titles.
+    NOISY = enum.auto()  # A device may begin with junk.
+    JOINED = enum.auto()  # It may also have been in mid-line, if it was not started for us.
+
+
 class Table:
     """Feed it bytes, and it yields the blocks of rows, which are to be read by its `rows`.
 
-    A `joined` input may begin in the middle of a line.
+    The `start` says what may come before the rows.
     """
 
     def __init__(
-        self, words: Vocabulary, request: Request, encoding: str | None, joined: bool = False
+        self, words: Vocabulary, request: Request, encoding: str | None, start: Start = Start.CLEAN
     ) -> None:
         self._words = words
         self._request = request
+        self._is_device = start is not Start.CLEAN
         is_unaided = request.column in (None, "all")
         # Rolls and a device's readings may come slowly, on one line that never ends.
-        may_be_endless = is_unaided and (joined or words.compact)
+        may_be_endless = is_unaided and (self._is_device or words.compact)
         self._lines = Lines(
-            encoding,
+            Decoder(encoding, trusts_marks=not self._is_device),
             LONG_LINE if may_be_endless else _LONGEST_ROW,
             is_plain=lambda text: is_unaided and words.is_run(text),
         )
         self._comments = Comments() if words.has_comments else None
-        self._skips_first_line = joined and not words.compact  # No cut changes one character.
+        # No cut can change a label of one character.
+        self._may_be_cut = start is Start.JOINED and not words.compact
         self._first = _FirstLines()
-        self.titles: list[str] = []
+        self._left_out: list[str] = []
         self.is_settled = False
         self.rows = Rows(Layout())
 
@@ -68,7 +78,7 @@ class Table:
     def details(self) -> str:
         """What is read and what is left out, in words."""
         notes = self.rows.layout.details
-        left_out = [f"the title {brief(title)}" for title in self.titles]
+        left_out = list(self._left_out)
         left_out.extend(dict.fromkeys(column.kind.value for column in self.rows.layout.left_out))
         if left_out:
             listed = " and ".join(filter(None, [", ".join(left_out[:-1]), left_out[-1]]))
@@ -93,23 +103,31 @@ class Table:
     def _hold(self, line: Block, final: bool) -> Iterator[Block]:
         first = self._first
         bare = self._comments.strip(line) if self._comments else line
-        if self._skips_first_line:
-            self._skips_first_line = False
-            cut_part = re.match(r".*\n|[^\s,;]*", bare.text)
-            bare = bare.part(cut_part.end() if cut_part else 0)
         is_whole = len(line.text.rstrip("\n")) <= self._lines.longest and (
             final or line.text.endswith("\n")
         )
-        if not is_whole and bare.text.strip(PADDING):
-            if not first.lines:
-                refuse_error_page(bare)
-            yield from self._settle(is_last_chance=True, goes_on=True)
-            yield bare
+        if not is_whole and self._is_device and "\ufffd" in line.text:
+            bare = line = line._replace(text="\ufffd\n")  # This is a long stretch of junk.
+        elif not is_whole and bare.text.strip(PADDING):
+            yield from self._begin_endless_line(bare)
             return
         first.add(line, bare)
         is_full = first.characters > _MOST_HELD_CHARACTERS and len(first.lines) > FEW_ROWS
         if is_full or len(first.lines) >= first.needed:
             yield from self._settle(is_last_chance=is_full)
+
+    def _begin_endless_line(self, piece: Block) -> Iterator[Block]:
+        if not self._first.lines:
+            refuse_error_page(piece)
+            first_word = re.match(r"[^\s,;]*", piece.text)
+            if self._may_be_cut and first_word:
+                piece = piece.part(first_word.end())
+        yield from self._settle(is_last_chance=True, goes_on=True)
+        yield piece
+
+    def resynchronise(self) -> None:
+        """Bytes are missing here, so the lines on both sides of the gap are left out."""
+        self._lines.resynchronise()
 
     def _settle(self, is_last_chance: bool, goes_on: bool = False) -> Iterator[Block]:
         """Set the layout and release the rows, or else say how many lines are needed."""
@@ -117,15 +135,17 @@ class Table:
         lines = first.as_meant()
         texts = [line.text.strip(" \n\ufeff\x1a") for line in lines]
         count = self._count_titles(texts)
-        for line in lines[: count + 1]:
+        for line in lines[: 0 if self._is_device else count + 1]:
             refuse_error_page(line)
         rows = texts[count:]
-        is_last_chance = is_last_chance or len(rows) >= MANY_ROWS
+        is_last_chance = is_last_chance or max(len(rows), count) >= MANY_ROWS
         needed = _PLAIN_ROWS if self._are_plain(texts[:count], rows) else FEW_ROWS
         if not is_last_chance and len(rows) < needed:
             first.needed = len(first.lines) + needed - len(rows)
             return
-        has_numbered_header = bool(rows) and is_numbered_header(rows, self._words)
+        has_numbered_header = (
+            bool(rows) and not self._is_device and is_numbered_header(rows, self._words)
+        )
         if has_numbered_header:
             count += 1
         layout = self._find_layout(texts[:count], texts[count:], is_last_chance, goes_on)
@@ -134,7 +154,9 @@ class Table:
             return
         self.is_settled = True
         self.rows = Rows(layout)
-        self.titles = texts[:count]
+        self._left_out = [f"the title {brief(title)}" for title in texts[:count]]
+        if self._is_device and count:
+            self._left_out = [f"{count} lines at the start, which may be junk or cut"]
         if first.has_numbered_rows:
             self._comments = None
         if layout.choice:
@@ -144,6 +166,8 @@ class Table:
         yield from lines[count:]
 
     def _count_titles(self, texts: list[str]) -> int:
+        if self._is_device:
+            return max(count_junk(texts, self._words), 1 if self._may_be_cut and texts else 0)
         count = min(count_titles(texts, self._words), MAX_TITLE_LINES)
         if isinstance(self._request.column, str):
             # Whatever stands above the header that names the column is a title.
@@ -154,7 +178,9 @@ class Table:
 
     def _are_plain(self, titles: list[str], rows: list[str]) -> bool:
         """Whether each row is one label, and cannot be a header, a clock or a decimal number."""
-        if self._request != Request() or (rows[:1] == ["0"] and self._words.is_numeric):
+        if self._request != Request() or (self._is_device and len(titles) > 1):
+            return False
+        if rows[:1] == ["0"] and self._words.is_numeric:
             return False
         if self._words.is_numeric and any(map(names_clock, titles[-1:])):
             return False
@@ -174,7 +200,7 @@ class Table:
         if goes_on and self._request.column not in (None, "all"):
             raise FormatError(f"a row of a table may have at most {_LONGEST_ROW:,} characters")
         if titles and not goes_on:
-            raise only_titles("the source's labels", titles[0])
+            raise only_titles("the source's labels", titles[-1 if self._is_device else 0])
         return Layout(step=self._request.step)
 
 

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from ._cells import STAMP, Form, cut, fields, find_separator, number
 from ._chance import Values, never_falls
-from ._columns import Column
+from ._columns import FEW_ROWS, Column
 from ._grid import Grid
 from ._names import Meaning
 
@@ -20,6 +20,7 @@ _MANY_LABELS = 256
 # Above fewer rows than this, words such as "My dice rolls" are a title and not three names.
 _LEAST_ROWS_BELOW_WORDS = 4
 _SETTING = re.compile(r"\W*[^\W\d]{4}")  # An instrument lists such as "Gain,8" above its table.
+_JUNK = re.compile(r"[\0-\x08\x0e-\x1f\x7f]")
 _BEGINS_WORD = re.compile(r"(?<!\w)[^\W\d]|\ufffd")
 # A serial monitor puts its own time before the board's header.
 _MONITOR_TIME = re.compile(rf"^(?:{STAMP.pattern})\s*(?:->\s*)?")
@@ -84,6 +85,14 @@ class _RowShape:
         is_setting = not is_below_header and _SETTING.match(line) and self._begins_with_data
         return bool(is_setting) or self._vocabulary.is_title(line, is_first)
 
+    def is_row(self, line: str) -> bool:
+        parts = self._parts(line)
+        if _JUNK.search(line) or not _has_values(parts):
+            return False
+        if self._is_table:
+            return self._usual <= parts
+        return all(content is Form.VALUE for _, _, content in parts)
+
     def is_header(self, title: str) -> bool:
         """Whether a title has as many cells as a row, and none that a row would have."""
         parts = self._parts(title)
@@ -107,6 +116,23 @@ def count_titles(lines: Sequence[str], vocabulary: Vocabulary) -> int:
             return index
         is_below_header = is_below_header or shape.is_header(line)
     return len(lines)
+
+
+def count_junk(lines: Sequence[str], vocabulary: Vocabulary) -> int:
+    """How many of a device's first lines come before a run of rows.
+
+    A board that starts up prints noise, and messages that may well have numbers in them.
+    """
+    if not lines:
+        return 0
+    shape = _RowShape(lines[len(lines) // 2 :], vocabulary)
+    start = 0
+    for index, line in enumerate(lines):
+        if index - start == FEW_ROWS:
+            break
+        if not shape.is_row(line):
+            start = index + 1
+    return start
 
 
 def is_numbered_header(lines: Sequence[str], vocabulary: Vocabulary) -> bool | None:

@@ -24,6 +24,7 @@ from ..tables._choice import Choice, WhichColumn
 from ..tables._columns import FEW_ROWS, Column, Kind, Wanted
 from ..tables._layout import Request
 from ..tables._table import Table
+from ._bad_lines import BadLines
 from ._lines import REPEAT_MARK, Block, Body
 
 # A sign of words: three letters in a row, or a character from another code page.
@@ -89,10 +90,15 @@ class Hex(Encoded):
     _SHORT_ODD_WORD = re.compile(r"(?<!\w)(\w\w){0,7}\w(?!\w)")
 
     def __init__(
-        self, column: Wanted = None, may_be_odd: bool = False, is_log: bool = False
+        self,
+        column: Wanted = None,
+        may_be_odd: bool = False,
+        is_log: bool = False,
+        bad_lines: BadLines | None = None,
     ) -> None:
         super().__init__()
         self._may_be_odd = may_be_odd
+        self._bad_lines = bad_lines
         self._has_column = is_log or column is not None
         self.table = Table(_HexWords(), Request(column), encoding=None)
         self._first_blocks: list[Block] | None = []  # None once they have been checked
@@ -112,7 +118,12 @@ class Hex(Encoded):
                 yield block
                 continue
             for line in block.lines():
-                yield from self.table.rows.cells_of(line)
+                try:
+                    yield from list(self.table.rows.cells_of(line))
+                except FormatError as error:
+                    if not self._bad_lines:
+                        raise
+                    self._bad_lines.skip(error)
 
     def _blocks(self, data: bytes, final: bool) -> Iterator[Block]:
         """The first lines wait until it is clear that they hold nothing but data."""
@@ -143,6 +154,22 @@ class Hex(Encoded):
         yield from held
 
     def _read(self, block: Block) -> Iterator[bytes]:
+        if not self._bad_lines:
+            yield from self._read_digits(block)
+            return
+        for line in block.lines():
+            try:
+                data = b"".join(self._read_digits(line))
+                if self._odd_digit and line.text.endswith("\n") and not self._single_digits:
+                    raise line.error(0, "the line has an odd number of hex digits")
+            except FormatError as error:
+                self._odd_digit = ""
+                self._bad_lines.skip(error)
+            else:
+                self._bad_lines.count_good(1)
+                yield data
+
+    def _read_digits(self, block: Block) -> Iterator[bytes]:
         # Filler becomes spaces of the same length, so that offsets still point into the block.
         text = self.FILLER.sub(lambda filler: " " * len(filler[0]), block.text)
         stray = re.search("[^0-9a-fA-F ]", text)

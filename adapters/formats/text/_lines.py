@@ -78,6 +78,11 @@ class Block(NamedTuple):
     def error(self, offset: int, problem: str) -> FormatError:
         return FormatError(f"{self.place(offset)}: {problem}")
 
+    @property
+    def line_count(self) -> int:
+        """How many lines it has. A piece of a line counts as one."""
+        return self.text.removesuffix("\n").count("\n") + 1
+
     def halves(self) -> tuple["Block", ...]:
         """The block cut at a line end near its middle, or nothing if it is only one line."""
         middle = len(self.text) // 2
@@ -93,10 +98,12 @@ class Decoder:
     """Turns bytes into text whose lines end in \\n. What cannot be decoded becomes U+FFFD.
 
     So text in a legacy code page does no harm in a title, and is an error where it is data.
+    If it `trusts_marks`, the first bytes may show the encoding. Those of a device may be junk.
     """
 
-    def __init__(self, encoding: str | None) -> None:
+    def __init__(self, encoding: str | None, trusts_marks: bool = True) -> None:
         self._encoding = encoding
+        self._trusts_marks = trusts_marks
         self._start = b""
         self._decoder: codecs.IncrementalDecoder | None = None
         self._after_return = False
@@ -107,7 +114,7 @@ class Decoder:
             if len(self._start) < _LONGEST_MARK and not final:
                 return ""
             data = self._start
-            encoding = encoding_of(data, self._encoding)
+            encoding = encoding_of(data if self._trusts_marks else b"", self._encoding)
             self._decoder = codecs.getincrementaldecoder(encoding)("replace")
         text = self._decoder.decode(data, final)
         if not text:
@@ -127,24 +134,37 @@ class Lines:
 
     def __init__(
         self,
-        encoding: str | None = None,
+        decoder: Decoder,
         longest: int = LONG_LINE,
         is_plain: Callable[[str], bool] = lambda text: False,
     ) -> None:
         self.longest = longest
-        self._decoder = Decoder(encoding)
+        self._decoder = decoder
+        self._is_in_cut_line = False
         self._is_plain = is_plain
         self._pending = Block("", 1, 1)
 
     def feed(self, data: bytes, final: bool) -> Block:
         """The text that `data` completes, which may be none."""
-        pending = self._pending._replace(
-            text=self._pending.text + self._decoder.decode(data, final)
-        )
+        text = self._pending.text + self._decoder.decode(data, final)
+        if self._is_in_cut_line:
+            text = self._after_cut_line(text)
+        pending = self._pending._replace(text=text)
         end = len(pending.text) if final else self._end_of_block(pending.text)
         self._pending = pending.part(end)
         text = _COLOUR.sub("", pending.text[:end])
         return pending._replace(text=_MILLISECONDS.sub(".", text))
+
+    def resynchronise(self) -> None:
+        """Drop the unfinished line, and the rest of the line in which the next bytes begin."""
+        self._pending = self._pending._replace(text="")
+        self._is_in_cut_line = True
+
+    def _after_cut_line(self, text: str) -> str:
+        has_lines = self._pending.line > 1
+        end = re.search("\n" if has_lines else r"[\s,;|]", text)
+        self._is_in_cut_line = end is None
+        return text[end.end() :] if end else ""
 
     def _end_of_block(self, text: str) -> int:
         end = text.rfind("\n") + 1
@@ -188,7 +208,7 @@ class Body:
 
     def __init__(self, is_title: Callable[[str], bool], has_comments: bool = True) -> None:
         self._is_title = is_title
-        self._lines = Lines()
+        self._lines = Lines(Decoder(None))
         self._comments = Comments() if has_comments else None
         self._titles: list[str] = []
         self._has_begun = False

@@ -82,6 +82,7 @@ class HealthStage(Relay):
     def continue_from(self, history: History) -> None:
         """Take up what the stages of this source's earlier openings have learnt."""
         self._history = history
+        history.note_progress(0)
 
     def start_afresh(self) -> None:
         super().start_afresh()
@@ -159,6 +160,7 @@ class HealthStage(Relay):
         self._tested.push(self._untested.pop(count))
         if monitor.alarm:
             self._stop_at(monitor.alarm)
+        self._history.note_progress(monitor.examined)
         # An input may be shorter than its start-up run, but a probation is not cut short so.
         needed = self._history.probation if last else self._startup_run
         if monitor.examined >= needed:

@@ -5,6 +5,7 @@ source. Without a memory, a faulty device would get a fresh start each time, and
 pass until the fault was found again. So the stages of all openings share one `History`.
 """
 
+import logging
 from collections import deque
 
 from arandom.evidence._counting import sample_information
@@ -17,20 +18,38 @@ MAX_PROBATION = 1 << 26  # The symbols are held in memory meanwhile.
 # A beginning with so many bits of information does not come twice by chance.
 _SURE_BITS = 128
 _BEGINNINGS_KEPT = 1024  # A service may reopen its source without end, so the oldest are forgotten.
+_log = logging.getLogger("arandom")
 
 
 class History:
-    """After a fault, nothing is released until `probation` symbols in a row have passed."""
+    """After a fault, nothing is released until `probation` symbols in a row have passed.
+
+    The present opening has `passed` so many of them.
+    """
 
     def __init__(self) -> None:
         self.probation = 0
+        self.passed = 0
         self._beginnings: deque[int] = deque(maxlen=_BEGINNINGS_KEPT)
 
     def extend_probation(self, count: int) -> None:
         self.probation = min(max(self.probation, count), MAX_PROBATION)
+        self.passed = 0
+
+    def note_progress(self, passed: int) -> None:
+        """Count the symbols that have passed so far, and log each quarter of a probation."""
+        if not self.probation:
+            return
+        quarters_before = 4 * self.passed // self.probation
+        self.passed = min(passed, self.probation)
+        if quarters_before < 4 * passed // self.probation < 4:
+            _log.info(
+                "probation: %s of %s symbols have passed", f"{passed:,}", f"{self.probation:,}"
+            )
 
     def end_probation(self) -> None:
         self.probation = 0
+        self.passed = 0
 
     def is_replay(self, window: Array, order: int) -> bool:
         """Whether an earlier opening began with these symbols, and chance cannot explain that."""

@@ -16,13 +16,13 @@ from arandom.streams._stream import Keeping, keeping_labels
 def timeout(seconds: float) -> Keeping:
     """Raise `StreamTimeout` when a read waits this long for any symbol. Nothing is lost."""
     limit = positive("seconds", seconds)
-    return keeping_labels(lambda node: _Timed(node, limit))
+    return keeping_labels(lambda node: Timed(node, limit))
 
 
-class _Timed(Relay):
+class Timed(Relay):
     def __init__(self, upstream: Node, seconds: float) -> None:
         super().__init__(upstream)
-        self._seconds = seconds
+        self.seconds = seconds
 
     @property
     def stop_safety(self) -> StopSafety:
@@ -36,7 +36,7 @@ class _Timed(Relay):
         wait = super().produce(want)
         if wait is None:
             return None
-        return _Within(wait, self._seconds, self.upstream.never_waits)
+        return _Within(wait, self.seconds, self.upstream.never_waits)
 
 
 class _Within(NamedTuple):
