@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import arandom as ar
+from arandom.models._model import order_of
 
 from ._options import Spec, assumption
 
@@ -49,6 +50,11 @@ class Advice:
     def assume(self) -> str:
         """The value to give as --assume."""
         return assumption(self.model)
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether each symbol depends on earlier ones, so that none may be skipped."""
+        return bool(order_of(self.model))
 
     def yields_from(self, sample: Array) -> bool:
         """Whether following the advice would make at least one byte of the sample."""

@@ -6,9 +6,8 @@ printed as JSON, or put into words by `_inspect_report`.
 
 import json
 import math
-import shlex
 import sys
-from dataclasses import asdict, replace
+import time
 from typing import Any
 
 import anyio
@@ -16,20 +15,27 @@ import click
 
 import arandom as ar
 
-from ..formats._messages import flag_for
+from ..formats._detect import find_printed_lines
+from ..formats.tables._columns import FEW_ROWS
 from ..formats.tables._steps import written
-from . import _guessing as guessing, _log as log, _options as options, _plots as plots
-from ._advice import Advice, assess, exact_advice
+from . import (
+    _commands as commands,
+    _guessing as guessing,
+    _log as log,
+    _options as options,
+    _plots as plots,
+)
+from ._advice import assess, exact_advice
 from ._alongside import until_signal
-from ._guessing import Reading
 from ._inputs import Input
 from ._inspect_report import Report, in_words
 from ._options import Spec
+from ._trials import Reading
 
 # The sample is held in memory, and collecting stops past this size. See docs/command-line.md.
 MAX_BYTES = 1 << 24
-# An advised command leaves out an option that has its default.
-_DEFAULTS = {"format": "auto", "bit_order": "big"}
+_OUTLIERS_LISTED = 5
+_TAIL = 1 << 14  # The last bytes of a sample show whether a device prints lines.
 
 
 @click.command(epilog=options.INPUT_HELP + options.SPEC_HELP)
@@ -52,22 +58,23 @@ def inspect(
     """Examine a sample of INPUT, and say how to convert it."""
     given = Input(**input_options)
     canvas = plots.Canvas(plot, given.files) if plot else None
+    began = time.monotonic()
     data, whole = _collect(given, seconds)
+    taken = time.monotonic() - began
     reading = guessing.read(given, source, data, whole)
     for warning in reading.warnings:
         log.handler.handle(warning)
     if not len(reading.symbols):
-        raise ar.Exhausted(
-            "the input holds no symbols" if reading.whole else f"no symbols came in {seconds:g} s"
-        )
+        raise _nothing_read(reading, len(data), seconds)
     diagnosis = ar.diagnose(reading.symbols, reading.spec.distribution)
     report = {
         **_describe_reading(reading, guessed=source is None),
+        **_describe_damage(reading),
         **_describe_statistics(reading, diagnosis),
-        **_advise(reading, diagnosis),
+        **_advise(reading, diagnosis, taken, in_lines=bool(find_printed_lines(data[-_TAIL:]))),
     }
     if canvas:
-        canvas.draw_sample(diagnosis, reading.spec.distribution, given.place or "")
+        canvas.draw_sample(reading.symbols, diagnosis, reading.spec.distribution, given.place or "")
     click.echo(json.dumps(report, indent=2) if as_json else in_words(report))
 
 
@@ -92,6 +99,15 @@ def _collect(given: Input, seconds: float) -> tuple[bytes, bool]:
     return bytes(data), ended
 
 
+def _nothing_read(reading: Reading, byte_count: int, seconds: float) -> ar.Exhausted:
+    if reading.whole:
+        return ar.Exhausted("the input holds no symbols")
+    problem = f"no symbols came in {seconds:g} s"
+    if byte_count:
+        problem += f": {byte_count:,} bytes are too few to tell their form, so give more --seconds"
+    return ar.Exhausted(problem)
+
+
 def _describe_reading(reading: Reading, guessed: bool) -> Report:
     return {
         "format": reading.reader.format,
@@ -103,6 +119,26 @@ def _describe_reading(reading: Reading, guessed: bool) -> Report:
         "from_guessed": guessed,
         "whole_input": reading.whole,
     }
+
+
+def _describe_damage(reading: Reading) -> Report:
+    bad_lines = reading.reader.bad_lines
+    return {
+        "bad_lines": bad_lines.skipped if bad_lines else 0,
+        "first_bad_line": str(bad_lines.first_error) if bad_lines and bad_lines.skipped else None,
+        "outliers": len(reading.outliers),
+        "first_outliers": reading.outliers[:_OUTLIERS_LISTED],
+        "skip_bad": reading.given.skip_bad,
+        "only_rises": _only_rises(reading),
+    }
+
+
+def _only_rises(reading: Reading) -> bool:
+    """Whether the symbols are a clock's. A log's lone column is read whatever it holds."""
+    symbols = reading.symbols
+    if reading.given.intervals or len(symbols) < FEW_ROWS or (symbols[1:] < symbols[:-1]).any():
+        return False
+    return 2 * int((symbols[1:] > symbols[:-1]).sum()) >= len(symbols)
 
 
 def _describe_statistics(reading: Reading, diagnosis: ar.Diagnosis) -> Report:
@@ -119,13 +155,18 @@ def _describe_statistics(reading: Reading, diagnosis: ar.Diagnosis) -> Report:
     }
 
 
-def _advise(reading: Reading, diagnosis: ar.Diagnosis) -> Report:
+def _advise(reading: Reading, diagnosis: ar.Diagnosis, seconds: float, in_lines: bool) -> Report:
     """The advice for keys is always to hash. For other uses it is an exact model, if one fits."""
+    given = reading.given
     assessment, for_keys = assess(reading.symbols, reading.spec)
     exact = None
     # Whitening hides a device's misfit from every test, so its vendor's word comes first.
-    if not reading.given.credit(reading.spec):
+    if not given.credit(reading.spec):
         exact = exact_advice(reading.symbols, reading.spec, diagnosis, reading.reader.is_packed)
+    if exact and given.skip_bad and exact.is_chain:
+        exact = None
+    if _only_rises(reading):
+        exact = for_keys = None
     advice = exact or for_keys
     return {
         "min_entropy": assessment.bits if assessment else None,
@@ -133,38 +174,8 @@ def _advise(reading: Reading, diagnosis: ar.Diagnosis) -> Report:
         "assume": advice.assume if advice else None,
         "assume_from": advice.spec.text if advice else None,
         "exact": (exact is not None) if advice else None,
-        "command": _command(reading, advice),
+        "command": commands.to_convert(reading, advice),
         "assume_for_keys": for_keys.assume if for_keys else None,
-        "command_for_keys": _command(reading, for_keys),
+        "command_for_keys": commands.to_convert(reading, for_keys),
+        "command_to_serve": commands.to_serve(reading, for_keys or exact, seconds, in_lines),
     }
-
-
-def _command(reading: Reading, advice: Advice | None) -> str | None:
-    """The command that follows the `advice`, or None if there is none that would give a byte."""
-    if advice is None:
-        return None
-    if reading.whole and not advice.yields_from(reading.symbols):
-        return None
-    given = reading.given
-    if advice.bit_order:
-        # As bits, the input might be taken for another format, so the command names this one.
-        given = replace(given, format=reading.reader.format, bit_order=advice.bit_order)
-        given = replace(given, column=given.column or reading.reader.column)
-    place = given.place or ""
-    if place.startswith("-") and place != "-":
-        place = f"./{place}"  # It would be taken for an option.
-    words = ["arandom", "convert", place, "--from", advice.spec.text, "--assume", advice.assume]
-    words += options.weight_column_flags()
-    return shlex.join([*words, *_flags(given), "--to", "bytes", "--output-format", "hex"])
-
-
-def _flags(given: Input) -> list[str]:
-    """The words on a command line that give these options."""
-    words = []
-    for name, value in asdict(given).items():
-        if name == "place" or not value or value == _DEFAULTS.get(name):
-            continue
-        words.append(flag_for(name))
-        if value is not True:
-            words.append(str(value))
-    return words

@@ -3,10 +3,12 @@
 from typing import Any
 
 from ..formats._messages import printable
+from ..formats.tables._choice import intervals_hint
 
 Report = dict[str, Any]
 
 _NAME_WIDTH = 20  # It fits the longest name of a row, with a colon and a space.
+_INDENT = " " * _NAME_WIDTH
 _MOST_LISTED = 12  # Of more labels than this, only the rarest and the commonest are shown.
 
 
@@ -17,6 +19,8 @@ def in_words(report: Report) -> str:
         "format": report["format_details"],
         "first values": ", ".join(map(printable, report["first_values"])),
         "symbols": _symbols(report),
+        "bad lines": _bad_lines(report),
+        "outliers": _outliers(report),
         "frequencies": _frequencies(report["frequencies"], count),
         "serial correlation": _correlations(report["correlations"], count),
         "of the bits": _correlations(report["bit_correlations"], 8 * count),
@@ -26,6 +30,7 @@ def in_words(report: Report) -> str:
         "verdict": _verdict(report),
         "use": _use(report),
         "for keys": _for_keys(report),
+        "to serve": report["command_to_serve"],
     }
     return "\n".join(f"{name}:".ljust(_NAME_WIDTH) + text for name, text in rows.items() if text)
 
@@ -38,6 +43,25 @@ def _symbols(report: Report) -> str:
         notes.append("only the input's beginning")
     text = f"{report['count']:,} of {report['from']}"
     return f"{text} ({'; '.join(notes)})" if notes else text
+
+
+def _bad_lines(report: Report) -> str:
+    if not report["bad_lines"]:
+        return ""
+    summary = f"{report['bad_lines']:,}, which --skip-bad {report['skip_bad']} leaves out"
+    return f"{summary}\n{_INDENT}the first is {report['first_bad_line']}"
+
+
+def _outliers(report: Report) -> str:
+    if not report["outliers"]:
+        return ""
+    listed = ", ".join(map(str, report["first_outliers"]))
+    if report["outliers"] > len(report["first_outliers"]):
+        listed += ", …"
+    return (
+        f"{report['outliers']:,} of the bad lines, far beyond the other values: {listed}; "
+        "if they are real, give a wider --from"
+    )
 
 
 def _frequencies(frequencies: dict[str, int], count: int) -> str:
@@ -77,11 +101,12 @@ def _objections(objections: tuple[str, ...]) -> str:
         return ""
     if objections[0] == objections[-1]:
         return objections[0]
-    indent = "".ljust(_NAME_WIDTH)
-    return f"{objections[0]}\n{indent}{objections[-1]}"
+    return f"{objections[0]}\n{_INDENT}{objections[-1]}"
 
 
 def _verdict(report: Report) -> str:
+    if report["only_rises"]:
+        return f"the values only rise, as a clock's do{intervals_hint()}"
     if not report["assume"]:
         return "no model fits: the source is stuck, repeats itself, or shows no noise"
     assume = f"--assume {report['assume']}"

@@ -31,10 +31,14 @@ class Recorder:
     """Records the symbols of `source`, which must be read through `self.stream` for that.
 
     `spec` is the user's --from. `is_packed` says whether the symbols were cut from bytes. It is a
-    function, since that is not known until the input's format has been detected.
+    function, since that is not known until the input's format has been detected. A source that
+    `has_gaps` is never said to be a chain.
     """
 
-    def __init__(self, source: ar.Stream, spec: Spec, is_packed: Callable[[], bool]) -> None:
+    def __init__(
+        self, source: ar.Stream, spec: Spec, is_packed: Callable[[], bool], has_gaps: bool
+    ) -> None:
+        self._has_gaps = has_gaps
         self._source = source
         self._spec = spec
         self._is_packed = is_packed
@@ -62,7 +66,7 @@ class Recorder:
             return None
         diagnosis = ar.diagnose(sample, spec.distribution)
         advice = exact_advice(sample, spec, diagnosis, self._is_packed())
-        if not advice:
+        if not advice or (advice.is_chain and self._has_gaps):
             advice = assess(sample, spec).advice
         if not advice:
             return None

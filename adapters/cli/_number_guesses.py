@@ -19,6 +19,9 @@ _ROLLS_PER_FACE = 16
 # Uniform numbers come within so many average gaps of an end of their range, except about once in
 # e^12, or 160,000.
 _GAPS_TO_AN_END = 12
+# The wait for a random event is longer than so many mean waits about once in e^32, or 10^14.
+_MEAN_WAITS_IN_RANGE = 32
+_LEAST_BITS_OF_WAITS = 4  # Ten labels or fewer would be read as digits.
 # These are choices: larger values would need more input, or plainer signs, for the same guess.
 _ENOUGH_NUMBERS = 64  # to say anything of their form by statistics
 _SURE_SIGMAS = 6
@@ -45,6 +48,15 @@ def guess_range(values: Array, whole: bool) -> str:
     if low >= 1 and high <= _DICE[-1] and count < _ROLLS_PER_FACE * span:
         return next(f"d{faces}" for faces in _DICE if faces >= high)
     return _round_range(low, high, count, whole)
+
+
+def guess_range_of_waits(waits: Array, whole: bool) -> str:
+    """The same for the waits between events, of which a longer one will always come in time."""
+    high = int(waits.max())
+    if not whole:
+        high = max(high, math.ceil(_MEAN_WAITS_IN_RANGE * waits.mean()))
+    bits = min(max(high.bit_length(), _LEAST_BITS_OF_WAITS), 64)
+    return f"0..{2**bits - 1}"
 
 
 def _round_range(low: int, high: int, count: int, whole: bool) -> str:

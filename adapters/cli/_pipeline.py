@@ -227,7 +227,7 @@ class _Opener:
         stream = self.source
         if self._timeout:
             stream |= ar.timeout(self._timeout)
-        self._recorder = Recorder(stream, self._spec, self._is_packed)
+        self._recorder = Recorder(stream, self._spec, self._is_packed, bool(self.input.skip_bad))
         if self._health:
             stream = self._recorder.stream | self._health
         if self._seed is not None:

@@ -12,11 +12,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 import click
+import numpy as np
 
 import arandom as ar
+from arandom._integers import divide_up
 
 from .._sinks import same_file
 from ..formats._messages import printable
+from ._advice import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +29,7 @@ _SIZE_INCHES = (11, 4.8)
 _DOTS_PER_INCH = 110
 _LONGEST_TITLE = 99  # A longer title is cut after this many characters.
 _MOST_LABELLED_BARS = 20  # More frequencies than this are drawn as one outline, without labels.
+_MOST_BINS = 256
 _MARKERS = "osD^vPX"  # These are matplotlib's codes for a circle, a square, a diamond and so on.
 _HEADROOM = 1.05  # The axis of entropy ends this far above the greatest possible value.
 # A logarithmic axis cannot show 0, so smaller values are drawn at these.
@@ -71,10 +75,12 @@ class Canvas:
         self._figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
         self._save(title)
 
-    def draw_sample(self, found: ar.Diagnosis, claimed: ar.Distribution, title: str) -> None:
-        """Draw the statistics of a sample of the `claimed` symbols, and save that."""
+    def draw_sample(
+        self, sample: Array, found: ar.Diagnosis, claimed: ar.Distribution, title: str
+    ) -> None:
+        """Draw the statistics of a `sample` of the `claimed` symbols, and save that."""
         left, middle, right = self._figure.subplots(1, 3)
-        _draw_frequencies(left, found, claimed)
+        _draw_frequencies(left, sample, claimed)
         _draw_correlations(middle, found)
         _draw_entropies(right, found, claimed)
         self._save(title)
@@ -113,18 +119,27 @@ def _coordinates(curve: Sequence[ar.Point], cost: _Cost) -> tuple[list[float], l
     return costs, losses
 
 
-def _draw_frequencies(axes: "Axes", found: ar.Diagnosis, claimed: ar.Distribution) -> None:
-    shares = [count / found.count for count in found.frequencies]
-    if not shares:
-        # A diagnosis has no frequencies if there are very many possible symbols.
-        axes.text(0.5, 0.5, "too many values to list", ha="center")
-    elif len(shares) <= _MOST_LABELLED_BARS:
-        places = range(len(shares))
-        axes.bar(places, shares)
-        axes.set_xticks(places, [printable(str(x)) for x in claimed.labels], parse_math=False)
-    else:
-        axes.stairs(shares, fill=True)
+def _draw_frequencies(axes: "Axes", sample: Array, claimed: ar.Distribution) -> None:
+    labels = claimed.labels
     axes.set(title="frequencies", xlabel="symbol", ylabel="share")
+    if claimed.size <= _MOST_LABELLED_BARS:
+        places = range(claimed.size)
+        axes.bar(places, np.bincount(sample, minlength=claimed.size) / len(sample))
+        axes.set_xticks(places, [printable(str(x)) for x in labels], parse_math=False)
+        return
+    # An ADC's noise may cover ten values of a million, so only that stretch is drawn.
+    low = int(sample.min())
+    span = int(sample.max()) - low + 1
+    width = divide_up(span, _MOST_BINS)
+    counts = np.bincount(((sample - low).astype(np.uint64) // width).astype(int))
+    first = low
+    if isinstance(labels, range) and labels.step == 1:
+        first = labels[low]
+        axes.set(xlabel="value")
+    if width > 1:
+        axes.set(ylabel=f"share of each {width:,} values")
+    edges = first - 0.5 + float(width) * np.arange(len(counts) + 1)
+    axes.stairs(counts / len(sample), edges, fill=True)
 
 
 def _draw_correlations(axes: "Axes", found: ar.Diagnosis) -> None:

@@ -82,7 +82,7 @@ def spell(value: Value) -> str:
 def _on_command_line(value: Value) -> str:
     if isinstance(value, UniformModel):
         return value.spec
-    is_one_word = re.fullmatch(r"[\w./]+", str(value))
+    is_one_word = re.fullmatch(r"[\w./%]+", str(value))
     if is_one_word:
         return str(value)
     within_quotes = printable(str(value)).replace("'", "'\\''")

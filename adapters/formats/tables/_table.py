@@ -33,7 +33,7 @@ from ._titles import Vocabulary, count_junk, count_titles, is_numbered_header
 
 _PLAIN_ROWS = 3
 # These limits are stated in docs/tables.md.
-_LONGEST_ROW = 1 << 16
+LONGEST_ROW = 1 << 16
 _MOST_HELD_CHARACTERS = 1 << 17
 # A line such as "#12: 5" or "Roll #12: 5", which is a row if the others look the same.
 _NUMBERED = re.compile(r"[^\d#]*#\d+\W+\w")
@@ -59,12 +59,14 @@ class Table:
         self._request = request
         self._is_device = start is not Start.CLEAN
         is_unaided = request.column in (None, "all")
-        # Rolls and a device's readings may come slowly, on one line that never ends.
-        may_be_endless = is_unaided and (self._is_device or words.compact)
+        # Rolls and a device's readings may come slowly, on one line that never ends. But a line
+        # that may have to be skipped must be seen whole.
+        takes_pieces = is_unaided and not request.skip_bad
+        may_be_endless = takes_pieces and (self._is_device or words.compact)
         self._lines = Lines(
             Decoder(encoding, trusts_marks=not self._is_device),
-            LONG_LINE if may_be_endless else _LONGEST_ROW,
-            is_plain=lambda text: is_unaided and words.is_run(text),
+            LONG_LINE if may_be_endless else LONGEST_ROW,
+            is_plain=lambda text: takes_pieces and words.is_run(text),
         )
         self._comments = Comments() if words.has_comments else None
         # No cut can change a label of one character.
@@ -198,7 +200,7 @@ class Table:
                     raise
                 return None
         if goes_on and self._request.column not in (None, "all"):
-            raise FormatError(f"a row of a table may have at most {_LONGEST_ROW:,} characters")
+            raise FormatError(f"a row of a table may have at most {LONGEST_ROW:,} characters")
         if titles and not goes_on:
             raise only_titles("the source's labels", titles[-1 if self._is_device else 0])
         return Layout(step=self._request.step)

@@ -53,6 +53,10 @@ class BadLines:
         self.skipped = 0
         self.first_error: FormatError | None = None
 
+    @property
+    def share_skipped(self) -> Fraction:
+        return Fraction(self.skipped, self._lines or 1)
+
     def count_good(self, lines: int) -> None:
         self._lines += lines
         self._allowed = min(self._allowed + lines * self._share, self._most_allowed)
@@ -72,7 +76,7 @@ class BadLines:
     def finish(self) -> None:
         """Call this at the end of the input."""
         summary = f"{self.skipped:,} of {self._lines:,} lines"
-        if self.skipped > self._share * self._lines:
+        if self.share_skipped > self._share:
             raise FormatError(
                 f"{summary} are bad, which is more than {Option('skip_bad')} allows; "
                 f"the first is {self.first_error}"

@@ -23,7 +23,7 @@ from ..tables._columns import FEW_ROWS
 from ..tables._intervals import SECONDS_IN_DAY, WORD_CLOCK, Intervals
 from ..tables._layout import Layout, Request
 from ..tables._steps import in_steps, written
-from ..tables._table import Start, Table
+from ..tables._table import LONGEST_ROW, Start, Table
 from ._bad_lines import BadLines
 from ._label_spellings import REMEMBERED_WORDS, Labels, Slips
 from ._lines import Block
@@ -112,6 +112,8 @@ class Text:
         try:
             symbols = list(self._read_line(line))
         except FormatError as error:
+            if line.column > 1 or len(line.text) > LONGEST_ROW:
+                raise  # Other pieces of so long a line may have been read already.
             if self._intervals:
                 self._intervals.previous = None
             bad_lines.skip(error)
