@@ -8,18 +8,22 @@ waits for a condition, with `wait_until` or `eventually`. Where time itself is t
 nothing shows that the server has done all it can, the test runs on the `MOCK_CLOCK`.
 """
 
+import array
 import asyncio
+import http.client
 import os
 import queue
+import re
 import select
 import selectors
 import socket
 import subprocess
 import sys
+import termios
 import threading
 import time
 import tty
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 import anyio
 import numpy as np
@@ -74,6 +78,9 @@ class MockClockLoop(asyncio.SelectorEventLoop):
     def time(self):
         return self._clock.now
 
+    def skip(self, seconds):
+        self._clock.now += seconds
+
 
 # A value for the fixture `anyio_backend`.
 MOCK_CLOCK = ("asyncio", {"loop_factory": MockClockLoop})
@@ -95,11 +102,14 @@ class Device:
 
     def plug(self):
         self._master, self._slave = os.openpty()
-        tty.setraw(self._slave)
+        self._set_mode()
         os.set_blocking(self._master, False)
         os.symlink(os.ttyname(self._slave), self.path)
         self._thread = threading.Thread(target=self._feed, daemon=True)
         self._thread.start()
+
+    def _set_mode(self):
+        tty.setraw(self._slave)
 
     def unplug(self):
         if thread := self._thread:
@@ -138,6 +148,69 @@ class Device:
 
     def __exit__(self, *_):
         self.unplug()
+
+
+BOOT_JUNK = b"\xfe\x00\xe4\x8c\x9c\x03l\x80\r\n\r\n\xe4\x8c\x00\x9c\r\nNoise v1.2 ready\r\n"
+GARBLED_LINES = (b"5\xff1\r\n", b"509514\r\n", b"\x00\x00\r\n", b"brownout\r\n")
+
+
+class Board(Device):
+    """Prints the readings of a 10-bit ADC at `rate` bytes a second, and never waits for a reader.
+
+    What the pty has no room for is lost, in mid-line too. It prints `BOOT_JUNK` each time that
+    its port is opened, as a board does that resets then. One line in
+    `lines_per_bad` is garbled. `readings` are all its good ones, and when it is stuck it prints
+    `STUCK`, which no good one is.
+    """
+
+    STUCK = 777
+
+    def __init__(self, path, rate=11_520, mode="good", lines_per_bad=None):
+        super().__init__(path, rate, mode)
+        self.readings = array.array("H")
+        self.bad_lines = 0
+        self.lost_bytes = 0
+        self._lines_per_bad = lines_per_bad
+
+    def _set_mode(self):
+        """A reader's raw mode clears IXANY, which so shows whether the port is open."""
+        super()._set_mode()
+        mode = termios.tcgetattr(self._slave)
+        mode[0] |= termios.IXANY
+        termios.tcsetattr(self._slave, termios.TCSANOW, mode)
+
+    def _feed(self):
+        has_booted = False
+        due = time.monotonic()  # It has printed all that it should have until then.
+        while self._thread:
+            time.sleep(0.005)
+            now = time.monotonic()
+            is_open = not termios.tcgetattr(self._slave)[0] & termios.IXANY
+            has_booted = has_booted and is_open
+            if self.mode == "silent" or not is_open:
+                due = now
+                continue
+            due = max(due, now - 0.05)
+            count = max(int((now - due) * self._rate / len(b"512\r\n")), 0)
+            data = self._lines(count) if has_booted else BOOT_JUNK
+            has_booted = True
+            due += len(data) / self._rate
+            written = 0
+            with suppress(BlockingIOError):
+                written = os.write(self._master, data)
+            self.lost_bytes += len(data) - written
+
+    def _lines(self, count):
+        if self.mode == "stuck":
+            return b"%d\r\n" % self.STUCK * count
+        lines = []
+        for reading in np.rint(self._generator.normal(512, 12, count)).astype(int).tolist():
+            self.readings.append(reading)
+            lines.append(b"%d\r\n" % reading)
+            if self._lines_per_bad and len(self.readings) % self._lines_per_bad == 0:
+                lines.append(GARBLED_LINES[self.bad_lines % len(GARBLED_LINES)])
+                self.bad_lines += 1
+        return b"".join(lines)
 
 
 class Served(subprocess.Popen):
@@ -202,3 +275,11 @@ def ask(client, count):
     """Over EGD."""
     client.sendall(bytes([2, 255] * (count // 255) + [2, count % 255]))
     return read(client, count)
+
+
+def scrape(port):
+    """The metrics of a server."""
+    with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", "/metrics")
+        text = connection.getresponse().read().decode()
+    return {name: float(value) for name, value in re.findall(r"^arandom_(\S+) (.*)", text, re.M)}

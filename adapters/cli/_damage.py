@@ -36,6 +36,14 @@ def tolerating(given: Input) -> Input:
     return replace(given, skip_bad=given.skip_bad or f"{_PERCENTS[-1]}%")
 
 
+def look_damaged(values: Array, reading: Reading) -> bool:
+    """Whether there are outliers, or a few decimals with more places than all the others."""
+    with_last_place = np.count_nonzero(values % 10)
+    if reading.reader.step and _NUMBERS_PER_OUTLIER * with_last_place < len(values):
+        return True
+    return bool(find_outliers(values).any())
+
+
 def find_outliers(values: Array) -> Array:
     """A mask of the few values that are several times as far from 0 as all the others."""
     none = np.zeros(len(values), bool)

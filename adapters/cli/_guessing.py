@@ -33,7 +33,7 @@ from ..formats.tables._choice import WhichColumn
 from ..formats.tables._steps import written
 from ..formats.text._lines import encoding_of
 from ._advice import Array
-from ._damage import find_outliers, tolerating, with_least_share
+from ._damage import find_outliers, look_damaged, tolerating, with_least_share
 from ._inputs import Input
 from ._number_guesses import are_runs_of_digits, guess_range, guess_range_of_waits, guess_words
 from ._options import Spec
@@ -130,8 +130,15 @@ def _guesses_of_a_range(given: Input, sample: Sample) -> Iterator[Guess]:
     options = _options_for_numbers(given, sample.glance())
     if options is None:
         return
-    numbers = _read_numbers(options, sample)
-    if numbers is None or find_outliers(numbers.values).any():
+    try:
+        numbers = _read_numbers(options, sample)
+    except WhichColumn:
+        # The question stands, unless it was a bad line that raised it.
+        usable = _read_numbers(tolerating(options), sample)
+        if not (usable and usable.reading.bad_lines):
+            raise
+        numbers = None
+    if numbers is None or look_damaged(numbers.values, numbers.reading):
         usable = _read_numbers(tolerating(options), sample)
         if usable and usable.reading.reader.bad_lines:
             yield from _guesses_for(usable.without_outliers(), given.format, sample)

@@ -124,7 +124,7 @@ def _describe_reading(reading: Reading, guessed: bool) -> Report:
 def _describe_damage(reading: Reading) -> Report:
     bad_lines = reading.reader.bad_lines
     return {
-        "bad_lines": bad_lines.skipped if bad_lines else 0,
+        "bad_lines": reading.bad_lines,
         "first_bad_line": str(bad_lines.first_error) if bad_lines and bad_lines.skipped else None,
         "outliers": len(reading.outliers),
         "first_outliers": reading.outliers[:_OUTLIERS_LISTED],

@@ -4,6 +4,7 @@ The beginning is looked at in fixed steps, so a pipe gets the same verdict as a 
 """
 
 import re
+from collections import Counter
 
 from arandom._errors import FormatError
 from arandom.models._distribution import Distribution
@@ -33,11 +34,12 @@ _ENOUGH_LABELS = 32  # bytes
 _ENOUGH_SAMPLES = 24  # that are not 0
 _ENOUGH_LINES = 4
 _ENOUGH_WORDS = 256  # bytes
+_LONGEST_CAPTION = 4  # A longer word that is all hex digits and never changes is a stuck reading.
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32), 127])
 _PRINTED = bytes([9, 10, 13, *range(32, 127)])
 _JSON = re.compile(r"""\s*(\[\s*)?\{\s*"(?!error")|\s*\[\s*\[\s*-?[\d.]+\s*,""")
 _MAY_BECOME_JSON = r'\s*(\[\s*)?(\{\s*("\w{0,5})?|\[\s*-?[\d.]*\s*)?'
-_FLAT_RECORD = re.compile(rb"\s*\{[^{}\[\]\r\n]*\}\s*[\r\n]")
+_FLAT_RECORD = re.compile(rb"(?<![^\r\n])\{[^{}\[\]\r\n]*\} *[\r\n]")
 _JUNK = re.compile("[\0-\x08\x0e-\x1a\x1c-\x1f\x7f\ufffd]")
 # Eight lines of plain characters. Those of a board may also have colours, and a sign such as °.
 _PRINTED_LINES = re.compile(rb"(?<![^\r\n])(?:(?:[\t\x1b -~]|\xc2[\xa0-\xbf]){1,999}+[\r\n]++){8}")
@@ -135,9 +137,10 @@ class Detector:
         format = self._detect(start, whole)
         if format != "json":
             return format
-        if not re.search(rb"[\r\n]", start) and len(start) < _ENOUGH_TEXT and not whole:
-            return None
-        return "text" if _FLAT_RECORD.match(start) else format
+        if start.lstrip().startswith(b"{") and _FLAT_RECORD.search(start):
+            return "text"
+        has_enough_lines = len(start.splitlines()) >= _ENOUGH_LINES or len(start) >= _ENOUGH_TEXT
+        return format if has_enough_lines or whole else None
 
     def _detect(self, start: bytes, whole: bool) -> str | None:
         model = self._model
@@ -342,11 +345,22 @@ def _is_hex(body: str, model: Model) -> bool:
     # One bad character in a long text is a typo, which the reader will point to.
     if len(rest) - len(digits) > len(rest) // 100 or len(digits) < 8:
         return False
-    letters = re.sub("[0-9]", "", digits)
+    # A caption, as in "ADC: 512", is no sign of hex, though its letters are all among the digits.
+    letters = re.sub("[^a-fA-F]", "", Hex.FILLER.sub("", _without_captions(body)))
     one_case = len(digits) >= 32 or letters.islower() or letters.isupper()
     if model.size < 256 and set(digits.lower()) <= set("".join(map(str, model.labels)).lower()):
         return False
     return one_case and len(set(digits)) > 3 and 16 * len(letters) >= len(digits)
+
+
+def _without_captions(body: str) -> str:
+    """The text without the short words that nearly all of its many lines have."""
+    lines = [re.findall(r"\w+", line) for line in body.splitlines()]
+    counts = Counter(word for line in lines for word in set(line) if len(word) <= _LONGEST_CAPTION)
+    captions = {word for word, count in counts.items() if 4 * count > 3 * len(lines)}
+    rest = " ".join(word for line in lines for word in line if word not in captions)
+    # If nothing is left, it is the same hex again and again, which is for the health tests.
+    return rest if rest and len(lines) >= _ENOUGH_LINES else body
 
 
 def _is_base64(body: str, whole: bool) -> bool:

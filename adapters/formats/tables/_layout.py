@@ -8,6 +8,7 @@ something is left out, and so each row must match one pattern.
 import re
 import statistics
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from ._columns import FEW_ROWS, Column, Kind, Wanted
 from ._grid import Grid
 from ._names import names_clock
 from ._steps import find_step, written
-from ._titles import Vocabulary, give_names, names_columns
+from ._titles import Vocabulary, give_names, names_columns, sound_rows
 
 _GAP = rf"[ \t{re.escape(PUNCTUATION)}]"
 _AFTER_COUNTER = re.compile(rf"^{_GAP}*([0-9]+)(?:\.0*)?(?:{_GAP}+(.*))?$", re.M)
@@ -116,6 +117,23 @@ def find_layout(
     if not words.is_numeric:
         return replace(layout, is_sure=is_sure or not layout.left_out)
     return _with_numbers(replace(layout, is_sure=is_sure), grid, layout.choice, request)
+
+
+def find_layout_despite_damage(
+    rows: Sequence[str], titles: Sequence[str], comment: str, words: Vocabulary, request: Request
+) -> Layout:
+    """The same, if some of the rows may be garbled. Those must not have a say."""
+    rows = sound_rows(rows, words)
+    # A clock that has lost a digit looks like data. Then one half of the rows is still clear.
+    middle = len(rows) // 2
+    halves = [rows[middle:], rows[:middle]] if middle >= FEW_ROWS else []
+    for part in [rows, *halves]:
+        with suppress(FormatError):
+            layout = find_layout(part, titles, comment, words, request)
+            choice = layout.choice
+            if choice and not choice.rivals and (part is rows or len(choice.columns) == 1):
+                return layout
+    return find_layout(rows, titles, comment, words, request)
 
 
 def _cut(rows: Sequence[str], headers: list[str], words: Vocabulary, request: Request) -> Grid:
@@ -267,5 +285,6 @@ def _with_numbers(layout: Layout, grid: Grid, choice: Choice, request: Request) 
     pattern = layout.pattern
     if not pattern and (mark == "," or re.search("[,'\xa0\u202f]", "".join(values))):
         pattern = grid.pattern(choice.columns)  # Free text would be cut within such numbers.
-    is_sure = layout.is_sure and step == request.step
+    is_step_sure = request.step or all(value.denominator == 1 for value in numbers)
+    is_sure = layout.is_sure and bool(is_step_sure)
     return replace(layout, pattern=pattern, mark=mark, step=step, is_sure=is_sure)

@@ -26,7 +26,7 @@ from ..text._lines import (
 )
 from ._choice import warn_of_rivals
 from ._columns import FEW_ROWS, MANY_ROWS
-from ._layout import Layout, Request, find_layout, place_in
+from ._layout import Layout, Request, find_layout, find_layout_despite_damage, place_in
 from ._names import names_clock
 from ._rows import Rows
 from ._titles import Vocabulary, count_junk, count_titles, is_numbered_header
@@ -158,7 +158,7 @@ class Table:
         self.rows = Rows(layout)
         self._left_out = [f"the title {brief(title)}" for title in texts[:count]]
         if self._is_device and count:
-            self._left_out = [f"{count} lines at the start, which may be junk or cut"]
+            self._left_out = ["its first line" if count == 1 else f"its first {count} lines"]
         if first.has_numbered_rows:
             self._comments = None
         if layout.choice:
@@ -192,9 +192,10 @@ class Table:
         self, titles: list[str], rows: list[str], is_last_chance: bool, goes_on: bool
     ) -> Layout | None:
         """The layout, or None if the rows cannot be read and more of them may change that."""
+        find = find_layout_despite_damage if self._request.skip_bad else find_layout
         if rows:
             try:
-                return find_layout(rows, titles, self._first.comment, self._words, self._request)
+                return find(rows, titles, self._first.comment, self._words, self._request)
             except FormatError:
                 if is_last_chance:
                     raise

@@ -61,7 +61,8 @@ class _RowShape:
             self._usual = self._places  # The words in a table's cells may be remarks, which vary.
         has_values = _has_values(self._usual)
         is_bare = self._usual == {(0, 0, Form.VALUE)} and not self._separator
-        self._is_table = has_values and not is_bare
+        has_stamps = any(content is Form.STAMP for _, _, content in self._usual)
+        self._is_table = has_stamps or (has_values and not is_bare)
         self._begins_with_data = self._is_table and any(x[:2] == (0, 0) for x in self._places)
         self._needs_values = self._is_table or (has_values and vocabulary.is_numeric)
 
@@ -87,7 +88,7 @@ class _RowShape:
 
     def is_row(self, line: str) -> bool:
         parts = self._parts(line)
-        if _JUNK.search(line) or not _has_values(parts):
+        if _JUNK.search(line) or not parts:
             return False
         if self._is_table:
             return self._usual <= parts
@@ -133,6 +134,15 @@ def count_junk(lines: Sequence[str], vocabulary: Vocabulary) -> int:
         if not shape.is_row(line):
             start = index + 1
     return start
+
+
+def sound_rows(rows: Sequence[str], vocabulary: Vocabulary) -> Sequence[str]:
+    """The rows that show no sign of damage, or all of them if too few would be left."""
+    shape = _RowShape(rows, vocabulary)
+    # Two lines that have run together may well have the shape of a row, but they are longer.
+    usual_length = sorted(map(len, rows))[9 * len(rows) // 10]
+    sound = [row for row in rows if len(row) <= usual_length and shape.is_row(row)]
+    return sound if 2 * len(sound) > len(rows) else rows
 
 
 def is_numbered_header(lines: Sequence[str], vocabulary: Vocabulary) -> bool | None:

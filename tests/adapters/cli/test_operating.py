@@ -1,6 +1,5 @@
 """`arandom serve` as an operator meets it."""
 
-import http.client
 import logging
 import os
 import re
@@ -11,13 +10,13 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
 
 from arandom.adapters.cli._log import RateLimited
-from rig import DEADLINE_SECONDS, Device, Served, ask, connect, read, serving, wait_until
+from rig import DEADLINE_SECONDS, Device, Served, ask, connect, read, scrape, serving, wait_until
 from support import cli, noise
 from virtual_machine import QEMU, Machine
 
@@ -34,13 +33,6 @@ def path(tmp_path):
 def device(tmp_path):
     with Device(tmp_path / "rng") as device:
         yield device
-
-
-def scrape(port):
-    with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
-        connection.request("GET", "/metrics")
-        text = connection.getresponse().read().decode()
-    return {name: float(value) for name, value in re.findall(r"^arandom_(\S+) (.*)", text, re.M)}
 
 
 def ready_bytes(client):
@@ -165,6 +157,24 @@ def test_systemd_passes_a_socket_and_hears_how_things_stand(device, path, tmp_pa
             hears(b"STOPPING=1")
             assert server.finish() == 0
     assert path.exists()
+
+
+def test_systemd_hears_that_it_is_ready_though_its_queue_was_full(path, tmp_path):
+    notify = str(tmp_path / "notify")
+    with ExitStack() as sockets:
+        manager = sockets.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
+        manager.bind(notify)
+        manager.settimeout(DEADLINE_SECONDS)
+        with suppress(BlockingIOError):
+            while True:
+                other = sockets.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
+                other.sendto(b"other", socket.MSG_DONTWAIT, notify)
+        env = {**os.environ, "NOTIFY_SOCKET": notify}
+        with serving(path, env=env), connect(path) as client:
+            read(client, 16)  # By now it has tried once.
+            while (message := manager.recv(999)) == b"other":
+                pass
+    assert message.startswith(b"READY=1\nSTATUS=Serving")
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")

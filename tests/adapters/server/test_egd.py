@@ -1,5 +1,6 @@
 """The EGD server and client, and what clients of either protocol cost."""
 
+import asyncio
 import grp
 import os
 import select
@@ -230,3 +231,25 @@ async def test_a_sockets_group_and_mode(path):
     with socket.socket() as deaf, pytest.raises(ValueError, match="must be listening"):
         await adapters.serve(ar.stream(DATA), deaf)
     assert not path.exists()
+
+
+@on_mock_clock
+@pytest.mark.parametrize("turns", range(12))
+async def test_bytes_that_come_at_the_deadline_are_not_lost(path, anyio_backend, turns):
+    """The deadline falls at each turn of the event loop in which the byte is on its way."""
+    has_byte = anyio.Event()
+
+    async def device():
+        await has_byte.wait()
+        yield b"x"
+        await anyio.sleep_forever()
+
+    async with serving(ar.stream(device()), path), await anyio.connect_unix(path) as client:
+        await client.send(b"\1\xff" * 2)
+        await until_nothing_can_run()
+        has_byte.set()
+        for _ in range(turns):
+            await anyio.lowlevel.checkpoint()
+        asyncio.get_running_loop().skip(_egd._READ_NOW_SECONDS)
+        await anyio.sleep(1)
+        assert await client.receive() in (b"\1x\0", b"\0\1x")
