@@ -32,6 +32,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/conditioning.py
 	$(BIN)/python benchmarks/limits.py
 	$(BIN)/python benchmarks/server.py
+	$(BIN)/python benchmarks/boards.py
 
 bench-health: $(VENV)/.bench  # needs rngtest, from rng-tools
 	$(BIN)/python benchmarks/power.py

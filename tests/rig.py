@@ -159,11 +159,8 @@ class Board(Device):
 
     What the pty has no room for is lost, in mid-line too. It prints `BOOT_JUNK` each time that
     its port is opened, as a board does that resets then. One line in
-    `lines_per_bad` is garbled. `readings` are all its good ones, and when it is stuck it prints
-    `STUCK`, which no good one is.
+    `lines_per_bad` is garbled. `readings` are all its good ones, and not those of a stuck spell.
     """
-
-    STUCK = 777
 
     def __init__(self, path, rate=11_520, mode="good", lines_per_bad=None):
         super().__init__(path, rate, mode)
@@ -200,17 +197,34 @@ class Board(Device):
                 written = os.write(self._master, data)
             self.lost_bytes += len(data) - written
 
+    def draw(self, count):
+        return np.rint(self._generator.normal(512, 12, count)).astype(int)
+
     def _lines(self, count):
         if self.mode == "stuck":
-            return b"%d\r\n" % self.STUCK * count
+            return b"512\r\n" * count
         lines = []
-        for reading in np.rint(self._generator.normal(512, 12, count)).astype(int).tolist():
+        for reading in self.draw(count).tolist():
             self.readings.append(reading)
             lines.append(b"%d\r\n" % reading)
             if self._lines_per_bad and len(self.readings) % self._lines_per_bad == 0:
                 lines.append(GARBLED_LINES[self.bad_lines % len(GARBLED_LINES)])
                 self.bad_lines += 1
         return b"".join(lines)
+
+
+def count_gaps(found, printed):
+    """How many stretches of `printed` are missing from `found`. It fails if that holds any else."""
+    text = "".join(map(chr, printed))
+    wanted = "".join(map(chr, found))
+    place = text.index(wanted[:12])
+    gaps = 0
+    for index, reading in enumerate(wanted):
+        if text[place : place + 1] != reading:
+            place = text.index(wanted[index : index + 12], place)
+            gaps += 1
+        place += 1
+    return gaps
 
 
 class Served(subprocess.Popen):

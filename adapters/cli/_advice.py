@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 import arandom as ar
-from arandom.models._model import order_of
 
 from ._options import Spec, assumption
 
@@ -54,7 +53,7 @@ class Advice:
     @property
     def is_chain(self) -> bool:
         """Whether each symbol depends on earlier ones, so that none may be skipped."""
-        return bool(order_of(self.model))
+        return isinstance(self.model, ar.Markov) and self.model.order > 0
 
     def yields_from(self, sample: Array) -> bool:
         """Whether following the advice would make at least one byte of the sample."""

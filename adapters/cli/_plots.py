@@ -15,7 +15,6 @@ import click
 import numpy as np
 
 import arandom as ar
-from arandom._integers import divide_up
 
 from .._sinks import same_file
 from ..formats._messages import printable
@@ -130,7 +129,7 @@ def _draw_frequencies(axes: "Axes", sample: Array, claimed: ar.Distribution) -> 
     # An ADC's noise may cover ten values of a million, so only that stretch is drawn.
     low = int(sample.min())
     span = int(sample.max()) - low + 1
-    width = divide_up(span, _MOST_BINS)
+    width = (span - 1) // _MOST_BINS + 1
     counts = np.bincount(((sample - low).astype(np.uint64) // width).astype(int))
     first = low
     if isinstance(labels, range) and labels.step == 1:

@@ -67,6 +67,7 @@ _MOST_TEXT = 1 << 15
 # Where the size of a symbol in the input is not known, these are rough guesses. Smaller ones would
 # take more reads, and larger ones would read further ahead.
 _GUESSED_BYTES_PER_SYMBOL = 2
+_GUESSED_BYTES_PER_LINE = 8
 _LEAST_GUESSED_BYTES = 256
 _FIRST_LABELS = 5
 
@@ -223,12 +224,17 @@ class Reader:
         if self.format == "auto":
             return self._detector.shortfall
         if self.format in _TEXT_FORMATS or self.format in _HEADED_FORMATS:
-            guess = max(_GUESSED_BYTES_PER_SYMBOL * want, _LEAST_GUESSED_BYTES)
+            guess = max(self._guessed_bytes_per_symbol * want, _LEAST_GUESSED_BYTES)
             most = _MOST_TEXT if self.format in _TEXT_FORMATS else _MOST_BINARY
             return min(guess, most)
         symbols = self._settled_route().symbols
         bits = symbols.bits if isinstance(symbols, Packed) else 8 * self._word_width()
         return min(divide_up(want * bits, 8), _MOST_BINARY)
+
+    @property
+    def _guessed_bytes_per_symbol(self) -> int:
+        """A port gives only what it has, so to ask it for more costs nothing, and saves turns."""
+        return _GUESSED_BYTES_PER_LINE if self.live else _GUESSED_BYTES_PER_SYMBOL
 
     def feed(self, data: bytes, final: bool = False) -> Iterator[Array]:
         """Yield the symbols that `data` completes. `final` says that the input ends with it.

@@ -28,14 +28,17 @@ from arandom.streams.operators._health import HealthStage
 from arandom.streams.operators._timeout import Timed
 
 from ..sources._byte_source import ByteSource
-from ..sources._port import PATROL_SECONDS, Port
+from ..sources._port import Port
 from ..sources._reconnect import Reconnecting
 
 # docs/operating.md states this. A larger stock serves a longer burst, and takes more memory.
 STOCK = 1 << 20
 _SYMBOLS_A_TURN = 1 << 12
-# How often new ports are looked for, and their pace is set. Neither is urgent.
+# How often new ports are looked for, and their pace is set. Once one is read, neither is urgent.
 _ROUND_SECONDS = 0.25
+_LATER_ROUND_SECONDS = 1
+# With no client waiting, bytes gather for so long. Longer would cost less, and notice faults later.
+_BATCH_SECONDS = 0.5
 # A pause must not look like silence, so it takes at most this part of a timeout.
 _PART_OF_TIMEOUT = 1 / 4
 # A device that is faster than we are gets a fifth of a core. The rest is far below an overflow.
@@ -66,14 +69,14 @@ class Watch:
                     if ports and path[0] not in watched:
                         watched.add(path[0])
                         tasks.start_soon(self._keep_reading, path)
-                await anyio.sleep(_ROUND_SECONDS)
+                await anyio.sleep(_LATER_ROUND_SECONDS if watched else _ROUND_SECONDS)
 
     def _set_pace(self, ports: list[Port], path: list[Node]) -> None:
         source = path[0]
         stages = [*path, *lineage(source.opening)] if isinstance(source, Reconnecting) else path
         pauses = [stage.seconds * _PART_OF_TIMEOUT for stage in stages if isinstance(stage, Timed)]
         for port in ports:
-            port.longest_pause = min([PATROL_SECONDS, *pauses]) if self._is_idle() else 0
+            port.patience = lambda: min([_BATCH_SECONDS, *pauses]) if self._is_idle() else 0
 
     async def _keep_reading(self, path: list[Node]) -> None:
         node = find_spillway(path)

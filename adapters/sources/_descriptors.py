@@ -12,7 +12,7 @@ function that takes a size and returns some bytes, or none at the end.
 
 To *poll* a descriptor is to have the system say when it is readable: through epoll on Linux, and
 kqueue on macOS. `reader_for` chooses between the first way and the last. On Windows it always
-takes the last.
+takes the last. A serial port that we opened is read by `_port.py` instead.
 
 None of the three reads before it is asked to, so bytes that no one wants stay in the device.
 """

@@ -183,7 +183,7 @@ async def _open_path(
         if os.isatty(descriptor):
             stack.enter_context(raw_mode(descriptor, path, preset, baudrate))
             reader.live = True
-            source.port = Port(descriptor, reader_for(descriptor), source.handle_overflow)
+            source.port = Port(descriptor, source.handle_overflow)
             yield discarding(preset.stale_bytes, source.port.read)
         elif stat.S_ISDIR(status.st_mode):
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))

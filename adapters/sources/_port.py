@@ -18,7 +18,8 @@ import select
 import struct
 import sys
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
+from contextlib import suppress
 
 import anyio
 
@@ -35,25 +36,18 @@ _SHORTEST_PAUSE_SECONDS = 0.002
 
 
 class Port:
-    """Reads the terminal with this `descriptor` through the function `read`.
+    """Reads the terminal with this `descriptor`.
 
     `on_overflow` may raise. It returns whether the bytes in the buffer are to be thrown away.
-    Whoever reads without haste sets `longest_pause`, so that bytes gather for up to that long.
+    Whoever reads without haste sets `patience`, which says for how many seconds bytes may gather.
     """
 
-    def __init__(
-        self,
-        descriptor: int,
-        read: Callable[[int], Awaitable[bytes]],
-        on_overflow: Callable[[], bool],
-    ) -> None:
+    def __init__(self, descriptor: int, on_overflow: Callable[[], bool]) -> None:
         self._descriptor = descriptor
-        self._read = read
         self._on_overflow = on_overflow
         self._had_room_at = time.monotonic()
-        self._is_drained = False
         self._pause = _SHORTEST_PAUSE_SECONDS
-        self.longest_pause = 0.0
+        self.patience: Callable[[], float] = lambda: 0
 
     def look(self) -> int:
         """How many bytes wait. It raises `OSError` if the device is gone, and takes nothing."""
@@ -71,28 +65,56 @@ class Port:
 
     async def read(self, size: int) -> bytes:
         """Some bytes. A port has no end, so an empty read is a hang-up, and raises `OSError`."""
-        if self.longest_pause and self._is_drained:
-            await self._let_bytes_gather()
-        while not self._has_bytes():
-            with anyio.move_on_after(PATROL_SECONDS):
-                await self._until_readable()
-        data = await self._read(size)
+        data = await self._first_bytes(size)
         if not data:
             raise _hang_up()
-        self._is_drained = len(data) < size
+        # Each result costs the whole pipeline a turn, so it pays to gather a batch.
+        began = time.monotonic()
+        while len(data) < size and time.monotonic() + self._pause < began + self.patience():
+            more = await self._after_a_pause(size - len(data))
+            if not more:
+                break
+            data += more
         return data
+
+    async def _first_bytes(self, size: int) -> bytes:
+        while True:
+            # A program that takes no lock may have had the bytes since we looked.
+            with suppress(BlockingIOError):
+                if self._has_bytes():
+                    return os.read(self._descriptor, size)
+            with anyio.move_on_after(PATROL_SECONDS):
+                await self._until_readable()
+
+    async def _after_a_pause(self, size: int) -> bytes:
+        """The bytes that have come meanwhile. Any trouble is left for the next read to meet."""
+        await anyio.sleep(self._pause)
+        with suppress(OSError):
+            waiting = self.look()
+            if waiting < _BATCH_BYTES:
+                self._pause = min(2 * self._pause, PATROL_SECONDS, self.patience() / 2)
+            elif waiting > 2 * _BATCH_BYTES:
+                self._pause /= 4
+            self._pause = max(self._pause, _SHORTEST_PAUSE_SECONDS)
+            if waiting and not self._may_have_overflowed:
+                return os.read(self._descriptor, size)
+        return b""
+
+    @property
+    def _may_have_overflowed(self) -> bool:
+        return time.monotonic() - self._had_room_at > _OVERFLOW_SECONDS
 
     async def _until_readable(self) -> None:
         try:
             await anyio.wait_readable(self._descriptor)
         except OSError:
-            await anyio.sleep_forever()  # macOS cannot poll some ports. The next look finds bytes.
+            await anyio.sleep(_SHORTEST_PAUSE_SECONDS)  # macOS cannot poll some ports.
 
     def _has_bytes(self) -> bool:
         import termios
 
         waiting = self.look()
-        if time.monotonic() - self._had_room_at > _OVERFLOW_SECONDS:
+        if self._may_have_overflowed:
             self._had_room_at = time.monotonic()
             if self._on_overflow():
                 try:
@@ -101,16 +123,6 @@ class Port:
                     raise _hang_up() from None
                 return False
         return waiting > 0
-
-    async def _let_bytes_gather(self) -> None:
-        """Each read costs the whole pipeline a turn, so it pays to wait for a batch."""
-        self._pause = min(self._pause, self.longest_pause)
-        await anyio.sleep(self._pause)
-        waiting = self.look()
-        if waiting < _BATCH_BYTES:
-            self._pause *= 2
-        elif waiting > 2 * _BATCH_BYTES:
-            self._pause = max(self._pause / 4, _SHORTEST_PAUSE_SECONDS)
 
 
 def _hang_up() -> OSError:

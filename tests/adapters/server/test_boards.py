@@ -20,7 +20,18 @@ from arandom.adapters.server import _watch
 from arandom.adapters.server._watch import find_spillway, spill
 from arandom.streams._node import lineage
 from arandom.streams._stream import node_of
-from rig import Board, Device, Served, ask, connect, eventually, scrape, serving, wait_until
+from rig import (
+    Board,
+    Device,
+    Served,
+    ask,
+    connect,
+    count_gaps,
+    eventually,
+    scrape,
+    serving,
+    wait_until,
+)
 from support import cli, collect, every_backend, noise
 
 pytestmark = pytest.mark.anyio
@@ -40,20 +51,6 @@ async def served(stream, path):
         await group.start(partial(adapters.serve, stream, f"unix:{path}"))
         yield
         group.cancel_scope.cancel()
-
-
-def count_gaps(found, printed):
-    """How many stretches of `printed` are missing from `found`, which must hold nothing else."""
-    text = "".join(map(chr, printed))
-    rest = "".join(map(chr, found))
-    place = text.index(rest[:12])
-    gaps = 0
-    while not text.startswith(rest, place):
-        same = next(i for i, x in enumerate(rest) if x != text[place + i])
-        rest = rest[same:]
-        place = text.index(rest[:12], place + same)
-        gaps += 1
-    return gaps
 
 
 async def until_it_overflows(board):
