@@ -355,7 +355,7 @@ def _is_hex(body: str, model: Model) -> bool:
 
 def _without_captions(body: str) -> str:
     """The text without the short words that nearly all of its many lines have."""
-    lines = [re.findall(r"\w+", line) for line in body.splitlines()]
+    lines = [re.findall(r"\w+", line) for line in body.splitlines()[:-1]]  # The last is cut.
     counts = Counter(word for line in lines for word in set(line) if len(word) <= _LONGEST_CAPTION)
     captions = {word for word, count in counts.items() if 4 * count > 3 * len(lines)}
     rest = " ".join(word for line in lines for word in line if word not in captions)

@@ -250,14 +250,13 @@ class Reader:
             self.bad_lines.finish()
 
     def resynchronise(self) -> bool:
-        """Prepare for a gap in a device's bytes, and return whether this format needs that."""
+        """Prepare for a gap in a device's bytes, and return whether this format can begin anew."""
         if self.format == "auto":
             self._detector.start_again()
             return True
-        if isinstance(self._symbols, Text):
-            self._symbols.resynchronise()
-            return True
-        return False
+        route = self._settled_route()
+        first_step = route.decoder or route.symbols
+        return isinstance(first_step, Text | Hex) and first_step.resynchronise()
 
     @property
     def was_hasty(self) -> bool:

@@ -127,9 +127,9 @@ class Table:
         yield from self._settle(is_last_chance=True, goes_on=True)
         yield piece
 
-    def resynchronise(self) -> None:
+    def resynchronise(self) -> bool:
         """Bytes are missing here, so the lines on both sides of the gap are left out."""
-        self._lines.resynchronise()
+        return self._lines.resynchronise()
 
     def _settle(self, is_last_chance: bool, goes_on: bool = False) -> Iterator[Block]:
         """Set the layout and release the rows, or else say how many lines are needed."""

@@ -112,6 +112,13 @@ class Hex(Encoded):
     def is_title(self, line: str) -> bool:
         return _HexWords().is_title(line, first=True)
 
+    def resynchronise(self) -> bool:
+        """Prepare for a gap in the text, and return whether that was possible."""
+        is_possible = (self.table if self._has_column else self.lines).resynchronise()
+        if is_possible:
+            self._odd_digit = ""
+        return is_possible
+
     def _cells(self, data: bytes, final: bool) -> Iterator[Block]:
         for block in self.table.feed(data, final):
             if not self.table.rows.layout.pattern:

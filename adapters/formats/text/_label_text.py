@@ -87,11 +87,11 @@ class Text:
             self._slips.conclude()
             self._warn_of_cut_end()
 
-    def resynchronise(self) -> None:
-        """Bytes are missing here."""
-        self.table.resynchronise()
+    def resynchronise(self) -> bool:
+        """Prepare for a gap in the bytes, and return whether that was possible."""
         if self._intervals:
             self._intervals.previous = None
+        return self.table.resynchronise()
 
     def _read(self, block: Block) -> Iterator[Array]:
         symbols = self._all_at_once(block)

@@ -32,6 +32,7 @@ _UNMARKED = {"utf-16-le": rb"([\t-~]\0)+.?", "utf-16-be": rb"(\0[\t-~])+\0?"}
 _ERROR_PAGE = re.compile(r"""\s*(error\s*(:|\d)|<!doctype|<html|<\?xml|\{\s*"error)""", re.I)
 # A long line is cut after white space or a separator, or else after a colon or a dash.
 _BREAKS = re.compile(r".*[\s,;|]", re.S), re.compile(r".*[:-]", re.S)
+_END_OF_WORD = r"[\s,;|]"
 _COMMENT = re.compile(rf"(?!{CELL_ERROR})#.*")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # A log may be coloured for a terminal.
 # Python's logging writes 07:08:09,123, and that comma must not be taken for a separator.
@@ -141,12 +142,14 @@ class Lines:
         self.longest = longest
         self._decoder = decoder
         self._is_in_cut_line = False
+        self._has_words = False
         self._is_plain = is_plain
         self._pending = Block("", 1, 1)
 
     def feed(self, data: bytes, final: bool) -> Block:
         """The text that `data` completes, which may be none."""
         text = self._pending.text + self._decoder.decode(data, final)
+        self._has_words = self._has_words or bool(re.search(_END_OF_WORD, text))
         if self._is_in_cut_line:
             text = self._after_cut_line(text)
         pending = self._pending._replace(text=text)
@@ -155,14 +158,19 @@ class Lines:
         text = _COLOUR.sub("", pending.text[:end])
         return pending._replace(text=_MILLISECONDS.sub(".", text))
 
-    def resynchronise(self) -> None:
-        """Drop the unfinished line, and the rest of the line in which the next bytes begin."""
-        self._pending = self._pending._replace(text="")
-        self._is_in_cut_line = True
+    def resynchronise(self) -> bool:
+        """Drop the unfinished line, and the rest of the line in which the next bytes begin.
+
+        In an endless line it drops words instead. It returns False if there are not even those.
+        """
+        if self._has_words:
+            self._pending = self._pending._replace(text="")
+            self._is_in_cut_line = True
+        return self._has_words
 
     def _after_cut_line(self, text: str) -> str:
         has_lines = self._pending.line > 1
-        end = re.search("\n" if has_lines else r"[\s,;|]", text)
+        end = re.search("\n" if has_lines else _END_OF_WORD, text)
         self._is_in_cut_line = end is None
         return text[end.end() :] if end else ""
 
@@ -221,6 +229,9 @@ class Body:
             block = self._skip_titles(block)
         if block.text:
             yield block
+
+    def resynchronise(self) -> bool:
+        return self._lines.resynchronise()
 
     def _skip_titles(self, block: Block) -> Block:
         offset = 0

@@ -66,6 +66,25 @@ def test_a_device_is_read_past_its_junk(form, junk, sizes):
     assert found in (READINGS, READINGS[1:])  # The junk may run into the first line.
 
 
+@pytest.mark.parametrize(
+    ("spec", "before", "after", "last"),
+    [
+        ("0..1023", b"511\n" * 300 + b"50", b"9\n7\n8\n", [511, 7, 8]),
+        ("0..1023", b"511 " * 300 + b"50", b"9 7 8 ", [511, 7, 8]),
+        ("bytes", b"a1 5f 3c e7\n" * 300 + b"a", b"f 3c\n07 08\n", [0xE7, 7, 8]),
+        ("bits", b"01" * 999, b"1" * 99, [1, 1, 1]),
+    ],
+    ids=["lines", "words", "hex", "endless"],
+)
+def test_nothing_is_made_of_the_two_sides_of_a_gap(spec, before, after, last):
+    reader = Reader(adapters.parse_spec(spec))
+    reader.live = True
+    found = list(reader.feed(before))
+    reader.resynchronise()
+    found += reader.feed(after, final=True)
+    assert np.concatenate(found).tolist()[-3:] == last
+
+
 def test_text_after_junk_is_never_taken_for_random_bytes():
     data = BOOT_JUNK + b"".join(printed("{x}", [x % 256 for x in READINGS]))
     with pytest.raises(ar.FormatError, match='format="text"'):
