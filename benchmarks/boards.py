@@ -139,14 +139,17 @@ def soak():
         limit = TIMEOUT * (1.1 if fault == "silent" else 1)
         seconds = [run.seconds_to_notice[fault] for run in both]
         figures = (f"{x:.2f}" for x in seconds)
-        row(
-            f"most seconds until `source_up` is 0: {fault}", *figures, verdict(max(seconds) < limit)
-        )
+        row(f"{fault}: most seconds to `source_up` 0", *figures, verdict(max(seconds) < limit))
     blocks = [bytes(hashed.output[i : i + 32]) for i in range(0, len(hashed.output) - 32, 32)]
     is_fresh = len(set(blocks)) == len(blocks)
-    gaps = count_gaps(np.frombuffer(plain.output, ">u2").tolist(), plain.board.readings)
+    try:
+        gaps = count_gaps(np.frombuffer(plain.output, ">u2").tolist(), plain.board.readings)
+    except ValueError:
+        gaps = None
     row("32-byte blocks that came twice", len(blocks) - len(set(blocks)), "-", verdict(is_fresh))
-    row("good readings only, in order and once", "-", f"yes, in {gaps + 1} stretches", "yes")
+    row(
+        "good readings only, in order and once", "-", f"with {gaps} gaps", verdict(gaps is not None)
+    )
     compare(
         "MB resident, after round 3 and the last",
         lambda run: f"{run.marks[2][0]:.1f}, {run.marks[-1][0]:.1f}",

@@ -25,7 +25,7 @@ from . import (
     _options as options,
     _plots as plots,
 )
-from ._advice import assess, exact_advice
+from ._advice import Advice, assess, exact_advice
 from ._alongside import until_signal
 from ._inputs import Input
 from ._inspect_report import Report, in_words
@@ -157,14 +157,8 @@ def _describe_statistics(reading: Reading, diagnosis: ar.Diagnosis) -> Report:
 
 def _advise(reading: Reading, diagnosis: ar.Diagnosis, seconds: float, in_lines: bool) -> Report:
     """The advice for keys is always to hash. For other uses it is an exact model, if one fits."""
-    given = reading.given
     assessment, for_keys = assess(reading.symbols, reading.spec)
-    exact = None
-    # Whitening hides a device's misfit from every test, so its vendor's word comes first.
-    if not given.credit(reading.spec):
-        exact = exact_advice(reading.symbols, reading.spec, diagnosis, reading.reader.is_packed)
-    if exact and given.skip_bad and exact.is_chain:
-        exact = None
+    exact = _exact_advice(reading, diagnosis)
     if _only_rises(reading):
         exact = for_keys = None
     advice = exact or for_keys
@@ -179,3 +173,12 @@ def _advise(reading: Reading, diagnosis: ar.Diagnosis, seconds: float, in_lines:
         "command_for_keys": commands.to_convert(reading, for_keys),
         "command_to_serve": commands.to_serve(reading, for_keys or exact, seconds, in_lines),
     }
+
+
+def _exact_advice(reading: Reading, diagnosis: ar.Diagnosis) -> Advice | None:
+    # Whitening hides a device's misfit from every test, so its vendor's word comes first.
+    if reading.given.credit(reading.spec):
+        return None
+    advice = exact_advice(reading.symbols, reading.spec, diagnosis, reading.reader.is_packed)
+    would_have_gaps = advice and advice.is_chain and reading.given.skip_bad
+    return None if would_have_gaps else advice

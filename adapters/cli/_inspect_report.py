@@ -8,7 +8,7 @@ from ..formats.tables._choice import intervals_hint
 Report = dict[str, Any]
 
 _NAME_WIDTH = 20  # It fits the longest name of a row, with a colon and a space.
-_INDENT = " " * _NAME_WIDTH
+_INDENT = "".ljust(_NAME_WIDTH)
 _MOST_LISTED = 12  # Of more labels than this, only the rarest and the commonest are shown.
 
 

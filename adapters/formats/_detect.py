@@ -4,14 +4,13 @@ The beginning is looked at in fixed steps, so a pipe gets the same verdict as a 
 """
 
 import re
-from collections import Counter
 
 from arandom._errors import FormatError
 from arandom.models._distribution import Distribution
 from arandom.models._model import Model
 
 from ._containers import headed_format
-from ._messages import BITS, Option, UniformModel, spell, spell_together
+from ._messages import BITS, Option
 from ._numbers import integer_labels, positions
 from .binary._headerless import (
     WORD_FORMATS,
@@ -21,20 +20,15 @@ from .binary._headerless import (
     least_width,
     unpack_words,
 )
-from .tables._cells import STAMP
 from .tables._layout import Request
-from .text._dumps import WORD_DUMP
-from .text._encoded_bytes import Base64, Encoded, Hex, counts_up, has_clock
+from .text._kinds import ENOUGH_LINES, ENOUGH_TEXT, is_dump, is_hex_log, text_format
 from .text._label_spellings import Labels
-from .text._lines import REPEAT_MARK, encoding_of
+from .text._lines import encoding_of
 
 _STEPS = (*range(8, 128, 8), *(1 << power for power in range(7, 17)))
-_ENOUGH_TEXT = 1024
 _ENOUGH_LABELS = 32  # bytes
 _ENOUGH_SAMPLES = 24  # that are not 0
-_ENOUGH_LINES = 4
 _ENOUGH_WORDS = 256  # bytes
-_LONGEST_CAPTION = 4  # A longer word that is all hex digits and never changes is a stuck reading.
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32), 127])
 _PRINTED = bytes([9, 10, 13, *range(32, 127)])
 _JSON = re.compile(r"""\s*(\[\s*)?\{\s*"(?!error")|\s*\[\s*\[\s*-?[\d.]+\s*,""")
@@ -44,7 +38,6 @@ _JUNK = re.compile("[\0-\x08\x0e-\x1a\x1c-\x1f\x7f\ufffd]")
 # Eight lines of plain characters. Those of a board may also have colours, and a sign such as °.
 _PRINTED_LINES = re.compile(rb"(?<![^\r\n])(?:(?:[\t\x1b -~]|\xc2[\xa0-\xbf]){1,999}+[\r\n]++){8}")
 _MOST_JUNK = 4096  # bytes, as docs/boards.md states
-_OD_WORDS = re.compile(r"\A(?:(?: [0-9a-f]{4}){8}|(?: [0-9a-f]{8}){4}|(?: [0-9a-f]{16}){2})\n")
 
 
 class Detector:
@@ -139,7 +132,7 @@ class Detector:
             return format
         if start.lstrip().startswith(b"{") and _FLAT_RECORD.search(start):
             return "text"
-        has_enough_lines = len(start.splitlines()) >= _ENOUGH_LINES or len(start) >= _ENOUGH_TEXT
+        has_enough_lines = len(start.splitlines()) >= ENOUGH_LINES or len(start) >= ENOUGH_TEXT
         return format if has_enough_lines or whole else None
 
     def _detect(self, start: bytes, whole: bool) -> str | None:
@@ -177,8 +170,8 @@ class Detector:
             return "text" if plain or _is_only_labels(start, model) else None
         if not can_pack(model):
             return "text"
-        self.is_log = _is_hex_log(_body(Hex(), start), model)
-        return "hex" if self.is_log else _text_format(start, text, model, whole)
+        self.is_log = is_hex_log(start, model)
+        return "hex" if self.is_log else text_format(start, text, model, whole)
 
     def _words(self, start: bytes, whole: bool) -> str | None:
         """The width and order under which all the words are labels, if there is only one."""
@@ -219,13 +212,13 @@ def _is_only_labels(start: bytes, model: Model) -> bool:
     text = start.decode()
     words = labels.word.findall(text)
     whole_words = words[:-1] or words
-    return bool(words) and all(map(labels.symbols, whole_words)) and not _is_dump(text)
+    return bool(words) and all(map(labels.symbols, whole_words)) and not is_dump(text)
 
 
 def _is_binary(start: bytes, whole: bool) -> bool | None:
     """Whether the input is binary rather than text, or None if it takes more of it to tell."""
     encoding = encoding_of(start)
-    settled = whole or len(start) >= _ENOUGH_TEXT
+    settled = whole or len(start) >= ENOUGH_TEXT
     if encoding.startswith(("utf-16", "utf-32")):
         text = start.decode(encoding, "replace")
         if not settled:
@@ -235,7 +228,7 @@ def _is_binary(start: bytes, whole: bool) -> bool | None:
     controls = len(start) - len(start.translate(None, _CONTROLS))
     if not settled:
         return True if controls >= 2 else None
-    if not controls and len(re.findall(rb"[0-9][^\r\n]*[\r\n]", start)) >= _ENOUGH_LINES:
+    if not controls and len(re.findall(rb"[0-9][^\r\n]*[\r\n]", start)) >= ENOUGH_LINES:
         return False  # These are lines of numbers, whatever the code page of their words.
     # A title in a legacy code page is not UTF-8 either, so only the later lines count.
     lines = start.split()
@@ -267,119 +260,3 @@ def _binary_format(start: bytes, model: Model, whole: bool) -> str | None:
             f"(or {Option('format', 'raw')})"
         )
     return "samples"
-
-
-def _text_format(start: bytes, text: str, model: Model, whole: bool) -> str | None:
-    body = _body(Hex(), start)
-    if not whole and len(body) < _ENOUGH_TEXT // 2:
-        return None
-    if re.search(r"^\s*\*\s*$", body, re.M):
-        raise FormatError(REPEAT_MARK)
-    if _OD_WORDS.match(text):
-        raise FormatError(f"{WORD_DUMP}, or give {Option('format', 'hex')} to take it as it stands")
-    if _has_stamp(body):
-        return "text"
-    if _is_dump(body):
-        return "xxd"
-    if _is_hex(body, model):
-        if counts_up(body):
-            second_column = spell_together(Option("format", "hex"), Option("column", 2))
-            raise FormatError(
-                "the hex has a first column that looks like a counter or an offset; name the "
-                f"data with {second_column}, or give {Option('format', 'xxd')} for offsets"
-            )
-        return "hex"
-    if _is_base64(_body(Base64(), start), whole):
-        return "base64"
-    if (
-        model.size != 256
-        or is_signed(model)
-        or not isinstance(model.labels, range)
-        or not text.strip()
-        or _is_decimal(body, model)
-        or has_clock(body)
-    ):
-        return "text"
-    if re.fullmatch(r"[\s,;01]+", body):
-        raise FormatError(f"this is text of 0 and 1, not bytes; give {Option('model', BITS)}")
-    if re.fullmatch(r"[\s,;0-9]+", body):
-        die = UniformModel(range(1, 7), "d6")
-        raise FormatError(
-            f"this is text of digits, not bytes; say what they are with {Option('model')} "
-            f"(such as {spell(die)}), as `arandom inspect` suggests, "
-            f"or with {Option('format', 'hex')} or {Option('format', 'text')}"
-        )
-    raise FormatError(
-        f"this is text, not random bytes, and its form is uncertain; give {Option('model')} for "
-        f"its labels, as `arandom inspect` suggests, or {Option('format', 'hex')}, "
-        f"{spell('base64')}, {spell('xxd')} or {spell('text')}"
-    )
-
-
-def _body(reader: Encoded, start: bytes) -> str:
-    """The text without its comments and titles."""
-    return "".join(block.text for block in reader.lines.feed(start, final=True)).strip("\x1a \t\n")
-
-
-def _has_stamp(body: str) -> bool:
-    return bool(STAMP.search(body, 0, 40)) and not re.match(r"(\w\w:){4}", body)
-
-
-def _is_hex_log(body: str, model: Model) -> bool:
-    """Whether the lines are a date or a time, perhaps an arrow, and then hex."""
-    whole_lines = body.rpartition("\n")[0]
-    return _has_stamp(body) and _is_hex(STAMP.sub("", whole_lines).replace("->", ""), model)
-
-
-def _is_dump(body: str) -> bool:
-    row = re.match(r"(?:0x)?([0-9a-f]{4,16})(:?)\s+([0-9a-f]{2,})(.*)", body, re.I)
-    if not row or len(row[3]) % 2 or not body.strip("01 \n"):
-        return False
-    apart = len(row[3]) != len(row[1]) and (not int(row[1], 16) or counts_up(body))
-    return apart or bool(row[2]) or row[4].endswith("|")
-
-
-def _is_hex(body: str, model: Model) -> bool:
-    rest = Hex.FILLER.sub("", body).removesuffix("\\")
-    digits = re.sub("[^0-9a-fA-F]", "", rest)
-    # One bad character in a long text is a typo, which the reader will point to.
-    if len(rest) - len(digits) > len(rest) // 100 or len(digits) < 8:
-        return False
-    # A caption, as in "ADC: 512", is no sign of hex, though its letters are all among the digits.
-    letters = re.sub("[^a-fA-F]", "", Hex.FILLER.sub("", _without_captions(body)))
-    one_case = len(digits) >= 32 or letters.islower() or letters.isupper()
-    if model.size < 256 and set(digits.lower()) <= set("".join(map(str, model.labels)).lower()):
-        return False
-    return one_case and len(set(digits)) > 3 and 16 * len(letters) >= len(digits)
-
-
-def _without_captions(body: str) -> str:
-    """The text without the short words that nearly all of its many lines have."""
-    lines = [re.findall(r"\w+", line) for line in body.splitlines()[:-1]]  # The last is cut.
-    counts = Counter(word for line in lines for word in set(line) if len(word) <= _LONGEST_CAPTION)
-    captions = {word for word, count in counts.items() if 4 * count > 3 * len(lines)}
-    rest = " ".join(word for line in lines for word in line if word not in captions)
-    # If nothing is left, it is the same hex again and again, which is for the health tests.
-    return rest if rest and len(lines) >= _ENOUGH_LINES else body
-
-
-def _is_base64(body: str, whole: bool) -> bool:
-    lines = body.replace('"', "").split()
-    joined = "".join(lines)
-    short_and_even = whole and len(joined) < 256 and len(joined) % 4 == 0
-    return (
-        bool(re.fullmatch(r"[A-Za-z0-9+/]+={0,2}|[A-Za-z0-9_-]+={0,2}", joined))
-        and len(lines[0]) >= 20
-        and len({len(line) for line in lines[:-1]}) <= 1
-        and all(re.search(kind, joined) for kind in ("[A-Z]", "[a-z]", "[G-Zg-z]", "[0-9+/=]"))
-        # Long text of only letters and digits is base 62, and would decode to biased bytes.
-        and bool(re.search("[-_+/=]", joined) or short_and_even)
-    )
-
-
-def _is_decimal(body: str, model: Model) -> bool:
-    """Numbers that reach into the upper half of the labels, without the padding of octal or hex."""
-    words = re.findall(r"""[^\s,;"'\[\]]+""", body)
-    if len(words) < 2 or not all(re.fullmatch("0|[1-9][0-9]{0,19}", word) for word in words):
-        return False
-    return bool(model.labels[model.size // 2] <= max(map(int, words)) <= model.labels[-1])
