@@ -148,14 +148,19 @@ def _parse_assumption(
     )
 
 
-def _check_encoding(
-    context: click.Context, parameter: click.Parameter, name: str | None
-) -> str | None:
-    try:
-        require_encoding(name)
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
-    return name
+def _checked_by(
+    require: Callable[[str | None], object],
+) -> Callable[[click.Context, click.Parameter, str | None], str | None]:
+    """A callback that keeps an option's text as it is, unless `require` raises `ValueError`."""
+
+    def check(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
+        try:
+            require(text)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+        return text
+
+    return check
 
 
 def _parse_column(
@@ -172,14 +177,6 @@ def _note_weight_column(
     if column == 0:
         raise click.BadParameter("columns are numbered from 1")
     context.meta[str(parameter.name)] = column
-
-
-def _check_step(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
-    try:
-        require_step(text)
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
-    return text
 
 
 def _check_share(
@@ -234,7 +231,7 @@ file_options = together(
         "--encoding",
         metavar="NAME",
         is_eager=True,
-        callback=_check_encoding,
+        callback=_checked_by(require_encoding),
         help="The code page of text that is not Unicode, such as cp1252.",
     ),
     click.option(
@@ -283,7 +280,7 @@ reading = together(
     click.option(
         "--step",
         metavar="SIZE",
-        callback=_check_step,
+        callback=_checked_by(require_step),
         help="Count decimal readings in steps of this size, such as 0.004. By default it is found.",
     ),
     click.option(
