@@ -74,5 +74,8 @@ def with_least_share(reading: Reading, sample: Sample) -> Reading:
         # A share that covers the whole may still be too little for a burst.
         with suppress(Refusal):
             given = replace(reading.given, skip_bad=share)
-            return read_as(Guess(given, reading.spec, reading.outliers), sample)
+            stricter = read_as(Guess(given, reading.spec, reading.outliers), sample)
+            # With no skipping at all, junk may make the same input pass for raw bytes.
+            if stricter.reader.format == reading.reader.format:
+                return stricter
     return reading

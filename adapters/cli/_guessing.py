@@ -26,10 +26,11 @@ import numpy as np
 
 import arandom as ar
 
-from ..formats._detect import find_printed_lines
+from ..formats._detect import find_printed_text
 from ..formats._reader import ENCODED_FORMATS
-from ..formats.binary._headerless import WORD_FORMATS
+from ..formats.binary._headerless import WORD_FORMATS, can_pack
 from ..formats.tables._choice import WhichColumn
+from ..formats.tables._columns import FEW_ROWS
 from ..formats.tables._steps import written
 from ..formats.text._lines import encoding_of
 from ._advice import Array
@@ -75,6 +76,39 @@ def read(given: Input, stated: Spec | None, data: bytes, whole: bool) -> Reading
     `whole` says that `data` is all of the input. If nothing works, it raises `FormatError`.
     """
     sample = Sample(data, whole)
+    reading = _read_by_first_guess(given, stated, sample)
+    if not whole and not len(reading.symbols):
+        # A slow device has printed too few lines to settle a table, so those must do.
+        sample = Sample(
+            data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1], whole=True, is_cut=True
+        )
+        if sample.data.count(b"\n") + sample.data.count(b"\r") > 2 * FEW_ROWS:
+            reading = _read_by_first_guess(given, stated, sample)
+    return _pinned(reading, sample) if given.is_device else reading
+
+
+def _pinned(reading: Reading, sample: Sample) -> Reading:
+    """The same reading, with options that leave less to be found again at each opening.
+
+    A later opening may begin with junk, with garbled lines or without the header.
+    """
+    given = reading.given
+    reader = reading.reader
+    if reader.format != "text":
+        return reading
+    if can_pack(reader.model):
+        given = replace(given, format="text")  # Else junk would be taken for these symbols.
+    choice = reader.choice
+    if given.column is None and choice and not choice.is_everything and len(choice.columns) == 1:
+        given = replace(given, column=choice.columns[0].place)
+    with suppress(Refusal):
+        pinned = read_as(Guess(given, reading.spec, reading.outliers), sample)
+        if np.array_equal(pinned.symbols[-FEW_ROWS:], reading.symbols[-FEW_ROWS:]):
+            return replace(reading, given=given)
+    return reading
+
+
+def _read_by_first_guess(given: Input, stated: Spec | None, sample: Sample) -> Reading:
     refusals: list[Refusal] = []
     try:
         for guess in _guesses(given, stated, sample):
@@ -104,10 +138,13 @@ def _guesses(given: Input, stated: Spec | None, sample: Sample) -> Iterator[Gues
     if tolerating(given) != given:
         tolerant = [Guess(tolerating(given), x.spec) for x in guesses if x.given == given]
     # Junk makes text look like raw bytes, which is a guess that cannot fail.
-    if _is_text_with_junk(given, sample.glance()):
-        yield from [*tolerant, *guesses]
-    else:
+    if not _is_text_with_junk(given, sample.glance()):
         yield from [*guesses, *tolerant]
+        return
+    if given.is_device:
+        as_text = replace(given, format="text")
+        yield from [Guess(as_text, stated)] if stated else _guesses_of_an_alphabet(as_text, sample)
+    yield from [*tolerant, *guesses]
 
 
 def _guesses_of_an_alphabet(given: Input, sample: Sample) -> Iterator[Guess]:
@@ -172,14 +209,14 @@ def _probe(given: Input, glance: Sample) -> tuple[str, bool]:
         with holding_warnings():
             list(reader.feed(glance.data, glance.whole))
     except ValueError:
-        return reader.format, True
+        return "raw" if reader.was_hasty else reader.format, True
     return reader.format, False
 
 
 def _is_text_with_junk(given: Input, glance: Sample) -> bool:
     """Whether the input begins like binary data, and goes on as lines of text."""
     later_half = glance.data[len(glance.data) // 2 :]
-    if given.actual_format != "auto" or not find_printed_lines(later_half):
+    if given.actual_format != "auto" or not find_printed_text(later_half):
         return False
     format, _ = _probe(replace(given, step=None, intervals=False), glance)
     return format == "raw"
@@ -188,7 +225,10 @@ def _is_text_with_junk(given: Input, glance: Sample) -> bool:
 def _options_for_numbers(given: Input, glance: Sample) -> Input | None:
     """The options under which the input may be numbers, or None if it is rather bytes."""
     if _is_text_with_junk(given, glance):
-        return given if given.is_device else tolerating(given)
+        format, _ = _probe(tolerating(given), glance)
+        if format in ENCODED_FORMATS:
+            return None
+        return replace(given, format="text") if given.is_device else tolerating(given)
     format, is_refused = _probe(given, glance)
     if is_refused and format == "xxd" and given.format == "auto":
         return replace(given, format="text")  # A log's clock may look like a dump's offsets.

@@ -15,7 +15,6 @@ import click
 
 import arandom as ar
 
-from ..formats._detect import find_printed_lines
 from ..formats.tables._columns import FEW_ROWS
 from ..formats.tables._steps import written
 from . import (
@@ -35,7 +34,7 @@ from ._trials import Reading
 # The sample is held in memory, and collecting stops past this size. See docs/command-line.md.
 MAX_BYTES = 1 << 24
 _OUTLIERS_LISTED = 5
-_TAIL = 1 << 14  # The last bytes of a sample show whether a device prints lines.
+_RISES_PER_WRAP = 100  # A clock may start again now and then, as a board's does at 2^32.
 
 
 @click.command(epilog=options.INPUT_HELP + options.SPEC_HELP)
@@ -67,14 +66,17 @@ def inspect(
     if not len(reading.symbols):
         raise _nothing_read(reading, len(data), seconds)
     diagnosis = ar.diagnose(reading.symbols, reading.spec.distribution)
+    in_lines = len(data[len(data) // 2 :].splitlines()) > 2
     report = {
         **_describe_reading(reading, guessed=source is None),
         **_describe_damage(reading),
         **_describe_statistics(reading, diagnosis),
-        **_advise(reading, diagnosis, taken, in_lines=bool(find_printed_lines(data[-_TAIL:]))),
+        **_advise(reading, diagnosis, taken, in_lines),
     }
     if canvas:
-        canvas.draw_sample(reading.symbols, diagnosis, reading.spec.distribution, given.place or "")
+        unit = f", in steps of {report['step']}" if report["step"] else ""
+        title = f"{given.place}{unit}"
+        canvas.draw_sample(reading.symbols, diagnosis, reading.spec.distribution, title)
     click.echo(json.dumps(report, indent=2) if as_json else in_words(report))
 
 
@@ -104,7 +106,10 @@ def _nothing_read(reading: Reading, byte_count: int, seconds: float) -> ar.Exhau
         return ar.Exhausted("the input holds no symbols")
     problem = f"no symbols came in {seconds:g} s"
     if byte_count:
-        problem += f": {byte_count:,} bytes are too few to tell their form, so give more --seconds"
+        problem += (
+            f", since {byte_count:,} bytes did not show their form; "
+            "give more --seconds, or --format raw if they are no text"
+        )
     return ar.Exhausted(problem)
 
 
@@ -136,9 +141,11 @@ def _describe_damage(reading: Reading) -> Report:
 def _only_rises(reading: Reading) -> bool:
     """Whether the symbols are a clock's. A log's lone column is read whatever it holds."""
     symbols = reading.symbols
-    if reading.given.intervals or len(symbols) < FEW_ROWS or (symbols[1:] < symbols[:-1]).any():
+    if reading.given.intervals or len(symbols) < FEW_ROWS:
         return False
-    return 2 * int((symbols[1:] > symbols[:-1]).sum()) >= len(symbols)
+    rises = int((symbols[1:] > symbols[:-1]).sum())
+    falls = int((symbols[1:] < symbols[:-1]).sum())
+    return 2 * rises >= len(symbols) and _RISES_PER_WRAP * falls <= rises
 
 
 def _describe_statistics(reading: Reading, diagnosis: ar.Diagnosis) -> Report:

@@ -56,10 +56,14 @@ class Guess(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """The first bytes of an input, and whether they are all of it."""
+    """The first bytes of an input, and whether they are to be read as the `whole` of it.
+
+    A sample that `is_cut` is read so, although more would follow.
+    """
 
     data: bytes
     whole: bool
+    is_cut: bool = False
 
     def glance(self) -> "Sample":
         return Sample(self.data[:_GLANCE_BYTES], self.whole and len(self.data) <= _GLANCE_BYTES)
@@ -97,7 +101,7 @@ def read_with_remedies(guess: Guess, sample: Sample) -> Reading:
 def read_as(guess: Guess, sample: Sample) -> Reading:
     """Read exactly as guessed, or raise `Refusal`."""
     given, spec, outliers = guess
-    data, whole = sample
+    data, whole, is_cut = sample
     model = spec.assuming(Assumption())
     parts = [np.empty(0, model.dtype)]
     count = 0
@@ -120,7 +124,9 @@ def read_as(guess: Guess, sample: Sample) -> Reading:
         raise Refusal(error, count, reader.format if reader else given.format) from None
     except ValueError as error:  # The options do not suit this SPEC, but may suit another.
         raise Refusal(ar.FormatError(error), count) from None
-    return Reading(given, spec, reader, np.concatenate(parts), whole, warnings, outliers)
+    return Reading(
+        given, spec, reader, np.concatenate(parts), whole and not is_cut, warnings, outliers
+    )
 
 
 @contextmanager

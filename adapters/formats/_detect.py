@@ -35,8 +35,10 @@ _JSON = re.compile(r"""\s*(\[\s*)?\{\s*"(?!error")|\s*\[\s*\[\s*-?[\d.]+\s*,""")
 _MAY_BECOME_JSON = r'\s*(\[\s*)?(\{\s*("\w{0,5})?|\[\s*-?[\d.]*\s*)?'
 _FLAT_RECORD = re.compile(rb"(?<![^\r\n])\{[^{}\[\]\r\n]*\} *[\r\n]")
 _JUNK = re.compile("[\0-\x08\x0e-\x1a\x1c-\x1f\x7f\ufffd]")
-# Eight lines of plain characters. Those of a board may also have colours, and a sign such as °.
-_PRINTED_LINES = re.compile(rb"(?<![^\r\n])(?:(?:[\t\x1b -~]|\xc2[\xa0-\xbf]){1,999}+[\r\n]++){8}")
+# Eight lines of plain characters, which may have colours or a sign such as °; or a run of digits.
+_PRINTED_TEXT = re.compile(
+    rb"(?<![^\r\n])(?:(?:[\t\x1b -~]|\xc2[\xa0-\xbf]){1,999}+[\r\n]++){8}|[0-9a-fA-F ,]{256}"
+)
 _MOST_JUNK = 4096  # bytes, as docs/boards.md states
 
 
@@ -96,11 +98,11 @@ class Detector:
         if self._unchecked is None:
             return
         self._unchecked += data
-        self.was_hasty = bool(find_printed_lines(self._unchecked[:_MOST_JUNK]))
+        self.was_hasty = bool(find_printed_text(self._unchecked[:_MOST_JUNK]))
         if self.was_hasty:
             raise FormatError(
-                "the device began with junk, and now prints lines of text; "
-                f"give {Option('format', 'text')}, or {Option('format', 'raw')} if they are noise"
+                "the device began with junk, and now prints text; "
+                f"give {Option('format', 'text')}, or {Option('format', 'raw')} if it is noise"
             )
         if len(self._unchecked) >= _MOST_JUNK:
             self._unchecked = None
@@ -108,7 +110,7 @@ class Detector:
     def _detect_past_junk(self, start: bytes, whole: bool) -> str | None:
         """Only a run of good lines settles that it is text, and only much junk that it is not."""
         if _JUNK.search(start.decode(errors="replace").rstrip("\ufffd")):
-            if lines := find_printed_lines(start):
+            if lines := find_printed_text(start):
                 printed = start[lines.start() :].decode(errors="replace").splitlines(keepends=True)
                 good = "".join(line for line in printed if not _JUNK.search(line))
                 return self._as_lines(good.encode(), whole)
@@ -199,9 +201,9 @@ class Detector:
         return format
 
 
-def find_printed_lines(data: bytes) -> re.Match[bytes] | None:
-    """The first run of lines such as a board prints. Noise never has one by chance."""
-    return _PRINTED_LINES.search(data)
+def find_printed_text(data: bytes) -> re.Match[bytes] | None:
+    """The first stretch of text such as a board prints. Noise never has one by chance."""
+    return _PRINTED_TEXT.search(data)
 
 
 def _is_only_labels(start: bytes, model: Model) -> bool:

@@ -172,7 +172,9 @@ def plain_integers(text: str) -> Array | None:
     has_stray_sign = b"-" in outline and outline.count(b"-") != outline.count(b" -0")
     if b"?" in outline or _TOO_LONG in outline or has_stray_sign:
         return None
-    return np.fromstring(text, np.int64, sep=" ") if b"0" in outline else np.empty(0, np.int64)
+    # Without a count NumPy shrinks a large block to fit, which in time fragments a server's heap.
+    count = outline.count(b" 0") + outline.count(b" -")
+    return np.fromstring(text, np.int64, count, sep=" ") if count else np.empty(0, np.int64)
 
 
 def number(cell: str, mark: str = ".") -> Fraction | int | None:

@@ -190,7 +190,8 @@ def _named_columns(
             return grid, [column for column in named if column.place == named[0].place]
         if not places:
             names = [column.name for column in grid.columns if column.name]
-            raise FormatError(f"no header names a column {brief(wanted)}; there are {brief(names)}")
+            remedy = f"there are {brief(names)}" if names else "give its number"
+            raise FormatError(f"no header names a column {brief(wanted)}; {remedy}")
         place = named[0].place if named else places[-1]
     if grid.separator is None:
         grid = grid.cut_at_spaces(rows)

@@ -193,9 +193,13 @@ class Table:
     ) -> Layout | None:
         """The layout, or None if the rows cannot be read and more of them may change that."""
         find = find_layout_despite_damage if self._request.skip_bad else find_layout
+        headers = titles
+        if self._is_device:
+            # A line with a number in it is a row that was cut or garbled, and names nothing.
+            headers = [title for title in titles[-1:] if not re.search(r"\b\d+\b", title)]
         if rows:
             try:
-                return find(rows, titles, self._first.comment, self._words, self._request)
+                return find(rows, headers, self._first.comment, self._words, self._request)
             except FormatError:
                 if is_last_chance:
                     raise

@@ -25,7 +25,7 @@ from ..tables._columns import FEW_ROWS, Column, Kind, Wanted
 from ..tables._layout import Request
 from ..tables._table import Table
 from ._bad_lines import BadLines
-from ._lines import REPEAT_MARK, Block, Body
+from ._lines import LONG_LINE, REPEAT_MARK, Block, Body
 
 # A sign of words: three letters in a row, or a character from another code page.
 PROSE = re.compile(r"[^\W\d]{3}|\ufffd")
@@ -41,6 +41,7 @@ _LIKELY_COUNTING = 10
 # These two are choices. Larger values would judge by more of the text, and delay the first byte.
 _MOST_HELD_CHARACTERS = 2048
 _SINGLE_DIGIT_WORDS = 8
+_LONGEST_SKIPPED = LONG_LINE // 2  # Any first piece of a line is longer. docs/boards.md states it.
 _log = logging.getLogger("arandom")
 
 
@@ -170,6 +171,9 @@ class Hex(Encoded):
                 if self._odd_digit and line.text.endswith("\n") and not self._single_digits:
                     raise line.error(0, "the line has an odd number of hex digits")
             except FormatError as error:
+                is_long = line.column > 1 or len(line.text) > _LONGEST_SKIPPED
+                if is_long and not self._has_column:
+                    raise  # Other pieces of the line may have been read already.
                 self._odd_digit = ""
                 self._bad_lines.skip(error)
             else:

@@ -32,6 +32,11 @@ def guess(data):
     return guessing.read(given, None, data, whole=True)
 
 
+def guess_for_device(data):
+    given = Input("unplugged", "auto", "big", None, None, None, None, 115_200, False)
+    return guessing.read(given, None, data, whole=False)
+
+
 def inspect(tmp_path, data, *options):
     (path := tmp_path / "log").write_bytes(data)
     return json.loads(cli("inspect", path, "--json", *options).stdout)
@@ -66,6 +71,34 @@ def test_a_long_tail_and_rare_pulses_are_no_outliers(values):
     assert guess(log(values)).given.skip_bad is None
 
 
+@pytest.mark.parametrize("junk", [b"", BOOT_JUNK], ids=["clean", "junk"])
+def test_a_board_that_prints_bits_is_said_to_print_text(junk):
+    found = guess_for_device(junk + bytes(draws([1, 1], 9000) + ord("0")))
+    assert (found.spec.text, found.given.format, len(found.symbols) > 8000) == (
+        "bits",
+        "text",
+        True,
+    )
+
+
+@pytest.mark.parametrize("read", [guess, guess_for_device])
+def test_hex_after_junk_is_bytes(read):
+    values = [x - 130 for x in READINGS]
+    found = read(BOOT_JUNK + log(values, "{:02X}"))
+    assert (found.spec.text, found.symbols.tolist()) == ("bytes", values)
+
+
+def test_a_boards_column_is_named_by_a_number_that_needs_no_header():
+    rows = [f"{1000 + 7 * index},{x}" for index, x in enumerate(READINGS)]
+    assert guess_for_device(BOOT_JUNK + log(["millis,adc", *rows])).given.column == 2
+
+
+def test_a_few_lines_of_a_slow_board_are_enough():
+    found = guess_for_device(log(x * 4 / 1000 for x in READINGS[:50]) + b"1.0")
+    assert (found.given.step, found.whole) == ("0.004", False)
+    assert label_list(found.spec.distribution, found.symbols) == READINGS[1:50]
+
+
 def test_a_log_that_is_mostly_bad_is_refused():
     with pytest.raises(ar.FormatError, match="line 301"):
         guess(log([*READINGS[:300], *["oops"] * 300]))
@@ -87,7 +120,7 @@ def test_a_chain_is_not_advised_where_lines_are_skipped(tmp_path):
 
 
 def test_times_alone_get_no_credit_until_they_are_read_as_intervals(tmp_path):
-    data = log(itertools.accumulate(WAITS))
+    data = log((time - 99_999) % 2**32 for time in itertools.accumulate(WAITS))
     report = inspect(tmp_path, data)
     assert (report["only_rises"], report["assume"]) == (True, None)
     assert b"--intervals" in cli("inspect", tmp_path / "log").stdout

@@ -85,10 +85,16 @@ def test_nothing_is_made_of_the_two_sides_of_a_gap(spec, before, after, last):
     assert np.concatenate(found).tolist()[-3:] == last
 
 
-def test_text_after_junk_is_never_taken_for_random_bytes():
-    data = BOOT_JUNK + b"".join(printed("{x}", [x % 256 for x in READINGS]))
+@pytest.mark.parametrize("text", [b"12\r\n" * 99, b"0110" * 99], ids=["lines", "endless"])
+def test_text_after_junk_is_never_taken_for_random_bytes(text):
     with pytest.raises(ar.FormatError, match='format="text"'):
-        from_device(data, [50], ar.MinEntropy(256, 2))
+        from_device(BOOT_JUNK + text, [50], ar.MinEntropy(256, 2))
+
+
+def test_a_garbled_line_at_the_start_is_no_header():
+    lines = printed("ADC value: {x}")
+    lines[5] = b"ADC valu: 512\r\n"
+    assert from_device(b"".join(lines), [999]) == READINGS[6:]
 
 
 def test_a_clock_that_has_lost_a_digit_is_not_taken_for_the_data():
