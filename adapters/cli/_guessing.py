@@ -79,10 +79,9 @@ def read(given: Input, stated: Spec | None, data: bytes, whole: bool) -> Reading
     reading = _read_by_first_guess(given, stated, sample)
     if not whole and not len(reading.symbols):
         # A slow device has printed too few lines to settle a table, so those must do.
-        sample = Sample(
-            data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1], whole=True, is_cut=True
-        )
-        if sample.data.count(b"\n") + sample.data.count(b"\r") > 2 * FEW_ROWS:
+        *lines, _unfinished = data.splitlines(keepends=True) or [b""]
+        if len(lines) > FEW_ROWS:
+            sample = Sample(b"".join(lines), whole=True, is_cut=True)
             reading = _read_by_first_guess(given, stated, sample)
     return _pinned(reading, sample) if given.is_device else reading
 

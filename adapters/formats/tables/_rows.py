@@ -18,10 +18,10 @@ _TO_SPACES = str.maketrans(dict.fromkeys(PUNCTUATION, " "))
 
 
 class Cut(NamedTuple):
-    """The data `cells` of some rows, and the counter of the last row."""
+    """The data `cells` of some rows, and the `counters` of the last two rows."""
 
     cells: list[str]
-    counter: int
+    counters: list[int]
 
 
 class Rows:
@@ -29,32 +29,32 @@ class Rows:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self._counter = -1
+        self._counters = [-1, -1]  # of the last two rows
 
     def cut(self, text: str) -> Cut | None:
         """The cells of many rows, or None if any line is no good row. See `accept`."""
         pattern = self.layout.pattern
         if pattern is None:
-            return Cut(text.translate(_TO_SPACES).split(), self._counter)
+            return Cut(text.translate(_TO_SPACES).split(), self._counters)
         rows = pattern.findall(text)
         if len(rows) != text.removesuffix("\n").count("\n") + 1:
             return None
         if pattern.groups == 1:
-            return Cut(rows, self._counter)
+            return Cut(rows, self._counters)
         cells = list(itertools.chain.from_iterable(rows))
         if self.layout.least_rise is None:
-            return Cut(cells, self._counter)
+            return Cut(cells, self._counters)
         counters = plain_integers(" ".join(cells[:: pattern.groups]).replace('"', ""))
         if counters is None or len(counters) != len(rows):
             return None
-        if np.diff(counters, prepend=self._counter).min() < self.layout.least_rise:
+        if np.diff(counters, prepend=self._counters[-1]).min() < self.layout.least_rise:
             return None
         del cells[:: pattern.groups]
-        return Cut(cells, int(counters[-1]))
+        return Cut(cells, (self._counters + counters[-2:].tolist())[-2:])
 
     def accept(self, cut: Cut) -> None:
         """Go on after these rows. Rows that are not accepted can be cut again, in smaller parts."""
-        self._counter = cut.counter
+        self._counters = cut.counters
 
     def cells_of(self, line: Block) -> Iterator[Block]:
         """The cells of one line with their places. A line that is no row is a `FormatError`."""
@@ -79,12 +79,17 @@ class Rows:
     def _check_counter(self, cell: Block, least_rise: int) -> None:
         """A counter that goes back may mean that rows are repeated, and so would be used twice."""
         digits = cell.text.strip(PADDING)
-        before = self._counter
+        earlier, before = self._counters
         if not re.fullmatch("[0-9]{1,18}", digits):
             raise cell.error(0, f"expected a line counter, and found {brief(digits)}")
-        self._counter = int(digits)
-        if self._counter >= before + least_rise:
+        counter = int(digits)
+        if counter >= before + least_rise:
+            self._counters = [before, counter]
             return
+        # If bad lines are skipped, repeated rows must all be bad, so the counter stays. It goes
+        # on from here only if the last row alone was out of order, as a garbled one may be.
+        if earlier < counter < before:
+            self._counters = [earlier, counter]
         assert self.layout.choice
         columns = self.layout.choice.columns
         remedy = ""

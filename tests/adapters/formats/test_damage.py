@@ -104,6 +104,19 @@ def test_a_clock_that_has_lost_a_digit_is_not_taken_for_the_data():
     assert found in (READINGS, READINGS[:3] + READINGS[4:])
 
 
+def test_rows_that_are_repeated_are_all_bad():
+    lines = printed("{i},{x}")
+    assert read(b"".join(lines[:300] + lines[297:]), "0..1023", skip_bad="1%") == READINGS
+    with pytest.raises(ar.FormatError, match="line counter"):
+        read(b"".join(lines * 2), "0..1023", skip_bad="10%")
+
+
+def test_a_counter_that_has_gained_a_digit_costs_one_row():
+    lines = printed("{i},{x}")
+    lines[300] = b"9" + lines[300]
+    assert read(b"".join(lines), "0..1023", skip_bad="1%") == READINGS[:301] + READINGS[302:]
+
+
 def test_a_garbled_decimal_does_not_decide_the_step():
     lines = [f"{x * 0.004:.3f}\n" for x in READINGS]
     lines[2] = "2.0001014\n"
