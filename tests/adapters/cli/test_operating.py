@@ -68,7 +68,6 @@ def test_a_request_outlasts_an_unplug_silence_and_a_stuck_spell(device, path):
     with serving(path, device.path, *RECOVERING, "--metrics", 0) as server, connect(path) as client:
         port = int(server.says("metrics on").split(":")[-1])
         output = ask(client, 99)
-        # With its reserve full, the server needs nothing, and so cannot time out before the unplug.
         wait_until(lambda: ready_bytes(client) >= 4096 - 99)
         output += ask_across(device.unplug, device.plug, "lost", "unplugged")
         output += ask_across(switch_to("silent"), switch_to("good"), "timeout", "within 1 s")
