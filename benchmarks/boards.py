@@ -58,7 +58,7 @@ def idle():
 
 
 class Soak:
-    """In each round the server idles, meets each fault with no client asking, and is read empty."""
+    """In each round the server idles, meets each fault with no client asking, and is then read."""
 
     def __init__(self, kind, options):
         self._kind = kind
@@ -79,7 +79,7 @@ class Soak:
                 self._without_fault(time.sleep, seconds)
                 for fault in FAULTS:
                     self._meet(fault)
-                self._without_fault(self._read_empty, f"{folder}/s")
+                self._without_fault(self._read_a_while, f"{folder}/s")
                 self.marks.append(footprint(server.pid))
             self.figures = scrape(self._port)
         return self
@@ -107,7 +107,7 @@ class Soak:
             self.board.plug()
         wait_until(lambda: scrape(self._port)["source_up"] == 1)
 
-    def _read_empty(self, path):
+    def _read_a_while(self, path):
         deadline = time.monotonic() + 3
         received = bytearray()
         with connect(path) as client:

@@ -214,7 +214,7 @@ class Board(Device):
 
 
 def count_gaps(found, printed):
-    """How many stretches of `printed` are missing from `found`. It fails if that holds any else."""
+    """How many stretches of `printed` are missing from `found`. It fails at any other reading."""
     text = "".join(map(chr, printed))
     wanted = "".join(map(chr, found))
     place = text.index(wanted[:12])

@@ -67,12 +67,19 @@ class Advice:
         return False
 
 
-def exact_advice(sample: Array, spec: Spec, found: ar.Diagnosis, packed: bool) -> Advice | None:
+def exact_advice(
+    sample: Array, spec: Spec, found: ar.Diagnosis, packed: bool, has_gaps: bool
+) -> Advice | None:
     """The strongest exact model that fits, if any does.
 
     `found` is the diagnosis of the `sample` as the symbols of `spec`. If those are `packed`, the
-    advice may be to read them as bits.
+    advice may be to read them as bits. A source that `has_gaps` is never said to be a chain.
     """
+    advice = _fitting_model(sample, spec, found, packed)
+    return None if advice and advice.is_chain and has_gaps else advice
+
+
+def _fitting_model(sample: Array, spec: Spec, found: ar.Diagnosis, packed: bool) -> Advice | None:
     # A model of the bits is the better choice. But a sample that is too short to judge is no ground
     # for changing how it is read, if a model fits it as it is.
     keep_the_symbols = found.too_short and found.model

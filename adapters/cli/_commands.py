@@ -29,19 +29,25 @@ def to_convert(reading: Reading, advice: Advice | None) -> str | None:
     return shlex.join(["arandom", "convert", *words, "--to", "bytes", "--output-format", "hex"])
 
 
-def to_serve(reading: Reading, advice: Advice | None, seconds: float, in_lines: bool) -> str | None:
-    """The command for a server on a device that gave the `reading` in so many `seconds`."""
+def to_serve(reading: Reading, advice: Advice | None, data: bytes, seconds: float) -> str | None:
+    """The command for a server on a device that sent the `data` in so many `seconds`."""
     given = reading.given
     if advice is None or not given.is_device:
         return None
     # A short sample may have no garbled line, but a year's output will.
-    if in_lines and reading.reader.format in ("text", "hex") and not advice.is_chain:
+    if _is_in_lines(reading, data) and not advice.is_chain:
         reading = replace(reading, given=replace(given, skip_bad=given.skip_bad or LEAST_SHARE))
     seconds_per_symbol = seconds / len(reading.symbols)
     timeout = max(math.ceil(_SYMBOLS_IN_TIMEOUT * seconds_per_symbol), _LEAST_TIMEOUT_SECONDS)
     words = ["arandom", "serve", *_source_words(reading, advice)]
     words += ["--listen", "unix:arandom.sock", "--protocol", "egd"]
     return shlex.join([*words, "--reconnect", "--timeout", str(timeout)])
+
+
+def _is_in_lines(reading: Reading, data: bytes) -> bool:
+    """Whether it is text that has lines. Those of the first half may be only a board's junk."""
+    later_half = data[len(data) // 2 :]
+    return reading.reader.format in ("text", "hex") and len(later_half.splitlines()) > 2
 
 
 def _source_words(reading: Reading, advice: Advice) -> list[str]:

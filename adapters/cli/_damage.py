@@ -38,9 +38,11 @@ def tolerating(given: Input) -> Input:
 
 def look_damaged(values: Array, reading: Reading) -> bool:
     """Whether there are outliers, or a few decimals with more places than all the others."""
-    with_last_place = np.count_nonzero(values % 10)
-    if reading.reader.step and _NUMBERS_PER_OUTLIER * with_last_place < len(values):
-        return True
+    if reading.reader.step:
+        # Such a decimal makes the step ten times finer, and so all the other values end in 0.
+        with_last_place = np.count_nonzero(values % 10)
+        if _NUMBERS_PER_OUTLIER * with_last_place < len(values):
+            return True
     return bool(find_outliers(values).any())
 
 

@@ -166,18 +166,18 @@ def _guesses_of_a_range(given: Input, sample: Sample) -> Iterator[Guess]:
     options = _options_for_numbers(given, sample.glance())
     if options is None:
         return
+    question = None
     try:
         numbers = _read_numbers(options, sample)
-    except WhichColumn:
-        # The question stands, unless it was a bad line that raised it.
-        usable = _read_numbers(tolerating(options), sample)
-        if not (usable and usable.reading.bad_lines):
-            raise
+    except WhichColumn as error:
         numbers = None
+        question = error
     if numbers is None or look_damaged(numbers.values, numbers.reading):
-        usable = _read_numbers(tolerating(options), sample)
-        if usable and usable.reading.reader.bad_lines:
-            yield from _guesses_for(usable.without_outliers(), given.format, sample)
+        tolerant = _read_numbers(tolerating(options), sample)
+        if question and not (tolerant and tolerant.reading.reader.skipped_lines):
+            raise question  # It was no bad line that raised it.
+        if tolerant and tolerant.reading.given.skip_bad:
+            yield from _guesses_for(tolerant.without_outliers(), given.format, sample)
     if numbers:
         yield from _guesses_for(numbers, given.format, sample)
 
@@ -208,7 +208,8 @@ def _probe(given: Input, glance: Sample) -> tuple[str, bool]:
         with holding_warnings():
             list(reader.feed(glance.data, glance.whole))
     except ValueError:
-        return "raw" if reader.was_hasty else reader.format, True
+        format = "raw" if reader.was_hasty else reader.format
+        return format, True
     return reader.format, False
 
 

@@ -3,7 +3,7 @@
 import math
 import os
 import stat
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
@@ -99,17 +99,8 @@ class Input:
 
     def as_bytes(self) -> ar.Stream:
         """A stream of the input's own bytes, with any header."""
-        verbatim = Input(
-            self.place,
-            "verbatim",
-            self.bit_order,
-            None,
-            None,
-            None,
-            self.preset,
-            self.baudrate,
-            self.tls,
-        )
+        no_table = replace(self, column=None, step=None, intervals=False, skip_bad=None)
+        verbatim = replace(no_table, format="verbatim", byte_order=None)
         return verbatim.open(ar.uniform(256))
 
     def open(self, model: ar.Model) -> ar.Stream:

@@ -66,12 +66,11 @@ def inspect(
     if not len(reading.symbols):
         raise _nothing_read(reading, len(data), seconds)
     diagnosis = ar.diagnose(reading.symbols, reading.spec.distribution)
-    in_lines = len(data[len(data) // 2 :].splitlines()) > 2
     report = {
         **_describe_reading(reading, guessed=source is None),
         **_describe_damage(reading),
         **_describe_statistics(reading, diagnosis),
-        **_advise(reading, diagnosis, taken, in_lines),
+        **_advise(reading, diagnosis, data, taken),
     }
     if canvas:
         unit = f", in steps of {report['step']}" if report["step"] else ""
@@ -129,12 +128,11 @@ def _describe_reading(reading: Reading, guessed: bool) -> Report:
 def _describe_damage(reading: Reading) -> Report:
     bad_lines = reading.reader.bad_lines
     return {
-        "bad_lines": reading.bad_lines,
+        "bad_lines": reading.reader.skipped_lines,
         "first_bad_line": str(bad_lines.first_error) if bad_lines and bad_lines.skipped else None,
         "outliers": len(reading.outliers),
         "first_outliers": reading.outliers[:_OUTLIERS_LISTED],
         "skip_bad": reading.given.skip_bad,
-        "only_rises": _only_rises(reading),
     }
 
 
@@ -162,14 +160,16 @@ def _describe_statistics(reading: Reading, diagnosis: ar.Diagnosis) -> Report:
     }
 
 
-def _advise(reading: Reading, diagnosis: ar.Diagnosis, seconds: float, in_lines: bool) -> Report:
+def _advise(reading: Reading, diagnosis: ar.Diagnosis, data: bytes, seconds: float) -> Report:
     """The advice for keys is always to hash. For other uses it is an exact model, if one fits."""
     assessment, for_keys = assess(reading.symbols, reading.spec)
     exact = _exact_advice(reading, diagnosis)
-    if _only_rises(reading):
+    only_rises = _only_rises(reading)
+    if only_rises:
         exact = for_keys = None
     advice = exact or for_keys
     return {
+        "only_rises": only_rises,
         "min_entropy": assessment.bits if assessment else None,
         "min_entropy_estimates": assessment.estimates if assessment else None,
         "assume": advice.assume if advice else None,
@@ -178,7 +178,7 @@ def _advise(reading: Reading, diagnosis: ar.Diagnosis, seconds: float, in_lines:
         "command": commands.to_convert(reading, advice),
         "assume_for_keys": for_keys.assume if for_keys else None,
         "command_for_keys": commands.to_convert(reading, for_keys),
-        "command_to_serve": commands.to_serve(reading, for_keys or exact, seconds, in_lines),
+        "command_to_serve": commands.to_serve(reading, for_keys or exact, data, seconds),
     }
 
 
@@ -186,6 +186,7 @@ def _exact_advice(reading: Reading, diagnosis: ar.Diagnosis) -> Advice | None:
     # Whitening hides a device's misfit from every test, so its vendor's word comes first.
     if reading.given.credit(reading.spec):
         return None
-    advice = exact_advice(reading.symbols, reading.spec, diagnosis, reading.reader.is_packed)
-    would_have_gaps = advice and advice.is_chain and reading.given.skip_bad
-    return None if would_have_gaps else advice
+    has_gaps = bool(reading.given.skip_bad)
+    return exact_advice(
+        reading.symbols, reading.spec, diagnosis, reading.reader.is_packed, has_gaps
+    )

@@ -31,8 +31,8 @@ class Recorder:
     """Records the symbols of `source`, which must be read through `self.stream` for that.
 
     `spec` is the user's --from. `is_packed` says whether the symbols were cut from bytes. It is a
-    function, since that is not known until the input's format has been detected. A source that
-    `has_gaps` is never said to be a chain.
+    function, since that is not known until the input's format has been detected. `has_gaps` says
+    that bad lines are left out.
     """
 
     def __init__(
@@ -65,8 +65,8 @@ class Recorder:
         if not len(sample):
             return None
         diagnosis = ar.diagnose(sample, spec.distribution)
-        advice = exact_advice(sample, spec, diagnosis, self._is_packed())
-        if not advice or (advice.is_chain and self._has_gaps):
+        advice = exact_advice(sample, spec, diagnosis, self._is_packed(), self._has_gaps)
+        if not advice:
             advice = assess(sample, spec).advice
         if not advice:
             return None

@@ -167,7 +167,7 @@ async def _supervised(state: SourceState, addresses: str) -> AsyncIterator[None]
     state.announce = lambda: messenger.tell(STATUS=status())
     messenger.tell(READY=1, STATUS=status())
     try:
-        async with alongside(systemd.feed_watchdog), alongside(messenger.keep_trying):
+        async with alongside(systemd.feed_watchdog, messenger.keep_trying):
             yield
     finally:
         systemd.notify(STOPPING=1)

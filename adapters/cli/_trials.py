@@ -44,10 +44,6 @@ class Reading:
     warnings: list[logging.LogRecord]
     outliers: tuple[int, ...] = ()
 
-    @property
-    def bad_lines(self) -> int:
-        return self.reader.bad_lines.skipped if self.reader.bad_lines else 0
-
 
 class Guess(NamedTuple):
     given: Input

@@ -89,9 +89,9 @@ class Detector:
         first = self._start[:64]
         if self._has_column or self._skips_lines or not first.translate(None, _PRINTED):
             return False
-        if can_pack(model) or model.size > 256:
-            return can_pack(model)
-        return not first.translate(None, bytes([*range(model.size), *(byte_labels(model) or ())]))
+        if can_pack(model):
+            return True
+        return model.size <= 256 and not first.translate(None, _bytes_of_symbols(model))
 
     def check_later_bytes(self, data: bytes) -> None:
         """Junk at a board's start looks like raw bytes, so see whether lines of text follow."""
@@ -206,6 +206,11 @@ def find_printed_text(data: bytes) -> re.Match[bytes] | None:
     return _PRINTED_TEXT.search(data)
 
 
+def _bytes_of_symbols(model: Model) -> bytes:
+    """The bytes that stand for a symbol, by its number or by its label."""
+    return bytes([*range(model.size), *(byte_labels(model) or ())])
+
+
 def _is_only_labels(start: bytes, model: Model) -> bool:
     """Lets a slow source of plain labels begin before a kilobyte has come."""
     if model.size >= 256 or len(start) < _ENOUGH_LABELS or not start.isascii():
@@ -244,7 +249,7 @@ def _binary_format(start: bytes, model: Model, whole: bool) -> str | None:
     known_bytes = model.size >= 256 and isinstance(model, Distribution)
     if model.size >= 256 and not known_bytes:
         return "raw"
-    values = b"\1" if known_bytes else bytes([*range(model.size), *(byte_labels(model) or ())])
+    values = b"\1" if known_bytes else _bytes_of_symbols(model)
     nonzero = start.replace(b"\0", b"")
     strays = len(nonzero.translate(None, values))
     if not whole and len(nonzero) < _ENOUGH_SAMPLES and strays < 4:

@@ -180,6 +180,10 @@ class Reader:
         return ", ".join(filter(None, notes))
 
     @property
+    def skipped_lines(self) -> int:
+        return self.bad_lines.skipped if self.bad_lines else 0
+
+    @property
     def is_packed(self) -> bool:
         """Whether the same input can be read as symbols of another width."""
         if isinstance(self._symbols, Dieharder):

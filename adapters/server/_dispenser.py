@@ -27,7 +27,7 @@ from arandom.streams.runtime._tasks import Signal
 
 from ._watch import Watch
 
-_PATROL_SECONDS = 0.2
+_PATROL_SECONDS = 0.2  # An idle server looks for a failed source so often.
 # A failed source may have symbols left, which clients should get first. The server gives up once
 # none has been taken for so many patrols in a row.
 _QUIET_PATROLS = 2

@@ -80,9 +80,11 @@ class Watch:
 
     async def _keep_reading(self, path: list[Node]) -> None:
         node = find_spillway(path)
-        if node is None and not (path[-1] is self._served and order_of(self._served.model)):
+        is_served_chain = path[-1] is self._served and order_of(self._served.model)
+        if node is None and is_served_chain:
+            node = self._served
+        if node is None:
             return  # The source then fails, if an overflow matters to it.
-        node = node or self._served
         while not (node.ended or node.closed):
             if node.error:
                 await anyio.sleep(_ROUND_SECONDS)  # An outage or a timeout may pass.

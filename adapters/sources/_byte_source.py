@@ -154,8 +154,7 @@ class Source(Stream[Label_co]):
     @property
     def skipped_lines(self) -> int:
         """How many bad lines `skip_bad` has left out so far."""
-        bad_lines = self._source.reader.bad_lines
-        return bad_lines.skipped if bad_lines else 0
+        return self._source.reader.skipped_lines
 
     @property
     def bytes_read(self) -> int:

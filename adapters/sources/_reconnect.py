@@ -241,14 +241,15 @@ class Reconnecting(ReopeningSource):
         """Report the loss of an opening, or raise if there is to be no other."""
         policy = self._policy
         # Errors in the format and symbols outside the model are kinds of ValueError.
-        if isinstance(error, HealthError | ValueError):
+        is_bad_data = isinstance(error, HealthError | ValueError)
+        if is_bad_data:
             self._start_probation(error)
         self._losses += 1
         if self._losses == policy.attempts:
             kind = HealthError if isinstance(error, HealthError) else SourceError
             raise kind(f"{error} (gave up after {self._losses} attempts)") from error
         _log.warning("reconnecting in %g s: %s", self._delay, error)
-        if isinstance(error, HealthError | ValueError) and self.probation.needed:
+        if is_bad_data and self.probation.needed:
             _log.info(
                 "probation: nothing is released until %s symbols in a row have passed the tests",
                 f"{self.probation.needed:,}",

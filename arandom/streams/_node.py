@@ -221,9 +221,7 @@ class Node(ABC):
             # Once the lent labels are back, no other thread can change the count that is judged.
             self.outbox.recall()
             while not self._is_settled(least):
-                with anyio.CancelScope() as self._waiting:
-                    await self._take_turn(max(want, least), least)
-                self._waiting = None
+                await self._take_turn(max(want, least), least)
                 await checkpoint()
                 self.outbox.recall()
 
@@ -231,9 +229,7 @@ class Node(ABC):
         """Do one piece of work toward `want` more symbols, however many are ready."""
         async with self._turn_lock():
             if not (self.ended or self.closed or self.error):
-                with anyio.CancelScope() as self._waiting:
-                    await self._take_turn(self.ready + want, least=0)
-                self._waiting = None
+                await self._take_turn(self.ready + want, least=0)
         await checkpoint()
 
     def _turn_lock(self) -> anyio.Lock:
@@ -243,13 +239,15 @@ class Node(ABC):
 
     async def _take_turn(self, want: int, least: int) -> None:
         """Have `produce` do one piece of work, after whatever waits it asks for."""
-        try:
-            while wait := self.produce(want - self.ready):
-                await wait.wait()
-                if self._is_settled(least):
-                    return
-        except Exception as error:
-            self.fail(error)
+        with anyio.CancelScope() as self._waiting:
+            try:
+                while wait := self.produce(want - self.ready):
+                    await wait.wait()
+                    if self._is_settled(least):
+                        break
+            except Exception as error:
+                self.fail(error)
+        self._waiting = None
 
     def hurry(self, want: int, least: int = 1, *, patient: bool = False) -> bool:
         """Do what `fill` does, without suspending. Return False if that was not possible.

@@ -31,8 +31,15 @@ class Intervals:
         earlier = [] if self.previous is None else [self.previous]
         intervals = []
         for before, after in itertools.pairwise([*earlier, *times]):
-            has_wrapped = 0 <= 2 * after < period <= 2 * before < 2 * period
+            has_wrapped = _goes_past_zero(before, after, period)
             if after < before and not has_wrapped:
                 raise FormatError("the time goes back")
             intervals.append(after - before + period if has_wrapped else after - before)
         return intervals
+
+
+def _goes_past_zero(before: int, after: int, period: int) -> bool:
+    """Whether a clock went from the second half of its period into the first."""
+    was_late = period <= 2 * before < 2 * period
+    is_early = 0 <= 2 * after < period
+    return was_late and is_early

@@ -211,8 +211,8 @@ def _unaided(grid: Grid, rows: Sequence[str], request: Request) -> Layout:
     """The layout if the user has named no one column."""
     if _is_lone_column(grid, request):
         # Among lines of one number each, "5 12" is a garbled line and not two readings.
-        has_one_each = 8 * sum(len(row.split()) > 1 or "," in row for row in rows) < len(rows)
-        pattern = grid.pattern(grid.columns) if request.skip_bad and has_one_each else None
+        is_strict = request.skip_bad and _have_one_value_each(rows)
+        pattern = grid.pattern(grid.columns) if is_strict else None
         return Layout(pattern, Choice(grid.columns, is_everything=True))
     try:
         choice = choose([*grid.columns, *grid.blanks], request.column, request.intervals)
@@ -229,6 +229,12 @@ def _unaided(grid: Grid, rows: Sequence[str], request: Request) -> Layout:
             grid, rows, choice, may_be_ragged=not (request.skip_bad or request.intervals)
         )
     return Layout(grid.pattern(choice.columns), choice, left_out)
+
+
+def _have_one_value_each(rows: Sequence[str]) -> bool:
+    """Whether fewer than one row in eight has several."""
+    with_several = sum(len(row.split()) > 1 or "," in row for row in rows)
+    return 8 * with_several < len(rows)
 
 
 def _is_lone_column(grid: Grid, request: Request) -> bool:

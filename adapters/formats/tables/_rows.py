@@ -31,13 +31,13 @@ class Rows:
         self.layout = layout
         self._counters = [-1, -1]  # of the last two rows
 
-    def cut(self, text: str) -> Cut | None:
+    def cut(self, block: Block) -> Cut | None:
         """The cells of many rows, or None if any line is no good row. See `accept`."""
         pattern = self.layout.pattern
         if pattern is None:
-            return Cut(text.translate(_TO_SPACES).split(), self._counters)
-        rows = pattern.findall(text)
-        if len(rows) != text.removesuffix("\n").count("\n") + 1:
+            return Cut(block.text.translate(_TO_SPACES).split(), self._counters)
+        rows = pattern.findall(block.text)
+        if len(rows) != block.line_count:
             return None
         if pattern.groups == 1:
             return Cut(rows, self._counters)

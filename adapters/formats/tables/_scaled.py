@@ -65,20 +65,19 @@ class Scaled:
             yield numbers
             return
         values = []
-        places = []  # With intervals, the first time gives no value.
+        # The very first time gives no interval, so the values are then one place behind.
+        offset = 1 if self._intervals and self._intervals.previous is None else 0
         problem = None
         for place, value in enumerate(numbers.values):
             try:
-                found = self._convert(str(value))
+                values += self._convert(str(value))
             except FormatError as error:
                 problem = FormatError(f"{numbers.place(place)} is no reading: {error}")
                 break
-            values += found
-            places += [place] * len(found)
         unit = f", in steps of {written(self.step)}," if self.step else ""
         what = "the wait before " if self._intervals else ""
         yield Numbers(
-            integer_array(values), lambda index: what + numbers.place(places[index]) + unit
+            integer_array(values), lambda index: what + numbers.place(index + offset) + unit
         )
         if problem:
             raise problem

@@ -137,8 +137,9 @@ class Table:
         lines = first.as_meant()
         texts = [line.text.strip(" \n\ufeff\x1a") for line in lines]
         count = self._count_titles(texts)
-        for line in lines[: 0 if self._is_device else count + 1]:
-            refuse_error_page(line)
+        if not self._is_device:  # A board may well print an error as it starts.
+            for line in lines[: count + 1]:
+                refuse_error_page(line)
         rows = texts[count:]
         is_last_chance = is_last_chance or max(len(rows), count) >= MANY_ROWS
         needed = _PLAIN_ROWS if self._are_plain(texts[:count], rows) else FEW_ROWS

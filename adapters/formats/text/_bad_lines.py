@@ -57,13 +57,13 @@ class BadLines:
     def share_skipped(self) -> Fraction:
         return Fraction(self.skipped, self._lines or 1)
 
-    def count_good(self, lines: int) -> None:
+    def count_lines(self, lines: int) -> None:
         self._lines += lines
         self._allowed = min(self._allowed + lines * self._share, self._most_allowed)
 
     def skip(self, error: FormatError) -> None:
         """Count a line that has this `error`, or raise if there have been too many."""
-        self.count_good(1)
+        self.count_lines(1)
         if self._allowed < 1:
             raise FormatError(f"{error}; that is more bad lines than {Option('skip_bad')} allows")
         self._allowed -= 1

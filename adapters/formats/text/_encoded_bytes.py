@@ -177,7 +177,7 @@ class Hex(Encoded):
                 self._odd_digit = ""
                 self._bad_lines.skip(error)
             else:
-                self._bad_lines.count_good(1)
+                self._bad_lines.count_lines(1)
                 yield data
 
     def _read_digits(self, block: Block) -> Iterator[bytes]:

@@ -97,7 +97,7 @@ class Text:
         symbols = self._all_at_once(block)
         if symbols is not None:
             if self._bad_lines:
-                self._bad_lines.count_good(block.line_count)
+                self._bad_lines.count_lines(block.line_count)
             yield symbols
         elif halves := block.halves():
             for half in halves:
@@ -118,7 +118,7 @@ class Text:
                 self._intervals.previous = None
             bad_lines.skip(error)
             return []
-        bad_lines.count_good(line.line_count)
+        bad_lines.count_lines(line.line_count)
         return symbols
 
     def _read_or_refuse(self, line: Block) -> Iterator[Array]:
@@ -139,7 +139,7 @@ class Text:
             if symbols is not None:
                 self._slips.watch(block)
             return symbols
-        rows = self.table.rows.cut(block.text)
+        rows = self.table.rows.cut(block)
         if rows is None:
             return None
         try:

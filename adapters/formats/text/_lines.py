@@ -30,9 +30,9 @@ _MARKS = {
 _LONGEST_MARK = 4
 _UNMARKED = {"utf-16-le": rb"([\t-~]\0)+.?", "utf-16-be": rb"(\0[\t-~])+\0?"}
 _ERROR_PAGE = re.compile(r"""\s*(error\s*(:|\d)|<!doctype|<html|<\?xml|\{\s*"error)""", re.I)
-# A long line is cut after white space or a separator, or else after a colon or a dash.
-_BREAKS = re.compile(r".*[\s,;|]", re.S), re.compile(r".*[:-]", re.S)
 _END_OF_WORD = r"[\s,;|]"
+# A long line is cut after white space or a separator, or else after a colon or a dash.
+_BREAKS = re.compile(f".*{_END_OF_WORD}", re.S), re.compile(r".*[:-]", re.S)
 _COMMENT = re.compile(rf"(?!{CELL_ERROR})#.*")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # A log may be coloured for a terminal.
 # Python's logging writes 07:08:09,123, and that comma must not be taken for a separator.

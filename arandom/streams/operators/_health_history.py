@@ -42,7 +42,8 @@ class History:
             return
         quarters_before = 4 * self.passed // self.probation
         self.passed = min(passed, self.probation)
-        if quarters_before < 4 * passed // self.probation < 4:
+        quarters = 4 * self.passed // self.probation
+        if quarters_before < quarters < 4:
             _log.info(
                 "probation: %s of %s symbols have passed", f"{passed:,}", f"{self.probation:,}"
             )

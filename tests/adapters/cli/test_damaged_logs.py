@@ -57,7 +57,8 @@ def inspect(tmp_path, data, *options):
 )
 def test_the_range_is_that_of_the_good_lines(data, bad_lines, outliers):
     found = guess(data)
-    assert (found.spec.text, found.bad_lines, found.outliers) == ("0..511", bad_lines, outliers)
+    skipped = found.reader.skipped_lines
+    assert (found.spec.text, skipped, found.outliers) == ("0..511", bad_lines, outliers)
     assert label_list(found.spec.distribution, found.symbols) == READINGS
 
 
