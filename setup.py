@@ -9,12 +9,13 @@ from setuptools import Extension, setup
 # It warns that the source folder hides the installed package, which arandom/_checkout.py handles.
 warnings.filterwarnings("ignore", message="Editable installation")
 
+headers = sorted(Path("arandom").rglob("*.h"))
 kernels = [
     Extension(
         ".".join(path.with_suffix("").parts),
         [str(path)],
-        include_dirs=["arandom/protocols/arithmetic"],
-        depends=["arandom/protocols/arithmetic/words.h"],
+        include_dirs=sorted({str(header.parent) for header in headers}),
+        depends=[str(header) for header in headers],
         extra_compile_args=["-O3", "-g0"],
     )
     for path in sorted(Path("arandom").rglob("*.pyx"))

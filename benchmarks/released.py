@@ -1,40 +1,11 @@
 """The extractors beside those of an earlier commit, which this builds. Prints Markdown tables."""
 
-import json
-import os
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
-
+from side_by_side import ROOT, ask, build_release, start
 from timing import heading, row, verdict
 from workloads import SOURCES
 
 RELEASE = "5985f1c"
-ROOT = Path(__file__).resolve().parent.parent
 LONG = {"`Biased(2)`": 6, "`Markov(2, 4)` with health": 4}  # how many times as fast to be
-
-
-def build_release():
-    installed = ROOT / "build" / RELEASE
-    if not installed.exists():
-        with tempfile.TemporaryDirectory() as source:
-            archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-            subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
-            pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps"]
-            subprocess.run([*pip, "--target", installed, source], check=True)
-    return installed
-
-
-def start(path):
-    command = [sys.executable, ROOT / "benchmarks" / "workloads.py"]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command, env={**os.environ, "PYTHONPATH": str(path)}, **pipes)
-
-
-def ask(worker, *request):
-    print(json.dumps(request), file=worker.stdin, flush=True)
-    return json.loads(worker.stdout.readline())
 
 
 def compare(workers, name, count, factor):
@@ -47,7 +18,8 @@ def compare(workers, name, count, factor):
 
 
 def main():
-    with start(ROOT) as ours, start(build_release()) as theirs:
+    release = build_release(RELEASE)
+    with start("workloads.py", ROOT) as ours, start("workloads.py", release) as theirs:
         columns = "ns a symbol", f"At {RELEASE}", "Ratio", "Efficiency", f"At {RELEASE}"
         heading("To bits from", "Symbols", *columns, "Goal", "Met", "Goal", "Met")
         for name in SOURCES:

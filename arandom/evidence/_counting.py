@@ -3,27 +3,23 @@
 Nothing here decides an output symbol, so floats are allowed. A function that has a compiled twin
 in `_counting_kernel` hands over to it, and the NumPy version that follows is the definition.
 
-| Term    | Meaning                                                                          |
-|---------|----------------------------------------------------------------------------------|
-| word    | some adjacent symbols, read as one number with the first as its highest digit    |
-| key     | a number that is counted; a table leaves out the keys that it is too narrow for  |
-| part    | a stretch of the keys that has tables of its own; part i stops before `ends[i]`  |
-| history | symbols before the first part, which may be looked back at but are not counted   |
-| lag     | a distance back from a symbol                                                    |
-| group   | the index of a lag or period, where several are counted in one call              |
+A *word* is some adjacent symbols, read as one number with the first as its highest digit.
 """
 
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
 from arandom import _kernels
 from arandom.models._alphabet import Array
 
+from . import _packed, _tables
+
 _kernel = _kernels.load("arandom.evidence._counting_kernel")
+
+SMALL_DIFFERENCES = 255  # So many are told apart, which leaves one value of a byte for all others.
 
 
 def combine(columns: Sequence[tuple[Array, int]]) -> Array:
@@ -44,7 +40,7 @@ def combine(columns: Sequence[tuple[Array, int]]) -> Array:
     keys: Array = highest_digits.astype(dtype, copy=len(columns) > 1)
     for digits, base in columns[1:]:
         if _kernel and digits.itemsize == 1:
-            _kernel.append_digits(keys, digits, base)
+            _kernel.append_digits(keys, np.ascontiguousarray(digits), base)
         else:
             keys[:] = keys.astype(np.uint32) * base + digits
     return keys
@@ -53,134 +49,54 @@ def combine(columns: Sequence[tuple[Array, int]]) -> Array:
 def words(symbols: Array, size: int, length: int) -> Array:
     """The word of `length` symbols below `size` that starts at each position where one fits."""
     count = max(len(symbols) - length + 1, 0)
-    if _kernel and size == 2 and 1 < length <= 8 and count:  # words of bits that fit in a byte
+    are_bits = size == 2 and symbols.itemsize == 1
+    if _kernel and are_bits and 1 < length <= 8 and count:  # such words fit in a byte
         found = np.empty(count, np.uint8)
-        _kernel.bit_words(symbols, found, length)
+        _kernel.bit_words(np.ascontiguousarray(symbols), found, length)
         return found
     return combine([(symbols[start : start + count], size) for start in range(length)])
 
 
-def periods(symbols: Array, ends: Array, length: int, longest: int) -> Array:
-    """For each end, how far back the nearest copy of the `length` symbols before it lies.
+def add_word_counts(symbols: Array, size: int, length: int, counts: Array) -> None:
+    """Add 1 to counts[word] for each of the `words` of this length."""
+    table = counts.reshape(1, 1, 1, -1)
+    if size == 2 and length <= _packed.LONGEST_WORD:
+        _packed.count_words(np.packbits(symbols), length, _all_of(symbols), table)
+    else:
+        keys = words(symbols, size, length)
+        _tables.count_by_place(keys, 0, _tables.NO_PERIOD, _all_of(keys), table)
 
-    The copy may overlap them. Where there is none within `longest` symbols, the answer is 0.
+
+def _all_of(symbols: Array) -> Array:
+    """The bounds of a single part."""
+    return np.array([0, len(symbols)], np.int64)
+
+
+def classes_by_edges(symbols: Array, edges: Array) -> Array:
+    """How many of the `edges`, which are 64-bit numbers, each symbol reaches."""
+    classes = np.zeros(len(symbols), np.uint8)
+    if _kernel:
+        _kernel.classes_by_edges(symbols, edges, classes)
+        return classes
+    for edge in edges.astype(symbols.dtype):
+        classes += (symbols >= edge).view(np.uint8)
+    return classes
+
+
+def small_differences(symbols: Array, degree: int) -> Array:
+    """Each symbol's step from the last or, at `degree` 2, the change in that step.
+
+    Those from -127 to 127 become 0 to 254. All others, and the first symbols, which have none,
+    become `SMALL_DIFFERENCES`.
     """
-    width = symbols.itemsize
+    small = np.full(len(symbols), SMALL_DIFFERENCES, np.uint8)
     if _kernel:
-        return np.asarray(_kernel.periods(symbols.view(np.uint8), ends, length, longest, width))
-    data = symbols.tobytes()
-    found = np.zeros(len(ends), np.int64)
-    for index, end in enumerate(ends.tolist()):
-        begin = (end - length) * width
-        tail = data[begin : end * width]
-        earliest = max(begin - longest * width, 0)
-        place = begin
-        while place > earliest:
-            place = data.rfind(tail, earliest, place - 1 + len(tail))
-            # The search is among bytes, so it may find a copy that starts inside a symbol.
-            if place >= 0 and place % width == 0:
-                found[index] = (begin - place) // width
-                break
-    return found
-
-
-def count_by_place(keys: Array, first: int, periods: Array, ends: Array, tables: Array) -> None:
-    """Count each key by its position modulo each period, into tables[part, group, place, key].
-
-    `first` is the position of the first key in the whole sequence.
-    """
-    if _kernel:
-        _kernel.count_by_place(keys, first, periods, ends, tables)
-        return
-    for group, period in enumerate(periods.tolist()):
-        one_period = np.roll(np.arange(period), -first)
-        places = np.tile(one_period, len(keys) // period + 1)
-        _count_by_row(places, keys, 0, ends, tables[:, group])
-
-
-def count_by_earlier(earlier: Array, keys: Array, lags: Array, ends: Array, tables: Array) -> None:
-    """Count each key by the value of `earlier` at each lag, into tables[part, group, value, key].
-
-    The two arrays end together, and what `earlier` has more is history. A key is left out where
-    the lag reaches back beyond that.
-    """
-    if _kernel:
-        _kernel.count_by_earlier(earlier, keys, lags, ends, tables)
-        return
-    history = len(earlier) - len(keys)
-    for group, lag in enumerate(lags.tolist()):
-        skipped = min(max(lag - history, 0), len(keys))
-        rows = earlier[max(history - lag, 0) :]
-        _count_by_row(rows, keys, skipped, ends, tables[:, group])
-
-
-def _count_by_row(rows: Array, keys: Array, skipped: int, ends: Array, tables: Array) -> None:
-    """Add to tables[part, row, key]. `rows` begins at the first key that is not `skipped`."""
-    parts, height, width = tables.shape
-    keys = keys[skipped:]
-    # Each key's index in the flattened tables is built in place, so that one bincount does it all.
-    cells = rows[: len(keys)].astype(np.intp)
-    if parts > 1:
-        part_lengths = np.diff(ends, prepend=0)
-        cells += np.repeat(np.arange(parts) * height, part_lengths)[skipped:]
-    cells *= width
-    cells += keys
-    if keys.max(initial=0) >= width:
-        cells = cells[keys < width]
-    tables += np.bincount(cells, minlength=tables.size).reshape(tables.shape)
-
-
-def count_matches(symbols: Array, lags: Array, lengths: Array, ends: Array, tables: Array) -> None:
-    """Count the symbols that equal the one a lag before, into tables[part, group, 0].
-
-    A *streak* is a run of such matches. `lengths` are in rising order, and cell i + 1 counts the
-    streaks that reach lengths[i], in the part where they do so. The last part ends with the
-    symbols, and what lies before the first is history.
-    """
-    if _kernel:
-        _kernel.count_matches(symbols, lags, lengths, ends, tables)
-        return
-    history = len(symbols) - ends[-1]
-    part_bounds = np.append(0, ends) + history
-    for group, lag in enumerate(lags.tolist()):
-        matches = np.flatnonzero(symbols[lag:] == symbols[:-lag]) + lag
-        tables[:, group, 0] += np.diff(matches.searchsorted(part_bounds))
-        # A streak begins after a gap. The -2 puts a gap before the first match.
-        streak_starts = np.flatnonzero(np.diff(matches, prepend=-2) > 1)
-        streak_lengths = np.diff(streak_starts, append=len(matches))
-        for cell, length in enumerate(lengths.tolist(), 1):
-            reached_at = matches[streak_starts[streak_lengths >= length]] + length - 1
-            tables[:, group, cell] += np.diff(reached_at.searchsorted(part_bounds))
-
-
-def add_counts(keys: Array, counts: Array) -> None:
-    """Add 1 to counts[key] for each key. This is `count_by_place` with one part and one place."""
-    one_period = np.ones(1, np.int64)
-    one_part = np.array([len(keys)])
-    count_by_place(keys, 0, one_period, one_part, counts.reshape(1, 1, 1, -1))
-
-
-def first_run(symbols: Array, length: int) -> int | None:
-    """Where the first run of `length` equal symbols begins, or None. `length` is at least 2."""
-    if _kernel:
-        return cast(int | None, _kernel.first_run(symbols, length))
-    # same[i] says that the `covered` symbols from i on are equal. Two such runs that share a
-    # symbol make one run, so `covered` nearly doubles at each step.
-    same = symbols[1:] == symbols[:-1]
-    covered = 2
-    while covered < length and same.any():
-        step = min(covered - 1, length - covered)
-        same = same[:-step] & same[step:]
-        covered += step
-    return int(same.argmax()) if same.any() else None
-
-
-def copies_of_first(rows: Array) -> Array:
-    """How often each row holds its first symbol, that one included."""
-    if _kernel:
-        return np.asarray(_kernel.copies_of_first(rows))
-    is_copy = rows == rows[:, :1]
-    return np.asarray(is_copy.view(np.uint8).sum(axis=1, dtype=np.uint16))
+        _kernel.small_differences(symbols, degree, small)
+        return small
+    # What is negative wraps round to a huge number.
+    steps = np.diff(symbols.astype(np.uint64), degree) + SMALL_DIFFERENCES // 2
+    small[degree:] = np.minimum(steps, SMALL_DIFFERENCES)
+    return small
 
 
 def look_up_and_sum(symbols: Array, values: Array) -> float:

@@ -1,494 +1,602 @@
-"""The loops of `_counting`, where each is defined with NumPy. They decide no symbol."""
+"""The loops of `_counting`, `_tables`, `_packed` and `_searches`, where each is defined with NumPy.
 
-from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy, memset
+They decide no symbol. Those that work on many symbols at a time are in C, in `packed.h` and
+`symbols.h`. The functions here check the arguments, and go through the parts.
+"""
 
-import numpy as np
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport UINT16_MAX, UINT32_MAX, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
+
+include "buffers.pxi"
+
+cdef extern from "packed.h" nogil:
+    enum:
+        MOST_PLANES
+        LONGEST_BIT_WORD
+        LONGEST_PERIOD
+    ctypedef struct planes_t:
+        const uint8_t *bytes
+        ptrdiff_t count
+        ptrdiff_t size
+    ctypedef struct pairs_t:
+        planes_t symbols
+        int order
+        planes_t earlier
+        const int64_t *lags
+        ptrdiff_t groups
+    void packed_pairs(pairs_t, ptrdiff_t, ptrdiff_t, int64_t *)
+    void packed_places(planes_t, ptrdiff_t, ptrdiff_t, ptrdiff_t, ptrdiff_t, int64_t *)
+    void packed_words(const uint8_t *, int, ptrdiff_t, ptrdiff_t, int64_t *)
+    void packed_matches(
+        const uint8_t *, ptrdiff_t, ptrdiff_t, const int64_t *, ptrdiff_t,
+        const int64_t *, ptrdiff_t, int64_t *, ptrdiff_t, int64_t *,
+    )
+
+cdef extern from "symbols.h" nogil:
+    void symbol_matches(
+        int, const void *, ptrdiff_t, ptrdiff_t, ptrdiff_t, const int64_t *, ptrdiff_t, int64_t *
+    )
+    void symbol_classes(int, const void *, ptrdiff_t, const uint64_t *, ptrdiff_t, uint8_t *)
+    void symbol_differences(int, const void *, ptrdiff_t, int, uint8_t *)
+    ptrdiff_t symbol_run(int, const void *, ptrdiff_t, ptrdiff_t)
+    uint16_t symbol_copies(int, const void *, ptrdiff_t)
+    ptrdiff_t nearest_copy(const uint8_t *, ptrdiff_t, ptrdiff_t, int)
 
 ctypedef fused key_t:
     uint8_t
     uint16_t
     uint32_t
 
-ctypedef fused row_t:
-    uint8_t
-    uint16_t
-
-ctypedef fused symbol_t:
-    uint8_t
-    uint16_t
-    uint32_t
-    uint64_t
-
 cdef enum:
-    LANES = 256  # the longest period of bits that is summed a row at a time
-    BATCH = 1024
-    GRAM = 16  # bytes
-    STRIDE = 48
-    HASH_BITS = 11
-    JOINT = 3  # lags of bits that are counted with one increment
+    BATCH = 1024  # so many symbols stay in the nearest cache from one pass to the next
+    MANY_BYTES = 2048  # from so many on, it pays to count them in tables of their own first
+    MOST_LENGTHS = 8  # of streaks
 
 
-def append_digits(key_t[::1] keys, const uint8_t[::1] digits, uint32_t base):
-    cdef Py_ssize_t count = min(keys.shape[0], digits.shape[0]), i
-    if not count:
+@cython.final
+@cython.freelist(2)
+cdef class Parts:
+    """The `bounds` of some parts within `length` symbols, and the tables to count them into."""
+
+    cdef Buffer held_bounds
+    cdef Buffer held_tables
+    cdef const int64_t *bounds
+    cdef int64_t *tables
+    cdef Py_ssize_t count
+    cdef Py_ssize_t groups
+    cdef Py_ssize_t rows
+    cdef Py_ssize_t width
+
+    def __cinit__(self, bounds, tables, Py_ssize_t length):
+        self.held_bounds = to_read(bounds, 8)
+        self.held_tables = to_write(tables, 8)
+        self.bounds = <const int64_t *>self.held_bounds.items
+        self.tables = <int64_t *>self.held_tables.items
+        self.count = self.held_tables.axis(0)
+        self.groups = self.held_tables.axis(1)
+        self.rows = self.held_tables.axis(2)
+        self.width = self.held_tables.axis(3)
+        require(self.held_bounds.length == self.count + 1, "each part has its tables")
+        require(0 <= self.bounds[0] and self.bounds[self.count] <= length, "the parts lie within")
+        cdef Py_ssize_t part
+        for part in range(self.count):
+            require(self.bounds[part] <= self.bounds[part + 1], "the parts are in order")
+
+    cdef inline int64_t *table(self, Py_ssize_t part, Py_ssize_t group) noexcept nogil:
+        return self.tables + (part * self.groups + group) * self.rows * self.width
+
+    cdef Buffer one_for_each_group(self, numbers, int64_t most):
+        """Lags or periods, which must lie from 1 to `most`."""
+        cdef Buffer held = to_read(numbers, 8)
+        require(held.length == self.groups, "each group has a lag or period")
+        require_between(held, 1, most)
+        return held
+
+
+cdef int require_between(Buffer numbers, int64_t least, int64_t most) except -1:
+    cdef Py_ssize_t i
+    for i in range(numbers.length):
+        require(least <= (<const int64_t *>numbers.items)[i] <= most, "its numbers are in range")
+    return 0
+
+
+cdef int64_t FARTHEST = 1 << 24  # a bound on lags and streaks, so that no sum of them overflows
+
+
+# The loops of `_counting`.
+
+
+def append_digits(keys, digits, uint32_t base):
+    cdef Buffer held_keys = to_write(keys)
+    cdef Buffer held_digits = to_read(digits, 1)
+    cdef const uint8_t *digit = <const uint8_t *>held_digits.items
+    cdef Py_ssize_t count = held_keys.length
+    require(held_digits.length == count and held_keys.width <= 4, "each key has a digit")
+    with nogil:
+        if held_keys.width == 1:
+            append_each(<uint8_t *>held_keys.items, digit, count, base)
+        elif held_keys.width == 2:
+            append_each(<uint16_t *>held_keys.items, digit, count, base)
+        else:
+            append_each(<uint32_t *>held_keys.items, digit, count, base)
+
+
+cdef void append_each(
+    key_t *keys, const uint8_t *digits, Py_ssize_t count, uint32_t base
+) noexcept nogil:
+    cdef key_t factor = <key_t>base  # In the keys' own type, a vector holds more products.
+    cdef Py_ssize_t i
+    for i in range(count):
+        keys[i] = <key_t>(<uint32_t>keys[i] * factor + digits[i])
+
+
+def bit_words(bits, words, int length):
+    cdef Buffer held_bits = to_read(bits, 1)
+    cdef Buffer held_words = to_write(words, 1)
+    require(0 < length == held_bits.length - held_words.length + 1, "each word has its bits")
+    cdef const uint8_t *bit = <const uint8_t *>held_bits.items
+    cdef uint8_t[BATCH] batch
+    cdef Py_ssize_t done = 0
+    cdef Py_ssize_t size, later, i
+    with nogil:
+        while done < held_words.length:
+            size = min(held_words.length - done, BATCH)
+            memcpy(batch, bit + done, size)
+            for later in range(done + 1, done + length):
+                for i in range(size):
+                    batch[i] = 2 * batch[i] + bit[later + i]
+            memcpy(<uint8_t *>held_words.items + done, batch, size)
+            done += size
+
+
+def classes_by_edges(symbols, edges, classes):
+    cdef Buffer held = to_read(symbols)
+    cdef Buffer held_edges = to_read(edges, 8)
+    cdef Buffer held_classes = to_write(classes, 1)
+    require(held_classes.length == held.length, "each symbol has a class")
+    with nogil:
+        symbol_classes(
+            held.width,
+            held.items,
+            held.length,
+            <const uint64_t *>held_edges.items,
+            held_edges.length,
+            <uint8_t *>held_classes.items,
+        )
+
+
+def small_differences(symbols, int degree, small):
+    cdef Buffer held = to_read(symbols)
+    cdef Buffer held_small = to_write(small, 1)
+    require(held_small.length == held.length and degree in (1, 2), "each symbol has a difference")
+    with nogil:
+        symbol_differences(held.width, held.items, held.length, degree, <uint8_t *>held_small.items)
+
+
+def look_up_and_sum(symbols, values):
+    """The symbols were checked against the model, which has one of the `values` for each."""
+    cdef Buffer held = to_read(symbols)
+    cdef Buffer held_values = to_read(values, 8)
+    cdef const double *value = <const double *>held_values.items
+    require(held.width <= 4, "symbols have at most four bytes")
+    cdef double total
+    with nogil:
+        if held.width == 1:
+            total = sum_of_values(<const uint8_t *>held.items, held.length, value)
+        elif held.width == 2:
+            total = sum_of_values(<const uint16_t *>held.items, held.length, value)
+        else:
+            total = sum_of_values(<const uint32_t *>held.items, held.length, value)
+    return total
+
+
+cdef double sum_of_values(
+    const key_t *symbols, Py_ssize_t count, const double *values
+) noexcept nogil:
+    """Four sums take turns, since each addition must wait for the one before it."""
+    cdef double[4] sums = [0, 0, 0, 0]
+    cdef Py_ssize_t whole = count - count % 4
+    cdef Py_ssize_t i, turn
+    for i in range(0, whole, 4):
+        for turn in range(4):
+            sums[turn] += values[symbols[i + turn]]
+    for i in range(whole, count):
+        sums[0] += values[symbols[i]]
+    return sums[0] + sums[1] + sums[2] + sums[3]
+
+
+# The loops of `_tables`.
+
+
+def count_by_place(keys, int64_t origin, periods, bounds, tables):
+    cdef Buffer held = to_read(keys)
+    cdef Parts parts = Parts(bounds, tables, held.length)
+    cdef Buffer held_periods = parts.one_for_each_group(periods, parts.rows)
+    cdef const int64_t *period = <const int64_t *>held_periods.items
+    require(held.width <= 4 and origin >= 0, "keys have at most four bytes, and a place")
+    cdef Py_ssize_t part, group
+    with nogil:
+        for part in range(parts.count):
+            for group in reversed(range(parts.groups)):
+                if fold_from_multiple(parts, part, group, period):
+                    continue
+                if held.width == 1:
+                    add_by_place(<const uint8_t *>held.items, origin, period, parts, part, group)
+                elif held.width == 2:
+                    add_by_place(<const uint16_t *>held.items, origin, period, parts, part, group)
+                else:
+                    add_by_place(<const uint32_t *>held.items, origin, period, parts, part, group)
+
+
+cdef bint fold_from_multiple(
+    Parts parts, Py_ssize_t part, Py_ssize_t group, const int64_t *periods
+) noexcept nogil:
+    """If a later period is a multiple of this one, make this table of that one, and say so."""
+    cdef Py_ssize_t cells = periods[group] * parts.width
+    cdef int64_t *table = parts.table(part, group)
+    cdef const int64_t *finer
+    cdef Py_ssize_t later, _, cell
+    for later in range(group + 1, parts.groups):
+        if periods[later] % periods[group] == 0:
+            finer = parts.table(part, later)
+            memset(table, 0, cells * sizeof(int64_t))
+            for _ in range(periods[later] // periods[group]):
+                for cell in range(cells):
+                    table[cell] += finer[cell]
+                finer += cells
+            return True
+    return False
+
+
+cdef void add_by_place(
+    const key_t *keys,
+    int64_t origin,
+    const int64_t *periods,
+    Parts parts,
+    Py_ssize_t part,
+    Py_ssize_t group,
+) noexcept nogil:
+    cdef Py_ssize_t period = periods[group]
+    cdef Py_ssize_t begin = parts.bounds[part]
+    cdef Py_ssize_t end = parts.bounds[part + 1]
+    cdef size_t width = parts.width
+    cdef int64_t *table = parts.table(part, group)
+    if period == 1 and key_t is uint8_t and end - begin >= MANY_BYTES:
+        add_many_bytes(<const uint8_t *>keys + begin, end - begin, width, table)
         return
-    cdef key_t *key = &keys[0]
-    cdef const uint8_t *digit = &digits[0]
-    cdef key_t factor = <key_t>base
-    with nogil:
-        for i in range(count):
-            key[i] = <key_t>(<uint32_t>key[i] * factor + digit[i])
-
-
-cdef inline uint64_t differs(const uint8_t *a, const uint8_t *b, Py_ssize_t size) noexcept nogil:
-    """Compares the first and the last eight bytes, since eight bits alone often match."""
-    cdef uint64_t w, x, y, z
-    memcpy(&w, a, 8)
-    memcpy(&x, b, 8)
-    memcpy(&y, a + size - 8, 8)
-    memcpy(&z, b + size - 8, 8)
-    return w ^ x | y ^ z
-
-
-def periods(
-    const uint8_t[::1] data,
-    const int64_t[::1] ends,
-    Py_ssize_t length,
-    Py_ssize_t longest,
-    Py_ssize_t width,
-):
-    """Lengths and places are in symbols, of `width` bytes each."""
-    cdef int64_t[::1] found = np.zeros(ends.shape[0], np.int64)
-    cdef Py_ssize_t size = length * width, reach, i
-    with nogil:
-        for i in range(ends.shape[0]):
-            reach = min(longest, ends[i] - length) * width
-            if reach > 0:
-                found[i] = search(&data[(ends[i] - length) * width], size, reach, width) // width
-    return found
-
-
-cdef Py_ssize_t search(
-    const uint8_t *tail, Py_ssize_t size, Py_ssize_t reach, Py_ssize_t width
-) noexcept nogil:
-    """A copy at any of `stride` shifts puts one of the tail's grams at one place, so look there."""
-    cdef Py_ssize_t stride = min(size - GRAM + 1, STRIDE), first, found, i
-    if stride < 8:
-        return compare(tail, size, width, reach, width)
-    cdef uint8_t[1 << HASH_BITS] known
-    memset(known, 0, sizeof(known))
-    for i in range(stride):
-        known[gram_hash(tail + i)] = True
-    first = 1
-    while first <= reach:
-        if known[gram_hash(tail - first)]:
-            i = (first + width - 1) // width * width
-            found = compare(tail, size, i, min(first + stride - 1, reach), width)
-            if found:
-                return found
-        first += stride
-    return 0
-
-
-cdef inline uint64_t gram_hash(const uint8_t *gram) noexcept nogil:
-    cdef uint64_t a, b
-    memcpy(&a, gram, 8)
-    memcpy(&b, gram + GRAM - 8, 8)
-    return (a + 3 * b) * 0x9E3779B97F4A7C15ULL >> 64 - HASH_BITS
-
-
-cdef inline Py_ssize_t compare(
-    const uint8_t *tail, Py_ssize_t size, Py_ssize_t shift, Py_ssize_t most, Py_ssize_t width
-) noexcept nogil:
-    while shift <= most:
-        # A short comparison without branches almost always settles it.
-        if size < 8 or not differs(tail - shift, tail, size):
-            if memcmp(tail - shift, tail, size) == 0:
-                return shift
-        shift += width
-    return 0
-
-
-def count_by_place(
-    const key_t[::1] keys,
-    int64_t first,
-    const int64_t[::1] periods,
-    const int64_t[::1] ends,
-    int64_t[:, :, :, ::1] tables,
-):
-    cdef Py_ssize_t width = tables.shape[3], part, group, begin, end, stop, period, place, i
-    cdef const key_t *key = &keys[0] if keys.shape[0] else NULL
-    cdef int64_t *counts
+    if period == 1:
+        add_keys(keys + begin, end - begin, width, table)
+        return
+    cdef Py_ssize_t place = (origin + begin) % period
+    cdef Py_ssize_t stop, i
     cdef int64_t *row
-    cdef bint bits = key_t is uint8_t and width == 2 and all_bits(keys) < 2
-    with nogil:
-        for group in range(periods.shape[0]):
-            period = periods[group]
-            for part in range(ends.shape[0]):
-                begin, end = ends[part - 1] if part else 0, ends[part]
-                counts, place = &tables[part, group, 0, 0], (first + begin) % period
-                if bits and period <= LANES:
-                    add_bits(<const uint8_t *>key + begin, end - begin, place, period, counts)
-                    continue
-                if period == 1 and key_t is uint8_t and width <= (end - begin) // 16:
-                    add_bytes(<const uint8_t *>key + begin, end - begin, width, counts)
-                    continue
-                if period == 1:
-                    for i in range(begin, end):
-                        if key[i] < width:
-                            counts[key[i]] += 1
-                    continue
-                while begin < end:
-                    row, stop = counts + place * width, min(end, begin + period - place)
-                    for i in range(begin, stop):
-                        if key[i] < width:
-                            row[key[i]] += 1
-                        row += width
-                    begin, place = stop, 0
+    while begin < end:
+        row = table + place * width
+        stop = min(end, begin + period - place)
+        for i in range(begin, stop):
+            if keys[i] < width:
+                row[keys[i]] += 1
+            row += width
+        begin = stop
+        place = 0
 
 
-cdef void add_bytes(
+cdef inline void add_keys(
+    const key_t *keys, Py_ssize_t count, size_t width, int64_t *counts
+) noexcept nogil:
+    """Neighbours are often equal, and would wait for each other, so four stretches take turns."""
+    cdef Py_ssize_t quarter = count // 4
+    cdef Py_ssize_t i, turn
+    cdef size_t key
+    cdef bint all_fit = sizeof(key_t) == 1 and width >= 256
+    for i in range(quarter):
+        for turn in range(4):
+            key = keys[i + turn * quarter]
+            if all_fit or key < width:
+                counts[key] += 1
+    for i in range(4 * quarter, count):
+        if keys[i] < width:
+            counts[keys[i]] += 1
+
+
+cdef void add_many_bytes(
     const uint8_t *keys, Py_ssize_t count, Py_ssize_t width, int64_t *counts
 ) noexcept nogil:
-    """Four tables take turns, since increments of one cell would wait for each other."""
+    """Four narrow tables take turns, so that no increment waits for the one before it."""
     cdef uint16_t[4][256] tables
-    cdef Py_ssize_t given, i
+    cdef Py_ssize_t size, turn, i
     while count:
-        given = min(count, 65535)
+        size = min(count, UINT16_MAX)
         memset(tables, 0, sizeof(tables))
-        for i in range(0, given - 3, 4):
-            tables[0][keys[i]] += 1
-            tables[1][keys[i + 1]] += 1
-            tables[2][keys[i + 2]] += 1
-            tables[3][keys[i + 3]] += 1
-        for i in range(given - given % 4, given):
+        for i in range(0, size - 7, 8):
+            for turn in range(8):
+                tables[turn % 4][keys[i + turn]] += 1
+        for i in range(size - size % 8, size):
             tables[0][keys[i]] += 1
         for i in range(min(width, 256)):
-            counts[i] += tables[0][i] + tables[1][i] + tables[2][i] + tables[3][i]
-        keys, count = keys + given, count - given
+            counts[i] += <uint16_t>(tables[0][i] + tables[1][i] + tables[2][i] + tables[3][i])
+        keys += size
+        count -= size
 
 
-cdef key_t all_bits(const key_t[::1] keys) noexcept:
-    """No key is above it."""
-    cdef key_t seen = 0
-    cdef Py_ssize_t i
-    for i in range(keys.shape[0]):
-        seen |= keys[i]
-    return seen
-
-
-cdef void add_bits(
-    const uint8_t *bits, Py_ssize_t count, Py_ssize_t place, Py_ssize_t period, int64_t *counts
-) noexcept nogil:
-    """Whole rows are added at once, since increments of few cells would wait for each other."""
-    cdef uint8_t[LANES] ones
-    cdef Py_ssize_t lanes = (63 // period + 1) * period
-    cdef Py_ssize_t given, rows, lane, row, at
-    if period == 1:
-        rows = bit_sum(bits, count)
-        counts[0], counts[1] = counts[0] + count - rows, counts[1] + rows
-        return
-    while count:
-        given = min(count, 255 * lanes)
-        rows = given // lanes
-        memset(ones, 0, lanes)
-        for row in range(rows + 1):
-            for lane in range(min(lanes, given - row * lanes)):
-                ones[lane] += bits[row * lanes + lane]
-        at = place
-        for lane in range(lanes):
-            counts[2 * at] += rows + (lane < given - rows * lanes) - ones[lane]
-            counts[2 * at + 1] += ones[lane]
-            at = at + 1 if at + 1 < period else 0
-        bits, count = bits + given, count - given
-
-
-def count_by_earlier(
-    const row_t[::1] earlier,
-    const key_t[::1] keys,
-    const int64_t[::1] lags,
-    const int64_t[::1] ends,
-    int64_t[:, :, :, ::1] tables,
-):
-    if not keys.shape[0]:
-        return
-    cdef Py_ssize_t history = earlier.shape[0] - keys.shape[0], width = tables.shape[3]
-    cdef Py_ssize_t groups = lags.shape[0], cells = tables.shape[2] * width
-    cdef Py_ssize_t settled = max(lags) - history, part, group, begin, end, first, i
-    cdef const key_t *key = &keys[0]
-    cdef const row_t *row = &earlier[0] + history
-    cdef const int64_t *lag = &lags[0]
-    cdef int64_t *counts
-    cdef int64_t *column
-    cdef const row_t *back
-    cdef bint bits = row_t is uint8_t and key_t is uint8_t and tables.shape[2] == width == 2
-    bits = bits and all_bits(keys) < 2
-    cdef bint narrow = row_t is uint8_t and key_t is uint8_t and width <= 256
-    narrow = narrow and all_bits(keys) < width
-    cdef bint joint = row_t is uint8_t and key_t is uint8_t and tables.shape[2] == 2 and not bits
-    joint = joint and groups >= JOINT and width <= 256
+def count_nibbles(data, bounds, tables):
+    cdef Buffer held = to_read(data, 1)
+    cdef Parts parts = Parts(bounds, tables, held.length)
+    require(parts.groups * parts.rows > 0 and parts.width == 16, "a table has 16 cells")
+    cdef const uint8_t *keys = <const uint8_t *>held.items
+    cdef int64_t[16][16] by_byte
+    cdef int64_t *table
+    cdef Py_ssize_t part, begin, high, low
     with nogil:
-        for part in range(ends.shape[0]):
-            begin, end, counts = ends[part - 1] if part else 0, ends[part], &tables[part, 0, 0, 0]
-            if joint and begin >= settled and end - begin >= 32 * width:
-                group = 0
-                while group < groups:
-                    add_joint_bits(
-                        <const uint8_t *>row + begin,
-                        <const uint8_t *>key + begin,
-                        end - begin,
-                        lag + group,
-                        min(groups - group, JOINT),
-                        width,
-                        counts + group * cells,
-                    )
-                    group += JOINT
-                continue
-            for group in range(groups):
-                first = max(begin, lag[group] - history)
-                if bits and first < end:
-                    add_bit_pairs(
-                        <const uint8_t *>row + first - lag[group],
-                        <const uint8_t *>key + first,
-                        end - first,
-                        counts + group * cells,
-                    )
-                    continue
-                column, back = counts + group * cells, row - lag[group]
-                if groups == 1 and narrow and first < end:
-                    add_pairs(<const uint8_t *>back + first, <const uint8_t *>key + first,
-                              end - first, width, column)
-                    continue
-                # Before `settled`, not all lags reach back.
-                for i in range(first, end if groups == 1 else min(end, settled)):
-                    if key[i] < width:
-                        column[back[i] * width + key[i]] += 1
-            for i in range(end if bits or groups == 1 else max(begin, settled), end):
-                if key[i] < width:
-                    # Side by side, the tables' increments need not wait for one another.
-                    column = counts + key[i]
-                    for group in range(groups):
-                        column[group * cells + row[i - lag[group]] * width] += 1
+        for part in range(parts.count):
+            begin = parts.bounds[part]
+            memset(by_byte, 0, sizeof(by_byte))
+            add_keys(keys + begin, parts.bounds[part + 1] - begin, 256, &by_byte[0][0])
+            table = parts.table(part, 0)
+            for high in range(16):
+                for low in range(16):
+                    table[low] += by_byte[high][low] + by_byte[low][high]
 
 
-cdef void add_pairs(
-    const uint8_t *rows, const uint8_t *keys, Py_ssize_t count, uint16_t width, int64_t *counts
+def count_by_earlier(earlier, keys, lags, bounds, tables):
+    cdef Buffer held_earlier = to_read(earlier)
+    cdef Buffer held = to_read(keys)
+    cdef Parts parts = Parts(bounds, tables, min(held.length, held_earlier.length))
+    cdef Buffer held_lags = parts.one_for_each_group(lags, FARTHEST)
+    cdef const int64_t *lag = <const int64_t *>held_lags.items
+    require(held_earlier.width == 1 and held.width <= 4, "rows have a byte, and keys up to four")
+    cdef const uint8_t *rows = <const uint8_t *>held_earlier.items
+    with nogil:
+        if held.width == 1:
+            add_by_earlier(rows, <const uint8_t *>held.items, lag, parts)
+        elif held.width == 2:
+            add_by_earlier(rows, <const uint16_t *>held.items, lag, parts)
+        else:
+            add_by_earlier(rows, <const uint32_t *>held.items, lag, parts)
+
+
+cdef void add_by_earlier(
+    const uint8_t *earlier, const key_t *keys, const int64_t *lags, Parts parts
 ) noexcept nogil:
-    """The cells are worked out first, many at a time."""
-    cdef uint16_t[BATCH] cells
-    cdef Py_ssize_t given, i
-    while count:
-        given = min(count, BATCH)
-        for i in range(given):
-            cells[i] = rows[i] * width + keys[i]
-        add_cells(cells, given, counts)
-        rows, keys, count = rows + given, keys + given, count - given
+    cdef int64_t *table
+    cdef const uint8_t *rows
+    cdef Py_ssize_t part, group, begin, size
+    for part in range(parts.count):
+        for group in range(parts.groups):
+            table = parts.table(part, group)
+            begin = max(parts.bounds[part], lags[group])
+            while begin < parts.bounds[part + 1]:
+                size = min(parts.bounds[part + 1] - begin, BATCH)
+                rows = earlier + begin - lags[group]
+                add_pairs(rows, keys + begin, size, parts.rows, parts.width, table)
+                begin += size
 
 
-cdef inline void add_cells(const uint16_t *cells, Py_ssize_t count, int64_t *counts) noexcept nogil:
-    """Neighbours are often equal, and would wait for each other, so four stretches take turns."""
-    cdef Py_ssize_t quarter = count // 4, i
-    for i in range(quarter):
-        counts[cells[i]] += 1
-        counts[cells[i + quarter]] += 1
-        counts[cells[i + 2 * quarter]] += 1
-        counts[cells[i + 3 * quarter]] += 1
-    for i in range(4 * quarter, count):
-        counts[cells[i]] += 1
-
-
-cdef void add_joint_bits(
-    const uint8_t *bits,
-    const uint8_t *keys,
+cdef inline void add_pairs(
+    const uint8_t *rows,
+    const key_t *keys,
     Py_ssize_t count,
-    const int64_t *lags,
-    Py_ssize_t groups,
-    Py_ssize_t width,
-    int64_t *counts,
+    size_t height,
+    size_t width,
+    int64_t *table,
 ) noexcept nogil:
-    """Counts the keys by three earlier bits together, and then sums up for each of the three."""
-    cdef int64_t[256 << JOINT] joint
+    """Where it can, this works out a batch of cells first, which is done for many at a time."""
     cdef uint16_t[BATCH] cells
-    cdef const uint8_t *a = bits - lags[0]
-    cdef const uint8_t *b = bits - lags[min(1, groups - 1)]
-    cdef const uint8_t *c = bits - lags[groups - 1]
-    cdef uint8_t beyond = min(width, 255)
-    cdef Py_ssize_t given, group, i
-    memset(joint, 0, (beyond + 1 << JOINT) * sizeof(int64_t))
-    while count:
-        given = min(count, BATCH)
-        for i in range(given):
-            cells[i] = min(keys[i], beyond) << JOINT | a[i] | b[i] << 1 | c[i] << 2
-        add_cells(cells, given, joint)
-        a, b, c, keys, count = a + given, b + given, c + given, keys + given, count - given
-    for group in range(groups):
-        for i in range(width << JOINT):
-            counts[(2 * group + (i >> group & 1)) * width + (i >> JOINT)] += joint[i]
+    cdef key_t largest = 0
+    cdef Py_ssize_t i
+    if key_t is uint8_t and width <= 256:
+        for i in range(count):
+            cells[i] = rows[i] * <uint16_t>width + keys[i]
+            largest = max(largest, keys[i])
+        if largest < width:
+            add_keys(cells, count, height * width, table)
+            return
+    for i in range(count):
+        if keys[i] < width and rows[i] < height:
+            table[rows[i] * width + keys[i]] += 1
 
 
-cdef void add_bit_pairs(
-    const uint8_t *first, const uint8_t *second, Py_ssize_t count, int64_t *counts
-) noexcept nogil:
-    cdef int64_t firsts = 0, seconds = 0, both = 0
-    cdef uint64_t x, y, a, b, c
-    cdef Py_ssize_t done = 0, words, i
-    while count - done >= 8:
-        # Each byte of a word is a counter of its own, and holds up to 255.
-        words, a, b, c = min((count - done) // 8, 254), 0, 0, 0
-        for i in range(words):
-            memcpy(&x, first + done + 8 * i, 8)
-            memcpy(&y, second + done + 8 * i, 8)
-            a, b, c = a + x, b + y, c + (x & y)
-        firsts, seconds, both = firsts + byte_sum(a), seconds + byte_sum(b), both + byte_sum(c)
-        done += 8 * words
-    for i in range(done, count):
-        firsts, seconds, both = firsts + first[i], seconds + second[i], both + (first[i] & second[i])
-    counts[0] += count - firsts - seconds + both
-    counts[1] += seconds - both
-    counts[2] += firsts - both
-    counts[3] += both
+cdef Buffer lengths_of_streaks(lengths, Parts parts):
+    cdef Buffer held = to_read(lengths, 8)
+    require(parts.rows == 1 and parts.width == held.length + 2, "each length has a cell")
+    require(held.length <= MOST_LENGTHS, "there are few lengths")
+    require_between(held, 2, FARTHEST)
+    return held
 
 
-cdef int64_t bit_sum(const uint8_t *bits, Py_ssize_t count) noexcept nogil:
-    cdef int64_t[4] pairs = [0, 0, 0, 0]
-    add_bit_pairs(bits, bits, count, pairs)
-    return pairs[3]
+cdef void add_trials(Parts parts, const int64_t *lags) noexcept nogil:
+    cdef Py_ssize_t part, group
+    cdef int64_t compared
+    for part in range(parts.count):
+        for group in range(parts.groups):
+            compared = parts.bounds[part + 1] - max(parts.bounds[part], lags[group])
+            parts.table(part, group)[parts.width - 1] += max(compared, 0)
 
 
-cdef inline int64_t byte_sum(uint64_t word) noexcept nogil:
-    cdef uint64_t alternate = 0x00FF00FF00FF00FFULL
-    return ((word & alternate) + (word >> 8 & alternate)) * 0x0001000100010001ULL >> 48
-
-
-def count_matches(
-    const symbol_t[::1] symbols,
-    const int64_t[::1] lags,
-    const int64_t[::1] lengths,
-    const int64_t[::1] ends,
-    int64_t[:, :, ::1] tables,
-):
-    cdef Py_ssize_t parts = ends.shape[0], history = symbols.shape[0] - ends[parts - 1]
-    cdef Py_ssize_t kinds = lengths.shape[0], part, group, lag, begin, end
-    cdef const symbol_t *s = &symbols[0] if symbols.shape[0] else NULL
-    cdef uint32_t matches
+def count_matches(symbols, lags, lengths, bounds, tables):
+    cdef Buffer held = to_read(symbols)
+    cdef Parts parts = Parts(bounds, tables, held.length)
+    cdef Buffer held_lags = parts.one_for_each_group(lags, FARTHEST)
+    cdef Buffer held_lengths = lengths_of_streaks(lengths, parts)
+    cdef const int64_t *lag = <const int64_t *>held_lags.items
+    cdef Py_ssize_t part, group
     with nogil:
-        for group in range(lags.shape[0]):
-            lag = lags[group]
-            for part in range(parts):
-                begin, end = max(history + (ends[part - 1] if part else 0), lag), history + ends[part]
-                add_matches(s + begin, lag, end - begin, &matches)
-                tables[part, group, 0] += matches
-                # A streak that is counted here lies within the part, or runs into it.
-                if matches and kinds and (
-                    s[begin] == s[begin - lag] or has_two_in_a_row(s + begin, lag, end - begin)
-                ):
-                    add_streaks(s, lag, begin, end, lengths, &tables[part, group, 1])
+        for part in range(parts.count):
+            for group in range(parts.groups):
+                symbol_matches(
+                    held.width,
+                    held.items,
+                    lag[group],
+                    parts.bounds[part],
+                    parts.bounds[part + 1],
+                    <const int64_t *>held_lengths.items,
+                    held_lengths.length,
+                    parts.table(part, group),
+                )
+        add_trials(parts, lag)
 
 
-cdef void add_matches(
-    const symbol_t *s, Py_ssize_t lag, Py_ssize_t count, uint32_t *matches
-) noexcept nogil:
-    cdef Py_ssize_t done = 0, i
-    cdef uint8_t few  # narrow, so that a vector holds many
-    matches[0] = 0
-    while done < count:
-        few = 0
-        for i in range(done, min(done + 128, count)):
-            few += s[i] == s[i - lag]
-        matches[0], done = matches[0] + few, done + 128
+# The loops of `_packed`.
 
 
-cdef bint has_two_in_a_row(const symbol_t *s, Py_ssize_t lag, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t done = 1, i
-    cdef uint8_t found = 0
-    while done < count and not found:
-        for i in range(done, min(done + 128, count)):
-            found |= (s[i] == s[i - lag]) & (s[i - 1] == s[i - 1 - lag])
-        done += 128
-    return found
+cdef planes_t planes_in(Buffer held) except *:
+    cdef planes_t planes = planes_t(<const uint8_t *>held.items, held.axis(0), held.axis(1))
+    require(1 < planes.count <= MOST_PLANES and planes.size % 8 == 0, "planes are whole words")
+    return planes
 
 
-cdef inline void add_streaks(
-    const symbol_t *s,
-    Py_ssize_t lag,
-    Py_ssize_t begin,
-    Py_ssize_t end,
-    const int64_t[::1] lengths,
-    int64_t *counts,
-) noexcept nogil:
-    """Any streak long enough covers one of some evenly spaced probes, so only those are tried."""
-    cdef Py_ssize_t kinds = lengths.shape[0], longest = lengths[kinds - 1], left, right, kind
-    cdef Py_ssize_t word = 8 // sizeof(symbol_t)
-    cdef Py_ssize_t probe = word if lengths[0] >= 2 * word else 1
-    cdef Py_ssize_t step = lengths[0] - probe + 1, i = max(begin - lengths[0] + 1, lag)
-    while i + probe <= end:
-        if s[i] != s[i - lag] if probe == 1 else memcmp(s + i, s + i - lag, 8) != 0:
-            i += step
-            continue
-        left = right = i
-        while left > max(lag, begin - longest) and s[left - 1] == s[left - 1 - lag]:
-            left -= 1
-        while right < end and s[right] == s[right - lag]:
-            right += 1
-        for kind in range(kinds):
-            counts[kind] += begin < left + lengths[kind] <= right
-        i = right + 1
+cdef Parts packed_parts(bounds, tables, planes_t planes):
+    cdef Parts parts = Parts(bounds, tables, 8 * planes.size)
+    cdef Py_ssize_t part
+    for part in range(parts.count):
+        require(parts.bounds[part + 1] - parts.bounds[part] <= UINT32_MAX, "counts fit in 32 bits")
+        require(parts.bounds[part] % 64 == 0, "each part begins with a word")
+    return parts
 
 
-def first_run(const symbol_t[::1] symbols, Py_ssize_t length):
-    cdef Py_ssize_t given = symbols.shape[0], last = length - 1, first
-    while last < given:
-        first = last
-        while first > last - length + 1 and symbols[first - 1] == symbols[last]:
-            first -= 1
-        if first == last - length + 1:
-            return first
-        last = first + length - 1
-    return None
+cdef int require_keys(planes_t symbols, int order, Parts parts) except -1:
+    """Check that a table's row has a cell for each word of `order` + 1 symbols."""
+    require(0 <= order < MOST_PLANES, "the order is small")
+    cdef Py_ssize_t keys = symbols.count
+    for _ in range(order):
+        keys = min(keys * symbols.count, MOST_PLANES + 1)
+    return require(parts.width == keys <= MOST_PLANES, "each key has a plane and a cell")
 
 
-def bit_words(const uint8_t[::1] bits, uint8_t[::1] words, int length):
+def count_packed_keys(planes, int order, bounds, tables):
+    cdef Buffer held = to_read(planes, 1)
+    cdef planes_t symbols = planes_in(held)
+    cdef Parts parts = packed_parts(bounds, tables, symbols)
+    require_keys(symbols, order, parts)
+    require(parts.groups == parts.rows == 1, "a table has one row")
+    add_packed_pairs(pairs_t(symbols, order, symbols, NULL, 0), parts)
+
+
+cdef void add_packed_pairs(pairs_t pairs, Parts parts) noexcept:
+    cdef Py_ssize_t part
     with nogil:
-        make_words(&bits[0], &words[0], words.shape[0], length)
+        for part in range(parts.count):
+            packed_pairs(pairs, parts.bounds[part], parts.bounds[part + 1], parts.table(part, 0))
 
 
-cdef void make_words(const uint8_t *bits, uint8_t *words, Py_ssize_t count, int length) noexcept nogil:
-    """In batches that stay in the nearest cache, with a pass for each bit."""
-    cdef uint8_t[BATCH] batch
-    cdef Py_ssize_t given, back, i
-    while count:
-        given = min(count, BATCH)
-        memcpy(batch, bits, given)
-        for back in range(1, length):
-            for i in range(given):
-                batch[i] += batch[i] + bits[back + i]
-        memcpy(words, batch, given)
-        bits, words, count = bits + given, words + given, count - given
-
-
-def copies_of_first(const symbol_t[:, ::1] rows):
-    cdef uint16_t[::1] copies = np.zeros(rows.shape[0], np.uint16)
-    cdef Py_ssize_t width = rows.shape[1], row, i
-    cdef const symbol_t *s
-    cdef uint16_t count
-    for row in range(rows.shape[0] if width else 0):
-        s, count = &rows[row, 0], 0
-        for i in range(width):
-            count += s[i] == s[0]
-        copies[row] = count
-    return copies
-
-
-def look_up_and_sum(const key_t[::1] symbols, const double[::1] values):
-    cdef double a = 0, b = 0, c = 0, d = 0
-    cdef Py_ssize_t given = symbols.shape[0], whole = given - given % 4, i
+def count_packed_by_place(planes, int64_t origin, periods, bounds, tables):
+    cdef Buffer held = to_read(planes, 1)
+    cdef planes_t keys = planes_in(held)
+    cdef Parts parts = packed_parts(bounds, tables, keys)
+    cdef Buffer held_periods = parts.one_for_each_group(periods, min(parts.rows, LONGEST_PERIOD))
+    cdef const int64_t *period = <const int64_t *>held_periods.items
+    require(parts.width == keys.count and origin >= 0, "each plane has a cell, and a place")
+    cdef Py_ssize_t part, group, begin, end, place
     with nogil:
-        for i in range(0, whole, 4):
-            a += values[symbols[i]]
-            b += values[symbols[i + 1]]
-            c += values[symbols[i + 2]]
-            d += values[symbols[i + 3]]
-        for i in range(whole, given):
-            a += values[symbols[i]]
-    return a + b + c + d
+        for part in range(parts.count):
+            begin = parts.bounds[part]
+            end = parts.bounds[part + 1]
+            for group in reversed(range(parts.groups)):
+                if not fold_from_multiple(parts, part, group, period):
+                    place = (origin + begin) % period[group]
+                    packed_places(keys, period[group], place, begin, end, parts.table(part, group))
+
+
+def count_packed_by_earlier(earlier, planes, int order, lags, bounds, tables):
+    cdef Buffer held_earlier = to_read(earlier, 1)
+    cdef Buffer held = to_read(planes, 1)
+    cdef planes_t rows = planes_in(held_earlier)
+    cdef planes_t symbols = planes_in(held)
+    cdef Parts parts = packed_parts(bounds, tables, symbols)
+    cdef Buffer held_lags = parts.one_for_each_group(lags, FARTHEST)
+    require_keys(symbols, order, parts)
+    require(parts.groups > 0 and parts.rows == rows.count, "each earlier value has a row")
+    cdef const int64_t *lag = <const int64_t *>held_lags.items
+    add_packed_pairs(pairs_t(symbols, order, rows, lag, parts.groups), parts)
+
+
+def count_packed_matches(planes, lags, lengths, bounds, tables):
+    cdef Buffer held = to_read(planes, 1)
+    cdef planes_t bits = planes_in(held)
+    cdef Parts parts = packed_parts(bounds, tables, bits)
+    cdef Buffer held_lags = parts.one_for_each_group(lags, FARTHEST)
+    cdef Buffer held_lengths = lengths_of_streaks(lengths, parts)
+    cdef const int64_t *lag = <const int64_t *>held_lags.items
+    require(bits.count == 2 and parts.count > 0, "there are bits to count")
+    cdef int64_t[MOST_LENGTHS + 1] ignored
+    memset(ignored, 0, sizeof(ignored))
+    cdef Py_ssize_t group
+    with nogil:
+        for group in range(parts.groups):
+            packed_matches(
+                bits.bytes + bits.size,
+                bits.size,
+                lag[group],
+                <const int64_t *>held_lengths.items,
+                held_lengths.length,
+                parts.bounds,
+                parts.count,
+                parts.table(0, group),
+                parts.groups * parts.width,
+                ignored,
+            )
+        add_trials(parts, lag)
+
+
+def count_packed_words(bits, int length, bounds, tables):
+    cdef Buffer held = to_read(bits, 1)
+    cdef Parts parts = packed_parts(bounds, tables, planes_t(NULL, 1, held.length))
+    require(0 < length <= LONGEST_BIT_WORD, "words are short")
+    require(parts.groups * parts.rows * parts.width == 1 << length, "each word has a cell")
+    cdef Py_ssize_t part
+    with nogil:
+        for part in range(parts.count):
+            packed_words(
+                <const uint8_t *>held.items,
+                length,
+                parts.bounds[part],
+                parts.bounds[part + 1],
+                parts.table(part, 0),
+            )
+
+
+# The loops of `_searches`.
+
+
+def first_run(symbols, Py_ssize_t length):
+    cdef Buffer held = to_read(symbols)
+    require(length >= 2, "a run has two symbols")
+    cdef Py_ssize_t found
+    with nogil:
+        found = symbol_run(held.width, held.items, held.length, length)
+    return found if found >= 0 else None
+
+
+def first_crowded(symbols, Py_ssize_t length, Py_ssize_t least):
+    cdef Buffer held = to_read(symbols)
+    require(0 < length < 1 << 16, "a stretch is short")
+    cdef const uint8_t *data = <const uint8_t *>held.items
+    cdef Py_ssize_t begin = 0
+    cdef Py_ssize_t size
+    with nogil:
+        while begin < held.length:
+            size = min(held.length - begin, length)
+            if symbol_copies(held.width, data + begin * held.width, size) >= least:
+                break
+            begin += length
+    return begin if begin < held.length else None
+
+
+def copies(symbols, Py_ssize_t end, Py_ssize_t step, Py_ssize_t length, Py_ssize_t longest):
+    cdef Buffer held = to_read(symbols)
+    require(end >= 0 and step > 0 and length > 0, "the tails lie within")
+    cdef const uint8_t *data = <const uint8_t *>held.items
+    cdef int width = held.width
+    cdef Py_ssize_t reach, shift
+    found = []
+    while True:
+        end = min(end, held.length)
+        reach = min(longest, end - length)
+        if reach > 0:
+            shift = nearest_copy(data + (end - length) * width, length * width, reach * width, width)
+            if shift:
+                found.append((end, shift // width))
+        if end == held.length:
+            return found
+        end += step

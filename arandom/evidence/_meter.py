@@ -9,7 +9,7 @@ from arandom.models._distribution import Distribution, tables
 from arandom.models._model import Model, order_of
 from arandom.models._unknown import MinEntropy
 
-from ._counting import add_counts, fitted_information, look_up_and_sum, words
+from ._counting import add_word_counts, fitted_information, look_up_and_sum
 
 # The largest table of counts that a meter keeps, which takes 8 MB. It is a trade of memory for
 # accuracy: a model that needs a larger one is charged its `nominal_rate`.
@@ -48,7 +48,7 @@ class Meter:
                 # The first symbols of this chunk have their context in the chunk before.
                 symbols = np.concatenate([self._context, symbols])
                 self._context = symbols[-self._order :].copy()
-            add_counts(words(symbols, model.size, self._order + 1), self._word_counts)
+            add_word_counts(symbols, model.size, self._order + 1, self._word_counts)
 
     @property
     def bits(self) -> float:

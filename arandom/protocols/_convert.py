@@ -71,13 +71,17 @@ def convert(source: Model, target: Distribution | Iterable[Any] | Mapping[Any, A
     if is_uniform(source):
         return _from_uniform(source.size, target)
     if isinstance(source, MinEntropy):
-        return Sha256(source) | _from_uniform(256, target)
+        return _followed_by(Sha256(source), target)
     plan = _markov_plan(source) if order_of(source) else _independent_plan(source)
-    extractor = PooledRounds(source, plan)
-    if target.is_uniform and target.size == 2:
-        extractor.target = target  # It has the same probabilities, and the caller's labels.
-        return extractor
-    return extractor | _from_uniform(2, target)
+    return _followed_by(PooledRounds(source, plan), target)
+
+
+def _followed_by(first: Protocol, target: Distribution) -> Protocol:
+    """Go on from a new protocol with uniform output to `target`."""
+    if target.is_uniform and target.size == first.target.size:
+        first.target = target  # It has the same probabilities, and the caller's labels.
+        return first
+    return first | _from_uniform(first.target.size, target)
 
 
 def _from_uniform(d: int, target: Distribution) -> Protocol:

@@ -239,14 +239,15 @@ class Node(ABC):
 
     async def _take_turn(self, want: int, least: int) -> None:
         """Have `produce` do one piece of work, after whatever waits it asks for."""
-        with anyio.CancelScope() as self._waiting:
-            try:
-                while wait := self.produce(want - self.ready):
+        try:
+            while wait := self.produce(want - self.ready):
+                # A scope takes as long to enter as some turns do, so only a wait gets one.
+                with anyio.CancelScope() as self._waiting:
                     await wait.wait()
-                    if self._is_settled(least):
-                        break
-            except Exception as error:
-                self.fail(error)
+                if self._is_settled(least):
+                    break
+        except Exception as error:
+            self.fail(error)
         self._waiting = None
 
     def hurry(self, want: int, least: int = 1, *, patient: bool = False) -> bool:

@@ -1,4 +1,4 @@
-"""The counts, compiled or not, against their definitions."""
+"""The counts and searches, compiled or not, against their definitions."""
 
 from collections import Counter
 
@@ -7,7 +7,11 @@ import pytest
 from hypothesis import given, strategies as st
 
 import arandom as ar
-from arandom.evidence import _counting
+from arandom.evidence import _counting, _packed, _searches, _tables
+
+
+def numbers(values):
+    return np.array(values, np.int64)
 
 
 def cells(tables):
@@ -15,85 +19,206 @@ def cells(tables):
 
 
 @st.composite
-def pieces(draw, sizes=(2, 3, 300)):
-    """Symbols in runs, how many of them are history, and the ends of the parts of the rest."""
+def pieces(draw, sizes=(2, 3, 300), unit=1):
+    """Symbols, partly in runs, and the bounds of some parts, which are multiples of `unit`."""
     size = draw(st.sampled_from(sizes))
-    runs = draw(st.lists(st.tuples(st.integers(0, size - 1), st.integers(1, 40)), max_size=30))
-    symbols = np.array([x for x, n in runs for _ in range(n)], ar.uniform(size).dtype)
-    history = draw(st.integers(0, len(symbols)))
-    count = len(symbols) - history
-    ends = np.array([*sorted(draw(st.lists(st.integers(0, count), max_size=3))), count])
-    return symbols, size, history, ends
+    generator = np.random.default_rng(draw(st.integers(0, 2**32)))
+    count = draw(st.integers(0, 700) | st.integers(0, 20_000 if unit > 1 else 5000))
+    runs = generator.geometric(draw(st.sampled_from([1, 0.5, 0.03])), count)
+    values = generator.integers(size, size=count, dtype=np.uint64)
+    symbols = values.repeat(runs.astype(np.intp))[:count].astype(ar.uniform(size).dtype)
+    starts = sorted(draw(st.lists(st.integers(0, count // unit), min_size=1, max_size=4)))
+    return symbols, size, numbers([*(unit * start for start in starts), count])
 
 
-def parts_of(history, ends):
-    return [(int(ends.searchsorted(i, "right")), history + i) for i in range(ends[-1])]
+def packed_pieces(*sizes):
+    return pieces(sizes, unit=64)
 
 
-@given(st.tuples(pieces(), st.integers(1, 2)) | st.tuples(pieces([2]), st.integers(3, 9)))
+def parts_of(bounds):
+    """The part and the index of each symbol that is to be counted."""
+    stretches = map(range, bounds[:-1].tolist(), bounds[1:].tolist())
+    return [(part, index) for part, stretch in enumerate(stretches) for index in stretch]
+
+
+def blank(bounds, *shape):
+    return np.zeros((len(bounds) - 1, *shape), np.int64)
+
+
+def word_at(symbols, size, length, last):
+    return sum(symbols[last - back] * size**back for back in range(length))
+
+
+@given(st.tuples(pieces(), st.integers(1, 2)) | st.tuples(pieces([2]), st.integers(3, 10)))
 def test_words(case):
-    piece, length = case
-    symbols, size = piece[0].tolist(), piece[1]
-    words = [symbols[i : i + length] for i in range(len(symbols) - length + 1)]
-    expected = [sum(x * size**i for i, x in enumerate(word[::-1])) for word in words]
-    assert _counting.words(piece[0], size, length).tolist() == expected
+    (symbols, size, _), length = case
+    listed = symbols.tolist()
+    expected = [word_at(listed, size, length, last) for last in range(length - 1, len(listed))]
+    assert _counting.words(symbols, size, length).tolist() == expected
+    counts = np.zeros(size**length, np.int64)
+    _counting.add_word_counts(symbols, size, length, counts)
+    assert cells(counts) == Counter((word,) for word in expected)
 
 
-@given(pieces(), st.integers(0, 99), st.sampled_from([2, 3]))
-def test_counts_by_place(piece, first, width):
-    (symbols, _, history, ends), periods = piece, np.array([1, 7, 64, 300])
-    tables = np.zeros((len(ends), 4, 300, width), np.int64)
-    _counting.count_by_place(symbols[history:], first, periods, ends, tables)
-    assert cells(tables) == Counter(
-        (part, group, (first + i - history) % period, symbols[i])
-        for part, i in parts_of(history, ends)
+@pytest.mark.parametrize("dtype", [np.uint16, np.uint32])
+def test_words_of_bits_that_are_kept_in_wide_items(dtype):
+    assert _counting.words(np.array([1, 0, 1, 1], dtype), 2, 3).tolist() == [5, 3]
+
+
+def by_place(symbols, origin, periods, bounds, width):
+    listed = symbols.tolist()
+    return Counter(
+        (part, group, (origin + i) % period, listed[i])
+        for part, i in parts_of(bounds)
         for group, period in enumerate(periods)
-        if symbols[i] < width
+        if listed[i] < width
     )
 
 
-@given(pieces(), st.sampled_from([2, 3, 4]), st.sampled_from([[5], [1, 5, 64]]))
+PERIODS = st.sampled_from([[1], [7, 64], [3, 6, 24, 37], [32, 63, 128]])
+
+
+@given(pieces(), st.integers(0, 2**40), PERIODS, st.sampled_from([2, 3, 300]))
+def test_counts_by_place(piece, origin, periods, width):
+    symbols, _, bounds = piece
+    tables = blank(bounds, len(periods), max(periods), width)
+    _tables.count_by_place(symbols, origin, numbers(periods), bounds, tables)
+    assert cells(tables) == by_place(symbols, origin, periods, bounds, width)
+
+
+@given(packed_pieces(2, 3, 6), st.integers(0, 2**40), PERIODS)
+def test_packed_counts_by_place(piece, origin, periods):
+    symbols, size, bounds = piece
+    tables = blank(bounds, len(periods), max(periods), size)
+    planes = _packed.planes_of(symbols, size)
+    _packed.count_by_place(planes, origin, numbers(periods), bounds, tables)
+    assert cells(tables) == by_place(symbols, origin, periods, bounds, size)
+
+
+LAGS = st.sampled_from([[5], [1, 8, 63], [64, 65, 1024]])
+
+
+@given(pieces((2, 3, 256)), st.sampled_from([2, 3, 256]), LAGS)
 def test_counts_by_earlier(piece, width, lags):
-    (symbols, size, history, ends), lags = piece, np.array(lags)
-    tables = np.zeros((len(ends), len(lags), size, width), np.int64)
-    _counting.count_by_earlier(symbols, symbols[history:], lags, ends, tables)
+    symbols, size, bounds = piece
+    tables = blank(bounds, len(lags), size, width)
+    _tables.count_by_earlier(symbols, symbols, numbers(lags), bounds, tables)
+    listed = symbols.tolist()
     assert cells(tables) == Counter(
-        (part, group, symbols[i - lag], symbols[i])
-        for part, i in parts_of(history, ends)
+        (part, group, listed[i - lag], listed[i])
+        for part, i in parts_of(bounds)
         for group, lag in enumerate(lags)
-        if i >= lag and symbols[i] < width
+        if i >= lag and listed[i] < width
     )
 
 
-@pytest.mark.parametrize("groups", [3, 4, 5, 12])
-@pytest.mark.parametrize("width", [4, 32, 256])
-def test_long_parts_counted_by_earlier_bits(groups, width):
-    generator, ends, lags = np.random.default_rng(width), [9000, 9100, 20_000], range(groups)
-    bits = generator.integers(2, size=20_100, dtype=np.uint8)
-    keys = generator.integers(min(width + 2, 256), size=20_000, dtype=np.uint8)
-    tables = np.zeros((3, groups, 2, width), np.int64)
-    _counting.count_by_earlier(bits, keys, 7 * np.array(lags) + 1, np.array(ends), tables)
+CHAINS = st.tuples(packed_pieces(2), st.integers(0, 4)) | st.tuples(
+    packed_pieces(3, 4, 5), st.integers(0, 1)
+)
+
+
+@given(CHAINS, LAGS)
+def test_packed_counts_in_contexts(case, lags):
+    (symbols, size, bounds), order = case
+    listed = symbols.tolist()
+    planes = _packed.planes_of(symbols, size)
+    keys = [
+        (part, i, word_at(listed, size, order + 1, i)) for part, i in parts_of(bounds) if i >= order
+    ]
+    alone = blank(bounds, 1, 1, size ** (order + 1))
+    _packed.count_keys(planes, order, bounds, alone)
+    assert cells(alone) == Counter((part, 0, 0, key) for part, _, key in keys)
+
+    tables = blank(bounds, len(lags), size, size ** (order + 1))
+    _packed.count_by_earlier(planes, planes, order, numbers(lags), bounds, tables)
     assert cells(tables) == Counter(
-        (part, group, bits[i - 7 * group - 1], keys[i - 100])
-        for part, i in parts_of(100, np.array(ends))
-        for group in lags
-        if keys[i - 100] < width
+        (part, group, listed[i - lag], key)
+        for part, i, key in keys
+        for group, lag in enumerate(lags)
+        if i >= lag
     )
 
 
-@given(pieces((2, 300, 2**20, 2**40)), st.sampled_from([[], [2, 3], [16, 25, 48]]))
-def test_counts_of_matches(piece, lengths):
-    (symbols, _, history, ends), lags, expected = piece, np.array([1, 4]), Counter()
+@given(packed_pieces(2), st.integers(1, 9))
+def test_packed_words(piece, length):
+    bits, _, bounds = piece
+    tables = blank(bounds, 1, 1, 1 << length)
+    _packed.count_words(np.packbits(bits), length, bounds, tables)
+    listed = bits.tolist()
+    assert cells(tables) == Counter(
+        (part, 0, 0, word_at(listed, 2, length, i))
+        for part, i in parts_of(bounds)
+        if i >= length - 1
+    )
+
+
+def matches(symbols, lags, lengths, bounds):
+    listed = symbols.tolist()
+    expected = Counter()
     for group, lag in enumerate(lags):
-        streaks = [0]
-        for i in range(len(symbols)):
-            streaks.append(streaks[-1] + 1 if i >= lag and symbols[i] == symbols[i - lag] else 0)
-        for part, i in parts_of(history, ends):
-            found = [streaks[i + 1] > 0, *(streaks[i + 1] == length for length in lengths)]
-            expected.update((part, group, cell) for cell in np.flatnonzero(found))
-    tables = np.zeros((len(ends), 2, 1 + len(lengths)), np.int64)
-    _counting.count_matches(symbols, lags, np.array(lengths, np.int64), ends, tables)
-    assert cells(tables) == expected
+        streaks = [0] * len(listed)
+        for i in range(lag, len(listed)):
+            streaks[i] = streaks[i - 1] + 1 if listed[i] == listed[i - lag] else 0
+        for part, i in parts_of(bounds):
+            found = [streaks[i] > 0, *(streaks[i] == length for length in lengths), i >= lag]
+            expected.update((part, group, 0, cell) for cell, hit in enumerate(found) if hit)
+    return expected
+
+
+STREAKS = st.sampled_from([[], [2, 3], [4, 9], [16, 25, 48], [63, 64, 65], [80, 200]])
+
+
+@given(pieces((3, 300, 2**20, 2**40)), LAGS, STREAKS)
+def test_counts_of_matches(piece, lags, lengths):
+    symbols, _, bounds = piece
+    tables = blank(bounds, len(lags), 1, len(lengths) + 2)
+    _tables.count_matches(symbols, numbers(lags), numbers(lengths), bounds, tables)
+    assert cells(tables) == matches(symbols, lags, lengths, bounds)
+
+
+@given(packed_pieces(2), LAGS, STREAKS)
+def test_packed_counts_of_matches(piece, lags, lengths):
+    bits, _, bounds = piece
+    tables = blank(bounds, len(lags), 1, len(lengths) + 2)
+    planes = _packed.planes_of_bits(np.packbits(bits), len(bits))
+    _packed.count_matches(planes, numbers(lags), numbers(lengths), bounds, tables)
+    assert cells(tables) == matches(bits, lags, lengths, bounds)
+
+
+@given(pieces([256]))
+def test_nibbles(piece):
+    data, _, bounds = piece
+    tables = blank(bounds, 1, 1, 16)
+    _tables.count_nibbles(data, bounds, tables)
+    halves = [(part, divmod(int(data[i]), 16)) for part, i in parts_of(bounds)]
+    assert cells(tables) == Counter((part, 0, 0, half) for part, both in halves for half in both)
+
+
+def test_counts_pass_the_range_of_narrow_counters():
+    count = 300_032
+    ones = np.ones(count, np.uint8)
+    bounds = numbers([0, count])
+    by_value = blank(bounds, 1, 1, 3)
+    _tables.count_by_place(ones, 0, numbers([1]), bounds, by_value)
+    by_place = blank(bounds, 1, 8, 2)
+    _packed.count_by_place(_packed.planes_of(ones, 2), 0, numbers([8]), bounds, by_place)
+    repeats = blank(bounds, 1, 1, 2)
+    _tables.count_matches(ones, numbers([1]), numbers([]), bounds, repeats)
+    assert by_value.ravel().tolist() == [0, count, 0]
+    assert by_place.ravel().tolist() == [0, count // 8] * 8
+    assert repeats.ravel().tolist() == [count - 1, count - 1]
+
+
+@given(pieces((6, 256, 300, 2**20, 2**64)), st.integers(1, 2))
+def test_classes_and_differences(piece, degree):
+    symbols, size, _ = piece
+    listed = symbols.tolist()
+    edges = [1, size // 3, size - 1]
+    classes = _counting.classes_by_edges(symbols, np.array(edges, np.uint64))
+    assert classes.tolist() == [sum(symbol >= edge for edge in edges) for symbol in listed]
+    steps = np.diff(symbols.astype(object), degree).tolist()
+    expected = [255] * min(degree, len(listed)) + [min((x + 127) % 2**64, 255) for x in steps]
+    assert _counting.small_differences(symbols, degree).tolist() == expected
 
 
 @given(
@@ -101,38 +226,54 @@ def test_counts_of_matches(piece, lengths):
     st.integers(1, 9),
     st.integers(1, 30),
 )
-def test_periods(symbols, length, longest):
-    def period(end):
-        shifts, tail = range(1, min(longest, end - length) + 1), symbols[end - length : end]
+def test_copies(symbols, length, longest):
+    def distance(end):
+        tail = symbols[end - length : end]
+        shifts = range(1, min(longest, end - length) + 1)
         return next((s for s in shifts if symbols[end - length - s : end - s] == tail), 0)
 
-    ends = np.arange(len(symbols) + 1)
-    found = _counting.periods(np.array(symbols, np.uint16), ends, length, longest)
-    assert found.tolist() == list(map(period, ends))
+    found = _searches.copies(np.array(symbols, np.uint16), 0, 1, length, longest)
+    assert found == [(end, distance(end)) for end in range(len(symbols) + 1) if distance(end)]
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.uint64])
-@pytest.mark.parametrize("length", [3, 23, 24, 70, 256])
+@pytest.mark.parametrize("length", [3, 6, 9, 16, 63, 70, 256])
 def test_a_long_copy_is_found_at_every_shift(dtype, length):
-    generator, ends = np.random.default_rng(length), np.array([500])
+    generator = np.random.default_rng(length)
     for shift in range(1, 202):
         symbols = generator.integers(256, size=500).astype(dtype)
         for place in range(500 - length, 500):
             symbols[place] = symbols[place - shift]
-        assert _counting.periods(symbols, ends, length, 200) == [shift if shift <= 200 else 0]
+        expected = [(500, shift)] if shift <= 200 else []
+        assert _searches.copies(symbols, 500, 1, length, 200) == expected
 
 
-def test_counts_pass_the_range_of_narrow_counters():
-    counts, keys = np.zeros(3, np.int64), np.repeat(np.array([2, 3, 0], np.uint8), [300_001, 9, 5])
-    _counting.add_counts(keys, counts)
-    assert counts.tolist() == [5, 0, 300_001]
+@given(pieces((2, 300, 2**40)), st.integers(2, 60), st.integers(1, 60))
+def test_runs_and_crowded_values(piece, length, least):
+    symbols = piece[0]
+    listed = symbols.tolist()
+    starts = range(len(listed) - length + 1)
+    runs = (i for i in starts if len(set(listed[i : i + length])) == 1)
+    assert _searches.first_run(symbols, length) == next(runs, None)
+    starts = range(0, len(listed), length)
+    crowded = (i for i in starts if listed[i : i + length].count(listed[i]) >= least)
+    assert _searches.first_crowded(symbols, length, least) == next(crowded, None)
 
 
-@given(pieces(), st.integers(2, 60))
-def test_runs_and_copies(piece, length):
-    symbols, rows = piece[0].tolist(), piece[0][: len(piece[0]) // length * length]
-    starts = range(len(symbols) - length + 1)
-    runs = (i for i in starts if len(set(symbols[i : i + length])) == 1)
-    assert _counting.first_run(piece[0], length) == next(runs, None)
-    rows = rows.reshape(-1, length)
-    assert _counting.copies_of_first(rows).tolist() == [row.count(row[0]) for row in rows.tolist()]
+@pytest.mark.skipif(not ar.compiled(), reason="NumPy checks its own indices")
+@pytest.mark.parametrize(
+    ("bounds", "lag", "width"),
+    [
+        ([0, 129], 1, 2),
+        ([-64, 64], 1, 2),
+        ([64, 0], 1, 2),
+        ([1, 64], 1, 2),
+        ([0, 64], 0, 2),
+        ([0, 64], 1, 3),
+    ],
+)
+def test_a_kernel_refuses_arrays_that_do_not_fit_together(bounds, lag, width):
+    planes = _packed.planes_of(np.zeros(128, np.uint8), 2)
+    tables = np.zeros((1, 1, 2, width), np.int64)
+    with pytest.raises(ValueError, match="a kernel needs"):
+        _packed.count_by_earlier(planes, planes, 0, numbers([lag]), numbers(bounds), tables)

@@ -1,221 +1,299 @@
-"""Which statistical tests a model gets.
+"""Which statistical tests a model gets. `_TESTS` is the whole answer, and docs/health.md prints it.
 
-Those for the commonest faults see every window. A wider search, over all short lags and word
-lengths, costs ten times as much, and sees only a sample of a long input.
+The tests for the commonest faults see every window. A wider search, over all short lags and word
+lengths, costs ten times as much, and sees only a *sample* of a long input.
+
+Fair symbols that fill their bits have fair bits, nibbles and bytes too. That is where devices go
+wrong, and packed bits are the cheapest to count. So such symbols are tested as those as well, and
+the lesser tests of the symbols themselves, which see much the same, get only the sample.
 """
 
+import enum
 import math
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from itertools import permutations
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
-import numpy as np
-
-from arandom._arguments import brief
-from arandom.evidence._views import MAX_CONTEXTS, Column, View
-from arandom.models._alphabet import Array
-from arandom.models._distribution import Distribution, tables
+from arandom.evidence._counting import SMALL_DIFFERENCES
+from arandom.evidence._views import (
+    CLASSES,
+    MAX_CONTEXTS,
+    Column,
+    Reading,
+    Readings,
+)
+from arandom.models._distribution import Distribution
 from arandom.models._model import Model, is_uniform, order_of
-from arandom.models._symbols import to_bits, width_of
+from arandom.models._symbols import width_of
 from arandom.models._unknown import MinEntropy
 
-from ._repetition import WINDOW
+from ._guessing_tests import Guesses, Repeats
+from ._known_chances import LISTED, fair_frequencies, frequencies, frequencies_of_digits
+from ._sampling import SAMPLE
 from ._screening import LEAST_DECK
-from ._tallies import (
-    MOST_CELLS,
-    Drift,
-    Evenness,
-    Frequencies,
-    Guesses,
-    Lags,
-    Places,
-    Repeats,
-    Tally,
-)
+from ._spans import Spans
+from ._statistical_test import StatisticalTest
+from ._table_tests import MOST_CELLS, Drift, Evenness, FairNibbles, Lags, Places, Words
 
-_BIT_WORDS, _WORDS = (8, 16, 24, 32, 64), (3, 4, 8)
+# The lengths of the words that devices usually send, in bits and in larger symbols.
+_BIT_WORDS = (8, 16, 24, 32, 64)
+_WORDS = (3, 4, 8)
 _REPEAT_LAGS = (1, 2, 3, 4, 8, 16, 32, 64)
 _FAR_LAGS = (*range(1, 65), 96, 128, 256, 512, 1024)
-_SHORT_PERIODS, _LONG_PERIODS = (2, 3, 4, 5, 6, 7, 12, 16, 24), (*range(33, 65), 96, 128)
-_PER_TALLY = 12  # lags or periods, so that one step does not hold the event loop for long
-_DEEP_CELLS, _LISTED = 512, 1 << 16
-_MAIN_SHARE = 12
+# Every period up to 32 divides one of the long ones, so the short ones only add sharpness.
+_SHORT_PERIODS = (2, 3, 4, 5, 6, 7, 12, 16, 24)
+_LONG_PERIODS = (*range(33, 65), 96, 128)
+
+# These are tuned choices.
+_GROUPS_PER_TEST = 16  # lags or periods, so that one step does not hold the event loop for long
+_WORD_CELLS = 512  # a symbol is set against as many before it as fit in a table of this size
+_MAIN_CELLS = 4 * MOST_CELLS  # the main test of dependence has room for more contexts
+LARGEST_SHARE = 12
 
 
-class Battery:
-    """The `tallies` of a model and their views. `bits` is a symbol's min-entropy, or 0."""
+class Source(NamedTuple):
+    """What is assumed of the symbols in one `reading`. `bits` is their min-entropy, or 0."""
 
-    def __init__(self, model: Model, bits: float) -> None:
-        size, order, width = model.size, order_of(model), width_of(model.size)
-        self._main = main = View("bit" if size == 2 else "symbol", size, order, WINDOW)
-        self._regrouped: dict[int, View] = {}
-        fair = is_uniform(model) and bits == math.log2(size)
-        self.dependence: Tally | None = None
-        if isinstance(model, MinEntropy):
-            self.tallies = [*_guesses(main, bits), *_repeats(main, bits, fair, _FAR_LAGS)]
-            return
-        self.tallies = []
-        has_fair_bits = is_uniform(model) and size == 1 << width
-        if size**order <= MAX_CONTEXTS:
-            self.dependence, *further = _near_lags(main)
-            further += _words(main)
-            for tally in further if has_fair_bits else ():
-                tally.sampled |= size > 2  # the tests of their bits see much the same
-            serial = [tally for tally in further if isinstance(tally, Lags) and not tally.sampled]
-            others = [tally for tally in further if tally not in serial]
-            self.tallies = [self.dependence, *serial, *_own(main, model), *others]
-        if bits:
-            self.tallies += _repeats(main, bits, fair)
-        if has_fair_bits:
-            self.tallies += self._of_the_bits(width, bits / width, fair)
-
-    def _of_the_bits(self, width: int, bits: float, fair: bool) -> Iterator[Tally]:
-        """Fair symbols have fair bits, nibbles and bytes, which is where devices go wrong."""
-        for part, noun in (1, "bit"), (4, "nibble"), (8, "byte"):
-            if part == width:
-                continue
-            view = self._regrouped[part] = View(noun, 1 << part, 0, WINDOW * width // part)
-            chances = np.full(view.size, 1 / view.size)
-            counts = Frequencies(view, view.itself, chances, f"the {noun} {{:#x}}".format)
-            counts.share = _MAIN_SHARE // 2
-            yield counts
-            if part == 1:
-                yield from (_near_lags(view)[0], *_words(view))
-            if part != 4:
-                yield from _repeats(view, bits * part, fair)
-
-    def advance(self, piece: Array) -> None:
-        self._main.advance(piece)
-        if not self._regrouped:
-            return
-        bits = to_bits(piece, width := width_of(self._main.size))
-        whole = piece if width == 8 else np.packbits(bits[: len(bits) // 8 * 8])
-        for part, view in self._regrouped.items():
-            if part == 4:  # one window's low nibbles may come before its high ones
-                pairs = whole * np.uint16(0x1001) >> 4 & 0x0F0F
-                view.advance(pairs.view(np.uint8))
-            else:
-                view.advance(bits if part == 1 else whole)
-
-    @property
-    def longest_piece(self) -> int:
-        """The windows that one test can take in a fraction of a millisecond: a power of two."""
-        if self._main.size == 2:
-            return 128 if self._main.order else 256
-        wide = bool(self._regrouped) * (width_of(self._main.size) - 1) // 8
-        return 64 >> wide.bit_length()
+    reading: Reading
+    model: Model
+    bits: float
+    fair: bool  # They are equally likely, and no lower min-entropy was stated.
 
 
-def _near_lags(view: View) -> list[Tally]:
-    """The first is the main test of dependence."""
-    nearest, high, low = view.order + 1, view.high, view.low
-    words = [
-        lag for lag in (_BIT_WORDS if view.size == 2 else _WORDS) if lag > nearest + (view.size > 2)
-    ]
-    tallies: list[Tally]
-    if view.size == 2:
-        tallies = [Lags(view, high, high, [nearest, *words], 4 * MOST_CELLS)]
-    else:
-        parts = dict.fromkeys([high, low])
-        tallies = [Lags(view, part, part, [nearest], 4 * MOST_CELLS) for part in parts]
-        parts = dict.fromkeys([view.coarse_high, view.coarse_low])
-        lags = [nearest] * (high is not low) + [nearest + 1, *words]
-        tallies += [Lags(view, part, part, lags) for part in parts]
-    if high is not low:
+_Tests = Iterator[StatisticalTest]
+
+
+def _nearest_lag(source: Source) -> _Tests:
+    reading = source.reading
+    lags = [reading.order + 1]
+    if reading.size == 2:
+        lags += [lag for lag in _BIT_WORDS if lag > lags[0]]
+    yield Lags(reading, reading.high, reading.high, lags, _MAIN_CELLS)
+
+
+def _other_near_lags(source: Source) -> _Tests:
+    reading = source.reading
+    nearest = reading.order + 1
+    lags = [nearest + 1, *(lag for lag in _WORDS if lag > nearest + 1)]
+    if reading.size > CLASSES:
+        high = reading.coarse_high
+        low = reading.coarse_low
+        yield Lags(reading, reading.low, reading.low, [nearest], _MAIN_CELLS)
+        yield Lags(reading, high, high, [nearest, *lags])
+        yield Lags(reading, low, low, [nearest, *lags])
         # Correlated bits, packed, show across the boundary between two bytes.
-        ends = permutations([view.coarse_low, view.coarse_high])
-        tallies += [Lags(view, earlier, values, [nearest]) for earlier, values in ends]
-    elif (depth := int(math.log(_DEEP_CELLS + 1, view.size)) - nearest) > 1:
-        tallies.append(Lags(view, view.word(depth), high, [nearest]))
-    tallies[0].share = _MAIN_SHARE
-    return tallies
-
-
-def _words(view: View) -> Iterator[Tally]:
-    """Faults that go by the place in a word, or repeat one."""
-    periods = (8,) if view.size > 2 else (32,) if view.order else (24, 32, 64)
-    for values in dict.fromkeys([view.high, view.low]):
-        yield Places(view, values, periods)
-        yield from _sampled(partial(Places, view, values), _SHORT_PERIODS)
-    values = view.coarse_high
-    yield from _sampled(partial(Places, view, values), _LONG_PERIODS)
-    far = (lag for lag in _FAR_LAGS if lag > view.order + 1)
-    yield from _sampled(partial(Lags, view, values, values), far)
-
-
-def _sampled(build: Callable[[list[int]], Tally], numbers: Iterable[int]) -> Iterator[Tally]:
-    listed = list(numbers)
-    for start in range(0, len(listed), _PER_TALLY):
-        tally = build(listed[start : start + _PER_TALLY])
-        tally.sampled = True
-        yield tally
-
-
-def _own(view: View, model: Model) -> Iterator[Tally]:
-    """Frequencies must be the model's or, where it names none, steady and not too even."""
-    size = model.size
-    if not isinstance(model, Distribution):
-        yield from (Drift(view, values) for values in dict.fromkeys([view.high, view.low]))
-        if not view.order and LEAST_DECK <= size <= _LISTED:
-            yield Evenness(view)
+        yield Lags(reading, low, high, [nearest])
+        yield Lags(reading, high, low, [nearest])
         return
-    if size <= _LISTED:
-        labels = model.labels
-        counts = Frequencies(view, view.itself, tables(model).floats, lambda x: brief(labels[x]))
-        counts.share = _MAIN_SHARE
-        yield counts
-    if size > 256:
-        yield _digit_frequencies(view, model, -(-size // 256), 256)
-        yield _digit_frequencies(view, model, 1, 256)
-    if size > _LISTED:
-        yield _digit_frequencies(view, model, 1, _LISTED)
+    if reading.size > 2:
+        yield Lags(reading, reading.itself, reading.itself, lags)
+    length = _symbols_in_a_table(reading) - nearest
+    if length > 1:
+        yield Words(reading, length)
 
 
-def _digit_frequencies(view: View, model: Distribution, divisor: int, base: int) -> Frequencies:
-    """Of symbol // divisor % base, where one of the two steps does nothing."""
-    size, dtype = model.size, np.min_scalar_type(base - 1)
-
-    def digits(symbols: Array) -> Array:
-        return (symbols // divisor if divisor > 1 else symbols).astype(dtype)
-
-    if not model.is_uniform:
-        chances = np.bincount(digits(np.arange(size)), tables(model).floats, base)
-    elif divisor > 1:
-        chances = np.clip(float(size) - float(divisor) * np.arange(base), 0, divisor) / float(size)
-    else:
-        chances = (size // base + (np.arange(base) < size % base)) / float(size)
-    part = "high" if divisor > 1 else "low"
-    values = Column(base, lambda: digits(view.symbols))
-    return Frequencies(view, values, chances, lambda _: f"symbols with one {part} part")
+def _usual_places(source: Source) -> _Tests:
+    reading = source.reading
+    periods: tuple[int, ...] = (8,)
+    if reading.size == 2:
+        periods = (32,) if reading.order else (24, 32, 64)
+    for values in _classes(reading):
+        yield Places(reading, values, periods)
 
 
-def _repeats(view: View, bits: float, fair: bool, far: Iterable[int] = ()) -> Iterator[Tally]:
+def _all_places(source: Source) -> _Tests:
+    reading = source.reading
+    for values in _classes(reading):
+        yield Places(reading, values, _SHORT_PERIODS)
+    for periods in _in_groups(_LONG_PERIODS):
+        yield Places(reading, reading.coarse_high, periods)
+
+
+def _far_lags(source: Source) -> _Tests:
+    reading = source.reading
+    for lags in _in_groups(lag for lag in _FAR_LAGS if lag > reading.order + 1):
+        yield Lags(reading, reading.coarse_high, reading.coarse_high, lags)
+
+
+def _frequencies(source: Source) -> _Tests:
+    assert isinstance(source.model, Distribution)
+    if source.model.size <= LISTED:
+        yield frequencies(source.reading, source.model)
+
+
+def _frequencies_of_digits(source: Source) -> _Tests:
+    assert isinstance(source.model, Distribution)
+    yield from frequencies_of_digits(source.reading, source.model)
+
+
+def _fair_frequencies(source: Source) -> _Tests:
+    yield fair_frequencies(source.reading)
+
+
+def _fair_nibbles(source: Source) -> _Tests:
+    yield FairNibbles(source.reading)
+
+
+def _steady_frequencies(source: Source) -> _Tests:
+    reading = source.reading
+    for values in _classes(reading):
+        yield Drift(reading, values)
+    if not reading.order and LEAST_DECK <= reading.size <= LISTED:
+        yield Evenness(reading)
+
+
+def _repeats(source: Source) -> _Tests:
     # Fair bits that repeat further back are also fair bytes that do.
-    near = (1,) if view.size == 2 and fair else _REPEAT_LAGS
-    tally = Repeats(view, near, bits, fair)
-    tally.share = _MAIN_SHARE // 2
-    yield tally
-    others = (lag for lag in far if lag not in near)
-    yield from _sampled(lambda lags: Repeats(view, lags, bits, fair), others)
+    lags = (1,) if source.reading.size == 2 and source.fair else _REPEAT_LAGS
+    yield Repeats(source.reading, lags, source.bits, source.fair)
 
 
-def _guesses(view: View, bits: float) -> Iterator[Tally]:
+def _far_repeats(source: Source) -> _Tests:
+    for lags in _in_groups(lag for lag in _FAR_LAGS if lag not in _REPEAT_LAGS):
+        yield Repeats(source.reading, lags, source.bits, source.fair)
+
+
+def _guesses(source: Source) -> _Tests:
     """The commonest value, the commonest follower, and the next step of a line or a curve."""
-    size = view.size
-    if size <= _LISTED:
-        yield Guesses(view, view.itself, None, bits)
-    if size <= 256:
-        for depth in {1, max(int(math.log(_DEEP_CELLS + 1, size)) - 1, 1)}:
-            yield Guesses(view, view.itself, view.word(depth), bits)
-    for degree in (1, 2) if size > 4 else ():
-        yield Guesses(view, _differences(view, degree), None, bits)
+    reading, _, bits, _ = source
+    if reading.size <= LISTED:
+        yield Guesses(reading, reading.itself, bits)
+    if reading.size <= 256:
+        longest = max(_symbols_in_a_table(reading) - 1, 1)
+        for length in sorted({1, longest}):
+            yield Guesses(reading, reading.itself, bits, length)
+    if reading.size > 4:
+        for degree in 1, 2:
+            yield Guesses(reading, reading.differences(degree), bits, guessed=SMALL_DIFFERENCES)
 
 
-def _differences(view: View, degree: int) -> Column:
-    def make() -> Array:
-        steps = np.full(len(view.symbols), 255, np.uint8)
-        shifted = np.diff(view.symbols.astype(np.int64), degree) + 127
-        steps[degree:] = np.minimum(shifted.view(np.uint64), 255)
-        return steps
+def _classes(reading: Reading) -> list[Column]:
+    """Both ways to sort symbols into classes, or the symbols themselves if they are few."""
+    return [reading.high, reading.low] if reading.size > CLASSES else [reading.itself]
 
-    return Column(255, make)
+
+def _symbols_in_a_table(reading: Reading) -> int:
+    # The 1 keeps the logarithm of an exact power from being rounded down.
+    return int(math.log(_WORD_CELLS + 1, reading.size))
+
+
+def _in_groups(numbers: Iterable[int]) -> Iterator[list[int]]:
+    listed = list(numbers)
+    for start in range(0, len(listed), _GROUPS_PER_TEST):
+        yield listed[start : start + _GROUPS_PER_TEST]
+
+
+class For(enum.Enum):
+    """The models that a row of the table is for, and what its tests then read."""
+
+    EXACT = "the symbols of a `Distribution`, `Biased` or `Markov`, if their contexts can be told"
+    KNOWN = "the symbols of a `Distribution`"
+    UNKNOWN = "the symbols of `Biased` or `Markov`, if their contexts can be told"
+    CREDITED = "the symbols of a `MinEntropy`"
+    STATED = "any symbols whose min-entropy is known or stated"
+    BITS = "the bits of fair symbols that are not bits"
+    NIBBLES = "the nibbles of fair symbols that are not nibbles"
+    BYTES = "the bytes of fair symbols that are not bytes"
+
+
+class Sees(enum.Enum):
+    """How much of a long input a test sees."""
+
+    ALL = enum.auto()
+    SAMPLE = enum.auto()
+    ALL_UNLESS_BITS_DO = enum.auto()  # Only the sample, if the symbols' bits are tested too.
+
+
+class _Row(NamedTuple):
+    applies: For
+    build: Callable[[Source], _Tests]
+    sees: Sees = Sees.ALL
+    share: int = 1  # Each of its tests has this part of the job's chance of a warning.
+
+
+# Where two tests fail in one window, the earlier row is the one that the error names.
+_TESTS = (
+    _Row(For.EXACT, _nearest_lag, share=LARGEST_SHARE),
+    _Row(For.EXACT, _other_near_lags, Sees.ALL_UNLESS_BITS_DO),
+    _Row(For.KNOWN, _frequencies, share=LARGEST_SHARE),
+    _Row(For.KNOWN, _frequencies_of_digits),
+    _Row(For.UNKNOWN, _steady_frequencies),
+    _Row(For.EXACT, _usual_places, Sees.ALL_UNLESS_BITS_DO),
+    _Row(For.EXACT, _all_places, Sees.SAMPLE),
+    _Row(For.EXACT, _far_lags, Sees.SAMPLE),
+    _Row(For.CREDITED, _guesses),
+    _Row(For.STATED, _repeats, share=6),
+    _Row(For.CREDITED, _far_repeats, Sees.SAMPLE),
+    _Row(For.BITS, _fair_frequencies, share=6),
+    _Row(For.BITS, _nearest_lag, share=LARGEST_SHARE),
+    _Row(For.BITS, _usual_places),
+    _Row(For.BITS, _all_places, Sees.SAMPLE),
+    _Row(For.BITS, _far_lags, Sees.SAMPLE),
+    _Row(For.BITS, _repeats, share=6),
+    _Row(For.NIBBLES, _fair_nibbles, share=6),
+    _Row(For.BYTES, _fair_frequencies, share=6),
+    _Row(For.BYTES, _repeats, share=6),
+)
+
+
+class Entry(NamedTuple):
+    """One `test` of a battery, its `spans`, whether it sees only the sample, and its `share`."""
+
+    test: StatisticalTest
+    spans: Spans
+    is_sampled: bool
+    share: int
+
+
+def battery(model: Model, bits: float) -> Sequence[Entry]:
+    """The tests of a model, in the table's order. `bits` is a symbol's min-entropy, or 0."""
+    has_weights = isinstance(model, Distribution) and not model.is_uniform
+    has_lists = has_weights or not isinstance(model.labels, range)
+    if has_lists and model.size > _LARGEST_REMEMBERED:
+        return _build(model, bits)
+    return _remembered(model, bits)
+
+
+def _build(model: Model, bits: float) -> Sequence[Entry]:
+    sources = _sources(model, bits)
+    entries = []
+    for row in _TESTS:
+        if row.applies not in sources:
+            continue
+        leaves_it_to_bits = row.sees is Sees.ALL_UNLESS_BITS_DO and For.BITS in sources
+        is_sampled = row.sees is Sees.SAMPLE or leaves_it_to_bits
+        for test in row.build(sources[row.applies]):
+            spans = test.spans(shortest=SAMPLE if is_sampled else 1)
+            entries.append(Entry(test, spans, is_sampled, row.share))
+    return tuple(entries)
+
+
+# To build the tests takes longer than to run them on a short input. But long lists of weights or
+# labels take long to compare, and should not be kept alive.
+_remembered = lru_cache(maxsize=32)(_build)
+_LARGEST_REMEMBERED = 1024
+
+
+def _sources(model: Model, bits: float) -> dict[For, Source]:
+    """The kinds of row that apply to a model, each with what its tests read."""
+    size = model.size
+    order = order_of(model)
+    width = width_of(size)
+    readings = Readings(size, order)
+    fair = is_uniform(model) and bits == math.log2(size)
+    symbols = Source(readings.symbols, model, bits, fair)
+
+    sources = {For.STATED: symbols} if bits else {}
+    if isinstance(model, MinEntropy):
+        sources[For.CREDITED] = symbols
+    elif size**order <= MAX_CONTEXTS:
+        sources[For.EXACT] = symbols
+        sources[For.KNOWN if isinstance(model, Distribution) else For.UNKNOWN] = symbols
+    if is_uniform(model) and size == 1 << width:
+        if width != 1:
+            sources[For.BITS] = Source(readings.bits, model, bits / width, fair)
+        if width != 4:
+            sources[For.NIBBLES] = Source(readings.octets, model, bits / width * 8, fair)
+        if width != 8:
+            sources[For.BYTES] = Source(readings.octets, model, bits / width * 8, fair)
+    return sources

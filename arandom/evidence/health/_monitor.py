@@ -1,35 +1,59 @@
 """All the health tests together, over a sequence that arrives in pieces.
 
-Overwhelming evidence at any one place is an alarm. Evidence that chance would seldom give anywhere
-in a whole job is a doubt. No real source fits perfectly, so both allow for a tolerance.
+**The statistics.** A test counts something that the model makes a claim about, such as how often a
+1 follows a 1. The counts of a stretch are weighed in *nats of evidence*, on a scale where a true
+model gives t or more with a chance of at most e**-t. There are two bars:
+
+- An *alarm* needs -ln(`false_alarm`) nats, which is 41.6 by default, from one test at one place.
+- A *doubt* needs only what chance would seldom give anywhere in a whole job. That chance is shared
+  out among the tests, and each test's among the stretches that it judges.
+
+No real source fits perfectly, and in a long enough run any misfit would pass any fixed bar. So
+both bars rise with the length of the stretch, by the misfit that is *tolerated*.
+
+| To learn                               | Read                                        |
+|----------------------------------------|---------------------------------------------|
+| which tests a model gets               | `_battery`                                  |
+| what each one counts                   | `_table_tests`, `_guessing_tests`           |
+| how it is counted                      | `../_views`, `../_tables`, `../_packed`     |
+| which stretches are judged             | `_spans`; `_tally` and `_sieves` carry it out |
+| how counts become nats                 | `_screening`, `../_odds`                    |
+| the tests for runs, cycles and replays | `_repetition`, which needs no counts        |
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-
-import numpy as np
 
 from arandom._arguments import brief, positive
 from arandom._errors import HealthError
+from arandom._integers import divide_up
 from arandom.evidence._meter import nominal_rate
+from arandom.evidence._views import WINDOW, View
 from arandom.models._alphabet import Array
 from arandom.models._distribution import Distribution
 from arandom.models._model import Model, least_entropy, order_of
+from arandom.models._symbols import width_of
 from arandom.models._unknown import MinEntropy
 
-from ._battery import Battery
-from ._repetition import WINDOW, Finding, RepetitionTests
+from ._battery import LARGEST_SHARE, battery
+from ._guessing_tests import LONGEST_STREAK
+from ._repetition import Finding, RepetitionTests
+from ._sampling import BEGINNING, sampled_stretches
 from ._spans import Bar
-from ._tallies import FREQUENCIES, SERIAL, Tally
+from ._statistical_test import FREQUENCIES, SERIAL
+from ._table_tests import Lags
+from ._tally import Tally
+from ._tape import Tape
 
 FALSE_ALARM = 2.0**-60
 FALSE_WARNING = 5e-4  # a bound for a whole job; the chance itself is far lower
-KNOWN_TOLERANCE, UNKNOWN_TOLERANCE = 1e-5, 1e-3
+KNOWN_TOLERANCE = 1e-5
+UNKNOWN_TOLERANCE = 1e-3
 UNKNOWN_MIN_ENTROPY = 0.01
 LEAST_MIN_ENTROPY = 1e-5  # below it, the tests would need megabytes of history
-# In windows: the sampled tests see the beginning, and then a few of each round.
-_BEGINNING, _ROUND, _SAMPLE = 128, 512, 16
+_FARTHEST_LAG = 1024
+_FARTHEST_LAG_OF_BYTES = 64
 
 
 @dataclass(frozen=True)
@@ -40,7 +64,7 @@ class Settings:
     false_alarm: float = FALSE_ALARM
     tolerance: float | None = None
     false_warning: float = FALSE_WARNING
-    thorough: int = _BEGINNING
+    thorough: int = BEGINNING
 
     def __post_init__(self) -> None:
         positive("false_alarm", self.false_alarm, below=1)
@@ -74,22 +98,41 @@ class Monitor:
                 f"min_entropy must lie in {LEAST_MIN_ENTROPY} to {math.log2(model.size):g} for "
                 f"{model}, got {entropy:g}"
             )
-        self._model, self._settings = model, settings
-        self.repetition = RepetitionTests(model, entropy, settings.false_alarm)
-        self._battery = Battery(model, stated)
-        self._shares = sum(tally.share for tally in self._battery.tallies)
-        nats = nominal_rate(model) * math.log(2) * WINDOW
-        self._allowances = [tolerance * nats for tolerance in settings.tolerances(model)]
+        self._model = model
+        self._thorough = settings.thorough
+        self._entries = battery(model, stated)
+        self._tallies = [Tally(entry) for entry in self._entries]
+        self._bar = self._first_bar(settings)
+        self._repetition = RepetitionTests(model, entropy, settings.false_alarm)
+        self._tape = Tape(model.dtype, self._repetition.memory)
+        self._view = View(model.size, order_of(model))
+        self._history = _windows_of_history(model)
+        self._may_be_blind = self._lacks_contexts()
+        self._longest_piece = _longest_piece(model)
+
+        self.shortest_repeat = self._repetition.shortest_repeat
         self.examined = 0
         self.alarm: Finding | None = None
         self.doubt: Finding | None = None
         self.blind_spot: str | None = None
 
+    def _first_bar(self, settings: Settings) -> Bar:
+        """The bar for a test with the largest share. A tally adds what its own share costs."""
+        all_shares = max(sum(entry.share for entry in self._entries), 1)
+        doubt = -math.log(settings.false_warning * LARGEST_SHARE / all_shares)
+        nats_in_a_window = nominal_rate(self._model) * math.log(2) * WINDOW
+        for_alarm, for_doubt = settings.tolerances(self._model)
+        return Bar(
+            alarm=-math.log(settings.false_alarm),
+            doubt=doubt,
+            allowed_for_alarm=for_alarm * nats_in_a_window,
+            allowed_for_doubt=for_doubt * nats_in_a_window,
+        )
+
     @property
     def appetite(self) -> int:
         """How many symbols are best examined next: those up to where a piece ends anyway."""
-        most = max(self._battery.longest_piece, 64) * WINDOW
-        return most - self.examined % most
+        return self._longest_piece - self.examined % self._longest_piece
 
     def examine(self, symbols: Array, last: bool = False) -> None:
         """Test symbols until an alarm. They are whole windows, unless they are the `last`."""
@@ -99,7 +142,10 @@ class Monitor:
     def examine_in_steps(self, symbols: Array, last: bool) -> Iterator[None]:
         """The same, with a pause after each test."""
         while len(symbols) >= WINDOW and not self.alarm:
-            count = min(self._room(), len(symbols) // WINDOW) * WINDOW
+            count = min(self.appetite, len(symbols) // WINDOW * WINDOW)
+            if self._may_be_blind:
+                # A blind spot is sought at each doubling, so a piece must end there.
+                count = min(count, max(1 << self.examined.bit_length(), WINDOW) - self.examined)
             yield from self._examine_piece(symbols[:count], last=False)
             symbols = symbols[count:]
         if last and not self.alarm and self.examined + len(symbols):
@@ -107,7 +153,69 @@ class Monitor:
 
     def forget(self) -> None:
         """Free the tables and the history. Nothing can be examined after this."""
-        del self._battery, self.repetition
+        del self._tallies, self._tape, self._view
+
+    def _examine_piece(self, piece: Array, last: bool) -> Iterator[None]:
+        self._tape.append(piece)
+        alarms = []
+        for alarm in self._repetition.alarms(self._tape, self.examined, last):
+            alarms.append(alarm)
+            yield
+        yield from self._count_and_judge(last)
+        self.examined += len(piece)
+        self.alarm = _earliest([*alarms, *(tally.alarm for tally in self._tallies)])
+        if not self.doubt:
+            self._note_doubt(_earliest(tally.doubt for tally in self._tallies))
+        if self._may_be_blind and (last or self.examined.bit_count() == 1):
+            self.blind_spot = self.blind_spot or self._find_blind_spot()
+
+    def _count_and_judge(self, last: bool) -> Iterator[None]:
+        """Give the tape's latest piece to the tallies."""
+        begin = self.examined // WINDOW
+        end = divide_up(self._tape.end, WINDOW)
+        first_window = max(begin - self._history, 0)
+        view = self._view
+        view.show(self._tape.between(first_window * WINDOW, self._tape.end), first_window)
+        if last:
+            for tally in self._tallies:
+                tally.advance(view, begin, end, last, self._bar)
+                yield
+            return
+        whole = [(begin, end)]
+        sample = list(sampled_stretches(begin, end, self._thorough))
+        for tally in self._tallies:
+            for reached, stop in sample if tally.is_sampled else whole:
+                while reached < stop and not tally.alarm:
+                    reached = tally.advance(view, reached, stop, last, self._bar)
+                    yield
+
+    def _note_doubt(self, doubt: Finding | None) -> None:
+        # With shorter pieces, the tests would never have come to a window after the alarm's.
+        if doubt and not (self.alarm and doubt.window() > self.alarm.window()):
+            self.doubt = doubt
+            self._bar = self._bar._replace(doubt=math.inf)  # One doubt is all that is reported.
+
+    def _lacks_contexts(self) -> bool:
+        """Whether a chain has contexts that the main test of dependence has no room for."""
+        order = order_of(self._model)
+        main = self._entries[0].test if self._entries else None
+        tested = main.contexts if isinstance(main, Lags) else 0
+        return order > 0 and tested < self._model.size**order
+
+    def _find_blind_spot(self) -> str | None:
+        model = self._model
+        main = self._tallies[0] if self._tallies else None
+        counted = int(main.total[0].sum()) if main and isinstance(main.test, Lags) else 0
+        could_be_counted = self.examined - 2 * (order_of(model) + 1)
+        if 2 * counted >= could_be_counted:
+            return None
+        return (
+            f"the source is assumed to be {describe(model)}, but has too many contexts to test: "
+            f"the {SERIAL} test covers {counted / self.examined:.0%} of its symbols; assume a "
+            "lower order, or state only its min-entropy, as `arandom inspect` advises"
+        )
+
+    # What the findings say to the user.
 
     def error(self) -> HealthError:
         assert self.alarm
@@ -115,13 +223,14 @@ class Monitor:
 
     def warning(self) -> str:
         assert self.doubt
-        model, test = self._model, self.doubt.test
-        if isinstance(model, MinEntropy):
+        if isinstance(self._model, MinEntropy):
             remedy = "credit it with fewer bits"
-        elif test == FREQUENCIES and not self.doubt.too_even:
+        elif self.doubt.test == FREQUENCIES and not self.doubt.too_even:
             remedy = "assume that it is biased"
+        elif self.doubt.test == SERIAL:
+            remedy = "assume a Markov chain or state only its min-entropy"
         else:
-            remedy = "assume a Markov chain or " * (test == SERIAL) + "state only its min-entropy"
+            remedy = "state only its min-entropy"
         return (
             f"{self._explain(self.doubt, 'found this unlikely')}, so the output may be off; "
             f"{remedy}, as `arandom inspect` advises, or set a tolerance"
@@ -133,72 +242,25 @@ class Monitor:
             f"the {finding.test} test {outcome} at symbol {finding.end:,}"
         )
 
-    @property
-    def _until_sample(self) -> int:
-        """The windows until the sampled tests are next due, or 0 while they are."""
-        turn, place = divmod(windows := self.examined // WINDOW, _ROUND)
-        # The sample moves from round to round, so that no rhythm of the source hides from it.
-        begin = turn % (_ROUND // _SAMPLE - 1) * _SAMPLE
-        if windows < self._settings.thorough or begin <= place < begin + _SAMPLE:
-            return 0
-        return (begin if place < begin else _ROUND) - place
 
-    def _room(self) -> int:
-        """The windows until the next doubling, change of tests, or end of a piece."""
-        windows = self.examined // WINDOW
-        longest = min(self._battery.longest_piece, 1 << max(windows.bit_length() - 1, 0))
-        if not self._until_sample:
-            longest = min(longest, _SAMPLE, self._battery.longest_piece // 4)
-        return min(longest - windows % longest, self._until_sample or longest)
+def _earliest(findings: Iterable[Finding | None]) -> Finding | None:
+    return min(filter(None, findings), key=Finding.window, default=None)
 
-    def _examine_piece(self, piece: Array, last: bool) -> Iterator[None]:
-        alarms, doubts = [], []
-        for alarm in self.repetition.alarms(piece, last):
-            alarms += [alarm] if alarm else []
-            yield
-        self._battery.advance(piece)
-        yield
-        for tally in self._battery.tallies:
-            if not tally.sampled or last or not self._until_sample:
-                alarm, doubt = self._apply(tally, len(piece), last)
-                alarms += [alarm] if alarm else []
-                doubts += [doubt] if doubt else []
-                yield
-        self.examined += len(piece)
-        self.alarm = min(alarms, key=Finding.window, default=None)
-        self.doubt = self.doubt or min(doubts, key=Finding.window, default=None)
-        if last or self.examined & self.examined - 1 == 0:
-            self.blind_spot = self.blind_spot or self._find_blind_spot()
 
-    def _apply(self, tally: Tally, count: int, last: bool) -> tuple[Finding | None, Finding | None]:
-        skipped = self.examined // WINDOW - tally.spans.windows
-        odds = self._settings.false_warning * tally.share / self._shares
-        doubtful = math.inf if self.doubt else -math.log(odds)
-        bar = Bar(-math.log(self._settings.false_alarm), doubtful, *self._allowances)
-        if not (looks := tally.add(count / WINDOW, last, bar)):
-            return None, None
-        spans = np.minimum(looks.ends + skipped, (self.examined + count) / WINDOW)
-        for_alarm, for_doubt = bar.heights(spans - looks.begins - skipped, looks.costs)
-        needed, doubt = np.minimum(for_alarm, for_doubt), None
-        for look, nats, text, too_even in tally.evidence(looks.tables, needed):
-            end = min(int(looks.ends[look] + skipped) * WINDOW, self.examined + count)
-            finding = Finding(int(looks.begins[look]) * WINDOW, end, tally.test, text, too_even)
-            if nats > for_alarm[look]:
-                return finding, doubt
-            if nats > for_doubt[look]:
-                doubt = doubt or finding
-        return None, doubt
+def _windows_of_history(model: Model) -> int:
+    """How far the statistical tests look back: for the longest streak, at the farthest lag."""
+    of_symbols = LONGEST_STREAK + _FARTHEST_LAG
+    if not isinstance(model, Distribution):
+        return divide_up(of_symbols, WINDOW)
+    bits_of_bytes = 8 * (LONGEST_STREAK + _FARTHEST_LAG_OF_BYTES)
+    return divide_up(max(of_symbols, bits_of_bytes // width_of(model.size)), WINDOW)
 
-    def _find_blind_spot(self) -> str | None:
-        model, tally = self._model, self._battery.dependence
-        counted = int(tally.spans.total[0].sum()) if tally else 0
-        if not order_of(model) or 2 * counted >= self.examined - 2 * order_of(model) - 2:
-            return None
-        return (
-            f"the source is assumed to be {describe(model)}, but has too many contexts to test: "
-            f"the {SERIAL} test covers {counted / self.examined:.0%} of its symbols; assume a "
-            "lower order, or state only its min-entropy, as `arandom inspect` advises"
-        )
+
+def _longest_piece(model: Model) -> int:
+    """The symbols that one test can take in a fraction of a millisecond: a power of two."""
+    if model.size == 2:
+        return 256 * WINDOW
+    return 64 * WINDOW // divide_up(model.dtype.itemsize, 2)
 
 
 def describe(model: Model) -> str:

@@ -1,26 +1,30 @@
 """Health tests for gross failures: a source that sticks, favours one value or goes in circles.
 
 The first two are those of NIST SP 800-90B, §4.4. All rest on the min-entropy H: whatever came
-before, no symbol has a probability above 2**-H.
+before, no symbol has a probability above 2**-H. So n given symbols come next with a chance of at
+most 2**(-n H), and a run or a copy that is long enough cannot be chance.
 """
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
-import numpy as np
-
-from arandom.evidence._counting import copies_of_first, first_run, periods, sample_information
+from arandom._integers import round_down
+from arandom.evidence._counting import sample_information
+from arandom.evidence._searches import copies, first_crowded, first_run
+from arandom.evidence._views import WINDOW
 from arandom.models._alphabet import Array
 from arandom.models._model import Model, order_of
 from arandom.models._unknown import MinEntropy
 
-WINDOW = 1024
-MAX_PERIOD = 1024
-PROBE = 256
-REPLAY_BYTES = 1 << 20
-_REPLAY_EVERY = 1024 * WINDOW
+from ._tape import Tape
+
+_LONGEST_CYCLE = 1024
+_REPLAY_BYTES = 1 << 20  # A replay is sought so far back,
+_REPLAY_EVERY = 1 << 20  # after every so many symbols, and at each doubling before that.
+# A copy is sought by at most so many symbols, and only then checked at its full length.
+_PROBE = 256
 
 
 @dataclass(frozen=True)
@@ -43,107 +47,122 @@ def repetition_cutoff(min_entropy: float, false_alarm: float) -> int:
     return 1 + math.ceil(-math.log2(false_alarm) / min_entropy)
 
 
+@lru_cache(maxsize=64)
 def proportion_cutoff(min_entropy: float, false_alarm: float, window: int) -> int:
     """The fewest copies of a given value among `window` symbols that fail; more, if none do."""
-    log_p = -min_entropy * math.log(2)
-    log_q, tail = math.log(-math.expm1(log_p)), 0.0
+    log_hit = -min_entropy * math.log(2)
+    log_miss = math.log(-math.expm1(log_hit))
+    tail = 0.0
     for count in range(window, 0, -1):
         ways = math.lgamma(window + 1) - math.lgamma(count + 1) - math.lgamma(window - count + 1)
-        tail += math.exp(ways + count * log_p + (window - count) * log_q)
+        tail += math.exp(ways + count * log_hit + (window - count) * log_miss)
         if tail > false_alarm:
             return count + 1
     return 1
 
 
 class RepetitionTests:
-    """A piece of input must not go past a doubling of its length."""
+    """They look back by up to `memory` symbols. A cycle shows in the last `shortest_repeat`."""
 
     def __init__(self, model: Model, min_entropy: float, false_alarm: float) -> None:
-        self._entropy, self._false_alarm = min_entropy, false_alarm
+        self._entropy = min_entropy
+        self._false_alarm = false_alarm
         self._order = None if isinstance(model, MinEntropy) else order_of(model)
-        self._run = repetition_cutoff(min_entropy, false_alarm)
-        self._window = WINDOW if model.size == 2 else WINDOW // 2
+        self._failing_run = repetition_cutoff(min_entropy, false_alarm)
+        self._stretch = 1024 if model.size == 2 else 512  # These are the standard's sizes.
         # The first symbol is no evidence, since it is what the others are compared with.
-        self._copies = 1 + proportion_cutoff(min_entropy, false_alarm, self._window - 1)
-        self._kept = self._sure_repeat(MAX_PERIOD) + MAX_PERIOD
-        self.shortest_repeat = min(self._sure_repeat(MAX_PERIOD), PROBE)
-        self._symbols: Array = np.empty(0, model.dtype)
-        self._start = self._position = 0  # of the piece, in `_symbols` and in the whole input
-        self._earlier: deque[Array] = deque()
-        self._earlier_bytes = 0
+        self._failing_copies = 1 + proportion_cutoff(min_entropy, false_alarm, self._stretch - 1)
+        self._cycle_memory = self._sure_repeat(_LONGEST_CYCLE) + _LONGEST_CYCLE
+        self._replay_memory = _REPLAY_BYTES // model.dtype.itemsize
+        self.memory = max(self._cycle_memory, self._replay_memory)
+        self.shortest_repeat = min(self._sure_repeat(_LONGEST_CYCLE), _PROBE)
 
-    def alarms(self, piece: Array, last: bool) -> Iterator[Finding | None]:
-        self._position += len(self._symbols) - self._start
-        self._symbols = np.concatenate([self._symbols[-self._kept :], piece])
-        self._start = len(self._symbols) - len(piece)
-        self._earlier.append(piece.copy())
-        self._earlier_bytes += piece.nbytes
-        while self._earlier_bytes - self._earlier[0].nbytes >= REPLAY_BYTES:
-            self._earlier_bytes -= self._earlier.popleft().nbytes
-        if len(piece):
-            yield from (test() for test in (self._long_run, self._proportion, self._cycle))
-        count = self._position + len(piece)
-        if count > WINDOW and (last or count & count - 1 == 0 or count % _REPLAY_EVERY == 0):
-            yield self._replay()
+    def alarms(self, tape: Tape, begin: int, last: bool) -> Iterator[Finding | None]:
+        """Each test's first finding, if any, in the tape's latest piece, which has this `begin`."""
+        if begin < tape.end:
+            yield self._long_run(tape, begin)
+            yield self._proportion(tape, begin)
+            yield self._cycle(tape, begin)
+        for end in [tape.end] if last else _replay_checks(begin, tape.end):
+            if end > WINDOW:
+                yield self._replay(tape, end)
 
-    def _finding(self, end: int, length: int, test: str, text: str) -> Finding:
-        end += self._position - self._start
-        return Finding(max(end - length, 0), end, test, text)
-
-    def _long_run(self) -> Finding | None:
-        first = max(self._start - self._run + 1, 0)
-        if (found := first_run(self._symbols[first:], self._run)) is None:
+    def _long_run(self, tape: Tape, begin: int) -> Finding | None:
+        length = self._failing_run
+        earliest = max(begin - length + 1, 0)
+        found = first_run(tape.between(earliest, tape.end), length)
+        if found is None:
             return None
-        end, text = first + found + self._run, "equal symbols came in a row"
-        return self._finding(end, self._run, "repetition count", f"{self._run:,} {text}")
+        text = f"{length:,} equal symbols came in a row"
+        return Finding(earliest + found, earliest + found + length, "repetition count", text)
 
-    def _proportion(self) -> Finding | None:
-        fresh, window = self._symbols[self._start :], self._window
-        whole = len(fresh) - len(fresh) % window
-        for first, rows in (0, fresh[:whole].reshape(-1, window)), (whole, fresh[None, whole:]):
-            copies = copies_of_first(rows)
-            if (failed := np.flatnonzero(copies >= self._copies)).size:
-                text = f"one value filled {copies[failed[0]]} of {rows.shape[1]} places"
-                end = self._start + first + int(failed[0]) * window + rows.shape[1]
-                return self._finding(end, rows.shape[1], "adaptive proportion", text)
-        return None
+    def _proportion(self, tape: Tape, begin: int) -> Finding | None:
+        piece = tape.between(begin, tape.end)
+        found = first_crowded(piece, self._stretch, self._failing_copies)
+        if found is None:
+            return None
+        stretch = piece[found : found + self._stretch]
+        text = f"one value filled {(stretch == stretch[0]).sum()} of {len(stretch)} places"
+        return Finding(begin + found, begin + found + len(stretch), "adaptive proportion", text)
 
-    def _cycle(self) -> Finding | None:
+    def _cycle(self, tape: Tape, begin: int) -> Finding | None:
         """Whether the last symbols of a window are a copy of some just before them."""
-        symbols = self._symbols
-        ends = np.append(np.arange(self._start + WINDOW, len(symbols), WINDOW), len(symbols))
-        for end in ends[periods(symbols, ends, self.shortest_repeat, MAX_PERIOD) > 0].tolist():
-            if found := self._copied(symbols, end, MAX_PERIOD):
-                text = f"the symbols repeat with a period of {found:,}"
-                return self._finding(end, self.shortest_repeat, "short cycle", text)
+        earliest = max(begin - self._cycle_memory, 0)
+        symbols = tape.between(earliest, tape.end)
+        first_end = begin - earliest + WINDOW
+        length = self.shortest_repeat
+        for end, _ in copies(symbols, first_end, WINDOW, length, _LONGEST_CYCLE):
+            if period := self._copied(symbols[:end], _LONGEST_CYCLE):
+                text = f"the symbols repeat with a period of {period:,}"
+                return Finding(earliest + end - length, earliest + end, "short cycle", text)
         return None
 
-    def _replay(self) -> Finding | None:
+    def _replay(self, tape: Tape, end: int) -> Finding | None:
         """The same now and then, much further back."""
-        reach = REPLAY_BYTES // self._symbols.itemsize
-        symbols = np.concatenate(self._earlier)[-reach:]
-        if not (found := self._copied(symbols, len(symbols), reach)):
+        symbols = tape.between(end - self._replay_memory, end)
+        distance = self._copied(symbols, self._replay_memory)
+        if not distance:
             return None
-        differs = symbols[: found - 1 : -1] != symbols[-found - 1 :: -1]
+        differs = (symbols[distance:] != symbols[:-distance])[::-1]
         copied = int(differs.argmax()) if differs.any() else len(differs)
-        text = f"the symbols are a replay of those {found:,} places earlier"
-        return self._finding(len(self._symbols), copied, "replay", text)
+        text = f"the symbols are a replay of those {distance:,} places earlier"
+        return Finding(end - copied, end, "replay", text)
 
-    def _copied(self, symbols: Array, end: int, longest: int) -> int:
-        """How far back the symbols before `end` have a copy that chance cannot explain, or 0."""
-        sure, ends = self._sure_repeat(longest), np.array([end], np.int64)
-        if not (short := int(periods(symbols, ends, min(sure, PROBE), longest)[0])):
+    def _copied(self, symbols: Array, longest: int) -> int:
+        """How far back the last symbols have a copy that chance cannot explain, or 0."""
+        sure = self._sure_repeat(longest)
+        of_probe = _nearest_copy(symbols, min(sure, _PROBE), longest)
+        if not of_probe or sure <= _PROBE:
+            return of_probe
+        if distance := _nearest_copy(symbols, sure, longest):
+            return distance
+        if of_probe == 1 or self._order is None:
             return 0
-        found = int(periods(symbols, ends, sure, longest)[0])
-        # No chain gives a stretch a higher probability than the one fitted to it does.
-        if not found and short > 1 and sure > PROBE and self._order is not None:
-            information = sample_information(symbols[end - PROBE : end], self._order)
-            found = short if information >= self._evidence(longest) else 0
-        return found
+        # The probe alone may be enough, if it holds far more than the min-entropy promises. No
+        # chain gives it a higher probability than the one that is fitted to it does.
+        information = sample_information(symbols[-_PROBE:], self._order)
+        return of_probe if information >= self._sure_bits(longest) else 0
 
-    def _evidence(self, longest: int) -> float:
+    def _sure_bits(self, longest: int) -> float:
         """A stretch that holds this many bits repeats by chance at none of the periods tried."""
         return math.log2(longest) - math.log2(self._false_alarm)
 
     def _sure_repeat(self, longest: int) -> int:
-        return math.ceil(self._evidence(longest) / self._entropy)
+        return math.ceil(self._sure_bits(longest) / self._entropy)
+
+
+def _nearest_copy(symbols: Array, length: int, longest: int) -> int:
+    """How far back the last so many symbols have their nearest copy, or 0."""
+    for _, distance in copies(symbols, len(symbols), WINDOW, length, longest):
+        return distance
+    return 0
+
+
+def _replay_checks(after: int, end: int) -> Iterator[int]:
+    """The positions `after` one and up to an `end` at which a replay is sought."""
+    while True:
+        next_doubling = max(1 << after.bit_length(), WINDOW)
+        after = min(next_doubling, round_down(after, _REPLAY_EVERY) + _REPLAY_EVERY)
+        if after > end:
+            return
+        yield after

@@ -1,21 +1,30 @@
-"""The evidence in a table of counts: quickly and generously for many, and carefully for one.
+"""The evidence in a table of counts: roughly for many tables, and carefully for one.
 
-Four statistics are tried: one cell and the diagonal, each summed over the contexts; the lumpiness
-of all cells; and their evenness.
+A table is indexed by (row, context, value). Under the model, a value may depend on its context but
+not on its row. Its `chances` are known, or are None and then fitted to the table. Four statistics
+are tried, since each is the sharpest for some fault:
+
+| Statistic | Is                                                        | Finds, for example     |
+|-----------|-----------------------------------------------------------|------------------------|
+| cell      | one value's count in one row, summed over the contexts    | a stuck bit            |
+| diagonal  | how often the value is that of its row                    | a bit that repeats     |
+| lumpy     | how far all counts stray from what is due; see `_odds`    | many slight biases     |
+| even      | how much closer they stay than chance would; see `_odds`  | a shuffle              |
 """
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from arandom import _kernels
 from arandom.evidence._odds import evenness, fitted_chances, lumpiness, surprise
 from arandom.models._alphabet import Array
 
-_kernel = _kernels.load("arandom.evidence.health._screening_kernel")
-LEAST_DECK = 6  # values; fewer come out even too often by chance
+LEAST_DECK = 6  # Fewer values than this come out even too often by chance.
+_TINY = 1e-300  # This stands in for 0 as a divisor.
+_HUGE = 1e100  # A square is capped here, so that sums of them do not overflow.
+_WHOLE_TABLE = (1, 2, 3)  # the axes of one table in a stack
 
 
 @dataclass(frozen=True)
@@ -30,66 +39,77 @@ class Misfit:
     value: int = 0
 
 
-def table_sieve(groups: int, shape: tuple[int, ...], chances: Array | None, diagonal: bool) -> Any:
-    """What lets the kernel pass over the tables in which `screen` finds too little, or None."""
-    return _kernel and _kernel.TableSieve(groups, *shape, chances, diagonal)
-
-
-def match_sieve(rows: int, chances: Array, fair: bool) -> Any:
-    """The same for counts of matches."""
-    return _kernel and _kernel.MatchSieve(rows, chances, fair)
-
-
 def screen(tables: Array, chances: Array | None, diagonal: bool) -> Array:
-    """For each table, about the most that `weigh` could find. Without `chances` they are fitted."""
-    if _kernel:
-        return np.asarray(table_sieve(1, tables.shape[1:], chances, diagonal).screen(tables))
-    p = fitted_chances(tables) if chances is None else chances.reshape(1, 1, 1, -1)
-    totals, all_axes = tables.sum(axis=3, keepdims=True), (1, 2, 3)
-    expected = np.maximum(totals * p, 1e-300)
+    """For each table of a stack, about the most nats that `weigh` could find."""
+    shares = fitted_chances(tables) if chances is None else chances.reshape(1, 1, 1, -1)
+    totals = tables.sum(axis=3, keepdims=True)
+    expected = np.maximum(totals * shares, _TINY)
+
+    # A chi-square has a degree of freedom for each count that the totals and the fit leave open.
+    free_rows = (totals > 0).sum(axis=1, keepdims=True)
+    if chances is None:
+        free_rows = np.maximum(free_rows - 1, 0)
+    free_values = (shares > 0).sum(axis=3, keepdims=True) - 1
+    freedom = np.maximum((free_rows * free_values).sum(axis=_WHOLE_TABLE), 1)
     with np.errstate(over="ignore"):
-        squares = np.minimum((tables - expected) ** 2 / expected, 1e100)
-    rows = np.maximum((totals > 0).sum(axis=1, keepdims=True) - (chances is None), 0)
-    free = np.maximum((rows * ((p > 0).sum(axis=3, keepdims=True) - 1)).sum(axis=all_axes), 1)
-    ratio = np.maximum(squares.sum(axis=all_axes) / free, 1e-300)
-    spread = free * (ratio - 1 - np.log(ratio))  # twice the exponent of a chi-square's tail
-    most = (tables * np.log(np.maximum(tables, 1) / expected)).sum(axis=all_axes)
-    dealt = chances is not None and tables.shape[3] >= LEAST_DECK
-    hints = np.where(
-        ratio > 1, np.minimum(spread, most), spread * dealt * totals.any(axis=all_axes)
-    )
-    cells = _pooled(tables, expected)[0].max(axis=(1, 2))
-    hints = np.maximum(hints, cells - np.log(np.maximum((expected > 1e-300).any(2).sum((1, 2)), 1)))
+        squares = np.minimum((tables - expected) ** 2 / expected, _HUGE)
+    ratio = np.maximum(squares.sum(axis=_WHOLE_TABLE) / freedom, _TINY)
+    spread = freedom * (ratio - 1 - np.log(ratio))  # twice the exponent of its tail
+
+    # On a sparse table the chi-square is far too high, but no rival gains more than this.
+    best_gain = (tables * np.log(np.maximum(tables, 1) / expected)).sum(axis=_WHOLE_TABLE)
+    may_be_dealt = chances is not None and tables.shape[3] >= LEAST_DECK
+    if_even = np.where(totals.any(axis=_WHOLE_TABLE) & may_be_dealt, spread, 0)
+    nats = np.where(ratio > 1, np.minimum(spread, best_gain), if_even)
+
+    of_cells, _, _ = _over_all_contexts(tables, expected)
+    possible_cells = np.maximum((expected > _TINY).any(axis=2).sum(axis=(1, 2)), 1)
+    nats = np.maximum(nats, of_cells.max(axis=(1, 2)) - np.log(possible_cells))
     if diagonal:
-        count = np.maximum(totals.sum(axis=all_axes), 1)
-        hits, due = (np.einsum("tvcv->t", part) for part in (tables, expected))
-        hints = np.maximum(hints, surprise(hits, count, due / count))
-    return np.asarray(hints)
+        count = np.maximum(totals.sum(axis=_WHOLE_TABLE), 1)
+        nats = np.maximum(nats, surprise(_diagonal(tables), count, _diagonal(expected) / count))
+    return np.asarray(nats)
 
 
 def weigh(table: Array, chances: Array | None, diagonal: bool) -> Misfit:
     """The evidence in one table, after allowing for all the places in which it was sought."""
-    p = fitted_chances(table) if chances is None else chances.reshape(1, 1, -1)
-    totals, values = table.sum(axis=2, keepdims=True), table.shape[2]
-    expected = totals * p
-    cells, seen, due = _pooled(table, expected)
-    cell = divmod(int(cells.argmax()), values)
-    tails = max(int(np.count_nonzero(due)), 1) * min(values - 1, 2)
-    found = [Misfit(cells[cell] - math.log(tails), "cell", int(seen[cell]), due[cell], *cell)]
+    shares = fitted_chances(table) if chances is None else chances.reshape(1, 1, -1)
+    totals = table.sum(axis=2, keepdims=True)
+    expected = totals * shares
+    found = [_oddest_cell(table, expected)]
     if table.size > 2:
-        found.append(Misfit(lumpiness(table, p[0]), "lumpy"))
-    if diagonal and (count := int(totals.sum())):
-        hits, due = (np.einsum("vcv->", part) for part in (table, expected))
-        nats = float(surprise(hits, count, due / count)) - math.log(2)
-        found.append(Misfit(nats, "diagonal", int(hits), due))
-    if chances is not None and values >= LEAST_DECK:
+        found.append(Misfit(lumpiness(table, shares[0]), "lumpy"))
+    count = int(totals.sum())
+    if diagonal and count:
+        hits = int(_diagonal(table))
+        due = float(_diagonal(expected))
+        on_either_side = float(surprise(hits, count, due / count)) - math.log(2)
+        found.append(Misfit(on_either_side, "diagonal", hits, due))
+    if chances is not None and table.shape[2] >= LEAST_DECK:
         found.append(Misfit(evenness(table.reshape(-1), chances), "even"))
     best = max(found, key=lambda misfit: misfit.nats)
     return replace(best, nats=best.nats - math.log(len(found)))
 
 
-def _pooled(tables: Array, expected: Array) -> tuple[Array, Array, Array]:
-    """For each row and value over all contexts: the surprise, the count and its expectation."""
-    seen, due = tables.sum(axis=-2), expected.sum(axis=-2)
+def _oddest_cell(table: Array, expected: Array) -> Misfit:
+    nats, seen, due = _over_all_contexts(table, expected)
+    values = table.shape[2]
+    row, value = divmod(int(nats.argmax()), values)
+    # A count may be too high or too low. But of two values, one is low just if the other is high.
+    sides = 1 if values == 2 else 2
+    places_sought = max(int(np.count_nonzero(due)), 1) * sides
+    evidence = nats[row, value] - math.log(places_sought)
+    return Misfit(evidence, "cell", int(seen[row, value]), due[row, value], row, value)
+
+
+def _over_all_contexts(tables: Array, expected: Array) -> tuple[Array, Array, Array]:
+    """For each row and value: the surprise in its count, the count, and what was due."""
+    seen = tables.sum(axis=-2)
+    due = expected.sum(axis=-2)
     trials = seen.sum(axis=-1, keepdims=True)
     return surprise(seen, trials, due / np.maximum(trials, 1)), seen, due
+
+
+def _diagonal(tables: Array) -> Array:
+    """The sum of the cells whose value is the number of their row."""
+    return np.asarray(np.einsum("...vcv->...", tables))

@@ -1,22 +1,38 @@
 """Which stretches of the input are judged, and what each look costs.
 
-Counts are judged from the start at every doubling and at the end, which finds a slight misfit; and
-over aligned spans of 1, 4, 16, ... windows, which finds one that begins late.
+A *look* judges one test's counts over one *span* of windows. The spans are of two kinds:
+
+- From the start, at every doubling and at the end. These find a slight misfit.
+- Aligned spans of 1, 4, 16, ... windows. These find a misfit that begins late.
+
+Each look is a chance for a sound source to seem faulty, and a stream may run for ever. So the looks
+share one chance among them, and later ones get ever less. A look with the share e**-c must show c
+more nats, which is its *cost*. The last look gets a third, the doublings share a third, and the
+aligned spans share a third.
+
+A test keeps the *total* of its counts, and for each length a *mark*: a copy of the total from where
+the present span of that length began. A span's counts are the total less the mark. This module
+turns all that into a `Plan`, which `_sieves.sift` carries out.
 """
 
 import math
-from dataclasses import dataclass
+from bisect import bisect_left
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from arandom import _kernels
+from arandom._integers import divide_up, round_down
 from arandom.models._alphabet import Array
 
 LENGTHS = tuple(4**power for power in range(7))
-_SPAN_SHARE = 3.0 * len(LENGTHS)  # spans of all lengths share a third of the chance
-_kernel = _kernels.load("arandom.evidence.health._screening_kernel")
+_KINDS_OF_LOOK = 3
+_LAST_COST = math.log(_KINDS_OF_LOOK)
+# The doublings are numbered from here on. The nth gets 8 / (n (n + 1)) of their share, and those
+# add up to 1. To number them from 1 would spend most of it on the first few windows.
+_FIRST_DOUBLING = 8
+# A sieve works in other floats than the final judgement, so it is given a slightly lower bar.
+_SIEVE_SLACK = 1 - 1e-9
 
 
 class Bar(NamedTuple):
@@ -27,125 +43,181 @@ class Bar(NamedTuple):
     allowed_for_alarm: float
     allowed_for_doubt: float
 
-    def heights(self, spans: Array, costs: Array) -> tuple[Array, Array]:
-        """Chance and a tolerated misfit add up like distances, whose squares the nats are."""
-        return (
-            np.square(math.sqrt(self.alarm) + np.sqrt(spans * self.allowed_for_alarm)),
-            np.square(np.sqrt(self.doubt + costs) + np.sqrt(spans * self.allowed_for_doubt)),
-        )
+    def heights(self, windows: float, cost: float) -> tuple[float, float]:
+        """The nats that a look at so many windows must pass, for an alarm and for a doubt.
+
+        Chance and a tolerated misfit add up like distances, whose squares the nats are.
+        """
+        for_alarm = math.sqrt(self.alarm) + math.sqrt(windows * self.allowed_for_alarm)
+        for_doubt = math.sqrt(self.doubt + cost) + math.sqrt(windows * self.allowed_for_doubt)
+        return for_alarm**2, for_doubt**2
 
 
-@dataclass(frozen=True)
-class Looks:
-    """Tables of counts, each for the windows from its `begin` to its `end`, in order of their ends.
+class Look(NamedTuple):
+    """A look at the windows from `begin` up to `end`. One of infinite `cost` is not judged."""
 
-    The chances e**-cost of all of a job's looks add up to at most 1.
-    """
-
-    tables: Array
-    begins: Array
-    ends: Array
-    costs: Array
-
-
-@dataclass(frozen=True)
-class _Plan:
-    """Rows index a stack of running totals: none, each length's last mark, and each cut.
-
-    Places count from the start of the piece.
-    """
-
-    marks: Array
-    upper: Array
-    lower: Array
-    begins: Array
-    ends: Array
-    lengths: Array
-    moves_marks: bool
+    begin: int
+    end: int
+    cost: float
 
 
 class Spans:
-    """Running totals of a table. A piece of input must not go past a doubling of its length."""
+    """The looks of a test whose aligned spans have these `lengths`.
 
-    def __init__(self, shape: tuple[int, ...], shortest: int) -> None:
-        self._lengths = tuple(length for length in LENGTHS if length >= shortest) or LENGTHS[-1:]
-        self._length_array = np.array(self._lengths, np.int64)
-        self._marks = np.zeros((1 + len(self._lengths), *shape), np.int64)
-        self.total = np.zeros(shape, np.int64)
-        self.windows = 0
+    A *series* is a kind of look that recurs. Each length is one, with a mark of its own. The looks
+    from the start are one more, which needs no mark, and has the number `from_start`.
+    """
 
-    def cuts(self, windows: int) -> list[int]:
-        """Where the next piece must be cut into parts."""
-        step = self._lengths[0]
-        return [*range(step - self.windows % step, windows, step), windows]
+    def __init__(self, lengths: tuple[int, ...]) -> None:
+        self.lengths = lengths
+        self.step = lengths[0]  # The input is counted in parts of so many windows.
+        self.from_start = len(lengths)
 
-    def blank(self, parts: int) -> Array:
-        """Tables to count the parts into. A single one goes straight into the total."""
-        return self.total[None] if parts == 1 else np.zeros((parts, *self.total.shape), np.int64)
+    def first_end(self, series: int, after: int) -> int:
+        """Where the next span of a length ends, after so many windows."""
+        return round_down(after, self.lengths[series]) + self.lengths[series]
 
-    def add(self, parts: Array, extent: float, last: bool, sieve: Any, bar: Bar) -> Looks | None:
-        """The looks that `extent` more windows bring, less some that `sieve` shows below `bar`."""
-        before = self.windows
-        self.windows += math.ceil(extent)
-        whole_cost = None
-        if last or self.windows & self.windows - 1 == 0:
-            # From the start: the last look gets a third, and the doublings share a third.
-            doubling = self.windows.bit_length() + 7
-            whole_cost = math.log(3 if last else 3 * doubling * (doubling + 1) / 8)
-        if not sieve:
-            return self._all_looks(parts, before, last, whole_cost)
-        size = self.total.size
-        flat = parts.reshape(-1, size), self.total.reshape(size), self._marks.reshape(-1, size)
-        place = self._length_array, before, extent, last
-        if not (found := _kernel.add(sieve, *flat, *place, whole_cost, _SPAN_SHARE, bar)):
-            return None
-        tables, begins, ends, costs = map(np.array, zip(*found, strict=True))
-        return Looks(tables.reshape(-1, *self.total.shape), begins, ends, costs)
+    def look(self, series: int, end: int, last: bool = False) -> Look:
+        """The look of a series that ends here. At the `last`, a span may be cut short."""
+        if series == self.from_start:
+            return Look(0, end, _LAST_COST if last else _cost_of_doubling(end))
+        number = divide_up(end, self.lengths[series])
+        return Look((number - 1) * self.lengths[series], end, _cost_of_span(number))
 
-    def _all_looks(
-        self, parts: Array, before: int, last: bool, whole_cost: float | None
-    ) -> Looks | None:
-        # After the first of the longest spans, all have the same plans.
-        place = min(before, before % LENGTHS[-1] + LENGTHS[-1])
-        plan = _plan(place, self.windows - before, self._lengths, last, whole_cost is not None)
-        if len(parts) > 1:
-            parts[0] += self.total
-            self.total = np.cumsum(parts, axis=0, out=parts)[-1]
-        if not len(plan.upper):
-            return None
-        if plan.moves_marks or len(plan.upper) > 1:
-            stack = np.concatenate([self._marks, parts])
-            self._marks, tables = stack.take(plan.marks, 0), stack.take(plan.upper, 0)
-            tables -= stack.take(plan.lower, 0)
-        else:  # only the look from the start, which for a large table needs no copies
-            tables = parts[-1:]
-        begins = plan.begins + before
-        costs = cost_of_span(begins // plan.lengths + 1)
-        if whole_cost is not None:
-            begins[-1], costs[-1] = 0, whole_cost
-        return Looks(tables, begins, plan.ends + before, costs)
+    def last_series(self, whole: int, end: int) -> list[int]:
+        """The series that are judged at the end of an input with so many `whole` windows.
+
+        `end` is one more than that if a shorter window follows them.
+        """
+        due = []
+        for series, length in enumerate(self.lengths):
+            begin = round_down(whole, length)
+            if 0 < begin < end:
+                due.append(series)
+        return [*due, self.from_start]
+
+    def doublings(self, after: int, end: int) -> list[int]:
+        """Where the looks from the start are due, after so many windows and up to an `end`."""
+        return [1 << power for power in range(after.bit_length(), end.bit_length())]
 
 
-def cost_of_span(number: Array) -> Array:
-    """For the second, third, ... span of one length."""
-    return np.asarray(np.log(_SPAN_SHARE * number * (number - 1)))
+class _Pairs(Spans):
+    """The looks of a test that compares each window with the one before. Two series take turns."""
+
+    def __init__(self) -> None:
+        super().__init__((2, 2))
+        self.step = 1
+
+    def first_end(self, series: int, after: int) -> int:
+        return after + 2 - (after + series) % 2
+
+    def look(self, series: int, end: int, last: bool = False) -> Look:
+        return Look(max(end - 2, 0), end, _cost_of_span(end))
+
+    def last_series(self, whole: int, end: int) -> list[int]:
+        return [end % 2] if end > whole else []
+
+    def doublings(self, after: int, end: int) -> list[int]:
+        return []
+
+
+PAIRS: Spans = _Pairs()
+# Tests with the same spans share one object, and so share their plans.
+_ALL_SPANS = [Spans(LENGTHS[first:]) for first in range(len(LENGTHS))]
+
+
+def spans_from(shortest: int) -> Spans:
+    """The spans of at least so many windows, or else the longest."""
+    return next((spans for spans in _ALL_SPANS if spans.step >= shortest), _ALL_SPANS[-1])
+
+
+def _cost_of_span(number: int) -> float:
+    """The nth span of a length gets 1 / (n (n - 1)) of that length's share, from the second on.
+
+    The first is not judged, since the look from the start has just the same counts.
+    """
+    if number == 1:
+        return math.inf
+    return math.log(_KINDS_OF_LOOK * len(LENGTHS) * number * (number - 1))
+
+
+def _cost_of_doubling(end: int) -> float:
+    number = _FIRST_DOUBLING + end.bit_length() - 1
+    return math.log(_KINDS_OF_LOOK * number * (number + 1) / _FIRST_DOUBLING)
+
+
+class Plan(NamedTuple):
+    """What to do with the next so many `windows`.
+
+    They are counted in parts, from each of the `cuts` to the next. `floors[part, series]` is NaN
+    unless a look of that series is due after that part. That look cannot matter unless it has more
+    nats than its floor. The series' mark then moves there.
+    """
+
+    windows: int
+    cuts: Array
+    floors: Array
+    uses_marks: bool
+
+
+def plan(spans: Spans, before: int, windows: int, last: bool, most_parts: int, bar: Bar) -> Plan:
+    """The plan for so many `windows` after those `before`, or for as many as fit in `most_parts`.
+
+    The `last` plan is for a shorter window, or for none.
+    """
+    if last:
+        return _last_plan(spans, before, windows, bar)
+    longest = LENGTHS[-1]
+    passes_doubling = (before + windows).bit_length() > before.bit_length()
+    if before > longest and not passes_doubling:
+        # The looks repeat with the longest span, and the floors of an earlier place are only
+        # lower. So the plan from there will do, provided that it passes no doubling either.
+        alike = longest + before % longest
+        before = alike if alike + windows < 2 * longest else alike + longest
+    return _plan(spans, before, windows, most_parts, bar)
 
 
 @lru_cache(maxsize=1024)
-def _plan(before: int, windows: int, lengths: tuple[int, ...], last: bool, whole: bool) -> _Plan:
-    step, after = lengths[0], before + windows
-    cuts = [*range(before - before % step + step, after, step), after]
-    marks, looks = list(range(1 + len(lengths))), []
-    for row, end in enumerate(cuts, len(marks)):
-        for index, length in enumerate(lengths, 1):
-            if end % length and not last:
-                break
-            begin = (end - 1) // length * length
-            if begin > 0 and (windows or end % length):
-                looks.append((row, marks[index], begin - before, end - before, length))
-            marks[index] = row
-    looks += [(row, 0, 1, windows, 1)] * whole
-    columns = np.array(looks, np.int64).reshape(-1, 5).T.copy()
-    upper, lower, begins, ends, sizes = columns
-    moves = marks != list(range(len(marks)))
-    return _Plan(np.array(marks), upper, lower, begins, ends, sizes, moves)
+def _plan(spans: Spans, before: int, windows: int, most_parts: int, bar: Bar) -> Plan:
+    step = spans.step
+    after = before + windows
+    early_doublings = spans.doublings(before, min(after, step) - 1)
+    ends = [*early_doublings, *range(round_down(before, step) + step, after, step), after]
+    del ends[most_parts:]
+    after = ends[-1]
+
+    floors = np.full((len(ends), spans.from_start + 1), np.nan)
+    uses_marks = False
+    for series, length in enumerate(spans.lengths):
+        first = spans.first_end(series, before)
+        if first > after:
+            continue
+        uses_marks = True
+        part = bisect_left(ends, first)
+        # The later spans of a length cost more, so the floor of the second serves for them all.
+        floors[part :: length // step, series] = _floor(spans.look(series, first + length), bar)
+        floors[part, series] = _floor(spans.look(series, first), bar)
+        if after % step:
+            floors[-1, series] = np.nan  # The last part is not whole, so no span ends with it.
+    for end in spans.doublings(before, after):
+        floors[bisect_left(ends, end), -1] = _floor(spans.look(spans.from_start, end), bar)
+    cuts = np.array([before, *ends], np.int64) - before
+    return Plan(after - before, cuts, floors, uses_marks)
+
+
+@lru_cache(maxsize=256)
+def _last_plan(spans: Spans, before: int, windows: int, bar: Bar) -> Plan:
+    floors = np.full((1, spans.from_start + 1), np.nan)
+    due = spans.last_series(before, before + windows)
+    for series in due:
+        look = spans.look(series, before + windows, last=True)
+        # The shorter window may hold next to nothing, so no misfit is allowed for it.
+        floors[0, series] = _floor(look._replace(end=before), bar)
+    uses_marks = any(series != spans.from_start for series in due)
+    return Plan(windows, np.array([0, windows], np.int64), floors, uses_marks)
+
+
+def _floor(look: Look, bar: Bar) -> float:
+    if look.cost == math.inf:
+        return math.inf
+    return min(bar.heights(look.end - look.begin, look.cost)) * _SIEVE_SLACK

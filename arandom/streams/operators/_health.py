@@ -20,8 +20,9 @@ from typing import NoReturn
 from arandom._arguments import integer
 from arandom._errors import HealthError
 from arandom._integers import round_down, round_up
+from arandom.evidence._views import WINDOW
 from arandom.evidence.health._monitor import FALSE_ALARM, Monitor, Settings
-from arandom.evidence.health._repetition import WINDOW, Finding
+from arandom.evidence.health._repetition import Finding
 from arandom.models._alphabet import Array
 from arandom.models._model import order_of
 from arandom.protocols._stop_safety import FAIR, StopSafety
@@ -42,8 +43,6 @@ MAX_STARTUP = 1 << 28  # They are held in memory meanwhile.
 _READ_AHEAD_DIVISOR = 8
 # After a fault, the next opening must pass so many times the symbols that it took to find it.
 _PROBATION_FACTOR = 4
-# The test that is under way at the deadline runs past it, so a third of a turn is left for that.
-_SECONDS_OF_TESTS = TURN * 2 / 3
 _log = logging.getLogger("arandom")
 
 
@@ -139,7 +138,7 @@ class HealthStage(Relay):
 
     def _resume(self, job: Iterator[None]) -> None:
         """Go on for one turn with the tests that are under way."""
-        deadline = time.perf_counter() + _SECONDS_OF_TESTS
+        deadline = time.perf_counter() + TURN
         for _ in job:
             if time.perf_counter() >= deadline:
                 return
@@ -193,7 +192,7 @@ class HealthStage(Relay):
         if len(passed) and not last:
             # The end of a good window may be the beginning of a failure. How much of it waits
             # must not depend on its values, or the timing would give them away.
-            passed = passed[: -self._monitor.repetition.shortest_repeat]
+            passed = passed[: -self._monitor.shortest_repeat]
         self._tested.drop(len(passed))
         self.outbox.push(passed)
         self._released += len(passed)

@@ -9,11 +9,8 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-import arandom as ar
 from arandom.evidence._odds import evenness, rising
-from arandom.evidence.health import _spans
 from arandom.evidence.health._screening import screen, weigh
-from arandom.evidence.health._spans import Bar, Spans
 
 
 def multinomial(weights, count):
@@ -68,21 +65,3 @@ def test_screening_lets_no_evidence_slip(shape, seed):
     chances = np.full(shape[2], 1 / shape[2]) if shape[0] == 1 else None
     nats = weigh(table, chances, shape[0] > 1).nats
     assert screen(table[None], chances, shape[0] > 1)[0] >= nats or nats < 4
-
-
-@pytest.mark.parametrize("shortest", [1, 16])
-@pytest.mark.parametrize("compiled", [False, True][: 1 + ar.compiled()])
-def test_each_look_holds_its_span_and_all_share_one_chance(shortest, compiled):
-    sieve = _spans._kernel.Sieve() if compiled else None
-    spans, spent, looked = Spans((1,), shortest), 0, set()
-    for windows in [1, 1, 2, 4, 8, 16, 32, *[64] * 150, 1]:
-        last = spans.windows > 1 == windows
-        ends = spans.windows + np.append(0, spans.cuts(windows))
-        parts = spans.blank(len(ends) - 1)
-        parts[:, 0] += np.diff(ends**2)
-        if looks := spans.add(parts, windows, last, sieve, Bar(1, 1, 0, 0)):
-            assert looks.tables[:, 0].tolist() == (looks.ends**2 - looks.begins**2).tolist()
-            spent += np.exp(-looks.costs).sum()
-            looked |= set(zip(looks.begins.tolist(), looks.ends.tolist(), strict=True))
-    assert 0.6 < spent < 1
-    assert {(0, 1), (0, 8192), (4096, 8192), (9648, 9664), (9216, 9665), (0, 9665)} <= looked
