@@ -11,7 +11,7 @@ from timing import biased_bits, seeded_bytes, sticky_bits
 
 import arandom as ar
 
-TO_BYTES = ar.to(ar.uniform(256))
+BYTES = ar.uniform(256)
 
 
 def fair_bits(count):
@@ -27,22 +27,14 @@ def adc_readings(count):
     return np.random.default_rng(0).normal(128, 8, count).round().astype(np.uint8)
 
 
-# Each has its model, the stages, and what makes its input.
+# Each has its model, the target if it is converted, and what makes its input.
 PIPELINES = {
-    "fair bits, health": (ar.uniform(2), ar.health(), fair_bits),
-    "fair bytes, health": (ar.uniform(256), ar.health(), fair_bytes),
-    "`MinEntropy(2, 0.2)`, health, SHA-256": (
-        ar.MinEntropy(2, 0.2),
-        ar.health() | TO_BYTES,
-        sticky_bits,
-    ),
-    "an 8-bit ADC at 2 bits, health, SHA-256": (
-        ar.MinEntropy(256, 2),
-        ar.health() | TO_BYTES,
-        adc_readings,
-    ),
-    "`Biased(2)`, health, bytes": (ar.Biased(2), ar.health() | TO_BYTES, biased_bits),
-    "`Markov(2, 4)`, health, bytes": (ar.Markov(2, 4), ar.health() | TO_BYTES, sticky_bits),
+    "fair bits, health": (ar.uniform(2), None, fair_bits),
+    "fair bytes, health": (BYTES, None, fair_bytes),
+    "`MinEntropy(2, 0.2)`, health, SHA-256": (ar.MinEntropy(2, 0.2), BYTES, sticky_bits),
+    "an 8-bit ADC at 2 bits, health, SHA-256": (ar.MinEntropy(256, 2), BYTES, adc_readings),
+    "`Biased(2)`, health, bytes": (ar.Biased(2), BYTES, biased_bits),
+    "`Markov(2, 4)`, health, bytes": (ar.Markov(2, 4), BYTES, sticky_bits),
 }
 
 
@@ -55,11 +47,13 @@ def inputs(name, count):
 
 
 async def nanoseconds_a_bit(name, count):
-    model, stages, _ = PIPELINES[name]
+    model, target, _ = PIPELINES[name]
     given = inputs(name, count)
     began = time.perf_counter()
     for symbols in given:
-        async with ar.stream(symbols, model) | stages as stream:
+        tested = ar.stream(symbols, model) | ar.health()
+        stream = tested if target is None else tested | ar.to(target)
+        async with stream:
             async for _ in stream.chunks():
                 pass
     taken = time.perf_counter() - began

@@ -223,8 +223,8 @@ static uint16_t symbol_copies(int width, const void *symbols, ptrdiff_t count) {
 
 /* Copies of a tail. Sizes and shifts are in bytes here. */
 
-#define HASH_BITS 11
-#define LONGEST_STRIDE 40 /* a tuned choice: each step of a stride costs as much as one probe */
+#define HASH_BITS 13
+#define LONGEST_STRIDE 32 /* a tuned choice: each step of a stride costs as much as one probe */
 
 /* A hash of the `gram` bytes at p, which are 4, 8 or 32. */
 INLINED unsigned hash_gram(const uint8_t *p, int gram) {
@@ -259,10 +259,14 @@ INLINED ptrdiff_t try_shifts(const uint8_t *tail, ptrdiff_t size, ptrdiff_t shif
 INLINED ptrdiff_t probe_shifts(const uint8_t *tail, ptrdiff_t size, ptrdiff_t reach, int width,
                                int gram) {
     ptrdiff_t stride = lesser(size - gram + 1, LONGEST_STRIDE);
-    uint8_t is_known[1 << HASH_BITS] = {0};
-    for (ptrdiff_t i = 0; i < stride; i++) is_known[hash_gram(tail + i, gram)] = 1;
+    uint8_t known[(1 << HASH_BITS) / 8] = {0}; /* one bit for each hash */
+    for (ptrdiff_t i = 0; i < stride; i++) {
+        unsigned hash = hash_gram(tail + i, gram);
+        known[hash / 8] |= 1 << hash % 8;
+    }
     for (ptrdiff_t first = 1; first <= reach; first += stride) {
-        if (!is_known[hash_gram(tail - first, gram)]) continue;
+        unsigned hash = hash_gram(tail - first, gram);
+        if (!(known[hash / 8] & 1 << hash % 8)) continue;
         ptrdiff_t whole_symbols = (first + width - 1) / width * width;
         ptrdiff_t most = lesser(first + stride - 1, reach);
         ptrdiff_t found = try_shifts(tail, size, whole_symbols, most, width);

@@ -34,6 +34,9 @@ MIN_PATIENCE = 1 << 20
 _PATIENCE_IN_BLOCKS = 128
 _PATIENCE_IN_BITS = 4096
 
+# So many symbols take a block protocol no more than a turn, if it works on whole arrays.
+QUICK_FIRST_TURN = 1 << 14
+
 # 2^11 is the first power of two above `MAX_SOLVED_STATES`, the most states that are ever solved.
 _SMALL_STATE_BITS = 11
 
@@ -76,6 +79,7 @@ class BlockProtocol(Protocol):
     """
 
     k: int
+    _first_turn = Machine.first_turn  # A subclass whose `_emit_rows` is quick may raise it.
 
     @abstractmethod
     def _emit(self, block: Word) -> Word:
@@ -129,13 +133,18 @@ class BlockProtocol(Protocol):
         return patience(model, self.k)
 
     def _machine(self) -> Machine:
-        return _BlockMachine(self, self._emit_rows)
+        return _BlockMachine(self, self._emit_rows, self._first_turn)
 
 
 class _BlockMachine(Machine):
     """Runs a protocol whose blocks all have the length `k`. It reads all that it is offered."""
 
-    def __init__(self, protocol: BlockProtocol, emit_rows: Callable[[Array], Array]) -> None:
+    stops_at_limit = False
+
+    def __init__(
+        self, protocol: BlockProtocol, emit_rows: Callable[[Array], Array], first_turn: int
+    ) -> None:
+        self.first_turn = first_turn
         self._protocol = protocol
         self._emit_rows = emit_rows
         self._unfinished = np.empty(0, protocol.source.dtype)

@@ -59,6 +59,9 @@ class Machine(ABC):
     # How many symbols a stream offers at most in its first call. It then adapts the number to the
     # time that calls take, so this need only be too few to hold up an event loop.
     first_turn = 256
+    # Whether it may leave output for a later call because of the `limit`. If not, a stream can save
+    # the call that finds out.
+    stops_at_limit = True
 
     @abstractmethod
     def advance(self, symbols: Array, limit: int) -> tuple[int, Array]:

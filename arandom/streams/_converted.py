@@ -67,15 +67,16 @@ class Converted(Relay):
         if isinstance(upstream.model, MinEntropy):
             upstream.forbid_gaps()
         self._protocol = protocol
-        self._longest_silence = traits(protocol).patience(upstream.model)
+        self._traits = traits(protocol)
+        self._longest_silence = self._traits.patience(upstream.model)
         super().__init__(upstream, protocol.target)
 
     def start_afresh(self) -> None:
         super().start_afresh()
-        self._machine = traits(self._protocol).machine()
+        self._machine = self._traits.machine()
         self._pace = Pace(self._machine.first_turn)
         self._yield = _Yield(self._ideal_cost)
-        self._needs_input = True  # The machine's last turn gave nothing.
+        self._needs_input = True  # The machine has nothing to give without more.
         self._flushing = False
 
     @property
@@ -92,11 +93,11 @@ class Converted(Relay):
 
     @property
     def stop_safety(self) -> StopSafety:
-        return self.upstream.stop_safety.then(traits(self._protocol).stop_safety)
+        return self.upstream.stop_safety.then(self._traits.stop_safety)
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        return super().caveats + traits(self._protocol).caveats
+        return super().caveats + self._traits.caveats
 
     @property
     def entropy_inside(self) -> float:
@@ -138,12 +139,12 @@ class Converted(Relay):
             if not isinstance(error, Exception):
                 # Ctrl-C has left it unknown how much of this input the state holds. To drop the
                 # state is the only way to be sure that nothing is used twice.
-                self._machine = traits(self._protocol).machine()
+                self._machine = self._traits.machine()
             raise
         self.outbox.push(outputs)
         self._pace.end(max(used, len(outputs)))
         self._yield.record(used, len(outputs))
-        self._needs_input = not len(outputs)
+        self._needs_input = not (len(outputs) and self._machine.stops_at_limit)
         if self._yield.silence > self._longest_silence:
             raise self._no_output_error()
 

@@ -16,7 +16,7 @@ include "../buffers.pxi"
 cdef enum:
     LEAST_DECK = 6  # as in `_screening`
 
-cdef double TINY = 1e-300  # This stands in for 0 as a divisor.
+cdef double TINY = 1e-300  # This stands in for 0 as a divisor, and changes no other.
 cdef double HUGE_INVERSE = 1e100  # This stands in for 1 / 0, and can be multiplied a few times.
 
 
@@ -248,9 +248,9 @@ cdef inline bint misfits(
         of_row = 0
         for context in range(contexts):
             total = sum_of(counts, values)
-            if total:
-                of_row += chi_square_of(table, counts, total, context * values, values)
-                freedom += table.freedoms[context]
+            # In a sparse table, a branch for the empty cases would be mispredicted.
+            of_row += chi_square_of(table, counts, total, context * values, values)
+            freedom += table.freedoms[context] * (total > 0)
             counts += values
         if of_row > needed and has_odd_cell(table, row, needed):
             return True
@@ -303,13 +303,13 @@ cdef inline double chi_square_of(
     cdef const double *inverses = table.inverses + first
     cdef double gap = counts[0] - total * chances[0]
     if values == 2:  # The two gaps differ only in their sign.
-        return gap * gap * (inverses[0] + inverses[1]) / total
+        return gap * gap * (inverses[0] + inverses[1]) / (total + TINY)
     cdef double squares = 0
     cdef Py_ssize_t value
     for value in range(values):
         gap = counts[value] - total * chances[value]
         squares += gap * gap * inverses[value]
-    return squares / total
+    return squares / (total + TINY)
 
 
 cdef inline double spread(double chi_square, double freedom) noexcept nogil:

@@ -111,4 +111,10 @@ static inline uint64_t load_big_endian(const uint8_t *p) {
            ((uint64_t)p[6] << 8) | (uint64_t)p[7];
 }
 
+/* The eight bytes at p, each 0 or 1, as the bits of one byte with the first highest. The product
+ * has a shifted copy of each byte's bit, and those that fall in its top byte are these, in order. */
+static inline uint64_t gather_bits(const uint8_t *p) {
+    return (load_big_endian(p) * 0x0102040810204080ULL) >> 56;
+}
+
 #endif

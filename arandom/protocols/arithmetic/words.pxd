@@ -16,3 +16,4 @@ cdef extern from "words.h" nogil:
     int leading_zeros(uint64_t x) noexcept
     int trailing_zeros(uint64_t x) noexcept
     uint64_t load_big_endian(const uint8_t *p) noexcept
+    uint64_t gather_bits(const uint8_t *p) noexcept

@@ -11,6 +11,7 @@ from arandom.models._alphabet import Array
 from arandom.models._distribution import uniform
 from arandom.models._symbols import to_bits, width_of
 from arandom.models._unknown import MinEntropy
+from arandom.protocols._blocks import QUICK_FIRST_TURN
 
 from ._conditioner import Conditioner
 
@@ -30,6 +31,8 @@ class Sha256(Conditioner):
 
     It raises TooLarge if the credit is so low that a block would have more than 2^22 symbols.
     """
+
+    _first_turn = QUICK_FIRST_TURN
 
     def __init__(self, source: MinEntropy) -> None:
         # A division of floats could round down, and leave a block just short of its credit.
@@ -60,10 +63,9 @@ class Sha256(Conditioner):
         else:
             bits = to_bits(blocks.reshape(-1), width).reshape(len(blocks), -1)
             packed = np.packbits(bits, axis=1)
-        data = packed.tobytes()
-        length = packed.shape[1]
-        starts = range(0, len(data), length)
-        digests = [hashlib.sha256(data[start : start + length]).digest() for start in starts]
+        # Taken as one opaque item, each row becomes a `bytes` without a step of Python.
+        rows = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").reshape(-1).tolist()
+        digests = [hashed.digest() for hashed in map(hashlib.sha256, rows)]
         # An array over `bytes` would be read-only.
         return np.frombuffer(bytearray(b"".join(digests)), np.uint8)
 

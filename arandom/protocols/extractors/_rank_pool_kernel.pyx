@@ -13,8 +13,8 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from arandom.protocols.arithmetic.words cimport (
+    gather_bits,
     leading_zeros,
-    load_big_endian,
     symbol_t,
     trailing_zeros,
 )
@@ -29,9 +29,6 @@ cdef enum:
     # An output array has room for all the bits of its input, and this many more. That covers, with
     # a margin, the 32 bits that the state may add and the 32 that `put` may write past its end.
     SLACK = 192
-
-# A word with a 0 or 1 in each byte, times this, has those eight bits in its top byte, in order.
-cdef uint64_t GATHER_BITS = 0x0102040810204080ULL
 
 
 # The rank of a block of flips is a sum with one term for each 1. The jth 1, if it is at place p
@@ -158,7 +155,7 @@ cdef inline void rank_coin_blocks(
         rank = 0
         ones = 0
         for position in range(BLOCK_BYTES):
-            byte = (load_big_endian(flips + 8 * position) * GATHER_BITS) >> 56
+            byte = gather_bits(flips + 8 * position)
             rank += BYTE_TERMS[position][ones][byte]
             ones += ONES[byte]
         ranks[block] = rank

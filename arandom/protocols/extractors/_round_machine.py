@@ -32,6 +32,8 @@ _QUICK_FIRST_TURN = 4096
 class RoundsMachine(Machine):
     """One run of `PooledRounds(source, plan)`."""
 
+    stops_at_limit = False
+
     def __init__(self, source: Model, plan: Plan) -> None:
         self._plan = plan
         self._extractor = RoundExtractor(plan, source.size)

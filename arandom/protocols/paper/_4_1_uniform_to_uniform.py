@@ -17,7 +17,7 @@ from arandom._arguments import brief, integer
 from arandom._integers import round_down
 from arandom.models._alphabet import Array, smallest_dtype
 from arandom.models._distribution import Distribution, uniform
-from arandom.protocols._blocks import BlockProtocol, block_length
+from arandom.protocols._blocks import QUICK_FIRST_TURN, BlockProtocol, block_length
 from arandom.protocols._protocol import Word
 from arandom.protocols.arithmetic._digits import (
     NEGLIGIBLE_BITS,
@@ -59,6 +59,8 @@ class UniformToUniform(BlockProtocol):
         self.source = uniform(self.d)
         self.target = uniform(self.c)
         self.start = (self.k, ())
+        if self.d**self.k < _ARRAY_LIMIT:
+            self._first_turn = QUICK_FIRST_TURN
 
     def _emit(self, block: Word) -> Word:
         rank = number_of(block, self.d)
@@ -69,9 +71,6 @@ class UniformToUniform(BlockProtocol):
         c = self.c
         length = blocks.shape[1]  # less than k for the last block of an input
         size = d**length
-        suits_arrays = c <= size < _ARRAY_LIMIT and len(blocks) >= _MIN_ARRAY_BLOCKS
-        if not suits_arrays:
-            return super()._emit_rows(blocks)
         # In the commonest cases the digits are only regrouped, which needs no arithmetic.
         if d == c:
             return blocks.reshape(-1).copy()
@@ -80,6 +79,9 @@ class UniformToUniform(BlockProtocol):
         if (d, c) == (256, 2):
             return np.unpackbits(blocks.reshape(-1))
 
+        suits_arrays = c <= size < _ARRAY_LIMIT and len(blocks) >= _MIN_ARRAY_BLOCKS
+        if not suits_arrays:
+            return super()._emit_rows(blocks)
         ranks = np.zeros(len(blocks), smallest_dtype(0, size))
         for column in blocks.T:
             ranks = ranks * d + column

@@ -125,7 +125,8 @@ class HealthStage(Relay):
                 return None
             return super().produce(want)
         except Exception as error:
-            if ends_input(error) and not isinstance(error, HealthError):
+            came_from_the_tests = self._job is not None
+            if ends_input(error) and not (came_from_the_tests or isinstance(error, HealthError)):
                 self.finish(want)  # What came before a read error is judged like a last window.
             raise
 

@@ -23,7 +23,7 @@ MODELS = [
     ar.MinEntropy(256, 7.5),
 ]
 # Weighing every table is slow, and so is everything without the kernels.
-SEEDS = 12 if ar.compiled() else 2
+SEEDS = 18 if ar.compiled() else 2
 
 
 def faulty(model, seed):
@@ -52,8 +52,7 @@ def test_sieves_hide_nothing(model, monkeypatch):
     sifted = [findings(model, symbols) for symbols in inputs]
     monkeypatch.setattr(_tally, "sift", lambda _, *rest: _sieves.sift(None, *rest))
     assert sifted == [findings(model, symbols) for symbols in inputs]
-    assert any(alarm for alarm, _ in sifted)
-    assert any(doubt for _, doubt in sifted)
+    assert 0 < sifted.count((None, None)) < len(inputs)
 
 
 @pytest.mark.parametrize("model", MODELS, ids=str)
