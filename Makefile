@@ -30,11 +30,13 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/two_level.py
 	$(BIN)/python benchmarks/frugality.py
 	$(BIN)/python benchmarks/conditioning.py
+	$(BIN)/python benchmarks/inspecting.py
 	$(BIN)/python benchmarks/limits.py
 	$(BIN)/python benchmarks/server.py
 	$(BIN)/python benchmarks/boards.py
 
 bench-health: $(VENV)/.bench  # needs rngtest, from rng-tools
+	$(BIN)/python benchmarks/health.py
 	$(BIN)/python benchmarks/power.py
 	$(BIN)/python benchmarks/false_alarms.py
 

@@ -1,4 +1,4 @@
-"""Which statistical tests a model gets. `_TESTS` is the whole answer, and docs/health.md prints it.
+"""Which statistical tests a model gets. `_TESTS` is the whole answer, as docs/health.md has it.
 
 The tests for the commonest faults see every window. A wider search, over all short lags and word
 lengths, costs ten times as much, and sees only a *sample* of a long input.
@@ -29,7 +29,6 @@ from arandom.models._unknown import MinEntropy
 
 from ._guessing_tests import Guesses, Repeats
 from ._known_chances import LISTED, fair_frequencies, frequencies, frequencies_of_digits
-from ._sampling import SAMPLE
 from ._screening import LEAST_DECK
 from ._spans import Spans
 from ._statistical_test import StatisticalTest
@@ -263,8 +262,7 @@ def _build(model: Model, bits: float) -> Sequence[Entry]:
         leaves_it_to_bits = row.sees is Sees.ALL_UNLESS_BITS_DO and For.BITS in sources
         is_sampled = row.sees is Sees.SAMPLE or leaves_it_to_bits
         for test in row.build(sources[row.applies]):
-            spans = test.spans(shortest=SAMPLE if is_sampled else 1)
-            entries.append(Entry(test, spans, is_sampled, row.share))
+            entries.append(Entry(test, test.spans(), is_sampled, row.share))
     return tuple(entries)
 
 

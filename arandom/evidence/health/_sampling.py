@@ -5,7 +5,7 @@ from collections.abc import Iterator
 # These count windows, and are tuned choices. The sample is 3% of a long input.
 BEGINNING = 128
 _ROUND = 512
-SAMPLE = 16
+_SAMPLE = 16
 _LONGEST_STRETCH = 32  # More at once would hold the event loop for too long.
 
 
@@ -19,7 +19,7 @@ def sampled_stretches(begin: int, end: int, thorough: int) -> Iterator[tuple[int
     begin = max(begin, thorough)
     for round_ in range(begin // _ROUND, end // _ROUND + 1):
         # The sample moves from round to round, so that no rhythm of the source hides from it.
-        place = round_ % (_ROUND // SAMPLE - 1)
-        first = round_ * _ROUND + place * SAMPLE
-        if max(first, begin) < min(first + SAMPLE, end):
-            yield max(first, begin), min(first + SAMPLE, end)
+        place = round_ % (_ROUND // _SAMPLE - 1)
+        first = round_ * _ROUND + place * _SAMPLE
+        if max(first, begin) < min(first + _SAMPLE, end):
+            yield max(first, begin), min(first + _SAMPLE, end)

@@ -59,11 +59,10 @@ class StatisticalTest(ABC):
         """About how many cells must be gone through for one look."""
         return math.prod(self.shape)
 
-    def spans(self, shortest: int) -> Spans:
-        """The spans that are judged: those that are worth the effort, from the `shortest` on."""
+    def spans(self) -> Spans:
+        """The spans that are judged: those that are long enough to be worth the effort."""
         symbols_in_a_window = min(self.reading.window, WINDOW)
-        worthwhile = divide_up(self.effort * _SYMBOLS_PER_CELL, symbols_in_a_window)
-        return spans_from(max(worthwhile, shortest))
+        return spans_from(divide_up(self.effort * _SYMBOLS_PER_CELL, symbols_in_a_window))
 
     @abstractmethod
     def count(self, view: View, bounds: Array, tables: Array) -> None:

@@ -227,7 +227,7 @@ class Drift(_TableTest):
     def __init__(self, reading: Reading, values: Column) -> None:
         super().__init__(reading, values, rows=2, most_cells=_MOST_DRIFT_CELLS)
 
-    def spans(self, shortest: int) -> Spans:
+    def spans(self) -> Spans:
         return PAIRS  # This makes each window a part of its own.
 
     def count(self, view: View, bounds: Array, tables: Array) -> None:
