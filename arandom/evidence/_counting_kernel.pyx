@@ -588,13 +588,15 @@ def copies(symbols, Py_ssize_t end, Py_ssize_t step, Py_ssize_t length, Py_ssize
     require(end >= 0 and step > 0 and length > 0, "the tails lie within")
     cdef const uint8_t *data = <const uint8_t *>held.items
     cdef int width = held.width
+    cdef const uint8_t *tail
     cdef Py_ssize_t reach, shift
     found = []
     while True:
         end = min(end, held.length)
         reach = min(longest, end - length)
         if reach > 0:
-            shift = nearest_copy(data + (end - length) * width, length * width, reach * width, width)
+            tail = data + (end - length) * width
+            shift = nearest_copy(tail, length * width, reach * width, width)
             if shift:
                 found.append((end, shift // width))
         if end == held.length:

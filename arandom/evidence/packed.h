@@ -58,8 +58,8 @@ INLINED int64_t ones_in_both(const uint8_t *a, const uint8_t *b, ptrdiff_t words
 }
 
 /* The planes of the keys for one block, where a key is a symbol with the `order` before it as its
- * higher digits. The symbols' own planes serve at order 0. Otherwise the keys' are built in `store`,
- * with one more digit in each round. */
+ * higher digits. The symbols' own planes serve at order 0. Otherwise those of the keys are built in
+ * `store`, with one more digit in each round. */
 INLINED planes_t keys_of_block(planes_t symbols, int order, ptrdiff_t begin, ptrdiff_t words,
                                uint64_t store[MOST_PLANES][BLOCK_WORDS]) {
     planes_t keys = {symbols.bytes + begin / 8, symbols.count, symbols.size};
@@ -72,7 +72,9 @@ INLINED planes_t keys_of_block(planes_t symbols, int order, ptrdiff_t begin, ptr
             for (ptrdiff_t key = 0; key < keys.count; key++) {
                 const uint8_t *plane = keys.bytes + key * keys.size;
                 uint64_t *longer = store[value * keys.count + key];
-                for (ptrdiff_t i = 0; i < words; i++) longer[i] = load_word(plane + 8 * i) & shifted[i];
+                for (ptrdiff_t i = 0; i < words; i++) {
+                    longer[i] = load_word(plane + 8 * i) & shifted[i];
+                }
             }
         }
         keys = (planes_t){(uint8_t *)store, keys.count * symbols.count, sizeof store[0]};
@@ -123,14 +125,15 @@ INLINED void count_block(pairs_t pairs, ptrdiff_t begin, ptrdiff_t words, int64_
     for (ptrdiff_t key = 0; !pairs.groups && key < keys.count; key++) table[key] += totals[key];
     for (ptrdiff_t group = 0; group < pairs.groups; group++) {
         int64_t *rows = table + group * pairs.earlier.count * keys.count;
-        count_one_lag(pairs.earlier, begin - (ptrdiff_t)pairs.lags[group], keys, words, totals, rows);
+        ptrdiff_t back = begin - (ptrdiff_t)pairs.lags[group];
+        count_one_lag(pairs.earlier, back, keys, words, totals, rows);
     }
 }
 
 INLINED void count_pairs(pairs_t pairs, ptrdiff_t begin, ptrdiff_t end, int64_t *table) {
     for (; begin < end; begin += 64 * BLOCK_WORDS) {
         ptrdiff_t words = lesser(words_between(begin, end), BLOCK_WORDS);
-        /* One window is the commonest block and the shortest. As a constant, its loops fall away. */
+        /* One window is the commonest block. With that as a constant, the loops fall away. */
         if (words == WINDOW_WORDS) {
             count_block(pairs, begin, WINDOW_WORDS, table);
         } else {
@@ -222,7 +225,7 @@ static void packed_places(planes_t keys, ptrdiff_t period, ptrdiff_t first_place
     }
 }
 
-/* A search for streaks, which are runs of ones in a sequence of words, each from its highest bit. */
+/* A search for streaks: runs of ones in a sequence of words, each read from its highest bit. */
 typedef struct {
     const int64_t *lengths; /* in rising order */
     ptrdiff_t kinds;        /* the number of lengths */
@@ -337,7 +340,9 @@ static void packed_words(const uint8_t *plane, int length, ptrdiff_t begin, ptrd
             for (ptrdiff_t start = 0; start < windows; start += words) {
                 for (ptrdiff_t word = 0; word < words; word++) table[word] += counts[start + word];
             }
-            for (ptrdiff_t i = 0; i < windows / 2; i++) counts[i] = counts[2 * i] + counts[2 * i + 1];
+            for (ptrdiff_t i = 0; i < windows / 2; i++) {
+                counts[i] = counts[2 * i] + counts[2 * i + 1];
+            }
         }
     }
     for (; bit < end; bit++) table[bits_up_to(plane, bit, length)]++;

@@ -112,7 +112,7 @@ INLINED void matches_of_width(int width, const void *symbols, ptrdiff_t lag, ptr
     }
 }
 
-/* Count the symbols that equal the one `lag` before into row[0], and their streaks into row[1] on. */
+/* Count the symbols that equal the one `lag` before into row[0], and their streaks after that. */
 FOR_EACH_PROCESSOR
 static void symbol_matches(int width, const void *symbols, ptrdiff_t lag, ptrdiff_t begin,
                            ptrdiff_t end, const int64_t *lengths, ptrdiff_t kinds, int64_t *row) {
