@@ -11,7 +11,8 @@ place. So it has the largest (score, time of last hit, place).
 The standard gives all this as loops over the symbols, and `_guesses_kernel` runs such loops. They
 would be far too slow in Python, so the versions here work on whole arrays, by one device. A tuple
 such as the above is packed into one integer, its most important field highest. Integers then
-compare as the tuples do, and "the best so far" is a running maximum.
+compare as the tuples do, and "the best so far" is a running maximum. They need up to 62 bits, so
+each array that goes into one is made as int64. NumPy's default has only 32 on some machines.
 """
 
 from collections.abc import Iterable, Iterator
@@ -71,11 +72,12 @@ def leaders(hits: Array) -> Array:
 
 def _leaders(hits_by_place: Iterable[Array], rounds: int) -> Array:
     """The place of the leader before each round, from one array of flags for each place."""
-    times = np.arange(rounds) << _PLACE_BITS
+    times = np.arange(rounds, dtype=np.int64) << _PLACE_BITS
     # best[i + 1] is the highest standing of those that hit in round i. Place 0 leads at first.
     best = np.zeros(rounds + 1, np.int64)
     for place, hits in enumerate(hits_by_place):
-        standing = (hits.cumsum() << (_TIME_BITS + _PLACE_BITS)) | times | place
+        scores = hits.cumsum(dtype=np.int64)
+        standing = (scores << (_TIME_BITS + _PLACE_BITS)) | times | place
         standing *= hits  # this clears the misses, and is quicker than indexing by them
         np.maximum(best[1:], standing, out=best[1:])
     best_so_far = np.maximum.accumulate(best[:-1])
@@ -102,11 +104,11 @@ def commonest(symbols: Array, size: int, window: int) -> Array:
     """
     if _kernel:
         return np.asarray(_kernel.commonest(symbols, size, window))
-    times = np.arange(len(symbols))
+    times = np.arange(len(symbols), dtype=np.int64)
     best = np.zeros(len(symbols) - window, np.int64)  # the largest (count, time last seen)
     for value in range(size):
         is_value = symbols == value
-        totals = np.append(0, is_value.cumsum())
+        totals = np.append(0, is_value.cumsum(dtype=np.int64))
         in_window = totals[window:-1] - totals[: -window - 1]
         # The product is the time where the value occurs, and 0 elsewhere.
         last_seen = np.maximum.accumulate(times * is_value)[window - 1 : -1]
@@ -207,7 +209,7 @@ def _best_followers(contexts: Array, pairs: Array, symbols: Array, start: int) -
 
     # First find the (count, symbol) that each round's own follower has once it is counted.
     by_pair, group_starts = _grouped(rounds[pairs[rounds] >= 0], pairs)
-    counts = np.arange(len(by_pair)) - group_starts + 1
+    counts = np.arange(len(by_pair), dtype=np.int64) - group_starts + 1
     standings = np.zeros(len(symbols), np.int64)
     standings[by_pair] = (counts << _SYMBOL_BITS) | symbols[by_pair]
 
@@ -227,5 +229,5 @@ def _grouped(rounds: Array, keys: Array) -> tuple[Array, Array]:
     packed = np.sort((keys[rounds].astype(np.int64) << _TIME_BITS) | rounds)
     starts_group = np.diff(packed >> _TIME_BITS, prepend=-1) > 0
     # The product is the index where a group starts, and 0 elsewhere.
-    group_starts = np.maximum.accumulate(np.arange(len(packed)) * starts_group)
+    group_starts = np.maximum.accumulate(np.arange(len(packed), dtype=np.int64) * starts_group)
     return _low_field(packed, _TIME_BITS), group_starts

@@ -148,9 +148,10 @@ def follow(
 
     # Each order adds at most one word in a round. And each context has at most `size` children,
     # beside the words of the first ORDERS rounds, which may be made before counting starts.
-    cdef Py_ssize_t most_by_pairs = ORDERS * min(max_pairs, rounds)
-    cdef Py_ssize_t most_by_contexts = max_contexts * size + ORDERS * ORDERS
-    cdef Py_ssize_t most_words = size + 1 + min(most_by_pairs, most_by_contexts)
+    # These products can be far too large for a Py_ssize_t of 32 bits.
+    cdef int64_t most_by_pairs = ORDERS * <int64_t>min(max_pairs, rounds)
+    cdef int64_t most_by_contexts = <int64_t>max_contexts * size + ORDERS * ORDERS
+    cdef int64_t most_words = size + 1 + min(most_by_pairs, most_by_contexts)
     cdef uint8_t[::1] memory = np.zeros(most_words * sizeof(Word), np.uint8)
     cdef Word *words = <Word *>&memory[0]
     cdef int32_t next_word = size + 1

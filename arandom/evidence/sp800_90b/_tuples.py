@@ -71,7 +71,8 @@ def _entropy_of_words(chances: Array, used: Array, count: int) -> float | None:
 def recurrences(symbols: Array) -> Recurrences:
     """Count how the words of every length recur in a sample of bytes."""
     shared_prefixes = _kernel.shared_prefixes if _kernel else _shared_prefixes
-    largest_groups, pairs = map(np.asarray, shared_prefixes(symbols))
+    # The pairs grow as the square of the sample, and can pass 2**31 from 65,537 symbols on.
+    largest_groups, pairs = (np.asarray(counts, np.int64) for counts in shared_prefixes(symbols))
     # Suffixes that share a long prefix share the shorter ones too. So the totals are gathered from
     # the longest length down to 1, and then turned round.
     return Recurrences(
@@ -133,10 +134,11 @@ def _sorted_suffixes(symbols: Array) -> Array:
     The suffixes are ranked by their first 2, 4, 8, ... symbols until all differ. Each round joins
     the rank of a suffix to that of the one `reach` symbols on.
     """
-    ranks = symbols.astype(np.int64)
+    ranks = symbols
     reach = 1
     while True:
         # The low digit is the later rank plus 1, or 0 where the suffix ends before that.
+        ranks = ranks.astype(np.int64, copy=False)  # a key is as wide as two ranks
         keys = ranks * (int(ranks.max()) + 2)
         keys[:-reach] += ranks[reach:] + 1
         distinct, ranks = np.unique(keys, return_inverse=True)

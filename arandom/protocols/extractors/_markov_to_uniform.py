@@ -195,7 +195,8 @@ class _MarkovMachine(Machine):
             if context != self._context:
                 usable -= 1
             if usable > 1:
-                outputs = self._extractor.feed(self._blocks[context, :usable], np.array([usable]))
+                ends = np.array([usable], np.int64)
+                outputs = self._extractor.feed(self._blocks[context, :usable], ends)
             self._filled[context] = 0
             self._next_to_flush = context + 1
         return outputs

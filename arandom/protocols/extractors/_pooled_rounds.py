@@ -128,7 +128,7 @@ class PooledRounds(Protocol):
         # Simulate each context's share of a longest round, as if all were equally busy.
         share = self.longest // self.contexts
         symbols = _simulation.sample(source, round_up(_SIMULATED_SYMBOLS, share), 0)
-        sizes = np.full(len(symbols) // share, share)
+        sizes = np.full(len(symbols) // share, share, np.int64)
         job = RoundExtractor(self.plan, self.source.size).extract(symbols, sizes)
         made = sum(len(bits) for _, bits in job)
         information = _simulation.information(source, symbols)

@@ -55,7 +55,10 @@ class RoundExtractor:
         self._symbol_cost = 1 + int(plan.k * math.log2(d)) // _BLOCK_BITS_PER_COST
 
     def extract(self, symbols: Array, sizes: Array) -> Job:
-        """The job for a round. `symbols` holds one sequence after another, of these `sizes`."""
+        """The job for a round. `symbols` holds one sequence after another, of these `sizes`.
+
+        The sizes must be int64, since the kernel takes the blocks' ends as that.
+        """
         # There may be very many short sequences, so all those between two long ones go together.
         sequences_done = 0
         symbols_done = 0
@@ -80,7 +83,7 @@ class RoundExtractor:
             return
         plan = self._plan
         if len(symbols) < plan.long:
-            yield from self._by_blocks(symbols, np.array([len(symbols)]))
+            yield from self._by_blocks(symbols, np.array([len(symbols)], np.int64))
             return
         half = letters // 2
         middle = lowest + half
@@ -143,5 +146,6 @@ def _block_ends(sizes: Array, k: int) -> Array:
     blocks_before = block_counts.cumsum() - block_counts
     starts = ends - sizes
     moves = starts - k * blocks_before
-    full_ends = k * np.arange(1, block_counts.sum() + 1) + moves.repeat(block_counts)
-    return np.asarray(np.minimum(full_ends, ends.repeat(block_counts)))
+    repeats = block_counts.astype(np.intp, copy=False)  # `repeat` refuses a wider type.
+    full_ends = k * np.arange(1, block_counts.sum() + 1, dtype=np.int64) + moves.repeat(repeats)
+    return np.asarray(np.minimum(full_ends, ends.repeat(repeats)))
