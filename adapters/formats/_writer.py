@@ -14,7 +14,7 @@ import numpy as np
 
 from arandom._arguments import brief
 from arandom._integers import divide_up, round_down
-from arandom.models._alphabet import Array, is_numbered, label_list
+from arandom.models._alphabet import Array, is_numbered, label_list, look_up
 from arandom.models._model import Model
 from arandom.models._symbols import width_of
 
@@ -93,12 +93,12 @@ class Writer:
     def _as_lines(self, symbols: Array) -> bytes:
         if self._table is None:
             return b"".join(map(_line, label_list(self._model, symbols)))
-        lines = self._table.take(symbols)
+        lines = look_up(self._table, symbols)
         return b"".join(lines.tolist()) if lines.dtype.hasobject else lines.tobytes()
 
     def _as_bytes(self, symbols: Array) -> bytes:
         if self._table is not None:
-            return self._table.take(symbols).tobytes()
+            return look_up(self._table, symbols).tobytes()
         if symbols.dtype.hasobject:
             return b"".join(symbol.to_bytes(self._long_symbol_bytes) for symbol in symbols.tolist())
         if self.per_byte == 1:

@@ -47,6 +47,15 @@ def smallest_dtype(low: int, high: int) -> np.dtype[Any]:
     return np.min_scalar_type(lowest)
 
 
+def look_up(table: Array, symbols: Array) -> Array:
+    """The entry of `table` for each symbol. This is quicker than `table[symbols]`.
+
+    `take` would convert the symbols to indices itself. But NumPy 2.0 refuses to if their type could
+    hold a larger number than an index can, as uint32 does on a 32-bit machine.
+    """
+    return table.take(symbols.astype(np.intp, copy=False))
+
+
 class Tuples(Sequence[Any]):
     """Every tuple of one label from each of the alphabets in `parts`, without listing them.
 
@@ -62,6 +71,9 @@ class Tuples(Sequence[Any]):
 
     def __len__(self) -> int:
         return self.size
+
+    def __bool__(self) -> bool:
+        return self.size > 0  # Python would otherwise ask `len`, which may overflow.
 
     def __getitem__(self, index: Any) -> Any:
         # Indexing a range deals with negative indices, slices and IndexError.
@@ -200,7 +212,7 @@ class Alphabet:
             return symbols
         labels = self._labels
         if isinstance(labels, tuple):
-            return self._label_array.take(symbols)
+            return look_up(self._label_array, symbols)
         if not isinstance(labels, range):
             return np.fromiter(label_list(self, symbols), object, len(symbols))
         low, high = sorted((labels[0], labels[-1]))  # A range may also run downwards.

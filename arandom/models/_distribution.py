@@ -339,6 +339,9 @@ class _Repeated(Sequence[Any]):
     def __len__(self) -> int:
         return len(self._positions)
 
+    def __bool__(self) -> bool:
+        return bool(self._positions)  # Python would otherwise ask `len`, which may overflow.
+
     @overload
     def __getitem__(self, index: int) -> Any: ...
     @overload

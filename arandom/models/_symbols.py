@@ -14,7 +14,7 @@ from arandom._arguments import brief
 from arandom._errors import SymbolError
 from arandom._integers import divide_up
 
-from ._alphabet import Array, numbering
+from ._alphabet import Array, look_up, numbering
 from ._distribution import Distribution, has_impossible, tables
 from ._model import Model
 
@@ -145,7 +145,7 @@ def _leading_possible(symbols: Array, model: Distribution) -> Array:
     """The symbols before the first one that has probability 0."""
     # The floats find the suspects quickly. But a tiny probability also rounds to 0, so only the
     # exact weight decides.
-    suspects = np.flatnonzero(tables(model).floats.take(symbols) == 0)
+    suspects = np.flatnonzero(look_up(tables(model).floats, symbols) == 0)
     for index in suspects.tolist():
         if model.weights[symbols[index]] == 0:
             return symbols[:index]

@@ -27,7 +27,7 @@ LARGEST = sys.float_info.max
         ({"a": "1/0"}, r"weights\['a'\]"),
         ([Decimal("NaN")], r"weights\[0\]"),
         (["1e999999999", 1], "exponent"),
-        ([Decimal("1e-999999999"), 1], "exponent"),
+        ([Decimal("1e-99999999"), 1], "exponent"),
         (np.ones((2, 2)), "one dimension"),
     ],
 )

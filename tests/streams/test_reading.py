@@ -53,7 +53,7 @@ async def test_absurd_sizes_are_refused_with_the_limit():
         with pytest.raises(ValueError, match="at most 4294967296"):
             await read(10**12)
     for build in ar.Distribution, ar.Weights, ar.to:
-        for weights in range(1, 10**10), range(10**30), np.broadcast_to(1, 10**10):
+        for weights in range(1, 10**10), range(10**30), np.broadcast_to(np.uint8(1), 10**9):
             with pytest.raises(ValueError, match="at most 67,108,864"):
                 build(weights)
 

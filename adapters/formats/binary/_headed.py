@@ -137,7 +137,7 @@ class Headed(ABC):
 
     def _chosen_places(self, body: Body, first: int, count: int) -> Array:
         """Of `count` places in the body from `first` on, those that are in the chosen column."""
-        places = np.arange(first, first + count)
+        places = np.arange(first, first + count, dtype=np.int64)
         if self._column_index is None:
             return places
         if body.by_column:

@@ -13,7 +13,7 @@ import random
 import numpy as np
 
 from arandom._integers import round_up
-from arandom.models._alphabet import Array
+from arandom.models._alphabet import Array, look_up
 from arandom.models._distribution import Distribution, tables
 from arandom.protocols._steps import Steps
 
@@ -46,7 +46,7 @@ def information(model: Distribution, symbols: Array) -> float:
     """Return the sum of -log2 p over `symbols`, in bits."""
     if model.is_uniform:
         return len(symbols) * model.entropy
-    return float(tables(model).information.take(symbols).sum())
+    return float(look_up(tables(model).information, symbols).sum())
 
 
 def efficiency(

@@ -26,7 +26,7 @@ import numpy as np
 
 from arandom import _kernels
 from arandom._arguments import brief, integer
-from arandom.models._alphabet import Array, smallest_dtype
+from arandom.models._alphabet import Array, length, smallest_dtype
 from arandom.models._distribution import Distribution, tables, uniform
 from arandom.models._unknown import Biased
 from arandom.protocols._blocks import BlockProtocol, block_length
@@ -213,7 +213,7 @@ class _BlockOutput(NamedTuple):
 
 def _sum_over_classes(c: int, k: int, source: Distribution) -> _BlockOutput | None:
     """What a block of `source` emits, or None if there are too many classes to sum."""
-    letters = len(source.support)
+    letters = length(source.support)
     limit = min(_MAX_SUMMED_CLASSES, _MAX_SUMMED_COUNTS // letters)
     if count_classes(letters, k, limit) > limit:
         return None

@@ -8,7 +8,7 @@ import numpy as np
 
 from arandom._arguments import plain_function
 from arandom._errors import NoChoice
-from arandom.models._alphabet import Array
+from arandom.models._alphabet import Array, look_up
 from arandom.models._conditional import conditional
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import Model, order_of
@@ -41,8 +41,8 @@ class _Filter(Stage):
         self.stop_safe = self.model is model or not isinstance(model, MinEntropy)
 
     def process(self, symbols: Array) -> Iterator[Array]:
-        kept = symbols[self._is_kept.take(symbols)]
-        yield self._new_numbers.take(kept)
+        kept = symbols[look_up(self._is_kept, symbols)]
+        yield look_up(self._new_numbers, kept)
 
 
 def _model_of_kept(model: Model, kept: list[int]) -> Model:

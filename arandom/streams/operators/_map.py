@@ -11,7 +11,7 @@ import numpy as np
 
 from arandom._arguments import brief, plain_function
 from arandom._errors import TooLarge
-from arandom.models._alphabet import Array
+from arandom.models._alphabet import Array, look_up
 from arandom.models._distribution import Distribution
 from arandom.models._model import Model, order_of
 from arandom.models._unknown import Biased, Markov, MinEntropy
@@ -56,7 +56,7 @@ class _Map(Stage):
         self._images = np.array(images, self.model.dtype)
 
     def process(self, symbols: Array) -> Iterator[Array]:
-        yield self._images.take(symbols)
+        yield look_up(self._images, symbols)
 
 
 def _image(model: Model, images: list[int], labels: list[Any]) -> Model:
