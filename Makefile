@@ -5,7 +5,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(shell find arandom -name "*.pyx" -o -n
 KERNEL_TESTS := tests/protocols tests/pool tests/evidence \
 	--ignore tests/evidence/advice --ignore tests/evidence/health/test_verdicts.py
 
-.PHONY: demo test lint bench bench-health test-install test-sanitizers clean
+.PHONY: demo test lint bench bench-health test-install test-sanitizers test-32bit clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/arandom --version
@@ -45,6 +45,9 @@ test-install: $(VENV)/.dev
 
 test-sanitizers:
 	bash tests/sanitizers.sh $(PYTHON)
+
+test-32bit:
+	PYTHON=$(PYTHON) bash tests/32bit.sh
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
