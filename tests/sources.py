@@ -89,3 +89,82 @@ SOURCES = [
     repeated_words,
     smooth_signal,
 ]
+
+
+# The sources below are easy to overrate or to underrate. Each picks its own length, which holds
+# enough for several hashes. The pattern that frames share is not counted as entropy.
+
+
+def frame_shape(rng, least_symbols):
+    """A number of frames and their length, such that all have `least_symbols` or a few more."""
+    frames = int(rng.choice([2, 3, 5, 24]))
+    return frames, least_symbols // frames + int(rng.integers(1, 1000))
+
+
+def memory_cells(rng, frames, length):
+    """The bits of some power-ups, and their entropy. Each cell leans its own way, as in SRAM."""
+    leanings = rng.normal(0, rng.uniform(3, 12), length)
+    chances = (1 + np.vectorize(math.erf)(leanings / 2**0.5)) / 2
+    bits = rng.random((frames, length)) < chances
+    return bits.reshape(-1).astype(np.uint8), frames * coin_entropy(chances).sum()
+
+
+def frames_of_bits(rng):
+    bits, held = memory_cells(rng, *frame_shape(rng, 60_000))
+    return bits, 2, held
+
+
+def frames_of_packed_bits(rng):
+    """Most of these frames end in the middle of a byte."""
+    bits, held = memory_cells(rng, *frame_shape(rng, 120_000))
+    order = rng.choice(["big", "little"])
+    return np.packbits(bits[: len(bits) // 8 * 8], bitorder=order), 256, held
+
+
+def frames_of_pixels(rng):
+    """Dark images: each pixel has its own offset, and each frame may have its own brightness."""
+    frames, length = frame_shape(rng, 20_000)
+    offsets = rng.normal(20_000, 2 ** rng.uniform(4, 11), length)
+    brightness = rng.normal(0, rng.choice([0, 100]), (frames, 1))
+    signal = (offsets + brightness).reshape(-1)
+    return noisy_readings(rng, signal, 2 ** rng.uniform(-1.5, 3), 2**16)
+
+
+def sparse_counts(rng):
+    """Rare hits on a dark sensor, and at times one hot pixel."""
+    rate = 2 ** rng.uniform(-7, -4)
+    count = int(1000 / rate)
+    sizes = 0.7 * 0.3 ** np.arange(30)
+    chances = np.append(1 - rate, rate * sizes)
+    counts = rng.choice(len(chances), count, p=chances / chances.sum())
+    held = -np.log2(chances[counts]).sum()
+    counts[rng.integers(count)] = rng.choice([0, 200])
+    return counts, 256, held
+
+
+def quiet_readings(rng):
+    """Noise of less than one step, on a level that drifts across the steps."""
+    time = np.arange(40_000)
+    turns = time / 2 ** rng.uniform(5, 8) + rng.uniform(0, 6)
+    wave = rng.choice([np.sin(turns), np.arcsin(np.sin(turns)), time / 2000])
+    level = rng.uniform(200, 300) + rng.uniform(2, 8) * wave
+    return noisy_readings(rng, level, rng.uniform(0.18, 0.45), 1024)
+
+
+def wide_words(rng):
+    """Words of independent bits, which may be biased."""
+    width = int(rng.choice([12, 16, 24, 31, 32, 48, 64]))
+    chance = rng.choice([0.5, 0.48, 0.3])
+    bits = rng.random((int(rng.integers(2000, 5000)), width)) < chance
+    words = (bits.astype(np.uint64) << np.arange(width, dtype=np.uint64)).sum(axis=1)
+    return words, 2**width, -np.log2(np.where(bits, chance, 1 - chance)).sum()
+
+
+HARD_SOURCES = [
+    frames_of_bits,
+    frames_of_packed_bits,
+    frames_of_pixels,
+    sparse_counts,
+    quiet_readings,
+    wide_words,
+]

@@ -6,6 +6,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from arandom.models._alphabet import Array
 from arandom.models._symbols import to_bits, width_of
 
 from ._forecasts import Forecast
+from ._hit_rates import bits_by_hits
 
 # A quick preset, but with a dictionary that reaches back over all that the witnesses see.
 _XZ_FILTERS = [{"id": lzma.FILTER_LZMA2, "preset": 1, "dict_size": 1 << 23}]
@@ -32,18 +34,27 @@ _SAMPLED_ERRORS = 4096
 # The median error spans 2**3 to 2**4 classes. It is a tuned choice: finer classes would follow the
 # errors' distribution more closely, but cost more to learn.
 _LEARNED_BITS = 3
+# Among many wide errors some two are equal by chance, so only this many show a likely value.
+_TELLING_HITS = 3
 
 
 @dataclass(frozen=True)
 class Code:
     """The `bits` that a `witness` needs for the sample.
 
-    `hit_rate` is how often its best guess at a symbol is right, or 0 if it makes no guesses.
+    `guess_bits` is the min-entropy of a symbol by the witness's hits, if it makes any guesses.
     """
 
     witness: str
     bits: float
-    hit_rate: float = 0
+    guess_bits: float = math.inf
+
+
+class Errors(NamedTuple):
+    """The `bits` that some errors take to write down, and the min-entropy of one of them."""
+
+    bits: float
+    guess_bits: float
 
 
 def compressed_codes(sample: Array, size: int) -> Iterator[Code]:
@@ -59,15 +70,20 @@ def compressed_codes(sample: Array, size: int) -> Iterator[Code]:
 
 
 def code_of_errors(values: Array, size: int, forecast: Forecast) -> Code:
-    """The code that names a forecast, and then gives its error at each symbol.
+    """The code that names a forecast, and then gives its error at each symbol."""
+    errors = count_errors(values - np.round(forecast.values), size)
+    return Code(forecast.name, errors.bits + forecast.cost, errors.guess_bits)
+
+
+def count_errors(errors: Array, size: int) -> Errors:
+    """What the whole-numbered errors of a predictor say of symbols below `size`.
 
     Large errors take too many values for their chances to be learned. So each is split into some
     low bits, which are written out as they are, and a class, whose chances are learned.
     """
-    errors = values - np.round(forecast.values)
     if size <= _LARGEST_WRAPPED:
         # An error is needed only modulo the size, so take the one that is nearest to 0.
-        errors = (errors + size // 2) % size - size // 2
+        errors = errors - size * np.floor((errors + size // 2) / size)
 
     stride = len(errors) // _SAMPLED_ERRORS + 1
     median_error = float(np.median(np.abs(errors[::stride])))
@@ -75,10 +91,20 @@ def code_of_errors(values: Array, size: int, forecast: Forecast) -> Code:
     low_bits = max(int(math.log2(typical_error + 1)) - _LEARNED_BITS, 0)
     class_width = 2.0**low_bits
 
-    _, counts = np.unique(errors // class_width, return_counts=True)
-    bits = learning_code_bits(counts, size / class_width + 1) + low_bits * len(errors)
-    hit_rate = counts.max() / len(errors) / class_width
-    return Code(forecast.name, bits + forecast.cost, float(hit_rate))
+    distinct, counts = np.unique(errors, return_counts=True)
+    class_starts = np.flatnonzero(np.diff(np.floor(distinct / class_width), prepend=-np.inf))
+    class_counts = np.add.reduceat(counts, class_starts)
+    bits = learning_code_bits(class_counts, size / class_width + 1) + low_bits * len(errors)
+
+    # The best guess is the commonest error. One in the commonest class is at least as likely as
+    # that class's average, and a single value may stand far above its class.
+    by_class = bits_by_hits(int(class_counts.max()), len(errors)) + low_bits
+    by_value = bits_by_hits(int(counts.max()), len(errors))
+    if counts.max() < _TELLING_HITS:
+        # This figure then says only how short the sample is. The same input as bytes would be
+        # allowed it for each byte, and so is a wide symbol.
+        by_value *= max(width_of(size) // 8, 1)
+    return Errors(bits, min(by_class, by_value))
 
 
 def learning_code_bits(counts: Array, size: float) -> float:

@@ -1,59 +1,94 @@
-"""Serial correlations, and whether they are more than chance gives to independent symbols.
+"""Serial correlations, and whether they are more than chance gives under a model.
 
 The correlation at a *lag* is that between each symbol and the one so many places before it. For n
 independent symbols it is close to normal, with mean 0 and standard deviation 1 / sqrt(n).
+
+The symbols of a chain are correlated by design. But once the mean that a context gives is taken
+off, the rest of a symbol, its *residual*, is uncorrelated with all that came before.
 """
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
 
 from arandom.models._alphabet import Array
 
-_LAGS = 8  # a choice; the health tests look further back
+NEAR_LAGS = range(1, 9)  # a choice; the health tests and the search for frames look further back
 # Chance passes so many standard deviations at one of the eight lags twice in 10,000 samples.
 _MOST_SIGMAS = 4.2
+_FALSE_FIND = 1e-4  # a bound on the chance that a search of all lags finds one that is not real
 # So many chance meetings of rare values are forgiven. The number is a tuned choice: with fewer, a
 # very biased source would more often be called correlated.
 _MEETINGS = 3
-_SEARCHED_FOR_RARE_VALUES = 1 << 20  # symbols; this only bounds the time and memory
 
 
-def serial_correlations(sample: Array) -> tuple[float, ...]:
-    """The correlations at the lags 1, 2, ... A constant sample has none."""
-    centred = sample - sample.mean()
-    sum_of_squares = float(centred @ centred)
+class Correlation(NamedTuple):
+    """The correlation at one `lag`, and the largest size that chance would give it."""
+
+    lag: int
+    value: float
+    by_chance: float
+
+
+def sum_of_products(first: Array, second: Array) -> float:
+    """The same as `first @ second`, whose threads would spin for long on a busy machine."""
+    return float(np.einsum("i,i->", first, second))
+
+
+def sigmas_of_any_lag(lags: int) -> float:
+    """The standard deviations that chance reaches at none of so many lags."""
+    # A normal variable passes z with a chance below exp(-z**2 / 2).
+    return math.sqrt(2 * math.log(lags / _FALSE_FIND))
+
+
+def serial_correlations(sample: Array) -> list[Correlation]:
+    """The correlations at the near lags. A constant sample has none."""
+    centred = (sample - sample.min()).astype(float)
+    centred -= centred.mean()
+    sum_of_squares = sum_of_products(centred, centred)
     if not sum_of_squares:
-        return ()
-    lags = range(1, min(_LAGS, len(sample) - 1) + 1)
-    return tuple(float(centred[lag:] @ centred[:-lag]) / sum_of_squares for lag in lags)
+        return []
+    # Where a few rare values carry the variance, the normal curve does not hold. If a sample has
+    # only ten ones and two of them are neighbours, that alone is a correlation of about 0.1.
+    one_meeting = float(max(centred.max(), -centred.min())) ** 2 / sum_of_squares
+    by_chance = _MOST_SIGMAS / math.sqrt(len(sample)) + _MEETINGS * one_meeting
+    return [
+        Correlation(lag, sum_of_products(centred[lag:], centred[:-lag]) / sum_of_squares, by_chance)
+        for lag in NEAR_LAGS
+        if lag < len(sample)
+    ]
 
 
-class Correlations:
-    """The serial correlations of a sample. `noun` is what an objection calls its symbols."""
+def residual_correlations(
+    residuals: Array, fixed_lags: Iterable[int], found_lags: Iterable[int]
+) -> list[Correlation]:
+    """The correlations of a chain's `residuals`. `found_lags` were picked from all there are."""
+    count = len(residuals)
+    variance = sum_of_products(residuals, residuals) / count
+    if not variance:
+        return []
+    sigmas_by_lag = dict.fromkeys(found_lags, sigmas_of_any_lag(count))
+    sigmas_by_lag |= dict.fromkeys(fixed_lags, _MOST_SIGMAS)
+    squares = residuals * residuals
+    correlations = []
+    for lag, sigmas in sigmas_by_lag.items():
+        if lag >= count:
+            continue
+        overlap = count - lag
+        total = sum_of_products(residuals[lag:], residuals[:-lag])
+        # Large residuals come in bursts if some contexts are less certain than others. The variance
+        # of the total is then more than that of independent terms, and shows in their squares.
+        seen_variance = sum_of_products(squares[lag:], squares[:-lag])
+        deviation = math.sqrt(max(seen_variance, overlap * variance**2))
+        scale = overlap * variance
+        correlations.append(Correlation(lag, total / scale, sigmas * deviation / scale))
+    return correlations
 
-    def __init__(self, sample: Array, noun: str) -> None:
-        self._sample = sample
-        self._noun = noun
-        self.by_lag = serial_correlations(sample)
 
-    def objection(self, tolerance: float) -> str | None:
-        """The first correlation that independent symbols would not have, in words, or None."""
-        by_chance = _MOST_SIGMAS / math.sqrt(len(self._sample))
-        tolerated = math.sqrt(2 * tolerance)  # a small correlation r costs about r**2 / 2 nats
-        limit = by_chance + tolerated + _MEETINGS * self._one_meeting()
-        for lag, correlation in enumerate(self.by_lag, 1):
-            if abs(correlation) > limit:
-                return f"the {self._noun} have a correlation of {correlation:+.3f} at lag {lag}"
-        return None
-
-    def _one_meeting(self) -> float:
-        """The correlation that comes of two outlying values that happen to be one lag apart.
-
-        Where a few rare values carry the variance, the normal curve does not hold. If a sample has
-        only ten ones and two of them are neighbours, that alone is a correlation of about 0.1.
-        """
-        beginning = self._sample[:_SEARCHED_FOR_RARE_VALUES]
-        centred = beginning - beginning.mean()
-        squares = centred * centred
-        if not squares.any():
-            return 0
-        return float(squares.max() / squares.sum())
+def first_unexplained(correlations: Iterable[Correlation], tolerance: float) -> Correlation | None:
+    """The first correlation that neither chance nor the `tolerance` allows for."""
+    tolerated = math.sqrt(2 * tolerance)  # a small correlation r costs about r**2 / 2 nats
+    beyond = (each for each in correlations if abs(each.value) > max(each.by_chance, tolerated))
+    return next(beyond, None)

@@ -7,37 +7,45 @@ every doubt is settled downwards.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable
 from typing import Any
 
 from arandom.evidence.sp800_90b._min_entropy import Assessment, min_entropy, sample_of
+from arandom.models._alphabet import Array
 from arandom.models._unknown import MinEntropy
 
-from ._diagnosis import health_objection
-from ._witnesses import Witnesses
+from ._case import health_objection
+from ._diagnosis import Diagnosis
+from ._frames import find_repeats
+from ._witnesses import Witnesses, least_limit
 
 # A source that merits less gets no credit. The line is a choice: at this rate, one block of SHA-256
-# already takes 320,000 symbols.
-LEAST_CREDIT = 0.001
+# already takes 3.2 million symbols, which is about one image from a camera.
+LEAST_CREDIT = 0.0001
 _ASSESSED = 1_000_000  # the number of symbols that SP 800-90B asks for, in §3.1.1
-# A better witness may exist, and min-entropy lies below what any code needs. One half is a margin
-# of safety for both, and is not derived.
-_SHARE_OF_SHORTEST_CODE = 0.5
+# A credit that fails the health tests is lowered in steps of this factor. It is a choice: finer
+# steps would lose less yield, take more trials, and leave less room for later input.
+_STEP = math.sqrt(2)
 
 
 def credit(
-    symbols: Iterable[Any], n: int, assessment: Assessment | None = None
+    symbols: Iterable[Any],
+    n: int,
+    assessment: Assessment | None = None,
+    diagnosis: Diagnosis | None = None,
 ) -> MinEntropy | None:
-    """A wary `MinEntropy` model for a sample, or None if it merits less than 0.001 bit a symbol.
+    """A wary `MinEntropy` model for a sample, or None if it merits less than 0.0001 bit a symbol.
 
-    It takes the least of `ar.min_entropy`, of half the bits that the best compressor or predictor
-    needs, and of what that predictor's hit rate allows. This is halved until the whole sample
-    passes the health tests under it, and is rounded down to two digits.
+    It takes the least of `ar.min_entropy`, of half the bits that any compressor or predictor needs,
+    of what any predictor's hit rate allows, and of what differs between repeated frames. This is
+    lowered until the whole sample passes the health tests under it, and rounded down to two digits.
 
     Args:
         symbols: The sample, as bytes, an array or any iterable of whole numbers.
         n: The number of possible symbols, from 2 to 2**64.
         assessment: The result of `ar.min_entropy` for the sample, if you already have it.
+        diagnosis: The result of `ar.diagnose` for the sample, if you already have it.
 
     Raises:
         SymbolError: A value does not lie in 0 to n - 1.
@@ -46,21 +54,33 @@ def credit(
         ValueError: `n` is below 2, or there are fewer than two symbols.
     """
     sample = sample_of(symbols, n, least=2)
-    witnesses = Witnesses(sample, n)
-    code = witnesses.shortest_code
     if not assessment:
-        assessment = min_entropy(sample[:_ASSESSED], n)
-    bits = min(assessment.bits, _SHARE_OF_SHORTEST_CODE * code.bits / len(witnesses.sample))
-    if code.hit_rate:
-        bits = min(bits, -math.log2(code.hit_rate))
+        assessment = min_entropy(sample[:_ASSESSED], n, all_bits=False)
+    if diagnosis and diagnosis.most_credit is not None:
+        most = diagnosis.most_credit
+    else:
+        most = least_limit(Witnesses(sample, n), find_repeats(sample, n)).bits
 
-    # Those are averages over the beginning, and the source must keep its credit throughout.
+    # Those are averages, and the source must keep its credit throughout.
+    models = []
+    bits = min(assessment.bits, most)
     while bits >= LEAST_CREDIT:
-        model = MinEntropy(n, _round_down_to_two_digits(bits))
-        if not health_objection(sample, model, tolerance=0):
-            return model
-        bits /= 2
-    return None
+        models.append(MinEntropy(n, _round_down_to_two_digits(bits)))
+        bits /= _STEP
+    return _first_healthy(sample, models)
+
+
+def _first_healthy(sample: Array, models: list[MinEntropy]) -> MinEntropy | None:
+    """The first of the `models`, whose credits fall, under which the sample passes the tests."""
+
+    def is_healthy(model: MinEntropy) -> bool:
+        return not health_objection(sample, model, tolerance=0)
+
+    # The first usually passes. If not, a bisection keeps the number of trials small.
+    if models and is_healthy(models[0]):
+        return models[0]
+    place = bisect_left(models, True, lo=1, key=is_healthy)
+    return models[place] if place < len(models) else None
 
 
 def _round_down_to_two_digits(value: float) -> float:

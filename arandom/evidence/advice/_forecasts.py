@@ -29,7 +29,9 @@ _LONGEST_CYCLE = 2048  # every period below this is tried
 _LEAST_OVERLAP = 8  # a lag must leave one part in so many of the sample to be compared
 _TONE_BITS = 2  # what a tone pays for its loudness and phase
 
-_ROWS_AT_ONCE = 1 << 14  # a filter's fit copies so many rows at a time, to bound its memory
+# A filter's fit multiplies matrices of so many rows at a time. That bounds its memory, and is too
+# few for the linear algebra library to start threads, which would spin for long on a busy machine.
+_ROWS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,7 @@ def _periodic(centred: Array, mean: float) -> Iterator[Forecast]:
     """Three forecasts of a signal that repeats, all found from its spectrum."""
     count = len(centred)
     # With more zeros than values after the sample, no lag wraps round to its beginning.
-    length = 1 << (2 * count).bit_length()
+    length = 1 << (2 * count - 1).bit_length()
     spectrum = np.fft.rfft(centred, length)
     power = np.abs(spectrum) ** 2
     naming_bits = math.log2(length)  # enough to name any frequency, lag or period

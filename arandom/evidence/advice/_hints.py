@@ -74,13 +74,15 @@ def saving(hint: Hint, contexts: Array, order: int) -> Saving:
     # The table by (row, context, target) may be huge and nearly empty. So a cell is one number
     # with those three digits, and only the cells that occur are listed, in rising order.
     target_count = int(targets.max()) + 1
-    pairs = contexts * target_count + targets
+    pairs = contexts * target_count + targets.astype(np.int64)
     pair_count = (int(contexts.max()) + 1) * target_count
     cells, counts = _count_distinct(rows.astype(np.int64) * pair_count + pairs)
 
     # Without the hint, a target's chance is its share of its context, over all rows.
     pair_of_cell = cells % pair_count
-    shares = np.bincount(pairs)[pair_of_cell] / np.bincount(contexts)[pair_of_cell // target_count]
+    pair_totals = np.bincount(pair_of_cell.astype(np.intp), counts, pair_count)
+    context_totals = pair_totals.reshape(-1, target_count).sum(axis=1)
+    shares = pair_totals[pair_of_cell] / context_totals[pair_of_cell // target_count]
     # The cells of one row and context are adjacent, and are drawn from one urn.
     urn_starts = np.flatnonzero(np.diff(cells // target_count, prepend=-1))
     totals = np.add.reduceat(counts, urn_starts)
@@ -92,16 +94,16 @@ def _count_distinct(keys: Array) -> tuple[Array, Array]:
     """The keys that occur, in rising order, and how often each does."""
     if keys.max() > _CELLS_PER_KEY * len(keys):
         return np.unique(keys, return_counts=True)
-    counts = np.bincount(keys)
-    return np.flatnonzero(counts), counts[counts > 0]
+    counts = np.bincount(keys.astype(np.intp, copy=False))
+    return np.flatnonzero(counts).astype(np.int64), counts[counts > 0].astype(np.int64)
 
 
 def quantile_classes(values: Array, count: int) -> Array:
-    """Sort the values into up to `count` classes of neighbours, which are about equally common."""
+    """Sort the values into up to `count` (at most 128) classes of about equally many neighbours."""
     stride = len(values) // _SAMPLED_VALUES + 1
     sampled = np.sort(values[::stride])
     edges = np.unique(sampled[len(sampled) * np.arange(1, count) // count])
-    classes = np.zeros(len(values), np.intp)
+    classes = np.zeros(len(values), np.uint8)
     for edge in edges:
         if edge > sampled[0]:
             classes += values >= edge

@@ -15,21 +15,24 @@ The trap is hindsight. A witness that was fitted to the sample must pay for nami
 or it would refute true models too.
 """
 
-import math
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
 
-from arandom.evidence._counting import dense, information, words
+from arandom.evidence._counting import dense, words
 from arandom.evidence._meter import Meter, nominal_rate
 from arandom.evidence._views import CLASSES
 from arandom.models._alphabet import Array
 from arandom.models._distribution import Distribution
 from arandom.models._model import Model, order_of
 
+from ._chains import Chains, ranks_of
 from ._codes import Code, code_of_errors, compressed_codes, learning_code_bits
 from ._forecasts import Forecast, forecasts
+from ._frames import Repeat
 from ._hints import Saving, hints, quantile_classes, saving
+from ._hit_rates import Limit
 from ._noise_floor import noise_floor, rounded_normal
 
 # The witnesses see only so much of a sample. Both are trade-offs of time against sharpness.
@@ -37,9 +40,9 @@ MOST_SYMBOLS = 1 << 20
 _MOST_BYTES = 1 << 21
 # A witness must save more than so many bits, which chance allows it about once in 2**10 samples.
 MARGIN = 10
-# The overfit of a chain is taken to be so many standard deviations below its mean. It is a tuned
-# choice: with fewer, a true chain would more often be refuted.
-_OVERFIT_SIGMAS = 4
+# A better witness may exist, and min-entropy lies below what any code needs. So a source is
+# credited with only this share of a code. It is a margin of safety for both, and is not derived.
+_SHARE_OF_CODE = 0.5
 
 
 class Witnesses:
@@ -48,7 +51,8 @@ class Witnesses:
     def __init__(self, sample: Array, size: int) -> None:
         self.sample = sample[: min(MOST_SYMBOLS, _MOST_BYTES // sample.itemsize)]
         self._size = size
-        self._values = self.sample.astype(float)
+        # Floats hold only 53 bits, so a large offset would round the noise away.
+        self._values = (self.sample - self.sample.min()).astype(float)
         self._savings_by_order: dict[int, list[Saving]] = {}
 
     def objection(self, model: Model, tolerance: float) -> str | None:
@@ -65,25 +69,11 @@ class Witnesses:
             meter.add(self.sample)
             rate = meter.bits / count
         else:
-            rate = self.least_rate(order)
+            rate = Chains(self.sample, self._size, order).least_rate(order)
         code = self.shorter_code(rate, allowed)
         if code:
             return f"{code.witness} leaves only {code.bits:,.0f} bits of {rate * count:,.0f}"
         return None
-
-    def least_rate(self, order: int) -> float:
-        """The fewest bits that a symbol holds, if the sample comes from a chain of this order.
-
-        The chain that fits best also fits some of the noise, so it finds too few bits. This
-        *overfit* is about half a nat for each chance that was fitted, with a variance as large.
-        As much of it as is all but certain is added back.
-        """
-        cells = len(np.unique(self._words(order + 1)))
-        contexts = len(np.unique(self._words(order)))
-        fitted_chances = max(cells - contexts, 0)  # in each context, one follows from the others
-        mean_overfit = fitted_chances / 2
-        sure_overfit = max(mean_overfit - _OVERFIT_SIGMAS * math.sqrt(mean_overfit), 0)
-        return (information(self._ranks, order) + sure_overfit / math.log(2)) / len(self.sample)
 
     def shorter_code(self, rate: float, allowed: float) -> Code | None:
         """The shortest code, if it beats `rate` bits a symbol by more than `allowed` in all."""
@@ -92,24 +82,38 @@ class Witnesses:
             return None
         return code
 
-    @cached_property
+    @property
     def shortest_code(self) -> Code:
         """The best that any witness can do."""
+        return min(self._codes, key=lambda code: code.bits)
+
+    def limits(self) -> Iterator[Limit]:
+        """What each witness leaves of a symbol, by the length of its code and by its hits.
+
+        The witness with the shortest code need not be the one that guesses best.
+        """
+        for code in self._codes:
+            by_length = _SHARE_OF_CODE * code.bits / len(self.sample)
+            yield Limit(code.witness, min(by_length, code.guess_bits))
+
+    @cached_property
+    def _codes(self) -> list[Code]:
         codes = list(compressed_codes(self.sample, self._size))
         codes += [code_of_errors(self._values, self._size, each) for each in self._forecasts]
 
         # A hint makes a code too: one that learns the frequencies, less what the hint saves.
-        without_hint = learning_code_bits(np.bincount(self._ranks), self._size)
+        counts = np.bincount(self._ranks.astype(np.intp))
+        without_hint = learning_code_bits(counts, self._size)
         codes += [Code(witness, without_hint - saved) for witness, saved in self._savings(0)]
 
         # The noise floor is an estimate and no real code. A few values cannot show a smooth signal.
         if self._size > CLASSES:
             sigma = noise_floor(self._values)
             if sigma is not None:
-                entropy, hit_rate = rounded_normal(sigma)
+                entropy, guess_bits = rounded_normal(sigma)
                 bits = entropy * len(self.sample)
-                codes.append(Code("the noise under the signal", bits, hit_rate))
-        return min(codes, key=lambda code: code.bits)
+                codes.append(Code("the noise under the signal", bits, guess_bits))
+        return codes
 
     def _savings(self, order: int) -> list[Saving]:
         """The bits that each hint saves, beyond what a chain of this order knows."""
@@ -128,7 +132,7 @@ class Witnesses:
 
     @cached_property
     def _ranks(self) -> Array:
-        return dense(self.sample)
+        return ranks_of(self.sample)
 
     @cached_property
     def _classes(self) -> Array:
@@ -142,3 +146,11 @@ class Witnesses:
         if not length:
             return np.zeros(len(self.sample), np.uint8)
         return words(self._ranks, int(self._ranks.max()) + 1, length)
+
+
+def least_limit(witnesses: Witnesses, repeats: Iterable[Repeat]) -> Limit:
+    """The lowest limit on a sample's credit that any of its witnesses or its frames set."""
+    limits = list(witnesses.limits())
+    for repeat in repeats:
+        limits += repeat.limits()
+    return min(limits, key=lambda limit: limit.bits)

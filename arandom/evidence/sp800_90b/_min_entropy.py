@@ -12,8 +12,13 @@ standard runs ten estimators, each of which sees another kind of pattern, and ta
 
 Three of them work only on bits. So a sample with more than two values is assessed a second time,
 as the string of its symbols' bits (§3.1.3).
+
+The estimators take symbols of up to eight bits, so of wider ones §6.4 keeps the best eight. Words
+of 64 random bits would then hold no more than bytes do. So this module goes beyond the standard,
+and assesses wide words as the bytes that they could be stored in, too; see `_assess_wide`.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +27,7 @@ import numpy as np
 
 from arandom._arguments import integer
 from arandom._errors import TooLarge
+from arandom._integers import round_down
 from arandom._pickles import public
 from arandom.evidence._counting import dense
 from arandom.models._alphabet import Array
@@ -34,6 +40,8 @@ from . import _predictors, _statistics, _tuples
 MAX_BITS = 1 << 26
 # The estimators take symbols of one byte, as NIST's program does.
 _WIDEST = 8
+# §3.1.1 asks for so many symbols, and §3.1.3 lets the bits after so many be ignored.
+_ENOUGH = 1_000_000
 
 
 @public
@@ -52,7 +60,7 @@ class Assessment:
     estimates: dict[str, float]
 
 
-def min_entropy(symbols: Iterable[Any], n: int) -> Assessment:
+def min_entropy(symbols: Iterable[Any], n: int, *, all_bits: bool = True) -> Assessment:
     """Estimate the min-entropy of a sample with the ten estimators of NIST SP 800-90B.
 
     It is an estimate, not a validation: the estimators overrate smooth signals, for one, and
@@ -60,8 +68,11 @@ def min_entropy(symbols: Iterable[Any], n: int) -> Assessment:
 
     Args:
         symbols: The sample, as bytes, an array or any iterable of whole numbers. NIST asks for a
-            million. Of symbols wider than eight bits, the eight that vary most are assessed.
+            million. Of symbols wider than eight bits, the eight that vary most are assessed. If
+            the symbols hardly ever recur, their other bits may add to that.
         n: The number of possible symbols, from 2 to 2**64.
+        all_bits: If False, the string of the symbols' bits ends after a million, as the standard
+            allows. For a million bytes that takes less than half the time.
 
     Raises:
         SymbolError: A value does not lie in 0 to n - 1.
@@ -74,18 +85,10 @@ def min_entropy(symbols: Iterable[Any], n: int) -> Assessment:
     width = min(full_width, _WIDEST)
     if len(sample) * width > MAX_BITS:
         raise TooLarge(f"symbols must number at most {MAX_BITS // width:,}, got {len(sample):,}")
+    most_bits = MAX_BITS if all_bits else _ENOUGH
     if full_width > _WIDEST:
-        sample = _liveliest_bits(sample, full_width)
-
-    ranks = dense(sample)
-    used = int(ranks.max()) + 1
-    estimates = _estimates(ranks, max(used, 2))
-    bits = min(estimates.values())
-    if used > 2:
-        bit_estimates = _estimates(to_bits(sample, width), 2)
-        bits = min(bits, width * min(bit_estimates.values()))
-        estimates |= {f"{name} (bits)": value for name, value in bit_estimates.items()}
-    return Assessment(bits, estimates)
+        return _assess_wide(sample, full_width, most_bits)
+    return _assess(sample, width, most_bits)
 
 
 def sample_of(symbols: Iterable[Any], n: int, least: int = 1) -> Array:
@@ -99,6 +102,58 @@ def sample_of(symbols: Iterable[Any], n: int, least: int = 1) -> Array:
         given = len(sample) if len(sample) else "none"
         raise ValueError(f"symbols must hold at least {wanted}, got {given}")
     return sample
+
+
+def _assess(sample: Array, width: int, most_bits: int, per_word: float = 1) -> Assessment:
+    """Assess symbols of up to eight bits, and the first `most_bits` of their bits.
+
+    The results are for a word of `per_word` such symbols.
+    """
+    ranks = dense(sample)
+    used = int(ranks.max()) + 1
+    estimates = {name: per_word * x for name, x in _estimates(ranks, max(used, 2)).items()}
+    bits = min(estimates.values())
+    if used > 2:
+        bit_estimates = _estimates(to_bits(sample[: most_bits // width], width), 2)
+        bits = min(bits, per_word * width * min(bit_estimates.values()))
+        estimates |= {f"{name} (bits)": value for name, value in bit_estimates.items()}
+    return Assessment(bits, estimates)
+
+
+def _assess_wide(sample: Array, width: int, most_bits: int) -> Assessment:
+    """Assess wide words by their best eight bits, or by all their lively ones if those hold more.
+
+    The lively bits are cut into bytes, and a word is given the sum for its bytes. The trap is that
+    the bytes of a word may stand or fall together: if half the words repeat the one before, each
+    byte has one bit of min-entropy, and so has the whole word. So two more limits hold:
+
+    - *Recurrence*: guessing an earlier word hits no more often than words recur. So the sum is
+      believed only up to the bits which that leaves.
+    - *Liveliest Bits*: no byte is worth more than the best eight bits.
+    """
+    shares = _shares_of_changes(sample, width)
+    # §6.4 has the bits ranked by the entropy that they are thought to hold. The ranking here is by
+    # how nearly a bit changes half of the time. That is rounded to tenths, so that chance seldom
+    # decides between equally lively bits, and among equals the lowest win.
+    best = sorted(range(width), key=lambda bit: round(abs(shares[bit] - 0.5), 1))[:_WIDEST]
+    narrow = _assess(_bytes_of_bits(sample, best), _WIDEST, most_bits)
+
+    # A bit that changes far less often than those would make all the bytes look predictable.
+    least_share = min(shares[bit] for bit in best) / 2
+    lively = [bit for bit in range(width) if shares[bit] > least_share]
+    bytes_per_word = len(lively) / _WIDEST
+    limits = {"Liveliest Bits": narrow.bits * bytes_per_word}
+    if recurring := len(sample) - len(np.unique(sample)):
+        limits["Recurrence"] = math.log2(len(sample) / recurring)
+    if min(limits.values()) <= narrow.bits:
+        return narrow
+
+    beginning = sample[: int(_ENOUGH / bytes_per_word)]
+    by_byte = _assess(_bytes_of_bits(beginning, lively), _WIDEST, most_bits, bytes_per_word)
+    bits = min(by_byte.bits, *limits.values())
+    if bits <= narrow.bits:
+        return narrow
+    return Assessment(bits, by_byte.estimates | limits)
 
 
 def _estimates(symbols: Array, size: int) -> dict[str, float]:
@@ -118,21 +173,14 @@ def _estimates(symbols: Array, size: int) -> dict[str, float]:
     return {name: value for name, value in found.items() if value is not None}
 
 
-def _liveliest_bits(sample: Array, width: int) -> Array:
-    """Reduce each symbol to eight of its bits, which keep their order.
-
-    §6.4 has the bits ranked by the entropy that they are thought to hold, and the best kept. The
-    ranking here is by how nearly a bit changes half of the time. That is rounded to tenths, so that
-    chance seldom decides between equally lively bits, and among equals the lowest win.
-    """
+def _shares_of_changes(sample: Array, width: int) -> list[float]:
+    """For each bit, from the lowest, how often it differs from that of the word before."""
     changes = sample[1:] ^ sample[:-1]
+    return [float(np.count_nonzero((changes >> bit) & 1) / len(changes)) for bit in range(width)]
 
-    def dullness(bit: int) -> float:
-        share = np.count_nonzero((changes >> bit) & 1) / len(changes)
-        return float(round(abs(share - 0.5), 1))
 
-    kept = sorted(range(width), key=dullness)[:_WIDEST]
-    reduced = np.zeros(len(sample), np.uint8)
-    for place, bit in enumerate(sorted(kept)):
-        reduced |= ((sample >> bit) & 1).astype(np.uint8) << place
-    return reduced
+def _bytes_of_bits(sample: Array, kept: list[int]) -> Array:
+    """The `kept` bits of each word, high bit first, cut into whole bytes."""
+    columns = [((sample >> bit) & 1).astype(np.uint8) for bit in sorted(kept, reverse=True)]
+    bits = np.stack(columns, axis=1).reshape(-1)
+    return np.packbits(bits[: round_down(len(bits), 8)])
