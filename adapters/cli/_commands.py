@@ -61,6 +61,8 @@ def _source_words(reading: Reading, advice: Advice) -> list[str]:
     if place.startswith("-") and place != "-":
         place = f"./{place}"  # It would be taken for an option.
     words = [place, "--from", advice.spec.text, "--assume", advice.assume]
+    if advice.as_bits:
+        words.append("--as-bits")
     return [*words, *options.weight_column_flags(), *_flags(given)]
 
 

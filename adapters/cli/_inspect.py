@@ -5,6 +5,7 @@ printed as JSON, or put into words by `_inspect_report`.
 """
 
 import json
+import logging
 import math
 import sys
 import time
@@ -23,8 +24,9 @@ from . import (
     _log as log,
     _options as options,
     _plots as plots,
+    _progress as progress,
 )
-from ._advice import Advice, assess, exact_advice
+from ._advice import Advice, Credit, assess, exact_advice
 from ._alongside import until_signal
 from ._inputs import Input
 from ._inspect_report import Report, in_words
@@ -33,6 +35,7 @@ from ._trials import Reading
 
 # The sample is held in memory, and collecting stops past this size. See docs/command-line.md.
 MAX_BYTES = 1 << 24
+_STEPS = ("reading", "trying models", "estimating the min-entropy", "trying the commands")
 _OUTLIERS_LISTED = 5
 _RISES_PER_WRAP = 100  # A clock may start again now and then, as a board's does at 2^32.
 
@@ -60,18 +63,29 @@ def inspect(
     began = time.monotonic()
     data, whole = _collect(given, seconds)
     taken = time.monotonic() - began
-    reading = guessing.read(given, source, data, whole)
-    for warning in reading.warnings:
-        log.handler.handle(warning)
-    if not len(reading.symbols):
-        raise _nothing_read(reading, len(data), seconds)
-    diagnosis = ar.diagnose(reading.symbols, reading.spec.distribution)
-    report = {
-        **_describe_reading(reading, guessed=source is None),
-        **_describe_damage(reading),
-        **_describe_statistics(reading, diagnosis),
-        **_advise(reading, diagnosis, data, taken),
-    }
+    held_warnings: list[logging.LogRecord] = []
+    try:
+        with progress.steps(_STEPS) as move_on:
+            reading = guessing.read(given, source, data, whole)
+            held_warnings = reading.warnings
+            if not len(reading.symbols):
+                raise _nothing_read(reading, len(data), seconds)
+            move_on()
+            diagnosis = ar.diagnose(reading.symbols, reading.spec.distribution)
+            exact = _exact_advice(reading, diagnosis)
+            move_on()
+            credit = assess(reading.symbols, reading.spec, diagnosis)
+            move_on()
+            report = {
+                **_describe_reading(reading, guessed=source is None),
+                **_describe_damage(reading),
+                **_describe_statistics(reading, diagnosis),
+                **_advise(reading, exact, credit, data, taken),
+            }
+    finally:
+        # A warning would garble the bar, so they wait until that is gone.
+        for warning in held_warnings:
+            log.handler.handle(warning)
     if canvas:
         unit = f", in steps of {report['step']}" if report["step"] else ""
         title = f"{given.place}{unit}"
@@ -154,16 +168,21 @@ def _describe_statistics(reading: Reading, diagnosis: ar.Diagnosis) -> Report:
         "frequencies": dict(zip(labels, diagnosis.frequencies, strict=False)),
         "correlations": diagnosis.correlations,
         "bit_correlations": diagnosis.bit_correlations,
+        "correlation_by_chance": diagnosis.correlation_by_chance,
+        "bit_correlation_by_chance": diagnosis.bit_correlation_by_chance,
+        "most_credit": diagnosis.most_credit,
+        "most_credit_witness": diagnosis.most_credit_witness,
         "entropies": diagnosis.entropies,
         "too_short": diagnosis.too_short,
         "objections": diagnosis.objections,
     }
 
 
-def _advise(reading: Reading, diagnosis: ar.Diagnosis, data: bytes, seconds: float) -> Report:
+def _advise(
+    reading: Reading, exact: Advice | None, credit: Credit, data: bytes, seconds: float
+) -> Report:
     """The advice for keys is always to hash. For other uses it is an exact model, if one fits."""
-    assessment, for_keys = assess(reading.symbols, reading.spec)
-    exact = _exact_advice(reading, diagnosis)
+    assessment, for_keys = credit
     only_rises = _only_rises(reading)
     if only_rises:
         exact = for_keys = None
@@ -175,6 +194,8 @@ def _advise(reading: Reading, diagnosis: ar.Diagnosis, data: bytes, seconds: flo
         "assume": advice.assume if advice else None,
         "assume_from": advice.spec.text if advice else None,
         "exact": (exact is not None) if advice else None,
+        "as_bits": advice.as_bits if advice else None,
+        "tolerated": advice.tolerated if advice else None,
         "command": commands.to_convert(reading, advice),
         "assume_for_keys": for_keys.assume if for_keys else None,
         "command_for_keys": commands.to_convert(reading, for_keys),

@@ -1,5 +1,6 @@
 """The report of `arandom inspect` in words, made from the dictionary that --json prints."""
 
+import math
 from typing import Any
 
 from ..formats._messages import printable
@@ -10,6 +11,7 @@ Report = dict[str, Any]
 _NAME_WIDTH = 20  # It fits the longest name of a row, with a colon and a space.
 _INDENT = "".ljust(_NAME_WIDTH)
 _MOST_LISTED = 12  # Of more labels than this, only the rarest and the commonest are shown.
+_NEAR_THE_MOST = 3  # bits; each value has then come under 8 times, too few to show its chance
 
 
 def in_words(report: Report) -> str:
@@ -22,12 +24,18 @@ def in_words(report: Report) -> str:
         "bad lines": _bad_lines(report),
         "outliers": _outliers(report),
         "frequencies": _frequencies(report["frequencies"], count),
-        "serial correlation": _correlations(report["correlations"], count),
-        "of the bits": _correlations(report["bit_correlations"], 8 * count),
-        "entropy by order": _entropies(report["entropies"]),
+        "serial correlation": _correlations(
+            report["correlations"], report["correlation_by_chance"]
+        ),
+        "of the bits": _correlations(
+            report["bit_correlations"], report["bit_correlation_by_chance"]
+        ),
+        "entropy by order": _entropies(report["entropies"], count),
         "min-entropy": _min_entropy(report["min_entropy"]),
-        "ruled out": _objections(report["objections"]),
+        "most to credit": _most_credit(report),
+        "ruled out": _objections(report),
         "verdict": _verdict(report),
+        "tolerated": _tolerated(report["tolerated"]),
         "use": _use(report),
         "for keys": _for_keys(report),
         "to serve": report["command_to_serve"],
@@ -78,35 +86,54 @@ def _frequencies(frequencies: dict[str, int], count: int) -> str:
     )
 
 
-def _correlations(by_lag: tuple[float, ...], count: int) -> str:
-    if not by_lag:
+def _correlations(by_lag: tuple[float, ...], by_chance: float | None) -> str:
+    if not by_lag or by_chance is None:
         return ""
     listed = " ".join(f"{correlation:+.3f}" for correlation in by_lag)
-    by_chance = 2 / count**0.5  # two standard errors, for independent symbols
-    return f"{listed} (lags 1 to {len(by_lag)}; chance gives ±{by_chance:.3f})"
+    return f"{listed} (lags 1 to {len(by_lag)}; chance gives up to ±{min(by_chance, 1):.3f})"
 
 
-def _entropies(by_order: tuple[float, ...]) -> str:
+def _entropies(by_order: tuple[float, ...], count: int) -> str:
     listed = ", ".join(f"{order}: {entropy:.4f}" for order, entropy in enumerate(by_order))
-    return f"{listed} bits a symbol"
+    most_shown = math.log2(count)  # that of a sample in which no symbol comes twice
+    if by_order[0] > most_shown - _NEAR_THE_MOST:
+        return f"{listed} bits a symbol (so few symbols can show at most {most_shown:.1f})"
+    if len(by_order) == 1:
+        return f"{listed} bits a symbol"
+    return f"{listed} bits a symbol (chance alone lowers each order a little)"
 
 
 def _min_entropy(bits: float | None) -> str:
     return "" if bits is None else f"{bits:.4f} bits a symbol, by the estimators of SP 800-90B"
 
 
-def _objections(objections: tuple[str, ...]) -> str:
+def _most_credit(report: Report) -> str:
+    return f"{report['most_credit']:.4f} bits a symbol, by {report['most_credit_witness']}"
+
+
+def _objections(report: Report) -> str:
     """Only the first and the last are shown, one below the other."""
-    if not objections:
-        return ""
-    if objections[0] == objections[-1]:
-        return objections[0]
-    return f"{objections[0]}\n{_INDENT}{objections[-1]}"
+    objections = report["objections"]
+    shown = dict.fromkeys([*objections[:1], *objections[-1:]])
+    # A model that is ruled out for the symbols may be the very one that their bits fit.
+    prefix = f"as {report['from']}, " if _is_about_bits(report) else ""
+    return f"\n{_INDENT}".join(prefix + objection for objection in shown)
+
+
+def _is_about_bits(report: Report) -> bool:
+    """Whether the advice is to read the symbols as bits."""
+    return bool(report["as_bits"]) or report["assume_from"] not in (None, report["from"])
+
+
+def _tolerated(objection: str | None) -> str:
+    return f"{objection}, but that costs under 0.01% of the entropy" if objection else ""
 
 
 def _verdict(report: Report) -> str:
     if report["only_rises"]:
         return f"the values only rise, as a clock's do{intervals_hint()}"
+    if not report["assume"] and report["too_short"]:
+        return "no model fits, and the sample is too short or too regular to show any noise"
     if not report["assume"]:
         return "no model fits: the source is stuck, repeats itself, or shows no noise"
     assume = f"--assume {report['assume']}"
@@ -123,9 +150,26 @@ def _verdict(report: Report) -> str:
             f"too short to tell whether it is fair; {assume} is the cautious choice, "
             "and --assume fair yields more if you trust the source"
         )
-    if report["assume_from"] != report["from"]:
-        return f"fits --from bits {assume}"
-    return f"fits {assume}"
+    if report["as_bits"]:
+        assume = f"--as-bits {assume}"
+    elif _is_about_bits(report):
+        assume = f"--from bits {assume}"
+    return f"fits {assume}{_why_correlations_fit(report)}"
+
+
+def _why_correlations_fit(report: Report) -> str:
+    """What accounts for the correlations in the report that chance does not, if there are any."""
+    of_symbols = _is_beyond(report["correlations"], report["correlation_by_chance"])
+    of_bits = _is_beyond(report["bit_correlations"], report["bit_correlation_by_chance"])
+    if report["assume"].startswith("markov") and (of_symbols or of_bits):
+        return ", which accounts for the correlations"
+    if of_bits and not _is_about_bits(report):
+        return "; the bytes' uneven frequencies account for the correlations of their bits"
+    return ""
+
+
+def _is_beyond(correlations: tuple[float, ...], by_chance: float | None) -> bool:
+    return by_chance is not None and max(map(abs, correlations)) > by_chance
 
 
 def _use(report: Report) -> str:

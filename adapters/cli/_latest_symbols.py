@@ -67,12 +67,13 @@ class Recorder:
         diagnosis = ar.diagnose(sample, spec.distribution)
         advice = exact_advice(sample, spec, diagnosis, self._is_packed(), self._has_gaps)
         if not advice:
-            advice = assess(sample, spec).advice
+            advice = assess(sample, spec, diagnosis).advice
         if not advice:
             return None
         # The sample is not all that the tests saw, so it may fit the model that failed, or even a
         # stronger one. To advise that would be no remedy.
-        if advice.spec is spec and _weakness(advice.model) <= _weakness(failed_model):
+        has_same_symbols = advice.spec is spec and not advice.as_bits
+        if has_same_symbols and _weakness(advice.model) <= _weakness(failed_model):
             return None
         return advice if advice.yields_from(sample) else None
 
@@ -102,6 +103,8 @@ def _flags(advice: Advice) -> str:
     flags = []
     if advice.bit_order:
         flags.append(f"--from {shlex.quote(advice.spec.text)}")
+    if advice.as_bits:
+        flags.append("--as-bits")
     flags.append(f"--assume {advice.assume}")
     if advice.bit_order == "little":
         flags.append("--bit-order little")

@@ -82,6 +82,8 @@ def are_runs_of_digits(words: list[str]) -> bool:
     Among random digits, the first of each group are distributed like the last. Those of numbers
     are not: a number does not begin with 0, and readings near 500 all begin with 4 or 5.
     """
+    if 2 * sum(len(word) == 1 for word in words) > len(words):
+        return False  # Sparse counts are mostly a lone 0, whose first digit is its last.
     digits = set("".join(words))
     only_bits = digits <= set("01")
     if len(words) >= _ENOUGH_NUMBERS and not only_bits:
@@ -103,7 +105,7 @@ def guess_words(data: bytes, byte_order: str | None) -> WordLayout | None:
     Neighbouring readings lie close together. The wrong byte order puts their noisy low byte on top,
     and makes the steps between them huge. Random bytes have huge steps in either order. So words
     show by an order that is clearly better than the other one, and of several such widths, the one
-    whose steps take the fewest bits for each byte wins.
+    whose steps are smallest beside those of uniform words wins.
 
     A stated `byte_order` says that there are words, so then the narrowest are the fallback.
     """
@@ -118,8 +120,8 @@ def guess_words(data: bytes, byte_order: str | None) -> WordLayout | None:
         order = byte_order or min(steps, key=lambda order: steps[order].mean())
         other_order = "big" if order == "little" else "little"
         is_clear = _is_clear_gain(steps[other_order] - steps[order])
-        # This is in bits for each byte, against uniform words.
-        saving = (8 * width - _UNIFORM_STEP_DEFICIT - steps[order].mean()) / width
+        # This is a share of the bits in the steps of uniform words.
+        saving = 1 - steps[order].mean() / (8 * width - _UNIFORM_STEP_DEFICIT)
         is_fallback = byte_order is not None and best is None
         if is_fallback or (is_clear and saving > best_saving):
             best = WordLayout(format, order)

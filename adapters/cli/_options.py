@@ -305,6 +305,11 @@ conversion = together(
     click.argument("place", metavar="[INPUT]", required=False),
     spec_option("--from", "source", "The input's symbols.", default="bytes"),
     assume,
+    click.option(
+        "--as-bits",
+        is_flag=True,
+        help="Cut each symbol into its bits, high bit first. --assume is then about those.",
+    ),
     spec_option("--to", "target", "The output's distribution.", default="bytes"),
     reading,
     click.option("--no-health", is_flag=True, help="Do not test the input against its model."),

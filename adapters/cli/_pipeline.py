@@ -4,6 +4,7 @@ The symbols pass through these stages, of which only the first and the last are 
 
     INPUT           a file, a device, a socket, or the system's entropy
     ar.timeout      with --timeout
+    AsBits          with --as-bits
     a recorder      unless --no-health; it keeps the latest symbols, to advise after a failed test
     ar.health       unless --no-health
     ar.condition    with --seed
@@ -41,6 +42,7 @@ from ._latest_symbols import Recorder
 from ._options import Assumption, Spec
 from ._source_state import SourceState
 from ._stats_report import account
+from ._word_bits import AsBits, model_of_words, word_width
 
 # The most of a seed file that is read, which matters if it is endless, as /dev/urandom is. The
 # Toeplitz extractor needs n + m - 1 bits to make m bits of n, and its n is at most 2^20.
@@ -62,6 +64,7 @@ class Pipeline:
         self,
         source: Spec,
         assumed: Assumption | None,
+        as_bits: bool,
         target: Spec,
         no_health: bool,
         min_entropy: float | None,
@@ -85,12 +88,14 @@ class Pipeline:
         if seed:
             self.files.append(seed)
 
+        tested = _bits_of(source) if as_bits else source
         if assumed is None:
-            assumed = self.input.credit(source) or Assumption()
+            assumed = self.input.credit(tested) or Assumption()
         self._opener = _Opener(
             self.input,
-            spec=source,
-            model=source.assuming(assumed),
+            spec=tested,
+            model=tested.assuming(assumed),
+            words=source if as_bits else None,
             timeout=timeout,
             health=None if no_health else ar.health(min_entropy, tolerance=tolerance),
             seed=None if seed is None else _read_seed(seed, assumed, self.input),
@@ -188,7 +193,11 @@ class Pipeline:
 
 
 class _Opener:
-    """Makes the openings of one INPUT, and remembers the latest."""
+    """Makes the openings of one INPUT, and remembers the latest.
+
+    `spec` and `model` describe the symbols that are tested. With `words`, those are bits, and
+    `words` are the symbols that are read and cut into them.
+    """
 
     def __init__(
         self,
@@ -196,6 +205,7 @@ class _Opener:
         *,
         spec: Spec,
         model: ar.Model,
+        words: Spec | None,
         timeout: float | None,
         health: ar.Operator[ar.Stream] | None,
         seed: Array | None,
@@ -203,6 +213,7 @@ class _Opener:
         self.input = given
         self._spec = spec
         self._model = model
+        self._words = words
         self._timeout = timeout
         self._health = health
         self._seed = seed
@@ -221,12 +232,17 @@ class _Opener:
         # stuck might look like text, and it should fail its health test instead.
         if isinstance(self.source, Source) and gives_raw_bytes(self.source):
             self.input = replace(self.input, format="raw")
-        opened = self.input.open(self._model)
+        model = self._model
+        if self._words:
+            model = model_of_words(self._words, model)
+        opened = self.input.open(model)
         self._skipped_earlier = self.skipped_lines
         self.source = opened
         stream = self.source
         if self._timeout:
             stream |= ar.timeout(self._timeout)
+        if self._words:
+            stream |= AsBits.operator(self._model)
         self._recorder = Recorder(stream, self._spec, self._is_packed, bool(self.input.skip_bad))
         if self._health:
             stream = self._recorder.stream | self._health
@@ -259,6 +275,15 @@ class _Opener:
 
     def _is_packed(self) -> bool:
         return isinstance(self.source, Source) and self.source.packed
+
+
+def _bits_of(source: Spec) -> Spec:
+    """The symbols that --as-bits makes of those of `source`."""
+    if not word_width(source.distribution.size) or not source.distribution.is_uniform:
+        raise click.UsageError(
+            f"--as-bits needs a --from of 2, 4, 8, … equally likely symbols, got {source.text}"
+        )
+    return Spec.parse("bits")
 
 
 def _read_seed(path: str, assumed: Assumption, given: Input) -> Array:

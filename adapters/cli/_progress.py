@@ -2,8 +2,9 @@
 
 import os
 import sys
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+import threading
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
 from functools import partial
 
 import anyio
@@ -33,6 +34,44 @@ async def progress(
         jobs.append(partial(_show_bar, pipeline, file_size, n))
     async with alongside(*jobs):
         yield
+
+
+@contextmanager
+def steps(names: Sequence[str]) -> Iterator[Callable[[], None]]:
+    """Show on a terminal which of some steps the body is at. It calls the result to move on.
+
+    The steps block, so a thread draws the bar and keeps its clock running.
+    """
+    place = 0
+    finished = threading.Event()
+
+    def move_on() -> None:
+        nonlocal place
+        place += 1
+
+    def draw() -> None:
+        if finished.wait(_BAR_DELAY_SECONDS):
+            return
+        from tqdm import tqdm  # A short run should not pay for this import.
+
+        layout = "{bar:20} {n}/{total} [{elapsed}] {desc}"
+        with tqdm(
+            desc=names[place], initial=place, total=len(names), bar_format=layout, leave=False
+        ) as bar:
+            while not finished.wait(_REDRAW_SECONDS):
+                bar.n = place
+                bar.set_description_str(names[place])
+
+    if not sys.stderr.isatty():
+        yield move_on
+        return
+    drawer = threading.Thread(target=draw, daemon=True)
+    drawer.start()
+    try:
+        yield move_on
+    finally:
+        finished.set()
+        drawer.join()  # The bar must be gone before anything else is printed.
 
 
 async def _explain_silence(pipeline: Pipeline, file_size: int | None, has_bar: bool) -> None:
