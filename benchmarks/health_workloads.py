@@ -46,13 +46,16 @@ def inputs(name, count):
     return make(count * runs).reshape(runs, count)
 
 
-async def nanoseconds_a_bit(name, count):
+async def nanoseconds_a_bit(name, count, with_health=True):
     model, target, _ = PIPELINES[name]
     given = inputs(name, count)
     began = time.perf_counter()
     for symbols in given:
-        tested = ar.stream(symbols, model) | ar.health()
-        stream = tested if target is None else tested | ar.to(target)
+        stream = ar.stream(symbols, model)
+        if with_health:
+            stream |= ar.health()
+        if target:
+            stream |= ar.to(target)
         async with stream:
             async for _ in stream.chunks():
                 pass

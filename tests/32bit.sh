@@ -20,6 +20,8 @@ TESTS=(
   --deselect tests/evidence/sp800_90b/test_min_entropy.py::test_nists_values_for_bits
   tests/protocols/test_fast_paths.py::test_known_answers_that_no_release_may_change
   tests/models/test_stored.py
+  tests/evidence/test_counting.py
+  tests/evidence/health/test_health.py
 )
 
 # Debian 13 is the first with NumPy 2. It supplies the libraries that have compiled parts, since

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from arandom import _kernels
-from arandom.models._alphabet import Array
+from arandom.models._alphabet import Array, look_up
 
 from . import _packed, _tables
 
@@ -103,7 +103,7 @@ def look_up_and_sum(symbols: Array, values: Array) -> float:
     """The sum of values[symbol] over the symbols."""
     if _kernel and symbols.itemsize <= 4:  # the kernel is not compiled for 64-bit symbols
         return float(_kernel.look_up_and_sum(symbols, values))
-    return float(values.take(symbols).sum())
+    return float(look_up(values, symbols).sum())
 
 
 def dense(values: Array) -> Array:
@@ -133,7 +133,8 @@ def fitted_information(table: Array) -> float:
 def information(ranks: Array, order: int) -> float:
     """The bits in a `dense` sample, under the chain of this order that fits it best."""
     used = int(ranks.max()) + 1
-    counts = np.bincount(words(ranks, used, order + 1), minlength=used ** (order + 1))
+    found = words(ranks, used, order + 1).astype(np.intp)
+    counts = np.bincount(found, minlength=used ** (order + 1))
     return fitted_information(counts.reshape(-1, used))
 
 

@@ -112,7 +112,7 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
 
     frequencies: tuple[int, ...] = ()
     if size <= MAX_LISTED:
-        frequencies = tuple(np.bincount(sample, minlength=size).tolist())
+        frequencies = tuple(np.bincount(sample.astype(np.intp), minlength=size).tolist())
     bit_correlations: list[Correlation] = []
     if size == 256:
         bit_correlations = (bits or case.of_its_bits()).correlations

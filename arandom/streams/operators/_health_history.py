@@ -5,6 +5,7 @@ source. Without a memory, a faulty device would get a fresh start each time, and
 pass until the fault was found again. So the stages of all openings share one `History`.
 """
 
+import hashlib
 import logging
 from collections import deque
 
@@ -30,7 +31,7 @@ class History:
     def __init__(self) -> None:
         self.probation = 0
         self.passed = 0
-        self._beginnings: deque[int] = deque(maxlen=_BEGINNINGS_KEPT)
+        self._beginnings: deque[bytes] = deque(maxlen=_BEGINNINGS_KEPT)
 
     def extend_probation(self, count: int) -> None:
         self.probation = min(max(self.probation, count), MAX_PROBATION)
@@ -54,10 +55,15 @@ class History:
 
     def is_replay(self, window: Array, order: int) -> bool:
         """Whether an earlier opening began with these symbols, and chance cannot explain that."""
-        seen_before = hash(window.tobytes()) in self._beginnings
+        seen_before = _digest(window) in self._beginnings
         return seen_before and sample_information(window, order) >= _SURE_BITS
 
     def remember_beginning(self, window: Array) -> None:
-        digest = hash(window.tobytes())
+        digest = _digest(window)
         if digest not in self._beginnings:
             self._beginnings.append(digest)
+
+
+def _digest(window: Array) -> bytes:
+    """Python's own hash has only 32 bits on some machines, so it would match by chance."""
+    return hashlib.sha256(window.tobytes()).digest()

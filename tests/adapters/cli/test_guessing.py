@@ -37,7 +37,7 @@ def test_readings_are_found_in_every_form(form, shift):
 
 def numbers(low, high, count=999):
     return RNG.integers(
-        low, high, count, np.uint64 if high > 2**63 else int, endpoint=True
+        low, high, count, np.uint64 if high > 2**63 else np.int64, endpoint=True
     ).tolist()
 
 
