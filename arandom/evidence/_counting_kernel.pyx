@@ -268,12 +268,23 @@ cdef void add_by_place(
     if period == 1:
         add_keys(keys + begin, end - begin, width, table)
         return
+    # Where it can, the loop goes through four periods side by side, which share their rows.
     cdef Py_ssize_t place = (origin + begin) % period
-    cdef Py_ssize_t stop, i
+    cdef Py_ssize_t stop, i, turn
+    cdef size_t key
     cdef int64_t *row
     while begin < end:
         row = table + place * width
         stop = min(end, begin + period - place)
+        if place == 0 and end - begin >= 4 * period:
+            for i in range(begin, stop):
+                for turn in range(4):
+                    key = keys[i + turn * period]
+                    if key < width:
+                        row[key] += 1
+                row += width
+            begin += 4 * period
+            continue
         for i in range(begin, stop):
             if keys[i] < width:
                 row[keys[i]] += 1

@@ -21,6 +21,15 @@ typedef struct {
 
 INLINED ptrdiff_t words_between(ptrdiff_t begin, ptrdiff_t end) { return (end - begin + 63) / 64; }
 
+/* The 64 bits that begin 0 to 7 bits after those at p. It reads nine bytes.
+ *
+ * Each byte keeps its own low bits, and takes the high bits of the next. The mask removes what a
+ * shift moves from one byte to another, so the order of the bytes in a word is no matter. */
+INLINED uint64_t shifted_word(const uint8_t *p, int shift) {
+    uint64_t own = EACH_BYTE * (uint8_t)(0xFF << shift);
+    return ((load_word(p) << shift) & own) | ((load_word(p + 1) >> (8 - shift)) & ~own);
+}
+
 /* Copy so many words of a plane, from any bit on. What lies outside the plane reads as zeros. */
 INLINED void read_shifted(const uint8_t *plane, ptrdiff_t size, ptrdiff_t bit, ptrdiff_t words,
                           uint64_t *out) {
@@ -37,14 +46,7 @@ INLINED void read_shifted(const uint8_t *plane, ptrdiff_t size, ptrdiff_t bit, p
         memset(padded, 0, needed);
         if (from < to) memcpy(padded + (from - first), plane + from, to - from);
     }
-    /* Each byte keeps its own low bits, and takes the high bits of the next. The mask removes what
-     * a shift moves from one byte to another, so the order of the bytes in a word is no matter. */
-    uint64_t own = EACH_BYTE * (uint8_t)(0xFF << shift);
-    for (ptrdiff_t i = 0; i < words; i++) {
-        uint64_t these = load_word(bytes + 8 * i) << shift;
-        uint64_t next = load_word(bytes + 8 * i + 1) >> (8 - shift);
-        out[i] = (these & own) | (next & ~own);
-    }
+    for (ptrdiff_t i = 0; i < words; i++) out[i] = shifted_word(bytes + 8 * i, shift);
 }
 
 /* The number of places at which both runs of words have a 1. */
@@ -130,7 +132,47 @@ INLINED void count_block(pairs_t pairs, ptrdiff_t begin, ptrdiff_t words, int64_
     }
 }
 
+/* The commonest case by far: whole words of bits, after the first, by lags of up to 64. It needs
+ * only one count for each lag, since the earlier bits are the same ones but for the two ends. */
+INLINED void count_bit_pairs(pairs_t pairs, ptrdiff_t begin, ptrdiff_t words, int64_t *table) {
+    const uint8_t *bits = pairs.symbols.bytes + pairs.symbols.size + begin / 8;
+    int64_t ones = ones_in_both(bits, bits, words);
+    uint64_t before_first = load_big_endian(bits - 8);
+    uint64_t last = load_big_endian(bits + 8 * (words - 1));
+    for (ptrdiff_t group = 0; group < pairs.groups; group++, table += 4) {
+        int lag = (int)pairs.lags[group];
+        uint64_t in_reach = UINT64_MAX >> (64 - lag);
+        int64_t earlier = ones + count_ones(before_first & in_reach) - count_ones(last & in_reach);
+        const uint8_t *back = bits - (lag + 7) / 8;
+        int shift = -lag & 7;
+        int64_t both = 0;
+        for (ptrdiff_t i = 0; i < words; i++) {
+            both += count_ones(load_word(bits + 8 * i) & shifted_word(back + 8 * i, shift));
+        }
+        table[0] += 64 * words - ones - earlier + both;
+        table[1] += ones - both;
+        table[2] += earlier - both;
+        table[3] += both;
+    }
+}
+
+INLINED int are_near_bit_pairs(pairs_t pairs) {
+    int are_bits = pairs.symbols.count == 2 && pairs.earlier.bytes == pairs.symbols.bytes;
+    for (ptrdiff_t group = 0; group < pairs.groups; group++) are_bits &= pairs.lags[group] <= 64;
+    return are_bits && pairs.groups && !pairs.order;
+}
+
 INLINED void count_pairs(pairs_t pairs, ptrdiff_t begin, ptrdiff_t end, int64_t *table) {
+    ptrdiff_t length = end - begin;
+    int is_inside = begin > 0 && length > 0 && length % 64 == 0;
+    if (is_inside && are_near_bit_pairs(pairs)) {
+        if (length == 64 * WINDOW_WORDS) {
+            count_bit_pairs(pairs, begin, WINDOW_WORDS, table);
+        } else {
+            count_bit_pairs(pairs, begin, length / 64, table);
+        }
+        return;
+    }
     for (; begin < end; begin += 64 * BLOCK_WORDS) {
         ptrdiff_t words = lesser(words_between(begin, end), BLOCK_WORDS);
         /* One window is the commonest block. With that as a constant, the loops fall away. */

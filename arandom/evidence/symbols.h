@@ -226,7 +226,7 @@ static uint16_t symbol_copies(int width, const void *symbols, ptrdiff_t count) {
 #define HASH_BITS 13
 #define LONGEST_STRIDE 32 /* a tuned choice: each step of a stride costs as much as one probe */
 
-/* A hash of the `gram` bytes at p, which are 4, 8 or 32. */
+/* A hash of the `gram` bytes at p, which are 4, 8, 16 or 32. */
 INLINED unsigned hash_gram(const uint8_t *p, int gram) {
     uint64_t sum = 0;
     if (gram == 4) {
@@ -279,7 +279,8 @@ INLINED ptrdiff_t probe_shifts(const uint8_t *tail, ptrdiff_t size, ptrdiff_t re
  * tail is one of symbols that hold little, so it needs long grams to tell places apart. */
 FOR_EACH_PROCESSOR
 static ptrdiff_t nearest_copy(const uint8_t *tail, ptrdiff_t size, ptrdiff_t reach, int width) {
-    if (size >= 64) return probe_shifts(tail, size, reach, width, 32);
+    if (size >= 128) return probe_shifts(tail, size, reach, width, 32);
+    if (size >= 48) return probe_shifts(tail, size, reach, width, 16);
     if (size >= 16) return probe_shifts(tail, size, reach, width, 8);
     if (size >= 6) return probe_shifts(tail, size, reach, width, 4);
     return try_shifts(tail, size, width, reach, width);

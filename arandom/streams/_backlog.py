@@ -69,3 +69,10 @@ class Backlog:
         symbols = self.peek(most)
         self.drop(len(symbols))
         return symbols
+
+    def pop_in_chunks(self, count: int) -> Iterator[Array]:
+        """Remove so many symbols, which must be there, and yield them without joining any."""
+        while count > 0:
+            chunk = self.pop(min(count, len(self._chunks[0])))
+            count -= len(chunk)
+            yield chunk

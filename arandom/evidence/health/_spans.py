@@ -17,6 +17,7 @@ turns all that into a `Plan`, which `_sieves.sift` carries out.
 
 import math
 from bisect import bisect_left
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -146,7 +147,8 @@ def _cost_of_doubling(end: int) -> float:
     return math.log(_KINDS_OF_LOOK * number * (number + 1) / _FIRST_DOUBLING)
 
 
-class Plan(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Plan:
     """What to do with the next so many `windows`.
 
     They are counted in parts, from each of the `cuts` to the next. `floors[part, series]` is NaN
@@ -158,6 +160,15 @@ class Plan(NamedTuple):
     cuts: Array
     floors: Array
     uses_marks: bool
+
+    def bounds(self, windows_before: int, window: int) -> Array:
+        """The cuts as places in an array, which has `window` items for each window."""
+        return _bounds(self, windows_before, window)
+
+
+@lru_cache(maxsize=256)
+def _bounds(steps: Plan, windows_before: int, window: int) -> Array:
+    return (steps.cuts + windows_before) * window
 
 
 def plan(spans: Spans, before: int, windows: int, last: bool, most_parts: int, bar: Bar) -> Plan:

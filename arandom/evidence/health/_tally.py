@@ -46,9 +46,11 @@ class Tally:
         before = self._counted
         steps = plan(self._spans, before, end - begin, last, self._most_parts, bar)
         window = test.reading.window
-        bounds = (steps.cuts + (begin - view.first_window)) * window
         if last:
-            bounds[-1] = len(view.symbols) * window // WINDOW
+            first = (begin - view.first_window) * window
+            bounds = np.array([first, len(view.symbols) * window // WINDOW], np.int64)
+        else:
+            bounds = steps.bounds(begin - view.first_window, window)
 
         parts = None
         if len(bounds) == 2:

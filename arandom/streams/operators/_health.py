@@ -157,7 +157,8 @@ class HealthStage(Relay):
         if not monitor.examined:
             self._require_new_beginning(symbols[:WINDOW])
         yield from monitor.examine_in_steps(symbols, last)
-        self._tested.push(self._untested.pop(count))
+        self._untested.drop(count)
+        self._tested.push(symbols)
         if monitor.alarm:
             self._stop_at(monitor.alarm)
         self._history.note_progress(monitor.examined)
@@ -189,14 +190,14 @@ class HealthStage(Relay):
         raise self._monitor.error()
 
     def _release_up_to(self, end: int, last: bool) -> None:
-        passed = self._tested.peek(end - self._released)
-        if len(passed) and not last:
+        count = end - self._released
+        if not last:
             # The end of a good window may be the beginning of a failure. How much of it waits
             # must not depend on its values, or the timing would give them away.
-            passed = passed[: -self._monitor.shortest_repeat]
-        self._tested.drop(len(passed))
-        self.outbox.push(passed)
-        self._released += len(passed)
+            count -= self._monitor.shortest_repeat
+        for passed in self._tested.pop_in_chunks(count):
+            self.outbox.push(passed)
+            self._released += len(passed)
         doubt = self._monitor.doubt
         if doubt and doubt.end <= end:
             self._warn_once(self._monitor.warning())
