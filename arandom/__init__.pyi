@@ -25,6 +25,7 @@ from .analysis._verify import Verification as Verification, verify as verify
 from .evidence.advice._credit import credit as credit
 from .evidence.advice._diagnosis import Diagnosis as Diagnosis, diagnose as diagnose
 from .evidence.sp800_90b._min_entropy import Assessment as Assessment, min_entropy as min_entropy
+from .models._chain import MarkovChain as MarkovChain
 from .models._distribution import Distribution as Distribution, uniform as uniform
 from .models._model import Model as Model
 from .models._unknown import Biased as Biased, Markov as Markov, MinEntropy as MinEntropy

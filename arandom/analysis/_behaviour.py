@@ -13,21 +13,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from arandom._arguments import brief, integer
+from arandom._arguments import integer
 from arandom._errors import TooLarge
 from arandom._pickles import public
-from arandom.models._distribution import Distribution
 from arandom.models._symbols import symbol_of
-from arandom.protocols._protocol import Protocol, Word, require_protocol
+from arandom.protocols._protocol import Protocol, Word, require_protocol, traits
+from arandom.protocols._spelling import spelled
 from arandom.protocols.metrics._finite_state import possible_symbols, walk
 
 # The most transitions for `equivalent` and for `to_dot`: see "Size limits" in docs/guarantees.md.
 MAX_COMPARED = 250_000
 MAX_DRAWN = 20_000
-# A drawing writes output words without spaces only if the target has at most this many labels, all
-# of one character. That is how many digits and letters ASCII has. Some limit is needed, since a
-# target may be too large to list.
-_MOST_UNSPACED_LABELS = 62
+# A printed tree stops at the depth that would take it past so many lines, or within the first if
+# that alone does. An endless one shows at most so many levels. Both are matters of looks.
+_MOST_PRINTED_LINES = 400
+_LEVELS_IF_ENDLESS = 3
 # Graphviz reads both backslash escapes and HTML entities inside a label. The backslash must come
 # first, since other escapes add one.
 _DOT_ESCAPES = {"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n"}
@@ -46,6 +46,7 @@ class Behaviour:
     In the paper's terms this is the protocol's image in the final coalgebra: states are gone, and
     only what can be observed is left. The tree is that of `protocol` from `state`, cut off after
     `depth` edges unless that is None. Subtrees are made on demand, so it may be infinite.
+    `print` shows its first levels.
     """
 
     def __init__(self, protocol: Protocol, state: Any, depth: int | None) -> None:
@@ -87,6 +88,36 @@ class Behaviour:
                     yield longer_path, label
                     next_level.append((longer_path, subtree))
             level = next_level
+
+    def __str__(self) -> str:
+        """The tree in the protocol's labels, with a line `input / outputs` for each edge."""
+        branches = self._protocol.source.size
+        wanted = _LEVELS_IF_ENDLESS if self._depth is None else self._depth
+        depth = min(wanted, 1)
+        lines_in_all = branches
+        while depth < wanted and lines_in_all + branches ** (depth + 1) <= _MOST_PRINTED_LINES:
+            depth += 1
+            lines_in_all += branches**depth
+        lines = ["start", *itertools.islice(self._lines(depth, ""), _MOST_PRINTED_LINES)]
+        if depth != self._depth or lines_in_all > _MOST_PRINTED_LINES:
+            lines.append("(and so on)")
+        return "\n".join(lines)
+
+    def _lines(self, depth: int, indent: str) -> Iterator[str]:
+        if not depth:
+            return
+        protocol = self._protocol
+        symbols = possible_symbols(protocol.source)
+        for symbol in symbols:
+            outputs, subtree = self[symbol]
+            is_last = symbol == symbols[-1]
+            branch = "└─ " if is_last else "├─ "
+            yield indent + branch + _printable(_caption(protocol, symbol, outputs))
+            yield from Behaviour._lines(subtree, depth - 1, indent + ("   " if is_last else "│  "))
+
+    def __repr__(self) -> str:
+        depth = "" if self._depth is None else f", to depth {self._depth}"
+        return f"<behaviour of {self._protocol}{depth}>"
 
 
 def unfold(protocol: Protocol, depth: int | None = None) -> Behaviour:
@@ -172,23 +203,25 @@ def to_dot(protocol: Protocol) -> str:
     """
     require_protocol("protocol", protocol)
     symbols = _input_symbols(protocol, MAX_DRAWN)
-    target = protocol.target
-    separator = _output_separator(target)
+    state_name = traits(protocol).state_name
+    # For each state that has been found, a shortest input that leads to it.
+    paths: list[Word] = [()]
+    names_taken: set[str] = set()
     lines = ["digraph protocol {", "  rankdir=LR;", "  start [shape=point];", "  start -> s0;"]
     for number, (state, edges) in enumerate(walk(protocol, symbols)):
-        # States are numbered as they are found, so there are at least this many.
-        states_found = max(next_number for next_number, _ in edges) + 1
-        _require_few(states_found * len(symbols), MAX_DRAWN)
-        lines.append(f"  s{number} [label={_quoted(brief(state))}];")
+        name = state_name(state, spelled(protocol.source, paths[number]))
+        if name in names_taken:  # Long states are cut short, and may then look alike.
+            name += f" ({number})"
+        names_taken.add(name)
+        lines.append(f"  s{number} [label={_quoted(name)}];")
 
         # All transitions to the same state share one arrow, with a line of its caption for each.
         captions: dict[int, list[str]] = {}
         for symbol, (next_number, outputs) in zip(symbols, edges, strict=True):
-            word = separator.join(str(target.labels[output]) for output in outputs)
-            if not word:
-                word = "ε"
-            caption = captions.setdefault(next_number, [])
-            caption.append(f"{protocol.source.labels[symbol]} / {word}")
+            if next_number == len(paths):  # States are numbered as they are found.
+                paths.append((*paths[number], symbol))
+            captions.setdefault(next_number, []).append(_caption(protocol, symbol, outputs))
+        _require_few(len(paths) * len(symbols), MAX_DRAWN)
         for next_number, caption in captions.items():
             label = _quoted("\n".join(caption))
             lines.append(f"  s{number} -> s{next_number} [label={label}];")
@@ -196,20 +229,19 @@ def to_dot(protocol: Protocol) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _output_separator(target: Distribution) -> str:
-    """What stands between the labels of an output word: nothing in "011", a space in "9 10"."""
-    if target.size > _MOST_UNSPACED_LABELS:
-        return " "
-    label_lengths = {len(str(label)) for label in target.labels}
-    return "" if label_lengths == {1} else " "
+def _caption(protocol: Protocol, symbol: int, outputs: Word) -> str:
+    return f"{protocol.source.labels[symbol]} / {spelled(protocol.target, outputs)}"
 
 
 def _quoted(text: str) -> str:
     """Any text, as a string in the DOT language."""
     for plain, escaped in _DOT_ESCAPES.items():
         text = text.replace(plain, escaped)
-    printable = [char if char.isprintable() else _REPLACEMENT_CHARACTER for char in text]
-    return '"' + "".join(printable) + '"'
+    return f'"{_printable(text)}"'
+
+
+def _printable(text: str) -> str:
+    return "".join(char if char.isprintable() else _REPLACEMENT_CHARACTER for char in text)
 
 
 def _input_symbols(protocol: Protocol, limit: int) -> Sequence[int]:

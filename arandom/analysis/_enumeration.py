@@ -42,9 +42,7 @@ class Enumeration:
         cost_of_step = 1 + len(repr(protocol.start)) // _STATE_CHARACTERS_PER_STEP
         self._steps_per_path = protocol.source.size * cost_of_step
         self._steps_taken = 0
-        # A chain starts as if it had given only zeros before.
-        first_context = (0,) * trial.order
-        self._masses: dict[_Path, int] = {(protocol.start, (), (), first_context): 1}
+        self._masses: dict[_Path, int] = {(protocol.start, (), (), trial.first_context): 1}
         self.depth = 0
 
     @property

@@ -9,7 +9,9 @@ Which families apply depends on the source:
 - From a uniform source, the paper's §4.1 to §4.3 and the recycler lead straight to the target.
 - From any other, an extractor makes uniform symbols. If those are not yet the target, a recycler
   follows it.
-- `Interval` joins any known distribution to any target.
+- `Interval` joins any known distribution to any other. `BoundedInterval` makes fair bits of any
+  rational one, and counts as an extractor here.
+- Only the recycler leads to a `MarkovChain`.
 - Nothing exact can be made of a `MinEntropy` source, so it has no curves.
 """
 
@@ -21,11 +23,21 @@ from typing import Any, NamedTuple
 from arandom._arguments import brief
 from arandom._errors import TooLarge
 from arandom._pickles import public
+from arandom.models._chain import MarkovChain
 from arandom.models._distribution import Distribution
-from arandom.models._model import Model, as_distribution, is_uniform, order_of, require_model
+from arandom.models._model import (
+    Known,
+    Model,
+    as_known,
+    is_certain,
+    is_uniform,
+    order_of,
+    require_model,
+)
 from arandom.models._unknown import MinEntropy
 from arandom.protocols import (
     ArbitraryToUniform,
+    BoundedInterval,
     CoinToUniform,
     Family,
     Interval,
@@ -54,6 +66,7 @@ _BLOCK_KS = [2, 4, 16, 64, 256, 1024]
 _TARGET_WORD_KS = [1, 2, 4, 8, 16, 32, 64]
 _INTERVAL_KS = [1, 4, 16, 64]
 _RECYCLER_BITS = [16, 24, 32, 48, 64]
+_BOUNDED_INTERVAL_BITS = [4, 8, 16, 24, 32]
 _TWO_LEVEL_COIN_KS = [4, 16, 64, 256, 1024, 4096]
 _TWO_LEVEL_DIE_KS = [64, 256]
 # `CoinToUniform` is only good at special k, and is shown at this many of them.
@@ -73,8 +86,8 @@ _MAX_COIN_TOTAL = 256
 class Point:
     """One protocol's `efficiency`, `capacity` and `latency`.
 
-    `k` is its place in its family. For the recycler that is its `bits`, and for the protocol that
-    `convert` picks it is None.
+    `k` is its place in its family. For the recycler and `BoundedInterval` that is its `bits`, and
+    for the protocol that `convert` picks it is None.
     """
 
     k: int | None
@@ -110,26 +123,28 @@ class _Extractor(NamedTuple):
     family: Family
 
 
-def tradeoffs(source: Model, target: Any, actual: Distribution | None = None) -> Tradeoffs:
+def tradeoffs(source: Model, target: Any, actual: Known | None = None) -> Tradeoffs:
     """Compare the families from `source` to `target` as k grows.
 
-    `target` is a Distribution, or its weights. An unknown source needs the `actual` distribution at
-    which to evaluate them.
+    `target` is a Distribution, its weights or a `MarkovChain`. An unknown source needs the `actual`
+    one at which to evaluate them.
 
-    Raises TypeError if `source` is not a model, or `target` is neither a Distribution nor weights.
+    Raises TypeError if `source` is not a model, or `target` is none of those.
     Raises ValueError if the target has only one possible symbol, if either has more than 65,536
     symbols, or if `actual` is needed and missing, or does not fit the source.
     """
     source = require_model("source", source)
-    target = as_distribution("target", target)
-    if target.is_certain:
+    target = as_known("target", target)
+    if is_certain(target):
         raise ValueError(f"target must have at least two possible symbols, got {target}")
+    if not target.entropy and isinstance(target, MarkovChain):
+        raise ValueError(f"target must have some entropy in the long run, got {target}")
     size = max(source.size, target.size)
     if size > MAX_SYMBOLS:
         raise TooLarge(
             f"source and target must have at most {MAX_SYMBOLS:,} symbols, got {brief(size)}"
         )
-    if actual is None and isinstance(source, Distribution):
+    if actual is None and isinstance(source, Known):
         actual = source
 
     # This comes first, so that a bad `actual` raises here and is not swallowed in the loop.
@@ -144,27 +159,27 @@ def tradeoffs(source: Model, target: Any, actual: Distribution | None = None) ->
     return Tradeoffs(curves, chosen, chosen_point)
 
 
-def _point(k: int | None, protocol: Protocol, actual: Distribution | None) -> Point:
+def _point(k: int | None, protocol: Protocol, actual: Known | None) -> Point:
     return Point(k, protocol.efficiency(actual), protocol.capacity, protocol.latency(actual))
 
 
-def _families(source: Model, target: Distribution) -> Iterator[_NamedFamily]:
+def _families(source: Model, target: Known) -> Iterator[_NamedFamily]:
     if isinstance(source, MinEntropy):
         return
     if is_uniform(source):
         yield from _from_uniform(source.size, target)
     else:
         yield from _by_extraction(source, target)
-    if isinstance(source, Distribution):
+    if isinstance(source, Distribution) and isinstance(target, Distribution):
         yield _NamedFamily("Interval", Family(lambda k: Interval(source, target, k), _INTERVAL_KS))
 
 
-def _from_uniform(d: int, target: Distribution) -> Iterator[_NamedFamily]:
+def _from_uniform(d: int, target: Known) -> Iterator[_NamedFamily]:
     """The families that read uniform symbols below `d`."""
-    if target.is_uniform:
+    if is_uniform(target):
         family = Family(lambda k: UniformToUniform(d, target.size, k), [1, *_BLOCK_KS])
         yield _NamedFamily("UniformToUniform", family)
-    else:
+    elif isinstance(target, Distribution):
         yield from _from_uniform_to_weighted(d, target)
     # A recycler widens a state that is too narrow for its alphabets. So each is listed under the
     # bits that it has, and not under those that were asked for.
@@ -204,11 +219,11 @@ def _fed_from(d: int, input_size: int, reader: _NamedFamily) -> _NamedFamily:
     return _NamedFamily(f"UniformToUniform | {reader.name}", front | reader.family)
 
 
-def _by_extraction(source: Model, target: Distribution) -> Iterator[_NamedFamily]:
+def _by_extraction(source: Model, target: Known) -> Iterator[_NamedFamily]:
     """Each extractor for the source, followed by a recycler unless it emits the target itself."""
-    wanted_size = target.size if target.is_uniform else 2
+    wanted_size = target.size if is_uniform(target) else 2
     for name, output_size, family in _extractors(source, wanted_size):
-        if target.is_uniform and output_size == target.size:
+        if is_uniform(target) and output_size == target.size:
             yield _NamedFamily(name, family)
         else:
             recycler = _same_for_every_k(Recycler(output_size, target))
@@ -237,6 +252,9 @@ def _extractors(source: Model, c: int) -> Iterator[_Extractor]:
         yield _Extractor("TwoLevel", c, two_level)
     if d == 2:
         yield from _coin_extractors(source)
+    if isinstance(source, Distribution) and source.is_rational:
+        bounded = Family(lambda bits: BoundedInterval(source, bits), _BOUNDED_INTERVAL_BITS)
+        yield _Extractor("BoundedInterval", 2, bounded)
 
 
 def _coin_extractors(coin: Model) -> Iterator[_Extractor]:

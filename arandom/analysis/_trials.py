@@ -12,8 +12,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
+from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._distribution import Distribution
-from arandom.models._model import order_of
+from arandom.models._model import Known, order_of
 from arandom.protocols._protocol import Protocol, Word, actual_source
 
 # Irrational probabilities, of a source or a target, are replaced by bounds of this precision. The
@@ -28,22 +29,41 @@ _MEAN_LOPSIDED_WEIGHT = 64
 class Trial:
     """A source with whole-number weights, which a `Verification` calls by its `name`.
 
-    A *context* is the last `order` symbols, and so is empty for independent symbols. After a
-    context, each symbol has the chance `weights(context)[symbol] / total`.
+    A *context* is the last few symbols, and so is empty for independent symbols. After a
+    context, each symbol has the chance `weights(context)[symbol] / total`. The first symbol has
+    the `first_context`.
     """
 
     name: str
     weights: Callable[[Word], Sequence[int]]
     total: int
-    order: int = 0
+    first_context: Word = ()
 
 
-def trials(protocol: Protocol, source: Distribution | None) -> Iterator[Trial]:
+def trials(protocol: Protocol, source: Known | None) -> Iterator[Trial]:
     """The user's `source`, or else the protocol's own if that is known, or else a few made up."""
-    if source is None and not isinstance(protocol.source, Distribution):
+    if source is None and not isinstance(protocol.source, Known):
         yield from _made_up_trials(protocol.source.size, order_of(protocol.source))
+        return
+    # A protocol may be tried on a chain that it does not claim to handle, to see what goes wrong.
+    is_any_chain = isinstance(source, MarkovChain) and source.size == protocol.source.size
+    actual = source if is_any_chain else actual_source(protocol, source)
+    if isinstance(actual, MarkovChain):
+        yield _chain_trial(actual)
     else:
-        yield _known_trial(actual_source(protocol, source))
+        assert actual
+        yield _known_trial(actual)
+
+
+def _chain_trial(source: MarkovChain) -> Trial:
+    chain = chain_tables(source)
+    total = math.lcm(*(row.total for row in chain.rows))
+
+    def weights(context: Word) -> list[int]:
+        row = chain.rows[context[-1]]
+        return [weight * (total // row.total) for weight in row.weights]
+
+    return Trial(str(source), cache(weights), total, (chain.start,))
 
 
 def _known_trial(source: Distribution) -> Trial:
@@ -58,9 +78,10 @@ def _known_trial(source: Distribution) -> Trial:
 
 def _made_up_trials(size: int, order: int) -> Iterator[Trial]:
     """Sources of `size` symbols that are skewed both ways, and are chains if `order` is above 0."""
+    zeros = (0,) * order  # A chain starts as if it had given only those before.
     if order:
         total = _MEAN_LOPSIDED_WEIGHT * size
-        yield Trial("a lopsided chain", cache(partial(_lopsided, size, total)), total, order)
+        yield Trial("a lopsided chain", cache(partial(_lopsided, size, total)), total, zeros)
     # The weights are arbitrary. For a coin they are 1:3 and 3:2.
     rising = [2 * symbol + 1 for symbol in range(size)]
     falling = [size + 1 - symbol for symbol in range(size)]
@@ -68,7 +89,7 @@ def _made_up_trials(size: int, order: int) -> Iterator[Trial]:
         name = str(Distribution(weights))
         if order:
             name = f"a chain of {name}"
-        yield Trial(name, cache(partial(_rotated, weights)), sum(weights), order)
+        yield Trial(name, cache(partial(_rotated, weights)), sum(weights), zeros)
 
 
 def _rotated(weights: list[int], context: Word) -> list[int]:

@@ -8,7 +8,8 @@ the chance that it ever does. If that bound is already too high, the protocol is
 For example, a byte modulo 6 gives 0 for 43 of the 256 bytes. That is more than 1/6, so one input
 symbol is enough to refute it. A word that is too rare needs no test of its own: if the output goes
 on, some other word is too common. Passing proves less than failing does, since a fault may lie
-deeper than was searched.
+deeper than was searched. And it proves nothing if so few inputs have emitted that a protocol which
+always gives the same symbol would pass too.
 
 The same enumeration tests the promises of stop-safety, which `protocols/_stop_safety.py` defines.
 Each depth is a cut, and each promise says that some knowledge leaves a symbol's chances as the
@@ -28,11 +29,14 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cache
 
 from arandom._arguments import brief, integer
 from arandom._errors import TooLarge
 from arandom._pickles import public
+from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._distribution import Distribution
+from arandom.models._model import Known, is_uniform
 from arandom.protocols._protocol import Protocol, Word, require_protocol
 
 from ._enumeration import Enumeration, Moments
@@ -49,8 +53,31 @@ _DEFAULT_MAX_DEPTH = 64
 # otherwise as a decimal with this many.
 _DIGITS_SHOWN = 12
 
-# A lower and an upper bound on the probability of each symbol of the target.
-_Bounds = Sequence[tuple[Fraction, Fraction]]
+
+class _Allowed:
+    """The greatest chances that a `target` allows. Irrational ones are rounded up."""
+
+    def __init__(self, target: Known) -> None:
+        self._target = target
+        self._bounds = cache(self._bounds_after)
+
+    def _bounds_after(self, last: Word) -> Sequence[tuple[Fraction, Fraction]]:
+        return self.row(last).bounds(REAL_BITS)
+
+    def row(self, before: Word) -> Distribution:
+        """The distribution of the symbol that follows a word which the target allows."""
+        if not isinstance(self._target, MarkovChain):
+            return self._target
+        chain = chain_tables(self._target)
+        return chain.rows[before[-1] if before else chain.start]
+
+    def of_last(self, word: Word) -> Fraction:
+        """For a word's last symbol, given the others. It is 0 if the protocol has made one up."""
+        if not all(0 <= symbol < self._target.size for symbol in word[-2:]):
+            return Fraction(0)
+        context = word[-2:-1] if isinstance(self._target, MarkovChain) else ()
+        _, high = self._bounds(context)[word[-1]]
+        return high
 
 
 @dataclass(frozen=True)
@@ -65,12 +92,16 @@ class Counterexample:
 @public
 @dataclass(frozen=True)
 class Verification:
-    """What `verify` found for inputs of `depth` symbols. It is true unless a word is wrong.
+    """What `verify` found for inputs of `depth` symbols.
+
+    It is true if something was established and no word is wrong. Its text gives the reason.
 
     `source` names the source that was tried. Of several, it is the one that failed, or the last.
     `counterexample` is a wrong word, or None if there was none.
-    `undecided` is the probability that the inputs emit nothing: at 1, nothing was established.
+    `undecided` is the probability that the inputs emit nothing.
     `stop_safe` says whether nothing was found against setting the protocol's flag of that name.
+    `conclusive` is false if the inputs emit so little that even a protocol which always gives one
+    symbol would show no wrong word. A greater depth, or `flush`, may then decide.
     """
 
     source: str
@@ -80,11 +111,12 @@ class Verification:
     stop_safe: bool
     # For each word, the probability that it has begun the output by this depth.
     _reached: Mapping[Word, Fraction] = field(repr=False)
+    conclusive: bool = True
 
     @property
     def ok(self) -> bool:
-        """Whether no word was found wrong."""
-        return self.counterexample is None
+        """Whether something was established, and no word was found wrong."""
+        return self.conclusive and self.counterexample is None
 
     def bounds(self, word: Sequence[int]) -> tuple[Fraction, Fraction]:
         """The least and the greatest probability that the whole output begins with `word`.
@@ -117,6 +149,11 @@ class Verification:
             )
         if self.undecided == 1:
             return f"nothing established {where}: no input that short emits anything"
+        if not self.conclusive:
+            return (
+                f"nothing established {where}: inputs that short emit with a probability of only "
+                f"{float(1 - self.undecided):.3g}, and some symbol never comes first"
+            )
         return (
             f"no word is wrong {where}; the first symbol's probabilities are within "
             f"{float(self.undecided):.3g} of the target's"
@@ -127,7 +164,7 @@ def verify(
     protocol: Protocol,
     depth: int | None = None,
     *,
-    source: Distribution | None = None,
+    source: Known | None = None,
     length: int = 8,
     flush: bool = False,
 ) -> Verification:
@@ -137,11 +174,13 @@ def verify(
     that also bounds each from below. Without `depth`, it goes as deep as 100,000 steps allow, up
     to 64 symbols. With `flush`, the input also ends at each depth. A protocol for an unknown source
     is tried on `source`, or else on a few skewed ones, which are chains if it claims to handle
-    chains.
+    chains. `source` may be any `MarkovChain` of the right size, even one that it does not claim to
+    handle.
 
-    A wrong protocol gives a false result, not an error. Raises TypeError if `protocol` is not a
-    protocol, or `depth` or `length` is not an integer. Raises ValueError if one of those is below
-    1, if `source` does not fit the protocol, or if the search needs more than 2 million steps.
+    A wrong protocol gives a false result, not an error, and so does a search that was too shallow
+    to establish anything. Raises TypeError if `protocol` is not a protocol, or `depth` or `length`
+    is not an integer. Raises ValueError if one of those is below 1, if `source` does not fit the
+    protocol, or if the search needs more than 2 million steps.
     """
     require_protocol("protocol", protocol)
     if depth is not None:
@@ -152,15 +191,18 @@ def verify(
     length = integer("length", length, 1)
 
     stop_safe = True
+    results = []
     for trial in trials(protocol, source):
         result = _check_words(protocol, trial, depth, length, flush)
         if not result.stop_safe:
             stop_safe = False
         if stop_safe:
             stop_safe = _keeps_fair_pace(protocol, trial, result.depth, length)
-        if not result.ok:
+        results.append(result)
+        if result.counterexample:
             break
-    return replace(result, stop_safe=stop_safe)
+    conclusive = [result for result in results if result.conclusive]
+    return replace((conclusive or results)[-1], stop_safe=stop_safe)
 
 
 def _check_words(
@@ -170,7 +212,7 @@ def _check_words(
 
     The result's `stop_safe` speaks only for `fair_next`.
     """
-    bounds = protocol.target.bounds(REAL_BITS)
+    allowed = _Allowed(protocol.target)
     inputs = Enumeration(protocol, trial, length, timed=False)
     fair_next = True
     while True:
@@ -180,12 +222,12 @@ def _check_words(
             )
         inputs.deepen()
         masses = inputs.beginnings(flush)
-        counterexample = _first_excess(masses, inputs.total_mass, bounds)
+        counterexample = _first_excess(masses, inputs.total_mass, allowed)
         if counterexample:
             fair_next = False
             break
         if fair_next:
-            fair_next = _keeps_fair_next(masses, bounds)
+            fair_next = _keeps_fair_next(masses, allowed)
         if _is_deep_enough(inputs, depth):
             break
 
@@ -193,7 +235,26 @@ def _check_words(
     reached = {word: Fraction(mass, total_mass) for word, mass in masses.items()}
     mass_with_output = sum(mass for word, mass in masses.items() if len(word) == 1)
     undecided = 1 - Fraction(mass_with_output, total_mass)
-    return Verification(trial.name, inputs.depth, counterexample, undecided, fair_next, reached)
+    conclusive = counterexample is not None or _establishes_something(reached, undecided, allowed)
+    return Verification(
+        trial.name, inputs.depth, counterexample, undecided, fair_next, reached, conclusive
+    )
+
+
+def _establishes_something(
+    reached: Mapping[Word, Fraction], undecided: Fraction, allowed: _Allowed
+) -> bool:
+    """Whether a search without a wrong word has shown at least this much.
+
+    Either every symbol that may come first has done so, or so many inputs have emitted that a
+    protocol which always began with one symbol would have been refuted.
+    """
+    first = allowed.row(())
+    came_first = [word for word in reached if len(word) == 1]
+    if first.is_uniform:  # It may be too large to list.
+        return len(came_first) == first.size or 1 - undecided > Fraction(1, first.size)
+    likeliest = max(high for _, high in first.bounds(REAL_BITS))
+    return len(came_first) == len(first.support) or 1 - undecided > likeliest
 
 
 def _is_deep_enough(inputs: Enumeration, depth: int | None) -> bool:
@@ -203,26 +264,26 @@ def _is_deep_enough(inputs: Enumeration, depth: int | None) -> bool:
 
 
 def _first_excess(
-    masses: Mapping[Word, int], total_mass: int, bounds: _Bounds
+    masses: Mapping[Word, int], total_mass: int, allowed: _Allowed
 ) -> Counterexample | None:
     """A shortest word that begins the output more often than the target allows, if there is one."""
-    allowed: dict[Word, Fraction] = {(): Fraction(1)}
+    most: dict[Word, Fraction] = {(): Fraction(1)}
     # Short words come first, so that what is allowed to a word's beginning is already known.
     for word in sorted(masses, key=lambda word: (len(word), word)):
         if not word:
             continue
-        allowed[word] = allowed[word[:-1]] * _greatest_chance(bounds, word[-1])
-        if masses[word] > allowed[word] * total_mass:
-            return Counterexample(word, allowed[word], Fraction(masses[word], total_mass))
+        most[word] = most[word[:-1]] * allowed.of_last(word)
+        if masses[word] > most[word] * total_mass:
+            return Counterexample(word, most[word], Fraction(masses[word], total_mass))
     return None
 
 
-def _keeps_fair_next(masses: Mapping[Word, int], bounds: _Bounds) -> bool:
+def _keeps_fair_next(masses: Mapping[Word, int], allowed: _Allowed) -> bool:
     """Whether, at this cut, knowing that a symbol has come says nothing of its value."""
     without_moments: dict[tuple[Word, Moments], int] = {
         (word, ()): mass for word, mass in masses.items() if word
     }
-    return _last_symbols_are_fair(without_moments, bounds)
+    return _last_symbols_are_fair(without_moments, allowed)
 
 
 def _keeps_fair_pace(protocol: Protocol, trial: Trial, depth: int, length: int) -> bool:
@@ -231,36 +292,25 @@ def _keeps_fair_pace(protocol: Protocol, trial: Trial, depth: int, length: int) 
     This needs an enumeration of its own, which has many more paths. So it stops short of `depth`
     if it would take more than the default number of steps.
     """
-    bounds = protocol.target.bounds(REAL_BITS)
+    allowed = _Allowed(protocol.target)
     inputs = Enumeration(protocol, trial, length, timed=True)
     while inputs.depth < depth and inputs.steps_to_deepen <= DEFAULT_STEPS:
         inputs.deepen()
-        masses = inputs.timed_beginnings(with_later_moments=protocol.target.is_uniform)
-        if not _last_symbols_are_fair(masses, bounds):
+        masses = inputs.timed_beginnings(with_later_moments=is_uniform(protocol.target))
+        if not _last_symbols_are_fair(masses, allowed):
             return False
     return True
 
 
-def _last_symbols_are_fair(masses: Mapping[tuple[Word, Moments], int], bounds: _Bounds) -> bool:
+def _last_symbols_are_fair(masses: Mapping[tuple[Word, Moments], int], allowed: _Allowed) -> bool:
     """Whether each word's last symbol follows the target, given the others and the moments."""
     with_any_last: dict[tuple[Word, Moments], int] = defaultdict(int)
     for (word, moments), mass in masses.items():
         with_any_last[word[:-1], moments] += mass
     for (word, moments), mass in masses.items():
-        if mass > with_any_last[word[:-1], moments] * _greatest_chance(bounds, word[-1]):
+        if mass > with_any_last[word[:-1], moments] * allowed.of_last(word):
             return False
     return True
-
-
-def _greatest_chance(bounds: _Bounds, symbol: int) -> Fraction:
-    """The most that the target allows a symbol. That is 0 if the protocol has made one up."""
-    if symbol < 0:
-        return Fraction(0)
-    try:
-        _, high = bounds[symbol]
-    except IndexError:  # A test with `len` would overflow on a huge uniform target.
-        return Fraction(0)
-    return high
 
 
 def _show(probability: Fraction) -> str:

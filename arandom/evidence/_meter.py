@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from arandom.models._alphabet import Array
+from arandom.models._chain import ChainTables, MarkovChain, chain_tables
 from arandom.models._distribution import Distribution, tables
-from arandom.models._model import Model, order_of
+from arandom.models._model import Known, Model, order_of
 from arandom.models._unknown import MinEntropy
 
 from ._counting import add_word_counts, fitted_information, look_up_and_sum
@@ -26,7 +27,7 @@ class Meter:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._order = order_of(model)
-        states_its_entropy = isinstance(model, Distribution | MinEntropy)
+        states_its_entropy = isinstance(model, Known | MinEntropy)
         self._fitted = not states_its_entropy and model.size ** (self._order + 1) <= _MAX_CELLS
         self.count = 0
         self._bits = 0.0  # the total, unless the chances are fitted
@@ -39,6 +40,8 @@ class Meter:
         self.count += len(symbols)
         if isinstance(model, Distribution) and not model.is_uniform:
             self._bits += look_up_and_sum(symbols, tables(model).information)
+        elif isinstance(model, MarkovChain):
+            self._add_steps(chain_tables(model), symbols)
         elif not self._fitted:
             self._bits = self.count * nominal_rate(model)
         elif len(symbols):
@@ -49,6 +52,13 @@ class Meter:
                 symbols = np.concatenate([self._context, symbols])
                 self._context = symbols[-self._order :].copy()
             add_word_counts(symbols, model.size, self._order + 1, self._word_counts)
+
+    def _add_steps(self, chain: ChainTables, symbols: Array) -> None:
+        if len(symbols):
+            before = self._context[0] if len(self._context) else chain.start
+            steps = chain.steps(before, symbols)
+            self._bits += look_up_and_sum(steps, chain.information.reshape(-1))
+            self._context = symbols[-1:].copy()
 
     @property
     def bits(self) -> float:
@@ -62,6 +72,6 @@ def nominal_rate(model: Model) -> float:
     """The bits in a symbol by the model alone: its entropy, its credit, or the most possible."""
     if isinstance(model, MinEntropy):
         return model.bits
-    if isinstance(model, Distribution):
+    if isinstance(model, Known):
         return model.entropy
     return math.log2(model.size)

@@ -1,11 +1,12 @@
 """What is known or assumed of a stream's symbols: distributions, unknown sources and labels.
 
 Every stream has a *model*, which says what values it yields and what is promised of their chances.
-There are four kinds, listed here from the strongest promise to the weakest:
+There are five kinds, listed here from the strongest promise to the weakest:
 
 | Model          | The symbols                                                          |
 |----------------|----------------------------------------------------------------------|
 | `Distribution` | are independent, with known probabilities                            |
+| `MarkovChain`  | depend on the symbol before them, with known probabilities           |
 | `Biased`       | are independent, with probabilities that are fixed but unknown       |
 | `Markov`       | depend, in a fixed but unknown way, on the few symbols before them   |
 | `MinEntropy`   | may depend on anything, but none is ever likelier than a given bound |

@@ -1,17 +1,22 @@
 """Questions that can be put to any model, whether it is a distribution or an unknown source."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from arandom._arguments import brief
 
+from ._chain import MarkovChain, chain_tables, same_chances
 from ._distribution import Distribution, Label, same_probabilities, tables
 from ._unknown import Biased, Markov, MinEntropy, _Unknown
 
-Model = Distribution | Biased | Markov | MinEntropy
-# `ModelOf[Label]` is a `Model` that lets a type checker follow the type of a distribution's labels.
-ModelOf = Distribution[Label] | Biased | Markov | MinEntropy
+Model = Distribution | MarkovChain | Biased | Markov | MinEntropy
+# `ModelOf[Label]` is a `Model` that lets a type checker follow the type of a known model's labels.
+ModelOf = Distribution[Label] | MarkovChain[Label] | Biased | Markov | MinEntropy
+# The models whose probabilities are known, which are those that can be a target.
+Known = Distribution | MarkovChain
+# What users may give as one.
+AnyTarget = Distribution | MarkovChain | Iterable[Any] | Mapping[Any, Any]
 
 
 def order_of(model: Model) -> int:
@@ -19,7 +24,7 @@ def order_of(model: Model) -> int:
 
     Beware that 0 does not imply independent symbols, since a `MinEntropy` gives it too.
     """
-    return model.order if isinstance(model, _Unknown) else 0
+    return model.order if isinstance(model, _Unknown | MarkovChain) else 0
 
 
 def least_entropy(model: Model) -> float:
@@ -29,6 +34,8 @@ def least_entropy(model: Model) -> float:
     """
     if isinstance(model, MinEntropy):
         return model.bits
+    if isinstance(model, MarkovChain):
+        return min(map(least_entropy, chain_tables(model).rows))
     if not isinstance(model, Distribution):
         return 0.0
     if model.is_uniform:
@@ -39,6 +46,11 @@ def least_entropy(model: Model) -> float:
     return min(bits, math.log2(model.size))
 
 
+def is_certain(model: Model) -> bool:
+    """Whether the model is a distribution with only one possible symbol."""
+    return isinstance(model, Distribution) and model.is_certain
+
+
 def is_uniform(model: Model) -> bool:
     """Whether the model promises independent, equally likely symbols."""
     return isinstance(model, Distribution) and model.is_uniform
@@ -46,6 +58,12 @@ def is_uniform(model: Model) -> bool:
 
 def satisfies(actual: Model, expected: Model) -> bool:
     """Whether every source that fits `actual` also fits `expected`. Labels do not count."""
+    if isinstance(expected, MarkovChain):
+        return isinstance(actual, MarkovChain) and same_chances(expected, actual)
+    if isinstance(actual, MarkovChain):
+        first, *others = chain_tables(actual).rows
+        if all(same_probabilities(first, other) for other in others):
+            actual = first  # Its symbols are independent after all.
     if isinstance(expected, Distribution):
         return isinstance(actual, Distribution) and same_probabilities(expected, actual)
     if actual.size != expected.size:
@@ -61,8 +79,8 @@ def require_model(name: str, value: object) -> Model:
     """Return `value` if it is a model, and otherwise raise a TypeError that calls it `name`."""
     if not isinstance(value, Model):
         raise TypeError(
-            f"{name} must be a Distribution, such as ar.uniform(6), or ar.Biased, ar.Markov or "
-            f"ar.MinEntropy, got {brief(value)}"
+            f"{name} must be a Distribution, such as ar.uniform(6), or ar.Biased, ar.Markov, "
+            f"ar.MarkovChain or ar.MinEntropy, got {brief(value)}"
         )
     return value
 
@@ -79,3 +97,8 @@ def as_distribution(name: str, value: Any) -> Distribution:
             f"{name} must be a Distribution, such as ar.uniform(6), or weights, got {brief(value)}"
         )
     return Distribution(value)
+
+
+def as_known(name: str, value: Any) -> Known:
+    """Like `as_distribution`, but a `MarkovChain` will do too."""
+    return value if isinstance(value, MarkovChain) else as_distribution(name, value)

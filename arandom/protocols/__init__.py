@@ -19,11 +19,13 @@ from .paper._4_2_uniform_to_rational import UniformToRational
 from .paper._4_3_uniform_to_arbitrary import UniformToArbitrary
 from .paper._4_4_arbitrary_to_uniform import ArbitraryToUniform
 from .paper._4_5_coin_to_uniform import CoinToUniform
+from .samplers._bounded_interval import BoundedInterval
 from .samplers._interval import Interval
 from .samplers._recycler import Recycler
 
 __all__ = [
     "ArbitraryToUniform",
+    "BoundedInterval",
     "CoinToUniform",
     "Family",
     "Interval",

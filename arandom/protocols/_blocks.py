@@ -15,8 +15,7 @@ from arandom._arguments import brief, integer
 from arandom._errors import TooLarge
 from arandom._integers import round_down
 from arandom.models._alphabet import Array
-from arandom.models._distribution import Distribution
-from arandom.models._model import Model
+from arandom.models._model import Known, Model
 from arandom.protocols.metrics._figure import Figure
 
 from ._machine import Machine
@@ -62,7 +61,7 @@ def block_length(k: int, d: int, least: int = 1, most_bits: int = MAX_BLOCK_BITS
 def patience(model: Model, block: int) -> float:
     """Return `Protocol._patience` for a protocol that reads `block` symbols between outputs."""
     # A source that is known hardly ever to vary needs many symbols to bring any entropy.
-    bits_per_symbol = model.entropy if isinstance(model, Distribution) else 1
+    bits_per_symbol = model.entropy if isinstance(model, Known) else 1
     to_bring_entropy = _PATIENCE_IN_BITS / bits_per_symbol if bits_per_symbol else 0
     return max(MIN_PATIENCE, _PATIENCE_IN_BLOCKS * block, to_bring_entropy)
 
@@ -131,6 +130,9 @@ class BlockProtocol(Protocol):
 
     def _patience(self, model: Model) -> float:
         return patience(model, self.k)
+
+    def _state_name(self, state: _State, path: str) -> str:
+        return path
 
     def _machine(self) -> Machine:
         return _BlockMachine(self, self._emit_rows, self._first_turn)

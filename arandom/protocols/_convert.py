@@ -10,13 +10,21 @@ the share of entropy that is lost, but the output would be just as exact.
 """
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
 
 from arandom._errors import TooLarge
+from arandom.models._chain import MarkovChain
 from arandom.models._distribution import Distribution
-from arandom.models._model import Model, as_distribution, is_uniform, order_of, require_model
-from arandom.models._unknown import MinEntropy
+from arandom.models._model import (
+    AnyTarget,
+    Known,
+    Model,
+    as_known,
+    is_certain,
+    is_uniform,
+    order_of,
+    require_model,
+)
+from arandom.models._unknown import Markov, MinEntropy
 from arandom.protocols.arithmetic._bucket_tables import MAX_WORDS
 from arandom.protocols.conditioners._sha256 import Sha256
 from arandom.protocols.extractors._pooled_rounds import PooledRounds
@@ -54,20 +62,24 @@ _SPRINT_IN_FIRST_ROUNDS = 8
 _BLOCKS_FOR_TWO_LEVELS = 8
 
 
-def convert(source: Model, target: Distribution | Iterable[Any] | Mapping[Any, Any]) -> Protocol:
+def convert(source: Model, target: AnyTarget) -> Protocol:
     """Return the best protocol from `source` to `target`.
 
-    `source` is a Distribution, or `Biased`, `Markov` or `MinEntropy`. `target` is a Distribution
-    or its weights. The protocol is exact unless the source is `MinEntropy`. The choice, and so the
-    output for a given input, may improve between releases.
+    `source` is any model. `target` is a Distribution, its weights or a `MarkovChain`. The protocol
+    is exact unless the source is `MinEntropy`. The choice, and so the output for a given input, may
+    improve between releases.
 
-    Raises TypeError for arguments of other types, ValueError for a source with only one possible
-    symbol, and TooLarge for a chain with too many contexts.
+    Raises TypeError for arguments of other types, ValueError for a known source without
+    entropy, and TooLarge for a chain with too many contexts.
     """
     source = require_model("source", source)
-    target = as_distribution("target", target)
-    if isinstance(source, Distribution) and source.is_certain:
+    target = as_known("target", target)
+    if is_certain(source):
         raise ValueError(f"source must have at least two possible symbols, got {source}")
+    if isinstance(source, MarkovChain):
+        if not source.entropy:
+            raise ValueError(f"source must have some entropy in the long run, got {source}")
+        source = Markov(source.size, source.order, labels=source.labels)
     if is_uniform(source):
         return _from_uniform(source.size, target)
     if isinstance(source, MinEntropy):
@@ -76,17 +88,17 @@ def convert(source: Model, target: Distribution | Iterable[Any] | Mapping[Any, A
     return _followed_by(PooledRounds(source, plan), target)
 
 
-def _followed_by(first: Protocol, target: Distribution) -> Protocol:
+def _followed_by(first: Protocol, target: Known) -> Protocol:
     """Go on from a new protocol with uniform output to `target`."""
-    if target.is_uniform and target.size == first.target.size:
+    if is_uniform(target) and target.size == first.target.size:
         first.target = target  # It has the same probabilities, and the caller's labels.
         return first
     return first | _from_uniform(first.target.size, target)
 
 
-def _from_uniform(d: int, target: Distribution) -> Protocol:
+def _from_uniform(d: int, target: Known) -> Protocol:
     """Choose the protocol from `d` equally likely symbols to `target`."""
-    k = _lossless_block(d, target.size) if target.is_uniform else None
+    k = _lossless_block(d, target.size) if is_uniform(target) else None
     if k is not None:
         regrouping = UniformToUniform(d, target.size, k)
         regrouping.target = target  # It has the same probabilities, and the caller's labels.
@@ -95,7 +107,7 @@ def _from_uniform(d: int, target: Distribution) -> Protocol:
         # The kernel cannot read these symbols, so nothing is gained by a state that fits its word.
         # The state gets that many bits on top of the room for one symbol.
         return Recycler(d, target, bits=d.bit_length() + KERNEL_BITS)
-    if _gains_by_interleaving(target):
+    if isinstance(target, Distribution) and _gains_by_interleaving(target):
         interleaved = InterleavedRecycler(d, target)
         # If the target has forced a wider state, it would run in Python, where nothing is gained.
         if interleaved.bits == KERNEL_BITS:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from arandom._arguments import brief, integer, positive
 from arandom._errors import TooLarge
-from arandom.models._distribution import Distribution
+from arandom.models._model import Known
 
 from ._protocol import Protocol
 
@@ -57,7 +57,7 @@ class Family:
             return NotImplemented
         return Family(lambda k: self[k] | other[k], _common_ks(self.ks, other.ks))
 
-    def k_for_efficiency(self, wanted: float, source: Distribution | None = None) -> int:
+    def k_for_efficiency(self, wanted: float, source: Known | None = None) -> int:
         """Return the first k tried whose efficiency on `source` is at least `wanted`.
 
         It tries the listed `ks`, or else every k up to 64 and then steps of 3% to 6%. Raises
@@ -75,7 +75,7 @@ class Family:
             f"wanted must be at most {best_efficiency:.6f} (at k={best_k}), got {wanted}"
         )
 
-    def k_for_capacity(self, bits: float, source: Distribution | None = None) -> int:
+    def k_for_capacity(self, bits: float, source: Known | None = None) -> int:
         """Of the k tried whose capacity is at most `bits`, return the most efficient on `source`.
 
         Of equally efficient ones it takes the smallest. If the source is neither given nor known
@@ -89,7 +89,7 @@ class Family:
                 if not merits:
                     raise ValueError(f"bits must be at least {capacity} (at k={k}), got {bits}")
                 break
-            source_is_known = source is not None or isinstance(protocol.source, Distribution)
+            source_is_known = source is not None or isinstance(protocol.source, Known)
             merits[k] = protocol.efficiency(source) if source_is_known else k
         return max(merits, key=lambda k: (merits[k], -k))
 

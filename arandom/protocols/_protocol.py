@@ -3,8 +3,9 @@
 Section numbers in this package are those of Kozen and Soloviev's paper; see docs/paper.md.
 
 A *protocol* (§2.1) is a deterministic state machine. In each step it reads one symbol and emits
-none or several. It is a *reduction* if input that fits its source makes its output independent
-symbols of its target. This one is von Neumann's, from a coin of unknown bias to fair bits:
+none or several. It is a *reduction* if input that fits its source makes its output follow
+its target: as independent symbols or, for a `MarkovChain` (§5.1), each given the last.
+This one is von Neumann's, from a coin of unknown bias to fair bits:
 
     class Pairs(Protocol):
         source = Biased(2)
@@ -41,9 +42,10 @@ The library's own protocols also override private *hooks*, to tell what could no
 | `_stop_safety`            | keeps only some of the promises of stop-safety                |
 | `_caveats`                | works out its `promise` from its parts or parameters          |
 | `_stages`                 | is a composition                                              |
+| `_state_name`             | has states that mean nothing to a reader of its drawing       |
 
-Other modules read the hooks through `traits(protocol)`. A protocol that maps blocks of input to
-words should subclass `BlockProtocol`, which fills in most of them.
+Other modules read the hooks through `traits` and `stages_of`. A protocol that maps blocks of input
+to words should subclass `BlockProtocol`, which fills in most of them.
 """
 
 import math
@@ -57,8 +59,9 @@ import numpy as np
 from arandom._arguments import brief
 from arandom._errors import TooLarge
 from arandom.models._alphabet import Array
+from arandom.models._chain import MarkovChain
 from arandom.models._distribution import Distribution
-from arandom.models._model import Model, as_distribution, require_model, satisfies
+from arandom.models._model import Known, Model, as_known, is_uniform, require_model, satisfies
 from arandom.models._symbols import as_array, check, join, symbol_of
 from arandom.models._unknown import MinEntropy
 from arandom.protocols.metrics._figure import Figure, weakest
@@ -73,6 +76,9 @@ MAX_RUN_OUTPUT = 1 << 32
 # How many symbols `run` offers a machine, and asks of it, in one call. The value is an arbitrary
 # choice: a larger one needs larger temporary arrays, and a smaller one more calls.
 _RUN_CHUNK = 1 << 20
+# The length of the chain from which an efficiency is estimated. It is an arbitrary choice, but must
+# be long beside the rounds of an extractor.
+_SIMULATED_STEPS = 1 << 19
 
 
 class Protocol(ABC):
@@ -84,7 +90,9 @@ class Protocol(ABC):
     """
 
     source: Model
-    target: Distribution
+    #: A `Distribution` or a `MarkovChain`. The type is loose so that code which knows that it has
+    #: the first, as most does, need not prove that to a type checker.
+    target: Distribution | Any
     start: Any
     #: For a protocol that is not exact: what holds of its output instead, in words. One whose
     #: source is a `MinEntropy` is never exact, whether it sets this or not.
@@ -130,15 +138,19 @@ class Protocol(ABC):
             flush = flush and traits(stage).stop_safety.fair_count
         return current
 
-    def efficiency(self, source: Distribution | None = None) -> Figure:
+    def efficiency(self, source: Known | None = None) -> Figure:
         """Return the entropy produced over the entropy consumed, in the long run (§2.4).
 
-        `source` is the actual distribution, for a protocol that does not know it. Raises
-        ValueError if it is needed and missing, does not fit the protocol, or has no entropy.
+        `source` is the actual `Distribution` or `MarkovChain`, for a protocol that does not know
+        it. Raises ValueError if it is needed and missing, does not fit the protocol, or has no
+        entropy.
         """
-        return self._efficiency(actual_source(self, source))
+        actual = actual_source(self, source)
+        if isinstance(actual, MarkovChain):
+            return self._efficiency_on_chain(actual)
+        return self._efficiency(actual)
 
-    def latency(self, source: Distribution | None = None) -> Figure:
+    def latency(self, source: Known | None = None) -> Figure:
         """Return the expected number of symbols read before an output, from the worst state (§2.1).
 
         An estimate is a mean wait instead. `source` and the errors are as for `efficiency`.
@@ -148,7 +160,9 @@ class Protocol(ABC):
         if graph is not None:
             # The equations are singular if outputs are too rare for floats to tell from none.
             with suppress(np.linalg.LinAlgError):
-                return Figure(graph.latency(actual))
+                return Figure(graph.latency())
+        if isinstance(actual, MarkovChain):
+            return _simulation.latency(self, actual)
         return self._latency(actual)
 
     @property
@@ -185,10 +199,21 @@ class Protocol(ABC):
 
         The default solves the graph of states if it is small, and otherwise simulates.
         """
+        solved = self._solved_efficiency(source)
+        return _simulation.efficiency(self, source) if solved is None else solved
+
+    def _efficiency_on_chain(self, source: MarkovChain) -> Figure:
+        """The same for a chain, on which the formulas for independent symbols do not hold."""
+        solved = self._solved_efficiency(source)
+        if solved is None:
+            return _simulation.efficiency(self, source, _SIMULATED_STEPS, flush=True)
+        return solved
+
+    def _solved_efficiency(self, source: Known) -> Figure | None:
         graph = _finite_state.explore(self, source) if self._may_be_small else None
         if graph is None:
-            return _simulation.efficiency(self, source)
-        rate = graph.rate(source)
+            return None
+        rate = graph.rate()
         return Figure(rate * self.target.entropy / source.entropy, rate.kind)
 
     def _latency(self, source: Distribution) -> Figure:
@@ -228,7 +253,7 @@ class Protocol(ABC):
         if not self.stop_safe:
             return UNFAIR
         # Unequally likely outputs cost unequal amounts of input, so their number may tell of them.
-        return StopSafety(fair_count=self.target.is_uniform)
+        return StopSafety(fair_count=is_uniform(self.target))
 
     @property
     def _caveats(self) -> tuple[str, ...]:
@@ -237,12 +262,16 @@ class Protocol(ABC):
 
     @property
     def _stages(self) -> tuple["Protocol", ...]:
-        """The protocols that it is composed of, in order. Each is run by its own machine."""
+        """See `stages_of`."""
         return (self,)
+
+    def _state_name(self, state: Any, path: str) -> str:
+        """Return what a drawing calls a state. `path` spells a shortest input that leads to it."""
+        return brief(state)
 
     def _traits(self) -> "Traits":
         return Traits(
-            stages=self._stages,
+            state_name=self._state_name,
             machine=self._machine,
             patience=self._patience,
             most_per_symbol=self._yield,
@@ -256,7 +285,7 @@ class Protocol(ABC):
 class Traits(NamedTuple):
     """A protocol's hooks, for use by other modules. Each is documented in `Protocol`."""
 
-    stages: tuple[Protocol, ...]
+    state_name: Callable[[Any, str], str]
     machine: Callable[[], Machine]
     patience: Callable[[Model], float]
     most_per_symbol: float  # from the hook `_yield`
@@ -291,6 +320,11 @@ def traits(protocol: Protocol) -> Traits:
     return protocol._traits()  # noqa: SLF001
 
 
+def stages_of(protocol: Protocol) -> tuple[Protocol, ...]:
+    """The protocols that it is composed of, in order. Each is run by its own machine."""
+    return protocol._stages  # noqa: SLF001
+
+
 def require_protocol(name: str, value: object) -> Protocol:
     """Return `value` if it is a complete protocol, or raise TypeError about the argument `name`."""
     if not isinstance(value, Protocol):
@@ -300,25 +334,31 @@ def require_protocol(name: str, value: object) -> Protocol:
         if not hasattr(value, attribute):
             raise TypeError(f"a protocol needs the attribute {attribute!r}; {class_name} has none")
     require_model(f"{class_name}.source", value.source)
-    if not isinstance(value.target, Distribution):
-        raise TypeError(f"{class_name}.target must be a Distribution, got {brief(value.target)}")
+    if not isinstance(value.target, Known):
+        raise TypeError(
+            f"{class_name}.target must be a Distribution or a MarkovChain, "
+            f"got {brief(value.target)}"
+        )
     return value
 
 
-def actual_source(protocol: Protocol, source: Distribution | None) -> Distribution:
-    """Return the distribution at which to evaluate a protocol: `source`, or else its own.
+def actual_source(protocol: Protocol, source: Known | None) -> Known:
+    """Return the source on which to evaluate a protocol: `source`, or else its own.
 
     Raises ValueError if there is none, or it does not fit the protocol, or it has no entropy.
     """
     expected = require_protocol("protocol", protocol).source
-    if source is None and not isinstance(expected, Distribution):
+    if source is None and not isinstance(expected, Known):
         raise ValueError(
             f"source is needed: {expected} leaves the probabilities unknown, "
-            "so pass the actual Distribution"
+            "so pass the actual Distribution or MarkovChain"
         )
-    actual = as_distribution("source", expected if source is None else source)
+    actual = as_known("source", expected if source is None else source)
     if not satisfies(actual, expected):
-        raise ValueError(f"source must fit the protocol's {expected}, got {actual}")
+        message = f"source must fit the protocol's {expected}, got {actual}"
+        if isinstance(actual, MarkovChain) and actual.size == expected.size:
+            message += "; on that its output need not be exact, which ar.verify can show"
+        raise ValueError(message)
     if not actual.entropy:
         raise ValueError(f"source must have some entropy, got {actual}")
     return actual
@@ -359,7 +399,7 @@ class Composition(Protocol):
         require_protocol("second", second)
         if not satisfies(first.target, second.source):
             raise ValueError(f"{second} expects {second.source}, but {first} emits {first.target}")
-        self._parts = traits(first).stages + traits(second).stages
+        self._parts = stages_of(first) + stages_of(second)
         self.source = first.source
         self.target = second.target
         self.start = tuple(part.start for part in self._parts)
@@ -419,7 +459,10 @@ class Composition(Protocol):
     def _may_be_small(self) -> bool:
         return all(traits(part).may_be_small for part in self._parts)
 
-    def _efficiency(self, source: Distribution) -> Figure:
+    def _efficiency_on_chain(self, source: MarkovChain) -> Figure:
+        return self._efficiency(source)
+
+    def _efficiency(self, source: Known) -> Figure:
         # Efficiencies multiply (§3.1). Each stage is judged on what the one before it emits.
         figures = []
         stage_input = source

@@ -11,18 +11,18 @@ independent, and the figures of a finite code follow from a single round.
 """
 
 import math
-import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from arandom._arguments import brief
 from arandom._errors import SymbolError
 from arandom.models._distribution import Distribution, tables
-from arandom.models._model import Model, as_distribution, require_model
+from arandom.models._model import AnyTarget, Model, as_known, require_model
 from arandom.protocols.metrics._figure import Figure
 from arandom.protocols.metrics._finite_state import possible_symbols
 
 from ._protocol import Protocol, Word
+from ._spelling import word_of
 
 Code = Mapping[Any, Iterable[Any]] | Callable[[Word], Sequence[int] | None]
 
@@ -31,19 +31,18 @@ class Restart(Protocol):
     """A protocol from a prefix code over `source`.
 
     A finite `code` maps each codeword to the word it emits, and is checked to be prefix-free and
-    exhaustive. Words are sequences of symbol numbers, or strings of digits. An infinite `code` is
-    a function from the symbols read so far to the word, or to None if more are needed.
-    Whether the output has the `target` distribution is for `ar.verify` to check.
+    exhaustive. A word is a sequence of symbol numbers, or a string of their digits. Labels that are
+    text may stand for their symbols, as in "HT", "heads tails" or ("heads", "tails"). An infinite
+    `code` is a function from the symbol numbers read so far to those of the word, or to None if
+    more are needed. Whether the output follows the `target` is for `ar.verify` to check.
 
     Raises TypeError for a code or a word of another type, and ValueError for a finite code that
     fails the checks or holds a symbol out of range.
     """
 
-    def __init__(
-        self, source: Model, target: Distribution | Iterable[Any] | Mapping[Any, Any], code: Code
-    ) -> None:
+    def __init__(self, source: Model, target: AnyTarget, code: Code) -> None:
         self.source = require_model("source", source)
-        self.target = as_distribution("target", target)
+        self.target = as_known("target", target)
         self.start = ()
         # The table, and the proper prefixes of its codewords, stay empty if the code is a function.
         self._table: dict[Word, Word] = {}
@@ -60,10 +59,10 @@ class Restart(Protocol):
 
     def _read_table(self, code: Mapping[Any, Iterable[Any]]) -> None:
         for given, emitted in code.items():
-            codeword = _as_word("codeword", given, self.source)
+            codeword = word_of("codeword", given, self.source)
             if not codeword or codeword in self._table:
                 raise ValueError(f"codewords must be distinct and not empty, got {brief(given)}")
-            self._table[codeword] = _as_word(f"code[{brief(given)}]", emitted, self.target)
+            self._table[codeword] = word_of(f"code[{brief(given)}]", emitted, self.target)
         # The start state is added outright, so that an empty code is found not to be exhaustive.
         self._prefixes = {()} | {word[:end] for word in self._table for end in range(len(word))}
 
@@ -89,6 +88,9 @@ class Restart(Protocol):
         if self._table and word not in self._prefixes:
             raise SymbolError(f"symbol {symbol} has probability 0 in {self.source}")
         return word, ()
+
+    def _state_name(self, state: Word, path: str) -> str:
+        return path
 
     @property
     def _restarts(self) -> bool:
@@ -147,16 +149,3 @@ class Restart(Protocol):
     def __repr__(self) -> str:
         code = f"<{len(self._table)} codewords>" if self._table else "<function>"
         return f"Restart({self.source}, {self.target}, {code})"
-
-
-def _as_word(name: str, given: Iterable[Any], model: Model) -> Word:
-    """Turn the user's digits or numbers into a word over `model`. Errors call it `name`."""
-    try:
-        word = tuple(map(int if isinstance(given, str) else operator.index, given))
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"{name} must be a sequence of symbol numbers or a string of digits, got {brief(given)}"
-        ) from None
-    if not all(0 <= symbol < model.size for symbol in word):
-        raise ValueError(f"{name} must hold symbols 0 to {model.size - 1}, got {brief(given)}")
-    return word

@@ -9,8 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from arandom.models._alphabet import Array
-from arandom.models._distribution import Distribution
-from arandom.models._model import Model
+from arandom.models._model import Known, Model
 
 # A finite sequence of symbol numbers, such as the output of one step.
 Word = tuple[int, ...]
@@ -19,11 +18,13 @@ Word = tuple[int, ...]
 class Steps(typing.Protocol):
     """A structural type. `typing.Protocol` has only its name in common with our `Protocol`."""
 
-    target: Distribution
     start: Any
 
     @property
     def source(self) -> Model: ...
+
+    @property
+    def target(self) -> Known: ...
 
     def step(self, state: Any, symbol: int) -> tuple[Any, Sequence[int]]: ...
 

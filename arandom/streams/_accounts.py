@@ -4,6 +4,7 @@ import math
 
 from arandom.evidence._meter import Meter, nominal_rate
 from arandom.models._distribution import Distribution
+from arandom.models._model import Known
 
 from ._node import Node, lineage
 from ._special_sources import ReopeningSource
@@ -39,7 +40,7 @@ def _intake(source: Node, is_last: bool) -> Intake:
     if is_last:
         count += source.ready
         held = entropy_held(source)
-    estimated = not isinstance(source.model, Distribution)
+    estimated = not isinstance(source.model, Known)
     return Intake(count, count * bits_per_symbol(source), held, estimated)
 
 

@@ -14,10 +14,10 @@ A stuck source makes an extractor read for ever and emit nothing. So a long sile
 
 import math
 
-from arandom._errors import HealthError
+from arandom._errors import HealthError, SourceError
 from arandom.evidence._meter import nominal_rate
 from arandom.models._alphabet import Array
-from arandom.models._model import is_uniform, satisfies
+from arandom.models._model import is_uniform, order_of, satisfies
 from arandom.models._unknown import MinEntropy
 from arandom.protocols._protocol import Protocol, traits
 from arandom.protocols._stop_safety import StopSafety
@@ -84,9 +84,9 @@ class Converted(Relay):
         """The input symbols for each output symbol, if no entropy were lost."""
         target = self._protocol.target
         input_bits = nominal_rate(self.upstream.model)
-        if target.is_certain or not input_bits:
+        if not (target.entropy and input_bits):
             return 1
-        return target.entropy / input_bits
+        return float(target.entropy / input_bits)
 
     def forbid_gaps(self, models_are_doubted: bool = False) -> None:
         self.forbids_gaps = True  # Its input was judged when this node was made.
@@ -135,18 +135,26 @@ class Converted(Relay):
         try:
             used, outputs = self._machine.advance(symbols, min(want, self._pace.size))
             self.tap.pop(used)
+            self.outbox.push(outputs)
         except BaseException as error:
             if not isinstance(error, Exception):
-                # Ctrl-C has left it unknown how much of this input the state holds. To drop the
-                # state is the only way to be sure that nothing is used twice.
-                self._machine = self._traits.machine()
+                self._drop_state()
             raise
-        self.outbox.push(outputs)
         self._pace.end(max(used, len(outputs)))
         self._yield.record(used, len(outputs))
         self._needs_input = not (len(outputs) and self._machine.stops_at_limit)
         if self._yield.silence > self._longest_silence:
             raise self._no_output_error()
+
+    def _drop_state(self) -> None:
+        """Ctrl-C has left it unknown how much of the input the state holds.
+
+        To drop the state is the only way to be sure that nothing is used twice.
+        """
+        self._machine = self._traits.machine()
+        if order_of(self.model):
+            # A new machine would go on from the chain's start, and not from its last symbol.
+            self.fail(SourceError(f"{self.model} was interrupted, and cannot go on without a gap"))
 
     def finish(self, want: int) -> None:
         self._flushing = True

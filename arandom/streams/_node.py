@@ -95,7 +95,9 @@ class Node(ABC):
     def __init__(self, model: Model, upstreams: Sequence["Node"] = ()) -> None:
         self.model = model
         self.upstreams = tuple(upstreams)
-        self.outbox = Outbox(model, is_source=not upstreams)
+        # A node that only passes symbols on has its upstream's very model.
+        is_new_model = all(upstream.model is not model for upstream in upstreams)
+        self.outbox = Outbox(model, is_source=not upstreams, checks_steps=is_new_model)
         self.ended = False  # No more symbols will be made, though the outbox may still hold some.
         self.closed = False
         self.error: Exception | None = None

@@ -16,7 +16,9 @@ from typing import Any
 
 from arandom.evidence._meter import Meter
 from arandom.models._alphabet import Array, label_list
+from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._model import Model
+from arandom.models._step_check import StepCheck
 
 from ._backlog import Backlog
 
@@ -26,9 +28,12 @@ class Outbox:
 
     `meter` adds up the entropy of those that leave, but only at the two ends of a pipeline: when
     they leave a source, and when they go to a user. In between, that would only cost time.
+
+    If it `checks_steps`, it refuses a symbol that a `MarkovChain` cannot give after the last.
     """
 
-    def __init__(self, model: Model, is_source: bool) -> None:
+    def __init__(self, model: Model, is_source: bool, checks_steps: bool = False) -> None:
+        self._checks_steps = checks_steps
         self._model = model
         self._is_source = is_source
         self._taken = 0  # How many symbols have left the queue.
@@ -44,6 +49,10 @@ class Outbox:
         self._queue = Backlog(self._model.dtype)
         self.lent: Iterator[Any] = iter(())
         self._lent_count = 0
+        self._step_check = None
+        model = self._model
+        if self._checks_steps and isinstance(model, MarkovChain):
+            self._step_check = StepCheck(model) if chain_tables(model).has_impossible else None
 
     # Questions, which change nothing.
 
@@ -72,7 +81,13 @@ class Outbox:
     # Putting in and taking out.
 
     def push(self, symbols: Array) -> None:
-        self._queue.push(symbols)
+        if self._step_check is None:
+            self._queue.push(symbols)
+            return
+        possible, error = self._step_check.check(symbols)
+        self._queue.push(possible)
+        if error:
+            raise error
 
     def claim(self, most: int) -> Array:
         """Return up to `most` symbols without taking them, and end any loan of them.

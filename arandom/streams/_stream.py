@@ -16,7 +16,7 @@ from arandom.models._alphabet import Array
 from arandom.models._distribution import Label_co
 from arandom.models._model import Model
 from arandom.models._unknown import MinEntropy
-from arandom.protocols._protocol import Protocol, require_protocol, traits
+from arandom.protocols._protocol import Protocol, require_protocol, stages_of
 from arandom.streams.runtime._ownership import Handle
 
 from ._accounts import stats_of
@@ -227,7 +227,7 @@ def _as_operator(stage: object) -> Operator[Any]:
 
     def convert(stream: Stream) -> Stream:
         # Each part of a composition gets a node of its own, so that each can use its fast path.
-        for part in traits(require_protocol("protocol", stage)).stages:
+        for part in stages_of(require_protocol("protocol", stage)):
             stream = Stream(Converted(node_of(stream), part))
         return stream
 

@@ -116,3 +116,19 @@ def test_an_extractor_that_needs_a_symmetric_chain_is_caught():
 def test_timing_that_tells_of_the_outputs_is_not_stop_safe(protocol):
     result = ar.verify(protocol, 10)
     assert (result.ok, result.stop_safe, protocol.stop_safe) == (True, False, False)
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        (lambda word: (0,) if len(word) == 9 else None, "no input that short emits"),
+        (lambda word: (0,) if word == (0, 0, 0) or len(word) == 9 else None, "only 0.125"),
+    ],
+)
+def test_a_search_that_could_not_have_failed_is_false_and_says_why(code, words):
+    always_zero = ar.protocols.Restart(ar.uniform(2), ar.uniform(2), code)
+    shallow = ar.verify(always_zero, depth=3)
+    assert not shallow
+    assert (shallow.ok, shallow.conclusive, shallow.counterexample) == (False, False, None)
+    assert words in str(shallow)
+    assert ar.verify(always_zero, depth=9).counterexample.word == (0,)

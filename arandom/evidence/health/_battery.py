@@ -22,13 +22,20 @@ from arandom.evidence._views import (
     Reading,
     Readings,
 )
+from arandom.models._chain import MarkovChain
 from arandom.models._distribution import Distribution
-from arandom.models._model import Model, is_uniform, order_of
+from arandom.models._model import Known, Model, is_uniform, order_of
 from arandom.models._symbols import width_of
 from arandom.models._unknown import MinEntropy
 
 from ._guessing_tests import Guesses, Repeats
-from ._known_chances import LISTED, fair_frequencies, frequencies, frequencies_of_digits
+from ._known_chances import (
+    LISTED,
+    fair_frequencies,
+    frequencies,
+    frequencies_of_digits,
+    transitions,
+)
 from ._screening import LEAST_DECK
 from ._spans import Spans
 from ._statistical_test import StatisticalTest
@@ -125,6 +132,11 @@ def _frequencies_of_digits(source: Source) -> _Tests:
     yield from frequencies_of_digits(source.reading, source.model)
 
 
+def _transitions(source: Source) -> _Tests:
+    assert isinstance(source.model, MarkovChain)
+    yield transitions(source.reading, source.model)
+
+
 def _fair_frequencies(source: Source) -> _Tests:
     yield fair_frequencies(source.reading)
 
@@ -185,9 +197,10 @@ def _in_groups(numbers: Iterable[int]) -> Iterator[list[int]]:
 class For(enum.Enum):
     """The models that a row of the table is for, and what its tests then read."""
 
-    EXACT = "the symbols of a `Distribution`, `Biased` or `Markov`, if their contexts can be told"
+    EXACT = "the symbols of any model but `MinEntropy`, if their contexts can be told"
     KNOWN = "the symbols of a `Distribution`"
-    UNKNOWN = "the symbols of `Biased` or `Markov`, if their contexts can be told"
+    KNOWN_CHAIN = "the symbols of a `MarkovChain` with up to 256 labels"
+    UNKNOWN = "the symbols of `Biased`, `Markov` or a larger chain, if their contexts can be told"
     CREDITED = "the symbols of a `MinEntropy`"
     STATED = "any symbols whose min-entropy is known or stated"
     BITS = "the bits of fair symbols that are not bits"
@@ -216,6 +229,7 @@ _TESTS = (
     _Row(For.EXACT, _other_near_lags, Sees.ALL_UNLESS_BITS_DO),
     _Row(For.KNOWN, _frequencies, share=LARGEST_SHARE),
     _Row(For.KNOWN, _frequencies_of_digits),
+    _Row(For.KNOWN_CHAIN, _transitions, share=LARGEST_SHARE),
     _Row(For.UNKNOWN, _steady_frequencies),
     _Row(For.EXACT, _usual_places, Sees.ALL_UNLESS_BITS_DO),
     _Row(For.EXACT, _all_places, Sees.SAMPLE),
@@ -246,9 +260,10 @@ class Entry(NamedTuple):
 
 def battery(model: Model, bits: float) -> Sequence[Entry]:
     """The tests of a model, in the table's order. `bits` is a symbol's min-entropy, or 0."""
-    has_weights = isinstance(model, Distribution) and not model.is_uniform
-    has_lists = has_weights or not isinstance(model.labels, range)
-    if has_lists and model.size > _LARGEST_REMEMBERED:
+    listed = 0 if isinstance(model.labels, range) else model.size
+    if isinstance(model, Known) and not is_uniform(model):
+        listed = model.size ** (order_of(model) + 1)
+    if listed > _LARGEST_REMEMBERED:
         return _build(model, bits)
     return _remembered(model, bits)
 
@@ -286,7 +301,12 @@ def _sources(model: Model, bits: float) -> dict[For, Source]:
         sources[For.CREDITED] = symbols
     elif size**order <= MAX_CONTEXTS:
         sources[For.EXACT] = symbols
-        sources[For.KNOWN if isinstance(model, Distribution) else For.UNKNOWN] = symbols
+        if isinstance(model, Distribution):
+            sources[For.KNOWN] = symbols
+        elif isinstance(model, MarkovChain) and size <= 256:
+            sources[For.KNOWN_CHAIN] = symbols
+        else:
+            sources[For.UNKNOWN] = symbols
     if is_uniform(model) and size == 1 << width:
         if width != 1:
             sources[For.BITS] = Source(readings.bits, model, bits / width, fair)

@@ -8,9 +8,10 @@ from arandom._arguments import brief
 from arandom._integers import divide_up
 from arandom.evidence._views import Column, Reading
 from arandom.models._alphabet import Array
+from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._distribution import Distribution, tables
 
-from ._table_tests import Frequencies
+from ._table_tests import Frequencies, Transitions
 
 LISTED = 1 << 16  # Up to so many values, each has a count of its own.
 
@@ -20,6 +21,12 @@ def frequencies(reading: Reading, model: Distribution) -> Frequencies:
     labels = model.labels
     chances = tables(model).floats
     return Frequencies(reading, reading.itself, chances, lambda symbol: brief(labels[symbol]))
+
+
+def transitions(reading: Reading, model: MarkovChain) -> Transitions:
+    """Of the symbols that follow each."""
+    labels = model.labels
+    return Transitions(reading, chain_tables(model).floats, lambda symbol: brief(labels[symbol]))
 
 
 def fair_frequencies(reading: Reading) -> Frequencies:

@@ -31,8 +31,9 @@ from arandom._integers import divide_up
 from arandom.evidence._meter import nominal_rate
 from arandom.evidence._views import WINDOW, View
 from arandom.models._alphabet import Array
+from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._distribution import Distribution
-from arandom.models._model import Model, least_entropy, order_of
+from arandom.models._model import Known, Model, least_entropy, order_of
 from arandom.models._symbols import width_of
 from arandom.models._unknown import MinEntropy
 
@@ -77,7 +78,7 @@ class Settings:
         """For an alarm and for a doubt. A misfit that the user did not accept is worth a word."""
         if self.tolerance is not None:
             return self.tolerance, self.tolerance
-        if isinstance(model, Distribution):
+        if isinstance(model, Known):
             return KNOWN_TOLERANCE, 0
         return UNKNOWN_TOLERANCE, UNKNOWN_TOLERANCE / 10
 
@@ -92,7 +93,7 @@ class Monitor:
         if model.size > 1 << 64:
             raise ValueError(f"health tests need at most 2**64 symbols, got {brief(model.size)}")
         stated = settings.min_entropy or least_entropy(model)
-        entropy = stated if isinstance(model, Distribution) else stated or UNKNOWN_MIN_ENTROPY
+        entropy = stated or _min_entropy_if_none_is_stated(model)
         if not LEAST_MIN_ENTROPY <= entropy <= math.log2(model.size):
             raise ValueError(
                 f"min_entropy must lie in {LEAST_MIN_ENTROPY} to {math.log2(model.size):g} for "
@@ -225,6 +226,8 @@ class Monitor:
         assert self.doubt
         if isinstance(self._model, MinEntropy):
             remedy = "credit it with fewer bits"
+        elif self.doubt.test == FREQUENCIES and isinstance(self._model, MarkovChain):
+            remedy = "assume a Markov chain whose probabilities are unknown"
         elif self.doubt.test == FREQUENCIES and not self.doubt.too_even:
             remedy = "assume that it is biased"
         elif self.doubt.test == SERIAL:
@@ -247,6 +250,20 @@ def _earliest(findings: Iterable[Finding | None]) -> Finding | None:
     return min(filter(None, findings), key=Finding.window, default=None)
 
 
+def _min_entropy_if_none_is_stated(model: Model) -> float:
+    """What the tests for runs and cycles assume, if some symbol of the model may be certain."""
+    if not isinstance(model, Known):
+        return UNKNOWN_MIN_ENTROPY
+    if not (isinstance(model, MarkovChain) and model.entropy):
+        return 0
+    # Unless a chain runs in a fixed circle, a step that is in doubt comes at the latest after all
+    # its certain ones. More than a bit is not counted for it, as a certain step may bring a
+    # common symbol, and the share of that must stay below what the result allows.
+    of_rows = [least_entropy(row) for row in chain_tables(model).rows]
+    least_in_doubt = min(bits for bits in of_rows if bits)
+    return min(least_in_doubt, 1) / (of_rows.count(0) + 1)
+
+
 def _windows_of_history(model: Model) -> int:
     """How far the statistical tests look back: for the longest streak, at the farthest lag."""
     of_symbols = LONGEST_STREAK + _FARTHEST_LAG
@@ -267,6 +284,8 @@ def describe(model: Model) -> str:
     """What the model says of a source, to follow "assumed to be"."""
     if isinstance(model, Distribution):
         return "fair" if model.is_uniform else f"distributed as {model}"
+    if isinstance(model, MarkovChain):
+        return str(model)
     if isinstance(model, MinEntropy):
         return f"worth {model.bits:g} bits a symbol"
     return f"a Markov chain of order {model.order}" if model.order else "biased but independent"

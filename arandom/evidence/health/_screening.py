@@ -40,8 +40,12 @@ class Misfit:
 
 
 def screen(tables: Array, chances: Array | None, diagonal: bool) -> Array:
-    """For each table of a stack, about the most nats that `weigh` could find."""
-    shares = fitted_chances(tables) if chances is None else chances.reshape(1, 1, 1, -1)
+    """For each table of a stack, about the most nats that `weigh` could find.
+
+    `chances` has a row for each table, or one for all.
+    """
+    values = tables.shape[3]
+    shares = fitted_chances(tables) if chances is None else chances.reshape(-1, 1, 1, values)
     totals = tables.sum(axis=3, keepdims=True)
     expected = np.maximum(totals * shares, _TINY)
 
@@ -58,7 +62,7 @@ def screen(tables: Array, chances: Array | None, diagonal: bool) -> Array:
 
     # On a sparse table the chi-square is far too high, but no rival gains more than this.
     best_gain = (tables * np.log(np.maximum(tables, 1) / expected)).sum(axis=_WHOLE_TABLE)
-    may_be_dealt = chances is not None and tables.shape[3] >= LEAST_DECK
+    may_be_dealt = chances is not None and values >= LEAST_DECK
     if_even = np.where(totals.any(axis=_WHOLE_TABLE) & may_be_dealt, spread, 0)
     nats = np.where(ratio > 1, np.minimum(spread, best_gain), if_even)
 

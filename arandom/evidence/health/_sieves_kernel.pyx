@@ -6,12 +6,22 @@ which takes no logarithm, is never below its `surprise`.
 """
 
 from libc.math cimport INFINITY, isnan, log, sqrt
+from libc.stddef cimport ptrdiff_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 import numpy as np
 
 include "../buffers.pxi"
+
+cdef extern from "coins.h" nogil:
+    enum:
+        COIN_LANES
+    ctypedef struct chi_squares_t:
+        double of_table
+        double of_worst_row
+        double freedom
+    chi_squares_t chi_squares_of_rows(const int64_t *, ptrdiff_t)
 
 cdef enum:
     LEAST_DECK = 6  # as in `_screening`
@@ -158,7 +168,7 @@ cdef class TableSieve(Sieve):
 
     cdef Table shape
     cdef Py_ssize_t groups
-    cdef Buffer known  # the chances, their inverses and the freedom, unless they are to be fitted
+    cdef Buffer known  # each group's chances, their inverses and its freedom; or None, to fit them
     cdef bint diagonal
     cdef double log_groups
 
@@ -173,28 +183,28 @@ cdef class TableSieve(Sieve):
         if chances is None:
             self.scratch_size = contexts * (2 * values + 1)
             return
-        require(contexts == 1 and len(chances) == values, "each value has a chance")
+        require(contexts == 1 and chances.shape == (groups, values), "each value has a chance")
         inverses = 1 / np.maximum(chances, 1 / HUGE_INVERSE)
-        freedom = np.count_nonzero(chances) - 1
-        self.known = to_read(np.concatenate([chances, inverses, [freedom]]), 8)
+        freedoms = np.count_nonzero(chances, axis=1, keepdims=True) - 1
+        self.known = to_read(np.hstack([chances, inverses, freedoms]), 8)
 
     cdef bint passes(self, const int64_t *counts, double needed, double *scratch) noexcept nogil:
         cdef Table table = self.shape
         cdef Py_ssize_t width = table.contexts * table.values
         cdef bint fitted = self.known is None
         table.chances = scratch
-        if not fitted:
-            table.chances = <const double *>self.known.items
-        table.inverses = table.chances + width
-        table.freedoms = table.inverses + width
         needed += self.log_groups
         cdef Py_ssize_t group
         cdef bint found
-        cdef bint is_square_of_two = fitted and table.rows == width == 2
+        cdef bint has_coins = fitted and width == 2
         for group in range(self.groups):
             table.counts = counts + group * table.rows * width
-            if is_square_of_two and chi_square_of_four(table.counts) <= needed:
+            if has_coins and coins_are_dull(table.counts, table.rows, needed):
                 continue
+            if not fitted:
+                table.chances = <const double *>self.known.items + group * (2 * width + 1)
+            table.inverses = table.chances + width
+            table.freedoms = table.inverses + width
             # The compiler makes a far quicker copy of the function for each constant.
             if table.values == 2 and table.contexts == 1:
                 found = misfits(table, 1, 2, fitted, self.diagonal, needed, scratch)
@@ -216,6 +226,21 @@ cdef extern from *:
     #define CYTHON_INLINE inline __attribute__((always_inline))
     #endif
     """
+
+
+cdef inline bint coins_are_dull(const int64_t *counts, Py_ssize_t rows, double needed) noexcept nogil:
+    """A quick proof that a fitted table of two values and one context has too little."""
+    if rows == 2:
+        return chi_square_of_four(counts) <= needed
+    if rows % COIN_LANES:
+        return False
+    cdef chi_squares_t found = chi_squares_of_rows(counts, rows)
+    return found.of_worst_row <= needed and not is_too_high(found.of_table, found.freedom, needed)
+
+
+cdef inline bint is_too_high(double chi_square, double freedom, double needed) noexcept nogil:
+    freedom = max(freedom, 1)
+    return chi_square - freedom > needed and spread(chi_square, freedom) > needed
 
 
 cdef inline double chi_square_of_four(const int64_t *counts) noexcept nogil:
@@ -256,13 +281,13 @@ cdef inline bint misfits(
             return True
         chi_square += of_row
 
+    cdef bint may_be_dealt = not fitted and values >= LEAST_DECK and freedom > 0
     freedom = max(freedom, 1)
     if chi_square < freedom:
-        if not fitted and values >= LEAST_DECK and spread(chi_square, freedom) > needed:
+        if may_be_dealt and spread(chi_square, freedom) > needed:
             return True
-    elif chi_square - freedom > needed and spread(chi_square, freedom) > needed:
-        if log_likelihood_ratio(table) > needed:
-            return True
+    elif is_too_high(chi_square, freedom, needed) and log_likelihood_ratio(table) > needed:
+        return True
     return diagonal and chi_square > needed and has_odd_diagonal(table, needed)
 
 

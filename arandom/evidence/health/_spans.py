@@ -168,7 +168,7 @@ class Plan:
 
 @lru_cache(maxsize=256)
 def _bounds(steps: Plan, windows_before: int, window: int) -> Array:
-    return (steps.cuts + windows_before) * window
+    return np.asarray((steps.cuts + windows_before) * window)
 
 
 def plan(spans: Spans, before: int, windows: int, last: bool, most_parts: int, bar: Bar) -> Plan:

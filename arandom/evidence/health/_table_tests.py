@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from arandom.evidence._odds import evenness
-from arandom.evidence._tables import NO_PERIOD, count_nibbles
+from arandom.evidence._tables import NO_PERIOD, count_by_earlier, count_nibbles
 from arandom.evidence._views import Column, Reading, View
 from arandom.models._alphabet import Array
 
@@ -29,13 +29,15 @@ MOST_CELLS = 1 << 15
 _MOST_DRIFT_CELLS = 512
 # Only so many of a look's groups are weighed: the likeliest. Many would hold up the event loop.
 _WEIGHED_GROUPS = 3
+_JUST_BEFORE: Array = np.ones(1, np.int64)
 _TOO_EVEN = "the frequencies are too even for chance, as in a shuffle or a counter"
 
 
 class _TableTest(StatisticalTest):
     """Counts the column `values` in `groups` of tables by (row, context, value).
 
-    Without `chances` they are fitted. With `diagonal`, the rows are values too.
+    `chances` has a row for each group, or is None to have them fitted. With `diagonal`, the rows
+    are values too.
     """
 
     def __init__(
@@ -66,19 +68,25 @@ class _TableTest(StatisticalTest):
         looks, groups, rows, _ = tables.shape
         tables = tables.reshape(looks, groups, rows, self.contexts, -1)
         stack = tables.reshape(looks * groups, *tables.shape[2:])
-        hints = screen(stack, self._chances, self._diagonal).reshape(looks, groups)
+        chances = self._chances
+        stacked_chances = None if chances is None else np.tile(chances, (looks, 1))
+        hints = screen(stack, stacked_chances, self._diagonal).reshape(looks, groups)
         cost_of_choice = math.log(groups)
         is_suspect = hints > (needed + cost_of_choice)[:, None]
         for look in np.flatnonzero(is_suspect.any(axis=1)).tolist():
             likeliest = np.argsort(-hints[look], kind="stable")[:_WEIGHED_GROUPS]
             misfits = {
-                group: weigh(tables[look, group], self._chances, self._diagonal)
+                group: self._weigh(group, tables[look, group])
                 for group in likeliest[is_suspect[look, likeliest]].tolist()
             }
             group = max(misfits, key=lambda group: misfits[group].nats)
             worst = misfits[group]
             text = self._describe(group, worst)
             yield Evidence(look, worst.nats - cost_of_choice, text, worst.kind == "even")
+
+    def _weigh(self, group: int, table: Array) -> Misfit:
+        chances = None if self._chances is None else self._chances[group]
+        return weigh(table, chances, self._diagonal)
 
 
 class Frequencies(_TableTest):
@@ -89,7 +97,7 @@ class Frequencies(_TableTest):
     def __init__(
         self, reading: Reading, values: Column, chances: Array, spell: Callable[[int], str]
     ) -> None:
-        super().__init__(reading, values, chances=chances)
+        super().__init__(reading, values, chances=chances[np.newaxis])
         self._spell = spell
         self._noun = reading.noun
 
@@ -120,6 +128,31 @@ class FairNibbles(Frequencies):
 
     def count(self, view: View, bounds: Array, tables: Array) -> None:
         count_nibbles(view.of(self._values), bounds, tables)
+
+
+class Transitions(_TableTest):
+    """After each symbol, the next must come as often as its row of `chances` says."""
+
+    name = FREQUENCIES
+
+    def __init__(self, reading: Reading, chances: Array, spell: Callable[[int], str]) -> None:
+        # Each symbol that may come before is a group, so the tables need no contexts.
+        super().__init__(reading, reading.itself, reading.size, most_cells=0, chances=chances)
+        self._spell = spell
+
+    def count(self, view: View, bounds: Array, tables: Array) -> None:
+        size = self.reading.size
+        by_earlier = tables.reshape(len(tables), 1, size, size)
+        count_by_earlier(view.symbols, view.symbols, _JUST_BEFORE, bounds, by_earlier)
+
+    def _describe(self, group: int, misfit: Misfit) -> str:
+        after = f"after {self._spell(group)}"
+        if misfit.kind == "even":
+            return f"{after} {_TOO_EVEN}"
+        if misfit.kind == "cell":
+            how_often = times_against_chance(misfit.seen, misfit.expected)
+            return f"{after}, {self._spell(misfit.value)} came {how_often}"
+        return f"{after} the frequencies are not the model's"
 
 
 class Evenness(StatisticalTest):

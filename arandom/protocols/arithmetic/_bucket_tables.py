@@ -41,7 +41,7 @@ kernel = _kernels.load("arandom.protocols.samplers._recycler_kernel")
 # A table of words of several symbols has at most this many, so that it stays in the cache.
 MAX_WORDS = 4096
 # The kernel copies this many bytes for every word, and refuses a table of longer words.
-_MAX_WORD_BYTES = 16
+MAX_WORD_BYTES = 16
 # Up to this base, the kernel looks digits up in a table. For a larger one, a draw gives a single
 # digit, which the kernel writes as it is, in 4 or 8 bytes.
 _MAX_LISTED_BASE = 1 << 16
@@ -49,6 +49,7 @@ _MAX_LISTED_BASE = 1 << 16
 # The size of a guide (see `BucketTable._guide`) is a tuned choice that affects only the speed.
 # More cells shorten the search, and take more of the cache.
 _GUIDE_CELLS = 1 << 14
+_CELLS_OF_ALL_GUIDES = 1 << 17
 _MIN_CELLS_PER_WORD = 2
 _MAX_CELLS_PER_WORD = 64
 
@@ -151,17 +152,24 @@ class BucketTable(Table):
         some_are_impossible = not isinstance(self._symbols, range)
         if some_are_impossible:
             words = np.array(self._symbols, self._dtype)[words]
-        guide, shift = self._guide()
-        return kernel.Table(self.total, self.length, words, self._starts, guide, shift)
+        return self.compiled_with(words)
 
-    def _guide(self) -> tuple[Array, int]:
+    def compiled_with(self, words: Array, tables_in_use: int = 1) -> Any:
+        """The kernel's form of the table, if each bucket is to give its row of `words`.
+
+        The more tables share the processor's cache, the smaller each one's guide is.
+        """
+        guide, shift = self._guide(min(_GUIDE_CELLS, _CELLS_OF_ALL_GUIDES // tables_in_use))
+        return kernel.Table(self.total, words.shape[1], words, self._starts, guide, shift)
+
+    def _guide(self, cells_wanted: int) -> tuple[Array, int]:
         """An index that spares the kernel a binary search, and the shift that goes with it.
 
         The numbers are cut into equal *cells*, and guide[number >> shift] is the bucket in which
         the number's cell begins. The kernel walks on from there. With more cells than buckets,
         that takes less than one step on average.
         """
-        most_cells = min(_GUIDE_CELLS, _MAX_CELLS_PER_WORD * self._word_count)
+        most_cells = min(cells_wanted, _MAX_CELLS_PER_WORD * self._word_count)
         most_cells = max(most_cells, _MIN_CELLS_PER_WORD * self._word_count)
         last_number = self.total - 1
         shift = (last_number // most_cells).bit_length()
@@ -187,7 +195,7 @@ def longest_word(target: Distribution, words: int = MAX_WORDS) -> int:
     It is 0 if the target has more possible symbols than that.
     """
     within_count = floor_log(words, len(target.support))
-    within_bytes = _MAX_WORD_BYTES // target.dtype.itemsize
+    within_bytes = MAX_WORD_BYTES // target.dtype.itemsize
     return min(within_count, within_bytes)
 
 

@@ -31,10 +31,10 @@ from ._bucket_tables import MAX_WORDS, BucketTable, longest_word, word_weights
 # These three are trade-offs. The draws are exact with any values, but other symbols would come.
 # Rounding takes less than one number from each word. So with 2**20 numbers to a word, less than
 # one draw in a million lands in the residual. More would make words shorter, and draws slower.
-_NUMBERS_PER_WORD = 1 << 20
+NUMBERS_PER_WORD = 1 << 20
 # The exact weights of words of several symbols have at most this many bits. More would allow
 # longer words of a target with a huge total, and make their table slower to build.
-_MAX_WORD_BITS = 4096
+MAX_WORD_BITS = 4096
 # A real probability is enclosed this many bits more tightly than the scale needs. With fewer, a
 # share would more often fall one short, and leave that to the next level.
 _GUARD_BITS = 8
@@ -122,22 +122,27 @@ class _RealLevel(_Level):
         return _RealLevel(self._target, self._given, self._scale, self.table.residual, factor)
 
 
-def _first_level(target: Distribution, denominator: int) -> _Level:
+def _first_level(target: Distribution, denominator: int, in_words: bool) -> _Level:
     if not target.is_rational:
         nothing = [0] * target.size
         return _RealLevel(target, nothing, earlier_scale=1, earlier_residual=1, factor=denominator)
-    most_words = min(MAX_WORDS, max(denominator // _NUMBERS_PER_WORD, 1))
-    longest = min(longest_word(target, most_words), _MAX_WORD_BITS // target.total.bit_length())
-    length = max(longest, 1)
+    length = 1
+    if in_words:
+        most_words = min(MAX_WORDS, max(denominator // NUMBERS_PER_WORD, 1))
+        within_bits = MAX_WORD_BITS // target.total.bit_length()
+        length = max(min(longest_word(target, most_words), within_bits), 1)
     return _RationalLevel(target, length, earlier_scale=1, earlier_residual=1, factor=denominator)
 
 
 class Rounding:
-    """The tables of all levels for one `target`. No table's total exceeds `denominator`."""
+    """The tables of all levels for one `target`. No table's total exceeds `denominator`.
 
-    def __init__(self, target: Distribution, denominator: int) -> None:
+    With `in_words`, a draw gives several symbols where that is possible.
+    """
+
+    def __init__(self, target: Distribution, denominator: int, in_words: bool = True) -> None:
         self._denominator = denominator
-        self._levels: dict[int, _Level] = {0: _first_level(target, denominator)}
+        self._levels: dict[int, _Level] = {0: _first_level(target, denominator, in_words)}
 
     def table(self, level: int) -> BucketTable:
         """The table for a draw that has landed in the residual `level` times."""

@@ -152,7 +152,8 @@ class PooledRounds(Protocol):
         return RoundsMachine(self.source, self.plan)
 
     def __repr__(self) -> str:
-        return f"PooledRounds({self.source})"
+        # Users meet this class only as `convert`'s choice, so it goes by the manual's words.
+        return f"<two levels in growing rounds, from {self.source}>"
 
 
 def _sort_by_context(symbols: Word, order: int) -> list[list[int]]:

@@ -1,25 +1,26 @@
 """Exact figures for a protocol with few states, from the Markov chain that its input drives.
 
 On independent input of a known distribution, a protocol's next state depends only on its present
-one and on chance. So its states form a Markov chain. `explore` finds the chain by calling `step`
-on every state and symbol, and each figure is then the solution of some linear equations.
+one and on chance. So its states form a Markov chain. If the input is itself a chain, the same holds
+of a state together with the last symbol read. `explore` finds that chain by calling `step` on every
+state and symbol, and each figure is then the solution of some linear equations.
 
-The trap is that a run need not keep visiting all states. Some may occur only at the beginning, and
-the first symbols may even decide in which part of the graph the run stays. A *closed class* is a
-set of states that all lead to each other and to no other state. Every run ends up in one, so the
-long run is worked out for each closed class by itself. The remaining states are *transient*.
+A run need not keep visiting all states, so the long run is worked out for each *closed class* by
+itself. `models/_long_run.py` explains those.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arandom.models._alphabet import Array
+from arandom.models._chain import ChainTables, MarkovChain, chain_tables
 from arandom.models._distribution import Distribution, tables
-from arandom.models._model import Model
+from arandom.models._long_run import closed_classes
+from arandom.models._model import Known, Model
 from arandom.protocols._steps import Steps, Word
 
 from ._figure import Figure
@@ -42,7 +43,7 @@ def possible_symbols(model: Model) -> Sequence[int]:
     return model.support if isinstance(model, Distribution) else range(model.size)
 
 
-def walk(protocol: Steps, symbols: Sequence[int]) -> Iterator[tuple[Any, list[Edge]]]:
+def walk(protocol: "Steps | _OnChain", symbols: Sequence[int]) -> Iterator[tuple[Any, list[Edge]]]:
     """Yield each reachable state, with one edge for each of `symbols`.
 
     States are numbered from 0 in the order in which they are yielded, which is breadth first. If
@@ -89,16 +90,16 @@ class Graph:
 
     following: Array  # the number of the next state
     emitted: Array  # how many symbols the step emits
+    chances: Array  # of the step; it has just one row if that serves for all states
 
-    def rate(self, source: Distribution) -> Figure:
+    def rate(self) -> Figure:
         """Return the number of outputs for each step, in the long run.
 
         If the closed classes differ in it, there is no single rate, and their mean over all runs
         is returned as an estimate.
         """
-        chances = tables(source).floats[source.support]
-        moves = self._matrix(chances)
-        outputs_per_step = self.emitted @ chances
+        moves = self._matrix(self.chances)
+        outputs_per_step = (self.emitted * self.chances).sum(axis=1)
         # Each state of a closed class gets that class's rate. Transient states keep a 0.
         rates = np.zeros(len(moves))
         settled = np.zeros(len(moves), bool)
@@ -116,16 +117,15 @@ class Graph:
         means = _expected_totals(among_transient, from_transient @ rates)
         return Figure(means[0], "estimate")
 
-    def latency(self, source: Distribution) -> float:
+    def latency(self) -> float:
         """Return the expected number of steps up to an output, from the worst state.
 
         Raises LinAlgError if outputs are so rare that their chance is lost in rounding.
         """
-        chances = tables(source).floats[source.support]
         if any(not self.emitted[members].any() for members in self._closed_classes()):
             return math.inf
         # A wait is one step, and then the next state's wait if that step was silent.
-        silent_moves = self._matrix(np.where(self.emitted == 0, chances, 0.0))
+        silent_moves = self._matrix(np.where(self.emitted == 0, self.chances, 0.0))
         waits = _expected_totals(silent_moves, np.ones(len(silent_moves)))
         return float(waits.max())
 
@@ -143,31 +143,49 @@ class Graph:
     def _closed_classes(self) -> Iterator[Array]:
         """Yield the numbers of the states in each closed class."""
         # Edges are counted, not weighed, since a tiny probability may have been rounded to 0.
-        adjacent = self._matrix(1.0) > 0
-        undecided = np.ones(len(adjacent), bool)
-        while undecided.any():
-            # Any undecided state would do. The last ones found tend to lie in closed classes.
-            state = int(np.flatnonzero(undecided)[-1])
-            ahead = _reachable(adjacent, state)
-            behind = _reachable(adjacent.T, state)
-            if behind[ahead].all():  # Every state that it leads to also leads back to it.
-                yield np.flatnonzero(ahead)
-            # A state that leads to this one is in the same class, or else is transient.
-            undecided &= ~behind
+        return closed_classes(self._matrix(1.0) > 0)
 
 
-def explore(protocol: Steps, source: Distribution) -> Graph | None:
+class _OnChain(NamedTuple):
+    """A protocol together with the chain that feeds it. A state has the last symbol read too."""
+
+    protocol: Steps
+    chain: ChainTables
+
+    @property
+    def start(self) -> tuple[Any, int]:
+        return self.protocol.start, self.chain.start
+
+    def step(self, state: tuple[Any, int], symbol: int) -> tuple[Any, Sequence[int]]:
+        inner, last = state
+        if not self.chain.is_possible[last, symbol]:
+            # This edge has no chance. As a copy of one that has, it leads to no state of its own.
+            symbol = self.chain.rows[last].support[0]
+        inner, outputs = self.protocol.step(inner, symbol)
+        return (inner, symbol), outputs
+
+
+def explore(protocol: Steps, source: Known) -> Graph | None:
     """Return the protocol's graph on `source`, or None if it has too many states to solve."""
     if source.size > MAX_TRANSITIONS:
         return None
     most_states = min(MAX_SOLVED_STATES, MAX_TRANSITIONS // source.size)
+    machine: Steps | _OnChain = protocol
+    if isinstance(source, MarkovChain):
+        machine = _OnChain(protocol, chain_tables(source))
+    states = []
     rows = []
-    for _, edges in walk(protocol, source.support):
+    for state, edges in walk(machine, possible_symbols(source)):
         if _states_implied(edges) > most_states:
             return None
+        states.append(state)
         rows.append([(number, len(outputs)) for number, outputs in edges])
+    if isinstance(source, MarkovChain):
+        chances = chain_tables(source).floats[[last for _, last in states]]
+    else:
+        chances = tables(source).floats[np.newaxis, source.support]
     table = np.array(rows)
-    return Graph(following=table[:, :, 0], emitted=table[:, :, 1])
+    return Graph(following=table[:, :, 0], emitted=table[:, :, 1], chances=chances)
 
 
 def _stationary(moves: Array) -> Array:
@@ -188,13 +206,3 @@ def _expected_totals(moves: Array, gains: Array) -> Array:
     takes a step that is not among `moves`.
     """
     return np.linalg.solve(np.eye(len(moves)) - moves, gains)
-
-
-def _reachable(adjacent: Array, state: int) -> Array:
-    """Return a mask of the states that `state` leads to in any number of steps, even none."""
-    reached = np.arange(len(adjacent)) == state
-    frontier = reached
-    while frontier.any():
-        frontier = adjacent[frontier].any(axis=0) & ~reached
-        reached = reached | frontier
-    return np.asarray(reached)

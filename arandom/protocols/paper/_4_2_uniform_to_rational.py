@@ -59,6 +59,9 @@ class UniformToRational(Protocol):
             return (depth + 1, reached), ()
         return self.start, reached
 
+    def _state_name(self, state: tuple[int, int], path: str) -> str:
+        return path
+
     @property
     def _restarts(self) -> bool:
         return True

@@ -34,6 +34,7 @@ from arandom._errors import TooLarge
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import Model, as_distribution
 from arandom.protocols._protocol import Protocol, Word
+from arandom.protocols._spelling import spelled
 from arandom.protocols.arithmetic._prefix_tree import PrefixTree, WordClasses
 from arandom.protocols.metrics._figure import Figure
 
@@ -54,6 +55,8 @@ _SMALL_TREE_BITS = 12
 _MAX_COUNTED_COMPONENTS = 256
 # A component that is reached more rarely than this changes no digit of the efficiency's float.
 _NEGLIGIBLE_CHANCE = 1e-18
+
+_MOST_NAMED_CLASSES = 6  # More probabilities than this would not fit in a drawing of one state.
 
 # A source counts as broken after a silence that a working one keeps with a chance below 2**-256,
 # but never after fewer than 1,024 symbols. Both are generous margins, and not derived.
@@ -187,6 +190,17 @@ class UniformToArbitrary(Protocol):
 
         after_first = itertools.islice(self._components(), 1, None)
         return (probabilities(component) for component, _ in after_first)
+
+    def _state_name(self, state: _State, path: str) -> str:
+        """A component is named by its probabilities, as in the paper, if there are few."""
+        component, depth, _ = state
+        if depth or component.scale or len(component.offsets) > _MOST_NAMED_CLASSES:
+            return path
+        lines = []
+        for index, offset in enumerate(component.offsets):
+            word = spelled(self.target, self._words.word(index, 0))
+            lines.append(f"{word}: {Fraction(offset, component.denominator)}")
+        return "\n".join(lines)
 
     def _components(self) -> Iterator[tuple[_Component, PrefixTree]]:
         """Each component and its tree in turn, until one has no residual, which may be never."""

@@ -34,6 +34,7 @@ from arandom._integers import round_down
 from arandom.models._distribution import Distribution, tables
 from arandom.models._model import Model, as_distribution
 from arandom.protocols._protocol import Protocol, Word
+from arandom.protocols.metrics import _simulation
 from arandom.protocols.metrics._figure import Figure
 from arandom.protocols.metrics._finite_state import explore
 
@@ -52,6 +53,10 @@ _MOST_CACHED_EDGES = 64
 # some symbols later. Both numbers are generous margins; larger ones would only delay the error.
 _PATIENCE_EXPONENT = 512
 _LEAST_PATIENCE = 1024
+
+# These are arbitrary choices. With more, the estimate of efficiency would be steadier, and slower.
+_SIMULATED_ROUNDS = 100
+_LEAST_SIMULATED_SYMBOLS = 10_000
 
 _Weights = Distribution | Iterable[Any] | Mapping[Any, Any]
 # The states are plain tuples, since one is made for every symbol. Each is described at its step.
@@ -100,7 +105,7 @@ class Interval(Protocol):
         low, width, scale, emitted = state
 
         # Narrow the input's cell to the share of the symbol read.
-        start, weight = _share(self.source, symbol)
+        start, weight = share_of(self.source, symbol)
         if not weight:
             raise SymbolError(f"symbol {symbol} has probability 0 in {self.source}")
         source_total = self.source.total
@@ -117,7 +122,7 @@ class Interval(Protocol):
                 outcome = left_end
             else:
                 outcome = bisect_right(tables(self.target).ends, left_end)
-            start, weight = _share(self.target, outcome)
+            start, weight = share_of(self.target, outcome)
             if (low + width) * target_total > (start + weight) * scale:
                 # The cell lies across an edge. In lowest terms, equal cells are equal states.
                 common = math.gcd(low, width, scale)
@@ -185,6 +190,14 @@ class Interval(Protocol):
             return Figure(math.inf, "estimate")
         return Figure(math.log2(len(graph.following)))
 
+    def _efficiency(self, source: Distribution) -> Figure:
+        if self._rational and explore(self, source):
+            return super()._efficiency(source)
+        # Its steps are slow, so the sample is short. It still has many rounds.
+        bits_for_rounds = _SIMULATED_ROUNDS * self.k * self.target.entropy
+        count = max(math.ceil(bits_for_rounds / source.entropy), _LEAST_SIMULATED_SYMBOLS)
+        return _simulation.efficiency(self, source, min(count, _simulation.usual_count(source)))
+
     def _patience(self, model: Model) -> float:
         # A uniform source may be too large for a table, and has no probability above one half.
         likeliest = 1 / 2 if self.source.is_uniform else float(tables(self.source).floats.max())
@@ -196,7 +209,7 @@ class Interval(Protocol):
         return f"Interval({self.source}, {self.target}, {self.k})"
 
 
-def _share(side: Distribution, symbol: int) -> tuple[int, int]:
+def share_of(side: Distribution, symbol: int) -> tuple[int, int]:
     """Return where a symbol's share starts and how wide it is, in parts of the total weight."""
     if side.is_uniform:
         return symbol, 1

@@ -21,20 +21,22 @@ chances after a residual, and such a draw takes longer, so this recycler is not 
 """
 
 import math
-from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from arandom._arguments import brief, integer
 from arandom._errors import TooLarge
+from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._distribution import Distribution, uniform
-from arandom.models._model import Model, as_distribution
+from arandom.models._model import AnyTarget, Model, as_distribution, is_certain
 from arandom.protocols._machine import Machine
 from arandom.protocols._protocol import Protocol, Word
 from arandom.protocols.arithmetic._bucket_tables import Table, exact_table
 from arandom.protocols.arithmetic._rounding import Rounding
 from arandom.protocols.metrics._figure import Figure
 
+from ._chain_draws import ChainDraws, ChainState
+from ._chain_machine import ChainMachine
 from ._recycler_draws import (
     batch_limit,
     draw,
@@ -76,22 +78,27 @@ class _State(NamedTuple):
 class Recycler(Protocol):
     """Reads symbols uniform below `d`, and emits symbols of any `target`.
 
-    `target` is a Distribution or its weights. The state holds `bits` bits, or more where the
-    alphabets would not fit in so few. More bits lose less, but beyond 64 it runs at Python's speed.
+    `target` is a Distribution, its weights or a `MarkovChain`. The state holds `bits` bits, or more
+    where the alphabets would not fit in so few. More bits lose less, but beyond 64 it runs at
+    Python's speed.
     It draws several symbols at once; that batching, and so the output, may change between releases.
     A target with one possible outcome gives it once for each input symbol.
 
     Raises ValueError if `d` is below 2 or `bits` below 1, and TooLarge for more than 65,536 bits.
     """
 
-    def __init__(
-        self, d: int, target: Distribution | Iterable[Any] | Mapping[Any, Any], bits: int = 64
-    ) -> None:
+    def __new__(cls, d: Any = None, target: Any = None, *args: Any, **kwargs: Any) -> "Recycler":
+        # Users know one recycler. A chain's has another state, and so a class of its own.
+        if cls is Recycler and isinstance(target, MarkovChain):
+            return super().__new__(_ChainRecycler)
+        return super().__new__(cls)
+
+    def __init__(self, d: int, target: AnyTarget, bits: int = 64) -> None:
         self.d = integer("d", d, 2)
         self.target = as_distribution("target", target)
         self.source = uniform(self.d)
-        self.start = _State(value=0, size=1, level=0)
-        self.bits = wide_enough(integer("bits", bits, 1, MAX_BITS), self.d, self.target)
+        self.start: Any = _State(value=0, size=1, level=0)
+        self.bits = wide_enough(integer("bits", bits, 1, MAX_BITS), self.d, [self.target])
         # The state takes input while its size is at most this, and draws while it is larger.
         self._top = top_size(self.bits, self.d)
         self._rounding: Rounding | None = None
@@ -99,7 +106,8 @@ class Recycler(Protocol):
             # It needs no table. Its draws would cost nothing, and so would never end.
             return
         if needs_rounding(self.target, self._top):
-            self._rounding = Rounding(self.target, rounding_denominator(self.target, self._top))
+            denominator = rounding_denominator(len(self.target.support), self._top)
+            self._rounding = Rounding(self.target, denominator)
         else:
             self._batch = exact_table(self.target, batch_limit(self._top))
             self._single = exact_table(self.target, 1)
@@ -130,11 +138,7 @@ class Recycler(Protocol):
             table = self._table(level, ending)
             if size < table.total:
                 break
-            if self._yield > MAX_STEP_OUTPUT:
-                raise TooLarge(
-                    f"one step returns at most about {MAX_STEP_OUTPUT:,} symbols, and a symbol is "
-                    f"worth more of {self.target}; use a stream, which makes them on demand"
-                )
+            self._require_modest_step()
             word, value, size = draw(table, value, size)
             if word is None:
                 level += 1
@@ -142,6 +146,13 @@ class Recycler(Protocol):
                 outputs += word
                 level = 0
         return _State(value, size, level), tuple(outputs)
+
+    def _require_modest_step(self) -> None:
+        if self._yield > MAX_STEP_OUTPUT:
+            raise TooLarge(
+                f"one step returns at most about {MAX_STEP_OUTPUT:,} symbols, and a symbol is "
+                f"worth more of {self.target}; use a stream, which makes them on demand"
+            )
 
     def _machine(self) -> Machine:
         if self.target.is_certain:
@@ -159,19 +170,21 @@ class Recycler(Protocol):
         # Between steps, a state is any value below any size up to the top. The level is left out,
         # since it is rarely above 0, and so with rounding this is no bound.
         states = self._top * (self._top + 1) // 2
-        return Figure(math.log2(states), "estimate" if self._rounding else "upper bound")
+        if isinstance(self.target, MarkovChain):
+            states *= self.target.size  # It remembers the last symbol too.
+        return Figure(math.log2(states), "upper bound" if self.stop_safe else "estimate")
 
     @property
     def _may_be_small(self) -> bool:
-        return self.target.is_certain or (self.bits <= _SMALL_BITS and not self._rounding)
+        return is_certain(self.target) or (self.bits <= _SMALL_BITS and self.stop_safe)
 
     @cached_property
     def _yield(self) -> float:
-        if self.target.is_certain:
+        if is_certain(self.target):
             return 1
         # However sure its outcome, a draw shrinks the size by about one part in the table's total.
-        total_bits = self._table(0, ending=False).total.bit_length()
-        least_cost = 2.0 ** -min(total_bits, _MOST_FLOAT_BITS)
+        total, _, _ = self._largest_table
+        least_cost = 2.0 ** -min(total.bit_length(), _MOST_FLOAT_BITS)
         return math.log2(self.d) / max(self.target.entropy, least_cost)
 
     @property
@@ -180,15 +193,21 @@ class Recycler(Protocol):
 
         For a very narrow state it may reach 1, and then says nothing.
         """
-        table = self._table(0, ending=False)
+        total, words, _ = self._largest_table
         # The incomplete group is smaller than the total, and so also smaller than half the size.
-        incomplete_group = min((table.total - 1) / (self._top + 1), 0.5)
-        if not self._rounding:
+        incomplete_group = min((total - 1) / (self._top + 1), 0.5)
+        if self.stop_safe:
             return incomplete_group
         # Rounding takes about one unit from each word. The factor allows for twice that, as a real
         # number may lose a little more, and for later levels' totals being as little as half.
-        words: int = len(self.target.support) ** table.length
-        return incomplete_group + 4 * words / table.total
+        return incomplete_group + 4 * words / total
+
+    @property
+    def _largest_table(self) -> tuple[int, int, int]:
+        """Bounds on a draw's total and on its number of words, and the length of a word."""
+        table = self._table(0, ending=False)
+        outcomes = self.target.size if self.target.is_uniform else len(self.target.support)
+        return table.total, outcomes**table.length, table.length
 
     @property
     def _symbols_to_fill(self) -> int:
@@ -205,7 +224,8 @@ class Recycler(Protocol):
         # All that is lost is the record of which attempts emitted nothing, and for which reason.
         lost_per_attempt = miss * (_EXTRA_BITS_PER_MISS - math.log2(miss)) if miss else 0
         lost_per_word = lost_per_attempt / (1 - miss)
-        produced_per_word = self._table(0, ending=False).length * self.target.entropy
+        _, _, length = self._largest_table
+        produced_per_word = length * self.target.entropy
         return Figure(produced_per_word / (produced_per_word + lost_per_word), "lower bound")
 
     def _latency(self, source: Distribution) -> Figure:
@@ -216,7 +236,7 @@ class Recycler(Protocol):
         return Figure(self._symbols_to_fill / (1 - miss), "upper bound")
 
     def _patience(self, model: Model) -> float:
-        if self.target.is_certain:
+        if is_certain(self.target):
             return math.inf
         miss = self._miss_chance
         if miss >= 1:
@@ -229,3 +249,51 @@ class Recycler(Protocol):
 
     def __repr__(self) -> str:
         return f"Recycler({brief(self.d)}, {self.target}, bits={self.bits})"
+
+
+class _ChainRecycler(Recycler):
+    """What `Recycler` makes for a `MarkovChain`. `_chain_draws` explains it."""
+
+    def __init__(self, d: int, target: MarkovChain, bits: int = 64) -> None:
+        self.d = integer("d", d, 2)
+        self.target = target
+        self.source = uniform(self.d)
+        chain = chain_tables(target)
+        self.start = ChainState(value=0, size=1, level=0, last=chain.start)
+        self.bits = wide_enough(integer("bits", bits, 1, MAX_BITS), self.d, chain.rows)
+        self._top = top_size(self.bits, self.d)
+        self._draws = ChainDraws(target, self._top)
+
+    def step(self, state: Any, symbol: int) -> tuple[Any, Word]:
+        state, settled = self._draws.take(state, self._symbol(symbol), self.d)
+        state, drawn = self._draw_on(state, ending=False)
+        return state, settled + drawn
+
+    def flush(self, state: Any) -> Word:
+        _, outputs = self._draw_on(state, ending=True)
+        return outputs
+
+    def _draw_on(self, state: ChainState, ending: bool) -> tuple[ChainState, Word]:
+        outputs: list[int] = []
+        while result := self._draws.attempt(state, ending):
+            self._require_modest_step()
+            state, word = result
+            outputs += word
+        return state, tuple(outputs)
+
+    def _machine(self) -> Machine:
+        return ChainMachine(self._draws, self.d, self.bits, self.start)
+
+    @property
+    def stop_safe(self) -> bool:
+        return not self._draws.is_rounded
+
+    @property
+    def _largest_table(self) -> tuple[int, int, int]:
+        draws = self._draws
+        return draws.largest_total, draws.most_followers**draws.length, draws.length
+
+    @cached_property
+    def _yield(self) -> float:
+        # A chain without entropy in the long run comes to be settled, and then emits one for one.
+        return super()._yield if self.target.entropy else 1

@@ -26,6 +26,8 @@ functions after `draw` strike that balance. Their argument `top` is the largest 
 state still takes input, so that a draw starts from a size of at least `top + 1`.
 """
 
+from collections.abc import Sequence
+
 from arandom.models._distribution import Distribution
 from arandom.protocols._steps import Word
 from arandom.protocols.arithmetic._bucket_tables import Table
@@ -84,24 +86,27 @@ def batch_limit(top: int) -> int:
     return 1 << (top.bit_length() * 3 // 5)
 
 
-def rounding_denominator(target: Distribution, top: int) -> int:
-    """Return the power of two to whose reciprocal a target's probabilities are rounded down."""
+def rounding_denominator(outcomes: int, top: int) -> int:
+    """Return the power of two to whose reciprocal so many outcomes' chances are rounded down."""
     # A target with many outcomes needs more than a batch would take, as far as the margin allows.
-    for_rare_residual = len(target.support) * _UNITS_PER_OUTCOME
+    for_rare_residual = outcomes * _UNITS_PER_OUTCOME
     for_rare_misses = (top + 1) >> _MARGIN_BITS
     wanted = max(batch_limit(top), min(for_rare_residual, for_rare_misses))
     return 1 << (wanted.bit_length() - 1)
 
 
-def wide_enough(bits: int, d: int, target: Distribution) -> int:
-    """Return `bits`, or more if so narrow a state cannot turn `d` symbols into `target`."""
+def wide_enough(bits: int, d: int, targets: Sequence[Distribution]) -> int:
+    """Return `bits`, or more if so narrow a state cannot turn `d` symbols into all `targets`.
+
+    They are one distribution, or the rows of a chain.
+    """
     top = top_size(bits, d)
     if top > 0:
-        if not needs_rounding(target, top):
+        if not any(needs_rounding(target, top) for target in targets):
             return bits
         # A uniform target is never rounded, since it may have too many outcomes for a table.
-        if not target.is_uniform:
-            least_denominator = len(target.support) * _LEAST_UNITS_PER_OUTCOME
-            if rounding_denominator(target, top) >= least_denominator:
+        if not all(target.is_uniform for target in targets):
+            outcomes = max(len(target.support) for target in targets)
+            if rounding_denominator(outcomes, top) >= outcomes * _LEAST_UNITS_PER_OUTCOME:
                 return bits
-    return max(bits, (d * target.size).bit_length() + _SPARE_BITS)
+    return max(bits, (d * targets[0].size).bit_length() + _SPARE_BITS)

@@ -5,22 +5,30 @@ The output is that of `Recycler.step`. Like it, it may change between releases.
 
 The loop differs from its twin only for speed. It takes bytes and bits several at a time, divides
 by multiplying with a reciprocal, finds a bucket through a guide table, and copies whole words of
-output from a table. It is one long function so that the states can stay in registers.
+output from a table. Its steps are compiled into it, so that the states stay in registers.
 """
 
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
 import numpy as np
 
-from arandom.protocols.arithmetic.words cimport divide, leading_zeros, load_big_endian, symbol_t
+from arandom.protocols.arithmetic.words cimport (
+    divide,
+    gather_bits,
+    leading_zeros,
+    load_big_endian,
+    symbol_t,
+)
 
 cdef enum:
     # The bytes in the longest word. So many are copied for every word, which avoids a branch, and
     # the next word overwrites the excess. Both buffers are padded to allow for that.
     COPY = 16
 
-cdef uint64_t ALL_ONES = <uint64_t>-1
+cdef extern from "stdint.h":
+    const uint64_t ALL_ONES "UINT64_MAX"
 
 
 def quotient(uint64_t n, uint64_t m):
@@ -36,11 +44,63 @@ cdef inline uint64_t leading_bits(const uint8_t *source, int count) noexcept nog
     return (load_big_endian(source) >> 1) >> (63 - count)
 
 
-cdef inline uint64_t pack_eight_bits(const uint8_t *source) noexcept nogil:
-    """Return the byte whose bits, from the highest, are the eight 0s and 1s at `source`."""
-    # The factor moves bit 8i to bit 56 + i, for each i from 0 to 7. No two of the partial products
-    # fall on the same bit, so nothing carries into the top byte.
-    return (load_big_endian(source) * 0x0102040810204080ULL) >> 56
+cdef inline bint take_input(
+    const symbol_t *source,
+    Py_ssize_t given,
+    Py_ssize_t *used,
+    uint64_t d,
+    uint64_t top,
+    uint64_t *value,
+    uint64_t *size,
+) noexcept nogil:
+    """Take input until the size is above the top. Return False if there is too little."""
+    cdef int room
+    # The two short cuts apply only to a state of the full 64 bits.
+    if symbol_t is uint8_t and d == 256 and top == (ALL_ONES >> 8) and given - used[0] >= 8:
+        # The mask rounds the free bits down to whole bytes, which are taken at once.
+        room = leading_zeros(size[0]) & 0b111000
+        value[0] = (value[0] << room) | leading_bits(source + used[0], room)
+        size[0] <<= room
+        used[0] += room >> 3
+        return True
+    if symbol_t is uint8_t and d == 2 and top == (ALL_ONES >> 1):
+        # Eight more bits fit for as long as the top byte of the size is empty.
+        while (size[0] >> 56) == 0 and given - used[0] >= 8:
+            value[0] = (value[0] << 8) | gather_bits(source + used[0])
+            size[0] <<= 8
+            used[0] += 8
+    while size[0] <= top and used[0] < given:
+        value[0] = value[0] * d + source[used[0]]
+        size[0] *= d
+        used[0] += 1
+    return size[0] > top
+
+
+cdef inline bint split_off(
+    uint64_t total, uint64_t reciprocal, uint64_t *value, uint64_t *size, uint64_t *number
+) noexcept nogil:
+    """Split a number below the total off the value. Return False if the attempt is a miss."""
+    cdef uint64_t incomplete
+    cdef uint64_t groups = divide(size[0], total, reciprocal, &incomplete)
+    if value[0] >= size[0] - incomplete:
+        value[0] -= size[0] - incomplete
+        size[0] = incomplete
+        return False
+    value[0] = divide(value[0], total, reciprocal, number)
+    size[0] = groups
+    return True
+
+
+cdef inline uint64_t find_bucket(
+    const uint64_t *starts, uint64_t row, uint64_t number, uint64_t *value, uint64_t *size
+) noexcept nogil:
+    """Search upwards from `row`. The number's place within its bucket goes back into the state."""
+    while starts[row + 1] <= number:
+        row += 1
+    cdef uint64_t width = starts[row + 1] - starts[row]
+    value[0] = value[0] * width + (number - starts[row])
+    size[0] *= width
+    return row
 
 
 cdef class Table:
@@ -109,9 +169,6 @@ cdef class Table:
         cdef Py_ssize_t given = symbols.shape[0]
         cdef Py_ssize_t used = 0
         cdef const symbol_t *source = &symbols[0] if given else NULL
-        # The two short cuts for input apply only to a state of the full 64 bits.
-        cdef bint whole_bytes = d == 256 and top == (ALL_ONES >> 8)
-        cdef bint single_bits = d == 2 and top == (ALL_ONES >> 1)
 
         # The compiler must assume that a store through `out` can change any field, and would load
         # them all again after each word. So the loop works on copies.
@@ -140,52 +197,15 @@ cdef class Table:
             last_size = waiting[3]
 
         cdef bint in_residual = False
-        cdef int room
-        cdef uint64_t groups, incomplete, number, row, start, width
+        cdef uint64_t number, row
         cdef uint32_t narrow_number
 
         with nogil:
-            while out < out_end:
-                # Take input until the size is above the top.
-                if symbol_t is uint8_t and whole_bytes and given - used >= 8:
-                    # The mask rounds the free bits down to whole bytes, which are taken at once.
-                    room = leading_zeros(size) & 0b111000
-                    value = (value << room) | leading_bits(source + used, room)
-                    size <<= room
-                    used += room >> 3
-                else:
-                    if symbol_t is uint8_t and single_bits:
-                        # Eight more bits fit for as long as the top byte of the size is empty.
-                        while (size >> 56) == 0 and given - used >= 8:
-                            value = (value << 8) | pack_eight_bits(source + used)
-                            size <<= 8
-                            used += 8
-                    while size <= top and used < given:
-                        value = value * d + source[used]
-                        size *= d
-                        used += 1
-                    if size <= top:
-                        break
-
-                # Split a number off the value, unless it lies in the incomplete last group.
-                groups = divide(size, total, total_reciprocal, &incomplete)
-                if value >= size - incomplete:
-                    value -= size - incomplete
-                    size = incomplete
+            while out < out_end and take_input(source, given, &used, d, top, &value, &size):
+                if not split_off(total, total_reciprocal, &value, &size, &number):
                     continue
-                value = divide(value, total, total_reciprocal, &number)
-                size = groups
-
-                # Turn the number into output.
                 if weighted:
-                    row = guide[number >> shift]
-                    while starts[row + 1] <= number:
-                        row += 1
-                    # The number's place within its bucket goes back into the state.
-                    start = starts[row]
-                    width = starts[row + 1] - start
-                    value = value * width + (number - start)
-                    size *= width
+                    row = find_bucket(starts, guide[number >> shift], number, &value, &size)
                     if row == rows:
                         in_residual = True
                         break
@@ -217,3 +237,115 @@ cdef class Table:
             waiting[3] = last_size
         cdef Py_ssize_t made = (out - &out_bytes[0]) // self.symbol_bytes
         return used, outputs[:made], value, size, in_residual
+
+
+cdef struct Row:
+    # This is what the loop needs of a weighted `Table`. A total of 0 means that there is none.
+    uint64_t total
+    uint64_t reciprocal
+    uint64_t rows
+    int shift
+    const uint8_t *words
+    const uint64_t *starts
+    const uint32_t *guide
+
+
+cdef class ChainTables:
+    """For each of a chain's `size` symbols, the table of the words of `length` that can follow it.
+
+    `ChainMachine._run_python` is the twin of its loop.
+    """
+
+    cdef Row *rows
+    cdef Py_ssize_t size
+    cdef Py_ssize_t length
+    cdef object dtype
+    cdef list tables  # The rows point into these, so they are kept alive.
+
+    def __cinit__(self, Py_ssize_t size, Py_ssize_t length, dtype):
+        self.rows = <Row *>calloc(size, sizeof(Row))
+        if not self.rows:
+            raise MemoryError
+        self.size = size
+        self.length = length
+        self.dtype = dtype
+        self.tables = []
+
+    def __dealloc__(self):
+        free(self.rows)
+
+    cdef Row *row(self, Py_ssize_t last) except NULL:
+        if not 0 <= last < self.size:
+            raise ValueError(f"the last symbol must lie below {self.size}, got {last}")
+        return &self.rows[last]
+
+    def has(self, Py_ssize_t last):
+        return self.row(last).total != 0
+
+    def add(self, Py_ssize_t last, Table table):
+        """Let `table` draw after the symbol `last`. Its words must be symbols of the chain."""
+        if not table.weighted or table.length != self.length or table.dtype != self.dtype:
+            raise ValueError("the table must be weighted, and have words like the chain's")
+        self.tables.append(table)
+        self.row(last)[0] = Row(
+            table.total,
+            ALL_ONES // table.total,
+            table.rows,
+            table.shift,
+            &table.words[0],
+            &table.starts[0],
+            &table.guide[0],
+        )
+
+    def run(
+        self,
+        const symbol_t[::1] symbols,
+        uint64_t d,
+        uint64_t top,
+        uint64_t value,
+        uint64_t size,
+        Py_ssize_t last,
+        Py_ssize_t limit,
+    ):
+        """Draw until `limit` outputs, a residual, the end of `symbols` or a missing table.
+
+        Returns the number of symbols used, the outputs, and the new value, size, level and last.
+        """
+        outputs = np.empty(limit + self.length + COPY, self.dtype)
+        cdef uint8_t[::1] out_bytes = outputs.view(np.uint8)
+        cdef Py_ssize_t symbol_bytes = outputs.itemsize
+        cdef Py_ssize_t word_bytes = self.length * symbol_bytes
+        cdef uint8_t *out = &out_bytes[0]
+        cdef uint8_t *out_end = out + limit * symbol_bytes
+
+        cdef Py_ssize_t given = symbols.shape[0]
+        cdef Py_ssize_t used = 0
+        cdef const symbol_t *source = &symbols[0] if given else NULL
+        cdef const Row *rows = self.rows
+        cdef const Row *row = self.row(last)
+        cdef const uint8_t *word
+        cdef uint64_t number, bucket
+        cdef uint16_t wide_last
+        cdef int level = 0
+        with nogil:
+            while out < out_end and row.total:
+                if not take_input(source, given, &used, d, top, &value, &size):
+                    break
+                if not split_off(row.total, row.reciprocal, &value, &size, &number):
+                    continue
+                bucket = row.guide[number >> row.shift]
+                bucket = find_bucket(row.starts, bucket, number, &value, &size)
+                if bucket == row.rows:
+                    level = 1
+                    break
+                word = row.words + bucket * word_bytes
+                if symbol_bytes == 1:
+                    last = word[word_bytes - 1]
+                else:
+                    memcpy(&wide_last, word + word_bytes - 2, 2)
+                    last = wide_last
+                row = rows + last
+                memcpy(out, word, COPY)
+                out += word_bytes
+        cdef Py_ssize_t made = (out - &out_bytes[0]) // symbol_bytes
+        return used, outputs[:made], value, size, level, last

@@ -28,6 +28,11 @@ KERNEL_MAX_D = 1 << 16
 _MOST_OVERSIZE = 4
 
 
+def trimmed(outputs: Array, limit: int) -> Array:
+    """The kernel's outputs, without the rest of their buffer if that is large."""
+    return outputs.copy() if _MOST_OVERSIZE * len(outputs) < limit else outputs
+
+
 class RecyclerMachine(Machine):
     """Runs a `Recycler` with a state of `bits` bits. `table` is the protocol's choice of table."""
 
@@ -82,9 +87,7 @@ class RecyclerMachine(Machine):
             # To return nothing after a residual would tell the caller that input is needed.
             if len(outputs) or not in_residual:
                 break
-        if _MOST_OVERSIZE * len(outputs) < limit:
-            outputs = outputs.copy()
-        return total_used, outputs
+        return total_used, trimmed(outputs, limit)
 
     def _run_in_python(
         self,

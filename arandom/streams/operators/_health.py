@@ -62,7 +62,7 @@ def health(
     `min_entropy` is the bits a symbol that the source must keep: by default the model's own, or
     0.01 if it states none. `false_alarm` is each test's chance of failing a perfect source at one
     place. `tolerance` is the misfit that is accepted, as a share of a symbol's entropy: by
-    default 0.00001 for a known distribution, and otherwise 0.001.
+    default 0.00001 for known probabilities, and otherwise 0.001.
     """
     settings = Settings(min_entropy, false_alarm, tolerance)
     held = None if startup is None else integer("startup", startup, 0, MAX_STARTUP)

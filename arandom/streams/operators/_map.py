@@ -12,6 +12,7 @@ import numpy as np
 from arandom._arguments import brief, plain_function
 from arandom._errors import TooLarge
 from arandom.models._alphabet import Array, look_up
+from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._distribution import Distribution
 from arandom.models._model import Model, order_of
 from arandom.models._unknown import Biased, Markov, MinEntropy
@@ -74,7 +75,16 @@ def _image(model: Model, images: list[int], labels: list[Any]) -> Model:
             f"function must keep the symbols of {model} apart, since a chain with merged "
             "symbols is no longer a chain; convert first, or map within the source"
         )
+    if isinstance(model, MarkovChain):
+        return _image_of_chain(model, images, labels)
     return Markov(len(labels), model.order, labels=labels)
+
+
+def _image_of_chain(model: MarkovChain, images: list[int], labels: list[Any]) -> MarkovChain:
+    chain = chain_tables(model)
+    origins = sorted(range(model.size), key=images.__getitem__)
+    rows = [[chain.rows[before].weights[after] for after in origins] for before in origins]
+    return MarkovChain(rows, labels[images[chain.start]], labels=labels)
 
 
 def _image_of_noise(model: MinEntropy, images: list[int], labels: list[Any]) -> MinEntropy:

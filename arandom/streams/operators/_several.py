@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from arandom.models._chain import MarkovChain
 from arandom.models._distribution import Distribution
 from arandom.models._model import Model, least_entropy, require_model
 from arandom.models._unknown import MinEntropy
@@ -31,6 +32,11 @@ def common_model(streams: Sequence[Node], stated: Model | None = None) -> Model:
                 f"streams must have one model, labels included, got {model} and {stream.model}; "
                 "convert them with ar.to() first"
             )
+    if len(streams) > 1 and isinstance(model, MarkovChain):
+        raise ValueError(
+            f"a symbol of one {model} would follow one of another, which is no step of either; "
+            "combine the sources first, and convert after"
+        )
     if stated is None and len(streams) > 1 and not isinstance(model, Distribution):
         raise ValueError(
             f"two {model} sources may differ in their probabilities, and their mixture then fits "
