@@ -1,6 +1,7 @@
 """The outside world: files, devices, sockets and programs as streams, and streams into them."""
 
 from ._sinks import write
+from .formats.weights._chain_file import read_chain
 from .formats.weights._spec import parse_spec
 from .formats.weights._weight_file import read_weights
 from .server._server import serve
@@ -20,6 +21,7 @@ __all__ = [
     "egd",
     "file",
     "parse_spec",
+    "read_chain",
     "read_weights",
     "reconnect",
     "serve",

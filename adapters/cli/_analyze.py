@@ -24,6 +24,7 @@ _ROUNDING_SLACK = 1e-4
 @options.spec_option("--from", "source", "The source, and its probabilities.", default="bytes")
 @options.assume
 @options.spec_option("--to", "target", "The target.", required=True)
+@options.chain
 @options.file_options
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @click.option("--plot", metavar="FILE", help="Draw the curves into an image.")
@@ -39,7 +40,7 @@ def analyze(
     canvas = plots.Canvas(plot, source.files + target.files) if plot else None
     model = source.assuming(assumed or Assumption())
     # If the model leaves the chances unknown, the figures are for those that --from gives.
-    found = ar.tradeoffs(model, target.distribution, source.distribution)
+    found = ar.tradeoffs(model, target.known, source.distribution)
     if canvas:
         canvas.draw_tradeoffs(found, f"{source.text} to {target.text}")
     if as_json:
@@ -71,7 +72,7 @@ def _print_table(found: ar.Tradeoffs) -> None:
     click.echo(f"\nconvert takes {found.chosen}")
     click.echo(
         "Capacity is in bits of state and latency in input symbols; ~ marks an estimate.\n"
-        "For the Recycler, k is its bits."
+        "For the Recycler and BoundedInterval, k is the argument `bits`."
     )
 
 

@@ -20,6 +20,7 @@ from ..formats._reader import FORMATS, ORDERS
 from ..formats.tables._steps import require_step
 from ..formats.text._bad_lines import require_share
 from ..formats.text._lines import require_encoding
+from ..formats.weights._chain_file import is_labelled_square, read_chain
 from ..formats.weights._spec import parse_spec
 from ..sources._serial_ports import PRESETS
 
@@ -54,10 +55,19 @@ class Assumption:
 
 @dataclass(frozen=True)
 class Spec:
-    """The value of --from or --to: a `distribution`, and the `text` that the user wrote for it."""
+    """The value of --from or --to: a `distribution`, and the `text` that the user wrote for it.
+
+    With --chain, --to has a `chain`, and the distribution is that of its first symbol.
+    """
 
     text: str
     distribution: ar.Distribution
+    chain: ar.MarkovChain | None = None
+
+    @property
+    def known(self) -> ar.Distribution | ar.MarkovChain:
+        """What the symbols follow."""
+        return self.chain or self.distribution
 
     @staticmethod
     def parse(text: str, **file_options: Any) -> "Spec":
@@ -118,11 +128,37 @@ def _parse_spec(
 ) -> Spec | None:
     if text is None:
         return None
+    encoding = context.params.get("encoding")
+    columns = {name: context.meta.get(name) for name in _WEIGHT_COLUMNS}
     try:
-        columns = {name: context.meta.get(name) for name in _WEIGHT_COLUMNS}
-        return Spec.parse(text, encoding=context.params.get("encoding"), **columns)
+        if parameter.name != "target":
+            return Spec.parse(text, encoding=encoding, **columns)
+        return _parse_target(text, context.meta.get("chain"), encoding, columns)
     except (ValueError, ar.SourceError) as error:
         raise click.BadParameter(str(error)) from None
+
+
+def _parse_target(
+    text: str, start: str | None, encoding: str | None, columns: dict[str, Any]
+) -> Spec:
+    """The value of --to. `start` is that of --chain."""
+    path = text[1:] if text.startswith("@") else None
+    if start is not None:
+        if path is None:
+            raise ValueError("--chain needs a table of transitions, as in --to @FILE")
+        chain = read_chain(path, start, encoding=encoding)
+        return Spec(text, chain.transitions[chain.start], chain)
+    try:
+        return Spec.parse(text, encoding=encoding, **columns)
+    except ar.FormatError as error:
+        if path is None or not is_labelled_square(path, encoding):
+            raise
+        raise ValueError(f"{error}; if it is a table of transitions, add --chain START") from None
+
+
+def _note_chain(context: click.Context, parameter: click.Parameter, start: str | None) -> None:
+    """Keep the start for `_parse_spec`, which is the only one to need it."""
+    context.meta["chain"] = start
 
 
 def _parse_assumption(
@@ -225,6 +261,15 @@ assume = click.option(
     "markov:N: each symbol may depend on the N before it. "
     "entropy:BITS: each symbol holds BITS of min-entropy; the output is hashed, and not exact.",
 )
+chain = click.option(
+    "--chain",
+    metavar="START",
+    is_eager=True,
+    expose_value=False,
+    callback=_note_chain,
+    help="Read --to @FILE as a square table: each row has the weights of what follows its label. "
+    "START is the label before the first.",
+)
 # These are parsed first, since a SPEC that names a file needs them.
 file_options = together(
     click.option(
@@ -311,6 +356,7 @@ conversion = together(
         help="Cut each symbol into its bits, high bit first. --assume is then about those.",
     ),
     spec_option("--to", "target", "The output's distribution.", default="bytes"),
+    chain,
     reading,
     click.option("--no-health", is_flag=True, help="Do not test the input against its model."),
     click.option(

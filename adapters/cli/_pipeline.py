@@ -104,12 +104,14 @@ class Pipeline:
 
         self.target = target.distribution
         self.pool: ar.Pool | None = None
+        if for_pool and target.chain:
+            raise click.UsageError("--distinct deals by fixed weights, so it cannot follow --chain")
         if for_pool:
             self.stream = symbols | ar.to(ar.uniform(256))
             # A single deal needs nothing kept ready, so the pool gets the least reserve there is.
             self.pool = ar.Pool(self.stream, reserve=1)
         else:
-            self.stream = symbols | ar.to(self.target)
+            self.stream = symbols | ar.to(target.known)
 
     def _open(self, reconnect: bool, probation: int | None) -> ar.Stream:
         if reconnect:

@@ -34,6 +34,17 @@ _SIGNS = {
 
 def parse_document(text: str, suffix: str) -> tuple[Sheet, bool] | None:
     """The document as a sheet, and whether its numbers are parsed. It is None for other text."""
+    loaded = load_document(text, suffix)
+    if loaded is None:
+        return None
+    document, syntax = loaded
+    if syntax == "TOML":
+        document = _with_dotted_labels(document, text)
+    return _as_sheet(unwrapped(document)), syntax != "YAML"
+
+
+def load_document(text: str, suffix: str) -> tuple[Any, str] | None:
+    """The mapping or list in a document, and the name of its syntax. It is None for other text."""
     glance = text[:_GLANCE]
     found = (syntax for syntax, signs in _SIGNS.items() if re.search("|".join(signs), glance, re.M))
     syntax = _SUFFIXES[suffix] if suffix in _SUFFIXES else next(found, None)
@@ -53,7 +64,7 @@ def parse_document(text: str, suffix: str) -> tuple[Sheet, bool] | None:
         raise FormatError(f"the {syntax} is nested too deeply") from None
     if not isinstance(document, dict | list):
         return None  # To YAML, lines of words are one string.
-    return _as_sheet(_unwrapped(document)), syntax != "YAML"
+    return document, syntax
 
 
 def _is_plain_table(text: str) -> bool:
@@ -76,10 +87,13 @@ def _from_json(text: str) -> Any:
 
 def _from_toml(text: str) -> Any:
     try:
-        document = tomllib.loads(text, parse_float=Decimal)
+        return tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError) as error:
         raise _Malformed(f"this is no TOML: {error}") from None
-    # To TOML, a.example.org = 5 is three tables within one another.
+
+
+def _with_dotted_labels(document: dict[str, Any], text: str) -> dict[str, Any]:
+    """To TOML, a.example.org = 5 is three tables within one another."""
     if heading := re.search(r"^\s*\[([\w.]+)\]", text, re.M):
         for key in heading[1].split("."):
             document = document[key] if list(document) == [key] else document
@@ -132,7 +146,7 @@ def _unique(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     return found
 
 
-def _unwrapped(document: Any) -> Any:
+def unwrapped(document: Any) -> Any:
     """The inside of a document such as {"weights": ...}."""
     while isinstance(document, dict) and len(document) == 1:
         [inner] = document.values()

@@ -72,7 +72,7 @@ def cut_sheet(
     """
     numbers = array("i")
     lines = []
-    for number, line in _content(text):
+    for number, line in content_lines(text):
         numbers.append(number)
         lines.append(line)
     if not lines:
@@ -104,7 +104,7 @@ def no_weights() -> FormatError:
     return FormatError("found no weights; write one label, or a label and a number, on each line")
 
 
-def _content(text: str) -> Iterator[tuple[int, str]]:
+def content_lines(text: str) -> Iterator[tuple[int, str]]:
     """The lines that are neither empty nor comments, each with its number."""
     if text.startswith("-----") or "\n-----BEGIN PGP" in text:  # Diceware's lists are signed.
         text = _ARMOUR.sub(lambda armour: "\n" * armour[0].count("\n"), text)

@@ -66,7 +66,7 @@ def read_weights(
     return distribution
 
 
-def _read_text(path: str, encoding: str | None) -> str:
+def read_text(path: str, encoding: str | None) -> str:
     try:
         with open(os.path.expanduser(path), "rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -82,7 +82,7 @@ def _read_sheet(
     path: str, encoding: str | None, label_column: Wanted, weight_column: Wanted
 ) -> tuple[Sheet, bool]:
     """The file as a sheet, and whether a parser has already read its numbers."""
-    text = _read_text(path, encoding)
+    text = read_text(path, encoding)
     if document := parse_document(text, os.path.splitext(path)[1].lower()):
         return document
     names = [x for x in (label_column, weight_column) if isinstance(x, str) and x != NO_WEIGHTS]

@@ -1,0 +1,185 @@
+"""A square table of transitions in a file: each row has the weights of what follows its label.
+
+A table may have the labels above it, before its rows, or both. Its shape says which:
+
+    ,sun,rain        sun,rain        sun,9,1        9,1
+    sun,9,1          9,1             rain,1,1       1,1
+    rain,1,1         1,1
+
+JSON, YAML and TOML have a list of rows, or a mapping from each label to its row.
+"""
+
+import json
+import logging
+import os
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from arandom._arguments import brief
+from arandom._errors import FormatError
+from arandom.models._chain import MAX_STATES, MarkovChain
+
+from ..tables._cells import cut, find_separator
+from ..text._lines import require_encoding
+from ._documents import load_document, unwrapped
+from ._sheet import NUMERIC, content_lines
+from ._weight_cells import read_column
+from ._weight_file import read_text
+
+# Probabilities that were rounded for print add up to 1 within so much, or to 100 if they are in %.
+_ROUNDING = Fraction(1, 50)
+_log = logging.getLogger("arandom")
+
+
+class _Row(NamedTuple):
+    """The `cells` of one label's row, by the labels that follow. `place` says where it stands."""
+
+    place: str
+    cells: dict[Any, Any]
+
+
+def read_chain(
+    path: str | os.PathLike[str], start: Any, *, encoding: str | None = None
+) -> MarkovChain:
+    """The `MarkovChain` in a square table, or in a JSON, YAML or TOML file, with exact weights.
+
+    Each row has the weights of the labels that follow its own. A table without labels gets 0 to
+    n - 1. `start` is the label before the first symbol, and `encoding` names a legacy code page.
+
+    A table that is not square, or lacks the label `start`, is a `FormatError`. So is one whose
+    columns add up to 1 and whose rows do not. A file that cannot be read is a `SourceError`.
+    """
+    require_encoding(encoding)
+    place = os.fspath(path)
+    try:
+        weights = _read_weights(place, encoding)
+        _check_sums(place, weights)
+        by_text = {str(label): label for label in weights}
+        if str(start) not in by_text:
+            raise FormatError(
+                f"the start {brief(start)} is none of the labels {brief(list(weights))}"
+            )
+        return MarkovChain(weights, by_text[str(start)])
+    except (ValueError, TypeError) as error:
+        raise FormatError(f"{place}: {error}") from None
+
+
+def is_labelled_square(path: str, encoding: str | None) -> bool:
+    """Whether a file could be read as a table of transitions between labels that are text."""
+    try:
+        weights = _read_weights(path, encoding)
+    except (ValueError, TypeError):
+        return False
+    return len(weights) > 1 and all(isinstance(label, str) for label in weights)
+
+
+def _read_weights(path: str, encoding: str | None) -> dict[Any, dict[Any, Fraction]]:
+    text = read_text(path, encoding)
+    loaded = load_document(text, os.path.splitext(path)[1].lower())
+    separator = ","
+    if loaded:
+        rows = _rows_of_document(unwrapped(loaded[0]))
+    else:
+        rows, separator = _rows_of_table(text)
+    cells = []
+    for row in rows.values():
+        for label, cell in row.cells.items():
+            if label not in rows:
+                raise FormatError(f"{row.place}: the label {brief(label)} has no row of its own")
+            if cell == "" or isinstance(cell, bool | dict | list | None):
+                found = brief(json.dumps(cell, default=str))
+                raise FormatError(
+                    f"{row.place}: the weight of {brief(label)} is {found}, no number"
+                )
+            cells.append((row.place, str(cell)))
+    # All cells are read together, so that the clear ones settle what a comma means.
+    numbers = iter(read_column(cells, separator))
+    return {label: {after: next(numbers) for after in row.cells} for label, row in rows.items()}
+
+
+def _rows_of_document(document: dict[str, Any] | list[Any]) -> dict[Any, _Row]:
+    given = document if isinstance(document, dict) else dict(enumerate(document))
+    _require_few(len(given))
+    rows = {}
+    for label, row in given.items():
+        place = f"the row of {brief(label)}"
+        if isinstance(row, list):
+            row = _labelled(place, list(given), row)
+        elif not isinstance(row, dict):
+            raise FormatError(f"{place} must be a list or a mapping of weights, got {brief(row)}")
+        rows[label] = _Row(place, row)
+    return rows
+
+
+def _rows_of_table(text: str) -> tuple[dict[Any, _Row], str]:
+    lines = dict(content_lines(text))
+    if len(lines) < 2:
+        raise FormatError("a table of transitions needs at least two rows")
+    _require_few(len(lines) - 1)
+    separator = find_separator(list(lines.values())) or " "
+    table = [(f"line {number}", cut(line, separator)) for number, line in lines.items()]
+
+    _, top = table[0]
+    _, bottom = table[-1]
+    # A header may begin with a cell above the rows' labels. Only then may labels be numbers.
+    has_corner = len(top) == len(bottom) == len(table) and not NUMERIC.match(top[0])
+    has_header = has_corner or not any(map(_is_weight, top))
+    has_header &= len(table) >= len(bottom)
+    body = table[1:] if has_header else table
+    has_row_labels = len(bottom) == len(body) + 1 and (has_header or not _is_weight(bottom[0]))
+
+    labels: list[Any] = list(range(len(body)))
+    if has_row_labels:
+        labels = [cells.pop(0) for _, cells in body]
+    above = labels
+    if has_header:
+        above = top[1:] if has_corner else top
+        labels = labels if has_row_labels else above
+    for found in labels, above:
+        if len(set(found)) != len(body) or len(found) != len(body):
+            raise FormatError(f"{len(body)} rows need as many different labels, got {brief(found)}")
+    rows = [_Row(place, _labelled(place, above, cells)) for place, cells in body]
+    return dict(zip(labels, rows, strict=True)), separator
+
+
+def _is_weight(cell: str) -> bool:
+    return bool(cell and NUMERIC.match(cell))
+
+
+def _labelled(place: str, labels: list[Any], cells: list[Any]) -> dict[Any, Any]:
+    if len(cells) != len(labels):
+        raise FormatError(
+            f"{place} has {len(cells)} weights, but a square table of {len(labels)} rows "
+            f"needs {len(labels)}"
+        )
+    return dict(zip(labels, cells, strict=True))
+
+
+def _require_few(rows: int) -> None:
+    if rows > MAX_STATES:
+        raise FormatError(f"a table of transitions must have at most {MAX_STATES:,} rows")
+
+
+def _check_sums(path: str, weights: dict[Any, dict[Any, Fraction]]) -> None:
+    """Weights need not add up to anything. But if they nearly do, a slip is likely."""
+    of_rows = {label: sum(row.values(), Fraction(0)) for label, row in weights.items()}
+    of_columns = dict.fromkeys(weights, Fraction(0))
+    for row in weights.values():
+        for label, weight in row.items():
+            of_columns[label] += weight
+    # Small counts may add up to 1 by chance.
+    are_counts = all(x.denominator == 1 for row in weights.values() for x in row.values())
+    for whole in (100,) if are_counts else (1, 100):
+        stray = [label for label, total in of_rows.items() if abs(total / whole - 1) > _ROUNDING]
+        if stray and all(abs(total / whole - 1) <= _ROUNDING for total in of_columns.values()):
+            raise FormatError(
+                f"its columns add up to {whole}, and its rows do not; each row must have the "
+                "weights of what follows its label, so swap the rows and the columns"
+            )
+        if whole == 1 and 0 < len(stray) <= len(weights) // 2:
+            _log.warning(
+                "warning: %s: the row of %s adds up to %g, while others add up to 1; it is scaled",
+                path,
+                brief(stray[0]),
+                of_rows[stray[0]],
+            )
