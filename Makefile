@@ -28,6 +28,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/router.py
 	$(BIN)/python benchmarks/released.py
 	$(BIN)/python benchmarks/two_level.py
+	$(BIN)/python benchmarks/known_sources.py
 	$(BIN)/python benchmarks/frugality.py
 	$(BIN)/python benchmarks/conditioning.py
 	$(BIN)/python benchmarks/inspecting.py

@@ -75,3 +75,12 @@ def test_the_papers_examples():
     assert output.count("verified") == 7
     for figure in "0.644755", "0.577709", "96/215 146/215 16/215", "0.370769", "0.892884":
         assert figure in output
+
+
+def test_packets_are_lost_in_bursts_at_the_models_rate():
+    figures = re.findall(r"\d+\.\d+", run("packet_loss.py").stdout)
+    lost, in_the_long_run, burst, spent, rate = map(float, figures)
+    assert in_the_long_run == 3.17
+    assert lost == pytest.approx(in_the_long_run, abs=0.5)
+    assert burst > 2
+    assert spent == pytest.approx(rate, rel=0.1)
