@@ -60,7 +60,7 @@ def _split_by_bit(bits: Array, count: int, planes: Array) -> None:
     planes[1, : len(bits)] = bits
     np.invert(bits, out=planes[0, : len(bits)])
     if count % 8:
-        after_the_last = 0xFF >> count % 8
+        after_the_last = 0xFF >> (count % 8)
         planes[0, len(bits) - 1] ^= after_the_last
 
 

@@ -192,7 +192,8 @@ def _symbols_of(view: View) -> Array:
 
 
 def _low_bits(column: Column, classes: int) -> Column:
-    return Column(classes, lambda view: view.of(column).astype(np.uint8, copy=False) & classes - 1)
+    mask = classes - 1
+    return Column(classes, lambda view: view.of(column).astype(np.uint8, copy=False) & mask)
 
 
 def _numbered_contexts(size: int, order: int) -> int:

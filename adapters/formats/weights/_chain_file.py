@@ -12,6 +12,7 @@ JSON, YAML and TOML have a list of rows, or a mapping from each label to its row
 import json
 import logging
 import os
+from collections.abc import Container, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from arandom._arguments import brief
 from arandom._errors import FormatError
 from arandom.models._chain import MAX_STATES, MarkovChain
 
+from .._messages import Option
 from ..tables._cells import cut, find_separator
 from ..text._lines import require_encoding
 from ._documents import load_document, unwrapped
@@ -81,20 +83,29 @@ def _read_weights(path: str, encoding: str | None) -> dict[Any, dict[Any, Fracti
         rows = _rows_of_document(unwrapped(loaded[0]))
     else:
         rows, separator = _rows_of_table(text)
-    cells = []
-    for row in rows.values():
-        for label, cell in row.cells.items():
-            if label not in rows:
-                raise FormatError(f"{row.place}: the label {brief(label)} has no row of its own")
-            if cell == "" or isinstance(cell, bool | dict | list | None):
-                found = brief(json.dumps(cell, default=str))
-                raise FormatError(
-                    f"{row.place}: the weight of {brief(label)} is {found}, no number"
-                )
-            cells.append((row.place, str(cell)))
+    for label in rows:
+        if "\ufffd" in str(label):
+            raise FormatError(
+                f"the label {brief(label)} is not UTF-8; "
+                f"name the file's code page, as in {Option('encoding', 'cp1252')}"
+            )
+    cells = [cell for row in rows.values() for cell in _placed_cells(row, rows)]
     # All cells are read together, so that the clear ones settle what a comma means.
     numbers = iter(read_column(cells, separator))
     return {label: {after: next(numbers) for after in row.cells} for label, row in rows.items()}
+
+
+def _placed_cells(row: _Row, labels: Container[Any]) -> Iterator[tuple[str, str]]:
+    """The row's place and the text of each of its cells, if they can be weights of the `labels`."""
+    for label, cell in row.cells.items():
+        if label not in labels:
+            raise FormatError(f"{row.place}: the label {brief(label)} has no row of its own")
+        if cell == "":
+            raise FormatError(f"{row.place}: {brief(label)} has no weight; write 0 for none")
+        if isinstance(cell, bool | dict | list | None):
+            found = brief(json.dumps(cell, default=str))
+            raise FormatError(f"{row.place}: the weight of {brief(label)} is {found}, no number")
+        yield row.place, str(cell)
 
 
 def _rows_of_document(document: dict[str, Any] | list[Any]) -> dict[Any, _Row]:
@@ -112,21 +123,10 @@ def _rows_of_document(document: dict[str, Any] | list[Any]) -> dict[Any, _Row]:
 
 
 def _rows_of_table(text: str) -> tuple[dict[Any, _Row], str]:
-    lines = dict(content_lines(text))
-    if len(lines) < 2:
-        raise FormatError("a table of transitions needs at least two rows")
-    _require_few(len(lines) - 1)
-    separator = find_separator(list(lines.values())) or " "
-    table = [(f"line {number}", cut(line, separator)) for number, line in lines.items()]
-
+    table, separator = _cut_table(text)
     _, top = table[0]
-    _, bottom = table[-1]
-    # A header may begin with a cell above the rows' labels. Only then may labels be numbers.
-    has_corner = len(top) == len(bottom) == len(table) and not NUMERIC.match(top[0])
-    has_header = has_corner or not any(map(_is_weight, top))
-    has_header &= len(table) >= len(bottom)
+    has_corner, has_header, has_row_labels = _layout(top, table[-1][1], len(table))
     body = table[1:] if has_header else table
-    has_row_labels = len(bottom) == len(body) + 1 and (has_header or not _is_weight(bottom[0]))
 
     labels: list[Any] = list(range(len(body)))
     if has_row_labels:
@@ -140,6 +140,47 @@ def _rows_of_table(text: str) -> tuple[dict[Any, _Row], str]:
             raise FormatError(f"{len(body)} rows need as many different labels, got {brief(found)}")
     rows = [_Row(place, _labelled(place, above, cells)) for place, cells in body]
     return dict(zip(labels, rows, strict=True)), separator
+
+
+def _cut_table(text: str) -> tuple[list[tuple[str, list[str]]], str]:
+    """Each line's place and cells, without titles and empty columns, and the separator."""
+    lines = dict(content_lines(text))
+    separator = find_separator(list(lines.values())) or " "
+    cells = {number: cut(line, separator) for number, line in lines.items()}
+    # Each line of a table has two cells or more, so one at the top with a single text is a title.
+    for number, found in list(cells.items()):
+        if sum(map(bool, found)) > 1 or any(map(_is_weight, found)):
+            break
+        del cells[number]
+    if len(cells) < 2:
+        raise FormatError("a table of transitions needs at least two rows")
+    _require_few(len(cells) - 1)
+    used = {column for found in cells.values() for column, cell in enumerate(found) if cell}
+    table = [
+        (f"line {number}", [cell for column, cell in enumerate(found) if column in used])
+        for number, found in cells.items()
+    ]
+    return table, separator
+
+
+def _layout(top: list[str], bottom: list[str], lines: int) -> tuple[bool, bool, bool]:
+    """From a table's first and last cells: whether it has a corner, a header, and row labels.
+
+    The *corner* is a cell above the rows' labels. Only with that may the labels be numbers.
+    """
+    width = len(bottom)
+    if len(top) == width == lines and not _is_weight(top[0]):
+        return True, True, True
+    has_header = not any(map(_is_weight, top))
+    has_row_labels = not _is_weight(bottom[0])
+    rows = lines - 1 if has_header else lines
+    columns = width - 1 if has_row_labels else width
+    if rows != columns:
+        raise FormatError(
+            f"the table must be square, but has {rows} rows and {columns} columns of weights; "
+            "leave out any totals, units or remarks"
+        )
+    return False, has_header, has_row_labels
 
 
 def _is_weight(cell: str) -> bool:
@@ -170,16 +211,21 @@ def _check_sums(path: str, weights: dict[Any, dict[Any, Fraction]]) -> None:
     # Small counts may add up to 1 by chance.
     are_counts = all(x.denominator == 1 for row in weights.values() for x in row.values())
     for whole in (100,) if are_counts else (1, 100):
-        stray = [label for label, total in of_rows.items() if abs(total / whole - 1) > _ROUNDING]
-        if stray and all(abs(total / whole - 1) <= _ROUNDING for total in of_columns.values()):
+        if _stray(of_rows, whole) and not _stray(of_columns, whole):
             raise FormatError(
                 f"its columns add up to {whole}, and its rows do not; each row must have the "
                 "weights of what follows its label, so swap the rows and the columns"
             )
-        if whole == 1 and 0 < len(stray) <= len(weights) // 2:
-            _log.warning(
-                "warning: %s: the row of %s adds up to %g, while others add up to 1; it is scaled",
-                path,
-                brief(stray[0]),
-                of_rows[stray[0]],
-            )
+    stray = _stray(of_rows, 1)
+    if not are_counts and 0 < len(stray) <= len(weights) // 2:
+        _log.warning(
+            "warning: %s: the row of %s adds up to %g, while others add up to 1; it is scaled",
+            path,
+            brief(stray[0]),
+            of_rows[stray[0]],
+        )
+
+
+def _stray(sums: dict[Any, Fraction], whole: int) -> list[Any]:
+    """The labels whose sum differs from the `whole` by more than rounding explains."""
+    return [label for label, total in sums.items() if abs(total / whole - 1) > _ROUNDING]

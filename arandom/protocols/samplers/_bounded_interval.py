@@ -139,7 +139,7 @@ class BoundedInterval(Protocol):
         # The interval is two places in the window, and the coins' number is a value below a size.
         # That size grows only while it is too small, and then doubles.
         intervals = (self._window // 2) ** 2
-        largest_size = 2 * self._window << self._margin
+        largest_size = 2 * (self._window << self._margin)
         numbers = largest_size**2 // 2
         return Figure(math.log2(intervals * numbers * (self.source.size + 1)), "upper bound")
 
