@@ -22,6 +22,7 @@ import arandom as ar
 from arandom.adapters.formats._writer import Writer
 from arandom.protocols import (
     ArbitraryToUniform,
+    BoundedInterval,
     Interval,
     MarkovToUniform,
     Peres,
@@ -346,3 +347,10 @@ def test_inspect_reports_the_estimate(tmp_path, spec, size):
     assert json.loads(done.stdout)["min_entropy"] == pytest.approx(
         ar.min_entropy(symbols, size).bits
     )
+
+
+def test_a_chain_and_the_bounded_interval():
+    rows = [[0.1, 0.2, 0.7], [2**35, 3**22, 1], [1, 0, 1]]
+    steps = converted(skewed(3_000, 256), ar.uniform(256), ar.to(ar.MarkovChain(rows, 0)))
+    assert digest(steps) == "34a71a6df761"
+    assert digest(BoundedInterval([2**33, 3**20], 8).run(skewed(9_000, 2))) == "301a040d7886"
