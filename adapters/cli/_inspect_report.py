@@ -32,7 +32,7 @@ def in_words(report: Report) -> str:
         ),
         "entropy by order": _entropies(report["entropies"], count),
         "min-entropy": _min_entropy(report["min_entropy"]),
-        "most to credit": _most_credit(report),
+        "predictors allow": _most_credit(report),
         "ruled out": _objections(report),
         "verdict": _verdict(report),
         "tolerated": _tolerated(report["tolerated"]),

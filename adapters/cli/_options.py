@@ -267,8 +267,9 @@ chain = click.option(
     is_eager=True,
     expose_value=False,
     callback=_note_chain,
-    help="Read --to @FILE as a square table: each row has the weights of what follows its label. "
-    "START is the label before the first.",
+    help="Read --to @FILE, not --from, as a square table: each row has the weights of what "
+    "follows its label. START is the label before the first. A server then takes one client at "
+    "a time.",
 )
 # These are parsed first, since a SPEC that names a file needs them.
 file_options = together(

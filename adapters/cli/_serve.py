@@ -109,6 +109,8 @@ def serve(
     pipeline = Pipeline(**settings)
     if output_format is None:
         output_format = _default_format(protocol, pipeline.stream.model)
+    if isinstance(pipeline.stream.model, ar.MarkovChain):
+        max_clients = 1  # Two readers would each get a chain with gaps.
     server = Server(pipeline.stream, output_format, max_clients, protocol, idle_timeout, rate)
     pipeline.traffic = server.traffic
     pipeline.discarded = lambda: server.discarded

@@ -18,7 +18,7 @@ from arandom._errors import TooLarge
 from arandom._pickles import public
 from arandom.models._symbols import symbol_of
 from arandom.protocols._protocol import Protocol, Word, require_protocol, traits
-from arandom.protocols._spelling import spelled
+from arandom.protocols._spelling import spelled, word_of
 from arandom.protocols.metrics._finite_state import possible_symbols, walk
 
 # The most transitions for `equivalent` and for `to_dot`: see "Size limits" in docs/guarantees.md.
@@ -67,11 +67,15 @@ class Behaviour:
         depth = None if self._depth is None else self._depth - 1
         return tuple(outputs), Behaviour(self._protocol, state, depth)
 
-    def __call__(self, word: Iterable[int]) -> Word:
-        """The label of the last edge on the path `word`. It raises what indexing raises."""
+    def __call__(self, word: Iterable[int] | str) -> Word:
+        """The label of the last edge on the path `word`. It raises what indexing raises.
+
+        A string is read as `Restart` reads its codewords.
+        """
+        symbols = word_of("word", word, self._protocol.source) if isinstance(word, str) else word
         label: Word = ()
         tree = self
-        for symbol in word:
+        for symbol in symbols:
             label, tree = tree[symbol]
         return label
 

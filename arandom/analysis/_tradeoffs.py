@@ -75,6 +75,8 @@ _COIN_POINTS = 8
 # §4.2 and §4.3 work on classes of output words that have the same count of each symbol. A k with
 # more classes than this is left out, so that a whole curve takes about a second.
 _MAX_WORD_CLASSES = 20_000
+# For the same reason, `Interval` is left out at a k where its numbers would have more bits.
+_MAX_ROUND_BITS = 8192
 # `TwoLevel` gets no curve for a larger source, nor `CoinToUniform` for a coin with a larger total.
 # Both are arbitrary, and below the protocols' own limits. Raising them adds curves, and work.
 _MAX_TWO_LEVEL_SYMBOLS = 256
@@ -171,7 +173,15 @@ def _families(source: Model, target: Known) -> Iterator[_NamedFamily]:
     else:
         yield from _by_extraction(source, target)
     if isinstance(source, Distribution) and isinstance(target, Distribution):
-        yield _NamedFamily("Interval", Family(lambda k: Interval(source, target, k), _INTERVAL_KS))
+        ks = [k for k in _INTERVAL_KS if _bits_in_a_round(source, target, k) <= _MAX_ROUND_BITS]
+        if ks:
+            yield _NamedFamily("Interval", Family(lambda k: Interval(source, target, k), ks))
+
+
+def _bits_in_a_round(source: Distribution, target: Distribution, k: int) -> float:
+    """About how long `Interval`'s numbers grow: each symbol that it reads adds the total's bits."""
+    bits_each = source.total.bit_length() if source.is_rational else 1
+    return bits_each * k * target.entropy / source.entropy
 
 
 def _from_uniform(d: int, target: Known) -> Iterator[_NamedFamily]:

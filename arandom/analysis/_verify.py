@@ -49,6 +49,11 @@ MAX_STEPS = 2_000_000
 # that the steps would last for thousands of symbols.
 DEFAULT_STEPS = 100_000
 _DEFAULT_MAX_DEPTH = 64
+# If more than this share of the inputs has then emitted nothing, words of up to so many symbols are
+# followed again, up to this depth. These are arbitrary too.
+_MUCH_UNDECIDED = Fraction(1, 20)
+_SHORT_WORDS = 2
+_MAX_DEPTH_OF_SHORT_WORDS = 1024
 # A message shows a probability as a fraction if its denominator has at most this many digits, and
 # otherwise as a decimal with this many.
 _DIGITS_SHOWN = 12
@@ -172,10 +177,12 @@ def verify(
 
     No word may begin the output more often than the target allows; since probabilities sum to 1,
     that also bounds each from below. Without `depth`, it goes as deep as 100,000 steps allow, up
-    to 64 symbols. With `flush`, the input also ends at each depth. A protocol for an unknown source
-    is tried on `source`, or else on a few skewed ones, which are chains if it claims to handle
-    chains. `source` may be any `MarkovChain` of the right size, even one that it does not claim to
-    handle.
+    to 64 symbols. If many inputs have emitted nothing by then, it seeks a fault in the first two
+    symbols at greater depths. With `flush`, the input also ends at each depth.
+
+    A protocol for an unknown source is tried on `source`, or else on a few skewed ones, which are
+    chains if it claims to handle chains. `source` may be any `MarkovChain` of the right size, even
+    one that it does not claim to handle.
 
     A wrong protocol gives a false result, not an error, and so does a search that was too shallow
     to establish anything. Raises TypeError if `protocol` is not a protocol, or `depth` or `length`
@@ -194,6 +201,9 @@ def verify(
     results = []
     for trial in trials(protocol, source):
         result = _check_words(protocol, trial, depth, length, flush)
+        if depth is None and not result.counterexample and result.undecided > _MUCH_UNDECIDED:
+            refutation = _refutation_by_short_words(protocol, trial, length, flush)
+            result = result if refutation is None else refutation
         if not result.stop_safe:
             stop_safe = False
         if stop_safe:
@@ -205,8 +215,27 @@ def verify(
     return replace((conclusive or results)[-1], stop_safe=stop_safe)
 
 
+def _refutation_by_short_words(
+    protocol: Protocol, trial: Trial, length: int, flush: bool
+) -> Verification | None:
+    """Follow only the first symbols, which takes few steps for each depth and so goes far deeper.
+
+    A source that seldom changes needs that, since hardly any of its short inputs emit.
+    """
+    for short in range(1, min(length, _SHORT_WORDS) + 1):
+        result = _check_words(protocol, trial, None, short, flush, _MAX_DEPTH_OF_SHORT_WORDS)
+        if result.counterexample:
+            return result
+    return None
+
+
 def _check_words(
-    protocol: Protocol, trial: Trial, depth: int | None, length: int, flush: bool
+    protocol: Protocol,
+    trial: Trial,
+    depth: int | None,
+    length: int,
+    flush: bool,
+    most_depth: int = _DEFAULT_MAX_DEPTH,
 ) -> Verification:
     """Go deeper on one source until a word is wrong, or the depth or the steps are used up.
 
@@ -228,7 +257,7 @@ def _check_words(
             break
         if fair_next:
             fair_next = _keeps_fair_next(masses, allowed)
-        if _is_deep_enough(inputs, depth):
+        if _is_deep_enough(inputs, depth, most_depth):
             break
 
     total_mass = inputs.total_mass
@@ -257,10 +286,10 @@ def _establishes_something(
     return len(came_first) == len(first.support) or 1 - undecided > likeliest
 
 
-def _is_deep_enough(inputs: Enumeration, depth: int | None) -> bool:
+def _is_deep_enough(inputs: Enumeration, depth: int | None, most_depth: int) -> bool:
     if depth is not None:
         return inputs.depth >= depth
-    return inputs.depth >= _DEFAULT_MAX_DEPTH or inputs.steps_to_deepen > DEFAULT_STEPS
+    return inputs.depth >= most_depth or inputs.steps_to_deepen > DEFAULT_STEPS
 
 
 def _first_excess(

@@ -7,6 +7,7 @@ Stored pickles name this class and its attributes, so none of them may be rename
 """
 
 import itertools
+import logging
 from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import cached_property
 from types import MappingProxyType
@@ -22,6 +23,7 @@ from arandom._pickles import public
 from ._alphabet import Alphabet, Array, Numbering, is_numbered, numbering
 from ._distribution import Distribution, Label_co, has_impossible, same_probabilities, tables
 from ._long_run import long_run_shares
+from ._slips import as_written, find_slip
 
 _T = TypeVar("_T")
 MAX_STATES = 2048  # See "Size limits" in docs/guarantees.md. Every row is stored in full.
@@ -30,6 +32,8 @@ MAX_STATES = 2048  # See "Size limits" in docs/guarantees.md. Every row is store
 MAX_EXACT_STATES = 40
 _SHOWN = 4  # Up to this many states, a repr shows the weights.
 _LEAST_FLOAT = 1e-300  # A possible step counts as at least so likely, and not as 0.
+_LARGEST_SHOWN_TOTAL = 10**6  # A row with a larger total is shown as rounded probabilities.
+_log = logging.getLogger("arandom")
 
 
 @public
@@ -45,7 +49,8 @@ class MarkovChain(Alphabet, Generic[Label_co]):
 
     Raises TypeError if `transitions` or a row is no such collection. Raises ValueError if the table
     is not square, has fewer than 2 or more than 2,048 rows, or lacks the label `start`. A row with
-    bad weights raises what `Distribution` does.
+    bad weights raises what `Distribution` does. It logs a warning if the table seems to have its
+    rows and columns swapped, to end in totals, or to have a row with a typo.
     """
 
     @overload
@@ -72,6 +77,11 @@ class MarkovChain(Alphabet, Generic[Label_co]):
             self._row(f"transitions[{brief(label)}]", row, number_of)
             for label, row in zip(self.labels, given, strict=True)
         )
+        if self.size < 2:
+            raise ValueError("transitions must have at least 2 rows, got 1")
+        written = as_written(given, self.labels)
+        if written is not None and (slip := find_slip(written, self.labels)):
+            _log.warning("warning: the table of transitions may be wrong: %s", slip.text)
 
     def _row(self, name: str, given: Any, number_of: Numbering) -> Distribution:
         """One of the user's rows, with a weight for each symbol's number."""
@@ -150,7 +160,7 @@ class MarkovChain(Alphabet, Generic[Label_co]):
     def __repr__(self) -> str:
         if self.size > _SHOWN:
             return f"MarkovChain(<{self.size:,} labels>, start={brief(self.start)})"
-        rows = ["[" + ", ".join(map(brief, row.weights)) + "]" for row in self._rows]
+        rows = list(map(_shown, self._rows))
         if is_numbered(self):
             table = "[" + ", ".join(rows) + "]"
         else:
@@ -159,9 +169,17 @@ class MarkovChain(Alphabet, Generic[Label_co]):
         return f"MarkovChain({table}, start={brief(self.start)})"
 
 
+def _shown(row: Distribution) -> str:
+    if row.total <= _LARGEST_SHOWN_TOTAL:
+        return str(list(row.weights))
+    return "[" + ", ".join(f"{chance:.6g}" for chance in tables(row).floats) + "]"
+
+
 def _rows_and_labels(transitions: Any, labels: Any) -> tuple[list[Any], Any]:
     if hasattr(transitions, "to_dict") and getattr(transitions, "ndim", 0) == 2:
         transitions = transitions.to_dict("index")  # To iterate over a DataFrame gives its names.
+    if isinstance(transitions, np.ndarray):
+        transitions = np.asarray(transitions)  # The rows of an `np.matrix` are matrices too.
     if isinstance(transitions, Mapping):
         if labels is not None:
             raise TypeError("labels are for a matrix; a mapping's keys are its labels")
@@ -172,8 +190,8 @@ def _rows_and_labels(transitions: Any, labels: Any) -> tuple[list[Any], Any]:
     rows = list(itertools.islice(transitions, MAX_STATES + 1))
     if len(rows) > MAX_STATES:
         raise TooLarge(f"transitions must have at most {MAX_STATES:,} rows, and has more")
-    if len(rows) < 2:
-        raise ValueError(f"transitions must have at least 2 rows, got {len(rows)}")
+    if not rows:
+        raise ValueError("transitions must have at least 2 rows, got none")
     return rows, labels
 
 

@@ -22,7 +22,7 @@ from arandom.protocols.metrics._figure import Figure
 from arandom.protocols.metrics._finite_state import possible_symbols
 
 from ._protocol import Protocol, Word
-from ._spelling import word_of
+from ._spelling import spelled, word_of
 
 Code = Mapping[Any, Iterable[Any]] | Callable[[Word], Sequence[int] | None]
 
@@ -73,11 +73,21 @@ class Restart(Protocol):
                 longer = next(
                     word for word in self._table if word != prefix and word[: len(prefix)] == prefix
                 )
-                raise ValueError(f"code must be prefix-free, but {prefix} begins {longer}")
+                raise ValueError(
+                    f"code must be prefix-free, but {self._shown(prefix)} begins "
+                    f"{self._shown(longer)}"
+                )
             for symbol in possible_symbols(self.source):
                 word = (*prefix, symbol)
                 if word not in self._prefixes and word not in self._table:
-                    raise ValueError(f"code must be exhaustive, but no codeword covers {word}")
+                    raise ValueError(
+                        f"code must be exhaustive, but no codeword covers {self._shown(word)}"
+                    )
+
+    def _shown(self, word: Word) -> str:
+        """A word of input for a message: in labels if those are text, and else in numbers."""
+        is_text = isinstance(self.source.labels[0], str)
+        return repr(spelled(self.source, word)) if is_text else str(word)
 
     def step(self, state: Word, symbol: int) -> tuple[Word, Word]:
         word = (*state, self._symbol(symbol))

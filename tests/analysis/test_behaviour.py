@@ -87,6 +87,9 @@ def test_a_code_may_be_written_in_labels():
     )
     with pytest.raises(ValueError, match=r"code\['0'\] must be made of the labels"):
         Restart(BITS, COIN, {"0": "X", "1": "H"})
+    with pytest.raises(ValueError, match="no codeword covers 'TT'"):
+        Restart(COIN, COIN, {"H": "T", "TH": "H"})
+    assert ar.unfold(Restart(COIN, COIN, {"H": "T", "T": "H"}))("TH") == (1,)
     with pytest.raises(ValueError, match="several words"):
         Restart(BITS, ar.uniform(["a", "aa"]), {"0": "a", "1": "aa"})
 

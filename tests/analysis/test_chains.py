@@ -80,3 +80,9 @@ def test_verify_checks_the_recycler_and_tradeoffs_lists_it():
     assert found
     assert found.stop_safe
     assert list(ar.tradeoffs(ar.uniform(256), CHAIN).curves) == ["Recycler"]
+
+
+def test_a_fault_is_found_on_a_chain_that_seldom_changes():
+    found = ar.verify(VonNeumann(), source=ar.MarkovChain([[99, 1], [25, 75]], 0))
+    assert found.counterexample
+    assert found.depth > 64

@@ -71,6 +71,7 @@ def test_floats_keep_their_precision_in_a_long_line_of_rare_steps():
         ([1, 2], 0, TypeError, r"transitions\[0\]"),
         ({"a": {"b": 1}, "b": {"c": 1}}, "a", ValueError, "'c', which has no row"),
         ({"a": [1, 1], "b": [1, 1]}, 0, ValueError, "start must be one of the labels"),
+        ({"a": {"a": 1, "b": 1}}, "a", ValueError, "'b', which has no row"),
         ([[1]], 0, ValueError, "at least 2 rows"),
         ("ab", "a", TypeError, "matrix or a mapping"),
         (iter(lambda: [1, 1], None), 0, ValueError, "at most 2,048 rows"),
@@ -79,3 +80,37 @@ def test_floats_keep_their_precision_in_a_long_line_of_rare_steps():
 def test_bad_tables_are_refused_with_the_place(transitions, start, error, words):
     with pytest.raises(error, match=words):
         ar.MarkovChain(transitions, start)
+
+
+@pytest.mark.parametrize(
+    ("transitions", "words"),
+    [
+        (np.array([[0.9, 0.1], [0.5, 0.5]]).T, "swap the rows and the columns"),
+        ({0: {0: 0.9, 1: 0.5}, 1: {0: 0.1, 1: 0.5}}, "swap the rows and the columns"),
+        ([[0.9, 0.2], [0.5, 0.5]], "the row of 0 adds up to 1.1"),
+        ([[90, 10, 100], [25, 25, 50], [115, 35, 150]], "totals of the others"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(transitions, words, caplog):
+    ar.MarkovChain(transitions, 0)
+    assert words in caplog.text
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[0.333] * 3] * 3,
+        [[0, 1], [1, 1]],
+        [[1, 1, 2], [1, 1, 2], [2, 2, 4]],
+        [[10**400, 1], [1, 1]],
+    ],
+)
+def test_other_tables_get_none(rows, caplog):
+    ar.MarkovChain(rows, 0)
+    assert not caplog.records
+
+
+def test_floats_print_as_they_were_written():
+    assert (
+        str(ar.MarkovChain([[0.9, 0.1], [1, 1]], 0)) == "MarkovChain([[0.9, 0.1], [1, 1]], start=0)"
+    )

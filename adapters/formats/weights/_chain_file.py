@@ -10,7 +10,6 @@ JSON, YAML and TOML have a list of rows, or a mapping from each label to its row
 """
 
 import json
-import logging
 import os
 from collections.abc import Container, Iterator
 from fractions import Fraction
@@ -19,6 +18,7 @@ from typing import Any, NamedTuple
 from arandom._arguments import brief
 from arandom._errors import FormatError
 from arandom.models._chain import MAX_STATES, MarkovChain
+from arandom.models._slips import Kind, as_written, find_slip
 
 from .._messages import Option
 from ..tables._cells import cut, find_separator
@@ -28,9 +28,7 @@ from ._sheet import NUMERIC, content_lines
 from ._weight_cells import read_column
 from ._weight_file import read_text
 
-# Probabilities that were rounded for print add up to 1 within so much, or to 100 if they are in %.
-_ROUNDING = Fraction(1, 50)
-_log = logging.getLogger("arandom")
+_NPY_MARK = "NUMPY"  # It follows the first byte of such a file.
 
 
 class _Row(NamedTuple):
@@ -48,14 +46,15 @@ def read_chain(
     Each row has the weights of the labels that follow its own. A table without labels gets 0 to
     n - 1. `start` is the label before the first symbol, and `encoding` names a legacy code page.
 
-    A table that is not square, or lacks the label `start`, is a `FormatError`. So is one whose
-    columns add up to 1 and whose rows do not. A file that cannot be read is a `SourceError`.
+    A table that is not square, or lacks the label `start`, is a `FormatError`. So is one with
+    totals, or whose columns add up to 1 and whose rows do not. A file that cannot be read is a
+    `SourceError`.
     """
     require_encoding(encoding)
     place = os.fspath(path)
     try:
         weights = _read_weights(place, encoding)
-        _check_sums(place, weights)
+        _refuse_slip(weights)
         by_text = {str(label): label for label in weights}
         if str(start) not in by_text:
             raise FormatError(
@@ -77,6 +76,8 @@ def is_labelled_square(path: str, encoding: str | None) -> bool:
 
 def _read_weights(path: str, encoding: str | None) -> dict[Any, dict[Any, Fraction]]:
     text = read_text(path, encoding)
+    if text[1:].startswith(_NPY_MARK):
+        raise FormatError("this is a .npy file; write the table as text, as np.savetxt does")
     loaded = load_document(text, os.path.splitext(path)[1].lower())
     separator = ","
     if loaded:
@@ -201,31 +202,9 @@ def _require_few(rows: int) -> None:
         raise FormatError(f"a table of transitions must have at most {MAX_STATES:,} rows")
 
 
-def _check_sums(path: str, weights: dict[Any, dict[Any, Fraction]]) -> None:
-    """Weights need not add up to anything. But if they nearly do, a slip is likely."""
-    of_rows = {label: sum(row.values(), Fraction(0)) for label, row in weights.items()}
-    of_columns = dict.fromkeys(weights, Fraction(0))
-    for row in weights.values():
-        for label, weight in row.items():
-            of_columns[label] += weight
-    # Small counts may add up to 1 by chance.
-    are_counts = all(x.denominator == 1 for row in weights.values() for x in row.values())
-    for whole in (100,) if are_counts else (1, 100):
-        if _stray(of_rows, whole) and not _stray(of_columns, whole):
-            raise FormatError(
-                f"its columns add up to {whole}, and its rows do not; each row must have the "
-                "weights of what follows its label, so swap the rows and the columns"
-            )
-    stray = _stray(of_rows, 1)
-    if not are_counts and 0 < len(stray) <= len(weights) // 2:
-        _log.warning(
-            "warning: %s: the row of %s adds up to %g, while others add up to 1; it is scaled",
-            path,
-            brief(stray[0]),
-            of_rows[stray[0]],
-        )
-
-
-def _stray(sums: dict[Any, Fraction], whole: int) -> list[Any]:
-    """The labels whose sum differs from the `whole` by more than rounding explains."""
-    return [label for label, total in sums.items() if abs(total / whole - 1) > _ROUNDING]
+def _refuse_slip(weights: dict[Any, dict[Any, Fraction]]) -> None:
+    """A file cannot be meant to be transposed or to hold totals. The chain warns of the rest."""
+    written = as_written(list(weights.values()), list(weights))
+    slip = None if written is None else find_slip(written, list(weights))
+    if slip and slip.kind is not Kind.STRAY_ROW:
+        raise FormatError(slip.text)

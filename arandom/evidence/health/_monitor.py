@@ -254,8 +254,13 @@ def _min_entropy_if_none_is_stated(model: Model) -> float:
     """What the tests for runs and cycles assume, if some symbol of the model may be certain."""
     if not isinstance(model, Known):
         return UNKNOWN_MIN_ENTROPY
-    if not (isinstance(model, MarkovChain) and model.entropy):
+    if not isinstance(model, MarkovChain):
         return 0
+    if not model.entropy:
+        raise ValueError(
+            f"health tests need a source that goes on varying, but {model} comes to be certain; "
+            "test the stream that it is made from"
+        )
     # Unless a chain runs in a fixed circle, a step that is in doubt comes at the latest after all
     # its certain ones. More than a bit is not counted for it, as a certain step may bring a
     # common symbol, and the share of that must stay below what the result allows.

@@ -46,6 +46,7 @@ MAX_BITS = 4096  # See docs/guarantees.md. The loss is then far below what a flo
 # The theorem's bound is loose. If it allows a larger loss than this, a simulation says more.
 _MOST_LOSS_FOR_FORMULA = 0.003
 _SIMULATED_SYMBOLS = 50_000  # an arbitrary choice; more would be steadier, and slower
+_MOST_FILLING = 0.02  # If more than this share of them fill the coins, they say too little.
 _LEAST_FLOAT = 1e-300  # Smaller chances count as this, which keeps the figures finite.
 
 
@@ -154,6 +155,8 @@ class BoundedInterval(Protocol):
         return 2 / max(chance_to_differ, _LEAST_FLOAT)
 
     def _efficiency(self, source: Distribution) -> Figure:
+        if self._never_cuts:
+            return Figure(1)
         # These are the terms of the theorem in docs/bounded-interval.md.
         rare = max(2.0**-self.bits, _LEAST_FLOAT)
         rare_coin = -rare * math.log2(rare) - (1 - rare) * math.log1p(-rare) / math.log(2)
@@ -161,17 +164,26 @@ class BoundedInterval(Protocol):
         for_multiples = (rare_coin + misses) / (1 - rare)
         for_middles = 2 * rare * (1 + misses) * source.entropy
         loss = self._symbols_for_a_fair_bit * (for_multiples + for_middles)
-        if loss > _MOST_LOSS_FOR_FORMULA:
-            return _simulation.efficiency(self, source, _SIMULATED_SYMBOLS)
-        return Figure(1 / (1 + loss), "lower bound")
+        bound = Figure(1 / (1 + loss), "lower bound")
+        filling = self._symbols_to_fill_the_coins / _SIMULATED_SYMBOLS
+        if loss <= _MOST_LOSS_FOR_FORMULA or filling > _MOST_FILLING:
+            return bound
+        # What first fills the coins is spent only once, so it is no loss in the long run.
+        simulated = _simulation.efficiency(self, source, _SIMULATED_SYMBOLS) / (1 - filling)
+        return Figure(min(max(simulated, bound), 1), "estimate")
+
+    @property
+    def _never_cuts(self) -> bool:
+        """Whether each symbol is just some whole bits."""
+        return self.source.is_uniform and self.source.size.bit_count() == 1
 
     @property
     def _symbols_to_fill_the_coins(self) -> float:
         return (self._window.bit_length() + self._margin) * self._symbols_for_a_fair_bit
 
     def _latency(self, source: Distribution) -> Figure:
-        if source.is_uniform and source.size.bit_count() == 1:
-            return Figure(1)  # Each symbol is whole bits, so no cut is ever needed.
+        if self._never_cuts:
+            return Figure(1)
         # The longest wait is at the first cut, when the coins have nothing yet.
         return Figure(self._symbols_to_fill_the_coins, "estimate")
 

@@ -55,7 +55,7 @@ _PATIENCE_EXPONENT = 512
 _LEAST_PATIENCE = 1024
 
 # These are arbitrary choices. With more, the estimate of efficiency would be steadier, and slower.
-_SIMULATED_ROUNDS = 100
+_SIMULATED_ROUNDS = 50
 _LEAST_SIMULATED_SYMBOLS = 10_000
 
 _Weights = Distribution | Iterable[Any] | Mapping[Any, Any]

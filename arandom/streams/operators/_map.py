@@ -70,6 +70,11 @@ def _image(model: Model, images: list[int], labels: list[Any]) -> Model:
         return _image_of_noise(model, images, labels)
     if not order_of(model):
         return Biased(len(labels), labels=labels)
+    if len(labels) < model.size and isinstance(model, MarkovChain):
+        raise ValueError(
+            f"function must keep the symbols of {model} apart, since with merged symbols it is no "
+            "chain, and fits no model; apply the function to the labels that you read"
+        )
     if len(labels) < model.size:
         raise ValueError(
             f"function must keep the symbols of {model} apart, since a chain with merged "

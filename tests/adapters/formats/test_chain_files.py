@@ -1,6 +1,8 @@
 """Tables of transitions in files, and --chain."""
 
 import json
+import socket
+import subprocess
 
 import numpy as np
 import pytest
@@ -8,7 +10,8 @@ from hypothesis import given, strategies as st
 
 import arandom as ar
 from arandom import adapters
-from support import cli
+from rig import wait_until
+from support import COMMAND, cli
 
 WEATHER = ar.MarkovChain({"sun": [9, 1], "rain": [1, 1]}, "rain")
 NUMBERED = ar.MarkovChain([[9, 1], [1, 1]], 1)
@@ -91,6 +94,8 @@ def test_every_layout_reads_back(tmp_path_factory, size, seed, separator, above,
         (",a,b\na,0.9,0.5\nb,0.1,0.5\n", "swap the rows and the columns"),
         (",x,y\nx,1,1\ny,1,1\n", "the start 'a' is none of the labels"),
         ('{"a": 1, "b": 2}', "the row of 'a' must be a list or a mapping"),
+        (",a,b,All\na,90,10,100\nb,25,25,50\nAll,115,35,150\n", "totals of the others"),
+        (",a,b\na,0.9,0.1\n", "1 rows and 2 columns"),
         ("", "at least two rows"),
     ],
 )
@@ -126,3 +131,19 @@ def test_options_that_do_not_go_together(written, arguments, words):
     done = cli("convert", "-n", 1, *(spec if word == "FILE" else word for word in arguments))
     assert (done.returncode, done.stdout) == (2, b"")
     assert words in done.stderr
+
+
+def test_a_server_keeps_its_one_client_when_another_comes(written, tmp_path):
+    spec = "@" + str(written(",a,b\na,9,1\nb,1,1\n"))
+    place = str(tmp_path / "chain.sock")
+    command = [*COMMAND, "serve", "--to", spec, "--chain", "a", "--listen", f"unix:{place}"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
+        try:
+            with socket.socket(socket.AF_UNIX) as first, socket.socket(socket.AF_UNIX) as second:
+                wait_until(lambda: first.connect_ex(place) == 0)
+                assert first.recv(100)
+                second.connect(place)
+                assert second.recv(100) == b""
+                assert len(first.recv(200_000, socket.MSG_WAITALL)) == 200_000
+        finally:
+            server.terminate()

@@ -163,3 +163,8 @@ async def test_in_a_stream_it_leads_to_any_target_and_a_stuck_source_is_an_error
 def test_bad_arguments(arguments, words):
     with pytest.raises(ValueError, match=words):
         BoundedInterval(*arguments)
+
+
+@pytest.mark.parametrize(("weights", "bits"), [([1, 99], 16), ([1, 999], 24), ([1, 999_999], 32)])
+def test_the_first_filling_is_no_loss_in_the_long_run(weights, bits):
+    assert 0.9 < BoundedInterval(weights, bits).efficiency() < 1
