@@ -219,6 +219,7 @@ cdef class TableSieve(Sieve):
         return False
 
 
+# Cython's `inline` is only a hint. `misfits` and its helpers must be compiled into each caller.
 cdef extern from *:
     """
     #if defined(__GNUC__)
@@ -228,7 +229,9 @@ cdef extern from *:
     """
 
 
-cdef inline bint coins_are_dull(const int64_t *counts, Py_ssize_t rows, double needed) noexcept nogil:
+cdef inline bint coins_are_dull(
+    const int64_t *counts, Py_ssize_t rows, double needed
+) noexcept nogil:
     """A quick proof that a fitted table of two values and one context has too little."""
     if rows == 2:
         return chi_square_of_four(counts) <= needed

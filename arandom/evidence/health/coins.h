@@ -1,7 +1,7 @@
-/* The chi-squares of a table whose symbols have two values, with fitted chances.
+/* The chi-squares of a table with two values and one context, whose chances are fitted.
  *
- * Such tables are nearly all that the tests of bits judge. `misfits` in _sieves_kernel.pyx works out
- * the same figures for any table, one cell after another. Here the loops are shaped so that the
+ * Such tables are nearly all that the tests of bits judge. `misfits` in _sieves_kernel.pyx works
+ * out the same figures for any table, one cell after another. Here the loops are shaped so that the
  * compiler can do several cells at a time. */
 #ifndef ARANDOM_COINS_H
 #define ARANDOM_COINS_H
