@@ -112,7 +112,7 @@ static inline uint64_t load_big_endian(const uint8_t *p) {
 }
 
 /* The eight bytes at p, each 0 or 1, as the bits of one byte with the first highest. The product
- * has a shifted copy of each byte's bit, and those that fall in its top byte are these, in order. */
+ * has shifted copies of each byte's bit, and one copy of each falls in its top byte, in order. */
 static inline uint64_t gather_bits(const uint8_t *p) {
     return (load_big_endian(p) * 0x0102040810204080ULL) >> 56;
 }
