@@ -16,12 +16,15 @@ from pathlib import Path
 import pytest
 
 from arandom.adapters.cli._log import RateLimited
+from arandom.adapters.server._watch import STOCK
 from rig import DEADLINE_SECONDS, Device, Served, ask, connect, read, scrape, serving, wait_until
 from support import cli, noise
 from virtual_machine import QEMU, Machine
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 RECOVERING = "--protocol", "egd", "--reconnect", "--timeout", 1, "--probation", 9000
+# An idle server fills its stock in a moment, and the device and the stages have buffers besides.
+MORE_THAN_IS_HELD = STOCK + 150_000
 
 
 @pytest.fixture
@@ -52,7 +55,7 @@ def test_a_request_outlasts_an_unplug_silence_and_a_stuck_spell(device, path):
         earlier = failures(port, cause)
         fault()
         with ThreadPoolExecutor() as threads:
-            answer = threads.submit(ask, client, 150_000)  # more than all buffers hold
+            answer = threads.submit(ask, client, MORE_THAN_IS_HELD)
             server.says(message)
             wait_until(lambda: failures(port, cause) > earlier)
             wait_until(lambda: scrape(port)["source_up"] == 0)
@@ -79,9 +82,10 @@ def test_a_request_outlasts_an_unplug_silence_and_a_stuck_spell(device, path):
             return figures["source_up"] == 1
 
         wait_until(is_up)
-    assert (len(output), device.has_made(output)) == (450_099, True)
+    asked = 99 + 3 * MORE_THAN_IS_HELD
+    assert (len(output), device.has_made(output)) == (asked, True)
     assert (figures["source_up"], figures["clients"]) == (1, 1)
-    assert figures["entropy_in_bits_total"] > figures["entropy_out_bits_total"] == 8 * 450_099
+    assert figures["entropy_in_bits_total"] > figures["entropy_out_bits_total"] == 8 * asked
     assert sum(value > 0 for name, value in figures.items() if "failures" in name) == 3
 
 
