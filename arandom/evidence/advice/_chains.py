@@ -100,9 +100,7 @@ class Chains:
         """For each order, the counts by (context, next symbol). The sample is read only once."""
         used = self._used
         longest = words(self._ranks, used, highest_order + 1).astype(np.intp)
-        counts = np.bincount(longest.astype(np.intp), minlength=used ** (highest_order + 1)).astype(
-            np.int64
-        )
+        counts = np.bincount(longest, minlength=used ** (highest_order + 1)).astype(np.int64)
         tables = [counts.reshape(-1, used)]
         for length in range(highest_order, 0, -1):
             # Every shorter word is the end of a longer one, but for the sample's first.

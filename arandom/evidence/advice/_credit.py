@@ -11,7 +11,7 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from typing import Any
 
-from arandom.evidence.sp800_90b._min_entropy import Assessment, min_entropy, sample_of
+from arandom.evidence.sp800_90b._min_entropy import ENOUGH, Assessment, min_entropy, sample_of
 from arandom.models._alphabet import Array
 from arandom.models._unknown import MinEntropy
 
@@ -23,7 +23,6 @@ from ._witnesses import Witnesses, least_limit
 # A source that merits less gets no credit. The line is a choice: at this rate, one block of SHA-256
 # already takes 3.2 million symbols, which is about one image from a camera.
 LEAST_CREDIT = 0.0001
-_ASSESSED = 1_000_000  # the number of symbols that SP 800-90B asks for, in §3.1.1
 # A credit that fails the health tests is lowered in steps of this factor. It is a choice: finer
 # steps would lose less yield, take more trials, and leave less room for later input.
 _STEP = math.sqrt(2)
@@ -55,7 +54,7 @@ def credit(
     """
     sample = sample_of(symbols, n, least=2)
     if not assessment:
-        assessment = min_entropy(sample[:_ASSESSED], n, all_bits=False)
+        assessment = min_entropy(sample[:ENOUGH], n, all_bits=False)
     if diagnosis and diagnosis.most_credit is not None:
         most = diagnosis.most_credit
     else:

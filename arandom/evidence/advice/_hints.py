@@ -95,7 +95,8 @@ def _count_distinct(keys: Array) -> tuple[Array, Array]:
     if keys.max() > _CELLS_PER_KEY * len(keys):
         return np.unique(keys, return_counts=True)
     counts = np.bincount(keys.astype(np.intp, copy=False))
-    return np.flatnonzero(counts).astype(np.int64), counts[counts > 0].astype(np.int64)
+    distinct = np.flatnonzero(counts)
+    return distinct.astype(np.int64), counts[distinct].astype(np.int64)
 
 
 def quantile_classes(values: Array, count: int) -> Array:

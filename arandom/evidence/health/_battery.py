@@ -46,6 +46,8 @@ _BIT_WORDS = (8, 16, 24, 32, 64)
 _WORDS = (3, 4, 8)
 _REPEAT_LAGS = (1, 2, 3, 4, 8, 16, 32, 64)
 _FAR_LAGS = (*range(1, 65), 96, 128, 256, 512, 1024)
+FARTHEST_LAG = max(_FAR_LAGS)
+FARTHEST_LAG_OF_BYTES = max(_REPEAT_LAGS)  # Bytes that are made of other symbols get no far lags.
 # Every period up to 32 divides one of the long ones, so the short ones only add sharpness.
 _SHORT_PERIODS = (2, 3, 4, 5, 6, 7, 12, 16, 24)
 _LONG_PERIODS = (*range(33, 65), 96, 128)
@@ -166,7 +168,8 @@ def _far_repeats(source: Source) -> _Tests:
 
 def _guesses(source: Source) -> _Tests:
     """The commonest value, the commonest follower, and the next step of a line or a curve."""
-    reading, _, bits, _ = source
+    reading = source.reading
+    bits = source.bits
     if reading.size <= LISTED:
         yield Guesses(reading, reading.itself, bits)
     if reading.size <= 256:

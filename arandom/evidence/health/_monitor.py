@@ -37,7 +37,7 @@ from arandom.models._model import Known, Model, least_entropy, order_of
 from arandom.models._symbols import width_of
 from arandom.models._unknown import MinEntropy
 
-from ._battery import LARGEST_SHARE, battery
+from ._battery import FARTHEST_LAG, FARTHEST_LAG_OF_BYTES, LARGEST_SHARE, battery
 from ._guessing_tests import LONGEST_STREAK
 from ._repetition import Finding, RepetitionTests
 from ._sampling import BEGINNING, sampled_stretches
@@ -53,8 +53,6 @@ KNOWN_TOLERANCE = 1e-5
 UNKNOWN_TOLERANCE = 1e-3
 UNKNOWN_MIN_ENTROPY = 0.01
 LEAST_MIN_ENTROPY = 1e-5  # below it, the tests would need megabytes of history
-_FARTHEST_LAG = 1024
-_FARTHEST_LAG_OF_BYTES = 64
 
 
 @dataclass(frozen=True)
@@ -271,10 +269,10 @@ def _min_entropy_if_none_is_stated(model: Model) -> float:
 
 def _windows_of_history(model: Model) -> int:
     """How far the statistical tests look back: for the longest streak, at the farthest lag."""
-    of_symbols = LONGEST_STREAK + _FARTHEST_LAG
+    of_symbols = LONGEST_STREAK + FARTHEST_LAG
     if not isinstance(model, Distribution):
         return divide_up(of_symbols, WINDOW)
-    bits_of_bytes = 8 * (LONGEST_STREAK + _FARTHEST_LAG_OF_BYTES)
+    bits_of_bytes = 8 * (LONGEST_STREAK + FARTHEST_LAG_OF_BYTES)
     return divide_up(max(of_symbols, bits_of_bytes // width_of(model.size)), WINDOW)
 
 

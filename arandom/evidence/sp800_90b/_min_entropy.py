@@ -41,7 +41,7 @@ MAX_BITS = 1 << 26
 # The estimators take symbols of one byte, as NIST's program does.
 _WIDEST = 8
 # §3.1.1 asks for so many symbols, and §3.1.3 lets the bits after so many be ignored.
-_ENOUGH = 1_000_000
+ENOUGH = 1_000_000
 
 
 @public
@@ -85,7 +85,7 @@ def min_entropy(symbols: Iterable[Any], n: int, *, all_bits: bool = True) -> Ass
     width = min(full_width, _WIDEST)
     if len(sample) * width > MAX_BITS:
         raise TooLarge(f"symbols must number at most {MAX_BITS // width:,}, got {len(sample):,}")
-    most_bits = MAX_BITS if all_bits else _ENOUGH
+    most_bits = MAX_BITS if all_bits else ENOUGH
     if full_width > _WIDEST:
         return _assess_wide(sample, full_width, most_bits)
     return _assess(sample, width, most_bits)
@@ -148,7 +148,7 @@ def _assess_wide(sample: Array, width: int, most_bits: int) -> Assessment:
     if min(limits.values()) <= narrow.bits:
         return narrow
 
-    beginning = sample[: int(_ENOUGH / bytes_per_word)]
+    beginning = sample[: int(ENOUGH / bytes_per_word)]
     by_byte = _assess(_bytes_of_bits(beginning, lively), _WIDEST, most_bits, bytes_per_word)
     bits = min(by_byte.bits, *limits.values())
     if bits <= narrow.bits:

@@ -191,8 +191,9 @@ class Interval(Protocol):
         return Figure(math.log2(len(graph.following)))
 
     def _efficiency(self, source: Distribution) -> Figure:
-        if self._rational and explore(self, source):
-            return super()._efficiency(source)
+        solved = self._solved_efficiency(source)
+        if solved is not None:
+            return solved
         # Its steps are slow, so the sample is short. It still has many rounds.
         bits_for_rounds = _SIMULATED_ROUNDS * self.k * self.target.entropy
         count = max(math.ceil(bits_for_rounds / source.entropy), _LEAST_SIMULATED_SYMBOLS)

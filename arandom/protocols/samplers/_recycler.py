@@ -167,12 +167,13 @@ class Recycler(Protocol):
     def capacity(self) -> Figure:
         if self._may_be_small:
             return super().capacity
+        return Figure(math.log2(self._state_count), "upper bound" if self.stop_safe else "estimate")
+
+    @property
+    def _state_count(self) -> int:
         # Between steps, a state is any value below any size up to the top. The level is left out,
         # since it is rarely above 0, and so with rounding this is no bound.
-        states = self._top * (self._top + 1) // 2
-        if isinstance(self.target, MarkovChain):
-            states *= self.target.size  # It remembers the last symbol too.
-        return Figure(math.log2(states), "upper bound" if self.stop_safe else "estimate")
+        return self._top * (self._top + 1) // 2
 
     @property
     def _may_be_small(self) -> bool:
@@ -287,6 +288,10 @@ class _ChainRecycler(Recycler):
     @property
     def stop_safe(self) -> bool:
         return not self._draws.is_rounded
+
+    @property
+    def _state_count(self) -> int:
+        return super()._state_count * self._draws.chain.size  # It remembers the last symbol too.
 
     @property
     def _largest_table(self) -> tuple[int, int, int]:
