@@ -22,6 +22,15 @@ def load(name: str) -> Any:
 
 
 def compiled() -> bool:
-    """Whether the compiled kernels are in use. Without them the output is the same, but slower."""
+    """Tell whether the compiled kernels are in use.
+
+    A kernel is an inner loop of arandom that is compiled to machine code. Each has a version in
+    Python with the same output, which is slower. So this is the first thing to check if arandom is
+    slower than you expect.
+
+    Returns:
+        False if the package was installed without a C compiler, or if the environment variable
+        `ARANDOM_NO_KERNELS` is 1. Set that before you import arandom.
+    """
     # The kernels are built together, so one is taken to speak for all.
     return load("arandom.protocols.samplers._recycler_kernel") is not None

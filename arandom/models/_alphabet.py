@@ -57,11 +57,27 @@ def look_up(table: Array, symbols: Array) -> Array:
 
 
 class Tuples(Sequence[Any]):
-    """Every tuple of one label from each of the alphabets in `parts`, without listing them.
+    """The labels of a stream that `ar.zip` makes: a sequence of every possible tuple.
 
-    They come in the order of `itertools.product`. So an index is a number with one digit for each
-    part, whose base is the length of that part: `Tuples(["ab", "xyz"])[4]` is ("b", "y"), since
-    4 = 1 * 3 + 1. `size` is their number, and unlike `len` it works however large that is.
+    Eight streams of bytes have `2**64` tuples, which no list could hold. So this sequence lists
+    none, and works out each tuple when it is asked for it. You get one as the `labels` of a model,
+    and need not make one.
+
+    Each tuple has one label from each of the zipped streams, and the tuples come in the order of
+    `itertools.product`. So an index is a number with one digit for each stream, whose base is that
+    stream's number of labels.
+
+    Attributes:
+        size: The number of tuples. Unlike `len`, it works however large that is.
+
+    Examples:
+        >>> import arandom as ar
+        >>> pairs = ar.zip(ar.stream([], ar.uniform("ab")), ar.stream([], ar.uniform("xyz")))
+        >>> labels = pairs.model.labels
+        >>> labels.size
+        6
+        >>> labels[4]  # 4 = 1 * 3 + 1
+        ('b', 'y')
     """
 
     def __init__(self, parts: Sequence[Sequence[Any]]) -> None:
@@ -88,7 +104,12 @@ class Tuples(Sequence[Any]):
         return tuple(reversed(labels))
 
     def numbering(self) -> "Numbering":
-        """The inverse of indexing: a function from a tuple to its index, or to None if absent."""
+        """Make the inverse of indexing.
+
+        Returns:
+            A function from a tuple to its index. It gives None for a value that is not among the
+            tuples.
+        """
         parts = [(numbering(part), length(part)) for part in self._parts]
 
         def number_of(label: Any) -> int | None:
@@ -172,7 +193,7 @@ class Alphabet:
 
     @property
     def size(self) -> int:
-        """How many symbols there are."""
+        """How many different symbols there are. Those with the probability 0 count too."""
         return self._size
 
     @property
@@ -207,7 +228,24 @@ class Alphabet:
         return np.fromiter(labels, object, self._size)
 
     def labels_of(self, symbols: Array) -> Array:
-        """The labels of `symbols`, an array of numbers from 0 to `size` - 1, as an array."""
+        """Turn an array of symbol numbers into an array of their labels.
+
+        Streams hand out labels, but `Protocol.run` returns symbol numbers. Pass those to this
+        method of the protocol's `target`.
+
+        Args:
+            symbols: A NumPy array of numbers from 0 to `size - 1`. They are not checked.
+
+        Returns:
+            An array with the label of each symbol. If the model has the default labels, it is
+            `symbols` itself, and not a copy.
+
+        Examples:
+            >>> import arandom as ar
+            >>> import numpy as np
+            >>> ar.uniform("HT").labels_of(np.array([0, 1, 1])).tolist()
+            ['H', 'T', 'T']
+        """
         if is_numbered(self):
             return symbols
         labels = self._labels

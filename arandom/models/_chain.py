@@ -38,19 +38,42 @@ _log = logging.getLogger("arandom")
 
 @public
 class MarkovChain(Alphabet, Generic[Label_co]):
-    """Symbols of which each depends on the one before it, with known probabilities.
+    """A model of symbols that each depend on the one before, with known probabilities.
 
-    `transitions` maps each label to the weights of the label that follows it, or is a square matrix
-    with one row of weights for each. A row is whatever `Distribution` takes, and labels that it
-    leaves out have the weight 0. The rows of a matrix have the `labels`, or else 0 to n - 1.
-    `start` is the label before the first symbol.
+    Packets are lost in bursts, and a rainy day is often followed by another. To describe that, give
+    each label a *row*: the weights of the label that follows it. A chain can be a target, the model
+    of a stream, or a source on which to judge a protocol. If you do not know the weights, use
+    `Markov`. See "Known Markov chains" in the manual.
 
-        MarkovChain({"sun": {"sun": 9, "rain": 1}, "rain": {"sun": 1, "rain": 1}}, start="sun")
+    A warning is logged on the `arandom` logger if the table seems to have its rows and columns
+    swapped, to end in totals, or to have a row with a typo.
 
-    Raises TypeError if `transitions` or a row is no such collection. Raises ValueError if the table
-    is not square, has fewer than 2 or more than 2,048 rows, or lacks the label `start`. A row with
-    bad weights raises what `Distribution` does. It logs a warning if the table seems to have its
-    rows and columns swapped, to end in totals, or to have a row with a typo.
+    Args:
+        transitions: A mapping from each label to its row, or a square matrix of rows. There may be
+            from 2 to 2,048 rows. A row is a `Distribution`, or whatever that class takes. A label
+            that a row leaves out has the weight 0.
+        start: The label before the first symbol. It selects the first row, and is not itself among
+            the symbols.
+        labels: The labels of a matrix's rows. The default is 0, 1, 2 and so on.
+
+    Raises:
+        TypeError: `transitions` or a row is no such collection, a weight is no number, or `labels`
+            is given with a mapping.
+        ValueError: The table is not square, has too few or too many rows, or lacks the label
+            `start`. Or the labels do not match the rows, or `Distribution` refuses a weight.
+        NoChoice: A row has no weight above 0.
+
+    Examples:
+        >>> import arandom as ar
+        >>> weather = ar.MarkovChain(
+        ...     {"sun": {"sun": 9, "rain": 1}, "rain": {"sun": 1, "rain": 1}}, start="sun"
+        ... )
+        >>> weather.transitions["rain"]
+        Distribution({'sun': 1, 'rain': 1})
+        >>> weather.stationary  # It rains on one day in six.
+        Distribution({'sun': 5, 'rain': 1})
+        >>> round(weather.entropy, 3)
+        0.557
     """
 
     @overload
@@ -109,7 +132,7 @@ class MarkovChain(Alphabet, Generic[Label_co]):
 
     @property
     def start(self) -> Label_co:
-        """The label before the first symbol."""
+        """The label before the first symbol. It is not itself among the symbols."""
         return self.labels[self._start]
 
     @property
@@ -119,13 +142,13 @@ class MarkovChain(Alphabet, Generic[Label_co]):
 
     @cached_property
     def transitions(self) -> Mapping[Any, Distribution[Label_co]]:
-        """For each label, the distribution of the label that follows it."""
+        """A read-only mapping from each label to the distribution of the label that follows it."""
         labelled = [self._labelled(row.weights) for row in self._rows]
         return MappingProxyType(dict(zip(self.labels, labelled, strict=True)))
 
     @cached_property
     def stationary(self) -> Distribution[Label_co]:
-        """The share of a long run that each label has.
+        """The share of a long run that each label has, as a `Distribution`.
 
         If runs from `start` can get trapped in different parts of the chain, it is their mean. It
         is exact for up to 40 labels. For more it is worked out in floats, to about 12 digits.
@@ -137,7 +160,10 @@ class MarkovChain(Alphabet, Generic[Label_co]):
 
     @cached_property
     def entropy(self) -> float:
-        """The entropy rate: the bits that a symbol adds to those before it, in the long run."""
+        """The entropy rate: the bits that a symbol adds to those before it, in the long run.
+
+        If runs from `start` can get trapped in different parts of the chain, it is their mean.
+        """
         return float(self._tables.shares @ [row.entropy for row in self._rows])
 
     def _labelled(self, weights: Sequence[Any]) -> Distribution:

@@ -92,16 +92,46 @@ def _require_few(name: str, count: int) -> None:
 
 @public
 class Distribution(Alphabet, Generic[Label_co]):
-    """Independent symbols with known probabilities.
+    """A model of independent symbols with known probabilities.
 
-    `weights` is a sequence, or a mapping from label to weight. A weight is an int, Fraction,
-    Decimal, text such as "1/3" or "5%", a NumPy number or a float, which counts at its exact
-    binary value. The weights need not sum to 1: `Distribution([1, 3])` and
-    `Distribution({"heads": "25%", "tails": "75%"})` differ only in their labels.
+    Use it to say what you want, as the target of `ar.to`, or what you have, as the model of a
+    source. The probabilities are held exactly, so a weight of 1 in 3 comes with a chance of 1/3.
+    For equally likely symbols use `ar.uniform`, and for irrational probabilities
+    `Distribution.real`.
 
-    Raises TypeError if `weights` is text, a set or not a collection, or if a weight is no number.
-    Raises ValueError if a weight is negative, not finite or ambiguous (as "1,000" is), or if the
-    weights are past the size limits. Raises `NoChoice` if no weight is above 0.
+    A distribution cannot be changed. It is hashable, and equals another that has the same labels
+    and probabilities in the same order. For a type checker it is generic in its label, as in
+    `Distribution[str]`. The label is `Any` unless it is named.
+
+    Args:
+        weights: A mapping from labels to weights, or a sequence of weights, whose labels are then
+            0, 1, 2 and so on. The weights need not sum to 1. Each is an int, a `Fraction`, a
+            `Decimal`, text such as "1/3" or "5%", a NumPy number or a float. A float counts at its
+            exact binary value, so write `"0.1"` for a tenth.
+
+    Raises:
+        TypeError: `weights` is text, a set or no collection, or a weight is no number.
+        ValueError: A weight is negative, not finite or ambiguous (as "1,000" is), or an array has
+            other than one dimension. Or there are more than `2**26` weights, or their numbers are
+            too long. See "Size limits" in the manual's guarantees.
+        NoChoice: No weight is above 0.
+
+    Examples:
+        >>> import arandom as ar
+        >>> coin = ar.Distribution({"heads": "25%", "tails": "75%"})
+        >>> coin
+        Distribution({'heads': 1, 'tails': 3})
+        >>> coin.probabilities
+        (Fraction(1, 4), Fraction(3, 4))
+        >>> round(coin.entropy, 3)
+        0.811
+
+        Text is read as it is written, but a float is only near the decimal that it shows.
+
+        >>> ar.Distribution(["0.1", "0.9"]).weights
+        (1, 9)
+        >>> ar.Distribution([0.1, 0.9]).weights
+        (3602879701896397, 32425917317067572)
     """
 
     _total: int
@@ -125,14 +155,37 @@ class Distribution(Alphabet, Generic[Label_co]):
     def real(approximations: Iterable[Approximation]) -> "Distribution[int]": ...
     @staticmethod
     def real(approximations: Any) -> "Distribution":
-        """A distribution with irrational probabilities, which must sum to 1.
+        """Make a distribution whose probabilities may be irrational.
 
-        `approximations` is a sequence, or a mapping from labels. Each entry is a function from
-        `bits` to a Fraction within 2**-bits of the probability. The result has `bounds`, but its
-        `weights`, `total` and `probabilities` raise TypeError.
+        No fraction or float equals a probability such as `1/sqrt(2)`. So you give a function that
+        approximates it as closely as asked, and arandom asks for as many digits as a draw needs.
+        The output is then exact.
 
-        Raises TypeError if an entry is not a function. Raises ValueError if there are fewer than
-        two, or if their values do not lie from 0 to 1 and sum to 1.
+        Args:
+            approximations: A sequence of at least two functions, or a mapping from labels to them.
+                Each takes a number `bits`, and returns a `Fraction` within `2**-bits` of its
+                probability. The probabilities must sum to 1.
+
+        Returns:
+            A distribution that has `bounds`, but whose `weights`, `total` and `probabilities` raise
+            `TypeError`. It is equal only to itself.
+
+        Raises:
+            TypeError: `approximations` is no sequence or mapping, or an entry is no function.
+            ValueError: There are fewer than two functions, or their values do not lie from 0 to 1
+                and sum to 1.
+
+        Examples:
+            >>> import arandom as ar
+            >>> import math
+            >>> from fractions import Fraction
+            >>> def root_half(bits):
+            ...     return Fraction(math.isqrt(4**bits // 2), 2**bits)
+            >>> coin = ar.Distribution.real([root_half, lambda bits: 1 - root_half(bits)])
+            >>> coin
+            Distribution.real([0.707107, 0.292893])
+            >>> coin.bounds(8)[0]
+            (Fraction(361, 512), Fraction(363, 512))
         """
         return _Real(approximations)
 
@@ -143,30 +196,50 @@ class Distribution(Alphabet, Generic[Label_co]):
 
     @property
     def weights(self) -> Sequence[int]:
-        """The smallest integers in the proportions of the probabilities."""
+        """The smallest integers in the proportions of the probabilities, one for each symbol.
+
+        Raises:
+            TypeError: The distribution was made by `Distribution.real`.
+        """
         return self._weights
 
     @cached_property
     def probabilities(self) -> Sequence[Fraction]:
-        """The probability of each symbol."""
+        """The exact probability of each symbol, in the order of the `labels`.
+
+        Raises:
+            TypeError: The distribution was made by `Distribution.real`. Use `bounds` instead.
+        """
         return tuple(Fraction(weight, self._total) for weight in self.weights)
 
     def bounds(self, bits: int) -> Sequence[tuple[Fraction, Fraction]]:
-        """A lower and an upper bound on each probability, at most 2**-bits apart.
+        """Give a lower and an upper bound on each probability.
 
-        Raises TypeError if `bits` is not an integer, and ValueError if it is negative.
+        Unlike `probabilities`, this works for a `Distribution.real` too. For any other
+        distribution, both bounds are the probability itself.
+
+        Args:
+            bits: The precision, at least 0. The two bounds are at most `2**-bits` apart.
+
+        Returns:
+            A pair `(low, high)` for each symbol.
+
+        Raises:
+            TypeError: `bits` is not an integer.
+            ValueError: `bits` is negative, or the functions of a `Distribution.real` do not give
+                probabilities that sum to 1 at this precision.
         """
         integer("bits", bits, 0)
         return [(probability, probability) for probability in self.probabilities]
 
     @cached_property
     def entropy(self) -> float:
-        """Shannon entropy, in bits a symbol."""
+        """The Shannon entropy, in bits a symbol. A fair coin has 1, and a fair die 2.585."""
         return float((self._tables.floats * self._tables.information).sum())
 
     @property
     def is_uniform(self) -> bool:
-        """Whether all symbols are equally likely."""
+        """Whether all symbols are equally likely. It is always false for a `Distribution.real`."""
         # Weights that are all above 0 and sum to their number are all 1.
         return self._total == self.size and not has_impossible(self)
 
@@ -182,14 +255,21 @@ class Distribution(Alphabet, Generic[Label_co]):
 
     @property
     def total(self) -> int:
-        """The sum of the weights."""
+        """The sum of the `weights`, which is the common denominator of the probabilities.
+
+        Raises:
+            TypeError: The distribution was made by `Distribution.real`.
+        """
         if self.is_rational:
             return self._total
         return sum(self.weights)  # This raises the TypeError of a real distribution.
 
     @cached_property
     def support(self) -> Sequence[int]:
-        """The numbers of the symbols that can occur."""
+        """The numbers, not the labels, of the symbols that can occur, in rising order.
+
+        For a `Distribution.real`, every symbol counts as one that can.
+        """
         # `has_impossible` relies on this being a range just when every symbol can occur.
         if 0 not in self._weights:
             return range(self.size)
@@ -315,13 +395,29 @@ def uniform(n: int) -> Distribution[int]: ...
 def uniform(n: Sequence[_T]) -> Distribution[_T]: ...
 @public
 def uniform(n: int | Sequence[Any]) -> Distribution:
-    """Equally likely symbols: `n` of them, or one for each label in a sequence or range.
+    """Make a distribution of independent, equally likely symbols.
 
-    `uniform(6)` has the labels 0 to 5, and `uniform(range(1, 7))` is a die. A number or a range may
-    be of any size.
+    It is the model of a fair coin, a fair die or random bytes, and the target to ask for if you
+    want those. It stores no weights, so a number or a range may be of any size.
 
-    Raises TypeError if `n` is neither an integer nor a sequence, and ValueError if there are no
-    symbols or a label is repeated.
+    Args:
+        n: The number of symbols, whose labels are then 0 to `n - 1`. Or the labels themselves, as a
+            sequence or a range. Text is a sequence of its characters.
+
+    Raises:
+        TypeError: `n` is neither an integer nor a sequence, or a label is not hashable.
+        ValueError: There are no symbols, or a label is repeated.
+
+    Examples:
+        >>> import arandom as ar
+        >>> list(ar.uniform(6).labels)
+        [0, 1, 2, 3, 4, 5]
+        >>> list(ar.uniform(range(1, 7)).labels)
+        [1, 2, 3, 4, 5, 6]
+        >>> ar.uniform("HT").labels
+        ('H', 'T')
+        >>> ar.uniform(2**200).entropy
+        200.0
     """
     if isinstance(n, Sequence | np.ndarray) and not isinstance(n, Integral):
         size = integer("the number of labels", length(n), 1)

@@ -11,6 +11,26 @@ from ._distribution import Distribution, Label, same_probabilities, tables
 from ._unknown import Biased, Markov, MinEntropy, _Unknown
 
 Model = Distribution | MarkovChain | Biased | Markov | MinEntropy
+"""Any statement of what is known or assumed of some symbols: the union of the five kinds of model.
+
+Every stream has a model, and all that arandom promises rests on that model being true. Use this
+name in annotations, or with `isinstance`.
+
+| Model | The symbols |
+|---|---|
+| `Distribution` | are independent, with known probabilities |
+| `MarkovChain` | depend on the symbol before them, with known probabilities |
+| `Biased` | are independent, with probabilities that are fixed but unknown |
+| `Markov` | depend, in a fixed but unknown way, on the few symbols before them |
+| `MinEntropy` | may depend on anything, but none is ever likelier than a given bound |
+
+Only the first two can be the target of a conversion.
+
+Every model has a `size`, which is its number of symbols. The symbols are numbered from 0, and
+`labels` holds what you see in place of each number. `dtype` is the NumPy type of an array of symbol
+numbers, and `labels_of(symbols)` turns such an array into labels.
+"""
+
 # `ModelOf[Label]` is a `Model` that lets a type checker follow the type of a known model's labels.
 ModelOf = Distribution[Label] | MarkovChain[Label] | Biased | Markov | MinEntropy
 # The models whose probabilities are known, which are those that can be a target.

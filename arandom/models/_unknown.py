@@ -25,7 +25,7 @@ class _Unknown(Alphabet):
 
     @property
     def order(self) -> int:
-        """How many earlier symbols the next one may depend on."""
+        """How many earlier symbols the next one may depend on. It is 0 for `Biased`."""
         return self._order
 
     def __eq__(self, other: object) -> bool:
@@ -39,13 +39,28 @@ class _Unknown(Alphabet):
 
 @public
 class Biased(_Unknown):
-    """Independent symbols from `n` values, with unknown but fixed probabilities.
+    """A model of independent symbols whose probabilities are fixed, but unknown.
 
-    `labels` names the values, which are otherwise 0 to n - 1. A coin of unknown bias is
-    `Biased(2, labels="HT")`.
+    A bent coin fits it, and so does a worn die. arandom makes exact output of such a source without
+    ever learning its bias. If a symbol may depend on those before it, use `Markov`. If the chances
+    may drift, or the output is for keys, use `MinEntropy`.
 
-    Raises TypeError if `n` is not an integer, and ValueError if it is below 2 or if `labels` does
-    not hold `n` different values.
+    It can be the model of a source, but not a target.
+
+    Args:
+        n: The number of possible symbols, at least 2.
+        labels: A different, hashable label for each symbol. The default is 0 to `n - 1`.
+
+    Raises:
+        TypeError: `n` is not an integer, or a label is not hashable.
+        ValueError: `n` is below 2, or `labels` does not hold `n` different values.
+
+    Examples:
+        >>> import arandom as ar
+        >>> coin = ar.Biased(2, labels="HT")
+        >>> async with ar.stream("HHTHHHHTHTHH", coin) | ar.to(ar.uniform(2)) as bits:
+        ...     print([bit async for bit in bits])
+        [1, 1, 0, 1, 0, 1, 1]
     """
 
     def __init__(self, n: int, *, labels: Iterable[Any] | None = None) -> None:
@@ -57,13 +72,33 @@ class Biased(_Unknown):
 
 @public
 class Markov(_Unknown):
-    """An unknown chain over `n` values: each depends on at most the `order` before it.
+    """A model of symbols that depend, in an unknown way, on the few before them.
 
-    How it depends on them is unknown, but never changes. `labels` names the values, which are
-    otherwise 0 to n - 1.
+    A noise source that is sampled quickly tends to repeat its last reading, so its symbols are not
+    independent. This model allows the chances of each symbol to depend on the `order` symbols
+    before it. How they do is unknown, but must never change. The output of a conversion is then
+    exact. If you know the chances, use `MarkovChain`.
 
-    Raises TypeError if `n` or `order` is not an integer. Raises ValueError if `n` is below 2, if
-    `order` is not from 0 to 20, or if `labels` does not hold `n` different values.
+    It can be the model of a source, but not a target. Such a source must be read without gaps, so
+    convert it before you share it among readers.
+
+    Args:
+        n: The number of possible symbols, at least 2.
+        order: How many earlier symbols may matter, from 0 to 20. The default is 1. A higher order
+            assumes less, but needs more input to be efficient. At 0 the model equals `Biased(n)`.
+        labels: A different, hashable label for each symbol. The default is 0 to `n - 1`.
+
+    Raises:
+        TypeError: `n` or `order` is not an integer, or a label is not hashable.
+        ValueError: `n` is below 2, `order` is not from 0 to 20, or `labels` does not hold `n`
+            different values.
+
+    Examples:
+        >>> import arandom as ar
+        >>> readings = [0, 0, 0, 1, 1, 1, 1, 0, 0, 1, 1, 0, 0, 0, 0, 1]
+        >>> async with ar.stream(readings, ar.Markov(2, order=1)) | ar.to(ar.uniform(2)) as bits:
+        ...     print([bit async for bit in bits], bits.exact)
+        [0, 1, 1, 1, 1, 0, 0, 1] True
     """
 
     def __init__(self, n: int, order: int = 1, *, labels: Iterable[Any] | None = None) -> None:
@@ -75,14 +110,37 @@ class Markov(_Unknown):
 
 @public
 class MinEntropy(Alphabet):
-    """Symbols from `n` values. Whatever came before, none has a chance above 2**-`bits`.
+    """A model of noise, of which you assume only that no symbol is ever very likely.
 
-    Nothing exact can be made of so little, so such a source is conditioned: see `ar.condition`.
-    `labels` names the values, which are otherwise 0 to n - 1.
+    Most physical noise fits no simpler model. This one says that, whatever came before, no symbol
+    has a chance above `2**-bits`. It is also the model to use for keys. `ar.credit` suggests one
+    from a sample.
 
-    Raises TypeError if `n` is not an integer or `bits` is not a number. Raises ValueError if `n` is
-    below 2, if `bits` is not above 0 and at most log2(n), or if `labels` does not hold `n`
-    different values.
+    Nothing exact can be made of so little. So such a source is hashed into bytes that are very
+    nearly uniform, by `ar.condition` or by `ar.to`. Every stream and pool that it feeds has
+    `exact == False`. It cannot be a target. See "Real noise" in the manual.
+
+    Args:
+        n: The number of possible symbols, at least 2.
+        bits: The min-entropy that you assume of each symbol, in bits. It must be above 0, and at
+            most `log2(n)`. Too low a value only wastes input, but too high a one is unsafe.
+        labels: A different, hashable label for each symbol. The default is 0 to `n - 1`.
+
+    Raises:
+        TypeError: `n` is not an integer, `bits` is not a number, or a label is not hashable.
+        ValueError: `n` is below 2, `bits` is out of range, or `labels` does not hold `n` different
+            values.
+
+    Examples:
+        Take bytes of which none is ever likelier than 1 in 4. Then 160 of them make a key of 32.
+
+        >>> import arandom as ar
+        >>> import random
+        >>> readings = random.Random(0).randbytes(160)  # This stands in for a device.
+        >>> async with ar.stream(readings, ar.MinEntropy(256, bits=2)) | ar.condition() as stream:
+        ...     key = bytes(await stream.take(32))
+        >>> len(key), stream.exact
+        (32, False)
     """
 
     def __init__(self, n: int, bits: float, *, labels: Iterable[Any] | None = None) -> None:
@@ -97,7 +155,7 @@ class MinEntropy(Alphabet):
 
     @property
     def bits(self) -> float:
-        """The min-entropy that each symbol is credited with."""
+        """The min-entropy that is assumed of each symbol, in bits."""
         return self._bits
 
     def __eq__(self, other: object) -> bool:
