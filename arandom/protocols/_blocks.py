@@ -90,6 +90,15 @@ class BlockProtocol(Protocol):
         return np.array([symbol for word in words for symbol in word], self.target.dtype)
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Word]:
+        """Add a symbol to the current block, and emit the block's output if that completes it.
+
+        Args:
+            state: `start`, or a state that an earlier step returned.
+            symbol: The number of a symbol of the `source`.
+
+        Returns:
+            The next state, and the symbol numbers emitted.
+        """
         length, block = state
         block += (self._symbol(symbol),)
         if len(block) < length:
@@ -98,15 +107,22 @@ class BlockProtocol(Protocol):
         return (next_length, ()), self._emit(block)
 
     def flush(self, state: _State) -> Word:
+        """Return the output of the unfinished block, if the protocol has any for a shorter one.
+
+        Args:
+            state: The state after the last symbol.
+        """
         _, block = state
         return self._emit(block) if block else ()
 
     @property
     def stop_safe(self) -> bool:
+        """True: blocks end at fixed places, and an output's length says nothing of its values."""
         return True
 
     @property
     def capacity(self) -> Figure:
+        """The memory in bits: log2 of the number of unfinished blocks, which are the states."""
         d = self.source.size
         length, _ = self.start
         states = 0

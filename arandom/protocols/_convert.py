@@ -63,14 +63,45 @@ _BLOCKS_FOR_TWO_LEVELS = 8
 
 
 def convert(source: Model, target: AnyTarget) -> Protocol:
-    """Return the best protocol from `source` to `target`.
+    """Choose the best protocol from one model to another.
 
-    `source` is any model. `target` is a Distribution, its weights or a `MarkovChain`. The protocol
-    is exact unless the source is `MinEntropy`. The choice, and so the output for a given input, may
-    improve between releases.
+    `ar.to` calls this with the model of a stream. Call it yourself to convert symbols that you
+    already have, or to see what a conversion costs.
 
-    Raises TypeError for arguments of other types, ValueError for a known source without
-    entropy, and TooLarge for a chain with too many contexts.
+    | Source | The protocol |
+    |---|---|
+    | uniform, where one size is a power of the other | regroups the digits, and loses nothing |
+    | any other uniform | is a `Recycler` |
+    | `Biased`, `Markov`, or other known weights | extracts fair bits, then goes on as above |
+    | `MinEntropy` | hashes to bytes with SHA-256, then goes on as above |
+
+    The choice may improve between releases, and so may change the output for a given input. If that
+    must never change, use a construction of the paper from `arandom.protocols`.
+
+    Args:
+        source: The model of the input, which may be of any kind.
+        target: What the output should follow: a `Distribution`, plain weights or a `MarkovChain`. A
+            target with one possible outcome gives it once for each input symbol.
+
+    Returns:
+        A protocol, which is exact unless the source is a `MinEntropy`.
+
+    Raises:
+        TypeError: `source` is no model, or `target` is none of those three.
+        ValueError: The source is known to have no entropy, or the weights are bad. Or the source is
+            past a limit: a chain has too high an order for its size, or a `MinEntropy` has under
+            about 0.00008 bit a symbol.
+
+    Examples:
+        >>> import arandom as ar
+        >>> to_hex = ar.convert(ar.uniform(256), ar.uniform("0123456789abcdef"))
+        >>> to_hex
+        UniformToUniform(256, 16, 1)
+        >>> to_hex.target.labels_of(to_hex.run([202, 254])).tolist()
+        ['c', 'a', 'f', 'e']
+        >>> routes = ar.convert(ar.uniform(256), {"a": 5, "b": 7, "c": 12})
+        >>> routes.exact, round(routes.efficiency(), 4)
+        (True, 1.0)
     """
     source = require_model("source", source)
     target = as_known("target", target)

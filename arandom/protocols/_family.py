@@ -26,12 +26,38 @@ _CACHED_MEMBERS = 2
 
 
 class Family:
-    """The protocols `build(k)`; `family[k]` is one of them, and `|` composes k by k.
+    """One construction at every size k, with searches for the size that you need (§3.2).
 
-    `ks` lists the useful k in rising order, if not all are. In a search or an iteration, a k that
-    `build` refuses with a ValueError is passed over, and TooLarge marks the end of the family.
+    In most constructions a larger k wastes less entropy, but needs more memory. A family finds the
+    k that reaches some efficiency, or the best that fits some memory.
 
-    Raises TypeError if `build` cannot be called, and ValueError for a k below 1.
+    `family[k]` is the member for one k, and so is `family(k)`. Iteration yields the members from
+    the smallest up. `first | second` is a family that composes the members with the same k. It
+    raises `ValueError` if both list their `ks`, and no k is in both.
+
+    A search or an iteration passes over a k that `build` refuses with a `ValueError`. It ends at
+    the first k that is past one of the library's size limits. If every k is refused, the first
+    refusal is raised.
+
+    Args:
+        build: A function from k to a protocol.
+        ks: The useful k in rising order, if not all are. At most 16,384 are read. The default is
+            every k from 1 to 16,384.
+
+    Attributes:
+        ks: The list of those k, or None if none were given.
+
+    Raises:
+        TypeError: `build` cannot be called, or a k is not an integer.
+        ValueError: A k is below 1.
+
+    Examples:
+        >>> from arandom.protocols import Family, UniformToUniform
+        >>> dice_to_bits = Family(lambda k: UniformToUniform(6, 2, k), ks=[1, 2, 4, 8])
+        >>> dice_to_bits[4]
+        UniformToUniform(6, 2, 4)
+        >>> [round(protocol.efficiency(), 3) for protocol in dice_to_bits]
+        [0.645, 0.903, 0.922, 0.938]
     """
 
     def __init__(self, build: Callable[[int], Protocol], ks: Iterable[int] | None = None) -> None:
@@ -58,10 +84,29 @@ class Family:
         return Family(lambda k: self[k] | other[k], _common_ks(self.ks, other.ks))
 
     def k_for_efficiency(self, wanted: float, source: Known | None = None) -> int:
-        """Return the first k tried whose efficiency on `source` is at least `wanted`.
+        """Find a small k whose member is at least as efficient as you want.
 
-        It tries the listed `ks`, or else every k up to 64 and then steps of 3% to 6%. Raises
-        ValueError, naming the best efficiency found, if none is enough.
+        Efficiency need not rise with every k, so this tries one after another. It tries the listed
+        `ks`, or else every k up to 64 and then steps of 3% to 6%.
+
+        Args:
+            wanted: The least efficiency, such as 0.95.
+            source: The actual `Distribution` or `MarkovChain` of the input. It is needed if the
+                members do not know it. The default is their own `source`.
+
+        Returns:
+            The first k tried that is good enough.
+
+        Raises:
+            TypeError: `wanted` is not a number.
+            ValueError: No k is good enough, in which case the message names the best efficiency
+                found. Or `wanted` is not above 0, or `Protocol.efficiency` refuses `source`.
+
+        Examples:
+            >>> from arandom.protocols import Family, UniformToUniform
+            >>> dice_to_bits = Family(lambda k: UniformToUniform(6, 2, k))
+            >>> dice_to_bits.k_for_efficiency(0.95)
+            7
         """
         wanted = positive("wanted", wanted)
         best = (0.0, 0)
@@ -76,10 +121,29 @@ class Family:
         )
 
     def k_for_capacity(self, bits: float, source: Known | None = None) -> int:
-        """Of the k tried whose capacity is at most `bits`, return the most efficient on `source`.
+        """Find the most efficient k whose member needs no more than a given memory.
 
-        Of equally efficient ones it takes the smallest. If the source is neither given nor known
-        to the members, it takes the largest k. Raises ValueError if the first does not fit.
+        It tries the same k as `k_for_efficiency`, up to the first whose capacity is too large.
+
+        Args:
+            bits: The largest `capacity` to accept, in bits.
+            source: The actual `Distribution` or `MarkovChain` of the input. The default is the
+                members' own `source`.
+
+        Returns:
+            The most efficient k that fits, and of equally efficient ones the smallest. If the
+            source is neither given nor known to the members, it is the largest k that fits.
+
+        Raises:
+            TypeError: `bits` is not a number.
+            ValueError: Even the first member does not fit, `bits` is not above 0, or
+                `Protocol.efficiency` refuses `source`.
+
+        Examples:
+            >>> from arandom.protocols import Family, UniformToUniform
+            >>> dice_to_bits = Family(lambda k: UniformToUniform(6, 2, k))
+            >>> dice_to_bits.k_for_capacity(64)
+            24
         """
         bits = positive("bits", bits)
         merits: dict[int, float] = {}

@@ -82,11 +82,52 @@ _SIMULATED_STEPS = 1 << 19
 
 
 class Protocol(ABC):
-    """A state machine from symbols of `source` to symbols of `target`.
+    """A rule that turns symbols of one model into symbols of another.
 
-    A subclass needs `source`, `target`, `start` and `step`. States are immutable and hashable,
-    and symbols are numbers from 0. `first | second` feeds one protocol's output to another, and
-    raises ValueError if the first one's target does not fit the second one's source.
+    A protocol is a state machine. In each step it reads one symbol, and emits none or several. It
+    does no I/O and holds no randomness, so the same input always gives the same output. The word is
+    that of Kozen and Soloviev's paper, and has nothing to do with networks. Section numbers such as
+    §2.1 refer to that paper. See "The paper" in the manual.
+
+    Usually `ar.to` or `ar.convert` should choose a protocol for you. `arandom.protocols` has the
+    constructions, if you want to choose. `stream | protocol` converts a stream, and `run` converts
+    symbols that you already have.
+
+    `first | second` is a protocol that feeds the output of one to the other (§3.1). It raises
+    `ValueError` if the first one's target does not fit the second one's source.
+
+    To write your own, make a subclass with `source`, `target`, `start` and `step`. It then runs,
+    composes, attaches to streams and reports its figures, and `ar.verify` can check it. It may also
+    define `flush`, `stop_safe` and `promise`. Protocols work on symbol numbers from 0, and never on
+    labels.
+
+    Attributes:
+        source: The model that the input must fit.
+        target: The `Distribution` or `MarkovChain` that the output then follows.
+        start: The state before the first symbol. Every state must be immutable and hashable.
+        promise: None by default. If your protocol is not exact, set this to a sentence that says
+            what holds of its output instead, and its streams will show that. The library's own
+            inexact protocols leave it None, so read the `promise` of their streams.
+
+    Examples:
+        This protocol makes a die of bytes. It drops the four bytes that would favour some faces.
+
+        >>> import arandom as ar
+        >>> class Rejection(ar.Protocol):
+        ...     source = ar.uniform(256)
+        ...     target = ar.uniform(6)
+        ...     start = None
+        ...
+        ...     def step(self, state, byte):
+        ...         if byte >= 252:
+        ...             return state, ()
+        ...         return state, (byte % 6,)
+        >>> Rejection().run([7, 255, 11]).tolist()
+        [1, 5]
+        >>> round(Rejection().efficiency(), 3)
+        0.318
+        >>> ar.verify(Rejection(), depth=2, length=2).ok
+        True
     """
 
     source: Model
@@ -100,33 +141,99 @@ class Protocol(ABC):
 
     @abstractmethod
     def step(self, state: Any, symbol: int) -> tuple[Any, Sequence[int]]:
-        """Read `symbol` in `state`, and return the next state and the symbols emitted."""
+        """Read one symbol, and return the next state and the symbols emitted.
+
+        Every subclass defines this. The library calls it on states of its own, and may call it many
+        times on one state. So it must be a pure function, and must never keep the state of a run in
+        the protocol.
+
+        The library's own protocols raise `TypeError` for a symbol that is no integer, and
+        `SymbolError` for one that is out of range.
+
+        Args:
+            state: `start`, or a state that an earlier step returned.
+            symbol: The number of a symbol of the `source`.
+
+        Returns:
+            The next state, and a sequence of symbol numbers of the `target`, which may be empty.
+
+        Examples:
+            >>> import arandom as ar
+            >>> protocol = ar.protocols.VonNeumann()
+            >>> state, outputs = protocol.step(protocol.start, 1)
+            >>> outputs
+            ()
+            >>> state, outputs = protocol.step(state, 0)
+            >>> outputs
+            (1,)
+        """
 
     def flush(self, state: Any) -> Sequence[int]:
-        """Return what can still be emitted exactly when the input ends in `state`."""
+        """Return what can still be emitted exactly when the input ends.
+
+        When a file ends, a protocol may hold half a block, or randomness that it has saved. A
+        subclass may override this method to emit what that still allows. It must not pad the input
+        or make anything up. `ar.verify` checks it if you pass `flush=True`.
+
+        Args:
+            state: The state after the last symbol.
+
+        Returns:
+            Symbol numbers of the `target`. By default there are none.
+        """
         return ()
 
     @property
     def stop_safe(self) -> bool:
         """Whether the moments at which outputs come say nothing about the next one's value.
 
-        With a uniform target it also says that they tell nothing of earlier ones. It is false
-        unless a subclass claims it, and `ar.verify` reports whether the claim held.
+        Suppose that heads came quickly and tails slowly. A reader who gave up on slow flips would
+        then see too many heads. A stop-safe protocol has no such fault, so its output can be cut
+        off by any rule. See "Stopping" in the manual's guarantees.
+
+        With a uniform target it also says that the moments tell nothing of earlier outputs, which
+        lets later stages flush. It is false unless a subclass claims it, and `ar.verify` reports
+        whether the claim held.
         """
         return False
 
     @property
     def exact(self) -> bool:
-        """False for a conditioner, whose output is only near its target."""
+        """Whether it claims that its output has precisely the target's probabilities.
+
+        It is false for a protocol that sets a `promise`. It is false too for one that hashes a
+        `MinEntropy` source, whose output is only near its target. This is a claim and not a check:
+        for that, use `ar.verify`.
+        """
         return not self._caveats
 
     def run(self, symbols: Iterable[int], flush: bool = False) -> Array:
-        """Return the array of outputs for `symbols`, beginning in the start state.
+        """Convert symbols that you already have, without a stream or an event loop.
 
-        With `flush`, the input ends there, and what the last state still allows is added.
+        Every call begins in the start state, so nothing is carried from one call to the next.
 
-        Raises SymbolError for a symbol that the source cannot produce, and TooLarge if the input
-        is worth more than 2^32 outputs.
+        Args:
+            symbols: The input as bytes, an array or any finite iterable of symbol numbers. Labels
+                that are text may stand for their symbols.
+            flush: Whether the input ends here, so that what the last state still allows is emitted
+                too. By default it is dropped. In a composition, no stage flushes after one whose
+                number of outputs depends on their values.
+
+        Returns:
+            An array of symbol numbers. `target.labels_of` turns those into labels.
+
+        Raises:
+            SymbolError: The input holds a value that the source rules out.
+            TypeError: The protocol lacks a valid `source`, `target` or `start`.
+            ValueError: The input is worth more than `2**32` outputs. A stream has no such limit.
+
+        Examples:
+            >>> import arandom as ar
+            >>> to_bits = ar.protocols.UniformToUniform(6, 2, k=2)
+            >>> to_bits.run([3, 1, 2]).tolist()  # The third roll is half a block.
+            [1, 0, 0, 1, 1]
+            >>> to_bits.run([3, 1, 2], flush=True).tolist()
+            [1, 0, 0, 1, 1, 1, 0]
         """
         require_protocol("protocol", self)
         current, error = check(as_array(symbols), self.source)
@@ -139,11 +246,33 @@ class Protocol(ABC):
         return current
 
     def efficiency(self, source: Known | None = None) -> Figure:
-        """Return the entropy produced over the entropy consumed, in the long run (§2.4).
+        """Work out the entropy produced over the entropy consumed, in the long run (§2.4).
 
-        `source` is the actual `Distribution` or `MarkovChain`, for a protocol that does not know
-        it. Raises ValueError if it is needed and missing, does not fit the protocol, or has no
-        entropy.
+        At 1, nothing is wasted. The figure comes from a formula where there is one. Otherwise it is
+        solved from the states, if there are at most 1,500, or else estimated by a seeded
+        simulation.
+
+        Args:
+            source: The actual `Distribution` or `MarkovChain` of the input. The default is the
+                protocol's own `source`. If that leaves the probabilities unknown, as `Biased` does,
+                you must pass them here.
+
+        Returns:
+            A float whose `kind` says whether it is exact, a bound or an estimate.
+
+        Raises:
+            TypeError: `source` is not a known model or its weights, or the protocol lacks a valid
+                `source`, `target` or `start`.
+            ValueError: `source` is needed and missing, does not fit the protocol, or has no
+                entropy.
+
+        Examples:
+            >>> import arandom as ar
+            >>> protocol = ar.protocols.VonNeumann()
+            >>> protocol.efficiency(ar.uniform(2))
+            0.25
+            >>> round(protocol.efficiency(ar.Distribution([1, 9])), 3)
+            0.192
         """
         actual = actual_source(self, source)
         if isinstance(actual, MarkovChain):
@@ -151,9 +280,33 @@ class Protocol(ABC):
         return self._efficiency(actual)
 
     def latency(self, source: Known | None = None) -> Figure:
-        """Return the expected number of symbols read before an output, from the worst state (§2.1).
+        """Work out how many symbols it reads, on average, before it emits one (§2.1).
 
-        An estimate is a mean wait instead. `source` and the errors are as for `efficiency`.
+        This matters for a slow source, since an efficient protocol often reads a long block first.
+        The wait is counted from the state in which it is longest. But a figure whose `kind` is
+        "estimate" is a mean wait instead.
+
+        Args:
+            source: The actual `Distribution` or `MarkovChain` of the input, as for `efficiency`.
+                The default is the protocol's own `source`.
+
+        Returns:
+            A number of input symbols, whose `kind` says whether it is exact, a bound or an
+            estimate.
+
+        Raises:
+            TypeError: `source` is not a known model or its weights, or the protocol lacks a valid
+                `source`, `target` or `start`.
+            ValueError: `source` is needed and missing, does not fit the protocol, or has no
+                entropy.
+
+        Examples:
+            >>> import arandom as ar
+            >>> protocol = ar.protocols.VonNeumann()
+            >>> round(protocol.latency(ar.uniform(2)), 1)
+            4.0
+            >>> round(protocol.latency(ar.Distribution([1, 9])), 1)
+            11.1
         """
         actual = actual_source(self, source)
         graph = _finite_state.explore(self, actual) if self._may_be_small else None
@@ -167,7 +320,12 @@ class Protocol(ABC):
 
     @property
     def capacity(self) -> Figure:
-        """log2 of the number of states, which bounds the entropy that it can store (§2.5)."""
+        """The protocol's memory in bits, which is log2 of its number of states (§2.5).
+
+        It bounds the entropy that the protocol can store, so a more efficient protocol usually
+        needs more. Unless a subclass has a formula, the states are counted. If they are too many
+        for that, the figure is a lower bound.
+        """
         require_protocol("protocol", self)
         return _finite_state.capacity(self)
 

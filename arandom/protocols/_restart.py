@@ -28,16 +28,38 @@ Code = Mapping[Any, Iterable[Any]] | Callable[[Word], Sequence[int] | None]
 
 
 class Restart(Protocol):
-    """A protocol from a prefix code over `source`.
+    """A protocol from a table: it reads a codeword, emits its word, and starts again (§2.2).
 
-    A finite `code` maps each codeword to the word it emits, and is checked to be prefix-free and
-    exhaustive. A word is a sequence of symbol numbers, or a string of their digits. Labels that are
-    text may stand for their symbols, as in "HT", "heads tails" or ("heads", "tails"). An infinite
-    `code` is a function from the symbol numbers read so far to those of the word, or to None if
-    more are needed. Whether the output follows the `target` is for `ar.verify` to check.
+    Many classic tricks are such a table, and this class spares you a subclass for each. No codeword
+    may begin another, which makes the code *prefix-free*. Every input must come to some codeword,
+    which makes it *exhaustive*. A table is checked for both. Whether the output follows the
+    `target` is for `ar.verify` to check.
 
-    Raises TypeError for a code or a word of another type, and ValueError for a finite code that
-    fails the checks or holds a symbol out of range.
+    In a table, a codeword or a word is a sequence of symbol numbers, or a string of their digits.
+    Labels that are text may stand for their symbols, as in `"HT"`, `"heads tails"` or
+    `("heads", "tails")`. An empty word emits nothing.
+
+    Args:
+        source: The model of the input.
+        target: What the output should follow: a `Distribution`, its weights or a `MarkovChain`.
+        code: A mapping from each codeword to the word that it emits. For an infinite code, give a
+            function instead. It gets a tuple of the symbol numbers read since the last codeword,
+            and returns the symbol numbers to emit, or None to read on.
+
+    Raises:
+        TypeError: `source`, `target`, the code or a word has another type.
+        ValueError: The table is not prefix-free or not exhaustive. Or a codeword is empty or
+            repeated, or a word holds a symbol that its model lacks, or can be read in two ways.
+
+    Examples:
+        >>> import arandom as ar
+        >>> from arandom.protocols import Restart
+        >>> target = ar.Distribution({"a": 2, "b": 1, "c": 1})
+        >>> protocol = Restart(ar.uniform(2), target, {"0": "a", "10": "b", "11": "c"})
+        >>> target.labels_of(protocol.run([1, 0, 0, 1, 1])).tolist()
+        ['b', 'a', 'c']
+        >>> protocol.efficiency()
+        1.0
     """
 
     def __init__(self, source: Model, target: AnyTarget, code: Code) -> None:
@@ -90,6 +112,18 @@ class Restart(Protocol):
         return repr(spelled(self.source, word)) if is_text else str(word)
 
     def step(self, state: Word, symbol: int) -> tuple[Word, Word]:
+        """Read one symbol, and emit a word if that completes a codeword.
+
+        Args:
+            state: The symbol numbers that have been read since the last codeword, as a tuple.
+            symbol: The number of a symbol of the `source`.
+
+        Returns:
+            The next state, and the symbol numbers emitted.
+
+        Raises:
+            SymbolError: The symbol is out of range, or is impossible and in no codeword.
+        """
         word = (*state, self._symbol(symbol))
         emitted = self._lookup(word)
         if emitted is not None:
@@ -109,6 +143,10 @@ class Restart(Protocol):
 
     @property
     def capacity(self) -> Figure:
+        """The memory in bits: log2 of the number of unfinished codewords, which are the states.
+
+        If the code is a function, they are counted, and the figure may be only a lower bound.
+        """
         if self._table:
             return Figure(math.log2(len(self._prefixes)))
         return super().capacity

@@ -27,15 +27,34 @@ _State = tuple[int, Any]
 
 
 class Serial(Protocol):
-    """Runs each component until it returns to its start state, and then the next.
+    """A protocol that runs one round of each of several protocols in turn (§3.3).
 
-    `components` is a Family, any iterable of protocols, or a function from 0, 1, 2, ... to them.
-    The last one, or the last that is within its limits, goes on for ever. So would one
-    that never restarts, such as the recycler.
+    A short block gives its output early, and a long one wastes less. A serial protocol can have
+    both, by moving on to ever larger members of a family. A *round* lasts until the component is
+    back in its start state. It then holds nothing of what it has read, so the next can take over
+    without loss or bias.
 
-    Raises ValueError if there is no component, or one does not fit the first one's source and
-    target, and TypeError if one is no protocol. A sequence is checked at once. In other cases a
-    later component's error comes from the step that reaches it.
+    The last component goes on for ever, or the last that is within the library's size limits. So
+    would one that never returns to its start state, such as a `Recycler`.
+
+    Args:
+        components: A `Family`, any iterable of protocols, or a function from 0, 1, 2 and so on to
+            protocols. There may be no end to them. A sequence is checked at once. In other cases, a
+            later component is made by the step that reaches it, which raises its errors.
+
+    Raises:
+        TypeError: `components` is neither iterable nor a function, or a component is no protocol.
+        ValueError: There is no component, or one does not fit the first one's source and target.
+
+    Examples:
+        Here the blocks have 1, 2, 4, ... rolls, so the first roll already gives output.
+
+        >>> from arandom.protocols import Serial, UniformToUniform
+        >>> growing = Serial(lambda index: UniformToUniform(6, 2, 2**index))
+        >>> growing.run([3]).tolist()
+        [1, 1]
+        >>> growing.run([3, 1, 4]).tolist()
+        [1, 1, 0, 1, 0, 1, 0]
     """
 
     def __init__(self, components: Iterable[Protocol] | Callable[[int], Protocol]) -> None:
@@ -89,6 +108,15 @@ class Serial(Protocol):
         raise ValueError(f"{name} must go from {first.source} to {first.target}, got {component}")
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Sequence[int]]:
+        """Give a symbol to the current component, and move on to the next if its round ends.
+
+        Args:
+            state: `start`, or a state that an earlier step returned.
+            symbol: The number of a symbol of the `source`.
+
+        Returns:
+            The next state, and the symbol numbers emitted.
+        """
         index, inner = state
         component = self._components[index]
         inner, outputs = component.step(inner, symbol)
@@ -97,6 +125,13 @@ class Serial(Protocol):
         return (index, inner), outputs
 
     def flush(self, state: _State) -> Sequence[int]:
+        """Return what the current component can still emit when the input ends.
+
+        That is nothing if the length of an earlier round may have depended on its output.
+
+        Args:
+            state: The state after the last symbol.
+        """
         index, inner = state
         # The last component gets whatever input the earlier rounds have left. If their lengths
         # depended on their outputs, then so would the length of the flush, which is a bias.
@@ -106,6 +141,11 @@ class Serial(Protocol):
 
     @property
     def stop_safe(self) -> bool:
+        """Whether the moments at which outputs come say nothing about the next one's value.
+
+        It is true only if the components were given as a sequence, are all stop-safe, and have a
+        uniform target.
+        """
         return self._stop_safety.stop_safe
 
     @property

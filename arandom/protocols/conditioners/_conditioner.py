@@ -40,6 +40,7 @@ class Conditioner(BlockProtocol):
 
     @property
     def capacity(self) -> Figure:
+        """The memory in bits: log2 of the number of unfinished blocks, which are the states."""
         # The states are the words shorter than k, and over d letters there are (d^k - 1) / (d - 1)
         # of them. That number can have millions of digits, so only its logarithm is computed.
         bits = self.k * math.log2(self.source.size)

@@ -53,14 +53,45 @@ _ROWS_AT_ONCE = 256
 
 
 class Toeplitz(Conditioner):
-    """Maps each `n` bits x to `m` bits: y[i] = XOR of seed[(i - j) mod (n + m - 1)] · x[j].
+    """A seeded hash from noisy bits to fewer bits that are nearly, but not exactly, uniform.
 
-    `seed` is n + m - 1 bits, or bytes that hold at least as many, high bit first. It must be
-    uniform and independent of the source, and may be public. `ar.condition(seed)` picks n and m.
-    A shorter last block gives nothing.
+    Use it for noise of which you know only the min-entropy, if you want a proof and no trust in a
+    hash such as SHA-256. Usually `ar.condition(seed)` should pick the sizes for you.
 
-    It raises ValueError unless 1 <= m <= n <= 2^20 and the seed has the right length, and TypeError
-    if the seed is neither bytes nor a sequence.
+    It maps each block `x` of `n` bits to `m` bits `y`, where `y[i]` is the XOR over all j of
+    `seed[(i - j) % (n + m - 1)] & x[j]`. If a block has h bits of min-entropy, its output is within
+    `2**((m - h) / 2)` of uniform, and the distances of all blocks add up. A shorter last block
+    gives nothing. It is stop-safe.
+
+    Its source is `MinEntropy(2, m / n)`, which only ensures that h is at least `m`. It is for you
+    to choose `m` well below h.
+
+    Args:
+        n: The number of bits in a block of input, from 1 to `2**20`.
+        m: The number of bits that a block gives, from 1 to `n`.
+        seed: A sequence of `n + m - 1` bits, or bytes that hold at least as many, high bit first.
+            Bytes that are all 0 or 1 count as one bit each. The seed must be uniform and
+            independent of the source, but may be public.
+
+    Attributes:
+        n: The number of bits in a block of input.
+        m: The number of bits that a block gives.
+        k: The same as `n`, under the name that other protocols give the length of a block.
+
+    Raises:
+        TypeError: `n` or `m` is not an integer, or the seed is neither bytes nor a sequence.
+        ValueError: `n` or `m` is out of range, or the seed has the wrong length, or is a sequence
+            that holds other values than 0 and 1.
+
+    Examples:
+        These sizes show the arithmetic, and are far too small for use.
+
+        >>> from arandom.protocols import Toeplitz
+        >>> protocol = Toeplitz(3, 2, seed=[1, 0, 1, 1])
+        >>> protocol.run([1, 0, 1]).tolist()
+        [0, 1]
+        >>> protocol.exact
+        False
     """
 
     def __init__(self, n: int, m: int, seed: Seed) -> None:

@@ -54,12 +54,43 @@ class _State(NamedTuple):
 
 
 class MarkovToUniform(Protocol):
-    """Reads a chain over `d` symbols of the given `order`, and emits uniform symbols below `c`.
+    """An extractor from a Markov chain with unknown probabilities to fair symbols.
 
-    Each context has blocks of `k`. With `first`, they start that short and double up to `k`.
+    If each symbol depends on those before it, `ArbitraryToUniform` is not exact. But call the last
+    `order` symbols the *context*. The symbols that follow one context are independent. So this
+    protocol fills a block for each context, and extracts from each block as `ArbitraryToUniform`
+    does. The share of the entropy that is lost falls as log(k)/k.
 
-    It raises ValueError if a block of `k` has fewer than `c` rearrangements, and TooLarge if
-    `d**order * k` is above 2^25 or `k * log2(d)` above 2^18.
+    It is not stop-safe, except at order 0. But its input may end or fail anywhere, and what has
+    come out is still exact. See "Stopping" in the manual's guarantees.
+
+    Args:
+        d: The number of different input symbols, at least 2.
+        c: The number of different output symbols, at least 2.
+        order: How many earlier symbols the next one may depend on, from 0 to 20.
+        k: The length of each context's blocks, in input symbols, at least 2.
+        first: The length of each context's first block, from 1 to `k`. Blocks then double up to
+            `k`, so that output begins early. By default all have the length `k`.
+
+    Attributes:
+        d: The number of different input symbols. The source is `Markov(d, order)`.
+        c: The number of different output symbols. The target is `uniform(c)`.
+        order: How many earlier symbols the next one may depend on.
+        k: The length of a full block.
+
+    Raises:
+        TypeError: An argument is not an integer.
+        ValueError: An argument is out of range, or no block of `k` has `c` rearrangements. Or
+            `d**order * k` is above `2**25`, or `k * log2(d)` is above `2**18`.
+
+    Examples:
+        >>> import arandom as ar
+        >>> from arandom.protocols import ArbitraryToUniform, MarkovToUniform
+        >>> sticky = ar.MarkovChain([[3, 1], [1, 2]], start=0)
+        >>> ar.verify(ArbitraryToUniform(2, 2, k=4), depth=12, source=sticky).ok
+        False
+        >>> ar.verify(MarkovToUniform(2, 2, order=1, k=4), depth=12, source=sticky).ok
+        True
     """
 
     def __init__(self, d: int, c: int, order: int, k: int, *, first: int | None = None) -> None:
@@ -79,6 +110,18 @@ class MarkovToUniform(Protocol):
         self.start = _State(self.order, 0, (self._elias.start,) * self._contexts)
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Word]:
+        """Add a symbol to the block of the current context, and go on to the next context.
+
+        A full block is emitted only when the chain comes back to its context. If it came at once,
+        the order of the blocks would give its last symbol away.
+
+        Args:
+            state: `start`, or a state that an earlier step returned.
+            symbol: A number from 0 to `d - 1`.
+
+        Returns:
+            The next state, and the symbol numbers emitted.
+        """
         symbol = self._symbol(symbol)
         entered = (state.context * self.d + symbol) % self._contexts
         if state.missing:
@@ -97,6 +140,13 @@ class MarkovToUniform(Protocol):
         return _State(0, entered, tuple(blocks)), extract(block, self.c)
 
     def flush(self, state: _State) -> Word:
+        """Return the output of the blocks that are still held when the input ends.
+
+        Every block but the current context's loses its last symbol, which keeps the output exact.
+
+        Args:
+            state: The state after the last symbol.
+        """
         outputs: list[int] = []
         for context, (_, block) in enumerate(state.blocks):
             usable = block if context == state.context else block[:-1]
@@ -119,6 +169,7 @@ class MarkovToUniform(Protocol):
 
     @property
     def capacity(self) -> Figure:
+        """The memory in bits: log2 of the number of states, or an upper bound if they are many."""
         if self._may_be_small:
             return super().capacity
         # Unlike a block of §4.4, one that waits here can be full, which gives it at most d + 1

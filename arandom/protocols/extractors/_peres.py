@@ -31,10 +31,35 @@ _LONGEST_SOLVED = 4096
 
 
 class Peres(BlockProtocol):
-    """Reads blocks of `k` independent bits, and applies von Neumann's trick `depth` levels deep.
+    """Peres's extractor, which applies von Neumann's trick again to what that throws away.
 
-    Without `depth`, it goes on until nothing is left. It raises ValueError if `k` is below 2 or
-    `depth` below 1, and TooLarge if `k` is above 2^18.
+    It turns independent flips of a coin of unknown bias into fair bits. `VonNeumann` discards which
+    pairs differed, and the values of the pairs that did not. Both are again flips of some coin, so
+    this protocol extracts from them too, and so on. The share of the entropy that is lost falls
+    slowly as `k` grows. It is stop-safe.
+
+    Its source is `Biased(2)`, and its target is `uniform(2)`.
+
+    Args:
+        k: The length of a block, in bits, from 2 to `2**18`. The default is 1,024.
+        depth: How many levels deep the trick is applied, at least 1. One level is von Neumann's
+            trick alone. By default it goes on until nothing is left.
+
+    Attributes:
+        k: The length of a block.
+        depth: The number of levels in use, which is at most `log2(k)`.
+
+    Raises:
+        TypeError: `k` or `depth` is not an integer.
+        ValueError: `k` or `depth` is out of range.
+
+    Examples:
+        >>> from arandom.protocols import Peres
+        >>> flips = [0, 1, 1, 1, 1, 0, 0, 0]
+        >>> Peres(8, depth=1).run(flips).tolist()
+        [0, 1]
+        >>> Peres(8).run(flips).tolist()
+        [0, 1, 1, 1, 1]
     """
 
     def __init__(self, k: int = 1024, depth: int | None = None) -> None:

@@ -58,14 +58,45 @@ _State = tuple[int, tuple[_Coin, ...]]  # the number of symbols read in this rou
 
 
 class TwoLevel(Protocol):
-    """Reads rounds of `k * m` independent symbols below `d`, and emits uniform symbols below `c`.
+    """An extractor for independent symbols of unknown bias, which loses less than 1/k.
 
-    It emits §4.4 of each block of `k`, and at the end of a round §4.4 of the blocks' notes, which
-    are what §4.4 discards. With m = k / log k the capacity grows as k, and the loss falls faster
-    than 1/k.
+    `ArbitraryToUniform` discards a *note* of each block, which is chiefly how often each symbol
+    came. The notes are themselves independent symbols. So this protocol emits what that one would
+    for each block of `k`, and after a *round* of `m` blocks it extracts from their notes too. More
+    than two symbols are first split into several coins.
 
-    `d` may be at most 4,096, `k` at most 2^18 and `m` at most 16,384. It raises ValueError outside
-    these limits, and if neither `k` flips nor `m` notes have `c` rearrangements.
+    With `m` near `k / log2(k)`, the capacity grows as k, and the share of the entropy that is lost
+    falls faster than 1/k. At equal capacity it beats `ArbitraryToUniform` only from a `k` of about
+    500. It runs at Python's speed. See "The two-level extractor" in the manual.
+
+    It is not stop-safe. But its input may end or fail anywhere, and what has come out is still
+    exact.
+
+    Args:
+        d: The number of different input symbols, from 2 to 4,096.
+        c: The number of different output symbols, at least 2.
+        k: The length of a block, in input symbols, from 2 to `2**18`.
+        m: The number of blocks in a round, from 1 to 16,384.
+
+    Attributes:
+        d: The number of different input symbols. The source is `Biased(d)`.
+        c: The number of different output symbols. The target is `uniform(c)`.
+        k: The length of a block.
+        m: The number of blocks in a round.
+
+    Raises:
+        TypeError: An argument is not an integer.
+        ValueError: An argument is out of range, or neither `k` flips nor `m` notes have `c`
+            rearrangements.
+
+    Examples:
+        The blocks 00 and 11 give nothing by themselves, but their order gives a bit.
+
+        >>> from arandom.protocols import ArbitraryToUniform, TwoLevel
+        >>> ArbitraryToUniform(2, 2, k=2).run([0, 0, 1, 1]).tolist()
+        []
+        >>> TwoLevel(2, 2, k=2, m=2).run([0, 0, 1, 1]).tolist()
+        [1]
     """
 
     def __init__(self, d: int, c: int, k: int, m: int) -> None:
@@ -84,11 +115,25 @@ class TwoLevel(Protocol):
         self.start: _State = (0, (empty_coin,) * (self.d - 1))
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Word]:
+        """Read one symbol, and emit the output of any block or round that it completes.
+
+        Args:
+            state: `start`, or a state that an earlier step returned.
+            symbol: A number from 0 to `d - 1`.
+
+        Returns:
+            The next state, and the symbol numbers emitted.
+        """
         round_ = _Round(self, state)
         outputs = round_.read([self._symbol(symbol)])
         return (round_.filled, tuple(round_.coins)), tuple(outputs)
 
     def flush(self, state: _State) -> Word:
+        """End the round early: return the output of the unfinished blocks, and then of the notes.
+
+        Args:
+            state: The state after the last symbol.
+        """
         return tuple(_Round(self, state).end())
 
     @property
@@ -106,6 +151,7 @@ class TwoLevel(Protocol):
 
     @property
     def capacity(self) -> Figure:
+        """The memory in bits: log2 of the number of states, or an upper bound if they are many."""
         if self._may_be_small:
             return super().capacity
         # A note has one of k + 1 counts, and there are at most c - 1 parts of each size.

@@ -18,7 +18,22 @@ _kernel = _kernels.load("arandom.protocols.extractors._von_neumann_kernel")
 
 
 class VonNeumann(BlockProtocol):
-    """Reads pairs of independent bits, and emits the first of each pair that differs."""
+    """Von Neumann's extractor, from a coin of unknown bias to fair bits.
+
+    Whatever the bias, the pairs 01 and 10 are equally likely. So it reads pairs of independent
+    bits, and emits the first bit of each pair that differs. It is simple and stop-safe, but keeps
+    at most a quarter of the entropy. `Peres` and `ArbitraryToUniform` can keep nearly all.
+
+    Its source is `Biased(2)`, and its target is `uniform(2)`.
+
+    Attributes:
+        k: The length of a block, which is 2.
+
+    Examples:
+        >>> from arandom.protocols import VonNeumann
+        >>> VonNeumann().run([0, 1, 1, 1, 1, 0, 0, 0]).tolist()
+        [0, 1]
+    """
 
     k = 2
 

@@ -10,10 +10,26 @@ Kind = Literal["exact", "lower bound", "upper bound", "estimate"]
 
 @public
 class Figure(float):
-    """A float `value` with a `kind` that says how it relates to the true number.
+    """A float that also says whether it is exact, a bound or an estimate.
 
-    The kind is "exact" (up to rounding), "lower bound", "upper bound" or "estimate". Arithmetic on
-    figures gives plain floats.
+    A protocol's `efficiency`, `capacity` and `latency` cannot always be worked out exactly. So each
+    is a figure, whose `kind` tells how far to trust it. Its text shows the kind too, unless that is
+    "exact". Arithmetic on figures gives plain floats.
+
+    Args:
+        value: The number.
+        kind: How it relates to the true number. The default is "exact".
+
+    Attributes:
+        kind: One of "exact" (up to rounding), "lower bound", "upper bound" and "estimate".
+
+    Examples:
+        >>> import arandom as ar
+        >>> efficiency = ar.protocols.Recycler(2, [5, 7, 12]).efficiency()
+        >>> round(efficiency, 6), efficiency.kind
+        (1.0, 'lower bound')
+        >>> ar.Figure(0.5, "estimate")
+        0.5 (estimate)
     """
 
     kind: Kind

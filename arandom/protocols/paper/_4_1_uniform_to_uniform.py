@@ -37,13 +37,34 @@ _MIN_ARRAY_BLOCKS = 8
 
 
 class UniformToUniform(BlockProtocol):
-    """Reads `k` symbols uniform below `d`, and emits as many below `c` as they allow.
+    """A protocol from one number of equally likely symbols to another (§4.1).
 
-    The loss falls as 1/k. If d**k is a power of c there is none, and the output is the same
-    number in base c, most significant digit first.
+    It turns fair dice into fair bits, for example. It reads a block of `k` symbols as one number,
+    and emits as many digits in base `c` as are exactly uniform. It is stop-safe.
 
-    Raises TypeError unless the arguments are integers, and ValueError if `d` or `c` is below 2 or
-    if d**k is below c. Raises TooLarge if k * log2(d) is above 2**18.
+    The share of the entropy that is lost falls as 1/k. If `d**k` is a power of `c`, nothing is
+    lost. The output is then the same number in base `c`, most significant digit first.
+
+    Args:
+        d: The number of different input symbols, at least 2.
+        c: The number of different output symbols, at least 2.
+        k: The length of a block, in input symbols. `d**k` must be at least `c`.
+
+    Attributes:
+        d: The number of different input symbols. The source is `uniform(d)`.
+        c: The number of different output symbols. The target is `uniform(c)`.
+        k: The length of a block.
+
+    Raises:
+        TypeError: An argument is not an integer.
+        ValueError: `d` or `c` is below 2, `d**k` is below `c`, or `k * log2(d)` is above `2**18`.
+
+    Examples:
+        >>> from arandom.protocols import UniformToUniform
+        >>> UniformToUniform(2, 256, k=8).run([0, 0, 1, 0, 1, 0, 1, 0]).tolist()
+        [42]
+        >>> [round(UniformToUniform(6, 2, k).efficiency(), 3) for k in (1, 10, 100)]
+        [0.645, 0.939, 0.995]
     """
 
     def __init__(self, d: int, c: int, k: int) -> None:

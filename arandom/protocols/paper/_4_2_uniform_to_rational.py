@@ -23,14 +23,38 @@ from arandom.protocols.metrics._figure import Figure
 
 
 class UniformToRational(Protocol):
-    """Reads a codeword of at most `k` symbols, and emits `k` symbols of `target`.
+    """A protocol from equally likely symbols to rational probabilities (§4.2).
 
-    `target` is a distribution or its weights. The source is uniform on `d`, the target's common
-    denominator; from any other, put `UniformToUniform` in front. The loss falls as 1/k.
+    For the weights 1 and 2, say, it reads symbols that are uniform on three values. In general the
+    input is uniform on `d` values, where `d` is the target's common denominator. For any other
+    uniform source, put `UniformToUniform` in front.
 
-    Raises TypeError unless `k` is an integer, and ValueError if it is below 1, or if the target is
-    not rational or has only one possible symbol. Raises TooLarge if the tables would take more than
-    about 64 MB, or k * log2(d) is above 2**14.
+    Each round reads a *codeword* of at most `k` symbols, and emits a word of `k` symbols. The share
+    of the entropy that is lost falls as 1/k. Likely words have short codewords and so come sooner,
+    which means that it is not stop-safe.
+
+    Args:
+        target: What the output should follow: a `Distribution` or its weights.
+        k: The number of symbols that a round emits, at least 1.
+
+    Attributes:
+        d: The target's common denominator. The source is `uniform(d)`.
+        k: The number of symbols that a round emits.
+
+    Raises:
+        TypeError: `k` is not an integer, or `target` is neither a `Distribution` nor weights.
+        ValueError: `k` is below 1, or the target is not rational or has only one possible symbol.
+            Or the tables would take more than about 64 MB, or `k * log2(d)` is above `2**14`.
+
+    Examples:
+        >>> from arandom.protocols import UniformToRational
+        >>> protocol = UniformToRational([1, 2], k=2)
+        >>> protocol.source
+        uniform(3)
+        >>> protocol.run([0, 2, 1]).tolist()
+        [1, 1, 0, 1]
+        >>> protocol.codewords
+        {1: 1, 2: 6}
     """
 
     def __init__(self, target: Distribution | Iterable[Any] | Mapping[Any, Any], k: int) -> None:
@@ -48,11 +72,19 @@ class UniformToRational(Protocol):
 
     @property
     def codewords(self) -> dict[int, int]:
-        """How many codewords there are of each length that occurs."""
+        """A mapping from each length that a codeword has to the number of such codewords."""
         return {length: count for length, count in enumerate(self._tree.codewords, 1) if count}
 
     def step(self, state: tuple[int, int], symbol: int) -> tuple[tuple[int, int], Word]:
-        """Read one symbol, and emit a word if that completes a codeword."""
+        """Read one symbol, and emit a word of `k` symbols if that completes a codeword.
+
+        Args:
+            state: `start`, or a state that an earlier step returned.
+            symbol: A number from 0 to `d - 1`.
+
+        Returns:
+            The next state, and the symbol numbers emitted.
+        """
         depth, node = state
         reached = self._tree.descend(depth, node, self._symbol(symbol))
         if isinstance(reached, int):
@@ -68,7 +100,7 @@ class UniformToRational(Protocol):
 
     @property
     def capacity(self) -> Figure:
-        """log2 of the number of states, which are the nodes of the code's tree."""
+        """The memory in bits: log2 of the number of unfinished codewords, which are the states."""
         return Figure(math.log2(self._tree.states))
 
     @property

@@ -117,14 +117,37 @@ _State = tuple[_Component, int, int]
 
 
 class UniformToArbitrary(Protocol):
-    """Reads symbols uniform below `d`, and emits `k` symbols of any `target` a round.
+    """A protocol from equally likely symbols to any probabilities, irrational ones too (§4.3).
 
-    `target` is a distribution or its weights. `d` must exceed the number of possible outcomes;
-    otherwise put `UniformToUniform` in front. The loss falls as 1/k.
+    Use it where the target's probabilities are no multiples of the source's, as when a die must
+    toss a coin with 16/215 of heads. Each round emits a word of `k` symbols. The share of the
+    entropy that is lost falls as 1/k. Likely words come sooner, so it is not stop-safe.
 
-    Raises TypeError unless `d` and `k` are integers, and ValueError if `d` is too small, `k` is
-    below 1, or the target has only one possible symbol. Raises TooLarge if the tables would take
-    more than about 64 MB, or k * log2(d) is above 2**14.
+    It rounds each word's probability down to a multiple of `d**-k`, and draws from those. If the
+    draw lands in what is left over, it draws again, from a distribution that makes up for the
+    rounding. That may happen again and again. Each of these distributions is a *component*.
+
+    Args:
+        d: The number of different input symbols. It must exceed the number of the target's possible
+            outcomes. For a smaller source, put `UniformToUniform` in front.
+        target: What the output should follow: a `Distribution` or its weights.
+        k: The number of symbols that a round emits, at least 1.
+
+    Attributes:
+        d: The number of different input symbols. The source is `uniform(d)`.
+        k: The number of symbols that a round emits.
+
+    Raises:
+        TypeError: `d` or `k` is not an integer, or `target` is neither a `Distribution` nor
+            weights.
+        ValueError: `d` is too small, `k` is below 1, or the target has only one possible symbol. Or
+            the tables would take more than about 64 MB, or `k * log2(d)` is above `2**14`.
+
+    Examples:
+        >>> from arandom.protocols import UniformToArbitrary
+        >>> protocol = UniformToArbitrary(6, {"heads": 16, "tails": 199}, k=1)
+        >>> protocol.target.labels_of(protocol.run([2, 5, 0])).tolist()
+        ['tails', 'heads']
     """
 
     def __init__(
@@ -162,7 +185,15 @@ class UniformToArbitrary(Protocol):
         return _Component(scale=0, offsets=tuple(weights), denominator=self.target.total**self.k)
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Word]:
-        """Read one symbol, and emit a word if that completes one of its codewords."""
+        """Read one symbol, and emit a word of `k` symbols if that decides the round.
+
+        Args:
+            state: `start`, or a state that an earlier step returned.
+            symbol: A number from 0 to `d - 1`.
+
+        Returns:
+            The next state, and the symbol numbers emitted.
+        """
         component, depth, node = state
         code = self._code(component)
         reached = code.tree.descend(depth, node, self._symbol(symbol))
@@ -173,10 +204,23 @@ class UniformToArbitrary(Protocol):
         return self.start, reached
 
     def residuals(self) -> Iterator[dict[Word, Fraction]]:
-        """The distribution of each component after the first. There may be no end to them.
+        """Iterate over the distributions that make up for the rounding, as the paper lists them.
 
-        Each maps one word of every class of letter counts to its probability. Raises TypeError if
-        the target is not rational.
+        These are the components after the first. There may be no end to them.
+
+        Returns:
+            An iterator with a mapping for each component, from words of `k` symbol numbers to their
+            probabilities. Words that are rearrangements of each other are equally likely, so only
+            one of them is listed.
+
+        Raises:
+            TypeError: The target is not rational.
+
+        Examples:
+            >>> from arandom.protocols import UniformToArbitrary
+            >>> residuals = UniformToArbitrary(6, [16, 199], k=1).residuals()
+            >>> [str(next(residuals)[(0,)]) for _ in range(3)]
+            ['96/215', '146/215', '16/215']
         """
         if not self.target.is_rational:
             raise TypeError("the residuals of a real target are not fractions")
@@ -253,7 +297,7 @@ class UniformToArbitrary(Protocol):
 
     @property
     def capacity(self) -> Figure:
-        """log2 of the number of states, which is infinite for a real target.
+        """The memory in bits: log2 of the number of states. It is infinite for a real target.
 
         It is a lower bound unless the components are seen to end or to come round again.
         """

@@ -61,14 +61,39 @@ _MAX_BOUND_GAP = 0.005
 
 
 class ArbitraryToUniform(BlockProtocol):
-    """Reads blocks of `k` independent symbols below `d`, and emits uniform symbols below `c`.
+    """Elias's extractor, from independent symbols of unknown bias to fair ones (§4.4).
 
-    The loss falls as log(k)/k. With `first`, blocks start that short and double up to `k`, so
-    that output begins early.
+    Use it for a bent coin or a loaded die. Whatever the bias, all rearrangements of a block are
+    equally likely. So the block's place among them is a uniform number, and the protocol emits that
+    in base `c`. The share of the entropy that is lost falls as log(k)/k. It is stop-safe.
 
-    Raises TypeError unless the arguments are integers. Raises ValueError if `d`, `c` or `k` is
-    below 2, if `first` is not from 1 to k, or if no block has as many as c rearrangements, so that
-    nothing could ever be emitted. Raises TooLarge if k * log2(d) is above 2**18.
+    Args:
+        d: The number of different input symbols, at least 2.
+        c: The number of different output symbols, at least 2.
+        k: The length of a block, in input symbols, at least 2.
+        first: The length of the first block, from 1 to `k`. Blocks then double up to `k`, so that
+            output begins early. By default all have the length `k`.
+
+    Attributes:
+        d: The number of different input symbols. The source is `Biased(d)`.
+        c: The number of different output symbols. The target is `uniform(c)`.
+        k: The length of a full block.
+
+    Raises:
+        TypeError: An argument is not an integer.
+        ValueError: An argument is out of range, or `k * log2(d)` is above `2**18`. Or no block has
+            as many as `c` rearrangements, so that nothing could ever be emitted.
+
+    Examples:
+        Four blocks have a single 1, so each of them gives two bits. A block of zeros gives none.
+
+        >>> import arandom as ar
+        >>> from arandom.protocols import ArbitraryToUniform
+        >>> ArbitraryToUniform(2, 2, k=4).run([0, 0, 1, 0, 0, 0, 0, 0]).tolist()
+        [1, 0]
+        >>> coin = ar.Distribution([1, 3])
+        >>> [round(ArbitraryToUniform(2, 2, k).efficiency(coin), 3) for k in (4, 32, 256)]
+        [0.397, 0.822, 0.971]
     """
 
     def __init__(self, d: int, c: int, k: int, *, first: int | None = None) -> None:

@@ -42,15 +42,43 @@ _LOG_DIGITS = 40
 
 
 class CoinToUniform(BlockProtocol):
-    """Reads blocks of `k` flips, where symbol 0 has probability 1/`r`, and emits r - 1 symbols.
+    """A protocol from a coin with a known bias of 1/r to r - 1 equally likely symbols (§4.5).
 
-    The loss falls as 1/k along `good_k(r)`, and is far larger in between. `coefficients[i]` is
-    how many blocks with i ones are used; the default is the choice that produces most.
+    The coin shows 0 with the probability 1/r, and otherwise 1. The protocol reads blocks of `k`
+    flips. Since it knows the bias, it can use a block's number of ones too, which
+    `ArbitraryToUniform` must discard. Some blocks are left out and emit nothing, and so does a
+    shorter last block. It is not stop-safe.
 
-    Raises TypeError unless the numbers are integers, and TooLarge if `r` is above 2**16 or
-    k * log2(r) is above 2**15. Raises ValueError if `r` is below 3, if `k` is too small to emit
-    anything, or if the coefficients do not fit. There must be k + 1 of them, each from 0 to
-    C(k, i), and coefficients[i] * (r-1)**i must sum to the largest power of r - 1 within r**k.
+    Take `k` from `good_k(r)`. Along those lengths, the share of the entropy that is lost falls as
+    1/k. In between, the output is still exact, but far more is lost.
+
+    Args:
+        r: The inverse of the probability of a 0, from 3 to `2**16`.
+        k: The length of a block, in flips.
+        coefficients: For each i from 0 to `k`, how many of the blocks with i ones are used. Each
+            lies from 0 to `math.comb(k, i)`. The products `coefficients[i] * (r - 1)**i` must sum
+            to the largest power of `r - 1` within `r**k`. The default is the choice that produces
+            most.
+
+    Attributes:
+        r: The inverse of the probability of a 0. The target is `uniform(r - 1)`.
+        k: The length of a block.
+        coefficients: The coefficients in use, as a tuple.
+
+    Raises:
+        TypeError: One of the numbers is not an integer.
+        ValueError: `r` is out of range, `k` is too small to emit anything, `k * log2(r)` is above
+            `2**15`, or the coefficients do not fit.
+
+    Examples:
+        >>> from arandom.protocols import CoinToUniform
+        >>> protocol = CoinToUniform(3, k=2)
+        >>> protocol.source, protocol.target
+        (Distribution([1, 2]), uniform(2))
+        >>> protocol.coefficients  # The block 00 is left out.
+        (0, 2, 1)
+        >>> protocol.run([1, 1, 0, 0, 0, 1]).tolist()
+        [0, 1, 1]
     """
 
     def __init__(self, r: int, k: int, coefficients: Sequence[int] | None = None) -> None:
@@ -76,9 +104,26 @@ class CoinToUniform(BlockProtocol):
 
     @staticmethod
     def good_k(r: int) -> Iterator[int]:
-        """The block lengths within the limit at which r**k is just above a power of r - 1.
+        """Iterate over the block lengths at which little is lost.
 
-        Raises TypeError unless `r` is an integer, and ValueError unless it is from 3 to 2**16.
+        They are the k for which `r**k` is just above a power of `r - 1`.
+
+        Args:
+            r: The inverse of the probability of a 0, from 3 to `2**16`.
+
+        Returns:
+            An iterator over those k in rising order, up to the limit on a block's length. For a
+            large `r` there may be none.
+
+        Raises:
+            TypeError: `r` is not an integer.
+            ValueError: `r` is out of range.
+
+        Examples:
+            >>> from itertools import islice
+            >>> from arandom.protocols import CoinToUniform
+            >>> list(islice(CoinToUniform.good_k(3), 4))
+            [2, 7, 12, 24]
         """
         r = integer("r", r, 3, MAX_R)
         context = Context(prec=_LOG_DIGITS)

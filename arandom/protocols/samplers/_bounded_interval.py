@@ -59,14 +59,37 @@ class _State(NamedTuple):
 
 
 class BoundedInterval(Protocol):
-    """Reads any known `source` with rational probabilities, and emits fair bits.
+    """A protocol from known rational probabilities to fair bits, with exponentially small loss.
 
-    `source` is a Distribution or its weights. The share of the entropy that is lost about halves
-    with each of the `bits`, and each adds about 10 bits to the capacity. For another target, put a
-    `Recycler` after it. It is not stop-safe, and runs at Python's speed.
+    Use it for a long input whose probabilities you know exactly, such as sums of two dice. It is
+    the interval method in fixed precision. For another target than bits, put a `Recycler` after it.
+    See "From a known source, with exponentially small loss" in the manual.
 
-    Raises ValueError if the source is not rational or has only one possible symbol, or if `bits` is
-    below 1. Raises TooLarge for more than 4,096 bits.
+    `ar.to` does not pick it. It is not stop-safe, it runs at Python's speed, and it is exact only
+    if the probabilities are just as stated. It must also fill its state first, which takes about
+    `latency()` symbols.
+
+    Args:
+        source: What the input follows: a `Distribution` or its weights.
+        bits: The precision, from 1 to 4,096. The default is 64. Each further bit about halves the
+            share of the entropy that is lost, and adds about 10 bits to the capacity.
+
+    Attributes:
+        bits: The precision.
+
+    Raises:
+        TypeError: `bits` is not an integer, or `source` is neither a `Distribution` nor weights.
+        ValueError: The source is not rational or has only one possible symbol, or `bits` is out of
+            range.
+
+    Examples:
+        >>> from arandom.protocols import BoundedInterval
+        >>> two_dice = [1, 2, 3, 4, 5, 6, 5, 4, 3, 2, 1]
+        >>> protocol = BoundedInterval(two_dice, bits=24)
+        >>> round(protocol.efficiency(), 6)
+        0.999992
+        >>> round(protocol.latency())
+        187
     """
 
     source: Distribution
@@ -90,6 +113,21 @@ class BoundedInterval(Protocol):
         self.start = _State(low=0, width=self._window, value=0, size=1, unpaired=None)
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Word]:
+        """Read one symbol, and emit the bits that are then certain.
+
+        Most symbols narrow the interval. A few are set aside to make fair bits, with which the
+        protocol rounds the interval without bias.
+
+        Args:
+            state: `start`, or a state that an earlier step returned.
+            symbol: The number of a symbol of the `source`.
+
+        Returns:
+            The next state, and the bits emitted.
+
+        Raises:
+            SymbolError: The symbol is out of range, or has the probability 0.
+        """
         symbol = self._symbol(symbol)
         start, weight = share_of(self.source, symbol)
         if not weight:
@@ -137,6 +175,7 @@ class BoundedInterval(Protocol):
 
     @property
     def capacity(self) -> Figure:
+        """An upper bound on the memory in bits, which is log2 of the number of states."""
         # The interval is two places in the window, and the coins' number is a value below a size.
         # That size grows only while it is too small, and then doubles.
         intervals = (self._window // 2) ** 2

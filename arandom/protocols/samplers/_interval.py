@@ -69,13 +69,37 @@ _Cell = tuple[_Enclosure, _Enclosure]
 
 
 class Interval(Protocol):
-    """Reads any known `source`, and emits any known `target` in rounds of `k` symbols.
+    """Han and Hoshi's interval method, from any known distribution to any other.
 
-    Both are Distributions or their weights. Each round loses a constant amount of entropy, so the
-    loss falls as 1/k.
+    It joins the two directly, with no fair bits in between, and either may have irrational
+    probabilities. The input narrows down a point between 0 and 1. The target's outcomes divide that
+    range among them, and one is emitted as soon as the point is sure to lie in its part.
 
-    Raises ValueError if either has only one possible symbol or `k` is below 1, and TooLarge if `k`
-    is above 4,096.
+    After `k` outputs it drops what is left, and starts again. Each such round loses a constant
+    amount of entropy, so the share that is lost falls as 1/k. It is not stop-safe.
+
+    Args:
+        source: What the input follows: a `Distribution` or its weights.
+        target: What the output should follow: a `Distribution` or its weights.
+        k: The number of symbols that a round emits, from 1 to 4,096.
+
+    Attributes:
+        k: The number of symbols that a round emits.
+
+    Raises:
+        TypeError: `k` is not an integer, or `source` or `target` is neither a `Distribution` nor
+            weights.
+        ValueError: `source` or `target` has only one possible symbol, or `k` is out of range.
+
+    Examples:
+        Here "a" owns the lowest third. The bit 1 puts the point in the upper half, and the bits 00
+        put it in the lowest quarter.
+
+        >>> import arandom as ar
+        >>> from arandom.protocols import Interval
+        >>> protocol = Interval(ar.uniform(2), {"a": 1, "b": 2}, k=1)
+        >>> protocol.target.labels_of(protocol.run([1, 0, 0])).tolist()
+        ['b', 'a']
     """
 
     source: Distribution
@@ -93,6 +117,15 @@ class Interval(Protocol):
         self._edges: dict[tuple[int, bool], list[_Enclosure]] = {}
 
     def step(self, state: Any, symbol: int) -> tuple[Any, Word]:
+        """Narrow the interval by one symbol, and emit the outputs that are then certain.
+
+        Args:
+            state: `start`, or a state that an earlier step returned.
+            symbol: The number of a symbol of the `source`.
+
+        Returns:
+            The next state, and the symbol numbers emitted.
+        """
         step = self._step_exactly if self._rational else self._step_by_enclosures
         return step(state, self._symbol(symbol))
 
@@ -184,6 +217,11 @@ class Interval(Protocol):
 
     @property
     def capacity(self) -> Figure:
+        """The memory in bits: log2 of the number of states.
+
+        There is usually no end to them. If they are too many to count, the figure is infinity, with
+        the kind "estimate".
+        """
         graph = explore(self, self.source) if self._rational else None
         if graph is None:
             # A cell can usually go on lying across an edge for ever, in ever new states.

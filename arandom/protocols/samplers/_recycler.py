@@ -76,15 +76,41 @@ class _State(NamedTuple):
 
 
 class Recycler(Protocol):
-    """Reads symbols uniform below `d`, and emits symbols of any `target`.
+    """A protocol from equally likely symbols to any target, which wastes almost nothing.
 
-    `target` is a Distribution, its weights or a `MarkovChain`. The state holds `bits` bits, or more
-    where the alphabets would not fit in so few. More bits lose less, but beyond 64 it runs at
-    Python's speed.
-    It draws several symbols at once; that batching, and so the output, may change between releases.
-    A target with one possible outcome gives it once for each input symbol.
+    This is what `ar.to` usually picks for a fair source. Its state is a uniform number. A draw
+    splits an outcome off that number, and gives back what the outcome does not reveal, to be spent
+    on later draws. The share of the entropy that is lost is exponentially small in `bits`.
 
-    Raises ValueError if `d` is below 2 or `bits` below 1, and TooLarge for more than 65,536 bits.
+    It fills its state before it emits anything, so a short input gives output only in the flush. It
+    draws several symbols at once. That batching, and so the output for a given input, may change
+    between releases.
+
+    Args:
+        d: The number of different input symbols, at least 2.
+        target: What the output should follow: a `Distribution`, its weights or a `MarkovChain`. A
+            target with one possible outcome gives it once for each input symbol.
+        bits: The width of the state's number, from 1 to 65,536. The default is 64. More bits lose
+            less, but beyond 64 it runs at Python's speed.
+
+    Attributes:
+        d: The number of different input symbols. The source is `uniform(d)`.
+        bits: The width in use. It is more than was asked for if the source or the target would not
+            fit in so few bits.
+
+    Raises:
+        TypeError: `d` or `bits` is not an integer, or `target` is none of those three.
+        ValueError: `d` is below 2, `bits` is out of range, or the weights are bad.
+
+    Examples:
+        Sixteen bytes hold 128 bits, which are worth 49.5 rolls of a die.
+
+        >>> import arandom as ar
+        >>> import random
+        >>> from arandom.protocols import Recycler
+        >>> die = Recycler(256, ar.uniform(6))
+        >>> len(die.run(random.Random(0).randbytes(16), flush=True))
+        48
     """
 
     def __new__(cls, d: Any = None, target: Any = None, *args: Any, **kwargs: Any) -> "Recycler":
@@ -119,6 +145,19 @@ class Recycler(Protocol):
         return self._single if ending else self._batch
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Word]:
+        """Add a symbol to the state's number, and draw until there is room for another.
+
+        Args:
+            state: `start`, or a state that an earlier step returned.
+            symbol: A number from 0 to `d - 1`.
+
+        Returns:
+            The next state, and the symbol numbers emitted.
+
+        Raises:
+            ValueError: The target is so nearly certain that one symbol is worth more than about
+                `2**26` outputs. Use a stream, which makes them on demand.
+        """
         symbol = self._symbol(symbol)
         if self.target.is_certain:
             return state, tuple(self.target.support)
@@ -126,6 +165,14 @@ class Recycler(Protocol):
         return self._spend(value * self.d + symbol, size * self.d, level, ending=False)
 
     def flush(self, state: _State) -> Word:
+        """Draw for as long as the state's number allows, and return those symbols.
+
+        Args:
+            state: The state after the last symbol.
+
+        Raises:
+            ValueError: The target is too nearly certain, as for `step`.
+        """
         if self.target.is_certain:
             return ()
         _, outputs = self._spend(*state, ending=True)
@@ -161,10 +208,21 @@ class Recycler(Protocol):
 
     @property
     def stop_safe(self) -> bool:
+        """Whether the moments at which outputs come say nothing about the next one's value.
+
+        It is true for a uniform target, and for whole weights with a modest total. From bytes, and
+        with 64 bits, that is a total of up to `2**40`. Larger totals, irrational probabilities and
+        most floats need a rare second draw to be exact, and then it is false.
+        """
         return self._rounding is None
 
     @property
     def capacity(self) -> Figure:
+        """The memory in bits: log2 of the number of states, which is up to about twice `bits`.
+
+        Unless the states are few, it is an upper bound, or an estimate if the protocol is not
+        `stop_safe`.
+        """
         if self._may_be_small:
             return super().capacity
         return Figure(math.log2(self._state_count), "upper bound" if self.stop_safe else "estimate")
