@@ -41,12 +41,34 @@ _Origins = dict[_Pair, tuple[_Pair, int] | None]
 
 @public
 class Behaviour:
-    """A tree with an edge for each input symbol, labelled by what it emits. `unfold` makes one.
+    """What a protocol emits on every input, as a tree. `ar.unfold` makes one.
 
-    In the paper's terms this is the protocol's image in the final coalgebra: states are gone, and
-    only what can be observed is left. The tree is that of `protocol` from `state`, cut off after
-    `depth` edges unless that is None. Subtrees are made on demand, so it may be infinite.
-    `print` shows its first levels.
+    The tree has an edge for each input symbol, which carries the symbols emitted at that step. The
+    protocol's states are gone, and only what can be observed is left. In the paper's terms this is
+    the protocol's image in the final coalgebra (§5.1). Subtrees are made on demand, so the tree may
+    be infinite.
+
+    | Expression | Gives |
+    |---|---|
+    | `tree[symbol]` | what that symbol emits, and the subtree after it |
+    | `tree(word)` | what the last symbol of the input `word` emits |
+    | `for path, outputs in tree` | each input with what its last symbol emits, shortest first |
+    | `print(tree)` | a drawing of the first levels, in the protocol's labels |
+
+    Inputs and outputs are symbol numbers. A `word` may also be a string, which is read as `Restart`
+    reads its codewords. To go past the depth at which the tree was cut off raises `IndexError`. A
+    number that is no symbol of the source raises `SymbolError`.
+
+    Examples:
+        >>> import arandom as ar
+        >>> tree = ar.unfold(ar.protocols.VonNeumann(), depth=2)
+        >>> outputs, subtree = tree[1]
+        >>> outputs, subtree([0])
+        ((), (1,))
+        >>> tree("01")
+        (0,)
+        >>> [path for path, outputs in tree if outputs]
+        [(0, 1), (1, 0)]
     """
 
     def __init__(self, protocol: Protocol, state: Any, depth: int | None) -> None:
@@ -125,10 +147,34 @@ class Behaviour:
 
 
 def unfold(protocol: Protocol, depth: int | None = None) -> Behaviour:
-    """The tree of a protocol's behaviour from its start state, cut off at `depth` if given.
+    """Make the tree of what a protocol emits on every input (§5.1).
 
-    Raises TypeError if `protocol` is not a protocol or `depth` is not an integer, and ValueError if
-    `depth` is negative.
+    Use it to see what a protocol does, without regard to its states. It works for any protocol,
+    even one with infinitely many states.
+
+    Args:
+        protocol: The protocol, which begins in its start state.
+        depth: The number of input symbols after which the tree is cut off. By default it is
+            endless.
+
+    Returns:
+        The tree, which can be indexed, called, iterated over and printed. Each printed line is
+        `input / outputs`, where ε stands for no output.
+
+    Raises:
+        TypeError: `protocol` is not a protocol, or `depth` is not an integer.
+        ValueError: `depth` is negative.
+
+    Examples:
+        >>> import arandom as ar
+        >>> print(ar.unfold(ar.protocols.VonNeumann(), depth=2))
+        start
+        ├─ 0 / ε
+        │  ├─ 0 / ε
+        │  └─ 1 / 0
+        └─ 1 / ε
+           ├─ 0 / 1
+           └─ 1 / ε
     """
     require_protocol("protocol", protocol)
     if depth is not None:
@@ -139,7 +185,12 @@ def unfold(protocol: Protocol, depth: int | None = None) -> Behaviour:
 @public
 @dataclass(frozen=True)
 class Equivalence:
-    """True if two protocols behave alike; otherwise `witness` is a shortest input to show it."""
+    """The result of `ar.equivalent`, which is true if the two protocols behave alike.
+
+    Attributes:
+        witness: A shortest input at whose last step they emit different things, as a tuple of
+            symbol numbers. It is None if there is no such input.
+    """
 
     witness: Word | None
 
@@ -148,11 +199,31 @@ class Equivalence:
 
 
 def equivalent(first: Protocol, second: Protocol) -> Equivalence:
-    """Decide whether two finite-state protocols emit the same at every step of every input.
+    """Decide whether two protocols emit the same at every step of every input (§5.1).
 
-    Only symbols that both sources can give are tried. Raises TypeError if an argument is not a
-    protocol. Raises ValueError if the sources differ in size, or if the two protocols, run side by
-    side, have more than 250,000 transitions.
+    Use it to check that a protocol which you have rewritten still behaves as it did. The two may
+    have quite different states, but each must have finitely many. Only symbols that both sources
+    can give are tried. Labels and flushes are not compared.
+
+    Args:
+        first: One protocol.
+        second: The other, whose source must have the same number of symbols.
+
+    Returns:
+        A result that is true, or else false with an input that shows it as its `witness`.
+
+    Raises:
+        TypeError: An argument is not a protocol.
+        ValueError: The sources differ in size. Or the two protocols, run side by side, have more
+            than 250,000 transitions, which are their pairs of states times the input symbols.
+
+    Examples:
+        >>> import arandom as ar
+        >>> from arandom.protocols import Peres, VonNeumann
+        >>> bool(ar.equivalent(VonNeumann(), Peres(2)))
+        True
+        >>> ar.equivalent(VonNeumann(), Peres(4))
+        Equivalence(witness=(0, 1))
     """
     require_protocol("first", first)
     require_protocol("second", second)
@@ -200,10 +271,34 @@ def _input_leading_to(pair: _Pair, origins: _Origins) -> Word:
 
 
 def to_dot(protocol: Protocol) -> str:
-    """A finite-state protocol in Graphviz's DOT language, with edges `input / outputs`.
+    """Describe a protocol's states and steps as a graph for Graphviz to draw.
 
-    Raises TypeError if `protocol` is not a protocol, and ValueError if it has more than 20,000
-    transitions.
+    Write the text to a file, and run `dot -Tsvg` on that. Each state is a node. Each arrow has
+    captions of the form `input / outputs`, in which ε stands for no output.
+
+    Args:
+        protocol: A protocol with finitely many states.
+
+    Returns:
+        The graph, as text in the DOT language.
+
+    Raises:
+        TypeError: `protocol` is not a protocol.
+        ValueError: It has more than 20,000 transitions, which are its states times its input
+            symbols. `ar.unfold` has no such limit.
+
+    Examples:
+        >>> import arandom as ar
+        >>> print(ar.to_dot(ar.protocols.UniformToUniform(2, 4, k=2)), end="")
+        digraph protocol {
+          rankdir=LR;
+          start [shape=point];
+          start -> s0;
+          s0 [label="ε"];
+          s0 -> s1 [label="0 / ε"];
+          s0 -> s2 [label="1 / ε"];
+          ...
+        }
     """
     require_protocol("protocol", protocol)
     symbols = _input_symbols(protocol, MAX_DRAWN)

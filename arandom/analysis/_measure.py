@@ -13,15 +13,34 @@ MAX_COUNT = 1 << 28
 def measure(
     protocol: Protocol, count: int = 100_000, *, source: Known | None = None, seed: int = 0
 ) -> Figure:
-    """Run a protocol on `count` pseudo-random symbols, and return the information out over in.
+    """Estimate a protocol's efficiency by running it on simulated input.
 
-    The symbols are drawn from `source`, which is by default the protocol's own, and the same `seed`
-    gives the same ones. The input then ends, and the protocol flushes what it still holds. The
-    result is an estimate of its efficiency, which a short input makes too low.
+    `Protocol.efficiency` is the figure for an endless input. Use this function to check that
+    figure, or to see what an input of some length yields. The input ends after `count` symbols, and
+    the protocol then flushes what it still holds.
 
-    Raises TypeError if `protocol` is not a protocol or `count` is not an integer. Raises ValueError
-    if `count` is not from 1 to 2**28, or if `source` does not fit the protocol, has no entropy, or
-    is missing although the protocol's own is unknown.
+    Args:
+        protocol: The protocol to run.
+        count: The number of input symbols, from 1 to `2**28`. The default is 100,000. A short input
+            tends to give less than the efficiency in the long run.
+        source: The `Distribution` or `MarkovChain` from which they are drawn. The default is the
+            protocol's own `source`. If that leaves the probabilities unknown, you must pass them.
+        seed: The seed of the pseudo-random input, at least 0. The default is 0. The same seed gives
+            the same symbols.
+
+    Returns:
+        The information in the output over that in the input, as a figure of the kind "estimate".
+
+    Raises:
+        TypeError: `protocol` is not a protocol, or `count` or `seed` is not an integer.
+        ValueError: `count` or `seed` is out of range. Or `source` is needed and missing, does not
+            fit the protocol, or has no entropy.
+
+    Examples:
+        >>> import arandom as ar
+        >>> measured = ar.measure(ar.protocols.VonNeumann(), source=ar.Distribution([1, 3]))
+        >>> round(measured, 2), measured.kind
+        (0.23, 'estimate')
     """
     count = integer("count", count, 1, MAX_COUNT)
     actual = actual_source(protocol, source)

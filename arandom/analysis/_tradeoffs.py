@@ -86,10 +86,15 @@ _MAX_COIN_TOTAL = 256
 @public
 @dataclass(frozen=True)
 class Point:
-    """One protocol's `efficiency`, `capacity` and `latency`.
+    """The figures of one protocol, in the result of `ar.tradeoffs`.
 
-    `k` is its place in its family. For the recycler and `BoundedInterval` that is its `bits`, and
-    for the protocol that `convert` picks it is None.
+    Attributes:
+        k: The protocol's place in its family, which is usually the length of a block. For
+            `Recycler` and `BoundedInterval` it is their `bits`. For the protocol that `ar.convert`
+            picks it is None.
+        efficiency: The entropy produced over the entropy consumed, in the long run.
+        capacity: The protocol's memory in bits, which is log2 of its number of states.
+        latency: How many symbols it reads, on average, before it emits one.
     """
 
     k: int | None
@@ -101,10 +106,13 @@ class Point:
 @public
 @dataclass(frozen=True)
 class Tradeoffs:
-    """What `tradeoffs` found.
+    """The result of `ar.tradeoffs`: the figures of each construction at several sizes.
 
-    `curves` holds the points of each family, by its name. `chosen` is the protocol that `convert`
-    picks, and `chosen_point` has its figures.
+    Attributes:
+        curves: A mapping from the name of each family to its points, in the order of rising k. A
+            name such as `"Peres | Recycler"` stands for a composition.
+        chosen: The protocol that `ar.convert` picks.
+        chosen_point: The figures of that protocol.
     """
 
     curves: dict[str, list[Point]]
@@ -126,14 +134,37 @@ class _Extractor(NamedTuple):
 
 
 def tradeoffs(source: Model, target: Any, actual: Known | None = None) -> Tradeoffs:
-    """Compare the families from `source` to `target` as k grows.
+    """Compare the constructions that lead from a source to a target, at several sizes.
 
-    `target` is a Distribution, its weights or a `MarkovChain`. An unknown source needs the `actual`
-    one at which to evaluate them.
+    A larger block wastes less entropy, but needs more memory and waits longer for an output. Use
+    this function if memory or delay matters to you, and you want to choose a protocol yourself. It
+    gives the figures that the command `arandom analyze` shows.
 
-    Raises TypeError if `source` is not a model, or `target` is none of those.
-    Raises ValueError if the target has only one possible symbol, if either has more than 65,536
-    symbols, or if `actual` is needed and missing, or does not fit the source.
+    Args:
+        source: The model of the input. Nothing exact can be made of a `MinEntropy`, so that gets no
+            curves.
+        target: What the output should follow: a `Distribution`, its weights or a `MarkovChain`.
+        actual: The `Distribution` or `MarkovChain` on which to work out the figures. The default is
+            `source`. If that leaves the probabilities unknown, you must pass them.
+
+    Returns:
+        A curve for each family of protocols that applies, and the choice of `ar.convert`.
+
+    Raises:
+        TypeError: `source` is not a model, or `target` is none of those three.
+        ValueError: The source or the target has no entropy, or more than 65,536 symbols. Or
+            `actual` is needed and missing, or does not fit the source.
+
+    Examples:
+        >>> import arandom as ar
+        >>> found = ar.tradeoffs(ar.uniform(2), ar.uniform(6))
+        >>> list(found.curves)
+        ['UniformToUniform', 'Recycler', 'Interval']
+        >>> for point in found.curves["UniformToUniform"][:3]:
+        ...     print(point.k, round(point.efficiency, 3), round(point.latency))
+        4 0.485 7
+        16 0.913 18
+        64 0.959 66
     """
     source = require_model("source", source)
     target = as_known("target", target)

@@ -87,7 +87,13 @@ class _Allowed:
 
 @dataclass(frozen=True)
 class Counterexample:
-    """A `word` that begins the output with probability `at_least`, which is above `expected`."""
+    """An output that comes too often, which proves a protocol wrong.
+
+    Attributes:
+        word: The beginning of the output, as a tuple of symbol numbers.
+        expected: The probability that the target gives that word.
+        at_least: A lower bound on its true probability, which is above `expected`.
+    """
 
     word: Word
     expected: Fraction
@@ -97,16 +103,23 @@ class Counterexample:
 @public
 @dataclass(frozen=True)
 class Verification:
-    """What `verify` found for inputs of `depth` symbols.
+    """The result of `ar.verify`, which is true if the protocol passed.
 
-    It is true if something was established and no word is wrong. Its text gives the reason.
+    It is false if some output was found to be too likely. It is false too if the search was too
+    shallow to establish anything. Print it to see the reason.
 
-    `source` names the source that was tried. Of several, it is the one that failed, or the last.
-    `counterexample` is a wrong word, or None if there was none.
-    `undecided` is the probability that the inputs emit nothing.
-    `stop_safe` says whether nothing was found against setting the protocol's flag of that name.
-    `conclusive` is false if the inputs emit so little that even a protocol which always gives one
-    symbol would show no wrong word. A greater depth, or `flush`, may then decide.
+    Attributes:
+        source: The name of the source that was tried. Of several, it is the one that failed, or
+            else the last that was conclusive, or else the last.
+        depth: The number of input symbols that were followed.
+        counterexample: None, or a shortest output that is too likely. Its `word` is a tuple of
+            symbol numbers. The output begins with that word with a probability of `at_least` or
+            more, although the target gives it only `expected`. Both are fractions.
+        undecided: The probability that an input of `depth` symbols emits nothing.
+        stop_safe: Whether nothing was found against setting the protocol's flag of that name. It
+            has no bearing on `ok`, so check it if your protocol claims to be stop-safe.
+        conclusive: False if the inputs emit so little that even a protocol which always gives one
+            symbol would show no wrong word. A greater depth, or `flush`, may then decide.
     """
 
     source: str
@@ -120,14 +133,28 @@ class Verification:
 
     @property
     def ok(self) -> bool:
-        """Whether something was established, and no word was found wrong."""
+        """Whether the search was conclusive, and found no wrong word. `bool` gives the same."""
         return self.conclusive and self.counterexample is None
 
     def bounds(self, word: Sequence[int]) -> tuple[Fraction, Fraction]:
-        """The least and the greatest probability that the whole output begins with `word`.
+        """Give the least and the greatest probability that the whole output begins with a word.
 
-        `word` holds symbol numbers, not labels. The least counts the inputs that have already
-        emitted it, and the greatest all but those that have emitted something else.
+        Some inputs have not emitted enough by `depth`, so the probability is known only within
+        bounds. The least counts the inputs that have already emitted the word. The greatest counts
+        all but those that have emitted something else.
+
+        Args:
+            word: Symbol numbers, not labels. For a word that is longer than the `length` given to
+                `ar.verify`, the least probability is 0.
+
+        Returns:
+            The two bounds, as exact fractions.
+
+        Examples:
+            >>> import arandom as ar
+            >>> result = ar.verify(ar.protocols.VonNeumann(), depth=8, source=ar.uniform(2))
+            >>> result.bounds([0])
+            (Fraction(15, 32), Fraction(17, 32))
         """
         word = tuple(word)
         least = self._reached.get(word, Fraction(0))
@@ -173,21 +200,60 @@ def verify(
     length: int = 8,
     flush: bool = False,
 ) -> Verification:
-    """Check every output word of up to `length` symbols against all inputs of `depth` symbols.
+    """Check a protocol's output against its target, by following every input up to some length.
 
-    No word may begin the output more often than the target allows; since probabilities sum to 1,
-    that also bounds each from below. Without `depth`, it goes as deep as 100,000 steps allow, up
-    to 64 symbols. If many inputs have emitted nothing by then, it seeks a fault in the first two
-    symbols at greater depths. With `flush`, the input also ends at each depth.
+    A slight bias can escape any statistical test. This function works out exact probabilities
+    instead, so use it on a protocol that you have written. No word may begin the output more often
+    than the target allows. Since probabilities sum to 1, that also bounds each from below. A
+    protocol that meets this on endless input is what the paper calls a *reduction* (§2.1).
 
-    A protocol for an unknown source is tried on `source`, or else on a few skewed ones, which are
-    chains if it claims to handle chains. `source` may be any `MarkovChain` of the right size, even
-    one that it does not claim to handle.
+    A counterexample proves the protocol wrong. A pass proves bounds for inputs of the given depth,
+    and not for all inputs, since a fault may lie deeper.
 
-    A wrong protocol gives a false result, not an error, and so does a search that was too shallow
-    to establish anything. Raises TypeError if `protocol` is not a protocol, or `depth` or `length`
-    is not an integer. Raises ValueError if one of those is below 1, if `source` does not fit the
-    protocol, or if the search needs more than 2 million steps.
+    Args:
+        protocol: The protocol to check.
+        depth: How many input symbols to follow. By default it goes as deep as 100,000 steps allow,
+            up to 64 symbols. If many inputs have emitted nothing by then, it seeks a fault in the
+            first two output symbols at greater depths.
+        source: The `Distribution` or `MarkovChain` of the input. The default is the protocol's own.
+            If that is unknown, a few skewed sources are tried, which are chains if the protocol
+            claims to handle chains. You may pass any `MarkovChain` of the right size, even one that
+            it does not claim to handle.
+        length: The length of the longest output words to check. The default is 8.
+        flush: Whether the input also ends at each depth, so that the protocol's `flush` is checked
+            too. The default is False.
+
+    Returns:
+        A result that is true if the protocol passed. A wrong protocol gives a false result, not an
+        error, and so does a search that was too shallow to establish anything.
+
+    Raises:
+        TypeError: `protocol` is not a protocol, or `depth` or `length` is not an integer.
+        ValueError: `depth` or `length` is below 1, `source` does not fit the protocol, or the
+            search needs more than 2 million steps.
+
+    Examples:
+        A byte modulo 6 is not a fair die.
+
+        >>> import arandom as ar
+        >>> class Modulo(ar.Protocol):
+        ...     source = ar.uniform(256)
+        ...     target = ar.uniform(6)
+        ...     start = None
+        ...
+        ...     def step(self, state, byte):
+        ...         return state, (byte % 6,)
+        >>> result = ar.verify(Modulo())
+        >>> result.ok
+        False
+        >>> result.counterexample
+        Counterexample(word=(0,), expected=Fraction(1, 6), at_least=Fraction(43, 256))
+
+        Von Neumann's trick passes.
+
+        >>> result = ar.verify(ar.protocols.VonNeumann(), depth=8, source=ar.uniform(2))
+        >>> result.ok, result.undecided
+        (True, Fraction(1, 16))
     """
     require_protocol("protocol", protocol)
     if depth is not None:

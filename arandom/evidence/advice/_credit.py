@@ -34,23 +34,48 @@ def credit(
     assessment: Assessment | None = None,
     diagnosis: Diagnosis | None = None,
 ) -> MinEntropy | None:
-    """A wary `MinEntropy` model for a sample, or None if it merits less than 0.0001 bit a symbol.
+    """Suggest a cautious `MinEntropy` model for a source of noise, from a sample of it.
 
-    It takes the least of `ar.min_entropy`, of half the bits that any compressor or predictor needs,
-    of what any predictor's hit rate allows, and of what differs between repeated frames. This is
-    lowered until the whole sample passes the health tests under it, and rounded down to two digits.
+    To hash noise into keys, you must assume some min-entropy of each symbol, which is its *credit*.
+    Too high a credit is unsafe, while too low a one only wastes input. So this function takes the
+    least of several limits:
+
+    - the estimate of `ar.min_entropy`;
+    - half the bits that any of its compressors and predictors needs for the sample;
+    - what the hit rate of any predictor allows;
+    - the noise that lies under a smooth signal;
+    - what differs between repeated frames, such as several dumps of one memory.
+
+    That is lowered until the whole sample passes the health tests under it, and rounded down to two
+    digits. A short sample gets less. No test can tell noise from a pseudo-random generator. See
+    "Real noise" in the manual.
 
     Args:
         symbols: The sample, as bytes, an array or any iterable of whole numbers.
-        n: The number of possible symbols, from 2 to 2**64.
-        assessment: The result of `ar.min_entropy` for the sample, if you already have it.
-        diagnosis: The result of `ar.diagnose` for the sample, if you already have it.
+        n: The number of possible symbols, from 2 to `2**64`.
+        assessment: The result of `ar.min_entropy` for the same sample, if you already have it. It
+            saves work. By default the first million symbols are assessed here.
+        diagnosis: The result of `ar.diagnose` for the same sample, if you already have it. It saves
+            work too. By default the compressors and predictors are run here.
+
+    Returns:
+        The model, or None if the sample merits less than 0.0001 bit a symbol.
 
     Raises:
-        SymbolError: A value does not lie in 0 to n - 1.
-        TooLarge: `n` is above 2**64.
+        SymbolError: A value does not lie in 0 to `n - 1`.
         TypeError: `n` is not an integer.
-        ValueError: `n` is below 2, or there are fewer than two symbols.
+        ValueError: `n` is out of range, or the sample has fewer than two symbols.
+
+    Examples:
+        These simulated flips have 0.415 bit each. A source that is stuck gets no credit.
+
+        >>> import arandom as ar
+        >>> import random
+        >>> flips = random.Random(0).choices([0, 1], weights=[1, 3], k=2000)
+        >>> ar.credit(flips, 2)
+        MinEntropy(2, bits=0.31)
+        >>> print(ar.credit([1] * 200, 2))
+        None
     """
     sample = sample_of(symbols, n, least=2)
     if not assessment:

@@ -34,31 +34,35 @@ _LEAST_SAMPLE = 1024
 class Diagnosis:
     """The result of `ar.diagnose`: the statistics of a sample, and the model to assume for it.
 
+    Look at `model` first, and for bytes at `bit_model`. The `objections` say why no stronger model
+    will do.
+
     Attributes:
         count: The number of symbols in the sample.
         frequencies: How often each symbol occurs. It is empty if over 65,536 are possible.
-        correlations: The serial correlations at the lags 1 to 8. A very short sample has fewer,
-            and a constant one has none.
-        bit_correlations: For bytes, the correlations of their bits, high bit first.
-        entropies: The bits a symbol under the chains of order 0, 1, ... that fit best, for as many
-            orders as the sample is long enough to fit.
-        too_short: Whether the sample is too short to show that a source has the claimed
-            distribution, which is then not assumed.
-        model: The strongest model that nothing in the sample refutes, or None.
+        correlations: The correlation of each symbol with the one 1, 2, ... 8 places before it. A
+            very short sample has fewer, and a constant one has none.
+        bit_correlations: For bytes, the same correlations of their bits, high bit first. For other
+            symbols it is empty.
+        entropies: The bits a symbol under the Markov chains of order 0, 1, ... that fit best, for
+            as many orders as the sample is long enough to fit.
+        too_short: Whether the sample has under 1,024 symbols. That is too few to show that a source
+            has the claimed distribution, which is then not assumed.
+        model: The strongest model that nothing in the sample refutes, or None if all are refuted.
         bit_model: For bytes whose claim to be fair is not accepted, the strongest such model of
-            their bits. Where there is one, it is the better choice.
+            their bits, or else None. Where there is one, it is the better choice.
         objections: What refuted the stronger models, in one sentence for each.
-        reversed_bit_model: For bytes that fit neither of those two, a chain that their bits fit if
-            each byte is read from its low bit.
+        reversed_bit_model: For bytes that fit neither `model` nor `bit_model`, a chain that their
+            bits fit if each byte is read from its low bit, or else None.
         tolerated: A misfit of `model` that chance does not explain, but which is slight enough to
             accept, in words. It is None if there is none.
         bit_tolerated: The same for `bit_model` or `reversed_bit_model`.
         correlation_by_chance: The largest size that chance gives to any of the `correlations` of
             independent symbols, or None if there are none.
         bit_correlation_by_chance: The same for the `bit_correlations`.
-        most_credit: The most bits a symbol that the compressors and predictors leave to be
-            credited. `ar.credit` may give less.
-        most_credit_witness: The name of the one that leaves the least.
+        most_credit: The most min-entropy, in bits a symbol, that the compressors and predictors
+            leave to be assumed. `ar.credit` may give less.
+        most_credit_witness: The name of the compressor or predictor that leaves the least.
     """
 
     count: int
@@ -82,17 +86,40 @@ class Diagnosis:
 def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
     """Examine a sample, and find the strongest model that it does not refute.
 
+    Output is exact only if the source fits its model, so examine a capture before you trust a
+    device. This function tries the claimed distribution, then `Biased`, and then `Markov` models of
+    rising order. For bytes that are claimed to be fair, it tries their bits too. The command
+    `arandom inspect` gives the same advice. See "Real noise" in the manual.
+
+    A sample can refute a model, but never confirm it. If no model fits, or if the output is for
+    keys, use `ar.credit`.
+
     Args:
-        symbols: The sample, as bytes, an array or any iterable of whole numbers.
+        symbols: The sample, as bytes, an array or any iterable of symbol numbers, not labels. With
+            fewer than 1,024 symbols, the claimed distribution is never accepted.
         claimed: The distribution that the source is said to have, or a number of equally likely
-            symbols. There may be from 2 to 2**64 symbols.
+            symbols. There may be from 2 to `2**64` symbols.
+
+    Returns:
+        The `model` to assume, the `objections` to stronger ones, and the sample's statistics.
 
     Raises:
         SymbolError: A value is not the number of one of those symbols.
-        TooLarge: There are more than 2**64 possible symbols.
         TypeError: `claimed` is neither an integer nor a `Distribution`.
-        ValueError: There are fewer than two possible symbols, the sample is empty, or `claimed` has
-            too little min-entropy for the health tests (under 0.00001 bit).
+        ValueError: The number of possible symbols is out of range, the sample is empty, or
+            `claimed` has too little min-entropy for the health tests (under 0.00001 bit).
+
+    Examples:
+        This coin is said to be fair, but shows 1 three times in four.
+
+        >>> import arandom as ar
+        >>> import random
+        >>> flips = random.Random(0).choices([0, 1], weights=[1, 3], k=2000)
+        >>> diagnosis = ar.diagnose(flips, 2)
+        >>> diagnosis.frequencies
+        (487, 1513)
+        >>> diagnosis.model
+        Biased(2)
     """
     if not isinstance(claimed, Distribution):
         claimed = uniform(integer("claimed", claimed, 2))

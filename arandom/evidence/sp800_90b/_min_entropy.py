@@ -47,13 +47,14 @@ ENOUGH = 1_000_000
 @public
 @dataclass(frozen=True)
 class Assessment:
-    """The result of `ar.min_entropy`.
+    """The result of `ar.min_entropy`: the estimate for a sample, and what each estimator found.
 
     Attributes:
-        bits: The min-entropy of a symbol, which is the least that the estimates allow.
-        estimates: The result of each estimator by name, in bits a symbol. A name that ends in
-            " (bits)" was run on the symbols' bits, and its result is in bits a bit. An estimator
-            for which the sample is too short is left out.
+        bits: The min-entropy of a symbol in bits, which is the least that the estimates allow.
+        estimates: The result of each estimator by name, in bits a symbol. A name that ends in "
+            (bits)" was run on the symbols' bits, and its result is the min-entropy of one bit. An
+            estimator for which the sample is too short is left out. Symbols wider than a byte may
+            also have the limits "Liveliest Bits" and "Recurrence", which are not NIST's.
     """
 
     bits: float
@@ -63,22 +64,44 @@ class Assessment:
 def min_entropy(symbols: Iterable[Any], n: int, *, all_bits: bool = True) -> Assessment:
     """Estimate the min-entropy of a sample with the ten estimators of NIST SP 800-90B.
 
-    It is an estimate, not a validation: the estimators overrate smooth signals, for one, and
-    anything that only looks random. `ar.credit` is more wary.
+    Min-entropy measures how hard the next symbol is to guess. If the best guess is right one time
+    in four, it is 2 bits. Each estimator looks for another kind of pattern, and the least result
+    counts. A sample with more than two values is also assessed as a string of bits.
+
+    It is an estimate, not a validation. The estimators overrate smooth signals, for one, and
+    anything that only looks random. So do not use it as the `bits` of a `MinEntropy`, but use
+    `ar.credit`, which is more wary.
 
     Args:
         symbols: The sample, as bytes, an array or any iterable of whole numbers. NIST asks for a
-            million. Of symbols wider than eight bits, the eight that vary most are assessed. If
-            the symbols hardly ever recur, their other bits may add to that.
-        n: The number of possible symbols, from 2 to 2**64.
-        all_bits: If False, the string of the symbols' bits ends after a million, as the standard
-            allows. For a million bytes that takes less than half the time.
+            million. Of symbols wider than eight bits, the eight that vary most are assessed. If the
+            symbols hardly ever recur, their other bits may add to that.
+        n: The number of possible symbols, from 2 to `2**64`.
+        all_bits: Whether all of the symbols' bits are assessed, which is the default. If False, the
+            string of bits ends after a million, as the standard allows. For a million bytes that
+            takes less than half the time.
+
+    Returns:
+        The estimate in `bits` a symbol, and the `estimates` of which it is the least.
 
     Raises:
-        SymbolError: A value does not lie in 0 to n - 1.
-        TooLarge: `n` is above 2**64, or there are more than 2**26 bits to assess.
+        SymbolError: A value does not lie in 0 to `n - 1`.
         TypeError: `n` is not an integer.
-        ValueError: `n` is below 2, or there are fewer than two symbols.
+        ValueError: `n` is out of range, or the sample has fewer than two symbols, or more than
+            `2**26` bits to assess.
+
+    Examples:
+        A coin that shows 1 three times in four has 0.415 bit. The estimates are cautious, above all
+        for so short a sample.
+
+        >>> import arandom as ar
+        >>> import random
+        >>> flips = random.Random(0).choices([0, 1], weights=[1, 3], k=2000)
+        >>> assessment = ar.min_entropy(flips, 2)
+        >>> round(assessment.estimates["Most Common Value"], 2)
+        0.36
+        >>> round(assessment.bits, 2)
+        0.31
     """
     sample = sample_of(symbols, n, least=2)
     full_width = width_of(n)
