@@ -40,11 +40,55 @@ def stream(items: _Items, *, labels: bool = False) -> Stream[int]: ...
 @overload
 def stream(items: _Items, model: ModelOf[Label], *, labels: bool = False) -> Stream[Label]: ...
 def stream(items: _Items, model: Model = BYTES, *, labels: bool = False) -> Stream:
-    """A stream over an iterable or async iterable of symbol numbers, bytes or arrays.
+    """Make a stream of your own data, from an iterable or an async iterable.
 
-    A byte is one symbol. Labels that are text may stand for their symbols; with `labels=True` all
-    values are labels, such as a die's faces 1 to 6. A plain iterable runs on the event loop, so it
-    must not block. Given a stream, this changes what is assumed of it.
+    Each item is one value, or holds many: bytes, a NumPy array, a list or a tuple. A byte is one
+    value. Values are symbol numbers from 0, and labels that are text may stand for their symbols.
+    With `labels=True` all values are labels, such as a die's faces 1 to 6.
+
+    A plain iterable runs on the event loop, so it must not block. An async iterable runs in a task
+    of its own, and only while symbols are wanted, so a cancelled read does not interrupt it.
+    Closing the stream closes a generator of either kind. An error from the iterable reaches the
+    reader as itself, after the symbols before it.
+
+    Given a stream, this changes what is assumed of it. The new stream has the same values and
+    another model.
+
+    Args:
+        items: The values, or a stream.
+        model: Which symbols there are, and what is assumed of their chances. The default is uniform
+            bytes, `ar.uniform(256)`.
+        labels: Whether the values are the model's labels instead of symbol numbers. The default is
+            False.
+
+    Raises:
+        TypeError: `model` is no model, or `items` is not iterable. An `asyncio.StreamReader` is
+            refused too, since it iterates over lines; use `adapters.byte_stream` for that.
+        ValueError: `items` is a stream whose model has another number of symbols, and `labels` is
+            False.
+        SymbolError: A value is one that the model rules out. A read raises this, after the symbols
+            before that value.
+
+    Examples:
+        Symbol numbers count from 0, so for a die's faces say that they are labels.
+
+        >>> import arandom as ar
+        >>> die = ar.uniform(range(1, 7))
+        >>> async with ar.stream([3, 1, 5], die) as rolls:
+        ...     print([roll async for roll in rolls])
+        [4, 2, 6]
+        >>> async with ar.stream([3, 1, 5], die, labels=True) as rolls:
+        ...     print([roll async for roll in rolls])
+        [3, 1, 5]
+
+        An async generator is the way to write a source of your own.
+
+        >>> async def packets():
+        ...     yield bytes([0, 1, 1])
+        ...     yield bytes([1, 0])
+        >>> async with ar.stream(packets(), ar.Biased(2)) as bits:
+        ...     print([bit async for bit in bits])
+        [0, 1, 1, 1, 0]
     """
     model = require_model("model", model)
     if isinstance(items, Stream):

@@ -19,40 +19,104 @@ from ._stream import Operator, Stream, node_operator
 
 
 class Stage(ABC):
-    """One run of an operator. `Subclass.operator(...)` goes after `|`, and makes the stages.
+    """The base class for an operator of your own.
 
-    A stage never waits, so a cancellation cannot reach it; closing, errors, gaps and forks are
-    handled around it. Symbols are numbers from 0, in NumPy arrays.
+    Subclass it, and say in `process` what becomes of an array of symbols. Then put
+    `Subclass.operator(...)` after `|`. It makes one instance for each stream to which it is
+    attached. A stage sees symbols as numbers from 0, in NumPy arrays, and not as labels.
+
+    A stage never waits, so a cancellation cannot reach it. The library closes what feeds it, passes
+    errors on after the symbols before them, and deals with forks and with gaps in a chain. It
+    checks that each output is a symbol of `model`, and a read raises `ValueError` if one is not. It
+    trusts all else that the stage says of its output. So for a new conversion, write a `Protocol`
+    instead, which `ar.verify` can check.
+
+    Args:
+        model: The model of the input.
+
+    Attributes:
+        model: The model of the output, which your `__init__` must set. The inherited one sets it to
+            that of the input.
+        stop_safe: Set this to True if the moments at which the stage emits say nothing of any
+            output, past or future. That is so if they depend only on how many symbols it has read.
+            The default is False.
+        keeps_symbols: Set this to False if the stage stores no symbols between calls. A forked
+            child may then go on with the same stage instead of a new one, and a stop-safe stage is
+            as safe as its input. The default is True.
+        limit: The most symbols that the stage will still read, by default infinitely many.
+            `process` must lower it itself. At 0 the stream ends without a call of `finish`, so
+            `process` must have yielded everything by then.
+        promise: If the output only comes near its `model`, this says in words what holds instead.
+            The default is None. A stage that makes a stronger model of a `MinEntropy` stream is
+            never exact, whether it sets this or not.
+
+    Examples:
+        This stage thins out a source whose neighbouring samples are too much alike.
+
+        >>> import arandom as ar
+        >>> class Every(ar.Stage):
+        ...     stop_safe = True  # Which symbols pass does not depend on their values.
+        ...
+        ...     def __init__(self, model, n):
+        ...         super().__init__(model)
+        ...         self.n = n
+        ...         self.skip = 0
+        ...
+        ...     def process(self, symbols):
+        ...         yield symbols[self.skip :: self.n]
+        ...         self.skip = (self.skip - len(symbols)) % self.n
+        >>> async with ar.stream(range(10)) | Every.operator(3) as stream:
+        ...     print([symbol async for symbol in stream])
+        [0, 3, 6, 9]
     """
 
-    #: Set this to True if the moments at which it emits say nothing of any output, past or future.
-    #: That is so if they depend only on how many symbols it has read.
     stop_safe = False
-    #: Set this to False if it stores no symbols between calls. Then a forked child may go on with
-    #: the same stage instead of a new one, and a stop-safe stage is as safe as its input.
     keeps_symbols = True
-    #: The most symbols that it will still read. `process` must lower it itself. At 0 the stream
-    #: ends without a call of `finish`, so `process` must have yielded everything by then.
     limit = math.inf
-    #: If its output only comes near its `model`: what holds instead, in words. A stage that makes a
-    #: stronger model of a `MinEntropy` stream is never exact, whether it sets this or not.
     promise: str | None = None
 
     def __init__(self, model: Model) -> None:
-        """`model` is the input's, and `self.model` must be left as the output's."""
         self.model = model
 
     @abstractmethod
     def process(self, symbols: Array) -> Iterable[Any]:
-        """Yield the output for more input, in arrays. It must not depend on how input is cut."""
+        """Turn more input into output. Every subclass must define this.
+
+        The input may be cut into arrays anywhere, and the output as a whole must not depend on
+        where.
+
+        Args:
+            symbols: The next symbols of the input, as a NumPy array of numbers from 0. There are at
+                most `limit` of them.
+
+        Yields:
+            Any number of arrays of the output's symbol numbers. To return one array will do as
+            well.
+        """
 
     def finish(self) -> Iterable[Any]:
-        """Yield what is left at the end of input. It is not called where that would be biased."""
+        """Emit what is left when the input has ended. By default that is nothing.
+
+        It is not called after an error, or once `limit` is 0. Nor is it called if the length of the
+        input depends on its values, since the last output would then be biased. See "Stopping" in
+        the manual's guarantees.
+
+        Yields:
+            Any number of arrays of the output's symbol numbers.
+        """
         return ()
 
     @classmethod
     def operator(cls, *arguments: Any, **options: Any) -> Operator[Stream]:
-        """The operator whose stages are `cls(model, *arguments, **options)`."""
+        """Make the operator that puts a stage of this class after a stream.
+
+        Each time that it is attached, it calls `cls(model, *arguments, **options)` with the
+        stream's model. An error from that call is raised by the `|`.
+
+        Args:
+            *arguments: What your `__init__` takes after the model.
+            **options: The keyword arguments of your `__init__`.
+        """
         return node_operator(
             lambda node: _Staged(node, lambda: cls(node.model, *arguments, **options))
         )

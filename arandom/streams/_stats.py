@@ -18,12 +18,39 @@ class Intake(NamedTuple):
 @public
 @dataclass(frozen=True)
 class Stats:
-    """Counts of symbols, and their entropy in bits.
+    """An account of the symbols and the entropy that have gone into a stream or pool, and come out.
 
-    `consumed` symbols came from the sources, `delivered` ones went to the reader, and `buffered`
-    ones are ready for it. `entropy_buffered` includes what every stage holds. The entropy of
-    symbols is the sum of their -log2 p; it is `estimated` if a source's model leaves p unknown.
-    `entropy_from_spare` is what a pool has taken from its spare stream.
+    The property `stats` of a stream or a pool gives one, which does not change afterwards. Use it
+    to see how much of a scarce source is wasted. The entropy of some symbols is the sum of their
+    -log2 p, in bits, where p is a symbol's probability.
+
+    Attributes:
+        consumed: How many symbols have come from the sources. For a pool, that includes the
+            spare's.
+        delivered: How many symbols have gone to the reader. For a pool, it counts the draws.
+        buffered: How many symbols are ready for the reader. For a pool, it counts the bytes in the
+            reserve.
+        entropy_consumed: The entropy of the consumed symbols, in bits.
+        entropy_delivered: The entropy of the delivered symbols or draws, in bits.
+        entropy_buffered: The entropy that is still inside, in bits. It includes what every stage
+            holds.
+        estimated: Whether the entropies are only estimates, because a source's model leaves its
+            probabilities unknown.
+        entropy_from_spare: The bits that a pool has taken from its spare. For a stream it is 0.
+
+    Examples:
+        >>> import random
+        >>> import arandom as ar
+        >>> data = random.Random(1).randbytes(1000)  # Seeded only so that the example repeats.
+        >>> async with ar.stream(data) | ar.to(ar.uniform(6)) as rolls:
+        ...     everything = [roll async for roll in rolls]
+        ...     stats = rolls.stats
+        >>> stats.consumed, stats.delivered
+        (1000, 3093)
+        >>> round(stats.entropy_consumed), round(stats.entropy_delivered)
+        (8000, 7995)
+        >>> round(stats.efficiency, 3)
+        1.0
     """
 
     consumed: int
@@ -37,6 +64,9 @@ class Stats:
 
     @property
     def efficiency(self) -> float:
-        """The entropy delivered, as a share of that which is no longer buffered."""
+        """The entropy delivered, as a share of what was consumed and is no longer buffered.
+
+        At 1, nothing was wasted. It is 0 as long as nothing has been spent.
+        """
         spent = self.entropy_consumed - self.entropy_buffered
         return self.entropy_delivered / spent if spent > 0 else 0.0

@@ -15,9 +15,36 @@ from ._several import distinct_nodes
 
 
 def add(*streams: Stream) -> Stream:
-    """The sum of the streams' symbol numbers, modulo their common size.
+    """Add the symbols of independent streams, modulo their common number of symbols.
 
-    The sum is uniform if any one of them is, whatever the others do. It spends all their entropy.
+    Use it if you trust no single source. The sum is uniform if any one of the streams is, whatever
+    the others do, as long as they are independent of it. For bits, it is their XOR. Each output
+    spends a symbol of every stream, with all its entropy. The result ends as soon as any stream
+    does.
+
+    It adds symbol numbers, and not labels. If some stream's model is uniform, the sum has the first
+    such model, with its labels. Otherwise the sums of several streams have the labels 0, 1, 2 and
+    so on, and the strongest model that they fit.
+
+    It takes streams and returns a stream. `a | ar.add(b)` means `ar.add(a, b)`, but
+    `ar.add(b) | ar.take(3)` is already a stream of `b` alone.
+
+    Args:
+        *streams: One or more different streams, whose models have equally many symbols.
+
+    Raises:
+        TypeError: An argument is no stream.
+        ValueError: There is no stream, one comes twice, or their sizes differ. Unless one is
+            uniform, it also means that the sum with a chain fits no model, or that known weights
+            have more than 1,024 symbols.
+
+    Examples:
+        >>> import arandom as ar
+        >>> fair = ar.stream([0, 1, 1, 0], ar.uniform(2))
+        >>> doubtful = ar.stream([1, 1, 0, 1], ar.Biased(2))
+        >>> async with ar.add(fair, doubtful) as bits:
+        ...     print(bits.model, [bit async for bit in bits])
+        uniform(2) [1, 0, 1, 1]
     """
     nodes = distinct_nodes(streams)
     models = [stream.model for stream in nodes]

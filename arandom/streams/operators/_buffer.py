@@ -18,7 +18,28 @@ _LOANS_PER_BUFFER = 64
 
 
 def buffer(n: int) -> Keeping:
-    """Keep up to `n` symbols ready, fetched in the background."""
+    """Keep up to `n` symbols ready, which a background task fetches ahead of the reader.
+
+    A stream otherwise reads its source only on demand. With a buffer, a slow device works while
+    your program does something else. Fetching begins at `async with`, or else at the first read. A
+    read of more than `n` symbols works as usual.
+
+    Args:
+        n: How many symbols to keep ready. It is at least 1.
+
+    Raises:
+        TypeError: `n` is no integer.
+        ValueError: `n` is below 1.
+
+    Examples:
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> async with adapters.system() | ar.buffer(100) as stream:
+        ...     key = await stream.take(32)
+        ...     is_full = await stream.ready(100)
+        ...     print(stream.stats.delivered, stream.stats.buffered)
+        32 100
+    """
     size = integer("n", n, 1)
     return keeping_labels(lambda node: Prefetched(node, size))
 

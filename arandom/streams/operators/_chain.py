@@ -17,9 +17,40 @@ Report = Callable[[Exception], object]
 
 
 def chain(*streams: Stream[Label], model: Model | None = None) -> Stream[Label]:
-    """All of the first stream, then all of the next.
+    """Join streams end to end: all of the first, then all of the next.
 
-    Streams of an unknown model need `model`, to state that they are parts of one source.
+    Use it to read several captures as one. A stream is not opened until it is needed, and is closed
+    when the next takes over. An error in any of them is the reader's; to go on after one, use
+    `ar.fallback`.
+
+    The streams must have one model, labels included. It may not be `Biased`, `Markov` or a
+    `MarkovChain`, since a mixture of two such sources fits no model. Convert each with `ar.to`
+    first. If one of them is a `MinEntropy` source, the others need only have its labels and some
+    known min-entropy, and the mixture has the least of them all. To join `Biased` or `Markov`
+    streams that are parts of one source, state that with `model`.
+
+    It takes streams and returns a stream. `a | ar.chain(b)` means `ar.chain(a, b)`, but
+    `ar.chain(b) | ar.take(3)` is already a stream of `b` alone.
+
+    Args:
+        *streams: One or more different streams. All but the last must be stop-safe; see "Stopping"
+            in the manual's guarantees.
+        model: The model that all the streams have, to state that they are parts of one source with
+            the same unknown probabilities. By default nothing is stated.
+
+    Raises:
+        TypeError: One of the `streams` is no stream, or `model` is no model.
+        ValueError: There is no stream, one comes twice, the models do not go together, or a stream
+            before the last is not stop-safe.
+
+    Examples:
+        >>> import arandom as ar
+        >>> coin = ar.Biased(2)
+        >>> monday = ar.stream([1, 1, 0], coin)
+        >>> tuesday = ar.stream([0, 1], coin)
+        >>> async with ar.chain(monday, tuesday, model=coin) as stream:
+        ...     print([symbol async for symbol in stream])
+        [1, 1, 0, 0, 1]
     """
     nodes = distinct_nodes(streams)
     require_stop_safe("chain", nodes[:-1])

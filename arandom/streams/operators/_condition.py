@@ -14,11 +14,44 @@ EPSILON = 2.0**-64  # The default distance from uniform, which matches SHA-256's
 
 
 def condition(seed: Seed | None = None, epsilon: float = EPSILON) -> Operator[Stream[int]]:
-    """Hash a `MinEntropy` stream into near-uniform bytes, which are not `exact`.
+    """Hash a noisy stream into bytes that are very nearly uniform.
 
-    Without a `seed`, each 320 credited bits give the 256 of SHA-256. With one, the Toeplitz
-    extractor gives a block's credit less 2 log2(1/epsilon) bits, within `epsilon` of uniform. The
-    seed is random bytes, independent of the source; 4,096 usually do. It need not be secret.
+    Use it for noise that fits no simpler model than `MinEntropy`, and for keys. It also accepts a
+    source with known probabilities. The output is not `exact`, and the stream's `promise` says what
+    holds instead. `ar.to` does this by itself for a `MinEntropy` stream, without a seed.
+
+    Without a `seed`, each block that is credited with 320 bits gives the 256 bits of its SHA-256. A
+    shorter last block gives nothing.
+
+    With a `seed`, the Toeplitz extractor is used. A block then gives its credit less 2
+    log2(1/epsilon) bits, in whole bytes, and those are within `epsilon` of uniform. The distances
+    of all blocks add up.
+
+    Noise must be conditioned before it is shared, so a branch of `ar.split` is refused.
+
+    Args:
+        seed: Uniformly random bytes, or a sequence of bits, independent of the source. 4,096 bytes
+            usually do. It need not be secret, and can be used again. By default there is none.
+        epsilon: The greatest distance from uniform of one block's output. It lies between 0 and 1,
+            and is 2^-64 by default. Any other value needs a `seed`.
+
+    Raises:
+        TypeError: `seed` is neither bytes nor a sequence, or `epsilon` is no number.
+        ValueError: `epsilon` is out of range or lacks a seed, or the seed fails the health tests.
+            When the operator is attached, it also means that the model states no min-entropy or too
+            little for a block, that the seed is too short, or that the stream is a branch of split
+            noise.
+
+    Examples:
+        At 2 bits each, 160 readings make a block, so 400 readings give two hashes of 32 bytes.
+
+        >>> import random
+        >>> import arandom as ar
+        >>> readings = random.Random(1).choices(range(500, 520), k=400)  # These stand in for noise.
+        >>> async with ar.stream(readings, ar.MinEntropy(1024, bits=2)) | ar.condition() as stream:
+        ...     output = bytes([byte async for byte in stream])
+        >>> len(output), output[:8].hex(), stream.exact
+        (64, 'd51f927c60454adc', False)
     """
     distance = positive("epsilon", epsilon, below=1)
     if seed is None and distance != EPSILON:

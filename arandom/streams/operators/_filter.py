@@ -20,10 +20,34 @@ from ._map import for_each_label
 
 
 def filter(predicate: Callable[[Any], object]) -> Keeping:
-    """Keep the labels that satisfy `predicate`; the new model is the old one given that they do.
+    """Keep only the symbols whose labels satisfy `predicate`.
 
-    It is called once for each label, when the operator is attached. The entropy of the symbols
-    that are dropped is lost, so `ar.to` is the frugal way to the same distribution.
+    The predicate is called once for each label of the model, when the operator is attached. It is
+    not called for each symbol that passes. The new model is the old one, given that a symbol is
+    kept.
+
+    The entropy of the dropped symbols is lost, so `ar.to` is the frugal way to the same
+    distribution. A `MinEntropy` model also loses bits of each kept symbol, since the dropped ones
+    may have been the likely ones. That stream is then not stop-safe. A `Markov` model or a
+    `MarkovChain` is refused, since a chain with gaps is no longer such a chain.
+
+    Args:
+        predicate: A plain function that is given a label, and returns whether to keep it.
+
+    Raises:
+        TypeError: `predicate` cannot be called, or is an async function.
+        NoChoice: No symbol that can occur is kept. This is raised when the operator is attached.
+        ValueError: The model has more than 2^20 labels, is a chain, or is a `MinEntropy` that would
+            have no bits left. This too is raised when the operator is attached.
+
+    Examples:
+        >>> import arandom as ar
+        >>> rolls = ar.stream([3, 6, 1, 5, 4], ar.uniform(range(1, 7)), labels=True)
+        >>> async with rolls | ar.filter(lambda face: face <= 4) as stream:
+        ...     print(stream.model)
+        ...     print([symbol async for symbol in stream])
+        uniform((1, 2, 3, 4))
+        [3, 1, 4]
     """
     plain_function("predicate", predicate)
     return Keeping(_Filter.operator(predicate).attach)

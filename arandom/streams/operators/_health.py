@@ -53,16 +53,46 @@ def health(
     tolerance: float | None = None,
     startup: int | None = None,
 ) -> Keeping:
-    """Stop the stream with `HealthError` once it contradicts its model.
+    """Test a stream against its model, and stop it with `HealthError` if it contradicts that.
 
-    Strong evidence short of that, or a test that cannot run, is logged once as a warning on the
-    "arandom" logger. Symbols are held in windows of 1,024 until they pass, and none leaves before
-    `startup` of them have: by default one window, and 2**20 from a regular file.
+    A physical source can get stuck, or drift, and a conversion would hide that. So put this
+    directly after the source, where it sees the raw symbols. The tests can refute a model, but
+    never confirm it. See "Health tests" in the manual for what each one counts.
 
-    `min_entropy` is the bits a symbol that the source must keep: by default the model's own, or
-    0.01 if it states none. `false_alarm` is each test's chance of failing a perfect source at one
-    place. `tolerance` is the misfit that is accepted, as a share of a symbol's entropy: by
-    default 0.00001 for known probabilities, and otherwise 0.001.
+    Symbols are held in windows of 1,024 until they pass, so a slow source gives nothing until that
+    many have come. At the end of the input, a shorter last window is tested as it is. Strong
+    evidence that falls short of an error is logged once as a warning on the "arandom" logger. So is
+    a test that cannot run.
+
+    Args:
+        min_entropy: The bits that each symbol must hold, from 0.00001 to log2 of the number of
+            symbols. By default it is the model's own, or 0.01 if the model states none.
+        false_alarm: About the chance that one test fails a perfect source at one place. It lies
+            between 0 and 1, and is 2^-60 by default.
+        tolerance: The misfit that is accepted, as a share of a symbol's entropy. By default it is
+            0.00001 for known probabilities, and otherwise 0.001. For fair bits, those two allow
+            50.19% and 51.9% ones.
+        startup: How many symbols must pass before any is released, up to 2^28. By default it is one
+            window, or 2^20 symbols from a regular file.
+
+    Raises:
+        TypeError: An argument is of the wrong type.
+        ValueError: An argument is out of range, or the model has more than 2^64 symbols. What
+            depends on the model is raised when the operator is attached.
+        HealthError: The symbols contradict the model. A read raises this, after the symbols that
+            had passed.
+
+    Examples:
+        These bits are half ones, as fair ones would be, but they only alternate.
+
+        >>> import itertools
+        >>> import arandom as ar
+        >>> async with ar.stream(itertools.cycle([1, 0]), ar.uniform(2)) | ar.health() as bits:
+        ...     try:
+        ...         await bits.receive()
+        ...     except ar.HealthError as error:
+        ...         print(f"{error.test}; {bits.stats.delivered} bits got out")
+        short cycle; 0 bits got out
     """
     settings = Settings(min_entropy, false_alarm, tolerance)
     held = None if startup is None else integer("startup", startup, 0, MAX_STARTUP)

@@ -15,9 +15,32 @@ from ._several import common_model, distinct_nodes
 
 
 def interleave(*streams: Stream[Label]) -> Stream[Label]:
-    """One symbol from each stream in turn. A stream that ends drops out if it is stop-safe.
+    """Take one symbol from each of several streams in turn.
 
-    If it is not, the whole ends there.
+    The order does not depend on timing, so the slowest stream sets the pace. For symbols in the
+    order of their arrival, use `ar.merge`. A stream that ends drops out if it is stop-safe, and the
+    others go on. If it is not stop-safe, the whole ends there.
+
+    The streams must have one model, labels included. It may not be `Biased`, `Markov` or a
+    `MarkovChain`, since a mixture of two such sources fits no model. Convert each with `ar.to`
+    first. If one of them is a `MinEntropy` source, the others need only have its labels and some
+    known min-entropy, and the mixture has the least of them all.
+
+    It takes streams and returns a stream. `a | ar.interleave(b)` means `ar.interleave(a, b)`, but
+    `ar.interleave(b) | ar.take(3)` is already a stream of `b` alone.
+
+    Args:
+        *streams: One or more different streams, in the order of their turns.
+
+    Raises:
+        TypeError: An argument is no stream.
+        ValueError: There is no stream, one comes twice, or the models do not go together.
+
+    Examples:
+        >>> import arandom as ar
+        >>> async with ar.interleave(ar.stream([1, 2, 3, 4]), ar.stream([10, 20])) as stream:
+        ...     print([symbol async for symbol in stream])
+        [1, 10, 2, 20, 3, 4]
     """
     nodes = distinct_nodes(streams)
     node = _Interleaved(common_model(nodes), nodes)

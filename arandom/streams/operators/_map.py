@@ -24,9 +24,35 @@ MAX_MAPPED = 1 << 20  # The function is called for each label, which at this siz
 
 
 def map(function: Callable[[Any], _T]) -> Operator[Stream[_T]]:
-    """Replace each label by `function(label)`; equal results become one symbol of the new model.
+    """Replace each label of a stream by `function(label)`.
 
-    The function is called once for each label of the model, when the operator is attached.
+    The function is called once for each label of the model, when the operator is attached. It is
+    not called for each symbol that passes. Labels with equal results merge into one symbol of the
+    new model.
+
+    | The model is | If labels merge |
+    |---|---|
+    | a `Distribution` | their probabilities add up |
+    | `Biased` | the new model is `Biased` too |
+    | `MinEntropy` | it loses log2(m) bits, where m is the most labels with one result |
+    | `Markov` or a `MarkovChain` | it is refused, since the result is no chain |
+
+    Args:
+        function: A plain function from a label to a new one, which must be hashable.
+
+    Raises:
+        TypeError: `function` cannot be called, or is an async function.
+        ValueError: The model has more than 2^20 labels, labels of a chain would merge, or a
+            `MinEntropy` would have no bits left. This is raised when the operator is attached.
+
+    Examples:
+        >>> import arandom as ar
+        >>> rolls = ar.stream([3, 6, 1], ar.uniform(range(1, 7)), labels=True)
+        >>> async with rolls | ar.map(lambda face: "hit" if face > 4 else "miss") as shots:
+        ...     print(shots.model)
+        ...     print([shot async for shot in shots])
+        Distribution({'miss': 2, 'hit': 1})
+        ['miss', 'hit', 'miss']
     """
     plain_function("function", function)
     return _Map.operator(function)

@@ -12,7 +12,41 @@ from ._several import common_model, distinct_nodes, require_stop_safe
 
 
 def merge(*streams: Stream[Label]) -> Stream[Label]:
-    """Symbols from whichever stream has some. All must be stop-safe."""
+    """Take symbols from several streams as they arrive.
+
+    Use it to add up the rates of several devices, so that a slow one holds up no other. The order
+    of the symbols depends on timing. The result ends when all the streams have ended, and fails if
+    any of them fails.
+
+    The streams must have one model, labels included. It may not be `Biased`, `Markov` or a
+    `MarkovChain`, since a mixture of two such sources fits no model. Convert each with `ar.to`
+    first. If one of them is a `MinEntropy` source, the others need only have its labels and some
+    known min-entropy, and the mixture has the least of them all.
+
+    It takes streams and returns a stream. `a | ar.merge(b)` means `ar.merge(a, b)`, but
+    `ar.merge(b) | ar.take(3)` is already a stream of `b` alone.
+
+    Args:
+        *streams: One or more different streams. All must be stop-safe, since quick symbols would
+            otherwise be favoured; see "Stopping" in the manual's guarantees.
+
+    Raises:
+        TypeError: An argument is no stream.
+        ValueError: There is no stream, one comes twice, the models do not go together, or one is
+            not stop-safe.
+
+    Examples:
+        A source that is silent does not keep the other's symbols back.
+
+        >>> import anyio
+        >>> import arandom as ar
+        >>> async def silent():
+        ...     await anyio.sleep_forever()
+        ...     yield 0
+        >>> async with ar.merge(ar.stream(silent()), ar.stream([1, 2, 3])) as stream:
+        ...     print((await stream.take(3)).tolist())
+        [1, 2, 3]
+    """
     nodes = distinct_nodes(streams)
     require_stop_safe("merge", nodes, races=True)
     return Combined(_Merged(common_model(nodes), nodes), lambda first: merge(first, *streams))

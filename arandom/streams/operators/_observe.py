@@ -10,9 +10,29 @@ from arandom.streams._stream import Keeping
 
 
 def observe(callback: Callable[[Array], object]) -> Keeping:
-    """Call `callback` with the labels of each chunk that passes, for logs and counts.
+    """Show the labels of a stream to a callback as they pass, for logs and counts.
 
-    They go on to the reader too, so they must not be used as randomness.
+    The symbols go on to the reader too, so the callback must not use them as randomness. It sees
+    them a chunk at a time, and may see some that are read ahead and never delivered. If it raises
+    an error, the stream fails with that error after the chunk.
+
+    Args:
+        callback: A plain function, which is given a NumPy array of each chunk's labels. It runs on
+            the event loop, so it must not block.
+
+    Raises:
+        TypeError: `callback` cannot be called, or is an async function.
+
+    Examples:
+        >>> import arandom as ar
+        >>> from collections import Counter
+        >>> counts = Counter()
+        >>> coin = ar.uniform(["H", "T"])
+        >>> async with ar.stream("HTHH", coin) | ar.observe(counts.update) as flips:
+        ...     print("".join(await flips.take(4)))
+        HTHH
+        >>> counts["H"], counts["T"]
+        (3, 1)
     """
     plain_function("callback", callback)
     return Keeping(_Observe.operator(callback).attach)

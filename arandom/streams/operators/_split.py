@@ -11,9 +11,34 @@ MAX_BRANCHES = 1 << 16  # Each is built at once, so a mistaken huge number must 
 
 
 def split(n: int) -> Splitting:
-    """Share the stream among `n` new ones. Each symbol goes to the one that asked for it.
+    """Share a stream among `n` new ones, so that each symbol goes to just one of them.
 
-    A branch that is not read takes nothing, and the source closes with the last branch.
+    Use it when several pipelines or pools must live on one source. `stream | ar.split(n)` gives a
+    tuple of `n` streams, the branches. A symbol goes to the branch that asked for it, so a branch
+    that is not read takes nothing. The source closes with the last branch.
+
+    Each branch has gaps where the others have read. So a `Markov` or `MarkovChain` stream cannot be
+    split, and a branch of a `MinEntropy` stream cannot be conditioned. Convert first, and split the
+    result.
+
+    Args:
+        n: How many branches to make, from 1 to 65,536.
+
+    Raises:
+        TypeError: `n` is no integer, or another operator follows this one.
+        ValueError: `n` is out of range. When the operator is attached, it also means that the
+            stream is a chain and `n` is above 1.
+
+    Examples:
+        >>> import arandom as ar
+        >>> left, right = ar.stream(range(10)) | ar.split(2)
+        >>> async with left, right:
+        ...     print((await left.take(3)).tolist())
+        ...     print((await right.take(2)).tolist())
+        ...     print((await left.take(2)).tolist())
+        [0, 1, 2]
+        [3, 4]
+        [5, 6]
     """
     count = integer("n", n, 1, MAX_BRANCHES)
 

@@ -20,7 +20,31 @@ _ROUNDING_SECONDS = 1e-9
 
 
 def throttle(rate: float, burst: int | None = None) -> Keeping:
-    """Pass at most `rate` symbols a second, and `burst` at once: by default 1/20 s of them."""
+    """Limit a stream to `rate` symbols a second.
+
+    Use it to keep one reader from draining a shared source, or to stand in for a slow device in a
+    test. A reader who asks for more has to wait, and no symbol is dropped.
+
+    Args:
+        rate: The most symbols a second, on average. It is above 0, and need not be whole.
+        burst: The most symbols that may pass at once, as after a pause. By default it is those of
+            1/20 s, rounded up.
+
+    Raises:
+        TypeError: `rate` is no number, or `burst` is no integer.
+        ValueError: `rate` is not above 0 and finite, or `burst` is below 1.
+
+    Examples:
+        The first 10 symbols come at once, and the other 40 take 0.04 s.
+
+        >>> import time
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> began = time.monotonic()
+        >>> async with adapters.system() | ar.throttle(1000, burst=10) as stream:
+        ...     print(len(await stream.take(50)), time.monotonic() - began > 0.03)
+        50 True
+    """
     per_second = positive("rate", rate)
     most = math.ceil(per_second * _BURST_SECONDS) if burst is None else integer("burst", burst, 1)
     return keeping_labels(lambda node: _Throttled(node, per_second, most))

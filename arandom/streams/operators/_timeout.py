@@ -14,7 +14,35 @@ from arandom.streams._stream import Keeping, keeping_labels
 
 
 def timeout(seconds: float) -> Keeping:
-    """Raise `StreamTimeout` when a read waits this long for any symbol. Nothing is lost."""
+    """Raise `StreamTimeout` when a read has waited too long for any symbol.
+
+    A device that hangs gives neither symbols nor an error. This turns its silence into a failure,
+    on which `ar.fallback` and `adapters.reconnect` can act. The time starts again whenever a symbol
+    comes, so a large read from a steady source may take longer.
+
+    Nothing is lost to a timeout. You may read the same stream again, and that is always exact.
+
+    Args:
+        seconds: The longest wait for a symbol. It is above 0.
+
+    Raises:
+        TypeError: `seconds` is no number.
+        ValueError: `seconds` is not above 0 and finite.
+        StreamTimeout: No symbol came in time. A read raises this.
+
+    Examples:
+        >>> import anyio
+        >>> import arandom as ar
+        >>> async def hung_device():
+        ...     await anyio.sleep_forever()
+        ...     yield 0
+        >>> async with ar.stream(hung_device()) | ar.timeout(0.01) as stream:
+        ...     try:
+        ...         await stream.receive()
+        ...     except ar.StreamTimeout as error:
+        ...         print(error)
+        no symbol came within 0.01 s
+    """
     limit = positive("seconds", seconds)
     return keeping_labels(lambda node: Timed(node, limit))
 

@@ -19,7 +19,31 @@ from ._several import distinct_nodes
 
 
 def zip(*streams: Stream) -> Stream[tuple[Any, ...]]:
-    """Tuples of one label from each stream. It ends with the first, and leaves the rest unread."""
+    """Make tuples of one label from each of several independent streams.
+
+    The streams may have different models, and the new model is the strongest that their tuples fit.
+    It holds only if the streams are independent of one another, which is not checked. The result
+    ends as soon as any stream does, and leaves the rest of the others unread.
+
+    It takes streams and returns a stream. `a | ar.zip(b)` means `ar.zip(a, b)`, but
+    `ar.zip(b) | ar.take(3)` is already a stream of `b` alone.
+
+    Args:
+        *streams: One or more different streams, in the order of their places in a tuple.
+
+    Raises:
+        TypeError: An argument is no stream.
+        ValueError: There is no stream, or one comes twice. It also means that the models are known
+            weights, not all uniform, with more than 2^20 tuples.
+
+    Examples:
+        >>> import arandom as ar
+        >>> flips = ar.stream("HTH", ar.uniform(["H", "T"]))
+        >>> rolls = ar.stream([3, 6], ar.uniform(range(1, 7)), labels=True)
+        >>> async with ar.zip(flips, rolls) as pairs:
+        ...     print(pairs.model.size, [pair async for pair in pairs])
+        12 [('H', 3), ('T', 6)]
+    """
     nodes = distinct_nodes(streams)
     models = [stream.model for stream in nodes]
     model = _product_model(models)

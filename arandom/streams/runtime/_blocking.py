@@ -49,7 +49,11 @@ class Blocking(Unique):
                 raise
 
     def close(self) -> None:
-        """Close the stream or pool, unless an event loop or another view still has it open."""
+        """Close the stream or pool, unless something else still has it open.
+
+        That may be an event loop of yours, or the result of another call of `blocking`. The end of
+        a `with` block calls this for you. Closing twice does no harm.
+        """
         self._leave(math.inf)
 
     def _leave(self, patience: float) -> None:

@@ -20,7 +20,11 @@ from arandom._pickles import public
 
 @public
 class ClosedError(ArandomError, anyio.ClosedResourceError):
-    """The stream or pool was closed."""
+    """A stream was read, or a pool was drawn from, after it had been closed.
+
+    A read or a draw that is waiting at the moment of closing raises it too. It is also an
+    `anyio.ClosedResourceError`.
+    """
 
 
 class EndOfStream(Exhausted, anyio.EndOfStream):
