@@ -10,7 +10,7 @@ from arandom.streams.runtime._blocking import OWN_LOOP, Blocking
 from arandom.streams.runtime._ownership import Handle
 from arandom.streams.runtime._shared_loop import run_on, shared_loop
 
-from ._draws import SyncDraws
+from ._plain_draws import SyncDraws
 from ._recycling import Plan
 from ._runner import Runner
 from ._supply import Supply
@@ -19,7 +19,22 @@ _T = TypeVar("_T")
 
 
 class BlockingPool(SyncDraws, Blocking):
-    """What `Pool.blocking` returns. Its draws are the pool's, and any threads may share it."""
+    """A pool's draws without `await`, for scripts, notebooks and threads.
+
+    `Pool.blocking` returns one. Use it in a `with` statement, or call `close` when you are done. It
+    has each of the pool's draws under the same name, and a draw waits if the source is slow.
+
+    Any number of threads may share it, and no two draws get the same bits. Ctrl-C ends a wait, and
+    loses nothing. A draw that need not wait costs what its `_nowait` form does.
+
+    Examples:
+        >>> import random
+        >>> import arandom as ar
+        >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
+        >>> with ar.Pool(ar.stream(data)).blocking() as pool:
+        ...     print(pool.randint(1, 6), pool.sample(range(1, 50), 6))
+        3 [30, 31, 3, 39, 23, 15]
+    """
 
     def __init__(self, pool: Handle, supply: Supply, runner: Runner) -> None:
         self._supply = supply
@@ -28,12 +43,22 @@ class BlockingPool(SyncDraws, Blocking):
 
     @property
     def stats(self) -> Stats:
-        """The pool's account of draws and entropy."""
+        """The `Stats` of the pool so far, as `Pool.stats` gives them."""
         stats: Stats = self._ask(self._supply.stats)
         return stats
 
     def ready(self) -> None:
-        """Wait until the stream has filled the reserve for the first time, as `Pool.ready` does."""
+        """Wait until the pool's stream has filled the reserve for the first time.
+
+        Call this before work begins whose first draws should not wait. The spare is not used for
+        it. After an error, what did arrive can still be drawn, and so can the spare.
+
+        Raises:
+            Exhausted: The stream ended first.
+            ClosedError: The pool is closed.
+            ArandomError: The stream failed or timed out first, and this is its own error.
+            RuntimeError: It must wait for an event loop that runs in this very thread.
+        """
 
         def without_waiting() -> None:
             if not self._supply.has_been_full():

@@ -13,9 +13,9 @@ plan is then run again when more bytes have come. So a plan should make only one
 one does. A plan with several would lose its first steps; `_samples.py` shows how to undo or to keep
 them.
 
-To add a draw, write its plan here. In `_draws.py`, give it a plain method, an async one and the
-`_nowait` name. Enumerate it in `tests/pool/test_draws.py`. A method in the kernel is optional, and
-must give just what the plan gives.
+To add a draw, write its plan here. Give it a plain method in `_plain_draws.py`, and an async one
+and the `_nowait` name in `_draws.py`. Enumerate it in `tests/pool/test_draws.py`. A method in the
+kernel is optional, and must give just what the plan gives.
 """
 
 import math

@@ -45,7 +45,8 @@ always be read in place.
 |-----------------|--------------------------------------------------------------------|
 | `_core.py`      | the reserve and the state; `_core_kernel.pyx` adds the quick draws |
 | `_recycling.py` | the one step of which every draw is made, and why it is exact      |
-| `_plans.py`     | the definition of each draw; `_draws.py` has users' methods        |
+| `_plans.py`     | the definition of each draw                                        |
+| `_draws.py`     | users' async methods; `_plain_draws.py` has those without `await`  |
 | `_runner.py`    | the running of a plan, and the waiting                             |
 | `_supply.py`    | the refilling; `_inlet.py` reads one stream for it                 |
 """
@@ -64,7 +65,8 @@ from arandom.streams.runtime._ownership import Handle
 
 from ._choices import kernel_table_of
 from ._core import Core, kernel
-from ._draws import AsyncDraws, SyncDraws
+from ._draws import AsyncDraws
+from ._plain_draws import SyncDraws
 from ._random_view import RandomView
 from ._runner import Runner
 from ._supply import Supply
@@ -77,23 +79,72 @@ MAX_RESERVE = 1 << 28  # As much as the largest `randbytes`.
 
 
 class Pool(AsyncDraws, Handle):
-    """Exact draws for any number of tasks, callbacks and threads, from one stream.
+    """Exact single draws for any number of tasks, callbacks and threads, all from one stream.
 
-    Each draw has a `_nowait` form for code that cannot `await`, which raises `anyio.WouldBlock`
-    if it would have to wait. Neither that nor a cancelled draw loses any entropy. A source in
-    memory never raises it, so the same bytes give the same draws in every run.
+    Use a pool where you would use the module `random`. Each draw may have a different distribution,
+    and spends little more of the stream than its own entropy. Open the pool with `async with`,
+    which at its end closes the pool and its streams.
+
+    | Draw | Gives |
+    |---|---|
+    | `randbelow`, `randint` | an integer |
+    | `randbytes` | bytes |
+    | `random`, `uniform` | a float |
+    | `bernoulli`, `geometric` | True with a given chance; the trials up to the first True |
+    | `choice` | a label, by weight |
+    | `pick`, `sample`, `shuffle` | one item; several without replacement; a new order |
+
+    A callback cannot `await`, so each draw has a `_nowait` form, such as `choice_nowait`. It works
+    in callbacks, in other threads and in signal handlers. It draws from a reserve of bytes that a
+    background task refills, and raises `anyio.WouldBlock` if a slow source has left that too low.
+    Neither that nor a cancelled draw loses any entropy. The system's entropy and a source in memory
+    are read on the spot, and never cause that error. So the same bytes in memory give the same
+    draws in every run. For plain code that may wait, see `blocking` and `as_random`.
+
+    Once the source has ended, a draw that its last bits cannot pay for raises `Exhausted`. If the
+    source has failed, such a draw raises the source's error, such as `SourceError` or
+    `HealthError`. If it times out and there is no spare, every waiting draw raises `StreamTimeout`,
+    and may be tried again. A draw from a closed pool raises `ClosedError`.
+
+    A pool cannot be copied or pickled, since both copies would make the same draws.
 
     Args:
         stream: The source, which is converted to uniform bytes if it has another model.
-        reserve: How many bytes to keep ready. By default that is 512, growing with use to 16,384.
-            A pool on `adapters.system()` starts at 16,384.
-        spare: A second stream. A draw that would have to wait for `stream`, or finds it failed or
-            ended, takes what it lacks from this one. With `adapters.system()`, no draw ever waits.
-            Its first use is logged as a warning, and `stats.entropy_from_spare` counts it.
+        reserve: How many bytes to keep ready, from 1 to 2^28. By default that is 512, growing with
+            use to 16,384. A pool on `adapters.system()` starts at 16,384.
+        spare: A second stream, by default none. A draw that would have to wait for `stream`, or
+            finds it failed or ended, takes what it lacks from this one. With `adapters.system()`,
+            no draw ever waits. Its first use is logged as a warning on the "arandom" logger, and
+            `stats.entropy_from_spare` counts its bits.
 
     Raises:
-        ValueError: The timing of a stream could bias the draws: the number of its symbols depends
-            on their values, or there is a spare and one of the two is not stop-safe.
+        TypeError: `stream` or `spare` is no stream, or `reserve` is no integer.
+        ValueError: `reserve` is out of range, `spare` is `stream` itself, or a stream cannot be
+            converted to bytes. It also means that the timing of a stream could bias the draws: the
+            number of its symbols depends on their values, or there is a spare and one of the two is
+            not stop-safe. See "Stopping" in the manual's guarantees.
+
+    Examples:
+        A real program draws from `adapters.system()` or from a device. Fixed bytes suit a test.
+
+        >>> import random
+        >>> import arandom as ar
+        >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
+        >>> async with ar.Pool(ar.stream(data)) as pool:
+        ...     print(await pool.randint(1, 6))
+        ...     print(await pool.choice({"a": 5, "b": 7, "c": 12}))
+        ...     print(pool.bernoulli_nowait("1%"))
+        3
+        b
+        False
+
+        A spare makes up for what the first stream lacks, which here is 6 bytes.
+
+        >>> from arandom import adapters
+        >>> async with ar.Pool(ar.stream(data[:10]), spare=adapters.system()) as pool:
+        ...     key = pool.randbytes_nowait(16)
+        ...     print(pool.stats.entropy_from_spare)
+        48.0
     """
 
     def __init__(
@@ -122,30 +173,82 @@ class Pool(AsyncDraws, Handle):
         await self._supply.prepare()
 
     async def ready(self) -> None:
-        """Wait until `stream` has filled the reserve for the first time. The spare is not used.
+        """Wait until the pool's stream has filled the reserve for the first time.
 
         Await this before a router begins to listen. Otherwise its first packets meet an empty pool.
+        The spare is not used for it. After an error, what did arrive can still be drawn, and so can
+        the spare.
 
         Raises:
-            ArandomError: The stream's own error, if it fails or times out first; or `Exhausted`, if
-                it ends first. What did arrive can still be drawn, and so can the spare.
+            Exhausted: The stream ended first.
+            ClosedError: The pool is closed.
+            ArandomError: The stream failed or timed out first, and this is its own error.
+
+        Examples:
+            >>> import arandom as ar
+            >>> from arandom import adapters
+            >>> slow_device = adapters.system() | ar.throttle(10_000, burst=16)
+            >>> async with ar.Pool(slow_device, reserve=64) as pool:
+            ...     await pool.ready()
+            ...     print(pool.stats.buffered, len(pool.randbytes_nowait(32)))
+            64 32
         """
         await self._supply.until_first_full()
 
     def blocking(self) -> "BlockingPool":
-        """The same draws without `await`, for any threads. Use it in a `with` statement.
+        """Give this pool's draws to code that does not use `await`, in any number of threads.
 
-        That closes the pool at its end, unless an event loop already has the pool open.
+        Use the result in a `with` statement. What that does depends on whether an event loop
+        already has the pool open.
+
+        | The pool is | It is refilled | When the `with` ends |
+        |---|---|---|
+        | not yet open | in a thread of the library's | it is closed, if no other block has it |
+        | open on another thread's loop | on that event loop | it stays open |
+        | open on this thread's loop | here, so a draw cannot wait | it stays open |
+
+        In the last case, a draw that would have to wait raises `RuntimeError`.
+
+        Returns:
+            A `BlockingPool` that draws from this pool.
+
+        Raises:
+            RuntimeError: It was called from inside the source of another blocking stream or pool.
+
+        Examples:
+            >>> import random
+            >>> import arandom as ar
+            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
+            >>> with ar.Pool(ar.stream(data)).blocking() as pool:
+            ...     print([pool.randint(1, 6) for _ in range(8)])
+            [3, 3, 4, 1, 6, 2, 3, 4]
         """
         from ._blocking_pool import BlockingPool
 
         return BlockingPool(self, self._supply, self._runner)
 
     def as_random(self) -> random.Random:
-        """A `random.Random` that draws from the pool, for existing code.
+        """Make a `random.Random` that draws from this pool, for code that expects one.
 
-        It waits for entropy if the pool is open on another thread's event loop. Otherwise it
-        cannot: it then reads a source that needs no waiting, or raises `anyio.WouldBlock`.
+        Its integers, choices, shuffles and samples are exact. What `random.Random` computes with
+        floats, such as `gauss`, is not. Its `shuffle`, `sample` and `choices` are series of draws,
+        so an error in the middle loses the draws made so far. The pool's own methods do not have
+        that fault.
+
+        A draw waits for entropy if the pool is open on another thread's event loop. Otherwise it
+        cannot wait. It then reads a source that needs no waiting, or raises `anyio.WouldBlock`.
+
+        Its `seed` does nothing. Its `getstate` and `setstate` raise `NotImplementedError`, since to
+        restore a state would use entropy twice.
+
+        Examples:
+            >>> import random
+            >>> import arandom as ar
+            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
+            >>> async with ar.Pool(ar.stream(data)) as pool:
+            ...     generator = pool.as_random()
+            ...     print(generator.randrange(0, 100, 5), generator.choices("abc", [5, 7, 12], k=4))
+            10 ['a', 'a', 'c', 'c']
         """
         draws = SyncDraws(self._core, self._runner.blocking)
         return RandomView(self, draws.randbelow, draws.choice)
@@ -154,25 +257,35 @@ class Pool(AsyncDraws, Handle):
     def stop_safe(self) -> bool:
         """Whether a draw can be given up, as after a timeout, with no bias.
 
-        That covers rational weights only. On irrational ones, some outcomes take more steps.
+        That covers rational weights only. On irrational ones, some outcomes take more steps. See
+        "Stopping" in the manual's guarantees.
         """
         return all(node.stop_safety.stop_safe for node in self._nodes)
 
     @property
     def exact(self) -> bool:
-        """False if the stream or the spare is conditioned, so that draws are only nearly right."""
+        """Whether the draws have precisely their probabilities, if the sources fit their models.
+
+        It is False if the stream or the spare is conditioned, so that draws are only very nearly
+        right.
+        """
         return all(map(is_exact, self._nodes))
 
     @property
     def stats(self) -> Stats:
-        """As for a stream, where `delivered` counts draws and `buffered` the reserve's bytes.
+        """The `Stats` of the pool so far.
 
-        What was consumed includes the spare's part.
+        `delivered` counts the draws, where each item of a sample or a shuffle is one. `buffered`
+        counts the bytes in the reserve. What was consumed includes the spare's part.
         """
         return self._supply.stats()
 
     async def aclose(self) -> None:
-        """Close the pool, its stream and its spare. Waiting draws raise `ClosedError`."""
+        """Close the pool, its stream and its spare.
+
+        The end of an `async with` block does this for you. Draws that are waiting raise
+        `ClosedError`, and so do later ones. Closing twice does no harm.
+        """
         await self._supply.close()
 
 

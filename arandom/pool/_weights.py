@@ -52,13 +52,44 @@ class Version(NamedTuple):
 
 @public
 class Weights(MutableMapping[Label, Any]):
-    """A mapping from label to weight for `Pool.choice`, in which a change takes O(log n) time.
+    """A mutable mapping from labels to weights, for draws whose weights keep changing.
 
-    A sequence gives the labels 0, 1, 2, ... A weight with a denominator that no earlier one had
-    rescales them all once; with integers or floats that happens never or a few times.
+    `Pool.choice` reads a plain dict again at every draw, which is slow if there are many labels.
+    With `Weights`, a draw and a change each take O(log n) time. A weight with a denominator that no
+    earlier one had rescales them all once. With integers or floats, that happens never or a few
+    times.
+
+    It has the methods of a `MutableMapping`, and gives each weight back as you set it. A weight is
+    an int, a `Fraction`, a `Decimal`, a float, or text such as "0.1", "1/3" or "5%". It may be 0,
+    but not negative. `Pool.pick` and `Pool.sample` accept `Weights` too.
 
     Any thread may change it while others draw. A draw sees each assignment, deletion and `update`
-    wholly or not at all. To loop over it while another thread may change it, take a `copy()`.
+    wholly or not at all. To loop over it while another thread may change it, take a `copy()`. A
+    signal handler that changes it in the middle of another change gets a `RuntimeError`.
+
+    A pickle of it loads in every later release. The class is generic in the type of its labels,
+    which is `Any` unless you name it.
+
+    Args:
+        weights: A mapping from labels to weights, or a sequence of weights for the labels 0, 1, 2
+            and so on. By default it starts empty.
+
+    Raises:
+        TypeError: `weights` is neither a mapping nor a sequence, or a weight is of the wrong type.
+        ValueError: A weight is negative or is no finite number, or there are more than 2^26. An
+            assignment checks its weight in the same way.
+
+    Examples:
+        >>> import random
+        >>> import arandom as ar
+        >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
+        >>> backends = ar.Weights({"a": 5, "b": 7, "c": 12})
+        >>> async with ar.Pool(ar.stream(data)) as pool:
+        ...     print([await pool.choice(backends) for _ in range(8)])
+        ...     backends["c"] = 0
+        ...     print([await pool.choice(backends) for _ in range(8)])
+        ['a', 'b', 'a', 'c', 'b', 'b', 'a', 'c']
+        ['a', 'b', 'a', 'b', 'b', 'a', 'a', 'a']
     """
 
     _version: Version
@@ -75,6 +106,12 @@ class Weights(MutableMapping[Label, Any]):
         self._rebuild(dict(zip(labels or range(len(values)), values, strict=True)), scale=1)
 
     def __copy__(self) -> "Weights[Label]":
+        """Make an independent copy of the weights as they are now.
+
+        Use it to loop over them, or to draw a sample, while another thread may add or delete
+        labels. After `now = weights.copy()`, the items and the weights of
+        `pool.sample(list(now), 2, now)` are sure to agree.
+        """
         duplicate: Weights[Label] = Weights(self._given.copy())
         duplicate._has_own_labels = self._has_own_labels
         return duplicate
@@ -102,7 +139,27 @@ class Weights(MutableMapping[Label, Any]):
         _changes.run(self._delete, label)
 
     def update(self, weights: Any = (), /, **more: Any) -> None:
-        """Set several weights in one change, as `dict.update` takes them. A bad one sets none."""
+        """Set several weights in one change, which a draw sees wholly or not at all.
+
+        Use it to move weight from one label to another while other threads draw. New labels are
+        added. If any weight is bad, none is set.
+
+        Args:
+            weights: A mapping from labels to weights, or pairs of a label and a weight, as
+                `dict.update` takes them. By default there are none.
+            **more: Further weights, with the names of the arguments as their labels.
+
+        Raises:
+            TypeError: A weight is of the wrong type.
+            ValueError: A weight is negative, or is no finite number.
+
+        Examples:
+            >>> import arandom as ar
+            >>> backends = ar.Weights({"a": 5, "b": 7})
+            >>> backends.update({"a": 0, "b": 12}, c="1/2")
+            >>> backends
+            Weights({'a': 0, 'b': 12, 'c': '1/2'})
+        """
         changes = dict(weights, **more)
         ratios = {label: _ratio(label, weight) for label, weight in changes.items()}
         _changes.run(self._update, changes, ratios)
