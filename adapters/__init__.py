@@ -1,4 +1,19 @@
-"""The outside world: files, devices, sockets and programs as streams, and streams into them."""
+"""The outside world: files, devices, sockets and programs as streams, and streams into them.
+
+Import it with `from arandom import adapters`.
+
+| To | Use |
+|---|---|
+| read the operating system's entropy | `system` |
+| read a file, standard input, a device or a program | `file`, `stdin`, `device`, `command` |
+| read from a server or a connection | `tcp`, `unix`, `egd`, `byte_stream` |
+| open a source again after each loss | `reconnect` |
+| write a stream, or share it among clients | `write`, `serve` |
+| get a model from text or from a file | `parse_spec`, `read_weights`, `read_chain` |
+
+A source opens on `async with`, or else at its first read. A failure to open is raised by the first
+read. See "Devices and formats" in the manual.
+"""
 
 from ._sinks import write
 from .formats.weights._chain_file import read_chain

@@ -31,11 +31,57 @@ _OWNER_ONLY = 0o600  # The output may be a key.
 
 
 async def write(stream: Stream, destination: Any, format: str = "raw") -> int:
-    """Write a stream until it ends, and return the number of symbols written.
+    """Write a stream to a file or a connection, until the stream ends.
 
-    `destination` is a path, an anyio byte stream, an asyncio StreamWriter or a binary file; all
-    but a path stay open. A file at the path is readable by its owner alone, and replaces an older
-    one only if no error occurs. `format` is raw, lines, hex or base64.
+    For an endless source, put `ar.take` before this. The stream is left open. If it fails, the
+    symbols before the failure are written, and then its error is raised. If the call is cancelled,
+    the chunk in flight is dropped.
+
+    | Format | Content |
+    |---|---|
+    | `raw` | bytes, as described below |
+    | `lines` | one label a line, in UTF-8 |
+    | `hex`, `base64` | the `raw` bytes, in lines of text |
+
+    In `raw`, the symbols of a model with 2, 4 or 16 of them are packed into bytes, high end first.
+    Nothing is padded, so those that do not fill a last byte are not written. Other symbols get a
+    byte each, which holds the label if all labels fit, and else the symbol number. Above 256
+    symbols, they are big-endian numbers of 2, 4, 8 or more bytes.
+
+    The output may be a key, so a file at a path is readable by its owner alone. It replaces an
+    older file only if no error occurs.
+
+    Args:
+        stream: The symbols to write.
+        destination: A path, an anyio byte stream, an `asyncio.StreamWriter` or a binary file. All
+            but a path stay open.
+        format: One of the formats above, by default "raw".
+
+    Returns:
+        The number of symbols that were written.
+
+    Raises:
+        TypeError: `stream` is no stream, or `destination` is none of those.
+        ValueError: The format is unknown, a label for "lines" has a line break in it, or the
+            destination is a file that the stream itself reads.
+        OSError: The destination cannot be opened or written.
+        ArandomError: The stream has failed, and this is its own error.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> async with ar.stream("HTH", ar.uniform(["H", "T"])) as flips:
+        ...     print(await adapters.write(flips, "flips.txt", format="lines"))
+        3
+        >>> Path("flips.txt").read_text().splitlines()
+        ['H', 'T', 'H']
+
+        Of ten bits, only eight fill a byte.
+
+        >>> async with ar.stream([1, 1, 1, 1, 0, 0, 0, 0, 1, 1], ar.uniform(2)) as bits:
+        ...     print(await adapters.write(bits, "bits.bin"), Path("bits.bin").read_bytes().hex())
+        8 f0
     """
     writer = Writer(node_of(stream).model, format)
     if not isinstance(destination, str | os.PathLike):

@@ -81,32 +81,54 @@ async def serve(
     rate: float | None = None,
     task_status: TaskStatus[str] = anyio.TASK_STATUS_IGNORED,
 ) -> None:
-    """Send the stream to all who connect, each symbol to one of them.
+    """Send a stream to all clients who connect, each symbol to just one of them.
 
-    It returns when the stream ends, and raises the stream's error if that fails. Either way, it
-    leaves the stream open. A serial device is read and tested even while no client asks, and what
-    it gives beyond a stock is discarded.
+    Use it to share one device among several programs, as the command `arandom serve` does. They can
+    read with `unix`, `tcp` or `egd`. There is no authentication or encryption, so whoever can reach
+    the address can read.
+
+    It runs until it is cancelled or the stream ends, and raises the stream's error if that fails.
+    Either way, it leaves the stream open. A serial device is read and tested even while no client
+    asks, and what it gives beyond a stock of 2^20 symbols is discarded.
 
     Args:
         stream: The symbols to give out.
-        listen: unix:PATH, or tcp:PORT on loopback, or tcp:HOST:PORT, or sockets that listen.
-        format: How symbols are written: "raw", "lines", "hex" or "base64".
-        max_clients: While so many are connected, a further client is disconnected at once.
-        protocol: With "raw", a client gets more as it reads. With "egd", it gets just the bytes
-            that it asks for; the stream must then be of uniform bytes, and the format "raw".
-        socket_mode: The permissions of PATH. By default it is for its owner alone (0o600), or for
+        listen: `unix:PATH`, or `tcp:PORT` on loopback, or `tcp:HOST:PORT`. Port 0 takes a free one.
+            It may also be a socket that listens already, or a sequence of them, which stay open.
+        format: How symbols are written, as for `write`: "raw" by default, "lines", "hex" or
+            "base64".
+        max_clients: While so many are connected, a further client is disconnected at once. The
+            default is 256.
+        protocol: With "raw", the default, a client gets more as it reads. With "egd", it gets just
+            the bytes that it asks for. The stream must then be of uniform bytes, and the format
+            "raw".
+        socket_mode: The permissions of `PATH`. By default it is for its owner alone (0o600), or for
             the `socket_group` as well (0o660).
-        socket_group: The name or the number of the group that PATH is to belong to.
-        idle_timeout: A client that neither reads nor asks for so many seconds is disconnected.
-            Time in which it waits for the stream does not count.
-        rate: The most bytes a second that each client gets.
+        socket_group: The name or the number of the group that `PATH` is to belong to. By default
+            its group is not changed.
+        idle_timeout: A client that neither reads nor asks for so many seconds is disconnected. Time
+            in which it waits for the stream does not count. By default there is no limit.
+        rate: The most bytes a second that each client gets. By default there is no limit.
         task_status: Under `task_group.start`, this reports the address in use, once the server
-            listens. That is how to learn the port of tcp:0.
+            listens. That is how to learn the port of `tcp:0`.
 
     Raises:
         TypeError: An argument is of the wrong type.
         ValueError: An argument is out of range, or does not go with the stream or the address.
         OSError: The server cannot listen at the address.
+        ArandomError: The stream has failed, and this is its own error.
+
+    Examples:
+        >>> import anyio
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> async with adapters.system() as source, anyio.create_task_group() as group:
+        ...     print(await group.start(adapters.serve, source, "unix:entropy.sock"))
+        ...     async with adapters.unix("entropy.sock") as client:
+        ...         print(len(await client.take(32)))
+        ...     group.cancel_scope.cancel()
+        unix:entropy.sock
+        32
     """
     server = Server(stream, format, max_clients, protocol, idle_timeout, rate)
     async with listening(listen, socket_mode, socket_group) as listeners:

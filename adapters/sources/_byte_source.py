@@ -125,7 +125,28 @@ def files_behind(node: Node) -> list[str]:
 
 
 class Source(Stream[Label_co]):
-    """A stream of the symbols in a file, or from a device, a socket or a program."""
+    r"""A stream that comes from a file, a device, a socket or a program.
+
+    `file`, `stdin`, `device`, `tcp`, `unix`, `egd`, `command` and `byte_stream` return one. It is a
+    `Stream` that can also tell how its input is being read. What `|` makes of it is a plain
+    `Stream`, so keep the source in a variable if you want to ask it.
+
+    A source opens on `async with`, or else at its first read. A failure to open is raised by the
+    first read.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> rows = [f"12:00:{second:02},{500 + second * 7 % 13}" for second in range(30)]
+        >>> _ = Path("log.csv").write_text("\n".join(["time,adc", *rows]))
+        >>> async with adapters.file("log.csv", ar.Biased(1024)) as log:
+        ...     readings = await log.take(30)
+        >>> print(log.format)
+        text, column 'adc', without the title 'time,adc' and a date or a time
+        >>> log.first_values, log.packed, log.skipped_lines
+        (['500', '507', '501', '508', '502'], False, 0)
+    """
 
     def __init__(self, node: ByteSource) -> None:
         super().__init__(node)
@@ -133,15 +154,18 @@ class Source(Stream[Label_co]):
 
     @property
     def format(self) -> str:
-        """The format that was found or stated, and what was left out as not being data."""
+        """The format that was found or stated, and what was left out as not being data.
+
+        It is text for people to read. It is "auto" until enough of the input has come to tell.
+        """
         return self._source.reader.description
 
     @property
     def first_values(self) -> list[str]:
-        """The first few readings as text, by which to check that the right column is read.
+        """The first five readings as text, by which to check that the right column is read.
 
         Anyone who sees them knows something of the first output. So there are none if the symbols
-        are `packed`, where there is no column to check, or come from a device.
+        are `packed`, where there is no column to check, or if they come from a device.
         """
         reader = self._source.reader
         return [] if reader.is_packed or reader.live else list(reader.first_labels)

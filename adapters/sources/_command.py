@@ -39,13 +39,38 @@ def command(
     bit_order: str = "big",
     byte_order: str | None = None,
 ) -> Source[Label]:
-    """The symbols that a program writes. It runs without a shell, and is stopped on close.
+    """Run a program, and read the symbols that it writes to its standard output.
 
-    `argv` lists the program and its arguments. A single string is a `TypeError`, and an empty list
-    a `ValueError`. `model`, `format`, `bit_order` and `byte_order` are as for `file`.
+    Use it for a device that comes with a program of its own. The program runs without a shell and
+    without input. It starts on `async with`, or else at the first read. Closing the stream asks it
+    to end, and kills it if it has not done so after a second.
 
-    A read raises `SourceError` if the program cannot be started, or if it ends with a status other
-    than 0. In that case the message quotes the last line of its error output.
+    Args:
+        argv: A list of the program and its arguments.
+        model: Which symbols there are, and what is assumed of their chances. The default is uniform
+            bytes, `ar.uniform(256)`.
+        format: How the symbols are written, by default "raw". `file` lists the formats.
+        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
+            is "big" by default, or "little".
+        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
+            default the format "auto" finds it, if only one order fits the labels.
+
+    Raises:
+        TypeError: `argv` is a single string, or another argument is of the wrong type.
+        ValueError: `argv` is empty, or another argument is not valid.
+        SourceError: The program cannot be started, or ends with a status other than 0. In that case
+            the message quotes the last line of its error output. A read raises this.
+        FormatError: The content is not in the format, or its format is uncertain. A read raises
+            this.
+        SymbolError: The content holds a value that the model rules out. A read raises this.
+
+    Examples:
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> die = ar.uniform(range(1, 7))
+        >>> async with adapters.command(["echo", "3 1 6"], die, format="text") as rolls:
+        ...     print([roll async for roll in rolls])
+        [3, 1, 6]
     """
     if isinstance(argv, str | bytes) or not isinstance(argv, Sequence):
         raise TypeError(f"argv must be a list of the program and its arguments, got {brief(argv)}")

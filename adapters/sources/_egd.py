@@ -32,12 +32,41 @@ _MOST_REQUESTS = 64
 
 
 def egd(address: Path, model: ModelOf[Label] = BYTES, *, bit_order: str = "big") -> Source[Label]:
-    """The bytes of an EGD server, which is asked for no more than is read.
+    """Read from a server that speaks the protocol of the Entropy Gathering Daemon (EGD).
 
-    `address` is unix:PATH, tcp:PORT or tcp:HOST:PORT; or just PATH, PORT or HOST:PORT. One that is
-    malformed is a `ValueError`. `model` and `bit_order` are as for `file`.
+    Such a server sends only what it is asked for, and this asks for no more than is read. So choose
+    it over `tcp` and `unix` when the server's entropy is scarce. The bytes are read as the format
+    "raw". The connection is made on `async with`, or else at the first read.
 
-    A read raises `SourceError` if the server cannot be reached, or closes the connection.
+    Args:
+        address: `unix:PATH`, `tcp:PORT` or `tcp:HOST:PORT`. Just `PATH`, `PORT` or `HOST:PORT` will
+            do too. The default host is 127.0.0.1.
+        model: Which symbols there are, and what is assumed of their chances. The default is uniform
+            bytes, `ar.uniform(256)`.
+        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
+            is "big" by default, or "little".
+
+    Raises:
+        TypeError: `model` is no model.
+        ValueError: The address is malformed, or another argument is not valid.
+        SourceError: The server cannot be reached, or closes the connection. A read raises this.
+        SymbolError: A byte is a value that the model rules out. A read raises this.
+
+    Examples:
+        The server here only counts, so that you can see what arrives.
+
+        >>> import anyio
+        >>> from functools import partial
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> serve_egd = partial(adapters.serve, protocol="egd")
+        >>> counting = bytes(range(256)) * 64
+        >>> async with ar.stream(counting) as source, anyio.create_task_group() as group:
+        ...     address = await group.start(serve_egd, source, "tcp:0")
+        ...     async with adapters.egd(address) as client:
+        ...         print((await client.take(4)).tolist())
+        ...     group.cancel_scope.cancel()
+        [0, 1, 2, 3]
     """
     full_address = _with_scheme(address)
     opener = partial(_open, parse_address(full_address))

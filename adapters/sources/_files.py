@@ -48,24 +48,73 @@ def file(
     intervals: bool = False,
     skip_bad: Share = None,
 ) -> Source[Label]:
-    """The symbols in the file or FIFO at `path`, read once from its beginning.
+    """Read the symbols in a file or a FIFO, once, from its beginning.
 
-    - `model` says which symbols there are, and what is assumed of their chances.
-    - `format` is raw, samples, int16, int32, int64, wav, npy, text, json, dieharder, hex, base64
-      or xxd. "auto" finds it where that is certain.
-    - `bit_order` is that of symbols packed into bytes, and `byte_order` that of binary words. Each
-      is "big" or "little".
-    - `column` names a table's column, a channel or a JSON key.
-    - `encoding` names a legacy code page.
-    - `step` is what decimal readings are counted in, such as "0.004". By default it is found from
-      the first of them.
-    - `intervals` reads a column of times as the differences between them.
-    - `skip_bad` is the share of the lines, such as 0.01 or "1%", that may be left out for being
-      garbled or out of range. A Markov model refuses it.
+    The file may be a binary capture, typed rolls, a log or a sound file. It is opened on
+    `async with`, or else at the first read. To read a file twice gives the same symbols twice, so
+    use a file only once for anything secret.
 
-    A bad argument raises `TypeError` or `ValueError` at once. Every other failure is raised by a
-    read: `FormatError` if the content is not in the format, `SymbolError` if it holds a value that
-    the model rules out, and `SourceError` if the file cannot be opened or read.
+    | Format | Content |
+    |---|---|
+    | `auto` | whichever of these the beginning shows for certain; text is never taken for bytes |
+    | `raw` | 2, 4 or 16 symbols packed in bytes; 2^16, 2^32 or 2^64 as words; else as `samples` |
+    | `verbatim` | the same as `raw`, but it is not refused for beginning with a known header |
+    | `samples` | one number to a byte, or to the smallest word that holds the labels |
+    | `int16`, `int32`, `int64` | one number to such a word, signed if a label is negative |
+    | `wav` | integer samples of 8 to 32 bits |
+    | `npy` | a NumPy array of numbers, in one or two dimensions |
+    | `text` | labels or numbers, also in a table |
+    | `json` | an array, also inside an object, or one field of records or of JSON lines |
+    | `dieharder` | the ASCII files of that program |
+    | `hex`, `base64`, `xxd` | bytes that are spelled out or dumped, and then read as `raw` |
+
+    If the file can be read in two ways, the error names the argument that settles it. See "Devices
+    and formats" and "Logs, tables and lists" in the manual for the details.
+
+    Args:
+        path: The file or FIFO.
+        model: Which symbols there are, and what is assumed of their chances. The default is uniform
+            bytes, `ar.uniform(256)`.
+        format: One of the formats above, by default "auto".
+        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
+            is "big" by default, or "little".
+        column: What to read of a table: a column's name or its number from 1, a channel, a JSON
+            key, or "all". By default it is the one column that can hold the readings.
+        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
+            default the format "auto" finds it, if only one order fits the labels.
+        encoding: The code page of text that is not Unicode, such as "cp1252". By default text is
+            UTF-8, UTF-16 or UTF-32.
+        step: What decimal readings are counted in. With "0.004", the reading 0.084 is the label 21.
+            By default it is found from the first readings.
+        intervals: Whether to read a column of times as the waits between them. The default is
+            False.
+        skip_bad: The share of the lines, such as 0.01 or "1%", that may be left out for being
+            garbled or out of range. By default the first bad line is an error. A Markov model
+            refuses this option.
+
+    Raises:
+        TypeError: An argument is of the wrong type.
+        ValueError: An argument is out of range, or does not go with the model or the format.
+        SourceError: The file cannot be opened or read. A read raises this.
+        FormatError: The content is not in the format, or its format is uncertain. A read raises
+            this.
+        SymbolError: The content holds a value that the model rules out. A read raises this.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> _ = Path("rolls.txt").write_text("3 1 6 2 5 4")
+        >>> async with adapters.file("rolls.txt", ar.Biased(6, labels=range(1, 7))) as rolls:
+        ...     print([roll async for roll in rolls])
+        [3, 1, 6, 2, 5, 4]
+
+        For a model of bits, each raw byte is eight symbols.
+
+        >>> _ = Path("capture.bin").write_bytes(bytes([0b11010000]))
+        >>> async with adapters.file("capture.bin", ar.Biased(2), "raw") as bits:
+        ...     print([bit async for bit in bits])
+        [1, 1, 0, 1, 0, 0, 0, 0]
     """
     reader = Reader(
         model, format, bit_order, column, byte_order, encoding, step, intervals, skip_bad
@@ -88,17 +137,69 @@ def device(
     intervals: bool = False,
     skip_bad: Share = None,
 ) -> Source[Label]:
-    """The symbols from the device, serial port or FIFO at `path`.
+    """Read the symbols that come from a device, a serial port or a FIFO.
 
-    - `model` is by default uniform bytes, or what the preset's vendor credits. For a model of bits,
-      each byte is eight symbols.
-    - `format` is by default raw, if bytes can hold the model's symbols. "auto" also knows a board
-      that prints text.
-    - `preset` is "truerng", "onerng" or "onerng-raw". It starts that device, and stops it on close.
-    - `baudrate` sets a serial port's speed, and needs the extra [serial].
+    Use it for a hardware generator such as `/dev/hwrng`, or for a board that prints readings. Put
+    `ar.health()` after it. The device is opened on `async with`, or else at the first read.
 
-    The other arguments and the errors are as for `file`. A read also raises `SourceError` if a
-    serial port is in use or hangs up, or if a preset or a baud rate is given for what is no port.
+    A serial port is locked and put into raw mode, and what had arrived before is discarded. Its
+    mode is restored on close. A port that is not read for a while may lose bytes, which is an error
+    only if the model is a chain. See "A port that overflows" in the manual's guarantees.
+
+    | Preset | What it does |
+    |---|---|
+    | `truerng` | sets a TrueRNG's DTR line, and clears it on close |
+    | `onerng` | starts a OneRNG's whitened output, discards 10 kB, and pauses it on close |
+    | `onerng-raw` | does the same for its raw output |
+
+    The presets were tested against ptys, and not against hardware.
+
+    Args:
+        path: The device, port or FIFO.
+        model: Which symbols there are, and what is assumed of their chances. The default is uniform
+            bytes. For the preset "onerng" it is a `MinEntropy` of 7.5 bits a byte, as the vendor
+            credits them. For a model of bits, each raw byte is eight symbols.
+        format: How the symbols are written; `file` lists the formats. The default is "raw" if bytes
+            can hold the model's symbols. It is "auto", which also knows a board that prints text,
+            if they cannot or if you give `column`, `step`, `intervals` or `skip_bad`.
+        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
+            is "big" by default, or "little".
+        preset: One of the presets above, by default none.
+        baudrate: The speed of a serial port, in baud. Only a real UART needs it, and it needs the
+            extra `[serial]`. By default the speed stays as it is.
+        column: What to read of a table: a column's name or its number from 1, a channel, a JSON
+            key, or "all". By default it is the one column that can hold the readings.
+        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
+            default the format "auto" finds it, if only one order fits the labels.
+        encoding: The code page of text that is not Unicode, such as "cp1252". By default text is
+            UTF-8, UTF-16 or UTF-32.
+        step: What decimal readings are counted in. With "0.004", the reading 0.084 is the label 21.
+            By default it is found from the first readings.
+        intervals: Whether to read a column of times as the waits between them. The default is
+            False.
+        skip_bad: The share of the lines, such as 0.01 or "1%", that may be left out for being
+            garbled or out of range. By default the first bad line is an error. A Markov model
+            refuses this option.
+
+    Raises:
+        TypeError: An argument is of the wrong type.
+        ValueError: An argument is out of range, or does not go with the model or the format.
+        SourceError: The device cannot be opened or read, a serial port is in use or hangs up, or a
+            preset or a baud rate is given for what is no port. A read raises this.
+        FormatError: The content is not in the format, or its format is uncertain. A read raises
+            this.
+        SymbolError: The content holds a value that the model rules out. A read raises this.
+
+    Examples:
+        Here `/dev/urandom` stands in for a hardware generator.
+
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> noise = adapters.device("/dev/urandom", ar.MinEntropy(256, bits=4))
+        >>> async with noise | ar.health() | ar.to(ar.uniform(256)) as stream:
+        ...     key = bytes(await stream.take(32))
+        >>> len(key), noise.format, stream.exact
+        (32, 'raw', False)
     """
     if preset is not None:
         require_choice("preset", preset, tuple(PRESETS))
@@ -136,9 +237,47 @@ def stdin(
     intervals: bool = False,
     skip_bad: Share = None,
 ) -> Source[Label]:
-    """The symbols on standard input. The arguments and the errors are as for `file`.
+    """Read the symbols on standard input.
 
-    If it is a terminal, its mode stays as it is, so that symbols can be typed.
+    Use it in a script at the end of a shell's pipe. If standard input is a terminal, its mode stays
+    as it is, so that symbols can be typed. Closing the stream leaves standard input open.
+
+    Args:
+        model: Which symbols there are, and what is assumed of their chances. The default is uniform
+            bytes, `ar.uniform(256)`.
+        format: How the symbols are written, by default "auto". `file` lists the formats.
+        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
+            is "big" by default, or "little".
+        column: What to read of a table: a column's name or its number from 1, a channel, a JSON
+            key, or "all". By default it is the one column that can hold the readings.
+        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
+            default the format "auto" finds it, if only one order fits the labels.
+        encoding: The code page of text that is not Unicode, such as "cp1252". By default text is
+            UTF-8, UTF-16 or UTF-32.
+        step: What decimal readings are counted in. With "0.004", the reading 0.084 is the label 21.
+            By default it is found from the first readings.
+        intervals: Whether to read a column of times as the waits between them. The default is
+            False.
+        skip_bad: The share of the lines, such as 0.01 or "1%", that may be left out for being
+            garbled or out of range. By default the first bad line is an error. A Markov model
+            refuses this option.
+
+    Raises:
+        TypeError: An argument is of the wrong type.
+        ValueError: An argument is out of range, or does not go with the model or the format.
+        SourceError: Standard input cannot be read. A read raises this.
+        FormatError: The content is not in the format, or its format is uncertain. A read raises
+            this.
+        SymbolError: The content holds a value that the model rules out. A read raises this.
+
+    Examples:
+        A script that calls this function prints `[3, 1, 6]` if `echo 3 1 6` is piped into it.
+
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> def main():
+        ...     with adapters.stdin(ar.uniform(range(1, 7))).blocking() as rolls:
+        ...         print(list(rolls))
     """
     reader = Reader(
         model, format, bit_order, column, byte_order, encoding, step, intervals, skip_bad

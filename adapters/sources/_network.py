@@ -39,7 +39,48 @@ def tcp(
     tls: "bool | ssl.SSLContext" = False,
     byte_order: str | None = None,
 ) -> Source[Label]:
-    """The symbols that a TCP server sends. `tls` is True, to verify as usual, or a context."""
+    """Connect to a TCP server, and read the symbols that it sends.
+
+    The connection is made on `async with`, or else at the first read. Nothing is sent to the
+    server, and the stream ends when the server closes the connection. Without `tls`, anyone on the
+    way can read or change the symbols.
+
+    Args:
+        host: The server's name or IP address.
+        port: Its port, from 1 to 65,535.
+        model: Which symbols there are, and what is assumed of their chances. The default is uniform
+            bytes, `ar.uniform(256)`.
+        format: How the symbols are written, by default "raw". `file` lists the formats.
+        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
+            is "big" by default, or "little".
+        tls: True to use TLS and verify the server as usual, or an `ssl.SSLContext` of your own. The
+            default is False.
+        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
+            default the format "auto" finds it, if only one order fits the labels.
+
+    Raises:
+        TypeError: An argument is of the wrong type.
+        ValueError: An argument is out of range, or does not go with the model or the format.
+        SourceError: No connection is made within 30 s, or it is refused or breaks. A read raises
+            this.
+        FormatError: The content is not in the format, or its format is uncertain. A read raises
+            this.
+        SymbolError: The content holds a value that the model rules out. A read raises this.
+
+    Examples:
+        The server here only counts, so that you can see what arrives.
+
+        >>> import anyio
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> async with ar.stream(range(256)) as source, anyio.create_task_group() as group:
+        ...     address = await group.start(adapters.serve, source, "tcp:0")
+        ...     port = int(address.rpartition(":")[2])
+        ...     async with adapters.tcp("127.0.0.1", port) as client:
+        ...         print((await client.take(4)).tolist())
+        ...     group.cancel_scope.cancel()
+        [0, 1, 2, 3]
+    """
     port = integer("port", port, 1, 65535)
 
     async def connect() -> ByteReceiveStream:
@@ -61,7 +102,43 @@ def unix(
     bit_order: str = "big",
     byte_order: str | None = None,
 ) -> Source[Label]:
-    """The symbols that the server at a Unix socket sends."""
+    """Connect to a server at a Unix socket, and read the symbols that it sends.
+
+    Use it for a server on the same machine, such as `arandom serve`. The connection is made on
+    `async with`, or else at the first read. The stream ends when the server closes the connection.
+
+    Args:
+        path: The path of the socket, without `unix:` before it.
+        model: Which symbols there are, and what is assumed of their chances. The default is uniform
+            bytes, `ar.uniform(256)`.
+        format: How the symbols are written, by default "raw". `file` lists the formats.
+        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
+            is "big" by default, or "little".
+        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
+            default the format "auto" finds it, if only one order fits the labels.
+
+    Raises:
+        TypeError: An argument is of the wrong type.
+        ValueError: An argument is out of range, or does not go with the model or the format.
+        SourceError: The server cannot be reached, or the connection breaks. A read raises this.
+        FormatError: The content is not in the format, or its format is uncertain. A read raises
+            this.
+        SymbolError: The content holds a value that the model rules out. A read raises this.
+
+    Examples:
+        The server here only counts, so that you can see what arrives.
+
+        >>> import anyio
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> async with ar.stream(range(256)) as source, anyio.create_task_group() as group:
+        ...     print(await group.start(adapters.serve, source, "unix:entropy.sock"))
+        ...     async with adapters.unix("entropy.sock") as client:
+        ...         print((await client.take(4)).tolist())
+        ...     group.cancel_scope.cancel()
+        unix:entropy.sock
+        [0, 1, 2, 3]
+    """
     name = f"unix:{os.fspath(path)}"
     opener = partial(_connection, partial(connect_unix, path))
     reader = Reader(model, format, bit_order, byte_order=byte_order)
@@ -76,7 +153,40 @@ def byte_stream(
     bit_order: str = "big",
     byte_order: str | None = None,
 ) -> Source[Label]:
-    """The symbols in an anyio byte stream, which is closed with it, or an asyncio StreamReader."""
+    """Read the symbols in a connection that you have opened yourself.
+
+    Use it when `tcp` and `unix` will not do, as when you must log in first. Closing the stream
+    closes an anyio byte stream too. With an `asyncio.StreamReader`, you close the connection
+    yourself.
+
+    Args:
+        source: An anyio byte stream, an anyio object stream of bytes, or an `asyncio.StreamReader`.
+        model: Which symbols there are, and what is assumed of their chances. The default is uniform
+            bytes, `ar.uniform(256)`.
+        format: How the symbols are written, by default "raw". `file` lists the formats.
+        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
+            is "big" by default, or "little".
+        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
+            default the format "auto" finds it, if only one order fits the labels.
+
+    Raises:
+        TypeError: `source` is none of those, or another argument is of the wrong type.
+        ValueError: An argument is out of range, or does not go with the model or the format.
+        SourceError: The connection breaks. A read raises this.
+        FormatError: The content is not in the format, or its format is uncertain. A read raises
+            this.
+        SymbolError: The content holds a value that the model rules out. A read raises this.
+
+    Examples:
+        >>> import anyio
+        >>> from arandom import adapters
+        >>> sender, receiver = anyio.create_memory_object_stream(1)
+        >>> async with sender:
+        ...     await sender.send(b"00ff10")
+        >>> async with adapters.byte_stream(receiver, format="hex") as stream:
+        ...     print([byte async for byte in stream])
+        [0, 255, 16]
+    """
     if not (hasattr(source, "receive") or hasattr(source, "readuntil")):
         raise TypeError(f"source must be a byte stream or a StreamReader, got {brief(source)}")
     return Source(_Given(source, Reader(model, format, bit_order, byte_order=byte_order)))

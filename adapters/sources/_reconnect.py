@@ -52,15 +52,61 @@ def reconnect(
     probation: bool | int = False,
     on_change: _Report | None = None,
 ) -> Stream[Label]:
-    """The symbols of `open_source()`, which is called again after each loss of the source.
+    """Read a source that is opened again whenever it is lost.
 
-    Silence is a loss if that stream has an `ar.timeout`. The wait starts at `delay` seconds and
-    doubles up to `max_delay`. After `attempts` losses with no symbol between them, the last is
-    raised. Each loss is logged as a warning, and `on_change` gets its error, or None at a recovery.
+    Use it for a device that may be unplugged, or a server that may restart. The source is lost when
+    it ends or raises `SourceError`. Silence is a loss too, if its stream has an `ar.timeout`.
+    Readers just wait while it is opened again. Each loss is logged as a warning on the "arandom"
+    logger.
 
-    Bad data and failed health tests are raised at once, unless there is a `probation`. Then they
-    are losses too, after which the stream's `ar.health` releases nothing until a long run has
-    passed: so many symbols (131,072 for True), or four times what it took to find the fault.
+    Bad data and failed health tests are raised at once, unless there is a `probation`. With one
+    they are losses too. The stream's `ar.health` then releases nothing until a long run of symbols
+    has passed, so that a bad source cannot leak a little at each try. Bad data before the very
+    first symbol is always raised, since the format is then likely wrong.
+
+    Args:
+        open_source: A plain function without arguments that returns a new stream, such as a device
+            with its timeout and health tests. It is called once at the start, and again after each
+            loss. The stream must be stop-safe, must always have the same model, and must not read a
+            regular file. Convert a `Biased` or `Markov` source inside this function.
+        attempts: After so many losses with no symbol between them, it gives up. By default it never
+            does.
+        delay: The seconds to wait before the source is opened again, by default 0.1. The wait
+            doubles after each loss, and starts from this value again once a symbol has come.
+        max_delay: The longest wait in seconds, by default 30.
+        probation: How many symbols in a row must pass the tests after a fault, up to 2^26. True
+            means 131,072. If four times what it took to find the fault is more, that many must
+            pass. The default is False, for no probation.
+        on_change: A plain function, which is called with the error at each loss, and with None at
+            each recovery. By default there is none.
+
+    Returns:
+        A `Stream` of the symbols of one opening after another.
+
+    Raises:
+        TypeError: An argument is of the wrong type, or `open_source` returns no stream.
+        ValueError: An argument is out of range, or the stream reads a file, is a chain or is not
+            stop-safe. A read raises it if a later stream is at fault, or has another model.
+        SourceError: The `attempts` are used up, or the data is bad and there is no probation. A
+            read raises this.
+        HealthError: A health test failed, and there is no probation or it was the last attempt. A
+            read raises this.
+
+    Examples:
+        Each opening of this source gives two symbols, and then ends.
+
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> openings = iter([[1, 2], [3, 4], [5, 6]])
+        >>> def open_source():
+        ...     return ar.stream(next(openings))
+        >>> changes = []
+        >>> stream = adapters.reconnect(open_source, delay=0.01, on_change=changes.append)
+        >>> async with stream:
+        ...     print((await stream.take(4)).tolist())
+        [1, 2, 3, 4]
+        >>> changes
+        [SourceError('the source ended'), None]
     """
     plain_function("open_source", open_source)
     if on_change is not None:

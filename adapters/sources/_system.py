@@ -16,7 +16,26 @@ _MOST_FROM_SYSTEM = 1 << 16
 
 
 def system() -> Stream[int]:
-    """Uniform bytes from the operating system. In a forked child it gives fresh ones."""
+    """Read uniform bytes from the operating system, as `os.urandom` gives them.
+
+    This is the source to use if you have no other. It never ends and never has to be waited for, so
+    it also suits a pool's `spare` and the last place in `ar.fallback`. In a forked child it gives
+    fresh bytes.
+
+    Returns:
+        A `Stream` with the model `ar.uniform(256)`.
+
+    Raises:
+        SourceError: The system gives no entropy. A read raises this.
+
+    Examples:
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> async with adapters.system() | ar.to(ar.uniform(range(1, 7))) as die:
+        ...     rolls = await die.take(1000)
+        >>> len(rolls), sorted(set(rolls.tolist()))
+        (1000, [1, 2, 3, 4, 5, 6])
+    """
     return Stream(_System(BYTES))
 
 

@@ -41,14 +41,36 @@ class _Row(NamedTuple):
 def read_chain(
     path: str | os.PathLike[str], start: Any, *, encoding: str | None = None
 ) -> MarkovChain:
-    """The `MarkovChain` in a square table, or in a JSON, YAML or TOML file, with exact weights.
+    r"""Read a `MarkovChain` from a square table, or from a JSON, YAML or TOML file.
 
-    Each row has the weights of the labels that follow its own. A table without labels gets 0 to
-    n - 1. `start` is the label before the first symbol, and `encoding` names a legacy code page.
+    Each row has the weights of the labels that may follow its own, and they count at their exact
+    decimal value. The labels may stand above the table, before its rows, or both. Labels that are
+    numbers need both places, and a cell in the corner. A table without labels gets 0 to n - 1.
+    JSON, YAML and TOML hold a list of rows, or map each label to its row.
 
-    A table that is not square, or lacks the label `start`, is a `FormatError`. So is one with
-    totals, or whose columns add up to 1 and whose rows do not. A file that cannot be read is a
-    `SourceError`.
+    Some books put the weights of what follows in columns. So a file is refused if its columns add
+    up to 1 and its rows do not. A table of counts shows no such sign, so check which way round it
+    is.
+
+    Args:
+        path: The file, with at most 2,048 rows.
+        start: The label before the first symbol.
+        encoding: The code page of a file that is not Unicode, such as "cp1252". By default it is
+            UTF-8, UTF-16 or UTF-32.
+
+    Raises:
+        ValueError: `encoding` is unknown.
+        FormatError: The table is not square, lacks the label `start`, has totals, or seems to be
+            the wrong way round.
+        SourceError: The file cannot be read.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from arandom import adapters
+        >>> _ = Path("link.csv").write_text(",sent,lost\nsent,99,1\nlost,25,75\n")
+        >>> link = adapters.read_chain("link.csv", "sent")
+        >>> link.stationary
+        Distribution({'sent': 25, 'lost': 1})
     """
     require_encoding(encoding)
     place = os.fspath(path)

@@ -54,13 +54,42 @@ def parse_spec(
     label_column: Wanted = None,
     weight_column: Wanted = None,
 ) -> Distribution:
-    """The distribution named by bytes, bits, coin, digits, dN, A..B, labels, weights or @FILE.
+    """Make a `Distribution` from the short notation that the command line uses.
 
-    For example, `spec` may be "d6", "0..1023", "a,b,c", "a=5,b=7,c=12" or "@weights.csv".
-    The other arguments say how to read such a file, as for `read_weights`.
+    Use it to let a user name a distribution in an option or in a file of settings.
 
-    It raises `ValueError` if `spec` is no distribution, and `SourceError` if the file cannot be
-    read.
+    | Form | Examples |
+    |---|---|
+    | a name | `bytes`, `bits`, `digits`, `coin` |
+    | a die, or a range with both its ends | `d6`, `0..1023`, `-2..2` |
+    | labels with weights | `a=5,b=7,c=12`, `a: 5; b: 7` |
+    | weights for the labels 0, 1, 2 and so on | `1,99`, `1:3` |
+    | labels that are equally likely | `a,b,c` |
+    | a file, as `read_weights` reads it | `@weights.csv` |
+
+    So `1,2,3` is three weights, and not three labels. A weight counts at its exact decimal value.
+    The arguments after `spec` matter only for a file.
+
+    Args:
+        spec: The text, in one of the forms above.
+        encoding: The code page of a file that is not Unicode, such as "cp1252". By default it is
+            UTF-8, UTF-16 or UTF-32.
+        label_column: The name of the file's column of labels, or its number from 1. By default it
+            is found.
+        weight_column: The same for the column of weights. With "none", all rows are equally likely.
+
+    Raises:
+        ValueError: `spec` is no distribution.
+        FormatError: The file's content is no distribution, or can be read in two ways.
+        SourceError: The file cannot be read.
+
+    Examples:
+        >>> from arandom import adapters
+        >>> adapters.parse_spec("d6")
+        uniform(range(1, 7))
+        >>> routes = adapters.parse_spec("a=0.1,b=0.3")
+        >>> routes.labels, routes.probabilities
+        (('a', 'b'), (Fraction(1, 4), Fraction(3, 4)))
     """
     text = spec.strip()
     if text.startswith("@"):

@@ -40,15 +40,43 @@ def read_weights(
     label_column: Wanted = None,
     weight_column: Wanted = None,
 ) -> Distribution:
-    """The distribution in a table, a list, or a JSON, YAML or TOML file, with exact weights.
+    r"""Read a `Distribution` from a table, a list, or a JSON, YAML or TOML file.
 
-    - `encoding` names a legacy code page, such as "cp1252".
-    - `label_column` and `weight_column` name columns, or give their numbers from 1. The weight
-      column "none" makes all rows equally likely, as they are in a list without numbers.
+    A table has a label and a weight on each line, or weights alone, or a row of labels above a row
+    of weights. In a list without numbers, all labels are equally likely. Weights count at their
+    exact decimal value.
 
-    If the file can be read in two ways, it logs a warning or raises `FormatError`, and either names
-    the argument that settles it. A row that does not fit is a `FormatError` too, and a file that
-    cannot be read is a `SourceError`.
+    No row is dropped in silence. If the file can be read in two ways, this logs a warning on the
+    "arandom" logger or raises `FormatError`. Either names the argument that settles it. See "Files
+    of labels and weights" in the manual for the rules.
+
+    Args:
+        path: The file, of at most 128 MB.
+        encoding: The code page of a file that is not Unicode, such as "cp1252". By default it is
+            UTF-8, UTF-16 or UTF-32.
+        label_column: The name of the file's column of labels, or its number from 1. By default it
+            is found.
+        weight_column: The same for the column of weights. With "none", all rows are equally likely.
+
+    Raises:
+        TypeError: A column is given as neither text nor an integer.
+        ValueError: `encoding` is unknown, or a column's number is below 1.
+        FormatError: The file can be read in two ways, a row does not fit or holds totals, or a
+            label comes twice.
+        SourceError: The file cannot be read.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from arandom import adapters
+        >>> _ = Path("backends.csv").write_text("name,weight\na,5\nb,7\nc,12\n")
+        >>> adapters.read_weights("backends.csv")
+        Distribution({'a': 5, 'b': 7, 'c': 12})
+
+        These numbers are no weights, so say that there are none.
+
+        >>> _ = Path("people.csv").write_text("id,name\n1041,Ann\n2210,Bob\n3377,Cy\n")
+        >>> adapters.read_weights("people.csv", weight_column="none")
+        uniform(('Ann', 'Bob', 'Cy'))
     """
     require_encoding(encoding)
     for name, wanted in ("label_column", label_column), ("weight_column", weight_column):
