@@ -1,28 +1,67 @@
 """Builds the Cython kernels. Each is optional, so the package installs without a compiler."""
 
+import os
 import warnings
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-# It warns that the source folder hides the installed package, which arandom/_checkout.py handles.
-warnings.filterwarnings("ignore", message="Editable installation")
+# Cython's support for typed memoryviews takes longer to compile than most kernels do. So it is
+# compiled once, into this module, which the kernels import.
+SUPPORT = "arandom._cython_support"
 
-headers = sorted(Path("arandom").rglob("*.h"))
-kernels = [
-    Extension(
-        ".".join(path.with_suffix("").parts),
-        [str(path)],
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "cdivision": True,
+    # No one pickles a kernel's objects or asks for its functions' signatures, and the code for
+    # both would have to be compiled into every kernel.
+    "auto_pickle": False,
+    "binding": False,
+}
+
+
+def kernel(source: Path, headers: list[Path]) -> Extension:
+    return Extension(
+        ".".join(source.with_suffix("").parts),
+        [str(source)],
         include_dirs=sorted({str(header.parent) for header in headers}),
         depends=[str(header) for header in headers],
         extra_compile_args=["-O3", "-g0"],
     )
-    for path in sorted(Path("arandom").rglob("*.pyx"))
-]
-directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
-extensions = cythonize(kernels, build_dir="build/cython", compiler_directives=directives)
-for extension in extensions:
-    extension.optional = True
 
-setup(ext_modules=extensions, options={"build_ext": {"parallel": True}})
+
+def translate(extensions: list[Extension], processes: int) -> list[Extension]:
+    """Turn the Cython sources into C, in so many further processes."""
+    return cythonize(
+        extensions,
+        build_dir="build/cython",
+        compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=SUPPORT,
+        nthreads=processes,
+    )
+
+
+def main() -> None:
+    # It warns that the source folder hides the installed package, which _checkout.py handles.
+    warnings.filterwarnings("ignore", message="Editable installation")
+
+    headers = sorted(Path("arandom").rglob("*.h"))
+    extensions = [kernel(source, headers) for source in sorted(Path("arandom").rglob("*.pyx"))]
+    # No loop of a kernel runs in the support module, so it is not worth optimising much.
+    extensions.append(Extension(SUPPORT, [], extra_compile_args=["-O1", "-g0"]))
+    try:
+        extensions = translate(extensions, processes=min(os.cpu_count() or 1, len(extensions)))
+    except (NotImplementedError, OSError):
+        # Some sandboxes lack the semaphores that a pool of processes needs.
+        extensions = translate(extensions, processes=0)
+    for extension in extensions:
+        extension.optional = True
+    setup(ext_modules=extensions, options={"build_ext": {"parallel": True}})
+
+
+# On macOS and Windows, each of those processes imports this file again.
+if __name__ == "__main__":
+    main()
