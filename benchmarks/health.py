@@ -1,35 +1,79 @@
-"""Pipelines with health tests, beside those of an earlier commit and beside rngtest."""
+"""The speed of pipelines with health tests, beside rngtest's. Prints a Markdown table."""
 
+import asyncio
 import subprocess
 import time
 
-from health_workloads import PIPELINES
-from side_by_side import ROOT, ask, build_release, start
-from timing import heading, row, seeded_bytes, verdict
+import numpy as np
+from timing import biased_bits, heading, row, seeded_bytes, sticky_bits
 
-RELEASE = "3ef6e42"
+import arandom as ar
+
+BYTES = ar.uniform(256)
 ROUNDS = 25  # On a shared machine, it takes many for each contender to meet a quiet moment.
 LONG_BITS = 1 << 24
-LONG_GOALS = (4, 5, 5, 3, 2, 2.5)  # how many times as fast to be, in the order of the pipelines
 SHORT_SYMBOLS = (1000, 30_000)
-SHORT_GOAL = 2
 
 
-def compare(workers, name, count, goal):
-    """The two take turns, so that noise hits both alike."""
-    our_worker, their_worker = workers
-    contenders = (our_worker, True), (our_worker, False), (their_worker, True)
+def fair_bits(count):
+    return biased_bits(count, 0.5)
+
+
+def fair_bytes(count):
+    return np.frombuffer(seeded_bytes(count), np.uint8)
+
+
+def adc_readings(count):
+    """Normal noise with a standard deviation of 8 steps, which has 4.3 bits of min-entropy."""
+    return np.random.default_rng(0).normal(128, 8, count).round().astype(np.uint8)
+
+
+# Each has its model, the target if it is converted, and what makes its input.
+PIPELINES = {
+    "fair bits, health": (ar.uniform(2), None, fair_bits),
+    "fair bytes, health": (BYTES, None, fair_bytes),
+    "`MinEntropy(2, 0.2)`, health, SHA-256": (ar.MinEntropy(2, 0.2), BYTES, sticky_bits),
+    "an 8-bit ADC at 2 bits, health, SHA-256": (ar.MinEntropy(256, 2), BYTES, adc_readings),
+    "`Biased(2)`, health, bytes": (ar.Biased(2), BYTES, biased_bits),
+    "`Markov(2, 4)`, health, bytes": (ar.Markov(2, 4), BYTES, sticky_bits),
+}
+
+
+def inputs(name, count):
+    """As many different inputs of `count` symbols as make a steady figure."""
+    _, _, make = PIPELINES[name]
+    runs = min(max(600_000 // count, 1), 50)
+    return make(count * runs).reshape(runs, count)
+
+
+async def nanoseconds_a_bit(name, given, with_health):
+    model, target, _ = PIPELINES[name]
+    began = time.perf_counter()
+    for symbols in given:
+        stream = ar.stream(symbols, model)
+        if with_health:
+            stream |= ar.health()
+        if target:
+            stream |= ar.to(target)
+        async with stream:
+            async for _ in stream.chunks():
+                pass
+    taken = time.perf_counter() - began
+    return taken * 1e9 / (given.size * np.log2(model.size))
+
+
+def best_times(name, count):
+    """With the health tests and without. The two take turns, so that noise hits both alike."""
+    given = inputs(name, count)
     rounds = [
-        [ask(worker, name, count, with_health) for worker, with_health in contenders]
+        [asyncio.run(nanoseconds_a_bit(name, given, with_health)) for with_health in (True, False)]
         for _ in range(ROUNDS)
     ]
-    ours, untested, theirs = map(min, zip(*rounds, strict=True))
-    figures = f"{ours:.2f}", f"{untested:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}"
-    row(name, f"{count:,}", *figures, goal, verdict(theirs >= goal * ours))
+    return map(min, zip(*rounds, strict=True))
 
 
 def rngtest():
-    """Its nanoseconds a bit."""
+    """Its nanoseconds a bit, on an input so long that the start of the program hardly counts."""
     data = seeded_bytes(4 * LONG_BITS // 8)
     times = []
     for _ in range(ROUNDS):
@@ -40,23 +84,11 @@ def rngtest():
 
 
 def main():
-    script = "health_workloads.py"
-    with start(script, ROOT) as ours, start(script, build_release(RELEASE)) as theirs:
-        heading(
-            "Pipeline",
-            "Symbols",
-            "ns a bit",
-            "Without health",
-            f"At {RELEASE}",
-            "Ratio",
-            "Goal",
-            "Met",
-        )
-        for (name, (model, _, _)), goal in zip(PIPELINES.items(), LONG_GOALS, strict=True):
-            width = model.size.bit_length() - 1
-            compare((ours, theirs), name, LONG_BITS // width, goal)
-            for count in SHORT_SYMBOLS:
-                compare((ours, theirs), name, count, SHORT_GOAL)
+    heading("Pipeline", "Symbols", "ns a bit", "Without health")
+    for name, (model, _, _) in PIPELINES.items():
+        width = model.size.bit_length() - 1
+        for count in *SHORT_SYMBOLS, LONG_BITS // width:
+            row(name, f"{count:,}", *(f"{best:.2f}" for best in best_times(name, count)))
     print(f"\nrngtest takes {rngtest():.2f} ns a bit")
 
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 from itertools import cycle
@@ -175,6 +176,20 @@ def start_up():
         row(name, f"{taken * 1000:.0f}", 1000, verdict(taken < 1))
 
 
+def blocking_reads():
+    """A read that needs the library's own thread costs a round trip to it."""
+    heading("A blocking read from the system", "µs")
+    with (adapters.system() | ar.to([5, 7, 12])).blocking() as stream:
+        reads = {
+            "`receive()`": stream.receive,
+            "`take(100)`": lambda: stream.take(100),
+            "one turn of `for`": iter(stream).__next__,
+        }
+        for name, read in reads.items():
+            seconds = min(timeit.repeat(read, number=2000, repeat=5)) / 2000
+            row(name, f"{seconds * 1e6:.2f}")
+
+
 def inverse_pi(bits):
     """1/π within 2**-bits, by Machin's formula."""
     one = 1 << bits + 32
@@ -221,6 +236,7 @@ def paper():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (responsiveness, memory, readers, start_up, paper)}
+    tables = responsiveness, blocking_reads, memory, readers, start_up, paper
+    parts = {part.__name__: part for part in tables}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -13,13 +13,14 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from released import RELEASE, ROOT, build_release
 from timing import heading, row, verdict
 
-sys.path.append(str(ROOT / "tests"))
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from rig import Device, ask, connect, read, serving
 
-DEVICE_RATE, FAULTS = 40_000, 200
+DEVICE_RATE = 40_000
+FAULTS = 200
+TURNS = 15
 TAKE = {"egd": ask, "raw": read}
 
 
@@ -44,21 +45,15 @@ def flat_out(take):
 
 
 def speed(path, device):
-    heading("One client, flat out from the system", "MB a second", f"At {RELEASE}", "Goal", "Met")
+    heading("One client, flat out from the system", "MB a second")
     for flags in [], ["--no-health"]:
-        with (
-            serving(path, *flags),
-            serving(f"{path}-old", *flags, cwd=build_release()),
-            connect(path) as new,
-            connect(f"{path}-old") as old,
-        ):
-            runs = [(flat_out(new.recv), flat_out(old.recv)) for _ in range(15)]
-        ours, theirs = map(statistics.median, zip(*runs, strict=True))
+        with serving(path, *flags), connect(path) as client:
+            runs = [flat_out(client.recv) for _ in range(TURNS)]
         name = " ".join(["raw", *(f"`{flag}`" for flag in flags)])
-        row(name, f"{ours:.1f}", f"{theirs:.1f}", "80%", verdict(ours >= 0.8 * theirs))
+        row(name, f"{statistics.median(runs):.1f}")
     with serving(path, "--protocol", "egd"), connect(path) as client:
-        runs = [flat_out(partial(ask, client)) for _ in range(5)]
-    row("egd", f"{statistics.median(runs):.1f}", "-", "-", "-")
+        runs = [flat_out(partial(ask, client)) for _ in range(TURNS)]
+    row("egd", f"{statistics.median(runs):.1f}")
 
 
 def fairness(path, device):
