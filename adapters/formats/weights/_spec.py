@@ -173,9 +173,24 @@ def _split_entries(text: str, sign: str) -> tuple[list[str], str]:
     pieces = text.removesuffix(",").split(",")
     goes_on_after_weight = rf"{sign}\s*{_WEIGHT}[\s;]+\S|;$"
     if all(sign in piece and not re.search(goes_on_after_weight, piece) for piece in pieces):
+        _warn_of_decimal_comma(text, sign)
         return pieces, ","
     entry = rf"\s*([^\s,;].*?{sign}\s*{_WEIGHT})(?:\s*[,;]|\s+|$)"
     left_over = re.sub(entry, "", text)
     if left_over:
         return pieces, ","
     return re.findall(entry, text), " "
+
+
+def _warn_of_decimal_comma(text: str, sign: str) -> None:
+    """Speak up if a comma that was taken to part two entries could be a decimal mark.
+
+    In `a=0,5 b=1` the second label is likely "b". But in `1 pm=3,2 pm=5` it is "2 pm".
+    """
+    if doubtful := re.search(rf"{sign}\s*(\d+,\d+)[\s;]+[^\s{sign}]", text):
+        _log.warning(
+            "warning: in %s, the comma of %s was taken to part two entries; if it is a decimal "
+            "mark, write a point, and if not, put a space after it",
+            brief(text),
+            brief(doubtful[1]),
+        )

@@ -161,6 +161,18 @@ def test_one_outcome_gets_a_warning(caplog):
     assert "will always come" in caplog.text
 
 
+@pytest.mark.parametrize("spec", ["a=0,5 b=1", "a=1,234;b=5", "a=1,b=2,5 c=3", "a: 0,5 b: 1"])
+def test_a_comma_that_could_be_a_decimal_mark_gets_a_warning(spec, caplog):
+    parse_spec(spec)
+    assert "if it is a decimal mark" in caplog.text
+
+
+@pytest.mark.parametrize("spec", ["1=5,2=7", "1 = 5,2 = 7", "1 pm=3, 2 pm=5", "a=0,5 b=1,5"])
+def test_a_comma_with_one_reading_gets_none(spec, caplog):
+    assert parse_spec(spec).size == 2
+    assert caplog.text == ""
+
+
 def test_a_weight_is_spelled_the_same_in_python():
     assert ar.Distribution(["0.01%", "0,5", "1 000"]) == ar.Distribution([1, 5000, 10**7])
     with pytest.raises(ValueError, match="ambiguous"):
