@@ -472,6 +472,7 @@ class _Uniform(Distribution):
         return self._repeat(Fraction(1, self.size))
 
     def bounds(self, bits: int) -> Sequence[tuple[Fraction, Fraction]]:
+        integer("bits", bits, 0)  # These bounds are exact, but a bad argument is still refused.
         probability = Fraction(1, self.size)
         return self._repeat((probability, probability))
 

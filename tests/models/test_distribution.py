@@ -123,3 +123,9 @@ def test_real_distribution_is_enclosed():
     assert high - low <= Fraction(1, 2**200)
     with pytest.raises(TypeError, match="bounds"):
         _ = root_half_coin().probabilities
+
+
+@pytest.mark.parametrize("distribution", [ar.uniform(2), ar.Distribution([1, 2])])
+def test_bounds_refuse_a_negative_precision(distribution):
+    with pytest.raises(ValueError, match="bits"):
+        distribution.bounds(-1)
