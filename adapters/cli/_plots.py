@@ -147,10 +147,10 @@ def _draw_correlations(axes: "Axes", found: ar.Diagnosis) -> None:
         if correlations:
             lags = range(1, len(correlations) + 1)
             axes.plot(lags, correlations, "o-", label=name)
-    # For n independent symbols, a correlation has a standard deviation of about 1 / √n. The band
-    # reaches two of those to each side, and so holds about 95% of the values that chance gives.
-    chance = 2 / math.sqrt(found.count)
-    axes.axhspan(-chance, chance, color="grey", alpha=0.3, label="chance")
+    if found.correlation_by_chance is not None:
+        # The band is the one that the report gives, so that the two agree on what stands out.
+        chance = min(found.correlation_by_chance, 1)
+        axes.axhspan(-chance, chance, color="grey", alpha=0.3, label="chance")
     axes.set(title="serial correlation", xlabel="lag")
     axes.legend()
 
