@@ -5,7 +5,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(shell find arandom -name "*.pyx" -o -n
 KERNEL_TESTS := tests/protocols tests/pool tests/evidence \
 	--ignore tests/evidence/advice --ignore tests/evidence/health/test_verdicts.py
 
-.PHONY: demo test lint bench bench-health test-install test-sanitizers test-32bit clean
+.PHONY: demo test lint coverage docs bench bench-health test-install test-sanitizers test-32bit clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/arandom --version
@@ -22,11 +22,20 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict arandom adapters
 
+# Coverage sees only Python, so the second run adds the kernels' twins to the first.
+coverage: $(VENV)/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --timeout 600 --cov --cov-report=
+	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --timeout 600 $(KERNEL_TESTS) \
+		--cov --cov-append --cov-report=term --cov-report=html:build/coverage
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/draws.py
 	$(BIN)/python benchmarks/router.py
-	$(BIN)/python benchmarks/released.py
+	$(BIN)/python benchmarks/extractors.py
 	$(BIN)/python benchmarks/two_level.py
 	$(BIN)/python benchmarks/known_sources.py
 	$(BIN)/python benchmarks/frugality.py
@@ -51,7 +60,7 @@ test-32bit:
 	PYTHON=$(PYTHON) bash tests/32bit.sh
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) site build dist *.egg-info
 	find arandom -name "*.so" -delete
 
 $(BIN)/python:
@@ -61,6 +70,6 @@ $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(BUILD_INPUTS) | $(BIN)/python
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[$(subst .,,$(@F))]'
 	@touch $@ $(VENV)/.installed

@@ -49,9 +49,11 @@ def main() -> None:
     warnings.filterwarnings("ignore", message="Editable installation")
 
     headers = sorted(Path("arandom").rglob("*.h"))
-    extensions = [kernel(source, headers) for source in sorted(Path("arandom").rglob("*.pyx"))]
+    # The largest start first, so that no processor is left to finish a long one alone.
+    sources = sorted(Path("arandom").rglob("*.pyx"), key=os.path.getsize, reverse=True)
     # No loop of a kernel runs in the support module, so it is not worth optimising much.
-    extensions.append(Extension(SUPPORT, [], extra_compile_args=["-O1", "-g0"]))
+    support = Extension(SUPPORT, [], extra_compile_args=["-O1", "-g0"])
+    extensions = [support, *(kernel(source, headers) for source in sources)]
     try:
         extensions = translate(extensions, processes=min(os.cpu_count() or 1, len(extensions)))
     except (NotImplementedError, OSError):

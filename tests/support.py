@@ -17,11 +17,12 @@ import arandom as ar
 from arandom.adapters import parse_spec
 from arandom.adapters.formats._reader import Reader
 
-every_backend = pytest.mark.parametrize(
-    "anyio_backend",
-    ["asyncio", ("asyncio", {"use_uvloop": True}), "trio"],
-    ids=["asyncio", "uvloop", "trio"],
+UVLOOP = pytest.param(
+    ("asyncio", {"use_uvloop": True}),
+    id="uvloop",
+    marks=pytest.mark.skipif(sys.platform == "win32", reason="uvloop is not made for Windows"),
 )
+every_backend = pytest.mark.parametrize("anyio_backend", ["asyncio", UVLOOP, "trio"])
 
 
 def running_backend():

@@ -396,6 +396,7 @@ def test_the_views_choices_use_no_floats():
 
 
 @pytest.mark.parametrize("backend", ["asyncio", "trio"])
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
 def test_a_child_forked_inside_the_loop_draws_fresh_values_without_one(backend):
     script = f"""if True:
         import os, anyio, arandom as ar
