@@ -1,6 +1,11 @@
-"""Every sample in the manual runs, every link leads somewhere, and every name is listed."""
+"""Every sample in the manual runs and prints what is shown, and every link leads somewhere.
 
-import ast
+A page's `python` blocks run in order, and share their names. An `output` block shows what the one
+before it prints. In a `console` block, each line that begins with `$` is run, and the lines after
+it show what it prints. A `...` stands for output that varies or is left out. Blocks that have
+a title are left to `test_walkthroughs.py`.
+"""
+
 import asyncio
 import os
 import re
@@ -11,16 +16,25 @@ from pathlib import Path
 import pytest
 
 import arandom as ar
-from arandom import adapters
 from captures import lines
+from shown import FENCED, assert_shown, blocks, exchanges, printed_by
 from support import draws, sticky_bits
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+GLOSSARY = ROOT / "docs" / "glossary.md"
 
 
-def samples(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+def samples(page, *languages):
+    return [block for block in blocks(page) if block.language in languages and not block.title]
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def pages_with(language):
+    return [pytest.param(page, id=name_of(page)) for page in PAGES if samples(page, language)]
 
 
 @pytest.fixture(autouse=True)
@@ -33,48 +47,81 @@ def files_that_the_samples_name(tmp_path, monkeypatch):
     Path("weights.csv").write_text("label,weight\na,5\nb,7\n")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if samples(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", pages_with("python"))
 def test_python_samples(page):
     names = {}
-    for sample in samples(page, "python"):
-        code = compile(sample, page.name, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
-        if coroutine := eval(code, names):
-            asyncio.run(coroutine)
+    with asyncio.Runner() as runner:
+        for language, _, text in samples(page, "python", "output"):
+            if language == "python":
+                sample = text
+                printed = printed_by(sample, names, runner)
+            else:
+                assert_shown(text, printed, sample)
     assert names["ar"] is ar
 
 
-@pytest.mark.parametrize(
-    "command",
-    [
-        line[2:]
-        for page in PAGES
-        for sample in samples(page, "console")
-        for line in sample.splitlines()
-    ],
-)
-def test_commands(command):
+@pytest.mark.parametrize("page", pages_with("console"))
+def test_commands(page):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(
-        command, shell=True, capture_output=True, env={**os.environ, "PATH": path}
-    )
+    for command, shown in exchanges("".join(block.text for block in samples(page, "console"))):
+        done = subprocess.run(
+            command,
+            shell=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env={**os.environ, "PATH": path},
+        )
+        printed = done.stdout.decode(errors="replace")
+        if shown:
+            assert_shown(shown, printed, command)
+        assert done.returncode == 0, printed
+
+
+def anchor_of(heading):
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", FENCED.sub("", page.read_text())):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            assert anchor in map(anchor_of, headings), target
+
+
+def prose_of(page):
+    """A page's text without its code, headings and pictures, and without links to other pages."""
+    text = FENCED.sub("", page.read_text())
+    text = re.sub(r"^#.*|`[^`]*`", "", text, flags=re.M)
+    text = re.sub(r"!?\[[^\]]*\]\((?![./a-z]*glossary\.md#)[^)]*\)", "", text)
+    return " ".join(text.split())
+
+
+@pytest.mark.parametrize("page", sorted(set(PAGES) - {GLOSSARY}), ids=name_of)
+def test_a_term_is_linked_to_the_glossary_where_it_first_appears(page):
+    prose = prose_of(page)
+    unlinked = []
+    for term in re.findall(r"^### (.*)", GLOSSARY.read_text(), re.M):
+        first_use = re.search(rf"(?<![\w#-]){term}s?(?![\w-])", prose, re.I)
+        rest_of_link = rf"[^\[\]]*\]\([./a-z]*glossary\.md#{anchor_of(term)}\)"
+        if first_use and not re.match(rest_of_link, prose[first_use.end() :]):
+            unlinked.append(prose[max(first_use.start() - 30, 0) : first_use.end()])
+    assert unlinked == []
+
+
+def test_the_site_builds_with_every_public_name(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path / "site"]
+    done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
-        assert (page.parent / target).exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.M)
-            assert anchor in [
-                heading.lower().replace("`", "").replace(" ", "-") for heading in headings
-            ]
-
-
-def test_every_public_name_is_documented():
-    text = (ROOT / "docs" / "api.md").read_text() + (ROOT / "docs" / "protocols.md").read_text()
-    names = [
-        *(f"ar.{name}" for name in ar.__all__),
-        *(f"adapters.{name}" for name in adapters.__all__),
-    ]
-    assert [name for name in [*names, *ar.protocols.__all__] if name not in text] == []
+    reference = "".join(page.read_text() for page in (tmp_path / "site" / "api").iterdir())
+    documented = set(re.findall(r'<h\d id="([\w.]+)"', reference))
+    names = {f"arandom.{name}" for name in ar.__all__} - {"arandom.protocols"}
+    names |= {f"adapters.{name}" for name in ar.adapters.__all__}
+    names |= {f"arandom.protocols.{name}" for name in ar.protocols.__all__ if name != "Protocol"}
+    for kind in ar.Pool, ar.BlockingPool, ar.Stream, ar.BlockingStream:
+        methods = [name for name in dir(kind) if not name.startswith(("_", "extra"))]
+        names |= {f"arandom.{kind.__name__}.{name}" for name in methods}
+    assert names - documented == set()
