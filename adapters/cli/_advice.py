@@ -118,9 +118,12 @@ def _model_of_bits(sample: Array, spec: Spec) -> Advice | None:
         return None
     bits = bits_of_words(sample[: _EXAMINED_BITS // width], width)
     # The high bits of a reading are set more or less often than its low ones, or change more
-    # seldom. To see that is far quicker than a trial.
+    # seldom. Around a power of two they do neither, but then they copy one another, as in 511 and
+    # 512. A trial would be slower, and a long chain of the bits might pass it on a short sample.
     rows = bits.reshape(-1, width)
-    if not _are_places_alike(rows) or not _are_places_alike(rows[1:] ^ rows[:-1]):
+    changes_from_last_word = rows[1:] ^ rows[:-1]
+    changes_from_last_bit = rows[:, 1:] ^ rows[:, :-1]
+    if not all(map(_are_places_alike, (rows, changes_from_last_word, changes_from_last_bit))):
         return None
     # As bytes, they get just the advice that the same words would get in a binary file.
     found = ar.diagnose(np.packbits(bits[: len(bits) // 8 * 8]), 256)

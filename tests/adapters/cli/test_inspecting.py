@@ -143,3 +143,11 @@ def test_steps_are_shown_on_a_terminal_only(monkeypatch, capsys, is_terminal):
         if is_terminal:
             wait_until(lambda: has_shown("second"))
     assert has_shown("second") == is_terminal
+
+
+@pytest.mark.parametrize("seed", [10, 16])
+def test_readings_around_a_power_of_two_are_not_taken_for_packed_bits(seed):
+    """Each of their bits is set half of the time, and a chain of order 11 nearly fits those."""
+    readings = np.rint(np.random.default_rng(seed).normal(512, 12, 10_000)).astype(int)
+    report = json.loads(cli("inspect", "-", "--json", stdin=as_lines(readings)).stdout)
+    assert (report["assume"], report["as_bits"]) == ("biased", False)
