@@ -17,12 +17,10 @@ import arandom as ar
 from arandom.adapters import parse_spec
 from arandom.adapters.formats._reader import Reader
 
-UVLOOP = pytest.param(
-    ("asyncio", {"use_uvloop": True}),
-    id="uvloop",
-    marks=pytest.mark.skipif(sys.platform == "win32", reason="uvloop is not made for Windows"),
-)
-every_backend = pytest.mark.parametrize("anyio_backend", ["asyncio", UVLOOP, "trio"])
+BACKENDS = {"asyncio": "asyncio", "uvloop": ("asyncio", {"use_uvloop": True}), "trio": "trio"}
+if sys.platform == "win32":
+    del BACKENDS["uvloop"]  # It is not made for Windows.
+every_backend = pytest.mark.parametrize("anyio_backend", BACKENDS.values(), ids=BACKENDS)
 
 
 def running_backend():

@@ -31,7 +31,7 @@ import arandom as ar
 from arandom import adapters
 from pools import python_pool, state_of
 from rig import DEADLINE_SECONDS, Device, eventually, wait_until
-from support import every_backend, noise, running_backend
+from support import BACKENDS, every_backend, noise, running_backend
 
 RESERVE = 256
 DRAW_SIZE = 56  # It does not divide the reserve, so some draws find only a part of their bytes.
@@ -305,7 +305,6 @@ CONTEXTS = [
     thread_as_random,
     signal_handler,
 ]
-BACKENDS = dict(zip(every_backend.kwargs["ids"], every_backend.args[1], strict=True))
 every_context = pytest.mark.parametrize(
     ("anyio_backend", "context"),
     [
