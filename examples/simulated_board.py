@@ -29,7 +29,9 @@ def next_line():
 board_side, computer_side = os.openpty()
 tty.setraw(computer_side)
 os.set_blocking(board_side, False)
-signal.signal(signal.SIGTERM, signal.default_int_handler)
+# These unplug it as Ctrl-C does. The first comes when its terminal is closed.
+for ending in signal.SIGHUP, signal.SIGTERM:
+    signal.signal(ending, signal.default_int_handler)
 os.symlink(os.ttyname(computer_side), "board")
 try:
     print("the board is plugged in at ./board", flush=True)

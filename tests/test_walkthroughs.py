@@ -27,7 +27,9 @@ ROUTER = ROOT / "docs" / "walkthroughs" / "router.md"
 PROGRAMS = {"python": [sys.executable], "arandom": [sys.executable, "-m", "arandom"]}
 NUMBER = r"[0-9a-f]{32,}|[-+]?\d[\d,]*(?:\.\d+)?"
 # Whether these lines come, and how they end, is a matter of chance.
-BY_CHANCE = re.compile(r"bad line|first is line|^predictors allow|^verdict|^use:|^\.\.\.$")
+BY_CHANCE = re.compile(
+    r"bad line|first is line|^(predictors allow|ruled out|verdict|use|for keys):|^\.\.\.$"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -44,10 +46,15 @@ def commands_of(page):
     return exchanges("".join(block.text for block in titled(page, "console")))
 
 
+def shape_of(text):
+    """The text without its numbers, one of which is how many lines a reader has left out."""
+    return re.sub("first # lines", "first line", re.sub(NUMBER, "#", text))
+
+
 def missing_lines(shown, printed):
-    printed_lines = re.sub(NUMBER, "#", printed).splitlines()
+    printed_lines = shape_of(printed).splitlines()
     wanted = [line for line in shown.splitlines() if not BY_CHANCE.search(line)]
-    return [line for line in wanted if re.sub(NUMBER, "#", line) not in printed_lines]
+    return [line for line in wanted if shape_of(line) not in printed_lines]
 
 
 def arguments(command):
