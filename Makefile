@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Many tests wait for a device or a server, so even two cores are best filled by three workers.
+WORKERS ?= 3
 BUILD_INPUTS := pyproject.toml setup.py $(shell find arandom -name "*.pyx" -o -name "*.px[di]" -o -name "*.h")
 KERNEL_TESTS := tests/protocols tests/pool tests/evidence \
 	--ignore tests/evidence/advice --ignore tests/evidence/health/test_verdicts.py
@@ -14,8 +16,8 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.dev
 	@$(BIN)/python -m compileall -q arandom adapters  # many tests start a new interpreter
-	$(BIN)/pytest -q -n auto --maxprocesses 4
-	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 $(KERNEL_TESTS)
+	$(BIN)/pytest -q -n $(WORKERS)
+	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n $(WORKERS) $(KERNEL_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -24,8 +26,8 @@ lint: $(VENV)/.dev
 
 # Coverage sees only Python, so the second run adds the kernels' twins to the first.
 coverage: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --timeout 600 --cov --cov-report=
-	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --timeout 600 $(KERNEL_TESTS) \
+	$(BIN)/pytest -q -n $(WORKERS) --timeout 600 --cov --cov-report=
+	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n $(WORKERS) --timeout 600 $(KERNEL_TESTS) \
 		--cov --cov-append --cov-report=term --cov-report=html:build/coverage
 
 docs: $(VENV)/.docs
