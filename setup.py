@@ -34,7 +34,7 @@ def kernel(source: Path, headers: list[Path]) -> Extension:
 
 
 def translate(extensions: list[Extension], processes: int) -> list[Extension]:
-    """Turn the Cython sources into C, in so many further processes."""
+    """Turn the Cython sources into C, in that many processes at once, or with 0 in this one."""
     return cythonize(
         extensions,
         build_dir="build/cython",
@@ -54,8 +54,9 @@ def main() -> None:
     # No loop of a kernel runs in the support module, so it is not worth optimising much.
     support = Extension(SUPPORT, [], extra_compile_args=["-O1", "-g0"])
     extensions = [support, *(kernel(source, headers) for source in sources)]
+    processes = min(os.cpu_count() or 1, len(extensions))
     try:
-        extensions = translate(extensions, processes=min(os.cpu_count() or 1, len(extensions)))
+        extensions = translate(extensions, processes)
     except (NotImplementedError, OSError):
         # Some sandboxes lack the semaphores that a pool of processes needs.
         extensions = translate(extensions, processes=0)
@@ -64,6 +65,6 @@ def main() -> None:
     setup(ext_modules=extensions, options={"build_ext": {"parallel": True}})
 
 
-# On macOS and Windows, each of those processes imports this file again.
+# On macOS and Windows, each process that `translate` starts imports this file again.
 if __name__ == "__main__":
     main()

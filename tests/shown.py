@@ -21,10 +21,12 @@ def blocks(page):
     return [Block(*parts) for parts in FENCED.findall(page.read_text())]
 
 
-def exchanges(session):
-    """Each command in the text of a `console` block, with the output that is shown for it."""
-    joined = session.replace("\\\n", "")
-    return [tuple(part.split("\n", 1)) for part in re.split(r"^\$ ", joined, flags=re.M)[1:]]
+def exchanges(console_blocks):
+    """Each command in some `console` blocks, with the output that is shown for it."""
+    session = "".join(block.text for block in console_blocks)
+    session = session.replace("\\\n", "")  # A backslash continues a command on the next line.
+    _, *after_prompts = re.split(r"^\$ ", session, flags=re.M)
+    return [tuple(text.split("\n", 1)) for text in after_prompts]
 
 
 def printed_by(source, names, runner, mode="exec"):

@@ -23,6 +23,10 @@ from support import draws, sticky_bits
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 GLOSSARY = ROOT / "docs" / "glossary.md"
+# These are patterns. The glossary's path depends on the folder of the page that links to it.
+PATH_TO_GLOSSARY = r"[./a-z]*glossary\.md"
+HEADING_OR_CODE = r"^#.*|`[^`]*`"
+PICTURE_OR_OTHER_LINK = rf"!?\[[^\]]*\]\((?!{PATH_TO_GLOSSARY}#)[^)]*\)"
 
 
 def samples(page, *languages):
@@ -63,7 +67,7 @@ def test_python_samples(page):
 @pytest.mark.parametrize("page", pages_with("console"))
 def test_commands(page):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for command, shown in exchanges("".join(block.text for block in samples(page, "console"))):
+    for command, shown in exchanges(samples(page, "console")):
         done = subprocess.run(
             command,
             shell=True,
@@ -94,8 +98,8 @@ def test_links(page):
 def prose_of(page):
     """A page's text without its code, headings and pictures, and without links to other pages."""
     text = FENCED.sub("", page.read_text())
-    text = re.sub(r"^#.*|`[^`]*`", "", text, flags=re.M)
-    text = re.sub(r"!?\[[^\]]*\]\((?![./a-z]*glossary\.md#)[^)]*\)", "", text)
+    text = re.sub(HEADING_OR_CODE, "", text, flags=re.M)
+    text = re.sub(PICTURE_OR_OTHER_LINK, "", text)
     return " ".join(text.split())
 
 
@@ -105,7 +109,7 @@ def test_a_term_is_linked_to_the_glossary_where_it_first_appears(page):
     unlinked = []
     for term in re.findall(r"^### (.*)", GLOSSARY.read_text(), re.M):
         first_use = re.search(rf"(?<![\w#-]){term}s?(?![\w-])", prose, re.I)
-        rest_of_link = rf"[^\[\]]*\]\([./a-z]*glossary\.md#{anchor_of(term)}\)"
+        rest_of_link = rf"[^\[\]]*\]\({PATH_TO_GLOSSARY}#{anchor_of(term)}\)"
         if first_use and not re.match(rest_of_link, prose[first_use.end() :]):
             unlinked.append(prose[max(first_use.start() - 30, 0) : first_use.end()])
     assert unlinked == []
@@ -122,6 +126,7 @@ def test_the_site_builds_with_every_public_name(tmp_path):
     names |= {f"adapters.{name}" for name in ar.adapters.__all__}
     names |= {f"arandom.protocols.{name}" for name in ar.protocols.__all__ if name != "Protocol"}
     for kind in ar.Pool, ar.BlockingPool, ar.Stream, ar.BlockingStream:
+        # The members `extra` and `extra_attributes` are anyio's.
         methods = [name for name in dir(kind) if not name.startswith(("_", "extra"))]
         names |= {f"arandom.{kind.__name__}.{name}" for name in methods}
     assert names - documented == set()

@@ -19,12 +19,13 @@ import pytest
 
 from rig import DEADLINE_SECONDS, wait_until
 from shown import blocks, exchanges
-from support import Child
+from support import COMMAND, Child
 
 ROOT = Path(__file__).parents[1]
 BOARD = ROOT / "docs" / "walkthroughs" / "board.md"
 ROUTER = ROOT / "docs" / "walkthroughs" / "router.md"
-PROGRAMS = {"python": [sys.executable], "arandom": [sys.executable, "-m", "arandom"]}
+PROGRAMS = {"python": [sys.executable], "arandom": COMMAND}
+AS_IN_A_TERMINAL = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
 NUMBER = r"[0-9a-f]{32,}|[-+]?\d[\d,]*(?:\.\d+)?"
 # Whether these lines come, and how they end, is a matter of chance.
 BY_CHANCE = re.compile(
@@ -43,12 +44,14 @@ def titled(page, language):
 
 
 def commands_of(page):
-    return exchanges("".join(block.text for block in titled(page, "console")))
+    return exchanges(titled(page, "console"))
 
 
 def shape_of(text):
-    """The text without its numbers, one of which is how many lines a reader has left out."""
-    return re.sub("first # lines", "first line", re.sub(NUMBER, "#", text))
+    """The text with a # in place of each number."""
+    masked = re.sub(NUMBER, "#", text)
+    # A port is read "without its first line", or without several if one of those is garbled.
+    return masked.replace("first # lines", "first line")
 
 
 def missing_lines(shown, printed):
@@ -63,8 +66,7 @@ def arguments(command):
 
 
 def run(command, shown):
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    done = subprocess.run(arguments(command), timeout=DEADLINE_SECONDS, **options)
+    done = subprocess.run(arguments(command), timeout=DEADLINE_SECONDS, **AS_IN_A_TERMINAL)
     assert done.returncode == 0, done.stdout
     assert missing_lines(shown, done.stdout) == [], done.stdout
     return done.stdout
@@ -78,8 +80,7 @@ def running(command, shown):
     def wait_for(lines):
         wait_until(lambda: not missing_lines(lines, "".join(printed)))
 
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with Child(arguments(command), **options) as program:
+    with Child(arguments(command), **AS_IN_A_TERMINAL) as program:
         reader = threading.Thread(target=printed.extend, args=[program.stdout])
         reader.start()
         try:

@@ -1,6 +1,7 @@
 """Checks that the installed arandom has every compiled kernel, and that its command line runs.
 
-A kernel that fails to compile is left out with only a warning, so this is run on each wheel.
+A kernel that fails to compile is left out with only a warning, so this is run on each wheel,
+and before the tests in CI.
 """
 
 import importlib

@@ -118,8 +118,9 @@ def _model_of_bits(sample: Array, spec: Spec) -> Advice | None:
         return None
     bits = bits_of_words(sample[: _EXAMINED_BITS // width], width)
     # The high bits of a reading are set more or less often than its low ones, or change more
-    # seldom. Around a power of two they do neither, but then they copy one another, as in 511 and
-    # 512. A trial would be slower, and a long chain of the bits might pass it on a short sample.
+    # seldom. Readings around a power of two show neither, but their high bits are tied to one
+    # another: 511 is 0111111111 and 512 is 1000000000. These checks are quicker than a trial of the
+    # models, in which a short sample might also pass for a long chain of bits.
     rows = bits.reshape(-1, width)
     changes_from_last_word = rows[1:] ^ rows[:-1]
     changes_from_last_bit = rows[:, 1:] ^ rows[:, :-1]

@@ -37,9 +37,12 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, config, files):
-    way_up = "../" * page.file.src_uri.count("/")
-    markdown = markdown.replace(f"]({way_up}../", f"]({way_up}")
-    markdown = markdown.replace(f"]({way_up}README.md", f"]({way_up}index.md")
+    """Adjust a page's links to the files that `on_files` has brought in."""
+    depth = page.file.src_uri.count("/")
+    to_top = depth * "../"
+    # A link that leaves `docs/` now has one folder less to climb.
+    markdown = markdown.replace(f"]({to_top}../", f"]({to_top}")
+    markdown = markdown.replace(f"]({to_top}README.md", f"]({to_top}index.md")
     # A link to an example leads to its listing, which a browser can show.
     link_to_example = r"\]\(((?:\.\./)*)examples/?([\w.]*)\)"
     return re.sub(link_to_example, r"](\1examples/index.md#\2)", markdown)
