@@ -11,6 +11,8 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from typing import Any
 
+from arandom._kernels import compiled
+from arandom.evidence._counters import Counting, counting
 from arandom.evidence.sp800_90b._min_entropy import ENOUGH, Assessment, min_entropy, sample_of
 from arandom.models._alphabet import Array
 from arandom.models._unknown import MinEntropy
@@ -26,6 +28,9 @@ LEAST_CREDIT = 0.0001
 # A credit that fails the health tests is lowered in steps of this factor. It is a choice: finer
 # steps would lose less yield, take more trials, and leave less room for later input.
 _STEP = math.sqrt(2)
+# NIST SP 800-90B, §3.1.1, asks for a million symbols. Without the kernels that would take minutes,
+# unless they are bits, and so a tenth as many are assessed.
+_ASSESSED_WITHOUT_KERNELS = ENOUGH // 10
 
 
 def credit(
@@ -47,14 +52,15 @@ def credit(
     - what differs between repeated frames, such as several dumps of one memory.
 
     That is lowered until the whole sample passes the health tests under it, and rounded down to two
-    digits. A short sample gets less. No test can tell noise from a pseudo-random generator. See
-    "Real noise" in the manual.
+    digits. A short sample gets less, and the values of a counter or a clock get nothing. No test
+    can tell noise from a pseudo-random generator. See "Real noise" in the manual.
 
     Args:
         symbols: The sample, as bytes, an array or any iterable of whole numbers.
         n: The number of possible symbols, from 2 to `2**64`.
         assessment: The result of `ar.min_entropy` for the same sample, if you already have it. It
-            saves work. By default the first million symbols are assessed here.
+            saves work. By default the first million symbols are assessed here. Without the compiled
+            kernels it is a tenth as many, unless they are bits.
         diagnosis: The result of `ar.diagnose` for the same sample, if you already have it. It saves
             work too. By default the compressors and predictors are run here.
 
@@ -78,8 +84,10 @@ def credit(
         None
     """
     sample = sample_of(symbols, n, least=2)
+    if counting(sample) is Counting.SURELY:
+        return None
     if not assessment:
-        assessment = min_entropy(sample[:ENOUGH], n, all_bits=False)
+        assessment = assess(sample, n)
     if diagnosis and diagnosis.most_credit is not None:
         most = diagnosis.most_credit
     else:
@@ -92,6 +100,12 @@ def credit(
         models.append(MinEntropy(n, _round_down_to_two_digits(bits)))
         bits /= _STEP
     return _first_healthy(sample, models)
+
+
+def assess(sample: Array, n: int) -> Assessment:
+    """The estimate of min-entropy on which a credit rests."""
+    count = ENOUGH if compiled() or n == 2 else _ASSESSED_WITHOUT_KERNELS
+    return min_entropy(sample[:count], n, all_bits=False)
 
 
 def _first_healthy(sample: Array, models: list[MinEntropy]) -> MinEntropy | None:

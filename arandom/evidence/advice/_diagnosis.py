@@ -1,9 +1,10 @@
 """What a sample says about its source, and which model to assume for it.
 
 The trial of each model is in `_case`. This module chooses the readings of the sample that are
-tried: its symbols as they are, and for bytes also their bits, in either order.
+tried: its symbols as they are, and for bytes or wider words also their bits.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arandom._arguments import integer
+from arandom._integers import round_down
 from arandom._pickles import public
+from arandom.evidence._counters import Counting, counting
 from arandom.evidence.sp800_90b._min_entropy import sample_of
 from arandom.models._alphabet import Array
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import Model, order_of
-from arandom.models._symbols import check
+from arandom.models._symbols import check, to_bits, width_of
 
 from ._case import Case, Fit
 from ._correlations import Correlation
@@ -27,6 +30,11 @@ from ._witnesses import least_limit
 MAX_LISTED = 1 << 16
 # A sample shorter than one window of the health tests is too short to vouch for a distribution.
 _LEAST_SAMPLE = 1024
+# The bits of wide words are examined up to this number, as those of bytes are.
+_EXAMINED_BITS = 1 << 23
+# The places in a word are alike if their shares of ones lie within this many standard errors of the
+# mean. Chance passes that at one of 64 places 4 times in 100,000.
+_ALIKE_SIGMAS = 5
 
 
 @public
@@ -34,8 +42,8 @@ _LEAST_SAMPLE = 1024
 class Diagnosis:
     """The result of `ar.diagnose`: the statistics of a sample, and the model to assume for it.
 
-    Look at `model` first, and for bytes at `bit_model`. The `objections` say why no stronger model
-    will do.
+    Look at `model` first, and for bytes or wider words at `bit_model`. The `objections` say why no
+    stronger model will do.
 
     Attributes:
         count: The number of symbols in the sample.
@@ -49,8 +57,8 @@ class Diagnosis:
         too_short: Whether the sample has under 1,024 symbols. That is too few to show that a source
             has the claimed distribution, which is then not assumed.
         model: The strongest model that nothing in the sample refutes, or None if all are refuted.
-        bit_model: For bytes whose claim to be fair is not accepted, the strongest such model of
-            their bits, or else None. Where there is one, it is the better choice.
+        bit_model: For bytes or wider words whose claim to be fair is not accepted, the strongest
+            such model of their bits, or else None. Where there is one, it is the better choice.
         objections: What refuted the stronger models, in one sentence for each.
         reversed_bit_model: For bytes that fit neither `model` nor `bit_model`, a chain that their
             bits fit if each byte is read from its low bit, or else None.
@@ -63,6 +71,7 @@ class Diagnosis:
         most_credit: The most min-entropy, in bits a symbol, that the compressors and predictors
             leave to be assumed. `ar.credit` may give less.
         most_credit_witness: The name of the compressor or predictor that leaves the least.
+        only_rises: Whether the values are a counter's or a clock's. No model fits those.
     """
 
     count: int
@@ -81,6 +90,7 @@ class Diagnosis:
     bit_correlation_by_chance: float | None = None
     most_credit: float | None = None
     most_credit_witness: str | None = None
+    only_rises: bool = False
 
 
 def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
@@ -88,8 +98,8 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
 
     Output is exact only if the source fits its model, so examine a capture before you trust a
     device. This function tries the claimed distribution, then `Biased`, and then `Markov` models of
-    rising order. For bytes that are claimed to be fair, it tries their bits too. The command
-    `arandom inspect` gives the same advice. See "Real noise" in the manual.
+    rising order. For bytes or wider words that are claimed to be fair, it tries their bits too.
+    `adapters.inspect` gives the same advice for a file or a device. See "Real noise" in the manual.
 
     A sample can refute a model, but never confirm it. If no model fits, or if the output is for
     keys, use `ar.credit`.
@@ -134,8 +144,13 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
 
     if too_short or _has_impossible_symbol(sample, claimed) or not case.admits_claim(claimed, bits):
         fit, bit_fit, reversed_fit = _fit_unknown_models(case, bits)
+        if not bits and not too_short:
+            bit_fit = _fit_bits_of_words(sample, claimed)
     else:
         fit, bit_fit, reversed_fit = _Fits(Fit(claimed))
+    only_rises = counting(sample) is Counting.SURELY
+    if only_rises:
+        fit = bit_fit = reversed_fit = Fit()
 
     frequencies: tuple[int, ...] = ()
     if size <= MAX_LISTED:
@@ -161,6 +176,7 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
         bit_correlation_by_chance=_by_chance(bit_correlations),
         most_credit=limit.bits,
         most_credit_witness=limit.witness,
+        only_rises=only_rises,
     )
 
 
@@ -198,6 +214,38 @@ def _fit_low_bit_first(packed: Case, high_bit_first: Case) -> Fit:
         return Fit()
     # Independent bits are so in either order, and have had their trial.
     return bits.strongest_unknown_model(least_order=1)
+
+
+def _fit_bits_of_words(words: Array, claimed: Distribution) -> Fit:
+    """The model of the bits that a device may have gathered into words wider than bytes.
+
+    An extractor for biased words learns the chance of each word apart, and so keeps only a part of
+    the entropy of wide ones. As bits, the same input keeps nearly all.
+    """
+    width = width_of(claimed.size)
+    if width <= 8 or claimed.size != 1 << width or not claimed.is_uniform:
+        return Fit()
+    bits = to_bits(words[: _EXAMINED_BITS // width], width)
+    # The high bits of a reading are set more or less often than its low ones, or change more
+    # seldom. Readings around a power of two show neither, but their high bits are tied to one
+    # another: 511 is 0111111111 and 512 is 1000000000. These checks are quicker than a trial of the
+    # models, in which a short sample might also pass for a long chain of bits.
+    rows = bits.reshape(-1, width)
+    changes_from_last_word = rows[1:] ^ rows[:-1]
+    changes_from_last_bit = rows[:, 1:] ^ rows[:, :-1]
+    if not all(map(_are_places_alike, (rows, changes_from_last_word, changes_from_last_bit))):
+        return Fit()
+    # As bytes, they get just the advice that the same words would get in a binary file.
+    of_bytes = diagnose(np.packbits(bits[: round_down(len(bits), 8)]), 256)
+    return Fit(of_bytes.bit_model, of_bytes.bit_tolerated) if of_bytes.bit_model else Fit()
+
+
+def _are_places_alike(rows: Array) -> bool:
+    """Whether the columns of some rows of bits have the same share of ones, but for chance."""
+    shares = rows.mean(axis=0)
+    overall = shares.mean()
+    standard_error = math.sqrt(overall * (1 - overall) / len(rows))
+    return bool(np.abs(shares - overall).max() < _ALIKE_SIGMAS * standard_error)
 
 
 def _by_chance(correlations: list[Correlation]) -> float | None:
