@@ -1,10 +1,11 @@
 """What every model has: a number of symbols, and a label for each.
 
 An alphabet may be far too large to list, as that of `uniform(2**200)` is. So its labels are held in
-one of three forms, and most functions here treat each in its own way:
+one of four forms, and most functions here treat each in its own way:
 
 - a `range`, which is also the default, in which each symbol is its own label;
 - `Tuples`, which works out a combination of other alphabets' labels when it is asked for it;
+- `TextLabels`, for a long list from a file;
 - a plain tuple, for all other labels.
 
 Python's `len` overflows on a large one of the first two. Use `length` instead.
@@ -20,6 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arandom._arguments import brief
+
+from ._text_labels import LABELS_PER_LOOKUP, TextLabels
 
 Array = NDArray[Any]
 # A function from a label to its symbol, which gives None for a value that is not a label.
@@ -223,9 +226,14 @@ class Alphabet:
             return np.array(labels, smallest_dtype(min(labels), max(labels)))
         if kinds in ({float}, {bool}):
             return np.array(labels)
-        if kinds == {str} and _fit_text_array(labels):
-            return np.array(labels)
-        return np.fromiter(labels, object, self._size)
+        return np.fromiter(labels, self._text_type if kinds == {str} else object, self._size)
+
+    @cached_property
+    def _text_type(self) -> np.dtype[Any]:
+        """The type for labels that are text. NumPy's own would drop a NUL from a text's end."""
+        longest = max(map(len, self._labels))
+        is_inline = longest <= _LONGEST_INLINE_TEXT and not any("\0" in x for x in self._labels)
+        return np.dtype(f"U{max(longest, 1)}" if is_inline else object)
 
     def labels_of(self, symbols: Array) -> Array:
         """Turn an array of symbol numbers into an array of their labels.
@@ -249,7 +257,9 @@ class Alphabet:
         if is_numbered(self):
             return symbols
         labels = self._labels
-        if isinstance(labels, tuple):
+        if isinstance(labels, TextLabels) and len(symbols) * LABELS_PER_LOOKUP < len(labels):
+            return np.array(label_list(self, symbols), self._text_type)
+        if isinstance(labels, tuple | TextLabels):
             return look_up(self._label_array, symbols)
         if not isinstance(labels, range):
             return np.fromiter(label_list(self, symbols), object, len(symbols))
@@ -263,20 +273,22 @@ class Alphabet:
 
 
 def _checked_labels(given: Iterable[Any], size: int) -> Sequence[Any]:
-    """A user's labels in one of the three forms, if they are `size` different values."""
+    """A user's labels in one of the four forms, if they are `size` different values."""
     if isinstance(given, np.ndarray):
         given = given.tolist()
-    labels = given if isinstance(given, range | Tuples) else tuple(given)
+    if isinstance(given, TextLabels) and size <= _MOST_LABELS_IN_SET:
+        given = tuple(given)
+    labels = given if isinstance(given, range | Tuples | TextLabels) else tuple(given)
     count = length(labels)
     if count != size:
         raise ValueError(f"labels must number {brief(size)}, got {brief(count)}")
-    if isinstance(labels, tuple) and not are_distinct(labels):
+    if isinstance(labels, tuple | TextLabels) and not _are_distinct(labels):
         repeated, _ = Counter(labels).most_common(1)[0]
         raise ValueError(f"labels must all differ, got {brief(repeated)} more than once")
     return labels
 
 
-def are_distinct(labels: Sequence[Any]) -> bool:
+def _are_distinct(labels: Sequence[Any]) -> bool:
     """Whether no label is repeated.
 
     A set of a long word list takes as much memory again as the words. Their hashes take an eighth
@@ -288,11 +300,6 @@ def are_distinct(labels: Sequence[Any]) -> bool:
         if (hashes[1:] != hashes[:-1]).all():
             return True
     return len(set(labels)) == len(labels)
-
-
-def _fit_text_array(texts: Sequence[str]) -> bool:
-    """Whether all are short, and free of the NUL, which NumPy drops from the end of a text."""
-    return all(len(text) <= _LONGEST_INLINE_TEXT and "\0" not in text for text in texts)
 
 
 def is_numbered(model: Alphabet) -> bool:

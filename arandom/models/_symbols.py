@@ -17,6 +17,7 @@ from arandom._integers import divide_up
 from ._alphabet import Array, look_up, numbering
 from ._distribution import Distribution, has_impossible, tables
 from ._model import Model
+from ._text_labels import TextLabels
 
 # The signature of `check`, and of the functions that `label_checker` makes.
 Check = Callable[[Array, Model, int], tuple[Array, SymbolError | None]]
@@ -184,7 +185,9 @@ def _leading_numbers(values: list[Any], model: Model) -> list[int]:
     up among the labels.
     """
     symbol_of_label: dict[Any, int] = {}
-    if isinstance(model.labels, tuple) and any(isinstance(value, str) for value in values):
+    if isinstance(model.labels, tuple | TextLabels) and any(
+        isinstance(value, str) for value in values
+    ):
         symbol_of_label = {label: symbol for symbol, label in enumerate(model.labels)}
     symbols = []
     for value in values:

@@ -8,6 +8,7 @@ from typing import Any
 from arandom._arguments import brief
 from arandom.models._alphabet import numbering
 from arandom.models._model import Model
+from arandom.models._text_labels import TextLabels
 
 from ._steps import Word
 
@@ -64,7 +65,9 @@ def _as_numbers(given: Iterable[Any]) -> Word | None:
 
 
 def _has_text_labels(model: Model) -> bool:
-    return isinstance(model.labels, tuple) and any(isinstance(x, str) for x in model.labels)
+    return isinstance(model.labels, tuple | TextLabels) and any(
+        isinstance(x, str) for x in model.labels
+    )
 
 
 def _as_labels(given: Iterable[Any], model: Model) -> Word | None:
