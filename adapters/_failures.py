@@ -5,7 +5,9 @@ import os
 import socket
 import ssl
 
-from arandom._errors import SourceError
+from arandom._errors import ArandomError, SourceError
+
+from .formats._messages import Message, printable
 
 _REMEDIES = {
     errno.ENOENT: "check the path, and that any device is plugged in",
@@ -24,7 +26,35 @@ _REMEDIES = {
 }
 
 
-def describe(place: str, error: BaseException) -> str:
+def describe(thing: object, place: str | None = None) -> str:
+    """Word an error, or a part of a logged warning, for the user of a command line.
+
+    Where the library suggests an argument such as `column=2`, this has the flag `--column 2`. An
+    `OSError` gets its usual remedy. Characters that a terminal would obey are escaped.
+
+    Args:
+        thing: An exception, or any text.
+        place: The path or the address at which an `OSError` has occurred. By default it is
+            the error's own `filename`.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import arandom as ar
+        >>> from arandom import adapters
+        >>> _ = Path("tickets.txt").write_text("Ann\\nBob\\nAnn\\n")
+        >>> try:
+        ...     adapters.read_weights("tickets.txt")
+        ... except ar.FormatError as error:
+        ...     print(error.remedies, adapters.describe(error).rpartition(", ")[2])
+        ({'repeats': 'add'},) give --repeats add
+    """
+    if isinstance(thing, OSError) and not isinstance(thing, ArandomError):
+        place = place or thing.filename
+        thing = _cause_at(place, thing) if place else thing
+    return printable(Message(thing).with_flags)
+
+
+def _cause_at(place: str, error: BaseException) -> str:
     """One line about an `error` that occurred at `place`, which is a path or an address."""
     cause = _underlying_cause(error)
     if not isinstance(cause, OSError) or not cause.errno:
@@ -45,8 +75,8 @@ def describe(place: str, error: BaseException) -> str:
 
 
 def explain(place: str, error: BaseException) -> SourceError:
-    """The error to raise for a source that has failed. Its message is that of `describe`."""
-    return SourceError(describe(place, error))
+    """The error to raise for a source that has failed."""
+    return SourceError(_cause_at(place, error))
 
 
 def _underlying_cause(error: BaseException) -> BaseException:

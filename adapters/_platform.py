@@ -15,10 +15,6 @@ OPEN_FLAGS: int = (
     getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_NOCTTY", 0) | getattr(os, "O_BINARY", 0)
 )
 
-# The signal's number on Linux and macOS. Windows has no `signal.SIGPIPE`, but a closed pipe gives
-# the same exit status there.
-SIGPIPE = 13
-
 
 def require_unix_sockets() -> None:
     """Raise an `OSError` that names the alternative, if this system has no Unix sockets."""

@@ -13,7 +13,8 @@ from typing import Any
 
 import anyio
 
-from arandom._arguments import brief
+from arandom._arguments import brief, integer
+from arandom._errors import Exhausted
 from arandom.streams._node import CHUNK
 from arandom.streams._stream import Stream, node_of
 from arandom.streams._tap import Tap
@@ -30,7 +31,7 @@ _FIFO_POLL_SECONDS = 0.02  # How often a FIFO without a reader is tried. There i
 _OWNER_ONLY = 0o600  # The output may be a key.
 
 
-async def write(stream: Stream, destination: Any, format: str = "raw") -> int:
+async def write(stream: Stream, destination: Any, format: str = "raw", *, at_least: int = 0) -> int:
     """Write a stream to a file or a connection, until the stream ends.
 
     For an endless source, put `ar.take` before this. The stream is left open. If it fails, the
@@ -56,6 +57,8 @@ async def write(stream: Stream, destination: Any, format: str = "raw") -> int:
         destination: A path, an anyio byte stream, an `asyncio.StreamWriter` or a binary file. All
             but a path stay open.
         format: One of the formats above, by default "raw".
+        at_least: It is an error if the stream ends before this many symbols are written, and so an
+            older file stays as it is. The default is 0.
 
     Returns:
         The number of symbols that were written.
@@ -65,6 +68,7 @@ async def write(stream: Stream, destination: Any, format: str = "raw") -> int:
         ValueError: The format is unknown, a label for "lines" has a line break in it, or the
             destination is a file that the stream itself reads.
         OSError: The destination cannot be opened or written.
+        Exhausted: Fewer than `at_least` symbols were written.
         ArandomError: The stream has failed, and this is its own error.
 
     Examples:
@@ -84,17 +88,18 @@ async def write(stream: Stream, destination: Any, format: str = "raw") -> int:
         8 f0
     """
     writer = Writer(node_of(stream).model, format)
+    least = integer("at_least", at_least, 0)
     if not isinstance(destination, str | os.PathLike):
-        return await pour(stream, writer, _sender(destination))
+        return await _pour(stream, writer, _sender(destination), least)
     path = os.fspath(destination)
     for input_path in files_behind(node_of(stream)):
-        if same_file(input_path, path):
+        if _same_file(input_path, path):
             raise ValueError(f"destination must not be the stream's own input, got {path!r}")
-    async with open_output(path) as send:
-        return await pour(stream, writer, send)
+    async with _open_output(path) as send:
+        return await _pour(stream, writer, send, least)
 
 
-async def pour(stream: Stream, writer: Writer, send: Send) -> int:
+async def _pour(stream: Stream, writer: Writer, send: Send, least: int) -> int:
     """Send all that the stream gives, also before an error; one chunk is in flight at most."""
     node = node_of(stream)
     tap = Tap(node)
@@ -114,7 +119,10 @@ async def pour(stream: Stream, writer: Writer, send: Send) -> int:
         if data := writer.encode(symbols):
             await send(data)
     await _send_last_line(writer, send)
-    return count - writer.unwritten
+    written = count - writer.unwritten
+    if written < least:
+        raise Exhausted(f"the stream ended after {written:,} of {least:,} symbols were written")
+    return written
 
 
 async def _send_last_line(writer: Writer, send: Send) -> None:
@@ -122,7 +130,7 @@ async def _send_last_line(writer: Writer, send: Send) -> None:
         await send(data)
 
 
-def same_file(first: str | int, second: str | int) -> bool:
+def _same_file(first: str | int, second: str | int) -> bool:
     """Whether two paths or descriptors are one regular file, under any names."""
     try:
         one = os.stat(first)
@@ -132,7 +140,7 @@ def same_file(first: str | int, second: str | int) -> bool:
     return stat.S_ISREG(one.st_mode) and os.path.samestat(one, other)
 
 
-async def send_to(descriptor: int, data: bytes) -> None:
+async def _send_to(descriptor: int, data: bytes) -> None:
     """Write everything. A regular file takes it without a pause in which to be cancelled."""
     rest = memoryview(data)
     while rest:
@@ -143,7 +151,7 @@ async def send_to(descriptor: int, data: bytes) -> None:
 
 
 @asynccontextmanager
-async def open_output(path: str) -> AsyncIterator[Send]:
+async def _open_output(path: str) -> AsyncIterator[Send]:
     """Open at once, to fail before entropy is spent, but let no failure harm an older file."""
     existed = os.path.lexists(path)
     output = _Output(path, await _open_for_writing(path), existed)
@@ -189,7 +197,7 @@ class _Output:
 
     async def send(self, data: bytes) -> None:
         self.clear_once()
-        await send_to(self._descriptor, data)
+        await _send_to(self._descriptor, data)
 
     def close(self, failed: bool) -> None:
         """Put the draft in its place. Remove a file that was made here and never written."""

@@ -78,6 +78,13 @@ def finite(name: str, value: Any) -> float:
     raise ValueError(f"{name} must be a finite float, got {brief(value)}")
 
 
+def require_choice(name: str, value: Any, choices: tuple[str, ...]) -> Any:
+    """Return `value` if it is one of the `choices`."""
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}, got {brief(value)}")
+    return value
+
+
 def plain_function(name: str, value: object) -> None:
     """Refuse what cannot be called, and an async function, which would never be awaited."""
     if not callable(value) or inspect.iscoroutinefunction(value):

@@ -1,5 +1,7 @@
 """The errors that arandom raises."""
 
+from typing import Any
+
 from ._pickles import public
 
 
@@ -77,6 +79,15 @@ class FormatError(SourceError, ValueError):
     An example is a file that is read as hex, but holds other letters. This error is also a
     `SourceError` and a `ValueError`.
     """
+
+    @property
+    def remedies(self) -> tuple[dict[str, Any], ...]:
+        """The arguments that the message suggests, such as `({"column": 1}, {"column": 2})`.
+
+        Each dictionary is one way on. Pass it as keyword arguments to the function that was to read
+        the input, such as `adapters.file` or `adapters.read_weights`. Many errors have none.
+        """
+        return getattr(self.args[0], "remedies", ()) if self.args else ()
 
 
 @public

@@ -14,8 +14,10 @@ import numpy as np
 import pytest
 
 import arandom as ar
-from arandom.adapters import parse_spec
+from arandom.adapters import Input, parse_spec
 from arandom.adapters.formats._reader import Reader
+from arandom.adapters.inspection import _guessing
+from arandom.adapters.inspection._samples import Sample
 
 BACKENDS = {"asyncio": "asyncio", "uvloop": ("asyncio", {"use_uvloop": True}), "trio": "trio"}
 if sys.platform == "win32":
@@ -157,6 +159,11 @@ def cli(*arguments, stdin=b""):
     done.stderr = done.stderr.decode()
     assert "Traceback" not in done.stderr
     return done
+
+
+def guess(data, whole=True, **options):
+    """How `inspect` reads these bytes. With a `baudrate`, they are a device's."""
+    return _guessing.read(Input("capture", **options), None, Sample(data, whole))
 
 
 def read(data, spec, sizes=(10**9,), **options):

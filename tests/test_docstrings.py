@@ -59,6 +59,7 @@ NEVER_CONSTRUCTED = (
     ar.BlockingStream,
     ar.Operator,
     ar.Stream,
+    adapters.Inspection,
     adapters.Source,
     models.Tuples,
 )

@@ -73,7 +73,19 @@ def test_no_imports_run_in_a_circle():
     graphlib.TopologicalSorter(graph).prepare()
 
 
+def test_the_folders_of_the_adapters_import_in_one_direction():
+    order = "formats.tables formats.binary formats.text formats.weights sources inspection cli"
+    folders = order.split()
+    for index, folder in enumerate(folders):
+        later = tuple(f"arandom.adapters.{name}" for name in folders[index + 1 :])
+        for path in (ROOT / "adapters" / folder.replace(".", "/")).glob("*.py"):
+            assert not [name for name in imports_of(path) if name.startswith(later)], path
+
+
 def test_the_command_line_uses_only_the_librarys_public_names():
-    found = {name for path in (ROOT / "adapters" / "cli").glob("*.py") for name in imports_of(path)}
-    assert found
-    assert not [name for name in found if re.match(r"arandom\.(?!adapters)", name)]
+    paths = list((ROOT / "adapters" / "cli").glob("*.py"))
+    found = {name for path in paths for name in imports_of(path) if name.startswith("arandom")}
+    public = {"arandom.adapters", *(f"arandom.adapters.{name}" for name in ar.adapters.__all__)}
+    assert "arandom.adapters.inspect" in found
+    assert {name for name in found - public if not name.startswith("arandom.adapters.cli")} == set()
+    assert not [path for path in paths if re.search(r"\bar\._[a-z]", path.read_text())]

@@ -1,6 +1,5 @@
 """Sizes, counts and places beyond 2**31, which an index cannot hold on a 32-bit machine."""
 
-import io
 import pickle
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 
 import arandom as ar
 from arandom import adapters
-from arandom.adapters.formats.binary._npy import Npy
+from arandom.adapters.formats.binary._headed import Body, places_in_column
 from arandom.adapters.sources import _descriptors
 from arandom.evidence.sp800_90b import _tuples
 from arandom.models import Tuples
@@ -98,12 +97,6 @@ def test_a_file_is_read_past_4_gb(tmp_path):
 
 @pytest.mark.parametrize("done", [0, 2**31 - 4, 2**32 - 4])
 def test_a_column_is_found_anywhere_in_a_huge_array(done):
-    header = io.BytesIO()
-    layout = {"descr": "|u1", "fortran_order": True, "shape": (HUGE, 2)}
-    np.lib.format.write_array_header_1_0(header, layout)
-    reader = Npy(ar.uniform(256), 1, None)
-    list(reader.feed(header.getvalue(), final=False))
-    reader._values_done = done  # It would take too long to feed it so many.
-    [numbers] = reader.feed(b"\1\2\3\4", final=False)
-    assert numbers.values.tolist() == [1, 2, 3, 4]
-    assert numbers.place(3) == f"value {done + 4:,}"
+    body = Body(0, 2 * HUGE, 1, bytes, "uint8", columns=2, by_column=True)
+    assert places_in_column(body, 0, done, 4).tolist() == list(range(done, done + 4))
+    assert places_in_column(body, 1, HUGE - 2, 4).tolist() == [HUGE, HUGE + 1]

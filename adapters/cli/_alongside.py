@@ -7,6 +7,9 @@ from typing import Any
 
 import anyio
 
+# As shells do, report an end by a signal as this plus the signal's number.
+SIGNAL_STATUS_BASE = 128
+
 
 @asynccontextmanager
 async def alongside(*jobs: Callable[[], Coroutine[Any, Any, None]]) -> AsyncIterator[None]:
@@ -36,14 +39,12 @@ async def until_signal(
     The signal cancels the job instead of ending the process, so that the job can still restore a
     serial port or remove a socket. SIGUSR1 calls `report`, if there is one, and the job goes on.
     """
-    stop_signals = _stop_signals()
+    stopping = stop_signals()
     report_signals = [signal.SIGUSR1] if report and hasattr(signal, "SIGUSR1") else []
     stopped_by: int | None = None
     with ExitStack() as stack, anyio.CancelScope() as scope:
         try:
-            signals = stack.enter_context(
-                anyio.open_signal_receiver(*stop_signals, *report_signals)
-            )
+            signals = stack.enter_context(anyio.open_signal_receiver(*stopping, *report_signals))
         except NotImplementedError:
             # On Windows the event loop cannot receive signals. Ctrl-C raises KeyboardInterrupt.
             await job()
@@ -52,7 +53,7 @@ async def until_signal(
         async def listen() -> None:
             nonlocal stopped_by
             async for number in signals:
-                if number in stop_signals:
+                if number in stopping:
                     stopped_by = number
                     scope.cancel()
                     return
@@ -69,7 +70,7 @@ async def until_signal(
     return stopped_by
 
 
-def _stop_signals() -> list[signal.Signals]:
+def stop_signals() -> list[signal.Signals]:
     signals = [signal.SIGINT, signal.SIGTERM]
     # nohup starts a program with SIGHUP ignored, and listening for it would undo that.
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:

@@ -9,7 +9,7 @@ import click
 import arandom as ar
 
 from . import _options as options, _plots as plots
-from ._options import Assumption, Spec
+from ._options import Spec
 
 # What the table puts before a figure of each kind.
 _MARKS = {"exact": "", "lower bound": ">=", "upper bound": "<=", "estimate": "~"}
@@ -25,22 +25,23 @@ _ROUNDING_SLACK = 1e-4
 @options.assume
 @options.spec_option("--to", "target", "The target.", required=True)
 @options.chain
+@options.input_flags["encoding"]
 @options.file_options
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @click.option("--plot", metavar="FILE", help="Draw the curves into an image.")
 def analyze(
     source: Spec,
-    assumed: Assumption | None,
+    assumed: str | None,
     target: Spec,
     encoding: str | None,
     as_json: bool,
     plot: str | None,
 ) -> None:
     """Compare the protocols from a source to a target."""
-    canvas = plots.Canvas(plot, source.files + target.files) if plot else None
-    model = source.assuming(assumed or Assumption())
+    canvas = plots.Canvas(plot, [source.file, target.file]) if plot else None
+    model = options.assuming(source.distribution, assumed)
     # If the model leaves the chances unknown, the figures are for those that --from gives.
-    found = ar.tradeoffs(model, target.known, source.distribution)
+    found = ar.tradeoffs(model, target.chain or target.distribution, source.distribution)
     if canvas:
         canvas.draw_tradeoffs(found, f"{source.text} to {target.text}")
     if as_json:

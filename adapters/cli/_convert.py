@@ -2,21 +2,26 @@
 
 import os
 import sys
+from collections.abc import AsyncIterator
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import click
+import numpy as np
 
 import arandom as ar
 
-from .._sinks import open_output, pour, same_file
-from ..formats._writer import OUTPUT_FORMATS, Writer
-from . import _dealing as dealing, _options as options
+from .. import write
+from . import _options as options
+from ._alongside import SIGNAL_STATUS_BASE
 from ._pipeline import Pipeline
 from ._progress import progress
 from ._stdout import STDOUT, open_stdout
 
-# As shells do, report an end by a signal as this plus the signal's number.
-_SIGNAL_STATUS_BASE = 128
+# A whole deal is held in memory. The limit is stated under "Size limits" in docs/guarantees.md.
+_MAX_DEALT = 1 << 24
+# How many symbols share a byte, by the size of the target, unless the output is in lines.
+_PER_BYTE = {2: 8, 4: 4, 16: 2}
 
 
 @click.command(epilog=options.INPUT_HELP + options.SPEC_HELP)
@@ -28,9 +33,7 @@ _SIGNAL_STATUS_BASE = 128
     help="Give no label twice: shuffle those of --to, or deal N of them, each in turn by weight.",
 )
 @click.option("-o", "--output", metavar="FILE", help="Write to FILE, readable by you alone.")
-@click.option(
-    "--output-format", type=click.Choice(OUTPUT_FORMATS), default="lines", show_default=True
-)
+@click.option("--output-format", type=options.OUTPUT_FORMATS, default="lines", show_default=True)
 def convert(
     n: int | None, distinct: bool, output: str | None, output_format: str, **settings: Any
 ) -> None:
@@ -38,43 +41,66 @@ def convert(
     if output == "-":
         output = None
     pipeline = Pipeline(for_pool=distinct, **settings)
-    writer = Writer(pipeline.target, output_format)
     if distinct:
-        n = dealing.count(pipeline.target, n)
+        n = _count_to_deal(pipeline.target, n)
     _check_destination(pipeline, output, n)
     on_terminal = output is None and os.isatty(STDOUT)
-    _check_format(output_format, writer, n, on_terminal)
+    per_byte = 1 if output_format == "lines" else _PER_BYTE.get(pipeline.target.size, 1)
+    _check_format(output_format, per_byte, n, on_terminal)
     if n is not None and not distinct:
         pipeline.stream |= ar.take(n)
 
     async def write_output(stream: ar.Stream) -> None:
-        destination = open_stdout() if output is None else open_output(output)
-        async with destination as send:
-            async with progress(pipeline, n, on_terminal):
-                labels = stream
-                if distinct:
-                    assert n is not None
-                    labels = await dealing.deal(pipeline, n)
-                written = await pour(labels, writer, send)
-            # This is raised while the destination is open, so that an older file is not replaced.
-            least = 1 if n is None else n
-            if written < least:
-                raise ar.Exhausted(_too_little(stream, written, n))
+        labels = ar.stream(_deal(pipeline, n or 0), pipeline.target) if distinct else stream
+        with open_stdout() if output is None else nullcontext(output) as destination:
+            async with labels if distinct else nullcontext(), progress(pipeline, n, on_terminal):
+                try:
+                    least = 1 if n is None else n
+                    await write(labels, destination, output_format, at_least=least)
+                except ar.Exhausted as error:
+                    written = labels.stats.delivered // per_byte * per_byte
+                    error.args = (_too_little(stream, written, n),)
+                    raise
 
-    stopped_by = pipeline.run(write_output)
-    if stopped_by:
-        sys.exit(_SIGNAL_STATUS_BASE + stopped_by)
+    if stopped_by := pipeline.run(write_output):
+        sys.exit(SIGNAL_STATUS_BASE + stopped_by)
+
+
+def _count_to_deal(target: ar.Distribution, n: int | None) -> int:
+    """How many labels to deal: `n`, or else all that can occur. Too many are a usage error."""
+    # A uniform target may have far too many labels to list its support.
+    possible = target.size if target.is_uniform else len(target.support)
+    if n is None:
+        n = possible
+    if n > possible:
+        raise click.UsageError(f"--distinct has only {possible:,} labels to give, and -n is {n:,}")
+    if n > _MAX_DEALT:
+        raise click.UsageError(f"--distinct gives at most {_MAX_DEALT:,} labels; give a lower -n")
+    return n
+
+
+async def _deal(pipeline: Pipeline, n: int) -> AsyncIterator[Any]:
+    """Give `n` different symbols, or none if the input is too short for all of them.
+
+    Each is drawn from those that are left, so the distribution changes at every step. A stream has
+    one fixed model, and so they are drawn from a pool instead.
+    """
+    assert pipeline.pool
+    target = pipeline.target
+    weights = None if target.is_uniform else target.weights
+    with suppress(ar.Exhausted):
+        yield np.array(await pipeline.pool.sample(range(target.size), n, weights), target.dtype)
 
 
 def _check_destination(pipeline: Pipeline, output: str | None, n: int | None) -> None:
     """Refuse to write over an input, or to fill the disk. `output` is None for standard output."""
     if output is None:
-        if any(same_file(input_file, STDOUT) for input_file in pipeline.files):
+        if options.is_among(STDOUT, pipeline.files):
             raise click.UsageError("the output is also an input")
         return
     if output == "":
         raise click.UsageError("-o needs a file name, got an empty one")
-    if any(same_file(input_file, output) for input_file in pipeline.files):
+    if options.is_among(output, pipeline.files):
         raise click.UsageError(f"the output {output} is also an input")
     # A FIFO or a device may be written for ever.
     is_on_disk = os.path.isfile(output) or not os.path.exists(output)
@@ -83,11 +109,11 @@ def _check_destination(pipeline: Pipeline, output: str | None, n: int | None) ->
         raise click.UsageError("the system's entropy never ends and would fill the disk; give -n")
 
 
-def _check_format(output_format: str, writer: Writer, n: int | None, on_terminal: bool) -> None:
+def _check_format(output_format: str, per_byte: int, n: int | None, on_terminal: bool) -> None:
     """Refuse a format that cannot hold just `n` symbols, or that a terminal cannot show."""
-    if n is not None and n % writer.per_byte:
+    if n is not None and n % per_byte:
         raise click.UsageError(
-            f"-n must be a multiple of {writer.per_byte}, since {output_format} output packs that "
+            f"-n must be a multiple of {per_byte}, since {output_format} output packs that "
             f"many symbols into a byte and never pads, got {n}"
         )
     if output_format == "raw" and on_terminal:

@@ -15,6 +15,8 @@ from typing import TextIO
 
 import anyio
 
+from .. import describe
+
 # docs/operating.md promises these figures. They are a choice between a full log and a short one.
 _BURST = 10
 _SECONDS_PER_LINE = 10.0
@@ -53,6 +55,11 @@ class RateLimited(logging.StreamHandler[TextIO]):
         self._put_off: dict[object, logging.LogRecord] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
+        if isinstance(record.args, tuple):
+            # The library's messages name Python's arguments, and here they must name flags.
+            record.args = tuple(
+                describe(x) if isinstance(x, str | Exception) else x for x in record.args
+            )
         kind = self._kinds.setdefault(record.msg, _Kind())
         if self._put_off.pop(record.msg, None) is not None:
             kind.dropped += 1

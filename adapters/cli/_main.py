@@ -7,27 +7,39 @@ command would print the usage with each error, so `main` runs it and reports the
 import logging
 import os
 import sys
+from importlib import import_module
 from typing import NoReturn
 
 import click
 
 import arandom as ar
 
-from .._failures import describe
-from .._platform import SIGPIPE
-from ..formats._messages import spell_as_flags
+from .. import describe
 from . import _log as log
-from ._analyze import analyze
-from ._convert import convert
-from ._inspect import inspect
-from ._serve import serve
+from ._alongside import SIGNAL_STATUS_BASE
+from ._stdout import STDOUT
 
-_STDOUT = 1
+# The signal's number on Linux and macOS. Windows has no `signal.SIGPIPE`, but a closed pipe gives
+# the same exit status there.
+_SIGPIPE = 13
 _KERNELS = "compiled kernels" if ar.compiled() else "pure Python, without the compiled kernels"
 
 
+class _Commands(click.Group):
+    """Imports a command's module only when it is run, so that a short run starts quickly."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return ["analyze", "convert", "inspect", "serve"]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = getattr(import_module(f"._{cmd_name}", __package__), cmd_name)
+        return command
+
+
 @click.group(
-    commands=[convert, inspect, analyze, serve],
+    cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(message=f"arandom {ar.__version__} ({_KERNELS})", version=ar.__version__)
@@ -37,7 +49,6 @@ def cli() -> None:
 
 def main() -> NoReturn:
     """Run the command in `sys.argv`, and exit with its status."""
-    spell_as_flags()
     logging.basicConfig(handlers=[log.handler])
     logging.getLogger("arandom").setLevel(logging.INFO)
     try:
@@ -54,13 +65,13 @@ def main() -> NoReturn:
     except BrokenPipeError:
         # The reader has left, as `head` does, and that needs no message. But Python would flush
         # again on its way out, and complain. The status is that of a program ended by SIGPIPE.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), _STDOUT)
-        sys.exit(128 + SIGPIPE)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), STDOUT)
+        sys.exit(SIGNAL_STATUS_BASE + _SIGPIPE)
     except (ar.ArandomError, ValueError) as error:
         notes = getattr(error, "__notes__", ())
-        _fail("; ".join([str(error), *notes]))
+        _fail("; ".join([describe(error), *notes]))
     except OSError as error:
-        _fail(describe(error.filename or "the output", error))
+        _fail(describe(error, error.filename or "the output"))
     sys.exit(0)
 
 

@@ -11,14 +11,12 @@ import anyio.from_thread
 import anyio.lowlevel
 import click
 
-from .._addresses import parse_address, tcp_address
-from .._failures import describe
-from ..server._server import Server
+from .. import describe
 from ._pipeline import Pipeline
 
 
 @contextmanager
-def exporting(address: str, pipeline: Pipeline, server: Server) -> Iterator[str]:
+def exporting(address: str, pipeline: Pipeline) -> Iterator[str]:
     """Answer Prometheus at `address` while the body runs, and give the address that is in use.
 
     That differs from `address` if its port is 0. Enter this in the server's event loop.
@@ -32,14 +30,14 @@ def exporting(address: str, pipeline: Pipeline, server: Server) -> Iterator[str]
     host, port = _host_and_port(address)
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)  # It registers itself, and reports memory and CPU time.
-    registry.register(_Collector(pipeline, server))
+    registry.register(_Collector(pipeline))
     try:
         web_server, _thread = start_http_server(port, host, registry)
     except OSError as error:
-        raise click.ClickException(describe(f"--metrics {address}", error)) from None
+        raise click.ClickException(describe(error, f"--metrics {address}")) from None
     try:
-        bound_host, bound_port, *_ = web_server.socket.getsockname()
-        yield tcp_address(bound_host, bound_port)
+        host, port, *_ = web_server.socket.getsockname()
+        yield f"tcp:[{host}]:{port}" if ":" in host else f"tcp:{host}:{port}"
     finally:
         web_server.shutdown()
         web_server.server_close()
@@ -47,19 +45,17 @@ def exporting(address: str, pipeline: Pipeline, server: Server) -> Iterator[str]
 
 def _host_and_port(address: str) -> tuple[str, int]:
     """Read tcp:PORT or tcp:HOST:PORT, where the tcp: may be left out."""
-    has_scheme = address.startswith(("tcp:", "unix:"))
-    place = parse_address(address if has_scheme else f"tcp:{address}")
-    if isinstance(place, str):
+    host, _, port = address.removeprefix("tcp:").removeprefix("//").rpartition(":")
+    if host == "unix" or not port.isdecimal() or int(port) >= 2**16:
         raise click.UsageError(f"--metrics needs tcp:PORT or tcp:HOST:PORT, got {address}")
-    return place
+    return host.strip("[]") or "127.0.0.1", int(port)
 
 
 class _Collector:
     """Gives prometheus-client the figures, each time that it is asked for them."""
 
-    def __init__(self, pipeline: Pipeline, server: Server) -> None:
+    def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._server = server
         self._loop = anyio.lowlevel.current_token()
         self._entropy_in = 0.0
 
@@ -69,52 +65,39 @@ class _Collector:
         return anyio.from_thread.run_sync(self._figures, token=self._loop)
 
     def _figures(self) -> list[Any]:
-        server = self._server
-        is_up = self._pipeline.state.error is None
-        stats = self._pipeline.stream.stats
-        traffic = server.traffic()
-        probation = self._pipeline.probation
-        # What a present client has not read yet, it may still read, and a counter must not fall.
-        wasted = server.past.unread + server.past.unsent
-        # An estimate of entropy may be revised downward too. Prometheus would take a counter that
-        # falls for a restart, so the highest value so far is reported.
+        from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+
+        def counter(name: str, meaning: str, value: float | None, **settings: Any) -> Any:
+            return CounterMetricFamily(f"arandom_{name}", meaning, value, **settings)
+
+        def gauge(name: str, meaning: str, value: float) -> Any:
+            return GaugeMetricFamily(f"arandom_{name}", meaning, value)
+
+        pipeline = self._pipeline
+        server = pipeline.server_stats()
+        assert server
+        stats = pipeline.stream.stats
+        needed, passed = pipeline.probation
+        # An estimate of entropy may be revised downward. Prometheus would take a counter that falls
+        # for a restart, so the highest value so far is reported.
         self._entropy_in = max(self._entropy_in, stats.entropy_consumed)
+        failures = counter("source_failures", "Failures of the source.", None, labels=["cause"])
+        for cause, count in pipeline.failures.items():
+            failures.add_metric([cause], count)
         return [
-            _counter("entropy_in_bits", "Entropy read from the source.", self._entropy_in),
-            _counter("entropy_out_bits", "Entropy taken for clients.", stats.entropy_delivered),
-            _gauge("entropy_buffered_bits", "Entropy held in the server.", stats.entropy_buffered),
-            _counter("sent_bytes", "Bytes sent to clients.", traffic.sent),
-            _counter("unread_bytes", "At most so many were not read by past clients.", wasted),
-            _gauge("clients", "Clients that are connected.", len(server.clients)),
-            _counter("clients_accepted", "Connections accepted.", traffic.clients),
-            _counter("clients_refused", "Connections past --max-clients.", server.refused),
-            _gauge("source_up", "0 from a failure until the next output.", is_up),
-            _counter("skipped_lines", "Bad lines left out.", self._pipeline.skipped_lines),
-            _counter("discarded_symbols", "Symbols that no client took.", server.discarded),
-            _gauge("probation_symbols", "Symbols that must pass the tests.", probation.needed),
-            _gauge("probation_passed_symbols", "Those that have passed.", probation.passed),
-            _failure_counter(self._pipeline.state.failures),
+            counter("entropy_in_bits", "Entropy read from the source.", self._entropy_in),
+            counter("entropy_out_bits", "Entropy taken for clients.", stats.entropy_delivered),
+            gauge("entropy_buffered_bits", "Entropy held in the server.", stats.entropy_buffered),
+            counter("sent_bytes", "Bytes sent to clients.", server.sent),
+            # What a present client has not read yet, it may still read, so that is not counted.
+            counter("unread_bytes", "At most so many were not read by past clients.", server.lost),
+            gauge("clients", "Clients that are connected.", server.connected),
+            counter("clients_accepted", "Connections accepted.", server.clients),
+            counter("clients_refused", "Connections past --max-clients.", server.refused),
+            gauge("source_up", "0 from a failure until the next output.", pipeline.error is None),
+            counter("skipped_lines", "Bad lines left out.", pipeline.skipped_lines),
+            counter("discarded_symbols", "Symbols that no client took.", server.discarded),
+            gauge("probation_symbols", "Symbols that must pass the tests.", needed),
+            gauge("probation_passed_symbols", "Those that have passed.", passed),
+            failures,
         ]
-
-
-def _counter(name: str, meaning: str, value: float) -> Any:
-    from prometheus_client.core import CounterMetricFamily
-
-    return CounterMetricFamily(f"arandom_{name}", meaning, value)
-
-
-def _gauge(name: str, meaning: str, value: float) -> Any:
-    from prometheus_client.core import GaugeMetricFamily
-
-    return GaugeMetricFamily(f"arandom_{name}", meaning, value)
-
-
-def _failure_counter(failures: dict[str, int]) -> Any:
-    from prometheus_client.core import CounterMetricFamily
-
-    counter = CounterMetricFamily(
-        "arandom_source_failures", "Failures of the source.", labels=["cause"]
-    )
-    for cause, count in failures.items():
-        counter.add_metric([cause], count)
-    return counter

@@ -4,25 +4,19 @@
 option or a group of them, and click passes their values to the command as keyword arguments.
 """
 
+import dataclasses
 import math
+import os
 import re
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import click
 
 import arandom as ar
 
-from ..formats._messages import flag_for
-from ..formats._reader import FORMATS, ORDERS
-from ..formats.tables._steps import require_step
-from ..formats.text._bad_lines import require_share
-from ..formats.text._lines import require_encoding
-from ..formats.weights._chain_file import is_labelled_square, read_chain
-from ..formats.weights._spec import parse_spec
-from ..sources._serial_ports import PRESETS
+from .. import Input, describe, parse_spec
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 SPEC_HELP = """
@@ -30,31 +24,15 @@ A SPEC is bytes, bits, coin, digits, dN (faces 1 to N), a range A..B, labels suc
 weights such as a=5,b=7,c=12, or @FILE for labels or weights in a text, CSV, JSON, YAML or
 TOML file.
 """
-_WEIGHT_COLUMNS = ("label_column", "weight_column")
+OUTPUT_FORMATS = click.Choice(["lines", "raw", "hex", "base64"])
+_FILE_OPTIONS = ("label_column", "weight_column", "key", "repeats")
 INPUT_HELP = (
     "INPUT is a file, a device, tcp:HOST:PORT, unix:PATH, egd: before either of those two, "
     "or - for standard input."
 )
 
 
-@dataclass(frozen=True)
-class Assumption:
-    """What --assume says of a source. At most one of the two fields is set.
-
-    | --assume     | Field       | The source is                                 |
-    |--------------|-------------|-----------------------------------------------|
-    | fair         | neither     | just as --from says                           |
-    | biased       | `order` = 0 | independent, with unknown probabilities       |
-    | markov:N     | `order` = N | an unknown chain of that order                |
-    | entropy:BITS | `bits`      | anything with that min-entropy in each symbol |
-    """
-
-    order: int | None = None
-    bits: float | None = None
-
-
-@dataclass(frozen=True)
-class Spec:
+class Spec(NamedTuple):
     """The value of --from or --to: a `distribution`, and the `text` that the user wrote for it.
 
     With --chain, --to has a `chain`, and the distribution is that of its first symbol.
@@ -65,46 +43,38 @@ class Spec:
     chain: ar.MarkovChain | None = None
 
     @property
-    def known(self) -> ar.Distribution | ar.MarkovChain:
-        """What the symbols follow."""
-        return self.chain or self.distribution
-
-    @staticmethod
-    def parse(text: str, **file_options: Any) -> "Spec":
-        """It has the arguments and the errors of `adapters.parse_spec`."""
-        return Spec(text, parse_spec(text, **file_options))
-
-    @property
-    def files(self) -> list[str]:
+    def file(self) -> str | None:
         """The file of weights, if there is one, which no output may replace."""
-        return [self.text[1:]] if self.text.startswith("@") else []
-
-    def assuming(self, assumed: Assumption) -> ar.Model:
-        """The model of a source with these labels. An impossible one is a `UsageError`."""
-        known = self.distribution
-        if known.size < 2:
-            raise click.UsageError(f"--from needs at least two symbols, got {self.text}")
-        if assumed.bits:
-            try:
-                return ar.MinEntropy(known.size, assumed.bits, labels=known.labels)
-            except ValueError as error:
-                raise click.UsageError(
-                    f"--assume entropy:BITS is for one symbol: {error}"
-                ) from None
-        if assumed.order is None:
-            return known
-        if assumed.order == 0:
-            return ar.Biased(known.size, labels=known.labels)
-        return ar.Markov(known.size, assumed.order, labels=known.labels)
+        return self.text[1:] if self.text.startswith("@") else None
 
 
-def assumption(model: ar.Model) -> str:
-    """The value of --assume that gives this model."""
-    if isinstance(model, ar.Distribution):
-        return "fair"
-    if isinstance(model, ar.MinEntropy):
-        return f"entropy:{model.bits:g}"
-    return f"markov:{model.order}" if model.order else "biased"
+def assuming(known: ar.Distribution, assumed: str | None) -> ar.Model:
+    """The model that --assume gives to these symbols. An impossible one is a `UsageError`."""
+    if known.size < 2:
+        raise click.UsageError("--from needs at least two symbols")
+    kind, _, amount = (assumed or "fair").partition(":")
+    try:
+        if kind == "entropy":
+            return ar.MinEntropy(known.size, float(amount), labels=known.labels)
+        if kind == "markov" and int(amount):
+            return ar.Markov(known.size, int(amount), labels=known.labels)
+    except ValueError as error:
+        raise click.UsageError(f"--assume {assumed} is for one symbol: {error}") from None
+    return known if kind == "fair" else ar.Biased(known.size, labels=known.labels)
+
+
+def input_of(settings: dict[str, Any]) -> Input:
+    """INPUT with the options of `reading`. Those that do not suit it are a `UsageError`."""
+    try:
+        return Input(**{name: x for name, x in settings.items() if x is not None})
+    except ValueError as error:
+        raise click.UsageError(describe(error)) from None
+
+
+def is_among(path: str | int, files: Iterable[str | int | None]) -> bool:
+    """Whether a path or a descriptor is the same regular file as one of these, under any name."""
+    regular = [file for file in files if file is not None and os.path.isfile(file)]
+    return os.path.isfile(path) and any(os.path.samefile(path, file) for file in regular)
 
 
 class Positive(click.FloatRange):
@@ -129,108 +99,74 @@ def _parse_spec(
     if text is None:
         return None
     encoding = context.params.get("encoding")
-    columns = {name: context.meta.get(name) for name in _WEIGHT_COLUMNS}
+    start = context.meta.get("chain") if parameter.name == "target" else None
     try:
-        if parameter.name != "target":
-            return Spec.parse(text, encoding=encoding, **columns)
-        return _parse_target(text, context.meta.get("chain"), encoding, columns)
-    except (ValueError, ar.SourceError) as error:
-        raise click.BadParameter(str(error)) from None
-
-
-def _parse_target(
-    text: str, start: str | None, encoding: str | None, columns: dict[str, Any]
-) -> Spec:
-    """The value of --to. `start` is that of --chain."""
-    path = text[1:] if text.startswith("@") else None
-    if start is not None:
-        if path is None:
+        if start is None:
+            return Spec(text, parse_spec(text, encoding=encoding, **_noted_file_options()))
+        if not text.startswith("@"):
             raise ValueError("--chain needs a table of transitions, as in --to @FILE")
-        chain = read_chain(path, start, encoding=encoding)
+        from .. import read_chain  # It is slow to import, and most targets are no chain.
+
+        chain = read_chain(text[1:], start, encoding=encoding)
         return Spec(text, chain.transitions[chain.start], chain)
-    try:
-        return Spec.parse(text, encoding=encoding, **columns)
-    except ar.FormatError as error:
-        if path is None or not is_labelled_square(path, encoding):
-            raise
-        raise ValueError(f"{error}; if it is a table of transitions, add --chain START") from None
+    except (ValueError, ar.SourceError) as error:
+        raise click.BadParameter(describe(error)) from None
 
 
-def _note_chain(context: click.Context, parameter: click.Parameter, start: str | None) -> None:
-    """Keep the start for `_parse_spec`, which is the only one to need it."""
-    context.meta["chain"] = start
-
-
-def _parse_assumption(
-    context: click.Context, parameter: click.Parameter, text: str | None
-) -> Assumption | None:
-    if text is None:
-        return None
-    if text == "fair":
-        return Assumption()
-    if text == "biased":
-        return Assumption(order=0)
-    with suppress(ValueError):
-        if chain := re.fullmatch(r"markov:([0-9]{1,3})", text):
-            # The model is built only so that it refuses an order that is too high.
-            return Assumption(order=ar.Markov(2, int(chain[1])).order)
-        if text.startswith("entropy:"):
-            bits = float(text.removeprefix("entropy:"))
-            if bits > 0:
-                return Assumption(bits=bits)
+def _check_assumption(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    if text is None or re.fullmatch(r"fair|biased|markov:(1?[0-9]|20)|entropy:[0-9.e+-]+", text):
+        return text
     raise click.BadParameter(
         "give fair, biased, markov:N with N up to 20, or entropy:BITS with BITS above 0 "
         f"such as entropy:0.5, not {text!r}"
     )
 
 
-def _checked_by(
-    require: Callable[[str | None], object],
-) -> Callable[[click.Context, click.Parameter, str | None], str | None]:
-    """A callback that keeps an option's text as it is, unless `require` raises `ValueError`."""
-
-    def check(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
-        try:
-            require(text)
-        except ValueError as error:
-            raise click.BadParameter(str(error)) from None
-        return text
-
-    return check
+def _note(context: click.Context, parameter: click.Parameter, text: str | None) -> None:
+    """Keep an option's value for `_parse_spec`, which is the only one to need it."""
+    name = str(parameter.name)
+    is_column_number = text and text.isdecimal() and name.endswith("column")
+    context.meta[name] = int(str(text)) if is_column_number else text
 
 
-def _parse_column(
-    context: click.Context, parameter: click.Parameter, text: str | None
-) -> str | int | None:
-    return int(text) if text and text.isdecimal() else text
-
-
-def _note_weight_column(
-    context: click.Context, parameter: click.Parameter, text: str | None
-) -> None:
-    """Keep the column for `_parse_spec`, which is the only one to need it."""
-    column = _parse_column(context, parameter, text)
-    if column == 0:
-        raise click.BadParameter("columns are numbered from 1")
-    context.meta[str(parameter.name)] = column
-
-
-def _check_share(
-    context: click.Context, parameter: click.Parameter, text: str | None
-) -> str | None:
-    try:
-        return text if require_share(text) else None
-    except ValueError:
-        raise click.BadParameter(
-            f"give a share below 1, such as 0.01 or 1%, not {text!r}"
-        ) from None
-
-
-def weight_column_flags() -> list[str]:
-    """The words that repeat this command's --label-column and --weight-column."""
+def _noted_file_options() -> dict[str, Any]:
     noted = click.get_current_context().meta
-    given = [name for name in _WEIGHT_COLUMNS if noted.get(name) is not None]
-    return [word for name in given for word in (flag_for(name), str(noted[name]))]
+    return {name: noted[name] for name in _FILE_OPTIONS if noted.get(name) is not None}
+
+
+def file_flags() -> list[str]:
+    """The words that repeat this command's options for a SPEC's file."""
+    return [word for name, x in _noted_file_options().items() for word in (_flag(name), str(x))]
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _option_for(field: dataclasses.Field[Any]) -> Callable[[_F], _F]:
+    """The flag for a field of `adapters.Input`, with that field's help and its check."""
+    facts = field.metadata
+
+    def parse(context: click.Context, parameter: click.Parameter, text: Any) -> Any:
+        if text is None or isinstance(text, bool):
+            return text
+        is_integer = text.isdecimal() and isinstance(0, field.type)  # type: ignore[arg-type]
+        try:
+            return facts["check"](field.name, int(text) if is_integer else text)
+        except (TypeError, ValueError) as error:
+            raise click.BadParameter(str(error)) from None
+
+    # The format "verbatim" is for Python only.
+    choices = [choice for choice in facts["choices"] if choice != "verbatim"]
+    return click.option(
+        _flag(field.name),
+        type=click.Choice(choices) if choices else None,
+        is_flag=field.default is False,
+        metavar=facts["metavar"],
+        help=facts["help"],
+        callback=parse,
+        is_eager=True,  # A SPEC that names a file needs the encoding.
+    )
 
 
 def together(*decorators: Callable[[_F], _F]) -> Callable[[_F], _F]:
@@ -255,97 +191,48 @@ assume = click.option(
     "--assume",
     "assumed",
     metavar="MODEL",
-    callback=_parse_assumption,
+    callback=_check_assumption,
     help="fair (the default, but see --preset): just as --from says. "
     "biased: independent, with unknown probabilities. "
     "markov:N: each symbol may depend on the N before it. "
     "entropy:BITS: each symbol holds BITS of min-entropy; the output is hashed, and not exact.",
 )
-chain = click.option(
+# These options are parsed first, since a SPEC that names a file needs them.
+_noted_option = partial(click.option, is_eager=True, expose_value=False, callback=_note)
+chain = _noted_option(
     "--chain",
-    metavar="START",
-    is_eager=True,
-    expose_value=False,
-    callback=_note_chain,
     help="Read --to @FILE, not --from, as a square table: each row has the weights of what "
     "follows its label. START is the label before the first. A server then takes one client at "
     "a time.",
+    metavar="START",
 )
-# These are parsed first, since a SPEC that names a file needs them.
 file_options = together(
-    click.option(
-        "--encoding",
-        metavar="NAME",
-        is_eager=True,
-        callback=_checked_by(require_encoding),
-        help="The code page of text that is not Unicode, such as cp1252.",
+    _noted_option(
+        "--label-column", help="The column of @FILE that holds the labels.", metavar="NAME|N"
     ),
-    click.option(
-        "--label-column",
-        metavar="NAME|N",
-        is_eager=True,
-        expose_value=False,
-        callback=_note_weight_column,
-        help="The column of a SPEC's @FILE that holds the labels.",
-    ),
-    click.option(
+    _noted_option(
         "--weight-column",
+        help="The column of @FILE that holds the weights; none makes all rows equal.",
         metavar="NAME|N|none",
-        is_eager=True,
-        expose_value=False,
-        callback=_note_weight_column,
-        help="The column of a SPEC's @FILE that holds the weights; none makes all rows equal.",
+    ),
+    _noted_option(
+        "--key",
+        help="The part of a JSON, YAML or TOML @FILE with the weights, such as pools.0.entries.",
+        metavar="KEY",
+    ),
+    _noted_option(
+        "--repeats",
+        help="With add, a label that comes again in @FILE gets both weights.",
+        type=click.Choice(["refuse", "add"]),
     ),
 )
-# With INPUT, these options are the fields of an `Input`.
-reading = together(
-    click.option(
-        "--format",
-        type=click.Choice(FORMATS),
-        default="auto",
-        help="The input's format. By default it is detected.",
-    ),
-    click.option(
-        "--bit-order",
-        type=click.Choice(ORDERS),
-        default="big",
-        help="Which end of a byte holds the first packed bit: big (high, the default) or little.",
-    ),
-    click.option(
-        "--byte-order",
-        type=click.Choice(ORDERS),
-        help="Which byte of a binary word comes first: the little end or the big one.",
-    ),
-    file_options,
-    click.option(
-        "--column",
-        metavar="NAME|N|all",
-        callback=_parse_column,
-        help="The column of a table, the channel or the JSON key that holds the data.",
-    ),
-    click.option(
-        "--step",
-        metavar="SIZE",
-        callback=_checked_by(require_step),
-        help="Count decimal readings in steps of this size, such as 0.004. By default it is found.",
-    ),
-    click.option(
-        "--intervals", is_flag=True, help="Read a column of event times as the waits between them."
-    ),
-    click.option(
-        "--skip-bad",
-        metavar="SHARE",
-        callback=_check_share,
-        help="Leave out lines that are garbled or out of range, up to this share, such as 1%.",
-    ),
-    click.option(
-        "--preset",
-        type=click.Choice(list(PRESETS)),
-        help="Start and stop this device. For onerng, --assume is its vendor's entropy:7.5.",
-    ),
-    click.option("--baudrate", type=click.IntRange(1), metavar="N", help="A serial port's speed."),
-    click.option("--tls", is_flag=True, help="Read a tcp: input over TLS."),
-)
+#: The flag of each field of `adapters.Input` that has one.
+input_flags = {
+    field.name: _option_for(field)
+    for field in dataclasses.fields(Input)
+    if field.metadata["metavar"] or field.metadata["choices"] or field.default is False
+}
+reading = together(*input_flags.values(), file_options)
 # These are the arguments of a `Pipeline`.
 conversion = together(
     click.argument("place", metavar="[INPUT]", required=False),

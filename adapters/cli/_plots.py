@@ -9,19 +9,19 @@ import math
 import os
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 import numpy as np
 
 import arandom as ar
 
-from .._sinks import same_file
-from ..formats._messages import printable
-from ._advice import Array
+from .. import Inspection, describe
+from ._options import is_among
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from numpy.typing import NDArray
 
 # These are matters of looks.
 _SIZE_INCHES = (11, 4.8)
@@ -45,7 +45,7 @@ class Canvas:
     `click.ClickException`.
     """
 
-    def __init__(self, path: str, inputs: Sequence[str | int]) -> None:
+    def __init__(self, path: str, inputs: Sequence[str | int | None]) -> None:
         try:
             from matplotlib.figure import Figure
         except ImportError:
@@ -60,7 +60,7 @@ class Canvas:
             raise click.UsageError(
                 f"--plot must name an image such as plot.png or .svg, got {path}"
             )
-        if any(same_file(path, input_file) for input_file in inputs):
+        if is_among(path, inputs):
             raise click.UsageError(f"the plot {path} is also an input")
 
     def draw_tradeoffs(self, found: ar.Tradeoffs, title: str) -> None:
@@ -74,20 +74,18 @@ class Canvas:
         self._figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
         self._save(title)
 
-    def draw_sample(
-        self, sample: Array, found: ar.Diagnosis, claimed: ar.Distribution, title: str
-    ) -> None:
-        """Draw the statistics of a `sample` of the `claimed` symbols, and save that."""
+    def draw_sample(self, found: Inspection, title: str) -> None:
+        """Draw the statistics of a sample, and save that."""
         left, middle, right = self._figure.subplots(1, 3)
-        _draw_frequencies(left, sample, claimed)
-        _draw_correlations(middle, found)
-        _draw_entropies(right, found, claimed)
+        _draw_frequencies(left, found.symbols, found.claimed)
+        _draw_correlations(middle, found.diagnosis)
+        _draw_entropies(right, found.diagnosis, found.claimed)
         self._save(title)
 
     def _save(self, title: str) -> None:
         if len(title) > _LONGEST_TITLE:
             title = title[:_LONGEST_TITLE] + "…"
-        self._figure.suptitle(printable(title), parse_math=False)
+        self._figure.suptitle(describe(title), parse_math=False)
         # matplotlib warns of such things as a character that its font lacks. The plot is still of
         # use, and the user can do nothing about them.
         with warnings.catch_warnings(action="ignore"):
@@ -118,13 +116,13 @@ def _coordinates(curve: Sequence[ar.Point], cost: _Cost) -> tuple[list[float], l
     return costs, losses
 
 
-def _draw_frequencies(axes: "Axes", sample: Array, claimed: ar.Distribution) -> None:
+def _draw_frequencies(axes: "Axes", sample: "NDArray[Any]", claimed: ar.Distribution) -> None:
     labels = claimed.labels
     axes.set(title="frequencies", xlabel="symbol", ylabel="share")
     if claimed.size <= _MOST_LABELLED_BARS:
         places = range(claimed.size)
         axes.bar(places, np.bincount(sample, minlength=claimed.size) / len(sample))
-        axes.set_xticks(places, [printable(str(x)) for x in labels], parse_math=False)
+        axes.set_xticks(places, [describe(str(x)) for x in labels], parse_math=False)
         return
     # An ADC's noise may cover ten values of a million, so only that stretch is drawn.
     low = int(sample.min())

@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from functools import partial
 
@@ -28,7 +28,8 @@ async def progress(
     """Keep the user informed while the body reads the pipeline. `n` is the value of -n."""
     # A bar would garble output that goes to the terminal too.
     has_bar = sys.stderr.isatty() and not output_on_terminal
-    file_size = pipeline.input.file_size
+    file = pipeline.input.file
+    file_size = None if file is None else os.path.getsize(file)
     jobs = [partial(_explain_silence, pipeline, file_size, has_bar)]
     if has_bar:
         jobs.append(partial(_show_bar, pipeline, file_size, n))
@@ -37,41 +38,38 @@ async def progress(
 
 
 @contextmanager
-def steps(names: Sequence[str]) -> Iterator[Callable[[], None]]:
-    """Show on a terminal which of some steps the body is at. It calls the result to move on.
+def steps() -> Iterator[Callable[[str], None]]:
+    """Give a function that shows the name of a step on a terminal, or with "" removes it again.
 
-    The steps block, so a thread draws the bar and keeps its clock running.
+    The steps block, so a thread draws the line and keeps its clock running.
     """
-    place = 0
+    current = ""
     finished = threading.Event()
-
-    def move_on() -> None:
-        nonlocal place
-        place += 1
 
     def draw() -> None:
         if finished.wait(_BAR_DELAY_SECONDS):
             return
         from tqdm import tqdm  # A short run should not pay for this import.
 
-        layout = "{bar:20} {n}/{total} [{elapsed}] {desc}"
-        with tqdm(
-            desc=names[place], initial=place, total=len(names), bar_format=layout, leave=False
-        ) as bar:
+        with tqdm(desc=current, bar_format="[{elapsed}] {desc}", leave=False) as line:
             while not finished.wait(_REDRAW_SECONDS):
-                bar.n = place
-                bar.set_description_str(names[place])
+                line.set_description_str(current)
 
-    if not sys.stderr.isatty():
-        yield move_on
-        return
     drawer = threading.Thread(target=draw, daemon=True)
-    drawer.start()
+
+    def show(name: str) -> None:
+        nonlocal current
+        current = name
+        if name and not drawer.ident and sys.stderr.isatty():
+            drawer.start()
+        if not name and drawer.ident:
+            finished.set()
+            drawer.join()  # The line must be gone before anything else is printed.
+
     try:
-        yield move_on
+        yield show
     finally:
-        finished.set()
-        drawer.join()  # The bar must be gone before anything else is printed.
+        show("")
 
 
 async def _explain_silence(pipeline: Pipeline, file_size: int | None, has_bar: bool) -> None:

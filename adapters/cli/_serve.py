@@ -5,8 +5,8 @@ options, the metrics and the messages to systemd. docs/operating.md is the user'
 """
 
 import re
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import anyio
@@ -14,19 +14,17 @@ import click
 
 import arandom as ar
 
-from .._failures import describe
-from ..formats._writer import OUTPUT_FORMATS
-from ..server._listening import address_of, listening
-from ..server._server import MAX_CLIENTS, PROTOCOLS, Server
+from .. import ServerStats, describe, serve as serve_stream
 from . import _options as options, _systemd as systemd
 from ._alongside import alongside
 from ._metrics import exporting
 from ._pipeline import Pipeline
-from ._source_state import SourceState
 
 # How long the source is tried before the server listens. The value is arbitrary: a longer trial
 # would catch more faults at the start, and would delay the start on a slow source.
 _TRIAL_SECONDS = 0.25
+# These go to `adapters.serve` under their own names.
+_SERVER_OPTIONS = "protocol", "socket_group", "socket_mode", "max_clients", "idle_timeout", "rate"
 
 
 def _parse_mode(context: click.Context, parameter: click.Parameter, text: str | None) -> int | None:
@@ -48,7 +46,7 @@ def _parse_mode(context: click.Context, parameter: click.Parameter, text: str | 
 )
 @click.option(
     "--protocol",
-    type=click.Choice(PROTOCOLS),
+    type=click.Choice(["raw", "egd"]),
     default="raw",
     show_default=True,
     help="raw: a client gets more as it reads. egd: it gets just the bytes that it asks for.",
@@ -64,7 +62,7 @@ def _parse_mode(context: click.Context, parameter: click.Parameter, text: str | 
     "--max-clients",
     type=click.IntRange(1),
     metavar="N",
-    default=MAX_CLIENTS,
+    default=256,
     show_default=True,
     help="Disconnect clients past this many.",
 )
@@ -87,63 +85,58 @@ def _parse_mode(context: click.Context, parameter: click.Parameter, text: str | 
 )
 @click.option(
     "--output-format",
-    type=click.Choice(OUTPUT_FORMATS),
+    type=options.OUTPUT_FORMATS,
     help="[default: raw for bytes and bits, else lines]",
 )
 def serve(
-    listen: str | None,
-    protocol: str,
-    socket_group: str | None,
-    socket_mode: int | None,
-    max_clients: int,
-    idle_timeout: float | None,
-    rate: float | None,
-    metrics: str | None,
-    output_format: str | None,
-    **settings: Any,
+    listen: str | None, metrics: str | None, output_format: str | None, **settings: Any
 ) -> None:
     """Convert INPUT, or the system's entropy, and give each client symbols of its own."""
     place = systemd.passed_sockets() or listen
     if not place:
         raise click.UsageError("Missing option '--listen'.")
+    limits = {name: settings.pop(name) for name in _SERVER_OPTIONS}
     pipeline = Pipeline(**settings)
-    if output_format is None:
-        output_format = _default_format(protocol, pipeline.stream.model)
-    if isinstance(pipeline.stream.model, ar.MarkovChain):
-        max_clients = 1  # Two readers would each get a chain with gaps.
-    server = Server(pipeline.stream, output_format, max_clients, protocol, idle_timeout, rate)
-    pipeline.traffic = server.traffic
-    pipeline.discarded = lambda: server.discarded
+    model = pipeline.stream.model
+    is_binary = limits["protocol"] == "egd" or model in (ar.uniform(2), ar.uniform(256))
+    format = output_format or ("raw" if is_binary else "lines")
+    if isinstance(model, ar.MarkovChain):
+        limits["max_clients"] = 1  # Two readers would each get a chain with gaps.
+    messenger = systemd.Messenger()
+    cleanup = ExitStack()
+
+    def announce(stats: Callable[[], ServerStats]) -> None:
+        """Say that the server is ready, once every address has been bound."""
+        pipeline.server_stats = stats
+        exported = metrics and cleanup.enter_context(exporting(metrics, pipeline))
+        addresses = ", ".join(stats().addresses)
+        click.echo(f"arandom: listening on {addresses}", err=True)
+        if exported:
+            click.echo(f"arandom: metrics on {exported}", err=True)
+
+        def status() -> str:
+            if pipeline.error:
+                return f"Waiting for the source: {describe(pipeline.error)}"
+            return f"Serving on {addresses}"
+
+        pipeline.on_change = lambda: messenger.tell(STATUS=status())
+        messenger.tell(READY=1, STATUS=status())
+        cleanup.callback(systemd.notify, STOPPING=1)
 
     async def run_server(stream: ar.Stream) -> None:
         await _try_source(stream)
-        async with AsyncExitStack() as stack:
-            try:
-                listeners = await stack.enter_async_context(
-                    listening(place, socket_mode, socket_group)
-                )
-            except OSError as error:
-                raise click.ClickException(describe(listen or "the socket", error)) from None
-            metrics_address = None
-            if metrics:
-                metrics_address = stack.enter_context(exporting(metrics, pipeline, server))
-
-            # Nothing is announced until every address has been bound.
-            addresses = ", ".join(map(address_of, listeners))
-            click.echo(f"arandom: listening on {addresses}", err=True)
-            if metrics_address:
-                click.echo(f"arandom: metrics on {metrics_address}", err=True)
-            async with _supervised(pipeline.state, addresses):
-                await server.run(listeners)
+        with cleanup:
+            async with alongside(systemd.feed_watchdog, messenger.keep_trying):
+                try:
+                    await serve_stream(stream, place, format=format, on_start=announce, **limits)
+                except OSError as error:
+                    if pipeline.server_stats():
+                        raise
+                    text = describe(error, listen or "the socket")
+                    raise click.ClickException(text) from None
 
     # A signal is the usual way to stop a server, so it does not change the exit status.
     pipeline.run(run_server)
-
-
-def _default_format(protocol: str, model: ar.Model) -> str:
-    if protocol == "egd" or model in (ar.uniform(2), ar.uniform(256)):
-        return "raw"
-    return "lines"
 
 
 async def _try_source(stream: ar.Stream) -> None:
@@ -154,22 +147,3 @@ async def _try_source(stream: ar.Stream) -> None:
     with anyio.move_on_after(_TRIAL_SECONDS):
         if not await stream.ready():
             raise ar.Exhausted("the input is too short for any output")
-
-
-@asynccontextmanager
-async def _supervised(state: SourceState, addresses: str) -> AsyncIterator[None]:
-    """Keep systemd told that the server is ready and alive, and whether its source is up."""
-
-    def status() -> str:
-        if state.error:
-            return f"Waiting for the source: {state.error}"
-        return f"Serving on {addresses}"
-
-    messenger = systemd.Messenger()
-    state.announce = lambda: messenger.tell(STATUS=status())
-    messenger.tell(READY=1, STATUS=status())
-    try:
-        async with alongside(systemd.feed_watchdog, messenger.keep_trying):
-            yield
-    finally:
-        systemd.notify(STOPPING=1)

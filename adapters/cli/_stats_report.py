@@ -2,10 +2,10 @@
 
 import arandom as ar
 
-from ..server._traffic import Traffic
+from .. import ServerStats
 
 
-def account(stats: ar.Stats, input_format: str | None, traffic: Traffic | None) -> list[str]:
+def account(stats: ar.Stats, input_format: str | None, traffic: ServerStats | None) -> list[str]:
     """The report on a stream or pool. `traffic` is that of a server, and None for `convert`."""
     about = "about " if stats.estimated else ""
     consumed = f"{stats.consumed:,} symbols"
@@ -27,12 +27,12 @@ def account(stats: ar.Stats, input_format: str | None, traffic: Traffic | None) 
     return lines
 
 
-def _wasted_bytes(traffic: Traffic) -> int:
+def _wasted_bytes(traffic: ServerStats) -> int:
     """The bytes that were taken from the stream for clients, and that no client has read."""
     return traffic.unread + traffic.unsent
 
 
-def _unread(traffic: Traffic) -> str:
+def _unread(traffic: ServerStats) -> str:
     if traffic.reads_unknown:
         return "unknown on this kind of socket"
     if traffic.is_upper_bound:
@@ -40,7 +40,7 @@ def _unread(traffic: Traffic) -> str:
     return f"{_wasted_bytes(traffic):,} bytes"
 
 
-def _efficiency_of_server(stats: ar.Stats, traffic: Traffic, about: str) -> str:
+def _efficiency_of_server(stats: ar.Stats, traffic: ServerStats, about: str) -> str:
     """The stream's efficiency, where the bytes that no client has read count as lost."""
     taken_bytes = traffic.sent + traffic.unsent
     share_read = 1 - _wasted_bytes(traffic) / max(taken_bytes, 1)

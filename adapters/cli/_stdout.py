@@ -13,53 +13,41 @@ is left as it is, and each kind of destination has a way of its own:
 import os
 import select
 import stat
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 
 import anyio
-
-from .._platform import CAN_POLL
-from .._sinks import Send, send_to
 
 STDOUT = 1
 
 
-@asynccontextmanager
-async def open_stdout() -> AsyncIterator[Send]:
-    """Give a function that sends bytes to standard output."""
-    if not CAN_POLL:
-        # This system cannot wait for a pipe or a terminal, so the writes block.
-        yield partial(send_to, STDOUT)
-        return
-    terminal = _reopen_terminal()
-    if terminal is not None:
-        try:
-            yield partial(send_to, terminal)
-        finally:
-            os.close(terminal)
-    elif stat.S_ISREG(os.fstat(STDOUT).st_mode):
-        yield partial(send_to, STDOUT)
+@contextmanager
+def open_stdout() -> Iterator[object]:
+    """Give a destination for `adapters.write`."""
+    # A system without this flag cannot wait for a pipe or a terminal, so its writes block.
+    if not hasattr(os, "O_NONBLOCK") or stat.S_ISREG(os.fstat(STDOUT).st_mode):
+        descriptor = os.dup(STDOUT)
     else:
-        yield _send_in_pieces
-
-
-def _reopen_terminal() -> int | None:
-    """A non-blocking descriptor, or None if standard output is no terminal that we may open.
-
-    Small pieces would not do for a terminal, since it may block even after it has reported room.
-    """
-    try:
-        return os.open(os.ttyname(STDOUT), os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
-    except OSError:
-        return None
+        try:
+            # Small pieces would not do here, since a terminal may block after it has reported room.
+            descriptor = os.open(os.ttyname(STDOUT), os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        except OSError:
+            descriptor = None
+    if descriptor is None:
+        yield SimpleNamespace(send=_send_in_pieces)
+        return
+    with open(descriptor, "wb", buffering=0) as file:
+        yield file
 
 
 async def _send_in_pieces(data: bytes) -> None:
-    # A pipe that is reported as writable has room for PIPE_BUF bytes, so no piece can block.
-    for start in range(0, len(data), select.PIPE_BUF):
+    rest = memoryview(data)
+    while rest:
         # Asking `select` first saves a trip through the event loop for each piece.
         _, writable, _ = select.select([], [STDOUT], [], 0)
         if not writable:
             await anyio.wait_writable(STDOUT)
-        await send_to(STDOUT, data[start : start + select.PIPE_BUF])
+        # A pipe that is reported as writable has room for PIPE_BUF bytes, so this cannot block.
+        with suppress(BlockingIOError):
+            rest = rest[os.write(STDOUT, rest[: select.PIPE_BUF]) :]

@@ -1,127 +1,129 @@
-"""Errors about the contents of an input, and the options that they suggest.
+"""Messages about the contents of an input, and the options that they suggest.
 
-Such an error often says what to try next, and the same advice has two spellings:
+Such a message often says what to try next, and the same advice has two spellings:
 
-    FormatError(f"the file has 2 channels; choose one with {Option('column', 1)}")
+    problem("the file has 2 channels; choose one with ", option(column=1))
 
     from Python:          the file has 2 channels; choose one with column=1
     on the command line:  the file has 2 channels; choose one with --column 1
 
-So no message spells an option itself. It refers to one by an `Option`, which is spelled when the
-message is put together. The finished text is never searched or rewritten, since it may quote a
-file that has `column=1` or `--column 1` in it. For the same reason, code that wants to follow the
-advice does not read it in the text, but asks `remedies_of` the error.
-
-The spelling is a setting of the whole process, which the command line makes once, before it does
-anything else. A message is therefore right from the start, wherever it goes afterwards: into
-another error, into the log, or to systemd. The setting is a plain global and no context variable,
-so that every thread and task sees it, however it was started. The trap is a constant: text that is
-made on import comes before the setting, so an `Option` must be spelled only where it is raised.
+So a `Message` is made of parts, and keeps both spellings and the options themselves. The finished
+text is never searched or rewritten, since it may quote a file that has `column=1` in it. The trap
+is an f-string, which keeps only Python's spelling, so an option must be a part of its own.
 """
 
 import json
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any, Self
 
-from arandom._errors import FormatError, SymbolError
-
-_as_flags = False
-
-
-def spell_as_flags() -> None:
-    """From here on, let messages name the command line's flags, and not Python's arguments."""
-    global _as_flags
-    _as_flags = True
+from arandom._errors import FormatError
+from arandom.models._alphabet import Alphabet
+from arandom.models._distribution import Distribution
 
 
-@dataclass(frozen=True)
-class UniformModel:
-    """A value for the option `model`: equally likely `labels`, and the SPEC that names them."""
+class Message(str):
+    """Text that names Python's arguments. `with_flags` is the same text for the command line.
 
-    labels: range
-    spec: str
+    Each of its `remedies` is a set of arguments with which the same input may be read.
+    """
+
+    with_flags: str
+    remedies: tuple[dict[str, Any], ...]
+
+    def __new__(cls, *parts: object) -> Self:
+        """Join texts, other messages and the messages of errors."""
+        texts = [_message_of(part) for part in parts]
+        message = super().__new__(cls, "".join(texts))
+        message.with_flags = "".join(getattr(text, "with_flags", text) for text in texts)
+        message.remedies = tuple(x for text in texts for x in getattr(text, "remedies", ()))
+        return message
 
 
-BITS = UniformModel(range(2), "bits")
-Value = str | int | UniformModel
+def _message_of(part: object) -> str:
+    candidates = part.args if isinstance(part, Exception) else [part]
+    return next((x for x in candidates if isinstance(x, Message)), str(part))
 
 
-@dataclass(frozen=True)
-class Option:
-    """An argument of `adapters.file` or `read_weights`, with or without a value for it."""
+def problem(*parts: object) -> FormatError:
+    """The error whose message has these parts."""
+    return FormatError(Message(*parts))
 
-    name: str
-    value: Value | None = None
 
-    def __str__(self) -> str:
-        name = flag_for(self.name) if _as_flags else self.name
-        if self.value is None or (self.value is True and _as_flags):
-            return name
-        separator = " " if _as_flags else "="
-        return f"{name}{separator}{spell(self.value)}"
+def extend(error: Exception, *parts: object) -> None:
+    """Add parts to the message of an error."""
+    error.args = (Message(error, *parts),)
+
+
+def spelled(in_python: str, with_flags: str) -> Message:
+    message = Message(in_python)
+    message.with_flags = with_flags
+    return message
+
+
+def option_name(name: str) -> Message:
+    """The name of an option, for which the message suggests no value."""
+    return spelled(name, flag_for(name))
+
+
+def option(**values: Any) -> Message:
+    """A remedy: one option with its value, or several that must be given together."""
+    arguments = [f"{name}={_in_python(value)}" for name, value in values.items()]
+    message = spelled(", ".join(arguments), " ".join(map(_quoted, flags_for(values))))
+    message.remedies = (values,)
+    return message
+
+
+def any_of(name: str, values: Iterable[object]) -> Message:
+    """The remedies that give one option each of these values."""
+    parts = [part for value in dict.fromkeys(values) for part in (" or ", option(**{name: value}))]
+    return Message(*parts[1:])
 
 
 def flag_for(argument: str) -> str:
     """The command line's flag for one of Python's arguments."""
-    if argument == "model":
-        return "--from"
-    return "--" + argument.replace("_", "-")
+    return "--from" if argument == "model" else "--" + argument.replace("_", "-")
 
 
-def spell_together(*options: Option) -> str:
-    """Several options that must all be given."""
-    separator = " " if _as_flags else ", "
-    return separator.join(map(str, options))
+def flags_for(values: dict[str, Any]) -> list[str]:
+    """The words on a command line that give these arguments."""
+    words = []
+    for name, value in values.items():
+        words.append(flag_for(name))
+        if value is not True:
+            words.append(spec_of(value) if isinstance(value, Distribution) else str(value))
+    return words
 
 
-def spell(value: Value) -> str:
-    """An option's value alone, as the user would type it."""
-    return _on_command_line(value) if _as_flags else _in_python(value)
+def spec_of(distribution: Distribution) -> str:
+    """The short notation that `parse_spec` reads as this distribution."""
+    labels = distribution.labels
+    if not distribution.is_uniform or not isinstance(labels, range) or labels.step != 1:
+        pairs = zip(labels, distribution.weights, strict=True)
+        return ",".join(f"{label}={weight}" for label, weight in pairs)
+    # Decimal writes an integer of any length, which `str` refuses to.
+    first, last = Decimal(labels[0]), Decimal(labels[-1])
+    names = {range(2): "bits", range(10): "digits", range(256): "bytes"}
+    return names.get(labels, f"d{last}" if first == 1 else f"{first}..{last}")
 
 
-def _on_command_line(value: Value) -> str:
-    if isinstance(value, UniformModel):
-        return value.spec
-    is_one_word = re.fullmatch(r"[\w./%]+", str(value))
-    if is_one_word:
-        return str(value)
-    within_quotes = printable(str(value)).replace("'", "'\\''")
+def _quoted(word: str) -> str:
+    if re.fullmatch(r"[-\w./%]+", word):
+        return word
+    within_quotes = printable(word).replace("'", "'\\''")
     return f"'{within_quotes}'"
 
 
-def _in_python(value: Value) -> str:
+def _in_python(value: object) -> str:
     if isinstance(value, str):
         # A JSON string is a Python literal too, and unlike `repr` it always has double quotes.
         return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, int):
-        # Python refuses to write or read a very long number in decimal, but not in hex.
-        return str(value) if value.bit_length() <= 64 else hex(value)
-    labels = value.labels
-    if labels.start == 0:
-        return f"ar.uniform({_in_python(labels.stop)})"
-    return f"ar.uniform(range({_in_python(labels.start)}, {_in_python(labels.stop)}))"
+    if isinstance(value, Distribution) and value.labels[0] == 0 and value.size > 2**64:
+        return f"ar.uniform({value.size:#x})"  # Its `repr` would round so long a number.
+    return f"ar.{value!r}" if isinstance(value, Alphabet) else str(value)
 
 
 def printable(text: str) -> str:
     """The text with escapes such as \\x1b for what a terminal would obey, or XML would refuse."""
     return "".join(x if x.isprintable() else x.encode("unicode_escape").decode() for x in text)
-
-
-def add_remedies(error: FormatError, *remedies: Option) -> FormatError:
-    """Note on `error` the options, any one of which may get the same input read, and return it.
-
-    `arandom inspect` tries them in turn. They are kept on the instance, and so they are pickled.
-    """
-    vars(error)["_remedies"] = remedies
-    return error
-
-
-def remedies_of(error: Exception) -> tuple[Option, ...]:
-    """The options that `add_remedies` has noted on `error`. Most errors have none."""
-    return getattr(error, "_remedies", ())
-
-
-def found_in(place: str, error: FormatError | SymbolError) -> FormatError | SymbolError:
-    """The same complaint as `error`, with the name of the file, device or socket in front."""
-    kind = SymbolError if isinstance(error, SymbolError) else FormatError
-    return kind(f"{place}: {error}")

@@ -2,7 +2,7 @@
 
 A *symbol* is a place in a model's alphabet, counted from 0, and its *label* is what the user calls
 it. A die has the symbols 0 to 5 and the labels 1 to 6. Formats that hold numbers yield them as the
-file has them, and `Matched` looks each one up among the labels.
+file has them, and `matched` looks each one up among the labels.
 
 The trap is that programs store a die's rolls both ways, as 1 to 6 and as 0 to 5. The bytes 3 1 4
 do not tell which, so they are held back until a 0 or a 6 comes. From then on, a number of the
@@ -12,18 +12,21 @@ other kind is an error. To accept both would make seven outcomes into six, and s
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from arandom._arguments import brief
-from arandom._errors import FormatError
-from arandom.models._alphabet import Array, length
+from arandom.models._alphabet import Array, length, numbering
+from arandom.models._distribution import uniform
 from arandom.models._model import Model
 
-from ._messages import Option, UniformModel
+from ._messages import Message, option, option_name, problem
+from ._pieces import Lookahead, Pieces, each
 
-# If so many numbers do not show how they are meant, they are taken as labels. The figure is a
+#: Without a model, a reader takes the whole numbers that fit in 64 bits, with a sign or without.
+WHOLE_NUMBERS = range(-(2**63), 2**64)
+# If this many numbers do not show how they are meant, they are taken as labels. The figure is a
 # choice: a larger one would guess wrong less often, and hold more input back.
 _MOST_HELD = 4096
 # These keep a message short.
@@ -38,73 +41,52 @@ class Numbers:
     values: Array
     place: Callable[[int], str]
 
+    def __len__(self) -> int:
+        return len(self.values)
 
-class NumberReader(Protocol):
-    """What a format of numbers provides."""
-
-    @property
-    def details(self) -> str:
-        """What was found out about the input, in words that follow the format's name."""
-
-    def feed(self, data: bytes, final: bool) -> Iterator[Numbers]:
-        """Yield the numbers that `data` completes, and then raise `FormatError` if it is bad."""
+    def halves(self) -> tuple["Numbers", "Numbers"]:
+        middle = len(self) // 2
+        second = Numbers(self.values[middle:], lambda index: self.place(middle + index))
+        return Numbers(self.values[:middle], self.place), second
 
 
-class Matched:
-    """Turns the numbers of a `reader` into the symbols of `model`.
+def first_values(ahead: Lookahead[Numbers], count: int) -> Array:
+    """The first `count` values that are held, or all of them if they are fewer."""
+    parts = [numbers.values[:count] for numbers in ahead.held]
+    return np.concatenate(parts)[:count] if parts else np.empty(0, int)
+
+
+def matched(
+    pieces: Pieces[Numbers], model: Model | None, may_count_from_0: bool = False
+) -> Pieces[Array]:
+    """The symbols that numbers stand for. The first that stands for none is a `FormatError`.
 
     A number is a label, such as a die's face. Where the data `may_count_from_0`, the first number
     that is only a label or only a symbol says which of the two they all are.
     """
-
-    def __init__(self, reader: NumberReader, model: Model, may_count_from_0: bool = False) -> None:
-        self._reader = reader
-        self._model = model
-        self._labels = integer_labels(model)
-        self._undecided = may_count_from_0 and self._labels != range(model.size)
-        self._held: list[Numbers] = []
-
-    @property
-    def details(self) -> str:
-        return self._reader.details
-
-    def feed(self, data: bytes, final: bool) -> Iterator[Array]:
-        """Yield symbols, and raise `FormatError` at the first number that stands for none."""
-        for numbers in self._reader.feed(data, final):
-            if self._undecided:
-                self._held.append(numbers)
-                yield from self._try_to_decide(final=False)
-            else:
-                yield from self._match(numbers)
-        if final and self._held:
-            yield from self._try_to_decide(final=True)
-
-    def _try_to_decide(self, final: bool) -> Iterator[Array]:
-        """Take the reading that gets further through the held numbers, and release them."""
-        values = np.concatenate([numbers.values for numbers in self._held])[:_MOST_HELD]
-        from_0 = range(self._model.size)
-        fit_as_labels = len(positions(values, self._labels, self._model))
-        fit_from_0 = len(positions(values, from_0, self._model))
-        both_fit = fit_as_labels == fit_from_0 == len(values)
-        if both_fit and len(values) < _MOST_HELD and not final:
-            return
+    labels = integer_labels(model)
+    if model and may_count_from_0 and labels != range(model.size):
+        ahead = Lookahead(pieces)
+        fit_as_labels = fit_from_0 = 0
+        while fit_as_labels == fit_from_0 == ahead.count < _MOST_HELD and not ahead.has_ended:
+            yield from ahead.hold(ahead.count + 1)
+            first = first_values(ahead, _MOST_HELD)
+            fit_as_labels = len(positions(first, model))
+            fit_from_0 = len(positions(first, model, range(model.size)))
         if fit_from_0 > fit_as_labels:
-            self._labels = from_0
-        self._undecided = False
-        held = self._held
-        self._held = []
-        for numbers in held:
-            yield from self._match(numbers)
+            labels = range(model.size)
+        pieces = ahead.release()
 
-    def _match(self, numbers: Numbers) -> Iterator[Array]:
-        symbols = positions(numbers.values, self._labels, self._model)
+    def match(numbers: Numbers) -> Iterator[Array]:
+        symbols = positions(numbers.values, model, labels)
         yield symbols
-        if len(symbols) == len(numbers.values):
-            return
-        misfit = numbers.values[len(symbols)]
-        written = brief(misfit) if isinstance(misfit, str) else str(misfit)[:_SHOWN_CHARACTERS]
-        place = numbers.place(len(symbols))
-        raise FormatError(f"{place} is {written}, but {expected(self._labels, written)}")
+        if len(symbols) < len(numbers):
+            misfit = numbers.values[len(symbols)]
+            found = brief(misfit) if isinstance(misfit, str) else str(misfit)[:_SHOWN_CHARACTERS]
+            place = numbers.place(len(symbols))
+            raise problem(f"{place} is {found}, but ", expected(labels, found))
+
+    yield from each(match, pieces)
 
 
 def integer_array(values: Sequence[int]) -> Array:
@@ -115,8 +97,10 @@ def integer_array(values: Sequence[int]) -> Array:
     return np.array(values, object)
 
 
-def integer_labels(model: Model) -> Sequence[int]:
+def integer_labels(model: Model | None) -> Sequence[int]:
     """The model's labels if they are integers, and else its symbols."""
+    if model is None:
+        return WHOLE_NUMBERS
     labels = model.labels
     if isinstance(labels, range):
         return labels
@@ -125,22 +109,29 @@ def integer_labels(model: Model) -> Sequence[int]:
     return range(model.size)
 
 
-def label_bounds(labels: Sequence[int]) -> tuple[int, int]:
-    """The least and the greatest label. A range may be far too long to go through."""
-    candidates = (labels[0], labels[-1]) if isinstance(labels, range) else labels
-    return min(candidates), max(candidates)
+def byte_labels(model: Model) -> list[int] | None:
+    """The model's labels if each is a value of a byte, or else None."""
+    if model.size <= 256 and all(type(x) is int and 0 <= x < 256 for x in model.labels):
+        return list(model.labels)
+    return None
 
 
-def positions(values: Array, labels: Sequence[Any], model: Model) -> Array:
-    """The place in `labels` of each value, up to the first value that is not among them."""
+def positions(values: Array, model: Model | None, labels: Sequence[int] | None = None) -> Array:
+    """The place of each value among the model's integer `labels`, up to the first that has none.
+
+    Without a model, whole numbers stand for themselves.
+    """
+    labels = labels or integer_labels(model)
     if isinstance(labels, range) and labels.step == 1 and values.dtype.kind in "iu":
         values = _while_within(values, labels)
+        if model is None:
+            return values
         if not model.dtype.hasobject:
             # The cast and the subtraction may both wrap round. The difference is still right
             # modulo the size of the type, and so it is right, because a symbol fits the type.
             start = labels.start % 256**model.dtype.itemsize
             return np.asarray(values.astype(model.dtype) - model.dtype.type(start))
-    return _look_up_each(values, labels, model)
+    return _look_up_each(values, model, labels)
 
 
 def _while_within(values: Array, labels: range) -> Array:
@@ -154,29 +145,22 @@ def _while_within(values: Array, labels: range) -> Array:
     return values[: int(outside.argmax())]
 
 
-def _look_up_each(values: Array, labels: Sequence[Any], model: Model) -> Array:
+def _look_up_each(values: Array, model: Model | None, labels: Sequence[int]) -> Array:
     """The slow way, for any labels and any values: floats, huge integers, and JSON's strings."""
-    by_number = _places(labels)
-    by_name = _places(model.labels)
-    found: list[int] = []
-    # Each of these errors means that a value is no label, and ends the result there.
-    with suppress(KeyError, ValueError, TypeError, ArithmeticError):
+    by_number = numbering(labels)
+    by_name = numbering(model.labels if model else ())
+    found = []
+    # Text that is no number raises this error, and ends the result there.
+    with suppress(ValueError):
         for value in values.tolist():
-            if isinstance(value, str) and value in by_name:
-                found.append(by_name[value])
-                continue
-            number = int(value)
-            if number != value and not isinstance(value, str):
-                break  # It has a fraction.
-            found.append(by_number[number] if by_number else labels.index(number))
-    return np.array(found, model.dtype)
-
-
-def _places(labels: Sequence[Any]) -> dict[Any, int]:
-    """Each label's place. It is empty for a range, which may be huge and can find its own."""
-    if isinstance(labels, range):
-        return {}
-    return {label: place for place, label in enumerate(labels)}
+            is_text = isinstance(value, str)
+            symbol = by_name(value) if is_text else by_number(value)
+            if symbol is None and is_text:
+                symbol = by_number(int(value))
+            if symbol is None:
+                break
+            found.append(symbol if model else labels[symbol])
+    return np.array(found, model.dtype) if model else integer_array(found)
 
 
 def expected(labels: Sequence[Any], found: str) -> str:
@@ -184,16 +168,15 @@ def expected(labels: Sequence[Any], found: str) -> str:
 
     It says what the source's labels are, and, where it can, how to make that value one of them.
     """
+    if labels is WHOLE_NUMBERS:
+        return "readings must be whole numbers of up to 64 bits"
     if not isinstance(labels, range) or labels.step != 1:
         listed = ", ".join(map(brief, labels[:_SHOWN_LABELS]))
         more = ", ..." if length(labels) > _SHOWN_LABELS else ""
         return f"the source's labels are {listed}{more}"
     text = f"the source's labels are {brief(labels[0])} to {brief(labels[-1])}"
     if found == "0" and labels.start == 1:
-        size = labels[-1]
-        spec = "digits" if size == 10 else f"0..{brief(size - 1)}"
-        from_0 = UniformModel(range(size), spec)
-        return f"{text}; if they count from 0, give {Option('model', from_0)}"
+        return Message(text, "; if they count from 0, give ", option(model=uniform(labels[-1])))
     if found.lstrip("-").isdecimal():
-        return f"{text}; `arandom inspect` finds the range for {Option('model')}"
+        return Message(text, "; `arandom inspect` finds the range for ", option_name("model"))
     return text

@@ -12,14 +12,14 @@ from functools import cached_property
 
 import numpy as np
 
-from arandom._arguments import brief
+from arandom._arguments import brief, require_choice
 from arandom._integers import divide_up, round_down
 from arandom.models._alphabet import Array, is_numbered, label_list, look_up
 from arandom.models._model import Model
 from arandom.models._symbols import width_of
+from arandom.models._text_labels import LABELS_PER_LOOKUP, TextLabels
 
-from ._reader import require_choice
-from .binary._headerless import byte_labels
+from ._numbers import byte_labels
 
 OUTPUT_FORMATS = ("lines", "raw", "hex", "base64")
 # The bits in a symbol, by the size of the alphabets whose symbols share a byte.
@@ -91,6 +91,8 @@ class Writer:
         return self._spell(rest)
 
     def _as_lines(self, symbols: Array) -> bytes:
+        if self._table is None and isinstance(self._model.labels, TextLabels):
+            self._table = _table_of_lines(self._model, wanted=len(symbols))
         if self._table is None:
             return b"".join(map(_line, label_list(self._model, symbols)))
         lines = look_up(self._table, symbols)
@@ -127,9 +129,10 @@ class Writer:
         return data.hex("\n", -_BYTES_PER_LINE["hex"]).encode() + b"\n"
 
 
-def _table_of_lines(model: Model) -> Array | None:
-    """Each symbol's line, or None if there are too many to spell in advance."""
-    if not isinstance(model.labels, tuple) and model.size > _MOST_TABLED_LINES:
+def _table_of_lines(model: Model, wanted: int = 0) -> Array | None:
+    """Each symbol's line, or None if there are too many to spell for the few that are `wanted`."""
+    is_long = model.size > max(_MOST_TABLED_LINES, wanted * LABELS_PER_LOOKUP)
+    if is_long and not isinstance(model.labels, tuple):
         return None
     lines = [_line(label) for label in model.labels]
     # An array of strings is the fastest to write out, but it would pad the shorter lines.

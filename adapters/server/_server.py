@@ -25,26 +25,26 @@ import logging
 import math
 import socket
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 import anyio
 from anyio.abc import TaskGroup, TaskStatus
 from anyio.lowlevel import checkpoint
 
-from arandom._arguments import integer, positive
+from arandom._arguments import integer, plain_function, positive, require_choice
 from arandom.models._distribution import uniform
 from arandom.models._model import Model, satisfies
 from arandom.streams._node import lineage
 from arandom.streams._stream import Stream, node_of
 from arandom.streams._tap import Gap
 
-from ..formats._reader import require_choice
 from ..formats._writer import Writer
 from . import _egd as egd, _raw as raw
 from ._client import Client, Gone
 from ._dispenser import Dispenser, Ended
 from ._limits import Limits
 from ._listening import Listen, address_of, listening
-from ._traffic import Traffic
+from ._traffic import ServerStats, Traffic
 from ._unread import ReadWatcher
 
 PROTOCOLS = ("raw", "egd")
@@ -79,6 +79,7 @@ async def serve(
     socket_group: str | int | None = None,
     idle_timeout: float | None = None,
     rate: float | None = None,
+    on_start: Callable[[Callable[[], ServerStats]], object] | None = None,
     task_status: TaskStatus[str] = anyio.TASK_STATUS_IGNORED,
 ) -> None:
     """Send a stream to all clients who connect, each symbol to just one of them.
@@ -109,6 +110,8 @@ async def serve(
         idle_timeout: A client that neither reads nor asks for so many seconds is disconnected. Time
             in which it waits for the stream does not count. By default there is no limit.
         rate: The most bytes a second that each client gets. By default there is no limit.
+        on_start: A plain function, which is called once the server listens. It gets a function that
+            returns the current `ServerStats`, and that must be called on the server's event loop.
         task_status: Under `task_group.start`, this reports the address in use, once the server
             listens. That is how to learn the port of `tcp:0`.
 
@@ -131,13 +134,18 @@ async def serve(
         32
     """
     server = Server(stream, format, max_clients, protocol, idle_timeout, rate)
+    if on_start is not None:
+        plain_function("on_start", on_start)
     async with listening(listen, socket_mode, socket_group) as listeners:
-        task_status.started(address_of(listeners[0]))
+        addresses = tuple(map(address_of, listeners))
+        if on_start:
+            on_start(partial(server.stats, addresses))
+        task_status.started(addresses[0])
         await server.run(listeners)
 
 
 class Server:
-    """The work of `serve` apart from listening, for a caller that wants to watch the figures.
+    """The work of `serve` apart from listening.
 
     The arguments and their errors are those of `serve`.
 
@@ -174,17 +182,18 @@ class Server:
         self.past = Traffic()
         self.refused = 0
 
-    @property
-    def discarded(self) -> int:
-        """How many of a device's symbols were dropped, since no client took them."""
-        return sum(node.outbox.discarded for node in set(lineage(node_of(self._stream))))
-
-    def traffic(self) -> Traffic:
-        """The account of all clients so far, both past and present."""
+    def stats(self, addresses: tuple[str, ...]) -> ServerStats:
         total = self.past
         for client in self.clients:
             total = total.plus(client.traffic())
-        return total
+        return ServerStats(
+            addresses=addresses,
+            connected=len(self.clients),
+            refused=self.refused,
+            discarded=sum(node.outbox.discarded for node in set(lineage(node_of(self._stream)))),
+            lost=self.past.unread + self.past.unsent,
+            **total._asdict(),
+        )
 
     async def run(self, listeners: list[socket.socket]) -> None:
         """Serve on these non-blocking sockets until the stream ends, or raise the stream's error.

@@ -7,12 +7,14 @@ those bytes into symbols, by their format.
 
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager
+from typing import Any
 
 import anyio
 from anyio.lowlevel import checkpoint
 
 from arandom._errors import FormatError, SourceError, SymbolError
 from arandom.models._distribution import Label_co
+from arandom.models._model import Model, require_model
 from arandom.models._symbols import check
 from arandom.models._unknown import MinEntropy
 from arandom.streams._background import Background
@@ -20,13 +22,23 @@ from arandom.streams._node import Node, Origin, lineage
 from arandom.streams._stream import Stream
 
 from .._failures import explain
-from ..formats._messages import found_in
+from ..formats._messages import Message
+from ..formats._options import ReadingOptions, needs_of
 from ..formats._reader import Reader
 from ._port import PATROL_SECONDS, Port
 
 # It returns some bytes, about as many as it is asked for, and none at the end.
 Read = Callable[[int], Awaitable[bytes]]
 Opener = Callable[[], AbstractAsyncContextManager[Read]]
+
+
+def reader_with(
+    model: Model, format: str | None, options: dict[str, Any], usual_format: str = "raw"
+) -> Reader:
+    """The reader for a source's arguments. The `usual_format` holds unless they suggest text."""
+    if not format:
+        format = "auto" if needs_of(ReadingOptions(**options)) else usual_format
+    return Reader(require_model("model", model), format=format, **options)
 
 
 class ByteSource(Background):
@@ -44,6 +56,7 @@ class ByteSource(Background):
         path: str | None = None,
         stored: bool = False,
     ) -> None:
+        assert reader.model
         super().__init__(reader.model)
         self.name = name
         self.reader = reader
@@ -83,7 +96,8 @@ class ByteSource(Background):
                     await checkpoint()
             self._decode(b"")
         except (FormatError, SymbolError) as error:
-            raise found_in(self.name, error) from None
+            kind = SymbolError if isinstance(error, SymbolError) else FormatError
+            raise kind(Message(self.name, ": ", error)) from None
         except (OSError, anyio.BrokenResourceError, anyio.ClosedResourceError) as error:
             raise explain(self.name, error) from error
 
@@ -168,17 +182,18 @@ class Source(Stream[Label_co]):
         are `packed`, where there is no column to check, or if they come from a device.
         """
         reader = self._source.reader
-        return [] if reader.is_packed or reader.live else list(reader.first_labels)
+        return [] if self.packed or reader.context.live else list(reader.first_labels)
 
     @property
     def packed(self) -> bool:
         """Whether the symbols are cut from bytes, which could as well be cut into bits."""
-        return self._source.reader.is_packed
+        return self._source.reader.context.is_packed
 
     @property
     def skipped_lines(self) -> int:
-        """How many bad lines `skip_bad` has left out so far."""
-        return self._source.reader.skipped_lines
+        """How many lines were left out so far: by `skip_bad`, or for an empty `column`."""
+        context = self._source.reader.context
+        return context.bad_lines + context.empty_cells
 
     @property
     def bytes_read(self) -> int:
@@ -187,9 +202,3 @@ class Source(Stream[Label_co]):
 
     def __repr__(self) -> str:
         return f"<arandom stream of {self.model} from {self._source.name}>"
-
-
-def gives_raw_bytes(source: Source) -> bool:
-    """Whether the input is known to be read as it is, each byte as one symbol."""
-    reader = source._source.reader  # noqa: SLF001
-    return reader.format == "raw" and reader.model.size == 256 and not reader.was_hasty

@@ -5,6 +5,7 @@ import subprocess
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
+from typing import Any
 
 import anyio
 
@@ -15,8 +16,7 @@ from arandom.models._model import ModelOf
 from arandom.streams._iterables import BYTES
 from arandom.streams.runtime._tasks import Worker
 
-from ..formats._reader import Reader
-from ._byte_source import ByteSource, Read, Source
+from ._byte_source import ByteSource, Read, Source, reader_with
 from ._descriptors import reader_for
 from ._files import Path
 
@@ -34,10 +34,8 @@ _ERROR_READ_BYTES = 1 << 16
 def command(
     argv: Sequence[Path],
     model: ModelOf[Label] = BYTES,
-    format: str = "raw",
-    *,
-    bit_order: str = "big",
-    byte_order: str | None = None,
+    format: str | None = None,
+    **options: Any,
 ) -> Source[Label]:
     """Run a program, and read the symbols that it writes to its standard output.
 
@@ -49,11 +47,9 @@ def command(
         argv: A list of the program and its arguments.
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
-        format: How the symbols are written, by default "raw". `file` lists the formats.
-        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
-            is "big" by default, or "little".
-        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
-            default the format "auto" finds it, if only one order fits the labels.
+        format: How the symbols are written; `file` lists the formats. The default is "raw", or
+            "auto" if you give an option for text or tables, such as `column`.
+        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
         TypeError: `argv` is a single string, or another argument is of the wrong type.
@@ -77,7 +73,7 @@ def command(
     if not argv:
         raise ValueError("argv must name a program, got an empty list")
     words = [os.fspath(word) for word in argv]
-    reader = Reader(model, format, bit_order, byte_order=byte_order)
+    reader = reader_with(model, format, options)
     return Source(ByteSource(words[0], partial(_run, words), reader))
 
 

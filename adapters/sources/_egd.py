@@ -10,6 +10,7 @@ import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
+from typing import Any
 
 import anyio
 from anyio.abc import ByteStream
@@ -19,9 +20,8 @@ from arandom.models._model import ModelOf
 from arandom.streams._iterables import BYTES
 
 from .._addresses import parse_address
-from ..formats._reader import Reader
 from ..server._egd import MOST, READ
-from ._byte_source import ByteSource, Read, Source
+from ._byte_source import ByteSource, Read, Source, reader_with
 from ._files import Path
 from ._network import connect_unix, connected
 
@@ -31,20 +31,23 @@ from ._network import connect_unix, connected
 _MOST_REQUESTS = 64
 
 
-def egd(address: Path, model: ModelOf[Label] = BYTES, *, bit_order: str = "big") -> Source[Label]:
+def egd(
+    address: Path, model: ModelOf[Label] = BYTES, format: str | None = None, **options: Any
+) -> Source[Label]:
     """Read from a server that speaks the protocol of the Entropy Gathering Daemon (EGD).
 
     Such a server sends only what it is asked for, and this asks for no more than is read. So choose
-    it over `tcp` and `unix` when the server's entropy is scarce. The bytes are read as the format
-    "raw". The connection is made on `async with`, or else at the first read.
+    it over `tcp` and `unix` when the server's entropy is scarce. The connection is made on
+    `async with`, or else at the first read.
 
     Args:
         address: `unix:PATH`, `tcp:PORT` or `tcp:HOST:PORT`. Just `PATH`, `PORT` or `HOST:PORT` will
             do too. The default host is 127.0.0.1.
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
-        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
-            is "big" by default, or "little".
+        format: How the symbols are written; `file` lists the formats. The default is "raw", or
+            "auto" if you give an option for text or tables, such as `column`.
+        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
         TypeError: `model` is no model.
@@ -70,7 +73,7 @@ def egd(address: Path, model: ModelOf[Label] = BYTES, *, bit_order: str = "big")
     """
     full_address = _with_scheme(address)
     opener = partial(_open, parse_address(full_address))
-    reader = Reader(model, "verbatim", bit_order)
+    reader = reader_with(model, format, options, usual_format="verbatim")
     return Source(ByteSource(f"egd:{full_address}", opener, reader))
 
 

@@ -9,20 +9,18 @@ import os
 import stat
 from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager
+from typing import Any
 
-from arandom._arguments import integer
+from arandom._arguments import integer, require_choice
 from arandom.models._distribution import Label
 from arandom.models._model import Model, ModelOf, require_model
 from arandom.models._unknown import MinEntropy
 from arandom.streams._iterables import BYTES
 
 from .._platform import OPEN_FLAGS
-from ..formats._reader import Reader, require_choice
+from ..formats._reader import Reader
 from ..formats.binary._headerless import can_pack
-from ..formats.tables._columns import Wanted
-from ..formats.tables._steps import Step
-from ..formats.text._bad_lines import Share
-from ._byte_source import ByteSource, Read, Source
+from ._byte_source import ByteSource, Read, Source, reader_with
 from ._descriptors import AtOffsets, discarding, reader_for
 from ._port import Port
 from ._serial_ports import PRESETS, Preset, raw_mode
@@ -39,14 +37,7 @@ def file(
     path: Path,
     model: ModelOf[Label] = BYTES,
     format: str = "auto",
-    *,
-    bit_order: str = "big",
-    column: Wanted = None,
-    byte_order: str | None = None,
-    encoding: str | None = None,
-    step: Step = None,
-    intervals: bool = False,
-    skip_bad: Share = None,
+    **options: Any,
 ) -> Source[Label]:
     """Read the symbols in a file or a FIFO, once, from its beginning.
 
@@ -76,21 +67,7 @@ def file(
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
         format: One of the formats above, by default "auto".
-        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
-            is "big" by default, or "little".
-        column: What to read of a table: a column's name or its number from 1, a channel, a JSON
-            key, or "all". By default it is the one column that can hold the readings.
-        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
-            default the format "auto" finds it, if only one order fits the labels.
-        encoding: The code page of text that is not Unicode, such as "cp1252". By default text is
-            UTF-8, UTF-16 or UTF-32.
-        step: What decimal readings are counted in. With "0.004", the reading 0.084 is the label 21.
-            By default it is found from the first readings.
-        intervals: Whether to read a column of times as the waits between them. The default is
-            False.
-        skip_bad: The share of the lines, such as 0.01 or "1%", that may be left out for being
-            garbled or out of range. By default the first bad line is an error. A Markov model
-            refuses this option.
+        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
         TypeError: An argument is of the wrong type.
@@ -116,9 +93,7 @@ def file(
         ...     print([bit async for bit in bits])
         [1, 1, 0, 1, 0, 0, 0, 0]
     """
-    reader = Reader(
-        model, format, bit_order, column, byte_order, encoding, step, intervals, skip_bad
-    )
+    reader = reader_with(model, format, options)
     return _at_path(os.fspath(path), reader, _NO_PRESET, baudrate=None)
 
 
@@ -127,15 +102,9 @@ def device(
     model: ModelOf[Label] | None = None,
     format: str | None = None,
     *,
-    bit_order: str = "big",
     preset: str | None = None,
     baudrate: int | None = None,
-    column: Wanted = None,
-    byte_order: str | None = None,
-    encoding: str | None = None,
-    step: Step = None,
-    intervals: bool = False,
-    skip_bad: Share = None,
+    **options: Any,
 ) -> Source[Label]:
     """Read the symbols that come from a device, a serial port or a FIFO.
 
@@ -161,25 +130,11 @@ def device(
             credits them. For a model of bits, each raw byte is eight symbols.
         format: How the symbols are written; `file` lists the formats. The default is "raw" if bytes
             can hold the model's symbols. It is "auto", which also knows a board that prints text,
-            if they cannot or if you give `column`, `step`, `intervals` or `skip_bad`.
-        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
-            is "big" by default, or "little".
+            if they cannot or if you give an option for text or tables, such as `column`.
         preset: One of the presets above, by default none.
         baudrate: The speed of a serial port, in baud. Only a real UART needs it, and it needs the
             extra `[serial]`. By default the speed stays as it is.
-        column: What to read of a table: a column's name or its number from 1, a channel, a JSON
-            key, or "all". By default it is the one column that can hold the readings.
-        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
-            default the format "auto" finds it, if only one order fits the labels.
-        encoding: The code page of text that is not Unicode, such as "cp1252". By default text is
-            UTF-8, UTF-16 or UTF-32.
-        step: What decimal readings are counted in. With "0.004", the reading 0.084 is the label 21.
-            By default it is found from the first readings.
-        intervals: Whether to read a column of times as the waits between them. The default is
-            False.
-        skip_bad: The share of the lines, such as 0.01 or "1%", that may be left out for being
-            garbled or out of range. By default the first bad line is an error. A Markov model
-            refuses this option.
+        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
         TypeError: An argument is of the wrong type.
@@ -209,16 +164,12 @@ def device(
     if model is None:
         model = MinEntropy(256, setup.bits) if setup.bits else BYTES
     require_model("model", model)
-    if not format:
-        prints_text = column is not None or step is not None or intervals or bool(skip_bad)
-        format = "auto" if prints_text else _default_device_format(model, byte_order)
-    reader = Reader(
-        model, format, bit_order, column, byte_order, encoding, step, intervals, skip_bad
-    )
+    usual_format = _usual_device_format(model, options.get("byte_order"))
+    reader = reader_with(model, format, options, usual_format)
     return _at_path(os.fspath(path), reader, setup, baudrate)
 
 
-def _default_device_format(model: Model, byte_order: str | None) -> str:
+def _usual_device_format(model: Model, byte_order: str | None) -> str:
     """A device is taken to send raw bytes, unless the arguments suggest that it prints readings."""
     if can_pack(model) or model.size <= 256 or byte_order:
         return "raw"
@@ -228,14 +179,7 @@ def _default_device_format(model: Model, byte_order: str | None) -> str:
 def stdin(
     model: ModelOf[Label] = BYTES,
     format: str = "auto",
-    *,
-    bit_order: str = "big",
-    column: Wanted = None,
-    byte_order: str | None = None,
-    encoding: str | None = None,
-    step: Step = None,
-    intervals: bool = False,
-    skip_bad: Share = None,
+    **options: Any,
 ) -> Source[Label]:
     """Read the symbols on standard input.
 
@@ -246,21 +190,7 @@ def stdin(
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
         format: How the symbols are written, by default "auto". `file` lists the formats.
-        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
-            is "big" by default, or "little".
-        column: What to read of a table: a column's name or its number from 1, a channel, a JSON
-            key, or "all". By default it is the one column that can hold the readings.
-        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
-            default the format "auto" finds it, if only one order fits the labels.
-        encoding: The code page of text that is not Unicode, such as "cp1252". By default text is
-            UTF-8, UTF-16 or UTF-32.
-        step: What decimal readings are counted in. With "0.004", the reading 0.084 is the label 21.
-            By default it is found from the first readings.
-        intervals: Whether to read a column of times as the waits between them. The default is
-            False.
-        skip_bad: The share of the lines, such as 0.01 or "1%", that may be left out for being
-            garbled or out of range. By default the first bad line is an error. A Markov model
-            refuses this option.
+        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
         TypeError: An argument is of the wrong type.
@@ -279,12 +209,10 @@ def stdin(
         ...     with adapters.stdin(ar.uniform(range(1, 7))).blocking() as rolls:
         ...         print(list(rolls))
     """
-    reader = Reader(
-        model, format, bit_order, column, byte_order, encoding, step, intervals, skip_bad
-    )
+    reader = reader_with(model, format, options)
     is_regular_file = os.path.isfile(_STDIN)
     if is_regular_file:
-        reader.size = _known_size(os.path.getsize(_STDIN))
+        reader.context.size = _known_size(os.path.getsize(_STDIN))
     return Source(ByteSource("standard input", _open_stdin, reader, stored=is_regular_file))
 
 
@@ -321,7 +249,7 @@ async def _open_path(
         status = os.fstat(descriptor)
         if os.isatty(descriptor):
             stack.enter_context(raw_mode(descriptor, path, preset, baudrate))
-            reader.live = True
+            reader.context.live = True
             source.port = Port(descriptor, source.handle_overflow)
             yield discarding(preset.stale_bytes, source.port.read)
         elif stat.S_ISDIR(status.st_mode):
@@ -329,11 +257,11 @@ async def _open_path(
         elif preset != _NO_PRESET or baudrate:
             raise OSError("a preset or a baud rate needs a serial port, and this is none")
         elif stat.S_ISREG(status.st_mode):
-            reader.size = _known_size(status.st_size)
+            reader.context.size = _known_size(status.st_size)
             yield AtOffsets(descriptor).read
         else:
             # What is left is a FIFO, or a device that is no terminal.
-            reader.live = stat.S_ISCHR(status.st_mode)
+            reader.context.live = stat.S_ISCHR(status.st_mode)
             yield reader_for(descriptor, own=True)
 
 

@@ -17,7 +17,7 @@ from arandom.streams._iterables import BYTES
 from .._addresses import tcp_address
 from .._platform import require_unix_sockets
 from ..formats._reader import Reader
-from ._byte_source import ByteSource, Read, Source
+from ._byte_source import ByteSource, Read, Source, reader_with
 from ._files import Path
 
 if TYPE_CHECKING:
@@ -33,11 +33,10 @@ def tcp(
     host: str,
     port: int,
     model: ModelOf[Label] = BYTES,
-    format: str = "raw",
+    format: str | None = None,
     *,
-    bit_order: str = "big",
     tls: "bool | ssl.SSLContext" = False,
-    byte_order: str | None = None,
+    **options: Any,
 ) -> Source[Label]:
     """Connect to a TCP server, and read the symbols that it sends.
 
@@ -50,13 +49,11 @@ def tcp(
         port: Its port, from 1 to 65,535.
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
-        format: How the symbols are written, by default "raw". `file` lists the formats.
-        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
-            is "big" by default, or "little".
+        format: How the symbols are written; `file` lists the formats. The default is "raw", or
+            "auto" if you give an option for text or tables, such as `column`.
         tls: True to use TLS and verify the server as usual, or an `ssl.SSLContext` of your own. The
             default is False.
-        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
-            default the format "auto" finds it, if only one order fits the labels.
+        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
         TypeError: An argument is of the wrong type.
@@ -90,17 +87,15 @@ def tcp(
             host, port, tls=True, ssl_context=None if tls is True else tls
         )
 
-    reader = Reader(model, format, bit_order, byte_order=byte_order)
+    reader = reader_with(model, format, options)
     return Source(ByteSource(tcp_address(host, port), partial(_connection, connect), reader))
 
 
 def unix(
     path: Path,
     model: ModelOf[Label] = BYTES,
-    format: str = "raw",
-    *,
-    bit_order: str = "big",
-    byte_order: str | None = None,
+    format: str | None = None,
+    **options: Any,
 ) -> Source[Label]:
     """Connect to a server at a Unix socket, and read the symbols that it sends.
 
@@ -111,11 +106,9 @@ def unix(
         path: The path of the socket, without `unix:` before it.
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
-        format: How the symbols are written, by default "raw". `file` lists the formats.
-        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
-            is "big" by default, or "little".
-        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
-            default the format "auto" finds it, if only one order fits the labels.
+        format: How the symbols are written; `file` lists the formats. The default is "raw", or
+            "auto" if you give an option for text or tables, such as `column`.
+        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
         TypeError: An argument is of the wrong type.
@@ -141,17 +134,15 @@ def unix(
     """
     name = f"unix:{os.fspath(path)}"
     opener = partial(_connection, partial(connect_unix, path))
-    reader = Reader(model, format, bit_order, byte_order=byte_order)
+    reader = reader_with(model, format, options)
     return Source(ByteSource(name, opener, reader))
 
 
 def byte_stream(
     source: "ByteReceiveStream | asyncio.StreamReader",
     model: ModelOf[Label] = BYTES,
-    format: str = "raw",
-    *,
-    bit_order: str = "big",
-    byte_order: str | None = None,
+    format: str | None = None,
+    **options: Any,
 ) -> Source[Label]:
     """Read the symbols in a connection that you have opened yourself.
 
@@ -163,11 +154,9 @@ def byte_stream(
         source: An anyio byte stream, an anyio object stream of bytes, or an `asyncio.StreamReader`.
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
-        format: How the symbols are written, by default "raw". `file` lists the formats.
-        bit_order: Which end of a byte or a packed word comes first, if it holds several symbols. It
-            is "big" by default, or "little".
-        byte_order: The order of the bytes in a word that holds one number, "big" or "little". By
-            default the format "auto" finds it, if only one order fits the labels.
+        format: How the symbols are written; `file` lists the formats. The default is "raw", or
+            "auto" if you give an option for text or tables, such as `column`.
+        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
         TypeError: `source` is none of those, or another argument is of the wrong type.
@@ -189,7 +178,7 @@ def byte_stream(
     """
     if not (hasattr(source, "receive") or hasattr(source, "readuntil")):
         raise TypeError(f"source must be a byte stream or a StreamReader, got {brief(source)}")
-    return Source(_Given(source, Reader(model, format, bit_order, byte_order=byte_order)))
+    return Source(_Given(source, reader_with(model, format, options)))
 
 
 class _Given(ByteSource):

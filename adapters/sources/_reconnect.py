@@ -131,8 +131,16 @@ class Probation(NamedTuple):
     passed: int
 
 
-def probation_of(stream: Stream) -> Probation:
-    """How far the probation of a source behind `stream` has come."""
+def probation(stream: Stream) -> tuple[int, int]:
+    """Tell how far a source has come in the probation that `reconnect` has put it on.
+
+    Args:
+        stream: The result of `reconnect`, or any stream that is made from it.
+
+    Returns:
+        How many symbols must pass the health tests before any is released, and how many have. Both
+        are 0 if no probation is under way.
+    """
     sources = (node for node in lineage(node_of(stream)) if isinstance(node, Reconnecting))
     return max((source.probation for source in sources), default=Probation(0, 0))
 

@@ -40,12 +40,13 @@ class Counting(enum.IntEnum):
 _CHANCES = {Counting.LIKELY: 1 / 119, Counting.VERY_LIKELY: 1e-4, Counting.SURELY: 1e-9}
 
 
-def counting(values: Values | Array) -> Counting:
-    """How surely the values are those of a counter or a clock."""
+def counting(values: Values | Array, may_wrap: bool = False) -> Counting:
+    """How surely the values are a counter's or a clock's, which `may_wrap` in a long sample."""
     array = _as_array(values)
     rises = np.count_nonzero(array[1:] > array[:-1])
     falls = np.count_nonzero(array[1:] < array[:-1])
-    if len(array) >= _MANY_VALUES and 2 * rises >= len(array) and _RISES_PER_WRAP * falls <= rises:
+    mostly_rises = len(array) >= _MANY_VALUES and 2 * rises >= len(array)
+    if may_wrap and mostly_rises and _RISES_PER_WRAP * falls <= rises:
         return Counting.SURELY
     levels = [Counting.NO]
     # A counter that has started again still goes up by one in most rows.

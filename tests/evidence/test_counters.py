@@ -32,7 +32,7 @@ TIMES = np.random.default_rng(1).geometric(0.01, 3000).cumsum()
     ],
 )
 def test_the_levels(values, level):
-    assert counting(values) is level
+    assert counting(values, may_wrap=True) is level
 
 
 @given(st.lists(st.integers(0, 3), max_size=6))

@@ -4,18 +4,22 @@
 size of the alphabet must be a power of two. The byte 0x1B is the four symbols 0 1 2 3 of two bits.
 
 In data of *words*, each byte or group of bytes is one number, such as a converter's reading. A
-number may well be no label, so `Matched` must still check it.
+number may well be no label, so `matched` must still check it.
 """
 
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from arandom._errors import FormatError
 from arandom.models._alphabet import Array
+from arandom.models._distribution import uniform
 from arandom.models._model import Model
 
-from .._numbers import Numbers, integer_labels, label_bounds
+from .._context import Context
+from .._messages import option, problem
+from .._numbers import Numbers, integer_labels, matched
+from .._pieces import Pieces, each
 
 # The bits in a symbol, by the size of the alphabets that divide a byte or fill a word of NumPy's.
 _PACKED_BITS = {2**bits: bits for bits in (1, 2, 4, 8, 16, 32, 64)}
@@ -28,19 +32,17 @@ def can_pack(model: Model) -> bool:
     return model.size in _PACKED_BITS
 
 
-def byte_labels(model: Model) -> list[int] | None:
-    """The model's labels if each is a value of a byte, or else None."""
-    if model.size > 256:
-        return None
-    if all(type(label) is int and 0 <= label < 256 for label in model.labels):
-        return list(model.labels)
-    return None
-
-
 def is_signed(model: Model) -> bool:
     """Whether the model's labels are integers, and one of them is negative."""
-    lowest, _ = label_bounds(integer_labels(model))
+    lowest, _ = _bounds(model)
     return lowest < 0
+
+
+def _bounds(model: Model) -> tuple[int, int]:
+    """The least and the greatest label. A range may be far too long to go through."""
+    labels = integer_labels(model)
+    candidates = (labels[0], labels[-1]) if isinstance(labels, range) else labels
+    return min(candidates), max(candidates)
 
 
 def least_width(model: Model) -> int:
@@ -53,7 +55,7 @@ def least_width(model: Model) -> int:
         return 1
     if model.size > 2**64:
         raise ValueError(f"a binary word holds at most 2**64 symbols, got {model}")
-    lowest, highest = label_bounds(integer_labels(model))
+    lowest, highest = _bounds(model)
     # In two's complement, a negative number takes the bits of its complement, and a sign.
     bits = max(highest, ~lowest).bit_length()
     if lowest < 0:
@@ -82,55 +84,85 @@ def unpack_words(data: bytes, width: int, byte_order: str, signed: bool) -> Arra
     return stored.astype(f"{kind}{width}", copy=False)
 
 
-class Words:
-    """Reads one number from every `width` bytes. To end within a word is a `FormatError`."""
-
-    def __init__(self, width: int, byte_order: str, signed: bool) -> None:
-        self._width = width
-        self._byte_order = byte_order
-        self._signed = signed
-        self._unfinished_word = b""
-        self._bytes_done = 0
-        self.details = f"{byte_order}-endian words" if width > 1 else "one symbol a byte"
-
-    def feed(self, data: bytes, final: bool) -> Iterator[Numbers]:
-        width = self._width
-        start = self._bytes_done
-        data = self._unfinished_word + data
-        values = unpack_words(data, width, self._byte_order, self._signed)
-        used = width * len(values)
-        self._unfinished_word = data[used:]
-        self._bytes_done += used
-        unit = "the word at byte" if width > 1 else "byte"
-        yield Numbers(values, lambda index: f"{unit} {start + width * index:,}")
-        if final and self._unfinished_word:
-            extra = len(self._unfinished_word)
-            raise FormatError(f"the input ends {extra} bytes into a word of {width}")
+def read_headerless(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+    """Read bytes as packed symbols if the model and the format allow that, and else as words."""
+    model = context.model or uniform(256)
+    width = _word_width(context)
+    if _is_packed(context):
+        return read_packed(data, context)
+    order = context.byte_order
+    if width > 1 and order is None:
+        raise problem(
+            f"words of {8 * width} bits for {model} need a byte order; give ",
+            option(byte_order="little"),
+            ", as most machines write them, or ",
+            option(byte_order="big"),
+        )
+    context.notes.append(f"{order}-endian words" if width > 1 else "one symbol a byte")
+    signed = is_signed(model) and (width > 1 or context.format == "samples")
+    words = _words(data, width, order or "big", signed)
+    return matched(words, context.model, may_count_from_0=True)
 
 
-class Packed:
-    """Cuts bytes into symbols of `bits` bits, for a model that `can_pack`.
+def read_packed(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+    """Cut bytes into the symbols of a model that `can_pack`."""
+    bits = _PACKED_BITS[context.model.size] if context.model else 8
+    order = context.options.bit_order
+    context.is_packed = True
+    if bits != 8:
+        context.notes.append(f"packed {'high' if order == 'big' else 'low'} end first")
+    words = _words(data, max(bits // 8, 1), order, signed=False)
+    return each(lambda numbers: [split_bytes(numbers.values, bits, order)], words)
 
-    `order` says which end comes first: of a byte that holds several symbols, or of a symbol that
-    takes several bytes.
-    """
 
-    def __init__(self, model: Model, order: str) -> None:
-        self.bits = _PACKED_BITS[model.size]
-        self._high_first = order == "big"
-        self._words = Words(max(self.bits // 8, 1), order, signed=False)
-        end = "high" if self._high_first else "low"
-        self.details = "" if self.bits == 8 else f"packed {end} end first"
+def split_bytes(octets: Array, bits: int, order: str) -> Array:
+    """The symbols of this many `bits` in each byte, with those at the end `order` first."""
+    if bits >= 8:
+        return octets
+    if bits == 1:
+        return np.unpackbits(octets, bitorder="big" if order == "big" else "little")
+    shifts = np.arange(0, 8, bits, dtype=np.uint8)
+    if order == "big":
+        shifts = shifts[::-1]
+    mask = (1 << bits) - 1
+    return (octets[:, None] >> shifts).reshape(-1) & mask
 
-    def feed(self, data: bytes, final: bool) -> Iterator[Array]:
-        for numbers in self._words.feed(data, final):
-            yield self._split(numbers.values) if self.bits < 8 else numbers.values
 
-    def _split(self, octets: Array) -> Array:
-        if self.bits == 1:
-            return np.unpackbits(octets, bitorder="big" if self._high_first else "little")
-        shifts = np.arange(0, 8, self.bits, dtype=np.uint8)
-        if self._high_first:
-            shifts = shifts[::-1]
-        mask = (1 << self.bits) - 1
-        return (octets[:, None] >> shifts).reshape(-1) & mask
+def bits_per_symbol(context: Context) -> int:
+    """How much of the input each symbol takes."""
+    if context.model and _is_packed(context):
+        return _PACKED_BITS[context.model.size]
+    return 8 * _word_width(context)
+
+
+def _is_packed(context: Context) -> bool:
+    is_word_format = context.format == "samples" or context.format in WORD_FORMATS
+    # Packed symbols follow `bit_order`, so a byte order shows that each word is one number.
+    is_ordered_word = _word_width(context) > 1 and context.byte_order is not None
+    return can_pack(context.model or uniform(256)) and not is_word_format and not is_ordered_word
+
+
+def _word_width(context: Context) -> int:
+    """The bytes in a word: as many as the format says, or else as few as the model allows."""
+    return WORD_FORMATS.get(context.format) or least_width(context.model or uniform(256))
+
+
+def _words(data: Pieces[bytes], width: int, byte_order: str, signed: bool) -> Pieces[Numbers]:
+    """One number from every `width` bytes. To end within a word is a `FormatError`."""
+
+    def place(start: int, index: int) -> str:
+        return f"{'the word at byte' if width > 1 else 'byte'} {start + width * index:,}"
+
+    unfinished = b""
+    bytes_done = 0
+    for piece in data:
+        if piece is None:
+            yield None
+            continue
+        unfinished += piece
+        values = unpack_words(unfinished, width, byte_order, signed)
+        yield Numbers(values, partial(place, bytes_done))
+        unfinished = unfinished[width * len(values) :]
+        bytes_done += width * len(values)
+    if unfinished:
+        raise FormatError(f"the input ends {len(unfinished)} bytes into a word of {width}")

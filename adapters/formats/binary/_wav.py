@@ -17,10 +17,15 @@ import numpy as np
 from arandom._errors import FormatError
 from arandom._integers import round_up
 from arandom.models._alphabet import Array
+from arandom.models._distribution import uniform
+from arandom.models._model import Model
 
 from .._containers import headed_format
-from .._messages import Option, UniformModel
-from ._headed import Body, Headed, require_modest_header
+from .._context import Context
+from .._messages import option, option_name, problem
+from .._numbers import matched
+from .._pieces import Lookahead, Pieces
+from ._headed import Body, header, read_body
 from ._headerless import is_signed, unpack_words
 
 _PREAMBLE_BYTES = 12  # "RIFF", the file's size, and "WAVE"
@@ -29,7 +34,6 @@ _CHUNK_HEADER = struct.Struct("<4sI")
 # here, and the bytes in a frame. It has 16 bytes in its plain form, and 40 in the extensible one.
 _FORMAT_FIELDS = struct.Struct("<HH8xH")
 _LEAST_FORMAT_BYTES = 16
-_MOST_FORMAT_BYTES = 40
 # The codings. An extensible chunk has the true coding further on.
 _PCM = 1
 _FLOAT = 3
@@ -40,57 +44,54 @@ _TRUE_CODING = slice(24, 26)
 _STAND_IN_SIZE = 0x7FFF0000
 
 
-class Wav(Headed):
-    """Reads integer samples. Those of 8 bits are 0 to 255, and the wider ones are signed."""
+def read_wav(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+    """Read integer samples. Those of 8 bits are 0 to 255, and the wider ones are signed."""
+    ahead = Lookahead(data)
+    head = yield from header(ahead, _PREAMBLE_BYTES)
+    if headed_format(head) != "wav":
+        raise problem("this is no WAV file; leave out ", option_name("format"))
+    offset = _PREAMBLE_BYTES
+    format_chunk = slice(0)
+    while True:
+        head = yield from header(ahead, offset + _CHUNK_HEADER.size)
+        name, size = _CHUNK_HEADER.unpack_from(head, offset)
+        offset += _CHUNK_HEADER.size
+        if name == b"data":
+            break
+        if name == b"fmt ":
+            format_chunk = slice(offset, offset + size)
+        offset += round_up(size, 2)  # A chunk of odd size is followed by a byte of padding.
+    width, channels = _width_and_channels(head[format_chunk])
+    # In a file whose own size is known, a large size is believed, and then checked.
+    is_stand_in = size >= _STAND_IN_SIZE
+    is_open_ended = size == 0 or (is_stand_in and context.size is None)
+    body = Body(
+        start=offset,
+        count=None if is_open_ended else size // width,
+        width=width,
+        unpack=_unpacker(width, context.model),
+        details=f"{8 * width} bits",
+        columns=channels,
+        column_noun="channel",
+        hint="; if it was recorded through a pipe, read it through one" if is_stand_in else "",
+    )
+    yield from matched(read_body(ahead, body, context), context.model)
 
-    _column_noun = "channel"
 
-    def _parse(self, head: bytearray) -> Body | None:
-        if len(head) < _PREAMBLE_BYTES:
-            return None
-        if headed_format(bytes(head[:_PREAMBLE_BYTES])) != "wav":
-            raise FormatError(f"this is no WAV file; leave out {Option('format')}")
-        offset = _PREAMBLE_BYTES
-        format_chunk = b""
-        while len(head) >= offset + _CHUNK_HEADER.size:
-            name, size = _CHUNK_HEADER.unpack_from(head, offset)
-            offset += _CHUNK_HEADER.size
-            if name == b"data":
-                return self._describe_body(format_chunk, offset, size)
-            require_modest_header(offset + size)
-            if name == b"fmt ":
-                format_chunk = bytes(head[offset : offset + min(size, _MOST_FORMAT_BYTES)])
-            offset += round_up(size, 2)  # A chunk of odd size is followed by a byte of padding.
-        return None
-
-    def _describe_body(self, format_chunk: bytes, start: int, size: int) -> Body:
-        width, channels = _width_and_channels(format_chunk)
-        # In a file whose own size is known, a large size is believed, and then checked.
-        open_ended = size == 0 or (size >= _STAND_IN_SIZE and self._size is None)
-        count = None if open_ended else size // width
-        return Body(start, count, width, self._unpacker(width), f"{8 * width} bits", channels)
-
-    def _unpacker(self, width: int) -> Callable[[bytes], Array]:
-        """The function from bytes to samples, in the form that the model expects."""
-        unpack = partial(unpack_words, width=width, byte_order="little", signed=width > 1)
-        if width == 1:
-            return unpack
-        bits = 8 * width
-        half = 2 ** (bits - 1)
-        if self._model.size <= 256 and not is_signed(self._model):
-            samples = UniformModel(range(-half, half), f"{-half}..{half - 1}")
-            raise FormatError(f"its samples have {bits} bits; give {Option('model', samples)}")
-        if self._model.labels == range(2**bits):
-            # A model with a symbol for each sample, and no labels, numbers them from the lowest.
-            return lambda data: unpack(data).astype(np.int64) + half
+def _unpacker(width: int, model: Model | None) -> Callable[[bytes], Array]:
+    """The function from bytes to samples, in the form that the model expects."""
+    unpack = partial(unpack_words, width=width, byte_order="little", signed=width > 1)
+    if width == 1 or model is None:
         return unpack
-
-    def _cut_short(self, body: Body, found: int) -> FormatError:
-        error = super()._cut_short(body, found)
-        # The promise was rounded down to whole samples, so it may be just below the stand-in.
-        if body.promised_bytes < _STAND_IN_SIZE - body.width:
-            return error
-        return FormatError(f"{error}; if it was recorded through a pipe, read it through one")
+    bits = 8 * width
+    half = 2 ** (bits - 1)
+    if model.size <= 256 and not is_signed(model):
+        samples = uniform(range(-half, half))
+        raise problem(f"its samples have {bits} bits; give ", option(model=samples))
+    if model.labels == range(2**bits):
+        # A model with a symbol for each sample, and no labels, numbers them from the lowest.
+        return lambda data: unpack(data).astype(np.int64) + half
+    return unpack
 
 
 def _width_and_channels(format_chunk: bytes) -> tuple[int, int]:

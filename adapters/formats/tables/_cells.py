@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from arandom.models._alphabet import Array
-from arandom.models._number_spelling import decimal_mark, plain_number
+
+from .._grammar import DIGITS, LONE_NUMBER, MISSING
 
 _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*"
 _DATE = (
@@ -39,31 +40,23 @@ STAMP = re.compile(rf"{_NOT_WITHIN_WORD}(?:(?:{_DATE})(?:[T _]+{_TIME})?|{_TIME}
 _TIME_OF_DAY = re.compile(
     r"(?P<hours>\d\d?):(?P<minutes>\d\d):(?P<seconds>\d\d(?:[.,]\d{1,12})?)\s?(?P<half>[AP]M)?"
 )
-CELL_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
-MISSING = re.compile(rf"[-+]?(?:nan|inf|infinity)|n/a|na|null|{CELL_ERROR}", re.I)
+_VALUE = re.compile(f"{LONE_NUMBER}|{MISSING}")
 
 # These characters, and white space, stand between fields. The last ends a text on old systems.
 PUNCTUATION = "\"',;:|=()[]{}<>\ufeff\x1a"
 WORD = rf"[^\s{re.escape(PUNCTUATION)}]+"
-# The digits are limited so that no arithmetic on a number can take long.
-NUMBER = r"[-+\u2212]?(?:[0-9]{1,400}(?:[.,][0-9]{1,400})?|\.[0-9]{1,400})(?:[eE][-+]?[0-9]{1,3})?"
-_WHOLE_CELL_NUMBER = re.compile(
-    rf"{NUMBER}|-?[0-9]{{1,3}}(?:[.,'\xa0\u202f][0-9]{{3}})+(?:[.,]\d+)?"
-)
 # A number may touch its unit, as in 512mV, or end in a full stop, as in a numbered list.
-_BEFORE_UNIT = r"[-+]?[0-9]+(?:\.[0-9]+)?(?=(?:[mµuk]?[Vsg%]|Hz|°[CF]?|\.)(?![\w.]))"
-_PROCESS = r"[^\W\d][\w.-]*\[\d+\](?=: )"  # syslog writes a program and its id as sensord[812].
+_BEFORE_UNIT = rf"[-+]?{DIGITS}(?:\.{DIGITS})?(?=(?:[mµuk]?[Vsg%]|Hz|°[CF]?|\.)(?![\w.]))"
+_PROCESS = (
+    r"[^\W\d][\w.-]{0,99}\[\d+\](?=: )"  # syslog writes a program and its id as sensord[812].
+)
 _FIELD = re.compile(f"({STAMP.pattern})|{_PROCESS}|{_BEFORE_UNIT}|{WORD}")
-_FIELD_WITH_COMMA = re.compile(f"(?<!,)[-+]?[0-9]+,[0-9]++(?!,[0-9])|{_FIELD.pattern}")
+_FIELD_WITH_COMMA = re.compile(f"(?<!,)[-+]?{DIGITS},{DIGITS}(?!,[0-9])|{_FIELD.pattern}")
 # This turns digits into 0 and white space into a space, keeps a minus, and makes all else a ?.
 _KEPT = {**dict.fromkeys(b"0123456789", "0"), **dict.fromkeys(b" \t\n", " "), ord("-"): "-"}
 _OUTLINE = "".join(_KEPT.get(byte, "?") for byte in range(256)).encode()
 _TOO_LONG = b"0" * 19  # 64 bits hold every number of 18 digits.
 _QUOTED = re.compile(r'"[^"]*"')
-# A number with so many decimal places was printed from a float, whose last digits are an artefact.
-_FLOAT_PLACES = 10**12
-_FLOAT_ERROR = Fraction(1, 10**15)
-_LARGEST_DIVISOR = 10**6
 
 
 class Form(enum.Enum):
@@ -128,7 +121,7 @@ def fields(cell: str, is_label: Callable[[str], bool], has_decimal_commas: bool)
     def is_value(word: str) -> bool:
         if "," in word and not has_decimal_commas:
             return is_label(word)
-        return bool(_WHOLE_CELL_NUMBER.fullmatch(word) or MISSING.fullmatch(word) or is_label(word))
+        return bool(_VALUE.fullmatch(word) or is_label(word))
 
     if cell and is_value(cell) and not STAMP.fullmatch(cell):
         return [Field(Form.VALUE, cell, 0)]
@@ -145,22 +138,6 @@ def fields(cell: str, is_label: Callable[[str], bool], has_decimal_commas: bool)
     return found
 
 
-def find_decimal_mark(cells: Sequence[str]) -> str:
-    """Whether a column's numbers have a decimal point or a decimal comma.
-
-    Most show it, but 1,023 does not. Beside numbers such as 998 it is over a thousand, and among
-    its like it is taken to have three decimal places.
-    """
-    for cell in cells:
-        if mark := decimal_mark(cell):
-            return mark
-    has_commas = any("," in cell for cell in cells)
-    has_points = any("." in cell for cell in cells)
-    if any(cell.lstrip("-").isdecimal() for cell in cells):
-        return "," if has_points else "."
-    return "," if has_commas else "."
-
-
 def plain_integers(text: str) -> Array | None:
     """The numbers in a text of integers and white space. It is None for any other text.
 
@@ -175,27 +152,6 @@ def plain_integers(text: str) -> Array | None:
     # Without a count NumPy shrinks a large block to fit, which in time fragments a server's heap.
     count = outline.count(b" 0") + outline.count(b" -")
     return np.fromstring(text, np.int64, count, sep=" ") if count else np.empty(0, np.int64)
-
-
-def number(cell: str, mark: str = ".") -> Fraction | int | None:
-    """The exact value of a cell with this decimal `mark`, or None if it is no number.
-
-    A float such as 0.30000000000000004 or 2.5024437927663734 is read as the simple fraction that
-    it was rounded from, which here is 3/10 or 2560/1023.
-    """
-    if not _WHOLE_CELL_NUMBER.fullmatch(cell):
-        return None
-    if cell.isdecimal():
-        return int(cell)
-    try:
-        value = Fraction(plain_number(cell, mark)[0])
-    except ValueError:
-        return None
-    if _FLOAT_PLACES % value.denominator:
-        simple = value.limit_denominator(_LARGEST_DIVISOR)
-        if abs(simple - value) <= abs(value) * _FLOAT_ERROR:
-            return simple
-    return value
 
 
 def seconds_of_day(stamp: str) -> Fraction | None:

@@ -1,49 +1,36 @@
-"""Whether a pattern in the first rows of a table could be chance.
+"""Whether the columns of a table are alike, or are copies, beyond what chance explains.
 
-A column that rises may be a counter, or three rolls of a die may happen to be in order. Each
-function here asks how often independent readings would show the same. The answers only choose
+Each function here asks how often independent readings would show the same. The answers only choose
 between reading a table and asking about it. They never take part in making a symbol.
 """
 
 import itertools
 import math
 from bisect import bisect_left, bisect_right
-from collections import Counter
 from collections.abc import Sequence
-from fractions import Fraction
 
-Values = Sequence[Fraction | int]
+from arandom.evidence._counters import Values, chance_of_order, never_falls
 
 # A pattern that is rarer than this is worth a question. One in a thousand tiny tables of typed
 # rolls gets a needless one. In larger tables the patterns that matter are far rarer.
-SUSPICIOUS = Fraction(1, 1000)
+_SUSPICIOUS = 1e-3
 _SURELY_UNLIKE = 1e-7
 # Comparing each pair of columns takes quadratic time, so only the first ones are compared.
 _MOST_COMPARED = 32
-
-
-def never_falls(values: Values) -> bool:
-    return all(before <= after for before, after in itertools.pairwise(values))
-
-
-def chance_of_order(values: Values) -> Fraction:
-    """The chance that a shuffle of these values never falls."""
-    orders_alike = math.prod(map(math.factorial, Counter(values).values()))
-    return Fraction(orders_alike, math.factorial(len(values)))
 
 
 def are_alike(columns: Sequence[Values]) -> bool:
     """Whether the columns could all have been drawn from one distribution."""
     pool = sorted(itertools.chain(*columns))
     for column in columns:
-        if len(columns) * _chance_of_narrowness(column, pool) < SUSPICIOUS:
+        if len(columns) * _chance_of_narrowness(column, pool) < _SUSPICIOUS:
             return False
         if len(columns) * _chance_of_distance(column, pool) < _SURELY_UNLIKE:
             return False
     return True
 
 
-def _chance_of_narrowness(column: Values, pool: Values) -> Fraction:
+def _chance_of_narrowness(column: Values, pool: Values) -> float:
     """About how often so many values would all keep to so small a part of the pool's range.
 
     This tells readings near 500 from temperatures near 20 after three rows.
@@ -51,8 +38,8 @@ def _chance_of_narrowness(column: Values, pool: Values) -> Fraction:
     low = min(column)
     high = max(column)
     others_inside = bisect_right(pool, high) - bisect_left(pool, low) - len(column)
-    share_of_others = Fraction(others_inside, len(pool) - len(column))
-    share_of_range = Fraction(high - low + 1) / (pool[-1] - pool[0] + 1)
+    share_of_others = others_inside / (len(pool) - len(column))
+    share_of_range = float((high - low + 1) / (pool[-1] - pool[0] + 1))
     return len(column) * max(share_of_others, share_of_range) ** (len(column) - 1)
 
 
@@ -78,7 +65,7 @@ def has_copies(columns: Sequence[Values]) -> bool:
             continue
         chance = chance_of_order(follower)
         if first == second:
-            chance = min(chance, Fraction(1, max(first) - min(first) + 1) ** len(first))
-        if len(pairs) * chance < SUSPICIOUS:
+            chance = min(chance, float(1 / (max(first) - min(first) + 1)) ** len(first))
+        if len(pairs) * chance < _SUSPICIOUS:
             return True
     return False

@@ -6,7 +6,7 @@ sensor cannot pass for a working one by the time in its log. The columns that ar
 table, and a test keeps the two equal.
 """
 
-import logging
+import itertools
 import re
 import string
 from collections import defaultdict
@@ -15,26 +15,32 @@ from typing import NamedTuple
 
 from arandom._arguments import brief
 from arandom._errors import FormatError
+from arandom.evidence._counters import Values
 
-from .._messages import Option, add_remedies
+from .._context import Context
+from .._messages import Message, any_of, option, option_name, problem
+from .._options import Wanted
 from ._cells import Form
-from ._chance import Values, are_alike, has_copies
-from ._columns import FEW_ROWS, Column, Kind, Wanted, steps_of
+from ._chance import are_alike, has_copies
+from ._columns import FEW_ROWS, Column, Kind
 from ._names import Meaning
 
 MOST_LISTED = 8
+#: The end of a message about a clock.
+INTERVALS_HINT = Message(
+    "; if these are the times of random events, ",
+    option(intervals=True),
+    " reads the waits between them",
+)
 _NO_DATA = (Kind.STAMP, Kind.CLOCK, Kind.TEXT)
-_log = logging.getLogger("arandom")
 
 
-class WhichColumn(FormatError):
-    """Only the user knows which of the `choices` is meant."""
+class Question(FormatError):
+    """Only the user knows which part of the input is the data."""
 
-    def __init__(self, problem: str, choices: Sequence[str | int] = ()) -> None:
-        options = [Option("column", choice) for choice in dict.fromkeys(choices)]
-        # Unpickling passes the finished message, and no choices.
-        super().__init__(f"{problem} with {' or '.join(map(str, options))}" if options else problem)
-        add_remedies(self, *options)
+
+def which_column(text: str, choices: Sequence[str | int]) -> Question:
+    return Question(Message(text, " with ", any_of("column", choices)))
 
 
 class Choice(NamedTuple):
@@ -42,7 +48,7 @@ class Choice(NamedTuple):
 
     columns: Sequence[Column]
     rivals: Sequence[Column] = ()
-    doubt: WhichColumn | None = None
+    doubt: Question | None = None
     is_everything: bool = False
 
 
@@ -54,13 +60,13 @@ class Rule(NamedTuple):
     apply: Callable[[Sequence[Column]], Choice | None]
 
 
-def question(problem: str, columns: Sequence[Column], offers_all: bool = True) -> WhichColumn:
+def question(text: str, columns: Sequence[Column], offers_all: bool = True) -> Question:
     """The error that lists the columns with their first values, and the options to choose one."""
     listed = columns[:MOST_LISTED]
     choices = [column.option for column in listed]
     if offers_all:
         choices.append("all")
-    return WhichColumn(f"{problem}: {', '.join(map(str, listed))}; name the data", choices)
+    return which_column(f"{text}: {', '.join(map(str, listed))}; name the data", choices)
 
 
 def _only_one(candidates: Sequence[Column]) -> Choice | None:
@@ -145,12 +151,14 @@ def choose(columns: Sequence[Column], wanted: Wanted, reads_clock: bool = False)
     """Choose among `columns`, which are only those that fit if the user has named one.
 
     To read intervals is to read a clock, so `reads_clock` makes the clocks the candidates. It
-    raises `FormatError` if there is no candidate, and `WhichColumn` if the user must choose.
+    raises `FormatError` if there is no candidate, and `Question` if the user must choose.
     """
     if reads_clock:
         return _choose_clock(columns, wanted)
     candidates = candidates_of(columns)
-    if not candidates and wanted is not None and len(columns[0].values) < FEW_ROWS:
+    # A column that the user has named is read whatever it holds. Few rows show no clock for sure.
+    is_short = len(columns[0].values) < FEW_ROWS
+    if not candidates and wanted is not None and (wanted != "all" or is_short):
         candidates = [column for column in columns if column.form is Form.VALUE]
     if not candidates:
         raise _no_data(columns, wanted)
@@ -165,18 +173,22 @@ def choose(columns: Sequence[Column], wanted: Wanted, reads_clock: bool = False)
     return choice
 
 
-def warn_of_rivals(choice: Choice) -> None:
-    """Say what was left out, if it could have been read without an error."""
-    rivals = [
-        column for column in choice.rivals if column.has_labels or column.kind is Kind.VARYING
-    ]
+def note_choice(choice: Choice, context: Context) -> None:
+    """Record a final choice, and warn if what is read may not be what the user wants."""
+    first = choice.columns[0]
+    context.doubt = choice.doubt
+    if context.column is None and not choice.is_everything:
+        context.column = first.option if len(choice.columns) == 1 else "all"
+        context.column_number = first.place if len(choice.columns) == 1 else None
+    # A rival counts only if it could have been read without an error.
+    rivals = [x for x in choice.rivals if x.has_labels or x.kind is Kind.VARYING]
     if rivals:
-        _log.warning(
-            "warning: %s is read, and not %s; confirm that with %s",
-            choice.columns[0],
-            " or ".join(map(str, rivals[:MOST_LISTED])),
-            Option("column", choice.columns[0].option),
-        )
+        listed = " or ".join(map(str, rivals[:MOST_LISTED]))
+        text = "warning: %s is read, and not %s; confirm that with %s"
+        context.warn(text, first, listed, option(column=first.option))
+    is_named = context.options.column is not None and len(first.values) >= FEW_ROWS
+    if is_named and first.kind is Kind.CLOCK and not context.options.intervals:
+        context.warn("warning: %s is read, but is %s%s", first, first.kind.value, INTERVALS_HINT)
 
 
 def _choose_clock(columns: Sequence[Column], wanted: Wanted) -> Choice:
@@ -185,28 +197,26 @@ def _choose_clock(columns: Sequence[Column], wanted: Wanted) -> Choice:
         clocks = [column for column in columns if column.numbers]
     if wanted is None:
         # A column that only counts the events has no noise in it.
-        clocks = [column for column in clocks if len(set(steps_of(column.numbers))) > 1]
+        clocks = [column for column in clocks if _has_uneven_steps(column)]
     if not clocks:
-        raise FormatError(f"no column holds times that rise, as {Option('intervals')} needs")
+        raise problem("no column holds times that rise, as ", option_name("intervals"), " needs")
     if len(clocks) > 1:
         raise question("several columns could be the times", clocks, offers_all=False)
     return Choice(clocks)
+
+
+def _has_uneven_steps(column: Column) -> bool:
+    return len({after - before for before, after in itertools.pairwise(column.numbers)}) > 1
 
 
 def _no_data(columns: Sequence[Column], wanted: Wanted) -> FormatError:
     clocks = [column for column in columns if column.kind is not Kind.TEXT]
     if not clocks:
         return FormatError(f"{columns[0]} is text, and holds none of the source's labels")
-    problem = " and ".join(f"{column} is {column.kind.value}" for column in clocks) + ", not data"
+    text = " and ".join(f"{column} is {column.kind.value}" for column in clocks) + ", not data"
     if wanted is None:
-        problem += ", and the lines hold nothing else that could be (what follows a # is a comment)"
-    return FormatError(problem + intervals_hint())
-
-
-def intervals_hint() -> str:
-    """The end of a message that refuses a clock."""
-    option = Option("intervals", True)
-    return f"; if these are the times of random events, {option} reads the waits between them"
+        text += ", and the lines hold nothing else that could be (what follows a # is a comment)"
+    return problem(text, INTERVALS_HINT)
 
 
 def _refuse_stand_in(chosen: Column, columns: Sequence[Column]) -> None:
@@ -217,9 +227,9 @@ def _refuse_stand_in(chosen: Column, columns: Sequence[Column]) -> None:
     if _standing(chosen) == 1:
         return
     for column in columns:
-        keys = re.findall(r"(\w+) ?= ?\w", column.values[0])
+        keys = re.findall(r"\b(\w++) ?= ?\w", column.values[0])
         if column.kind is Kind.TEXT and any(map(Meaning.READING.is_all_of, [column.name, *keys])):
-            raise WhichColumn(
+            raise which_column(
                 f"{column} seems to be the data, but holds none of the source's labels; "
                 f"check the sensor, or choose {chosen}",
                 [chosen.option],
@@ -236,7 +246,7 @@ def _refuse_mixture(chosen: Column, columns: Sequence[Column]) -> None:
             groups[word].append(value)
         large_groups = [group for group in groups.values() if 8 * len(group) >= len(chosen.values)]
         if len(large_groups) > 1 and not are_alike(large_groups):
-            raise WhichColumn(
+            raise which_column(
                 f"the rows hold different things, by their words {brief(list(groups))}; keep only "
                 "one kind of row, or read them all",
                 [chosen.option],

@@ -1,32 +1,22 @@
 """The second step in reading a table: to say what each column is, from its first values."""
 
 import enum
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 
 from arandom._arguments import brief
-from arandom.models._model import Model
+from arandom.evidence._counters import Counting, Values, counting, never_falls, numbers_rows
 
+from .._context import Context
+from .._grammar import find_decimal_mark, number
 from .._numbers import integer_labels
-from ._cells import Form, find_decimal_mark, number, seconds_of_day
-from ._chance import SUSPICIOUS, Values, chance_of_order, never_falls
+from ._cells import Form, seconds_of_day
 from ._names import names_clock
 
-#: What a user gives to choose a column: a name, a number from 1, "all", or nothing.
-Wanted = str | int | None
-
-# A table is judged by so many rows if they leave no doubt, and else by so many.
+# A table is judged by few rows if they leave no doubt, and else by many.
 FEW_ROWS = 16
 MANY_ROWS = 256
-# A quiet sensor may creep up by a count or two, so it takes this many values to make a clock.
-_LEAST_TICKS = 8
-_SURELY_IN_ORDER = Fraction(1, 10**9)
-# Five different readings are in order once in 120, which is enough for a question about the first
-# column, where counters usually stand.
-_FIRST_COLUMN_IN_ORDER = Fraction(1, 120)
 _SHOWN_VALUES = 3
 
 
@@ -96,53 +86,40 @@ class Column:
             return Kind.CLOCK
         if len(set(self.values)) == 1:
             return Kind.STEADY
-        if self._may_count():
-            is_long = len(self.values) >= FEW_ROWS and never_falls(self.numbers)
-            return Kind.STEADY if is_long else Kind.RISING
-        return Kind.VARYING
+        # Less order is enough in the first column, where counters usually stand.
+        if self.counting < (Counting.LIKELY if self.place == 1 else Counting.VERY_LIKELY):
+            return Kind.VARYING
+        is_long = len(self.values) >= FEW_ROWS and never_falls(self.numbers)
+        return Kind.STEADY if is_long else Kind.RISING
+
+    @cached_property
+    def counting(self) -> Counting:
+        return counting(self.numbers)
 
     def _is_clock(self) -> bool:
+        """Whether it surely counts, or never falls and has another sign of a clock."""
         numbers = self.numbers
         if not numbers or not never_falls(numbers):
             return False
-        ticks = len(set(numbers))
-        if self.introduces or _is_unix_time(numbers) or (names_clock(self.name) and ticks > 1):
+        if self.introduces or _is_unix_time(numbers) or self.counting is Counting.SURELY:
             return True
-        if self._counts_rows() and len(numbers) == len(self.values):
-            return ticks >= _LEAST_TICKS or not all(map(self.is_label, self.values))
-        return ticks >= _LEAST_TICKS and chance_of_order(numbers) < _SURELY_IN_ORDER
-
-    def _counts_rows(self) -> bool:
-        """Whether it goes 0, 1, 2 or 1, 2, 3, and so on to its end."""
-        numbers = self.numbers
-        return len(numbers) >= 3 and numbers[0] in (0, 1) and set(steps_of(numbers)) == {1}
-
-    def _may_count(self) -> bool:
-        """Whether it has more order than is likely, though too little to be sure of."""
-        numbers = self.numbers
-        if self.place > 1:
-            return never_falls(numbers) and chance_of_order(numbers) < SUSPICIOUS / 10
-        if never_falls(numbers) and chance_of_order(numbers) <= _FIRST_COLUMN_IN_ORDER:
-            return True
-        # A counter that has started again still goes up by one in most rows.
-        steps = steps_of(numbers)
-        return self._counts_rows() or steps.count(1) >= max(5, 2 * len(steps) / 3)
+        if names_clock(self.name):
+            return self.counting >= Counting.POSSIBLY
+        is_index = numbers[0] in (0, 1) and numbers_rows(numbers)
+        return is_index and not all(map(self.is_label, self.values))
 
 
-def is_number_label(model: Model, text: str) -> bool:
+def is_number_label(context: Context, text: str) -> bool:
     """Whether a value of JSON or of an array, written as `text`, is one of the model's labels."""
+    model = context.model
     value = number(text)
     if value is None:
-        return not isinstance(model.labels, range) and text in model.labels
+        return model is not None and not isinstance(model.labels, range) and text in model.labels
     return value.denominator == 1 and int(value) in integer_labels(model)
-
-
-def steps_of(numbers: Values) -> Values:
-    return [after - before for before, after in itertools.pairwise(numbers)]
 
 
 def _is_unix_time(numbers: Values) -> bool:
     """Whether they are seconds since 1970, or finer units, and lie close together."""
     first = numbers[0]
-    is_in_our_era = any(10**9 <= first / 1000**power < 4 * 10**9 for power in range(4))
+    is_in_our_era = any(10**digits <= first < 4 * 10**digits for digits in (9, 12, 15, 18))
     return is_in_our_era and len(numbers) > 1 and 10_000 * (numbers[-1] - first) < first

@@ -11,7 +11,8 @@ import statistics
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from ._cells import NUMBER, PUNCTUATION, STAMP, WORD, Field, Form, cell_pattern, cut, fields
+from .._grammar import NUMBER
+from ._cells import PUNCTUATION, STAMP, WORD, Field, Form, cell_pattern, cut, fields
 from ._columns import FEW_ROWS, Column
 
 _INTRODUCTION = re.compile(r"\s*:[^(\[]*|[.)\]]\s[^(\[]*")
@@ -31,7 +32,8 @@ class _Cell(NamedTuple):
 class Grid:
     """The columns of some `lines`, which are cut at the `separator`, or not at all if it is None.
 
-    With `has_decimal_commas`, a comma between digits within a cell is a decimal mark.
+    With `has_decimal_commas`, a comma between digits within a cell is a decimal mark. A cell that
+    is mostly empty is no column, unless the grid `keeps_sparse` ones.
     """
 
     def __init__(
@@ -40,7 +42,9 @@ class Grid:
         separator: str | None,
         is_label: Callable[[str], bool],
         has_decimal_commas: bool,
+        keeps_sparse: bool = False,
     ) -> None:
+        self._keeps_sparse = keeps_sparse
         self.separator = separator
         self._is_label = is_label
         self._has_decimal_commas = has_decimal_commas
@@ -71,7 +75,7 @@ class Grid:
     def _describe(self, texts: list[str], place: int) -> _Cell:
         """The usual form of a cell decides, so that an odd one is named when its turn comes."""
         rows = [(text, found) for text in texts if (found := self._fields(text))]
-        if not rows or 4 * len(rows) < len(texts):
+        if not rows or (4 * len(rows) < len(texts) and not self._keeps_sparse):
             self.blanks.append(Column([""], place, self._is_label, form=Form.TEXT))
             return _Cell([], "", [])
         usual = statistics.mode(_shape(found) for _, found in rows)

@@ -11,20 +11,21 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple
 
 from arandom._arguments import brief
 from arandom._errors import FormatError
 
-from .._messages import Option
-from ._cells import NUMBER, PUNCTUATION, Form, cut, find_decimal_mark, find_separator
+from .._grammar import NUMBER, find_decimal_mark, written
+from .._messages import extend, option
+from .._options import ReadingOptions, Wanted
+from .._scale import find_step
+from ._cells import PUNCTUATION, Form, cut, find_separator
 from ._chance import are_alike
-from ._choice import Choice, WhichColumn, choose
-from ._columns import FEW_ROWS, Column, Kind, Wanted
+from ._choice import Choice, Question, choose
+from ._columns import FEW_ROWS, Column, Kind
 from ._grid import Grid
+from ._headers import Vocabulary, give_names, names_columns, sound_rows
 from ._names import names_clock
-from ._steps import find_step, written
-from ._titles import Vocabulary, give_names, names_columns, sound_rows
 
 _GAP = rf"[ \t{re.escape(PUNCTUATION)}]"
 _AFTER_COUNTER = re.compile(rf"^{_GAP}*([0-9]+)(?:\.0*)?(?:{_GAP}+(.*))?$", re.M)
@@ -33,26 +34,12 @@ _LEAST_ROWS_WITH_CAPTION = 3
 _COUNTER = re.compile("[0-9]{1,9}")
 
 
-class Request(NamedTuple):
-    """What the user has said about a table."""
-
-    column: Wanted = None
-    step: Fraction | None = None
-    intervals: bool = False
-    skip_bad: Fraction | None = None
-
-    @property
-    def needs_table(self) -> bool:
-        """Whether it makes sense only for a table."""
-        return self.column is not None or self.step is not None or self.intervals
-
-
 @dataclass(frozen=True)
 class Layout:
     """How rows are read. The groups of `pattern` are the data, and free text has no pattern.
 
     If there is a `least_rise`, the first group is instead a counter, which must rise by so much
-    from row to row. Numbers have the decimal `mark`, and are counted in `step`s if there is one.
+    from row to row. Numbers have the decimal `mark`, and may have been found to have a `step`.
     `is_sure` says that more rows would not change any of this.
     """
 
@@ -73,54 +60,50 @@ class Layout:
     def reads_stamps(self) -> bool:
         return self.choice is not None and self.choice.columns[0].form is Form.STAMP
 
-    @property
-    def details(self) -> list[str]:
-        """What is read, in words."""
-        notes = []
-        if self.choice and not self.choice.is_everything:
-            count = len(self.choice.columns)
-            chosen = f"column {brief(self.choice.columns[0].option)}"
-            notes.append(chosen if count == 1 else f"{count:,} columns, row by row")
-        if self.step:
-            notes.append(f"in steps of {written(self.step)}")
-        return notes
-
 
 def find_layout(
-    rows: Sequence[str], titles: Sequence[str], comment: str, words: Vocabulary, request: Request
+    rows: Sequence[str],
+    titles: Sequence[str],
+    comment: str,
+    words: Vocabulary,
+    options: ReadingOptions,
 ) -> Layout:
     """The layout of `rows`, above which stand the `titles` and a last `comment`.
 
-    It raises `FormatError` if they hold no data, and `WhichColumn` if the user must choose.
+    It raises `FormatError` if they hold no data, and `Question` if the user must choose.
     """
     # The header is the last title, unless that is a row of units below a header.
     is_separated = bool(find_separator(rows))
     headers = list(titles[-1:])
     if is_separated:
         headers = sorted(titles[:-3:-1], key=lambda title: not names_columns(title))
-    if isinstance(request.column, str) or names_columns(comment):
+    if isinstance(options.column, str) or names_columns(comment):
         headers.append(comment)
-    grid = _cut(rows, headers, words, request)
+    grid = _cut(rows, headers, words, options)
     is_named = bool(grid.columns) and any(give_names(grid, x, is_separated) for x in headers if x)
-    if request.column not in (None, "all"):
-        grid, columns = _named_columns(grid, rows, [comment, *titles], request.column)
-        choice = choose(columns, request.column, request.intervals)
+    if options.column not in (None, "all"):
+        grid, columns = _named_columns(grid, rows, [comment, *titles], options.column)
+        choice = choose(columns, options.column, options.intervals)
         layout = Layout(
             grid.pattern(choice.columns, is_strict=False), choice, grid.others(choice.columns)
         )
     elif _is_loose(grid, rows, is_named):
         return Layout(is_sure=False)
     else:
-        layout = _unaided(grid, rows, request)
+        layout = _unaided(grid, rows, options)
     assert layout.choice
     is_sure = _is_sure(grid, layout.choice)
     if not words.is_numeric:
         return replace(layout, is_sure=is_sure or not layout.left_out)
-    return _with_numbers(replace(layout, is_sure=is_sure), grid, layout.choice, request)
+    return _with_numbers(replace(layout, is_sure=is_sure), grid, layout.choice, options)
 
 
 def find_layout_despite_damage(
-    rows: Sequence[str], titles: Sequence[str], comment: str, words: Vocabulary, request: Request
+    rows: Sequence[str],
+    titles: Sequence[str],
+    comment: str,
+    words: Vocabulary,
+    options: ReadingOptions,
 ) -> Layout:
     """The same, if some of the rows may be garbled. Those must not have a say."""
     rows = sound_rows(rows, words)
@@ -129,33 +112,37 @@ def find_layout_despite_damage(
     halves = [rows[middle:], rows[:middle]] if middle >= FEW_ROWS else []
     for part in [rows, *halves]:
         with suppress(FormatError):
-            layout = find_layout(part, titles, comment, words, request)
+            layout = find_layout(part, titles, comment, words, options)
             choice = layout.choice
             if choice and not choice.rivals and (part is rows or len(choice.columns) == 1):
                 return layout
-    return find_layout(rows, titles, comment, words, request)
+    return find_layout(rows, titles, comment, words, options)
 
 
-def _cut(rows: Sequence[str], headers: list[str], words: Vocabulary, request: Request) -> Grid:
+def _cut(
+    rows: Sequence[str], headers: list[str], words: Vocabulary, options: ReadingOptions
+) -> Grid:
     """Find the separator. The trap is the comma, which may be a decimal mark."""
     separator = find_separator(rows)
     if separator == "," and words.is_numeric and _may_have_decimal_commas(rows):
         has_one_name_each = any(
             "," not in header and len(header.split()) == len(rows[0].split()) for header in headers
         )
-        if request.step or (has_one_name_each and not _are_columns(rows, words)):
+        if options.step or (has_one_name_each and not _are_columns(rows, words)):
             return Grid(rows, None, words.is_label, has_decimal_commas=True)
     widths = [len(cut(row, separator)) for row in rows]
     is_ragged = 4 * widths.count(statistics.mode(widths)) < 3 * len(rows)
-    if is_ragged and request.column in (None, "all"):
+    if is_ragged and options.column in (None, "all"):
         return Grid(rows, None, words.is_label, has_decimal_commas=False)
     is_quoted = all(row.lstrip().startswith('"') for row in rows if "," in row)
-    return Grid(rows, separator, words.is_label, words.is_numeric and bool(separator or is_quoted))
+    has_decimal_commas = words.is_numeric and bool(separator or is_quoted)
+    is_named = options.column not in (None, "all")
+    return Grid(rows, separator, words.is_label, has_decimal_commas, keeps_sparse=is_named)
 
 
 def _may_have_decimal_commas(rows: Sequence[str]) -> bool:
     words = (word for row in rows for word in row.split() if "," in word)
-    return all(re.fullmatch(rf"{NUMBER}[^\d,]*", word) for word in words)
+    return all(re.fullmatch(rf"{NUMBER}[^\d,]*+", word) for word in words)
 
 
 def _are_columns(rows: Sequence[str], words: Vocabulary) -> bool:
@@ -207,26 +194,26 @@ def place_in(header: str, name: str) -> int | None:
     return names.index(name.casefold()) + 1 if name.casefold() in names else None
 
 
-def _unaided(grid: Grid, rows: Sequence[str], request: Request) -> Layout:
+def _unaided(grid: Grid, rows: Sequence[str], options: ReadingOptions) -> Layout:
     """The layout if the user has named no one column."""
-    if _is_lone_column(grid, request):
+    if _is_lone_column(grid, options):
         # Among lines of one number each, "5 12" is a garbled line and not two readings.
-        is_strict = request.skip_bad and _have_one_value_each(rows)
+        is_strict = options.skip_bad and _have_one_value_each(rows)
         pattern = grid.pattern(grid.columns) if is_strict else None
         return Layout(pattern, Choice(grid.columns, is_everything=True))
     try:
-        choice = choose([*grid.columns, *grid.blanks], request.column, request.intervals)
-    except WhichColumn as error:
-        error.args = (f"{error}{_decimal_comma_hint(grid, rows)}",)
+        choice = choose([*grid.columns, *grid.blanks], options.column, options.intervals)
+    except Question as error:
+        _hint_at_decimal_commas(error, grid, rows)
         raise
     left_out = grid.others(choice.columns)
     if not left_out and choice.columns[0].form is Form.VALUE:
-        is_uniform = request.skip_bad and len({len(x.values) for x in choice.columns}) == 1
+        is_uniform = options.skip_bad and len({len(x.values) for x in choice.columns}) == 1
         pattern = grid.pattern(choice.columns) if is_uniform else None
         return Layout(pattern, choice._replace(is_everything=True))
     if left_out == grid.columns[:1] and _is_line_counter(left_out[0]):
         return _counted(
-            grid, rows, choice, may_be_ragged=not (request.skip_bad or request.intervals)
+            grid, rows, choice, may_be_ragged=not (options.skip_bad or options.intervals)
         )
     return Layout(grid.pattern(choice.columns), choice, left_out)
 
@@ -237,24 +224,24 @@ def _have_one_value_each(rows: Sequence[str]) -> bool:
     return 8 * with_several < len(rows)
 
 
-def _is_lone_column(grid: Grid, request: Request) -> bool:
+def _is_lone_column(grid: Grid, options: ReadingOptions) -> bool:
     """A column that is all there is can only be the data, unless it says that it is a clock."""
     first = grid.columns[0]
     if len(grid.columns) > 1 or len(grid.cells) > 1 or first.form is not Form.VALUE:
         return False
-    if request.intervals:
+    if options.intervals:
         return True
     return (
         len(first.values) < FEW_ROWS or first.kind is not Kind.CLOCK or not names_clock(first.name)
     )
 
 
-def _decimal_comma_hint(grid: Grid, rows: Sequence[str]) -> str:
+def _hint_at_decimal_commas(error: Question, grid: Grid, rows: Sequence[str]) -> None:
     has_names = any(column.name for column in grid.columns)
-    if grid.separator != "," or has_names or not _may_have_decimal_commas(rows):
-        return ""
-    places = max(len(row.rpartition(",")[2].strip()) for row in rows)
-    return f" (for decimal commas, give {Option('step', written(Fraction(1, 10**places)))})"
+    if grid.separator == "," and not has_names and _may_have_decimal_commas(rows):
+        places = max(len(row.rpartition(",")[2].strip()) for row in rows)
+        step = option(step=written(Fraction(1, 10**places)))
+        extend(error, " (for decimal commas, give ", step, ")")
 
 
 def _is_line_counter(column: Column) -> bool:
@@ -278,20 +265,23 @@ def _is_sure(grid: Grid, choice: Choice) -> bool:
     """Whether more rows would lead to the same choice."""
     # Only at a row's start is a rise of a few rows enough. Later it may be a slow signal.
     has_late_clock = any(x.kind is Kind.CLOCK and not x.name for x in grid.columns[1:])
-    return len(choice.columns) == 1 and not choice.rivals and not has_late_clock
+    # Rows that each begin with other words may be a long list of settings above the table.
+    first = grid.columns[0]
+    has_keys = first.kind is Kind.TEXT and len(set(first.values)) == len(first.values)
+    return len(choice.columns) == 1 and not (choice.rivals or has_late_clock or has_keys)
 
 
-def _with_numbers(layout: Layout, grid: Grid, choice: Choice, request: Request) -> Layout:
+def _with_numbers(layout: Layout, grid: Grid, choice: Choice, options: ReadingOptions) -> Layout:
     """Add how the chosen numbers are written."""
     values = [value for column in choice.columns for value in column.values]
     numbers = [value for column in choice.columns for value in column.numbers]
-    step = request.step or find_step(numbers)
+    step = None if options.step else find_step(numbers)
     mark = find_decimal_mark(values)
     if layout.pattern and grid.separator == ";" and "." not in "".join(values):
         mark = ","
     pattern = layout.pattern
     if not pattern and (mark == "," or re.search("[,'\xa0\u202f]", "".join(values))):
         pattern = grid.pattern(choice.columns)  # Free text would be cut within such numbers.
-    is_step_sure = request.step or all(value.denominator == 1 for value in numbers)
+    is_step_sure = options.step or all(value.denominator == 1 for value in numbers)
     is_sure = layout.is_sure and bool(is_step_sure)
     return replace(layout, pattern=pattern, mark=mark, step=step, is_sure=is_sure)

@@ -9,11 +9,16 @@ import numpy as np
 
 from arandom._arguments import brief
 
-from .._messages import Option
-from ..text._lines import PADDING, Block
+from .._context import Context
+from .._lines import LONG_LINE, LONGEST_ROW, PADDING, Block
+from .._messages import Message, option
 from ._cells import PUNCTUATION, WORD, plain_integers
 from ._layout import Layout
 
+ROW_TOO_LONG = (
+    f"a row of a table may have at most {LONGEST_ROW:,} characters, or {LONG_LINE:,} if it comes "
+    "from a device or holds labels of one character, and no column is named"
+)
 _TO_SPACES = str.maketrans(dict.fromkeys(PUNCTUATION, " "))
 
 
@@ -27,8 +32,9 @@ class Cut(NamedTuple):
 class Rows:
     """Cuts rows by a `layout`, in their order. In free text, each word is a cell."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, context: Context) -> None:
         self.layout = layout
+        self._context = context
         self._counters = [-1, -1]  # of the last two rows
 
     def cut(self, block: Block) -> Cut | None:
@@ -37,7 +43,7 @@ class Rows:
         if pattern is None:
             return Cut(block.text.translate(_TO_SPACES).split(), self._counters)
         rows = pattern.findall(block.text)
-        if len(rows) != block.line_count:
+        if len(rows) != block.line_count or block.is_piece:
             return None
         if pattern.groups == 1:
             return Cut(rows, self._counters)
@@ -64,8 +70,10 @@ class Rows:
         if layout.pattern is None:
             yield from (line.part(*word.span()) for word in re.finditer(WORD, line.text))
             return
+        if line.is_piece:
+            raise line.error(0, ROW_TOO_LONG)
         match = layout.pattern.match(line.text.replace("\x1a", " ").replace("\ufeff", " "))
-        if not match or line.column > 1:
+        if not match:
             raise line.error(0, f"this line is unlike the first ones: {brief(line.text.strip())}")
         cells = [line.part(*match.span(group + 1)) for group in range(layout.pattern.groups)]
         if layout.least_rise is not None:
@@ -74,7 +82,17 @@ class Rows:
             if cell.text.strip(PADDING):
                 yield cell
             elif layout.least_rise is None:  # A numbered line may be left blank.
-                raise cell.error(0, "the data's column is empty")
+                self._leave_out_empty(cell)
+
+    def _leave_out_empty(self, cell: Block) -> None:
+        """A file's column may be shorter than its neighbours. A device's sensor may have died."""
+        context = self._context
+        forbids_gaps = context.live or context.is_chain or context.options.intervals
+        if forbids_gaps or context.options.column in (None, "all"):
+            raise cell.error(0, "the data's column is empty")
+        context.empty_cells += 1
+        if context.empty_cells == 1:
+            context.warn("warning: %s is empty, and such cells are left out", cell.place(0))
 
     def _check_counter(self, cell: Block, least_rise: int) -> None:
         """A counter that goes back may mean that rows are repeated, and so would be used twice."""
@@ -92,7 +110,6 @@ class Rows:
             self._counters = [earlier, counter]
         assert self.layout.choice
         columns = self.layout.choice.columns
-        remedy = ""
-        if len(columns) == 1:
-            remedy = f"; if no rows are repeated, give {Option('column', columns[0].option)}"
-        raise cell.error(0, f"expected a line counter above {before}, and then the data{remedy}")
+        remedy = Message("; if no rows are repeated, give ", option(column=columns[0].option))
+        text = f"expected a line counter above {before}, and then the data"
+        raise cell.error(0, text, remedy if len(columns) == 1 else "")

@@ -13,8 +13,13 @@ shows whether the bytes of each group are *reversed*, as xxd -e prints them.
 import re
 from collections.abc import Iterator
 
-from ._encoded_bytes import Encoded
-from ._lines import REPEAT_MARK, Block
+from arandom.models._alphabet import Array
+
+from .._context import Context
+from .._lines import LONGEST_ROW, REPEAT_MARK, Block
+from .._pieces import Pieces, each
+from .._titles import below_titles
+from ..binary._headerless import read_headerless
 
 WORD_DUMP = (
     "this is a dump of words, which swaps their bytes and pads the last; "
@@ -29,29 +34,32 @@ _ROW = re.compile(
     re.I,
 )
 # Without options, od and hexdump print words of two bytes, and no colon.
-_ROW_OF_WORDS = r"[0-9a-f]{6,}(\s+([0-9a-f]{4})+)+"
+_ROW_OF_WORDS = r"[0-9a-f]{6,}(\s++([0-9a-f]{4})++)++"
 # A full line of xxd -e has four groups of eight digits, each after a space.
 _LEAST_HEX_WIDTH = 4 * (1 + 8)
 
 
-class Dump(Encoded):
-    """Reads the bytes of a dump. A line that is not one of a dump is a `FormatError`."""
+def read_dump(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+    """Read the bytes of a dump. A line that is not one of a dump is a `FormatError`."""
+    # A # may stand in the text beside the bytes, so it begins no comment there.
+    blocks = below_titles(data, context, _is_title, longest=LONGEST_ROW, has_comments=False)
+    return read_headerless(each(_Dump().read, blocks), context)
 
-    has_comments = False  # A # may stand in the text beside the bytes.
 
+def _is_title(line: str) -> bool:
+    """Any line is a title that begins with neither an offset nor the mark of a repeat."""
+    return not re.match(r"\s*((0x)?[0-9][0-9a-fA-F]{1,15}(\s|:|$)|\*)", line)
+
+
+class _Dump:
     def __init__(self) -> None:
-        super().__init__()
         # A dump does not say the radix of its offsets. This has the next offset in each radix
         # that has fitted so far, and is None before the first line.
         self._next_offsets: dict[int, int] | None = None
         self._reversed: bool | None = None  # None until the text of a line has shown it
         self._hex_width: int | None = None  # in characters after the colon, from the first line
 
-    def is_title(self, line: str) -> bool:
-        """Any line is a title that begins with neither an offset nor the mark of a repeat."""
-        return not re.match(r"\s*((0x)?[0-9][0-9a-fA-F]{1,15}(\s|:|$)|\*)", line)
-
-    def _read(self, block: Block) -> Iterator[bytes]:
+    def read(self, block: Block) -> Iterator[bytes]:
         for line in block.lines():
             content = line.text.strip("\x1a \t\n")
             if content and not content.startswith("#"):
@@ -62,7 +70,7 @@ class Dump(Encoded):
             raise line.error(0, REPEAT_MARK)
         if re.fullmatch(_ROW_OF_WORDS, content, re.I):
             raise line.error(0, WORD_DUMP)
-        row = _ROW.fullmatch(content)
+        row = None if line.is_piece else _ROW.fullmatch(content)
         groups = (row["groups"] or row["bytes"]).split() if row else []
         if not row or any(len(group) % 2 for group in groups):
             raise line.error(
@@ -110,7 +118,7 @@ class Dump(Encoded):
 
 def _reverse_groups(text: str) -> bytes | None:
     """The bytes of each group from last to first, or None if `text` is not groups of hex."""
-    if not re.fullmatch(r"( +(\w\w)+)+ *", text):
+    if not re.fullmatch(r"( ++(\w\w)++)++ *", text):
         return None
     try:
         return b"".join(bytes.fromhex(group)[::-1] for group in text.split())

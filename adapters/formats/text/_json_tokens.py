@@ -6,14 +6,16 @@ quadratic time. So each piece is looked at first: a string is held back until it
 number past the limits is refused. The limits are stated in docs/tables.md.
 """
 
+import itertools
 import re
+from collections.abc import Generator
 from typing import Any
 
 from arandom._errors import FormatError
 
-from ._lines import Decoder
+from .._grammar import MAX_DIGITS
+from .._pieces import Pieces
 
-MAX_DIGITS = 4000
 MAX_EXPONENT_DIGITS = 4
 MAX_STRING = 1 << 25
 _STRING_BODY = r'(?:[^"\\]++|\\.)*+'
@@ -52,75 +54,69 @@ def _before_open_string(text: str) -> str:
     return whole[0]
 
 
-class Events:
-    """Parses one JSON document, or several that follow one another."""
+def events(texts: Pieces[str]) -> Pieces[list[Event]]:
+    """The step that parses one JSON document, or several that follow one another."""
+    import ijson  # It is slow to import, and most inputs are not JSON.
 
-    def __init__(self, encoding: str | None) -> None:
-        import ijson  # It is slow to import, and most inputs are not JSON.
+    found = ijson.sendable_list()
+    parser = ijson.basic_parse_coro(found, multiple_values=True)
+    try:
+        for text in _whole_tokens(texts):
+            if text is None:
+                yield None
+            elif text:
+                parser.send(text.encode(errors="replace"))
+                yield found.copy()
+                found.clear()
+        parser.close()
+        yield found
+    except FormatError:
+        raise
+    except (ijson.JSONError, ValueError, ArithmeticError) as error:
+        yield found
+        cause = str(error).partition("\n")[0][:80]
+        raise FormatError(f"the JSON is damaged or cut short: {cause}") from None
 
-        self._errors = (ijson.JSONError, ValueError, ArithmeticError)
-        self._events = ijson.sendable_list()
-        self._parser = ijson.basic_parse_coro(self._events, multiple_values=True)
-        self._decoder = Decoder(encoding)
-        self._open_string: list[str] = []
-        self._open_length = 0
-        self._rest = ""  # the beginning of a number, or a backslash in the open string
 
-    def feed(self, data: bytes, final: bool) -> tuple[list[Event], FormatError | None]:
-        """The events that `data` completes, and what is wrong after them, if anything is."""
-        problem = None
-        try:
-            text = self._whole_tokens(self._decoder.decode(data, final).replace("\x1a", ""), final)
-            if text:
-                self._parser.send(text.encode(errors="replace"))
-            if final:
-                self._parser.close()
-        except FormatError as error:
-            problem = error
-        except self._errors as error:
-            cause = str(error).partition("\n")[0][:80]
-            problem = FormatError(f"the JSON is damaged or cut short: {cause}")
-        events = list(self._events)
-        self._events.clear()
-        return events, problem
+def _whole_tokens(texts: Pieces[str]) -> Pieces[str]:
+    """The same text, but cut only between tokens."""
+    rest = ""
+    for text in texts:
+        if text is None:
+            yield None
+            continue
+        rest += text.replace("\x1a", "")
+        while len(whole := _before_open_string(rest)) < len(rest):
+            require_modest_numbers(whole)
+            yield whole
+            rest = yield from _hold_string(rest[len(whole) + 1 :], texts)
+        require_modest_numbers(rest)
+        finished = rest.rstrip(_NUMBER_CHARACTERS)
+        if len(rest) - len(finished) > 3 * MAX_DIGITS:
+            finished = rest  # That is no number, as the parser will say.
+        yield finished
+        rest = rest[len(finished) :]
+    yield rest
 
-    def _whole_tokens(self, text: str, final: bool) -> str:
-        text = self._rest + text
-        self._rest = ""
-        string = ""
-        if self._open_string:
-            end = self._hold_string(text, 0)
-            if end is None:
-                return "".join(self._open_string) if final else ""
-            string = "".join(self._open_string)
-            self._open_string = []
-            self._open_length = 0
-            text = text[end:]
-        whole = _before_open_string(text)
-        require_modest_numbers(whole)
-        if final:
-            return string + text
-        if len(whole) < len(text):
-            self._open_string = ['"']
-            self._hold_string(text, len(whole) + 1)
-            return string + whole
-        finished = text.rstrip(_NUMBER_CHARACTERS)
-        if len(text) - len(finished) > 3 * MAX_DIGITS:
-            finished = text  # That is no number, as the parser will say.
-        self._rest = text[len(finished) :]
-        return string + finished
 
-    def _hold_string(self, text: str, start: int) -> int | None:
-        """Add to the open string. Return the offset after its end, if `text` has that."""
-        body = _OPEN_STRING.match(text, start)
+def _hold_string(text: str, texts: Pieces[str]) -> Generator[str | None, None, str]:
+    """Yield the string that begins before `text` once it is whole, and return what follows it."""
+    parts = ['"']
+    length = 0
+    for more in itertools.chain([""], texts):
+        if more is None:
+            yield None
+            continue
+        text += more
+        body = _OPEN_STRING.match(text)
         assert body
-        is_closed = text.startswith('"', body.end())
-        end = body.end() + 1 if is_closed else body.end()
-        self._open_string.append(text[start:end])
-        self._open_length += end - start
-        if self._open_length > MAX_STRING:
+        parts.append(body[0])
+        length += body.end()
+        text = text[body.end() :]  # A backslash at the end waits for what it escapes.
+        if length > MAX_STRING:
             raise FormatError(f"a string in JSON may have at most {MAX_STRING >> 20} MB")
-        if is_closed:
-            return end
-        self._rest = text[end:]
-        return None
+        if text.startswith('"'):
+            parts.append('"')
+            break
+    yield "".join(parts)
+    return text[1:].replace("\x1a", "")

@@ -5,8 +5,8 @@ A value's *path* is the keys that lead to it, with `None` for each list on the w
 here "a.b". Short lists within a list are rows, so there a value's place in its row counts too.
 """
 
+import itertools
 import re
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -14,18 +14,32 @@ import numpy as np
 
 from arandom._arguments import brief
 from arandom._errors import FormatError
+from arandom.models._alphabet import Array
 from arandom.models._model import Model
+from arandom.models._symbols import width_of
 
-from .._numbers import Numbers, integer_array, integer_labels
-from ..binary._headerless import Packed, can_pack
-from ..tables._cells import STAMP, Form, number
-from ..tables._choice import MOST_LISTED, Choice, WhichColumn, candidates_of, choose, warn_of_rivals
+from .._context import Context
+from .._grammar import number
+from .._lines import decoded
+from .._numbers import Numbers, integer_array, integer_labels, matched
+from .._pieces import Lookahead, Pieces, each
+from .._scale import scaled
+from ..binary._headerless import can_pack, split_bytes, unpack_words
+from ..tables._cells import STAMP, Form
+from ..tables._choice import (
+    MOST_LISTED,
+    Choice,
+    Question,
+    candidates_of,
+    choose,
+    note_choice,
+    which_column,
+)
 from ..tables._columns import MANY_ROWS, Column, is_number_label
-from ..tables._layout import Request
-from ._json_tokens import Event, Events
+from ._json_tokens import Event, events
 
 MAX_DEPTH = 64
-_LOOK_AHEAD = 1 << 16  # A second list must begin within so many values.
+_LOOK_AHEAD = 1 << 16  # A second list must begin within this many values.
 _WIDEST_ROW = 64
 _STARTS = frozenset({"start_map", "start_array"})
 _ENDS = frozenset({"end_map", "end_array"})
@@ -72,91 +86,84 @@ class _Walker:
         return found
 
 
-class Json:
-    """Yields the values of the column that is chosen for `model`."""
+def read_json(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+    """Read the values of one column."""
+    return matched(scaled(_numbers(data, context), context), context.model)
 
-    def __init__(self, model: Model, request: Request, encoding: str | None) -> None:
-        self._model = model
-        self._request = request
-        self._events = Events(encoding)
-        self._walker = _Walker()
-        self._held: list[tuple[Key, Any]] = []
-        self._chosen: Key | None = None
-        self._count = 0
-        self._is_hex = False
-        self.choice: Choice | None = None
 
-    @property
-    def details(self) -> str:
-        if not self.choice or self.choice.is_everything or len(self.choice.columns) > 1:
-            return ""
-        return f"the values of {brief(self.choice.columns[0].option)}"
-
-    def feed(self, data: bytes, final: bool) -> Iterator[Numbers]:
-        events, problem = self._events.feed(data, final)
-        if self._chosen is None:
-            self._held += self._walker.values(events, None)
-            if len(self._held) >= _LOOK_AHEAD or (final and not problem):
-                path, place = self._chosen = self._choose(self._held[:_LOOK_AHEAD])
-                held = [x for key, x in self._held if key[0] == path and place in (0, key[1])]
-                self._held = []
-                yield self._numbers(held)
-        else:
-            yield self._numbers(self._walker.values(events, self._chosen))
-        if problem:
-            raise problem
-
-    def _choose(self, held: list[tuple[Key, Any]]) -> Key:
-        keys = _columns(held, self._model)
-        wanted = self._request.column
-        fitting = [column for column in keys if column.name == wanted]
-        fitting = fitting or [column for column in keys if _is_wanted(column, keys[column], wanted)]
-        if not fitting or (len(fitting) > 1 and all(x.form is Form.TEXT for x in fitting)):
-            what = "list of numbers" if wanted is None else f"values named {brief(wanted)}"
-            names = [column.option for column in keys]
-            raise FormatError(f"the JSON holds no {what}, only {brief(names)}")
-        if len(fitting) == 1:
-            self.choice = Choice(fitting, is_everything=not fitting[0].name)
-        else:
-            self.choice = self._apply_rules(fitting, keys)
-        warn_of_rivals(self.choice)
-        first, *others = self.choice.columns
-        self._is_hex = _spell_bytes(first, self._model)
-        path, place = keys[first]
-        return path, 0 if others else place
-
-    def _apply_rules(self, fitting: list[Column], keys: dict[Column, Key]) -> Choice:
-        """Values are mixed only if they stand in the same rows, and never from separate lists."""
-        are_lists = all(keys[column][0][-1:] == (None,) and column.name for column in fitting)
-        is_one_list = len({keys[column][0] for column in fitting}) == 1
-        wanted = self._request.column if is_one_list else None
-        try:
-            choice = choose(fitting, wanted, self._request.intervals)
-        except WhichColumn:
-            if not are_lists:
-                raise
-            choice = Choice(candidates_of(fitting))
-        if len({keys[column][0] for column in choice.columns}) > 1:
-            options = [column.option for column in choice.columns[:MOST_LISTED]]
-            raise WhichColumn("the JSON has several lists; choose one", options)
-        return choice
-
-    def _numbers(self, values: list[Any]) -> Numbers:
-        first = self._count
-        if self._is_hex:
-            values = [label for value in values for label in _from_hex(value, self._model)]
-        self._count += len(values)
+def _numbers(data: Pieces[bytes], context: Context) -> Pieces[Numbers]:
+    parsed = events(decoded(data, context.options))
+    walker = _Walker()
+    ahead = Lookahead(each(lambda some: [walker.values(some, None)], parsed))
+    yield from ahead.hold(_LOOK_AHEAD)
+    if ahead.error:
+        raise ahead.error
+    held = [entry for entries in ahead.held for entry in entries]
+    (path, place), is_hex = _choose(_columns(held[:_LOOK_AHEAD], context), context)
+    first = [value for key, value in held if key[0] == path and place in (0, key[1])]
+    del ahead, held
+    later = each(lambda some: [walker.values(some, (path, place))], parsed)
+    count = 0
+    for values in itertools.chain([first], later):
+        if values is None:
+            yield None
+            continue
+        if is_hex and context.model:
+            values = [label for value in values for label in _from_hex(value, context.model)]
         are_integers = set(map(type, values)) <= {int}
         array = integer_array(values) if are_integers else np.fromiter(values, object)
-        return Numbers(array, lambda index: f"value {first + index + 1:,}")
+        yield Numbers(array, partial(_place, count))
+        count += len(values)
 
 
-def _columns(held: list[tuple[Key, Any]], model: Model) -> dict[Column, Key]:
+def _place(first: int, index: int) -> str:
+    return f"value {first + index + 1:,}"
+
+
+def _choose(keys: dict[Column, Key], context: Context) -> tuple[Key, bool]:
+    """The key of the values to read, and whether those spell bytes in hex."""
+    wanted = context.options.column
+    fitting = [column for column in keys if column.name == wanted]
+    fitting = fitting or [column for column in keys if _is_wanted(column, keys[column], wanted)]
+    if not fitting or (len(fitting) > 1 and all(x.form is Form.TEXT for x in fitting)):
+        what = "list of numbers" if wanted is None else f"values named {brief(wanted)}"
+        names = [column.option for column in keys]
+        raise FormatError(f"the JSON holds no {what}, only {brief(names)}")
+    if len(fitting) == 1:
+        choice = Choice(fitting, is_everything=not fitting[0].name)
+    else:
+        choice = _apply_rules(fitting, keys, context)
+    note_choice(choice, context)
+    first, *others = choice.columns
+    if not others and not choice.is_everything:
+        context.notes.append(f"the values of {brief(first.option)}")
+    path, place = keys[first]
+    return (path, 0 if others else place), _spell_bytes(first, context.model)
+
+
+def _apply_rules(fitting: list[Column], keys: dict[Column, Key], context: Context) -> Choice:
+    """Values are mixed only if they stand in the same rows, and never from separate lists."""
+    are_lists = all(keys[column][0][-1:] == (None,) and column.name for column in fitting)
+    is_one_list = len({keys[column][0] for column in fitting}) == 1
+    wanted = context.options.column if is_one_list else None
+    try:
+        choice = choose(fitting, wanted, context.options.intervals)
+    except Question:
+        if not are_lists:
+            raise
+        choice = Choice(candidates_of(fitting))
+    if len({keys[column][0] for column in choice.columns}) > 1:
+        options = [column.option for column in choice.columns[:MOST_LISTED]]
+        raise which_column("the JSON has several lists; choose one", options)
+    return choice
+
+
+def _columns(held: list[tuple[Key, Any]], context: Context) -> dict[Column, Key]:
     """The first values as columns, each with the key of its values."""
     by_path: dict[Path, list[tuple[int, Any]]] = {}
     for (path, place), value in held:
         by_path.setdefault(path, []).append((place, value))
-    is_label = partial(is_number_label, model)
+    is_label = partial(is_number_label, context)
     columns: dict[Column, Key] = {}
     for path, entries in by_path.items():
         width = max(place for place, _ in entries)
@@ -166,7 +173,7 @@ def _columns(held: list[tuple[Key, Any]], model: Model) -> dict[Column, Key]:
             texts = [str(int(x) if isinstance(x, bool) else x)[:_SHOWN_CHARACTERS] for x in values]
             column = Column(texts, place or len(columns) + 1, is_label)
             column.name = "" if place else _name(path)
-            column.form = _form(column, values[0], model)
+            column.form = _form(column, values[0], context.model)
             columns[column] = (path, place)
     return columns
 
@@ -176,11 +183,11 @@ def _name(path: Path) -> str:
     return ".".join(f'"{key}"' if "." in key and len(path) > 1 else key for key in path if key)
 
 
-def _form(column: Column, first: Any, model: Model) -> Form:
+def _form(column: Column, first: Any, model: Model | None) -> Form:
     if isinstance(first, str) and STAMP.fullmatch(first):
         return Form.STAMP
     is_value = any(number(text) is not None or column.is_label(text) for text in column.values[:3])
-    if isinstance(first, bool) and model.size > 2:
+    if isinstance(first, bool) and not (model and model.size == 2):
         return Form.TEXT
     return Form.VALUE if is_value else Form.TEXT
 
@@ -195,17 +202,20 @@ def _is_wanted(column: Column, key: Key, wanted: str | int | None) -> bool:
     return any(f".{name}".endswith(f".{wanted}") for name in names)
 
 
-def _spell_bytes(column: Column, model: Model) -> bool:
+def _spell_bytes(column: Column, model: Model | None) -> bool:
     """Whether the values are bytes in hex, as a beacon gives them, which divide into symbols."""
-    if not can_pack(model) or column.has_labels or not all(map(_HEX.fullmatch, column.values)):
+    if not model or not can_pack(model) or column.has_labels:
+        return False
+    if not all(map(_HEX.fullmatch, column.values)):
         return False
     digits = "".join(column.values)
     return 16 * sum(map(str.isalpha, digits)) >= len(digits)
 
 
 def _from_hex(value: Any, model: Model) -> list[Any]:
-    """The labels that a string of hex spells. Another value is left for `Matched` to refuse."""
-    if not (isinstance(value, str) and _HEX.fullmatch(value)):
+    """The labels that a string of hex spells. Another value is left for `matched` to refuse."""
+    bits = width_of(model.size)
+    if not (isinstance(value, str) and _HEX.fullmatch(value)) or 4 * len(value) % bits:
         return [None]
-    [symbols] = Packed(model, "big").feed(bytes.fromhex(value), final=True)
-    return list(map(integer_labels(model).__getitem__, symbols.tolist()))
+    words = unpack_words(bytes.fromhex(value), max(bits // 8, 1), "big", signed=False)
+    return list(map(integer_labels(model).__getitem__, split_bytes(words, bits, "big").tolist()))

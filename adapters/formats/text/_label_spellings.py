@@ -1,55 +1,57 @@
 """The spellings of a model's labels in text."""
 
-import logging
 import re
 from collections.abc import Iterator
-from decimal import Decimal
 from difflib import get_close_matches
 from functools import lru_cache
 
 import numpy as np
 
 from arandom._arguments import brief
-from arandom.models._alphabet import Array
-from arandom.models._model import Model
+from arandom.models._alphabet import Array, length
 
-from .._messages import Option
-from .._numbers import expected, positions
-from ..tables._cells import MISSING, plain_integers
-from ._lines import REPEAT_MARK, Block
+from .._context import Context
+from .._grammar import MISSING, NUMBER, number
+from .._lines import KEPT_OF_RUN, REPEAT_MARK, Block
+from .._messages import Message, option_name
+from .._numbers import WHOLE_NUMBERS, expected, integer_array, positions
+from .._scale import REMEMBERED_WORDS
+from ..tables._cells import plain_integers
 
 MAX_LABELS = 1 << 20
 _SEPARATORS = ",;|\"'[](){}\x1a\ufeff\u200b\u201c\u201d\u2018\u2019"
-_NUMBER = re.compile(r"[-+\u2212]?[0-9]{1,4000}(\.[0-9]+)?([eE][-+][0-9]{1,2})?")
+# Among loose words, 2E1 is rather hex than twenty, so an exponent must have its sign.
+_NUMBER = re.compile(rf"(?!.*[eE]\d){NUMBER}")
 _WORD = re.compile(r"[^\W\d]{2}|\ufffd|^[dD]\d|(?![\0-\u2e7f])[^\W\d]")
 # A rule, a date, or a header such as a,b,c.
 _WORDLESS_TITLE = re.compile(r"[-=_*\s]{3,}|\d{4}-\d\d-\d\d[\s,;]*|\W*[^\W\d](\W+[^\W\d])+\W*")
 _COIN = {"h": ("h", "head", "heads"), "t": ("t", "tail", "tails")}
 _STRAY = 255
 _DASHED = re.compile(r"[^-](-[^-])+-?")
-# A converter has few different readings, so each spelling is worked out only once.
-REMEMBERED_WORDS = 1 << 14
-_STYLE_WORDS = 32  # After so many, it is clear whether a file groups its labels.
-_log = logging.getLogger("arandom")
+_STYLE_WORDS = 32  # After this many, it is clear whether a file groups its labels.
 
 
 class Labels:
-    """Reads words as symbols. Where every label is one character, they need no separators."""
+    """Reads words as symbols. Where every label is one character, they need no separators.
 
-    def __init__(self, model: Model) -> None:
-        labels = model.labels
-        self._model = model
-        self.size = model.size
+    Without a model, each whole number is a label, and stands for itself.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._model = model = context.model
+        self.labels = labels = model.labels if model else WHOLE_NUMBERS
+        self.size = length(labels)
         self._range = labels if isinstance(labels, range) else None
-        listed = model.size <= (1 << 16 if self._range else MAX_LABELS)
+        listed = self.size <= (1 << 16 if self._range else MAX_LABELS)
         if not (listed or self._range):
             raise ValueError(f"format 'text' holds at most {MAX_LABELS:,} labels, got {model}")
         names = [str(label) for label in labels] if listed else []
-        self._known = {name: number for number, name in enumerate(names)}
+        self._known = {name: symbol for symbol, name in enumerate(names)}
         self._folded = _folded_spellings(names)
         self._letters = {s: n for s, n in self._spellings() if len(s) == 1}
-        self.compact = len(set(self._letters.values())) == model.size
+        self.compact = len(set(self._letters.values())) == self.size
         self.is_numeric = bool(self._range) and not self.compact
+        self._run_characters = "".join(self._letters) if self.compact else ""
 
         used = set("".join(names))
         self.has_comments = "#" not in used
@@ -62,8 +64,8 @@ class Labels:
         self._remembered = lru_cache(REMEMBERED_WORDS)(self.symbols)
 
     def _spellings(self) -> Iterator[tuple[str, int]]:
-        for folded, number in self._folded.items():
-            yield from ((folded, number), (folded.upper(), number))
+        for folded, symbol in self._folded.items():
+            yield from ((folded, symbol), (folded.upper(), symbol))
         yield from self._known.items()
 
     def symbols(self, word: str) -> list[int] | None:
@@ -74,14 +76,14 @@ class Labels:
             return [self._letters[letter] for letter in word]
         if self.compact and _DASHED.fullmatch(word) and self.is_run(word[::2]):
             return self.symbols(word[::2])
-        if (number := _NUMBER.fullmatch(word)) and (number[1] or number[2] or not self.compact):
-            exact = Decimal(word.replace("\u2212", "-"))
-            if (value := int(exact)) != exact:
-                return None
-            if self._range and value in self._range:
-                return [self._range.index(value)]
-            return [self._known[str(value)]] if str(value) in self._known else None
-        return None
+        # Among labels of one character, a number that is no run must have a point or an exponent.
+        may_be_number = not self.compact or re.search("[.eE]", word)
+        value = number(word) if may_be_number and _NUMBER.fullmatch(word) else None
+        if value is None or value.denominator > 1:
+            return None
+        if self._range and int(value) in self._range:
+            return [self._range.index(int(value)) if self._model else int(value)]
+        return [self._known[name]] if (name := brief(int(value))) in self._known else None
 
     def is_label(self, word: str) -> bool:
         """Whether a word stands for one symbol or several."""
@@ -89,16 +91,18 @@ class Labels:
 
     def is_run(self, text: str) -> bool:
         """Whether `text` is one-character labels and nothing else."""
-        return self.compact and all(letter in self._letters for letter in text)
+        return self.compact and self.length_of_run(text) == len(text)
+
+    def length_of_run(self, text: str) -> int:
+        """How many one-character labels `text` begins with."""
+        return len(text) - len(text.lstrip(self._run_characters))
 
     def is_title(self, line: str, first: bool) -> bool:
         """A title has words, and they outnumber what could be data; so a typo is never one."""
         found = self.word.findall(line)
-        if (
-            not found
-            or any(map(MISSING.fullmatch, found))
-            or len(self.symbols(found[0]) or ()) == 1
-        ):
+        if not found or len(self.symbols(found[0]) or ()) == 1:
+            return False
+        if any(re.fullmatch(MISSING, word) for word in found):
             return False
         amounts = [self._data_in(word, alone=len(found) == 1) for word in found]
         data = sum(amounts)
@@ -111,11 +115,8 @@ class Labels:
         """How many symbols a word might be, if it has a typo. A short number counts as one."""
         if symbols := self.symbols(word):
             return 1 if len(word) <= 4 else len(symbols)
-        if (
-            alone
-            and len(self._folded) < 99
-            and get_close_matches(word.casefold(), self._folded, 1, 0.8)
-        ):
+        may_be_misspelt = alone and len(self._folded) < 99
+        if may_be_misspelt and get_close_matches(word.casefold(), self._folded, 1, 0.8):
             return 1
         mostly = sum(letter in self._letters for letter in word) * (self.compact and word.isalnum())
         return mostly if mostly > len(word) * (0.5 if alone and len(word) > 3 else 0.74) else 0
@@ -131,51 +132,55 @@ class Labels:
         spelled = list(map(self._remembered, self.word.findall(text)))
         if None in spelled:
             return None
-        return np.array([x for symbols in spelled for x in symbols or ()], self._model.dtype)
+        return self._array([x for symbols in spelled for x in symbols or ()])
+
+    def _array(self, symbols: list[int]) -> Array:
+        return np.array(symbols, self._model.dtype) if self._model else integer_array(symbols)
 
     def of_integers(self, values: Array) -> Array | None:
         """The symbols that have these numbers as labels, or None if one of them is no label."""
-        symbols = positions(values, self._model.labels, self._model)
+        symbols = positions(values, self._model)
         return symbols if len(symbols) == len(values) else None
 
     def word_by_word(self, block: Block) -> Iterator[Array]:
         """The symbols before the first word that is no label, and then the error for it."""
-        dtype = self._model.dtype
         found: list[int] = []
         for match in self.word.finditer(block.text):
-            if (symbols := self.symbols(match[0])) is None:
-                good, problem = self._problem(match[0])
-                yield np.array(found + [self._letters[c] for c in match[0][:good]], dtype)
-                raise block.error(match.start() + good, problem)
+            word = match[0]
+            if (symbols := self.symbols(word)) is None:
+                # A run is good up to its first stray, but the 2 of 2.5 is no roll.
+                good = self.length_of_run(word)
+                if not word.isalnum() and good < KEPT_OF_RUN:
+                    good = 0
+                yield self._array(found + [self._letters[letter] for letter in word[:good]])
+                raise block.error(match.start() + good, self._problem(word, good))
             found += symbols
-        yield np.array(found, dtype)
+        yield self._array(found)
 
-    def _problem(self, word: str) -> tuple[int, str]:
-        """How many leading characters of a bad word are symbols, and what is wrong after them."""
-        labels = self._model.labels
-        good = 0
+    def _problem(self, word: str, good: int) -> str:
+        """What is wrong with a word, whose first `good` characters are labels."""
         if word == "*":
-            return 0, REPEAT_MARK
+            return REPEAT_MARK
         if "\ufffd" in word:
-            remedy = f"name its code page with {Option('encoding')}"
-            return 0, f"this is not UTF-8 or UTF-16 text; {remedy}"
-        if self.compact and word.isalnum():
-            good = next(index for index, letter in enumerate(word) if letter not in self._letters)
-            word = word[good:] if word[good:].isalpha() and not good else word[good]
-        longest = max(len(str(labels[0])), len(str(labels[-1])))
-        if self._range and not self.compact and word.isdigit() and len(word) > longest:
-            return 0, f"{brief(word)} is ambiguous: labels of several digits need separators"
-        if self.is_numeric and re.fullmatch(r"[-+]?\d*\.\d*[1-9]0*", word):
-            remedy = f"a column of such readings is counted in multiples of {Option('step')}"
-            return good, f"{brief(word)} is no whole number; {remedy}"
-        return good, f"{brief(word)} is no label: {expected(labels, word)}"
+            text = "this is not UTF-8 or UTF-16 text; name its code page with "
+            return Message(text, option_name("encoding"))
+        if good or (self.compact and word.isalnum() and not word.isalpha()):
+            word = word[good]
+        longest = max(len(str(self.labels[0])), len(str(self.labels[-1])))
+        if self.is_numeric and word.isdigit() and len(word) > longest:
+            return f"{brief(word)} is ambiguous: labels of several digits need separators"
+        if self.is_numeric and (number(word) or 0) % 1:
+            text = " is no whole number; a column of such readings is counted in multiples of "
+            return Message(brief(word), text, option_name("step"))
+        return Message(f"{brief(word)} is no label: ", expected(self.labels, word))
 
 
 class Slips:
     """Warns once if two labels stand together among single ones: 12 may be meant as 1 or 2."""
 
-    def __init__(self, labels: Labels) -> None:
+    def __init__(self, labels: Labels, context: Context) -> None:
         self._labels = labels
+        self._warn = context.warn
         self._singles = 0
         self._runs = 0
         self._first_run: tuple[str, str] | None = None
@@ -198,7 +203,7 @@ class Slips:
     def conclude(self) -> None:
         if self._first_run and self._singles > self._runs and not self._is_done:
             place, word = self._first_run
-            _log.warning(
+            self._warn(
                 "warning: %s: %s is read as %d symbols, though most stand alone; if it is a slip, "
                 "correct it",
                 place,

@@ -5,131 +5,142 @@ not, it is halved until the bad line stands alone. Only that line is then looked
 to find the cause and the place.
 """
 
-import logging
-from collections.abc import Iterator
+import itertools
+from collections.abc import Generator, Iterator
 from fractions import Fraction
-from functools import lru_cache
 
 from arandom._arguments import brief
 from arandom._errors import FormatError
 from arandom.models._alphabet import Array
-from arandom.models._model import Model, order_of
 
-from .._messages import Option
+from .._bad_lines import BadLines
+from .._context import Context
+from .._formats import Holds
+from .._grammar import number, written
+from .._lines import KEPT_OF_RUN, LEAST_RUN, PADDING, Block, decoded
+from .._messages import Message, extend, option, option_name
 from .._numbers import expected, integer_array
-from ..tables._cells import number, plain_integers, seconds_of_day, unquoted
-from ..tables._choice import Choice
+from .._options import needs_of
+from .._pieces import Pieces, each
+from .._scale import Scale, TooFine
+from ..tables._cells import plain_integers, seconds_of_day, unquoted
 from ..tables._columns import FEW_ROWS
-from ..tables._intervals import SECONDS_IN_DAY, WORD_CLOCK, Intervals
-from ..tables._layout import Layout, Request
-from ..tables._steps import in_steps, written
-from ..tables._table import LONGEST_ROW, Start, Table
-from ._bad_lines import BadLines
-from ._label_spellings import REMEMBERED_WORDS, Labels, Slips
-from ._lines import Block
+from ..tables._layout import Layout
+from ..tables._rows import Rows
+from ..tables._table import Table, takes_pieces
+from ._label_spellings import Labels, Slips
 
 _RECENT_CHARACTERS = 2048
-_log = logging.getLogger("arandom")
+_SECONDS_IN_DAY = 24 * 60 * 60
+_SKIP_HINT = Message("; if a few lines are garbled, ", option(skip_bad="1%"), " leaves them out")
 
 
-class Text:
-    """Reads the format "text". Bad lines are errors, unless there are `bad_lines` to count them."""
+def read_text(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+    labels = Labels(context)
+    for name, needed in needs_of(context.options).items():
+        if needed is Holds.NUMBERS and not labels.is_numeric:
+            text = f" needs labels that are a range of over ten numbers, got {context.model}"
+            raise ValueError(Message(option_name(name), text))
+    texts = decoded(data, context.options, trusts_marks=not context.live)
+    already_read = 0
+    if labels.compact and takes_pieces(context):
+        texts, already_read = yield from _read_first_run(texts, labels)
+    table = Table(texts, context, labels, already_read)
+    blocks = yield from table.settle()
+    rows = _LabelRows(table.layout, labels, context)
+    yield from each(rows.read, blocks)
+    rows.finish()
 
-    def __init__(
-        self,
-        model: Model,
-        request: Request,
-        encoding: str | None,
-        start: Start,
-        bad_lines: BadLines | None,
-    ) -> None:
-        self._model = model
-        self._labels = Labels(model)
-        if (request.step or request.intervals) and not self._labels.is_numeric:
-            option = "intervals" if request.intervals else "step"
-            raise ValueError(
-                f"{Option(option)} needs labels that are a range of over ten numbers, got {model}"
-            )
-        self.table = Table(self._labels, request, encoding, start)
-        self._is_device = start is not Start.CLEAN
-        self._bad_lines = bad_lines
-        self._intervals = Intervals() if request.intervals else None
-        self._slips = Slips(self._labels)
-        self._count_of = lru_cache(REMEMBERED_WORDS)(self._count)
+
+def _read_first_run(
+    texts: Pieces[str], labels: Labels
+) -> Generator[Array | None, None, tuple[Pieces[str], int]]:
+    """Yield the labels of a long run at the very start, which may be slow and never end its line.
+
+    It returns the text that is left, and the number of characters that were read.
+    """
+    kept = ""
+    count = 0
+    for text in texts:
+        if text is None:
+            yield None
+            continue
+        kept += text
+        run = labels.length_of_run(kept)
+        has_ended = run < len(kept)
+        if count + run >= LEAST_RUN and run > KEPT_OF_RUN:
+            yield labels.all_at_once(kept[: run - KEPT_OF_RUN])
+            count += run - KEPT_OF_RUN
+            kept = kept[run - KEPT_OF_RUN :]
+        if has_ended:
+            break
+    return itertools.chain([kept], texts), count
+
+
+class _LabelRows:
+    """Reads the rows of a text whose `layout` is known."""
+
+    def __init__(self, layout: Layout, labels: Labels, context: Context) -> None:
+        self._layout = layout
+        self._labels = labels
+        self._context = context
+        self._rows = Rows(layout, context)
+        self._bad_lines = BadLines(context)
+        self._slips = Slips(labels, context)
+        self._scale = Scale(context, self._parse, _SECONDS_IN_DAY if layout.reads_stamps else 0)
+        self._is_scaled = bool(context.step or context.options.intervals)
+        # Free words are just labels, which need no cutting and no arithmetic.
+        self._is_free = not (layout.pattern or self._is_scaled)
         self._recent = ""
 
-    @property
-    def choice(self) -> Choice | None:
-        return self._layout.choice
+    def read(self, block: Block) -> Iterator[Array]:
+        self._recent = (self._recent + block.text)[-_RECENT_CHARACTERS:]
+        return self._read(block)
 
-    @property
-    def step(self) -> Fraction | None:
-        return self._layout.step
+    def finish(self) -> None:
+        self._slips.conclude()
+        self._warn_of_cut_end()
+        self._bad_lines.finish()
 
-    @property
-    def details(self) -> str:
-        return self.table.details
-
-    @property
-    def _layout(self) -> Layout:
-        return self.table.rows.layout
-
-    @property
-    def _is_free(self) -> bool:
-        """Whether the words are just labels, which need no cutting and no arithmetic."""
-        return not (self._layout.pattern or self._layout.step or self._intervals)
-
-    def feed(self, data: bytes, final: bool) -> Iterator[Array]:
-        for block in self.table.feed(data, final):
-            self._recent = (self._recent + block.text)[-_RECENT_CHARACTERS:]
-            yield from self._read(block)
-        if final:
-            self._slips.conclude()
-            self._warn_of_cut_end()
-
-    def resynchronise(self) -> bool:
-        """Prepare for a gap in the bytes, and return whether that was possible."""
-        if self._intervals:
-            self._intervals.previous = None
-        return self.table.resynchronise()
+    def _parse(self, cell: str) -> Fraction | int | None:
+        if self._layout.reads_stamps:
+            return seconds_of_day(unquoted(cell))
+        return number(unquoted(cell), self._layout.mark)
 
     def _read(self, block: Block) -> Iterator[Array]:
         symbols = self._all_at_once(block)
         if symbols is not None:
-            if self._bad_lines:
-                self._bad_lines.count_lines(block.line_count)
+            self._bad_lines.count_good(block)
             yield symbols
         elif halves := block.halves():
             for half in halves:
                 yield from self._read(half)
-        elif self._bad_lines:
-            yield from self._read_or_skip(block, self._bad_lines)
+        elif self._context.options.skip_bad:
+            yield from self._read_or_skip(block)
         else:
             yield from self._read_or_refuse(block)
 
-    def _read_or_skip(self, line: Block, bad_lines: BadLines) -> list[Array]:
+    def _read_or_skip(self, line: Block) -> list[Array]:
         """A line is kept or left out whole, since its other cells are not to be trusted either."""
         try:
             symbols = list(self._read_line(line))
         except FormatError as error:
-            if line.column > 1 or len(line.text) > LONGEST_ROW:
-                raise  # Other pieces of so long a line may have been read already.
-            if self._intervals:
-                self._intervals.previous = None
-            bad_lines.skip(error)
+            self._scale.note_gap()
+            self._bad_lines.skip(line, error)
             return []
-        bad_lines.count_lines(line.line_count)
+        self._bad_lines.count_good(line)
         return symbols
 
     def _read_or_refuse(self, line: Block) -> Iterator[Array]:
+        context = self._context
         try:
             yield from self._read_line(line)
         except FormatError as error:
-            # After many good lines, a board's bad one is rather garbled than of another format.
-            is_from_board = self._is_device or self._labels.is_numeric
-            if line.line > FEW_ROWS and is_from_board and not order_of(self._model):
-                remedy = Option("skip_bad", "1%")
-                error.args = (f"{error}; if a few lines are garbled, {remedy} leaves them out",)
+            # After many good lines, a bad one in a log is rather garbled than of another format.
+            is_log = context.live or self._labels.is_numeric or context.options.column
+            may_skip = not (context.is_chain or line.is_piece or isinstance(error, TooFine))
+            if line.line > FEW_ROWS and is_log and may_skip:
+                extend(error, _SKIP_HINT)
             raise
 
     def _all_at_once(self, block: Block) -> Array | None:
@@ -139,7 +150,7 @@ class Text:
             if symbols is not None:
                 self._slips.watch(block)
             return symbols
-        rows = self.table.rows.cut(block)
+        rows = self._rows.cut(block)
         if rows is None:
             return None
         try:
@@ -147,57 +158,31 @@ class Text:
         except FormatError:
             return None
         if symbols is not None:
-            self.table.rows.accept(rows)
+            self._rows.accept(rows)
         return symbols
 
     def _of_cells(self, cells: list[str]) -> Array | None:
         if not self._labels.is_numeric or self._layout.has_free_cells:
             symbols = self._labels.all_at_once("\n".join(cells))
-            is_complete = symbols is not None and all(map(str.strip, cells))
+            is_complete = symbols is not None and all(x.strip(PADDING) for x in cells)
             return symbols if is_complete else None
-        counts = None if self._layout.step else plain_integers(" ".join(cells))
+        counts = None if self._context.step else plain_integers(" ".join(cells))
         if counts is None or len(counts) != len(cells) or "" in cells:
-            counts = integer_array(list(map(self._count_of, cells)))
-        symbols = self._labels.of_integers(self._values(counts))
-        if symbols is not None and self._intervals and cells:
-            self._intervals.previous = int(counts[-1])
+            counts = integer_array(list(map(self._scale.count, cells)))
+        symbols = self._labels.of_integers(self._scale.labels(counts))
+        if symbols is not None:
+            self._scale.accept(counts)
         return symbols
-
-    def _values(self, counts: Array) -> Array:
-        """The numbers that are to be labels: the counts themselves, or the waits between them."""
-        if not self._intervals:
-            return counts
-        period = WORD_CLOCK
-        if self._layout.reads_stamps:
-            period = int(SECONDS_IN_DAY / (self._layout.step or 1))
-        return integer_array(self._intervals.between(counts.tolist(), period))
-
-    def _count(self, cell: str) -> int:
-        """The whole number that a cell stands for. It raises `FormatError` if there is none."""
-        layout = self._layout
-        text = unquoted(cell)
-        value = seconds_of_day(text) if layout.reads_stamps else number(text, layout.mark)
-        if value is None:
-            raise FormatError(
-                "it is no time with seconds" if layout.reads_stamps else "it is no number"
-            )
-        if layout.step:
-            return in_steps(value, layout.step)
-        if value.denominator > 1:
-            raise FormatError("it is no whole number")
-        return int(value)
 
     def _read_line(self, line: Block) -> Iterator[Array]:
         """Read a line cell by cell. It may be good after all, if it is empty or has spare cells."""
-        layout = self._layout
         if self._is_free:
             yield from self._labels.word_by_word(line)
             return
-        is_reading = self._labels.is_numeric and not layout.has_free_cells
-        must_be_one_number = layout.step or self._intervals or self._bad_lines
-        for cell in self.table.rows.cells_of(line):
-            is_one_number = number(unquoted(cell.text), layout.mark) is not None
-            if is_reading and (is_one_number or must_be_one_number):
+        is_reading = self._labels.is_numeric and not self._layout.has_free_cells
+        must_be_one_number = self._is_scaled or self._context.options.skip_bad
+        for cell in self._rows.cells_of(line):
+            if is_reading and (must_be_one_number or self._parse(cell.text) is not None):
                 yield self._read_number(cell)
             else:
                 yield from self._labels.word_by_word(cell)
@@ -207,28 +192,30 @@ class Text:
         try:
             symbols = self._of_cells([text])
         except FormatError as error:
-            raise cell.error(0, f"{brief(text)} is no reading: {error}") from None
+            error.args = cell.error(0, f"{brief(text)} is no reading: ", error).args
+            raise
         if symbols is not None:
             return symbols
-        [value] = self._values(integer_array([self._count(text)])).tolist()
-        step = self._layout.step
-        amount = f"{value} steps of {written(step)}" if step else str(value)
+        [value] = self._scale.labels(integer_array([self._scale.count(text)])).tolist()
+        step = self._context.step
+        amount = f"{brief(value)} steps of {written(step)}" if step else brief(value)
         found = "is"
-        if self._intervals:
+        if self._context.options.intervals:
             found = f"comes after a wait of {amount}, which is"
         elif step:
             found = f"is {amount}, and so"
-        labels = expected(self._model.labels, str(value))
-        raise cell.error(0, f"{brief(text)} {found} no label: {labels}")
+        labels = expected(self._labels.labels, brief(value))
+        raise cell.error(0, f"{brief(text)} {found} no label: ", labels)
 
     def _warn_of_cut_end(self) -> None:
         """A capture that was stopped in mid-line ends in a number that has lost its last digits."""
         *earlier, last = self._recent.split("\n")
         lengths = [len(line) for line in earlier[1:] if line]
         is_short = len(lengths) >= FEW_ROWS and len(last) < min(lengths)
-        has_one_number = len(self._layout.choice.columns) == 1 if self._layout.choice else False
-        if self._labels.is_numeric and has_one_number and is_short and last[-1:].isdecimal():
-            _log.warning(
+        choice = self._layout.choice
+        has_one_number = self._labels.is_numeric and choice and len(choice.columns) == 1
+        if has_one_number and is_short and last[-1:].isdecimal():
+            self._context.warn(
                 "warning: the last line, %s, has no line end and is shorter than those before it; "
                 "it was read, so remove it if it was cut short",
                 brief(last),

@@ -9,9 +9,7 @@ A table may have the labels above it, before its rows, or both. Its shape says w
 JSON, YAML and TOML have a list of rows, or a mapping from each label to its row.
 """
 
-import json
 import os
-from collections.abc import Container, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -20,13 +18,13 @@ from arandom._errors import FormatError
 from arandom.models._chain import MAX_STATES, MarkovChain
 from arandom.models._slips import Kind, as_written, find_slip
 
-from .._messages import Option
+from .._options import ReadingOptions
+from .._titles import MAX_TITLES, count_titles
 from ..tables._cells import cut, find_separator
-from ..text._lines import require_encoding
+from ..tables._headers import are_places
 from ._documents import load_document, unwrapped
+from ._files import check_label, errors_in, read_blocks, read_column
 from ._sheet import NUMERIC, content_lines
-from ._weight_cells import read_column
-from ._weight_file import read_text
 
 _NPY_MARK = "NUMPY"  # It follows the first byte of such a file.
 
@@ -72,63 +70,52 @@ def read_chain(
         >>> link.stationary
         Distribution({'sent': 25, 'lost': 1})
     """
-    require_encoding(encoding)
+    options = ReadingOptions(encoding=encoding)
     place = os.fspath(path)
-    try:
-        weights = _read_weights(place, encoding)
-        _refuse_slip(weights)
+    with errors_in(place):
+        weights = _read_weights(read_blocks(place, options), place)
+        # A file cannot be meant to be transposed or to hold totals. The chain warns of the rest.
+        written = as_written(list(weights.values()), list(weights))
+        slip = None if written is None else find_slip(written, list(weights))
+        if slip and slip.kind is not Kind.STRAY_ROW:
+            raise FormatError(slip.text)
         by_text = {str(label): label for label in weights}
         if str(start) not in by_text:
-            raise FormatError(
-                f"the start {brief(start)} is none of the labels {brief(list(weights))}"
-            )
+            raise FormatError(f"the start {brief(start)} is none of the labels {brief([*weights])}")
         return MarkovChain(weights, by_text[str(start)])
-    except (ValueError, TypeError) as error:
-        raise FormatError(f"{place}: {error}") from None
 
 
-def is_labelled_square(path: str, encoding: str | None) -> bool:
+def is_labelled_square(blocks: list[str], path: str) -> bool:
     """Whether a file could be read as a table of transitions between labels that are text."""
     try:
-        weights = _read_weights(path, encoding)
+        weights = _read_weights(blocks, path)
     except (ValueError, TypeError):
         return False
     return len(weights) > 1 and all(isinstance(label, str) for label in weights)
 
 
-def _read_weights(path: str, encoding: str | None) -> dict[Any, dict[Any, Fraction]]:
-    text = read_text(path, encoding)
-    if text[1:].startswith(_NPY_MARK):
+def _read_weights(blocks: list[str], path: str) -> dict[Any, dict[Any, Fraction | int]]:
+    if blocks[0][1:].startswith(_NPY_MARK):
         raise FormatError("this is a .npy file; write the table as text, as np.savetxt does")
-    loaded = load_document(text, os.path.splitext(path)[1].lower())
     separator = ","
-    if loaded:
-        rows = _rows_of_document(unwrapped(loaded[0]))
+    if document := load_document(blocks, path):
+        rows = _rows_of_document(unwrapped(document.content))
     else:
-        rows, separator = _rows_of_table(text)
-    for label in rows:
-        if "\ufffd" in str(label):
-            raise FormatError(
-                f"the label {brief(label)} is not UTF-8; "
-                f"name the file's code page, as in {Option('encoding', 'cp1252')}"
-            )
-    cells = [cell for row in rows.values() for cell in _placed_cells(row, rows)]
+        rows, separator = _rows_of_table(blocks)
+    places = []
+    cells = []
+    for label, row in rows.items():
+        check_label(row.place, label)
+        for after, cell in row.cells.items():
+            if after not in rows:
+                raise FormatError(f"{row.place}: the label {brief(after)} has no row of its own")
+            if cell == "":
+                raise FormatError(f"{row.place}: {brief(after)} has no weight; write 0 for none")
+            places.append(row.place)
+            cells.append(str(cell))
     # All cells are read together, so that the clear ones settle what a comma means.
-    numbers = iter(read_column(cells, separator))
+    numbers = iter(read_column(cells, places.__getitem__, separator))
     return {label: {after: next(numbers) for after in row.cells} for label, row in rows.items()}
-
-
-def _placed_cells(row: _Row, labels: Container[Any]) -> Iterator[tuple[str, str]]:
-    """The row's place and the text of each of its cells, if they can be weights of the `labels`."""
-    for label, cell in row.cells.items():
-        if label not in labels:
-            raise FormatError(f"{row.place}: the label {brief(label)} has no row of its own")
-        if cell == "":
-            raise FormatError(f"{row.place}: {brief(label)} has no weight; write 0 for none")
-        if isinstance(cell, bool | dict | list | None):
-            found = brief(json.dumps(cell, default=str))
-            raise FormatError(f"{row.place}: the weight of {brief(label)} is {found}, no number")
-        yield row.place, str(cell)
 
 
 def _rows_of_document(document: dict[str, Any] | list[Any]) -> dict[Any, _Row]:
@@ -145,8 +132,8 @@ def _rows_of_document(document: dict[str, Any] | list[Any]) -> dict[Any, _Row]:
     return rows
 
 
-def _rows_of_table(text: str) -> tuple[dict[Any, _Row], str]:
-    table, separator = _cut_table(text)
+def _rows_of_table(blocks: list[str]) -> tuple[dict[Any, _Row], str]:
+    table, separator = _cut_table(blocks)
     _, top = table[0]
     has_corner, has_header, has_row_labels = _layout(top, table[-1][1], len(table))
     body = table[1:] if has_header else table
@@ -155,7 +142,7 @@ def _rows_of_table(text: str) -> tuple[dict[Any, _Row], str]:
     if has_row_labels:
         labels = [cells.pop(0) for _, cells in body]
     above = labels
-    if has_header:
+    if has_header and (has_row_labels or not are_places(top)):
         above = top[1:] if has_corner else top
         labels = labels if has_row_labels else above
     for found in labels, above:
@@ -165,16 +152,17 @@ def _rows_of_table(text: str) -> tuple[dict[Any, _Row], str]:
     return dict(zip(labels, rows, strict=True)), separator
 
 
-def _cut_table(text: str) -> tuple[list[tuple[str, list[str]]], str]:
+def _cut_table(blocks: list[str]) -> tuple[list[tuple[str, list[str]]], str]:
     """Each line's place and cells, without titles and empty columns, and the separator."""
-    lines = dict(content_lines(text))
-    separator = find_separator(list(lines.values())) or " "
-    cells = {number: cut(line, separator) for number, line in lines.items()}
+    numbers, lines = content_lines(blocks)
+    _require_few(len(lines) - MAX_TITLES - 1)
+    separator = find_separator(lines) or " "
+    rows = [cut(line, separator) for line in lines]
     # Each line of a table has two cells or more, so one at the top with a single text is a title.
-    for number, found in list(cells.items()):
-        if sum(map(bool, found)) > 1 or any(map(_is_weight, found)):
-            break
-        del cells[number]
+    titles = count_titles(
+        rows, lambda row: sum(map(bool, row)) < 2 and not any(map(_is_weight, row))
+    )
+    cells = dict(zip(numbers[titles:], rows[titles:], strict=True))
     if len(cells) < 2:
         raise FormatError("a table of transitions needs at least two rows")
     _require_few(len(cells) - 1)
@@ -189,11 +177,14 @@ def _cut_table(text: str) -> tuple[list[tuple[str, list[str]]], str]:
 def _layout(top: list[str], bottom: list[str], lines: int) -> tuple[bool, bool, bool]:
     """From a table's first and last cells: whether it has a corner, a header, and row labels.
 
-    The *corner* is a cell above the rows' labels. Only with that may the labels be numbers.
+    The *corner* is a cell above the rows' labels. Only with that may the labels be numbers, unless
+    they are the 0, 1, 2 that pandas writes above a square.
     """
     width = len(bottom)
     if len(top) == width == lines and not _is_weight(top[0]):
         return True, True, True
+    if are_places(top) and len(top) == lines - 1:
+        return False, True, width == lines
     has_header = not any(map(_is_weight, top))
     has_row_labels = not _is_weight(bottom[0])
     rows = lines - 1 if has_header else lines
@@ -207,7 +198,7 @@ def _layout(top: list[str], bottom: list[str], lines: int) -> tuple[bool, bool, 
 
 
 def _is_weight(cell: str) -> bool:
-    return bool(cell and NUMERIC.match(cell))
+    return bool(NUMERIC.match(cell))
 
 
 def _labelled(place: str, labels: list[Any], cells: list[Any]) -> dict[Any, Any]:
@@ -222,11 +213,3 @@ def _labelled(place: str, labels: list[Any], cells: list[Any]) -> dict[Any, Any]
 def _require_few(rows: int) -> None:
     if rows > MAX_STATES:
         raise FormatError(f"a table of transitions must have at most {MAX_STATES:,} rows")
-
-
-def _refuse_slip(weights: dict[Any, dict[Any, Fraction]]) -> None:
-    """A file cannot be meant to be transposed or to hold totals. The chain warns of the rest."""
-    written = as_written(list(weights.values()), list(weights))
-    slip = None if written is None else find_slip(written, list(weights))
-    if slip and slip.kind is not Kind.STRAY_ROW:
-        raise FormatError(slip.text)

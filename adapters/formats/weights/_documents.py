@@ -1,10 +1,12 @@
 """Weights in JSON, YAML or TOML, which real parsers read. Numbers never pass through a float."""
 
 import json
+import os
 import re
 import tomllib
+from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from arandom._arguments import brief
 from arandom._errors import FormatError
@@ -14,38 +16,40 @@ from ._sheet import Sheet, is_comment
 
 _MAX_DEPTH = 64
 _GLANCE = 4096
-_SUFFIXES = {".yaml": "YAML", ".yml": "YAML", ".toml": "TOML", ".csv": None}
+_SUFFIXES = {".json": "JSON", ".yaml": "YAML", ".yml": "YAML", ".toml": "TOML", ".csv": None}
 # What each syntax has that a plain table has not. "a: 5" and "a = 5" alone are read as a table.
 _SIGNS = {
-    "JSON": [r"\A\s*(?!\[\[?[a-z][\w.]*\]\]?\s*\n)[{\[]"],
+    # A word in brackets with more text after it is a heading, or a label such as [::1]:80.
+    "JSON": [r"""\A\s*+(?!\[\[?[^][{}",\n]++\]\]?\s*+[^\s,\]])[{\[]"""],
     "TOML": [
         r"^\[\[?[\w.]+\]\]?\s*$",  # a heading
-        r"""^[^#\n=,]+=[ \t]*(?:[\["'{]|[^\s#]+\s+#|\d+_\d)""",  # a value with punctuation
+        r"""^[^#\n=,]+=[ \t]*(?:[\["'{]|[^\s#]++\s++#|\d+_\d)""",  # a value with punctuation
         r"""^["'].*["'] *=""",  # a key in quotes
     ],
     "YAML": [
         r"^---\s*$|^\w+:\s*$",  # a heading
-        r"^\s*- (\w+): .*\n\s*(?:- \1|\w+): ",  # records
+        r"^ *+- (\w+): .*\n\s*+(?:- \1|\w+): ",  # records
         r"""^[^#\n:,]+: +(?:[\["'{]|\S+ +#)""",  # a value with punctuation
         r"""^["'].*["']: """,  # a key in quotes
     ],
 }
+# TOML's parser needs memory by the square of the number of parts in a dotted key.
+_LONG_DOTTED_KEY = rf"""(?:\.\s*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')\s*+){{{_MAX_DEPTH}}}"""
+#: The key for the whole document, with the names of its parts before their labels.
+WHOLE = "."
 
 
-def parse_document(text: str, suffix: str) -> tuple[Sheet, bool] | None:
-    """The document as a sheet, and whether its numbers are parsed. It is None for other text."""
-    loaded = load_document(text, suffix)
-    if loaded is None:
-        return None
-    document, syntax = loaded
-    if syntax == "TOML":
-        document = _with_dotted_labels(document, text)
-    return _as_sheet(unwrapped(document)), syntax != "YAML"
+class Document(NamedTuple):
+    """A mapping or a list. YAML leaves its numbers as text."""
+
+    content: Any
+    syntax: str
 
 
-def load_document(text: str, suffix: str) -> tuple[Any, str] | None:
-    """The mapping or list in a document, and the name of its syntax. It is None for other text."""
-    glance = text[:_GLANCE]
+def load_document(blocks: list[str], path: str) -> Document | None:
+    """The document in a text, or None if the text is none."""
+    suffix = os.path.splitext(path)[1].lower()
+    glance = "\n".join(blocks[:2])[:_GLANCE]
     found = (syntax for syntax, signs in _SIGNS.items() if re.search("|".join(signs), glance, re.M))
     syntax = _SUFFIXES[suffix] if suffix in _SUFFIXES else next(found, None)
     if syntax is None:
@@ -54,23 +58,23 @@ def load_document(text: str, suffix: str) -> tuple[Any, str] | None:
     # These parsers would take the row "#ff0000: 5" for a comment.
     if not is_sure and not all(map(is_comment, re.findall(r"^#.*", glance, re.M))):
         return None
+    text = "\n".join(blocks)
     try:
-        document = {"JSON": _from_json, "TOML": _from_toml, "YAML": _from_yaml}[syntax](text)
+        content = {"JSON": _from_json, "TOML": _from_toml, "YAML": _from_yaml}[syntax](text)
     except _Malformed as error:
-        if is_sure and not _is_plain_table(text):
+        if is_sure and (syntax == "JSON" or not _is_plain_table(text)):
             raise FormatError(str(error)) from None
         return None
     except RecursionError:
         raise FormatError(f"the {syntax} is nested too deeply") from None
-    if not isinstance(document, dict | list):
-        return None  # To YAML, lines of words are one string.
-    return document, syntax
+    # To YAML, lines of words are one string.
+    return Document(content, syntax) if isinstance(content, dict | list) else None
 
 
 def _is_plain_table(text: str) -> bool:
     """Whether each line is like "New York = 0,5", which is clear though it is no TOML."""
     lines = (line for line in text.splitlines() if line.strip() and not is_comment(line))
-    return all(re.fullmatch(r"[^:={\[]+[:=]\s*[\d.,/]+ ?%?\s*", line) for line in lines)
+    return all(re.fullmatch(r"[^:={\[]+[:=]\s*[\d.,/]++ ?%?\s*", line) for line in lines)
 
 
 class _Malformed(Exception):
@@ -82,32 +86,18 @@ def _from_json(text: str) -> Any:
     try:
         return json.loads(text, parse_float=Decimal, object_pairs_hook=_unique)
     except json.JSONDecodeError as error:
-        raise _Malformed(f"line {error.lineno}, column {error.colno}: {error.msg}") from None
+        raise _Malformed(
+            f"line {error.lineno}, column {error.colno}: no JSON: {error.msg}"
+        ) from None
 
 
 def _from_toml(text: str) -> Any:
+    if re.search(_LONG_DOTTED_KEY, text):
+        raise FormatError(f"the TOML is nested too deeply: a key has over {_MAX_DEPTH} parts")
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError) as error:
         raise _Malformed(f"this is no TOML: {error}") from None
-
-
-def _with_dotted_labels(document: dict[str, Any], text: str) -> dict[str, Any]:
-    """To TOML, a.example.org = 5 is three tables within one another."""
-    if heading := re.search(r"^\s*\[([\w.]+)\]", text, re.M):
-        for key in heading[1].split("."):
-            document = document[key] if list(document) == [key] else document
-    return _flattened(document)
-
-
-def _flattened(table: dict[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        if isinstance(value, dict) and "weight" not in value:
-            flat |= {f"{key}.{inner}": x for inner, x in _flattened(value).items()}
-        else:
-            flat[key] = value
-    return flat
 
 
 def _from_yaml(text: str) -> Any:
@@ -135,15 +125,74 @@ def _from_yaml(text: str) -> Any:
     return levels[0][0] if levels[0] else None
 
 
-def _unique(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
-    found: dict[Any, Any] = {}
-    for label, weight in pairs:
-        if not isinstance(label, str):
-            raise FormatError(f"a key must be text, got {brief(label)}")
-        if label in found:
-            raise FormatError(f"the label {brief(label)} appears twice")
-        found[label] = weight
-    return found
+def _unique(pairs: list[tuple[Any, Any]]) -> Any:
+    """A mapping, or else a list of pairs if a mapping would lose a key that comes twice."""
+    for key, _ in pairs:
+        if not isinstance(key, str):
+            raise FormatError(f"a key must be text, got {brief(key)}")
+    mapping = dict(pairs)
+    return mapping if len(mapping) == len(pairs) else list(map(list, pairs))
+
+
+def part_at(content: Any, key: str) -> Any:
+    """The part that a key such as pools.0.entries leads to. A name with a dot may be in quotes."""
+    if key == WHOLE:
+        return _flattened(unwrapped(content))
+    for quoted, plain in re.findall(r'"([^"]*)"|([^.]+)', key):
+        parts = dict(_parts_of(content))
+        if (name := quoted or plain) not in parts:
+            raise FormatError(f"there is no part {brief(name)} at that key, only {brief([*parts])}")
+        content = parts[name]
+    return content
+
+
+def keys_of_parts(content: Any) -> Iterator[str]:
+    """The key of each named mapping or list that has several entries, the outer ones first."""
+    queue = [("", content)]
+    for prefix, whole in queue:
+        for name, part in _parts_of(whole):
+            key = prefix + (f'"{name}"' if "." in name else name)
+            if isinstance(whole, dict) and len(part) > 1:
+                yield key
+            queue.append((f"{key}.", part))
+
+
+def _parts_of(content: Any) -> Iterator[tuple[str, Any]]:
+    entries = content.items() if isinstance(content, dict) else enumerate(content)
+    return ((str(name), part) for name, part in entries if isinstance(part, dict | list))
+
+
+def with_dotted_labels(document: Document, blocks: list[str]) -> Any:
+    """To TOML, a.example.org = 5 is three tables within one another, but here it is one label."""
+    if document.syntax != "TOML":
+        return document.content
+    text = "\n".join(blocks)
+    starts = set(re.findall(r"^[ \t]*+[\"']?([\w-]++)[\"']?\s*+\.", text, re.M))
+    headings = re.findall(r"^[ \t]*+\[([\w.-]+)", text, re.M)
+
+    def join(table: dict[str, Any], path: str) -> dict[str, Any]:
+        joined: dict[str, Any] = {}
+        for key, value in table.items():
+            is_heading = any(f"{x}.".startswith(f"{path}{key}.") for x in headings if key in starts)
+            if key in starts and not is_heading:
+                joined |= _flattened({key: value})
+            else:
+                joined[key] = join(value, f"{path}{key}.") if isinstance(value, dict) else value
+        return joined
+
+    return join(document.content, "")
+
+
+def _flattened(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and "weight" not in value:
+            flat |= {f"{key}.{inner}": x for inner, x in _flattened(value).items()}
+        else:
+            flat[key] = value
+    return flat
 
 
 def unwrapped(document: Any) -> Any:
@@ -175,9 +224,9 @@ def _are_records(entries: list[Any]) -> bool:
     return len(entries[0]) > 1 or len(keys) == 1 < len(entries)
 
 
-def _as_sheet(document: Any) -> Sheet:
+def as_sheet(content: Any, syntax: str) -> Sheet:
     """A mapping and a list of pairs give labels and weights. Records give named columns."""
-    entries = document
+    entries = document = unwrapped(content)
     if isinstance(document, dict) and (columns := _columns(document)):
         records = zip(*columns, strict=True)
         entries = [dict(zip(document, record, strict=True)) for record in records]
@@ -186,7 +235,8 @@ def _as_sheet(document: Any) -> Sheet:
             {"label": key, **value} if isinstance(value, dict) else [key, value]
             for key, value in document.items()
         ]
-    sheet = Sheet([entries], range(1, len(entries) + 1), separator=",", line_noun="entry")
+    separator = "," if syntax == "YAML" else None
+    sheet = Sheet([entries], range(1, len(entries) + 1), separator=separator, line_noun="entry")
     if not any(isinstance(entry, dict | list) for entry in entries):
         return sheet
     if _are_records(entries):

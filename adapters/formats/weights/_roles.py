@@ -5,7 +5,6 @@ a place in a list, and to weigh by it would favour someone in silence. The first
 applies decides. The manual prints the same table, and a test keeps the two equal.
 """
 
-import itertools
 import re
 from collections.abc import Callable
 from decimal import Decimal
@@ -13,18 +12,23 @@ from typing import NamedTuple
 
 from arandom._arguments import brief
 from arandom._errors import FormatError
+from arandom.evidence._counters import Counting, numbers_rows
 
-from .._messages import Option, spell_together
-from ..tables._columns import FEW_ROWS, MANY_ROWS, Column, Wanted
+from .._messages import Message, any_of, option, problem
+from .._options import Wanted
+from ..tables._choice import MOST_LISTED
+from ..tables._columns import MANY_ROWS, Column
 from ..tables._names import Meaning
 from ._sheet import NUMERIC, Sheet, no_weights
 
 NO_WEIGHTS = "none"
+_EQUAL = option(weight_column=NO_WEIGHTS)
 _INDEX_CODE = re.compile(r"(\d\.?\d{0,9}[eE]\+\d\d|\d{1,18}\.0+|\d{1,18}(?:-\d){0,9})[.):]?")
 # These begin with a digit, and are labels: 3com, 1st, 10.0.0.1 and 12:30.
 _MEANT_AS_NUMBER = re.compile(r"(?!.*[^\W\d_eE]{2}|\d+\.\d+\.\d+\.\d{1,2}\b|.*\d:\d)")
-_WEIGHED_LINE = re.compile(r"\S\s*(?:[,;|\t=]|: )\s*[\d.]+ ?%?$")
-_HAS_NUMBER = re.compile(r"(?:^|[\s:(]|\s[x\xd7])[\d.]*\d(?:[\s)%]|$)")
+_WEIGHED_LINE = re.compile(r"(?<=.)(?:[,;|\t=]|: ) *+[\d.]++ ?%?$")
+_HAS_NUMBER = re.compile(r"(?:^|[\s:(]|\s[x\xd7])[\d.]++(?<=\d)(?:[\s)%]|$)")
+_LOWER_BY_1 = str.maketrans("123456789", "012345678")
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
@@ -94,7 +98,7 @@ def _named(columns: list[Column], wanted: Wanted) -> Column:
 
 
 def _listed(columns: list[Column]) -> str:
-    return ", ".join(map(str, columns[:8]))
+    return ", ".join(map(str, columns[:MOST_LISTED]))
 
 
 def _with_labels(table: Table, weights: Column | None) -> Roles:
@@ -106,10 +110,8 @@ def _with_labels(table: Table, weights: Column | None) -> Roles:
     named = [x for x in table.texts + table.numbers if Meaning.LABEL.is_all_of(x.name)]
     fitting = [column for column in named if column is not weights] or others
     if len(fitting) > 1:
-        options = (str(Option("label_column", column.option)) for column in fitting[:8])
-        raise FormatError(
-            f"several columns could be the labels: {_listed(fitting)}; give {' or '.join(options)}"
-        )
+        labels = any_of("label_column", (column.option for column in fitting[:MOST_LISTED]))
+        raise problem(f"several columns could be the labels: {_listed(fitting)}; give ", labels)
     return Roles(fitting[0] if fitting else None, weights)
 
 
@@ -120,11 +122,8 @@ def _header_says(table: Table) -> Roles | None:
     if len(named) > 1:
         named = [column for column in named if column.name.casefold() == "weight"]
     unlabelled = [column for column in table.numbers if not Meaning.LABEL.is_all_of(column.name)]
-    if (
-        not named
-        and len(unlabelled) == 1
-        and not (unlabelled[0].place == 1 and _counts_up(unlabelled[0]))
-    ):
+    is_first_index = any(column.place == 1 and _is_index(column) for column in unlabelled)
+    if not named and len(unlabelled) == 1 and not is_first_index:
         # These also name labels and counters, so they count only if nothing else could be meant.
         named = [x for x in unlabelled if x.name.casefold() in ("value", "values", "n")]
     return _with_labels(table, named[0]) if len(named) == 1 else None
@@ -134,23 +133,25 @@ def _no_numbers(table: Table) -> Roles | None:
     if table.numbers:
         return None
     if len(table.texts) > 1 and not table.sheet.names and not table.labels:
-        raise FormatError(
-            f"{no_weights()}; or give {_equal()} to make each line a label, "
-            f"or {Option('label_column', 1)} to use the first column alone"
+        raise problem(
+            no_weights(),
+            "; or to make each line a label give ",
+            _EQUAL,
+            ", and to use the first column alone ",
+            option(label_column=1),
         )
     roles = _with_labels(table, None)
     values = roles.labels.values if roles.labels else []
     for row, value in enumerate(values):
         if len(table.sheet.columns) == 1 and not table.labels and _WEIGHED_LINE.search(value):
-            raise FormatError(
-                f"{table.sheet.place(row)}: {brief(value)} has a weight, but most lines have none; "
-                f"give each one, or {_equal()} to take the lines as they are"
+            text = (
+                f"{table.sheet.place(row)}: {brief(value)} has a weight, but most lines have none"
             )
+            raise problem(text, "; give each one, or ", _EQUAL, " to take the lines as they are")
     with_numbers = sum(bool(_HAS_NUMBER.search(value)) for value in values)
     if not table.labels and 4 * with_numbers > len(values):
-        table.sheet.notes.append(
-            f"each line is a label, numbers too, and all are equally likely; {_equal()} says so"
-        )
+        text = "each line is a label, numbers too, and all are equally likely; "
+        table.sheet.notes.append(Message(text, _EQUAL, " says so"))
     return roles
 
 
@@ -160,24 +161,25 @@ def _index(table: Table) -> Roles | None:
     [index] = table.numbers
     comes_first = index.place < min(x.place for x in [*table.texts, table.labels] if x)
     is_marked = all(value[-1:] in (".", ")") for value in index.values)
-    if not (comes_first or Meaning.INDEX.is_in(index.name)) or not (is_marked or _counts_up(index)):
+    if not (comes_first or Meaning.INDEX.is_in(index.name)) or not (is_marked or _is_index(index)):
         return None
-    table.sheet.notes.append(
+    text = (
         f"the numbers are an index, and were left out, so all {len(table.sheet.lines):,} labels "
-        f"are equally likely; if they are weights, give {Option('weight_column', index.option)}"
+        "are equally likely; if they are weights, give "
     )
+    table.sheet.notes.append(Message(text, option(weight_column=index.option)))
     return _with_labels(table, None)
 
 
 def _header_says_otherwise(table: Table) -> None:
     last = table.numbers[-1]
     if last.name and not last.name.isdecimal():
-        options = [Option("weight_column", column.option) for column in table.numbers[::-1][:8]]
         where = f"line {table.sheet.header_line}: " if table.sheet.header_line else ""
-        raise FormatError(
+        raise problem(
             f"{where}{brief(last.name)} is neither a number nor a word for weight; if this is the "
-            f"header, give {' or '.join(map(str, options))} to weigh by that column, "
-            f"or {_equal()} for equal chances"
+            "header, give ",
+            any_of("weight_column", _possible_weights(table)),
+            ", where none makes the chances equal",
         )
 
 
@@ -186,18 +188,16 @@ def _likelier(table: Table) -> Roles | None:
         return None
     weights = table.numbers[-1]
     roles = _with_labels(table, weights)
-    first = table.numbers[0]
     comes_first = roles.labels is not None and weights.place < roles.labels.place
     if comes_first or _look_like_ids(weights):
-        other = _equal()
-        if first is not weights:
-            other = str(Option("weight_column", first.place))
+        other = next(x for x in _possible_weights(table) if x != weights.option)
         labels = roles.labels.values if roles.labels else range(len(weights.values))
         rows = zip(labels, weights.values, strict=True)
         shown = ", ".join(f"{brief(label)} has {weight}" for label, weight in list(rows)[:3])
+        confirm = option(weight_column=weights.place)
+        text = f"the numbers were read as weights, so {shown}; confirm that with "
         table.sheet.notes.append(
-            f"the numbers were read as weights, so {shown}; confirm "
-            f"that with {Option('weight_column', weights.place)}, or else give {other}"
+            Message(text, confirm, ", or else give ", option(weight_column=other))
         )
     return roles
 
@@ -205,13 +205,11 @@ def _likelier(table: Table) -> Roles | None:
 def _too_wide(table: Table) -> None:
     columns = sorted(table.texts + table.numbers, key=lambda column: column.place)
     labels = table.labels or (table.texts or columns)[0]
-    options = (
-        Option("label_column", labels.option),
-        Option("weight_column", table.numbers[-1].option),
-    )
-    raise FormatError(
-        f"{table.sheet.place(0)} has several cells that could be meant: {_listed(columns)}; give "
-        f"{spell_together(*options)} or the like, and quote numbers that hold a comma"
+    weights = next(x for x in _possible_weights(table) if x != labels.option)
+    raise problem(
+        f"{table.sheet.place(0)} has several cells that could be meant: {_listed(columns)}; give ",
+        option(label_column=labels.option, weight_column=weights),
+        " or the like, and quote numbers that hold a comma",
     )
 
 
@@ -233,8 +231,10 @@ RULES = (
 )
 
 
-def _equal() -> str:
-    return str(Option("weight_column", NO_WEIGHTS))
+def _possible_weights(table: Table) -> list[str | int]:
+    """The columns to suggest as the weights, the likeliest first. None of them is a counter."""
+    columns = [x for x in table.numbers if x.counting < Counting.SURELY and not _is_index(x)]
+    return [*(column.option for column in columns[::-1][:MOST_LISTED]), NO_WEIGHTS]
 
 
 def _look_like_ids(column: Column) -> bool:
@@ -243,32 +243,22 @@ def _look_like_ids(column: Column) -> bool:
     if len(values) < 2 or not all(value.isdecimal() and len(value) < 20 for value in values):
         return False
     is_round = all(value.endswith("0") for value in values)
-    are_codes = len(set(map(len, values))) == 1 and len(values[0]) >= 3 and not is_round
-    rises = all(int(before) < int(after) for before, after in itertools.pairwise(values))
-    is_long_rise = rises and len(values) >= 5 and not is_round
-    return are_codes or is_long_rise or _counts_up(column) or all(map(_YEAR.fullmatch, values))
+    are_codes = len(set(map(len, values))) == 1 and len(values[0]) >= 3
+    rises = column.counting >= Counting.LIKELY and len(set(values)) == len(values)
+    are_years = all(map(_YEAR.fullmatch, values))
+    return ((are_codes or rises) and not is_round) or are_years
 
 
-def _counts_up(column: Column) -> bool:
-    """Whether it counts in steps of one, or as dice do. A long list may have gaps."""
-    codes = [_INDEX_CODE.fullmatch(value) for value in column.values if value]
-    keys = [_digits(code[1]) for code in codes if code]
-    pairs = list(itertools.pairwise(keys))
-    if len(keys) < max(len(codes), 3) or not all(len(a) == len(b) and a < b for a, b in pairs):
+def _is_index(column: Column) -> bool:
+    """Whether it numbers the rows, in decimal or by the rolls of dice, as in 166, 211 or 1-6-6."""
+    matches = [_INDEX_CODE.fullmatch(value) for value in column.values if value]
+    # A spreadsheet may have saved 11 as 11.0 or 1.1E+01.
+    codes = [int(Decimal(match[1].replace("-", ""))) for match in matches if match]
+    if not codes or len(codes) < len(matches):
         return False
-    steps = sum(itertools.starmap(_follows, pairs))
-    if len(pairs) >= FEW_ROWS:
-        return 5 * steps >= 4 * len(pairs)
-    return steps == len(pairs) and (max(keys[0]) <= 1 or len(pairs) >= 4)
-
-
-def _digits(code: str) -> tuple[int, ...]:
-    """A spreadsheet may have saved 11 as 11.0 or 1.1E+01."""
-    return tuple(map(int, code.split("-") if "-" in code else f"{int(Decimal(code)):020}"))
-
-
-def _follows(before: tuple[int, ...], after: tuple[int, ...]) -> bool:
-    """Whether one digit goes up by one, and those after it start again, as from 166 to 211."""
-    place = next(i for i, (a, b) in enumerate(zip(before, after, strict=True)) if a != b)
-    rest = zip(before[place + 1 :], after[place + 1 :], strict=True)
-    return after[place] == before[place] + 1 and all(b <= 1 and a >= 4 for a, b in rest)
+    # Rolls count from 1, so they are numbers in the base of the die once each is lowered by 1.
+    digits = "".join(map(str, codes))
+    sides = int(max(digits))
+    are_rolls = sides > 1 and "0" not in digits and min(codes) > 10
+    rolls = [int(str(code).translate(_LOWER_BY_1), sides) for code in codes if are_rolls]
+    return numbers_rows(codes) or numbers_rows(rolls)

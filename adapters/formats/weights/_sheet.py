@@ -15,17 +15,22 @@ from typing import Any
 
 from arandom._arguments import brief
 from arandom._errors import FormatError
+from arandom.models._text_labels import TextLabels
 
-from ..tables._cells import MISSING, cut, find_separator, unquoted
+from .._grammar import MISSING, NUMBER_START, NUMERAL
+from .._titles import MAX_TITLES, count_titles, is_words
+from ..tables._cells import cut, find_separator, unquoted
+from ..tables._headers import are_places
 from ..tables._names import Meaning
 
-#: It matches the start of whatever was meant as a number, also if that has a typo.
-NUMERIC = re.compile(rf"[-+\u2212(]?\s*[.,]?\d|(?:{MISSING.pattern})$", re.I)
-_NUMBER = r"(?:[-+\u2212]?[.,]?\d[-\d.,/]*(?:[eE][-+]?\d+)?(?: ?%)?)"
-_ENDS_IN_NUMBER = re.compile(rf"(.*\S)\s+({_NUMBER})")
-_BEGINS_WITH_NUMBER = re.compile(rf'"?({_NUMBER}[):]?)"?\s+(\S.*)')
-_TWO_NUMBERS = re.compile(rf"(?<!\S){_NUMBER}\s(?:.*\s)?{_NUMBER}(?!\S)")
-_DECIMAL_COMMA = re.compile(r"(?<![\w,.])(\d+),(\d+)(?![\w,.])")
+NUMERIC = re.compile(NUMBER_START)
+_ENDS_IN_NUMBER = re.compile(rf"(.*\S)\s++({NUMERAL})")
+_BEGINS_WITH_NUMBER = re.compile(rf'"?({NUMERAL}[):]?)"?\s+(\S.*)')
+_NUMBER_AS_WORD = re.compile(rf"(?<!\S){NUMERAL}(?!\S)")
+# A last word that was meant as a weight, though it has a letter for a digit. 3rd is none.
+_ENDS_IN_TYPO = re.compile(rf"\s(?!{NUMERAL}$|\d++(?:st|nd|rd|th)$)[OolI]?[.,]?\d\S*+$")
+_WORD_WITH_DIGIT = r"(?<!\S)[^\s\d]*+\d\S*+"
+_DECIMAL_COMMA = re.compile(r"(?<![\w,.])(\d++),(\d++)(?![\w,.])")
 _ARMOUR = re.compile(
     r"-----BEGIN PGP SIGNED MESSAGE-----\n(?:.+\n)*\n|-----BEGIN PGP SIGNATURE(?s:.*)"
 )
@@ -34,7 +39,8 @@ _RECORD = re.compile(r'(?:(?<![^\n,;])"(?:[^"]|""){1,500}+"(?![^\n,;])|[^\n"]+|"
 _SEPARATORS = ("\t", ";", "|", ",", "=")
 _SAMPLED_LINES = 50
 _FEW_LINES = 4
-_MOST_TITLES = 32
+# This turns into spaces whatever is stripped from a line's ends, or may begin a comment.
+_EDGES = str.maketrans(dict.fromkeys(",;\t#-", " "))
 
 Cutter = Callable[[str], list[str]]
 
@@ -43,14 +49,15 @@ Cutter = Callable[[str], list[str]]
 class Sheet:
     """The `columns` below a header, which has the `names`, and the `lines` that the rows are on.
 
-    `separator` is " " if there is none. `notes` say what was guessed or left out.
+    `separator` is " " if there is none, and None if a parser has read the numbers. `notes` say what
+    was guessed or left out.
     """
 
-    columns: list[list[Any]]
+    columns: list[Sequence[Any]]
     lines: Sequence[int]
     names: list[str] = field(default_factory=list)
     header_line: int = 0
-    separator: str = " "
+    separator: str | None = " "
     notes: list[str] = field(default_factory=list)
     line_noun: str = "line"
 
@@ -60,43 +67,42 @@ class Sheet:
 
 def is_comment(line: str) -> bool:
     """`#1,5` and `#ff0000,5` are rows."""
-    return bool(re.match(r"\s*#(\s|#|$)|\s*#\D*$", line)) and not MISSING.match(line.strip())
+    return bool(re.match(r"\s*+#(\s|#|\D*+$)", line)) and not re.match(MISSING, line.strip())
 
 
 def cut_sheet(
-    text: str, wanted_names: Sequence[str], is_list: bool, is_uncut: bool = False
+    blocks: list[str], wanted_names: Sequence[str], is_list: bool, is_uncut: bool = False
 ) -> Sheet:
     """Cut a text. Its header has the `wanted_names`. If it `is_list`, "Team 1" is one label.
 
     If it `is_uncut`, then each line is, whatever it holds.
     """
-    numbers = array("i")
-    lines = []
-    for number, line in content_lines(text):
-        numbers.append(number)
-        lines.append(line)
+    numbers, lines = content_lines(blocks)
     if not lines:
         raise no_weights()
     sheet = Sheet([], numbers)
-    declared = re.match(r'"?sep=([^\n"])"?\n', text)
+    declared = re.match(r'"?sep=([^\n"])"?$', blocks[0], re.M)
     sheet.separator = declared[1] if declared else _separator(lines, sheet.notes)
     cutter = _whole if is_uncut else _cutter(lines, sheet.separator, is_list)
-    if len(lines) <= _MOST_TITLES and _turn_upright([cutter(line) for line in lines], sheet):
+    if len(lines) <= MAX_TITLES and _turn_upright([cutter(line) for line in lines], sheet):
         return sheet
     sample = [cutter(line) for line in _later(lines)]
     width = max(statistics.multimode(map(len, sample)))
     start = _read_top(lines, cutter, width, wanted_names, is_list, sheet)
-    del lines[:start], numbers[:start]
-    sheet.columns = [[] for _ in range(max(width, len(sheet.names)))]
-    for row, line in enumerate(lines):
-        cells = cutter(line)
-        lines[row] = ""  # A long list must not be held twice.
-        if len(cells) > len(sheet.columns):
+    lines = lines.without_first(start)
+    del numbers[:start]
+    if cutter is _whole and all(map(_is_plain, lines.blocks)):
+        sheet.columns = [lines]  # A long list stays the text that it is.
+        return sheet
+    columns: list[list[str]] = [[] for _ in range(max(width, len(sheet.names)))]
+    for row, cells in enumerate(map(cutter, lines)):
+        if len(cells) > len(columns):
             raise FormatError(
-                f"{sheet.place(row)} has {len(cells)} cells, but most have {len(sheet.columns)}"
+                f"{sheet.place(row)} has {len(cells)} cells, but most have {len(columns)}"
             )
-        for index, column in enumerate(sheet.columns):
+        for index, column in enumerate(columns):
             column.append(cells[index] if index < len(cells) else "")
+    sheet.columns = list(columns)
     return sheet
 
 
@@ -104,11 +110,36 @@ def no_weights() -> FormatError:
     return FormatError("found no weights; write one label, or a label and a number, on each line")
 
 
-def content_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that are neither empty nor comments, each with its number."""
-    if text.startswith("-----") or "\n-----BEGIN PGP" in text:  # Diceware's lists are signed.
-        text = _ARMOUR.sub(lambda armour: "\n" * armour[0].count("\n"), text)
+def content_lines(blocks: list[str]) -> tuple["array[int]", TextLabels]:
+    """The numbers and the texts of the lines that are neither empty nor comments.
+
+    A line end within quotes becomes a carriage return, of which the text has no others.
+    """
+    if any('"' in block or "-----BEGIN PGP" in block for block in blocks):
+        # Quotes and signatures may reach across blocks. Diceware's lists are signed.
+        blocks = [_ARMOUR.sub(lambda armour: "\n" * armour[0].count("\n"), "\n".join(blocks))]
+    numbers = array("i")
+    kept = []
     number = 1
+    for block in blocks:
+        next_number = number + block.count("\n") + 1
+        if _is_plain(block):
+            numbers.extend(range(number, next_number))
+            kept.append(block)
+        elif lines := dict(_records(block, number)):
+            numbers.extend(lines)
+            kept.append("\n".join(lines.values()))
+        number = next_number
+    return numbers, TextLabels(kept)
+
+
+def _is_plain(block: str) -> bool:
+    """Whether each line has content, and nothing to strip or to complain of. This is quick."""
+    edges = f"\n{block}\n".translate(_EDGES)
+    return not any(x in edges for x in ("\n\n", "\n ", " \n", '"', "sep=", "\xa0", "\ufffd"))
+
+
+def _records(text: str, number: int) -> Iterator[tuple[int, str]]:
     end = 0
     for match in _RECORD.finditer(text):
         number += text.count("\n", end, match.start())
@@ -116,16 +147,16 @@ def content_lines(text: str) -> Iterator[tuple[int, str]]:
         line = match[0].strip(" ")
         is_mark = line[:1] in '#-s"' and (is_comment(line) or re.match('"?sep=|---$', line))
         if line.strip(" \t,;\xa0") and not is_mark:
-            yield number, line
+            yield number, line.replace("\n", "\r")
 
 
-def _later(lines: list[str]) -> list[str]:
+def _later(lines: Sequence[str]) -> Sequence[str]:
     """The last lines, among which titles are at most a few."""
     start = len(lines) // 2 if len(lines) > _FEW_LINES else int(len(lines) == 2)
     return lines[max(start, len(lines) - _SAMPLED_LINES) :]
 
 
-def _separator(lines: list[str], notes: list[str]) -> str:
+def _separator(lines: Sequence[str], notes: list[str]) -> str:
     later = [line.rstrip(" \t,;") for line in _later(lines)]
     separator = find_separator(later, _SEPARATORS)
     if separator in (",", None):
@@ -140,11 +171,11 @@ def _separator(lines: list[str], notes: list[str]) -> str:
     return separator or " "
 
 
-def _has_decimal_commas(lines: list[str], notes: list[str]) -> bool:
+def _has_decimal_commas(lines: Sequence[str], notes: list[str]) -> bool:
     """Whether "a 0,25" is a with a quarter, and not "a 0" with 25."""
     if any("," in _DECIMAL_COMMA.sub("", line) for line in lines):
         return False
-    labels = [re.sub(rf"(?<!\S){_NUMBER}$|^{_NUMBER}(?!\S)", "", x).strip() for x in lines]
+    labels = [re.sub(rf"(?<!\S){NUMERAL}$|^{NUMERAL}(?!\S)", "", x).strip() for x in lines]
     if not any(labels[1:]):
         return Meaning.WEIGHT.is_in(labels[0])
     if len(set(labels)) < len(labels) or any(label in lines for label in labels[1:]):
@@ -156,7 +187,7 @@ def _has_decimal_commas(lines: list[str], notes: list[str]) -> bool:
     return False
 
 
-def _cutter(lines: list[str], separator: str, is_list: bool) -> Cutter:
+def _cutter(lines: Sequence[str], separator: str, is_list: bool) -> Cutter:
     """The function that gives the cells of a line, without the empty ones at its end."""
     later = _later(lines)
     if separator != " ":
@@ -169,7 +200,7 @@ def _cutter(lines: list[str], separator: str, is_list: bool) -> Cutter:
     has_wide_header = len(header) == len(later[0].split()) > 2 and any(
         map(Meaning.WEIGHT.is_all_of, header)
     )
-    if has_wide_header or most(_TWO_NUMBERS.search):
+    if has_wide_header or most(lambda line: len(_NUMBER_AS_WORD.findall(line)) > 1):
         return partial(_cut_at, " ")
     at_end = most(lambda line: _ENDS_IN_NUMBER.fullmatch(line.rstrip(",;")))
     at_start = most(_BEGINS_WITH_NUMBER.fullmatch)
@@ -181,12 +212,17 @@ def _cutter(lines: list[str], separator: str, is_list: bool) -> Cutter:
 
 def _cut_at(separator: str, line: str) -> list[str]:
     if separator == ":":
-        cells = [unquoted(cell) for cell in re.split(r":\s(?!.*:\s)", line.removeprefix("- "))]
+        cells = [unquoted(cell) for cell in _cut_at_last_colon(line.removeprefix("- "))]
     else:
-        cells = [cell.replace("\r", "\n") for cell in cut(line.replace("\n", "\r"), separator)]
+        cells = [cell.replace("\r", "\n") for cell in cut(line, separator)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _cut_at_last_colon(line: str) -> Sequence[str]:
+    parts = re.fullmatch(r"(.*):\s(.*)", line)
+    return parts.groups() if parts else [line]
 
 
 def _cut_once(pattern: re.Pattern[str], line: str) -> list[str]:
@@ -198,7 +234,7 @@ def _cut_once(pattern: re.Pattern[str], line: str) -> list[str]:
 
 
 def _whole(line: str) -> list[str]:
-    return [unquoted(line.strip(",;\t ") or line)]
+    return [unquoted(line.strip(",;\t ") or line).replace("\r", "\n")]
 
 
 def _turn_upright(rows: list[list[str]], sheet: Sheet) -> bool:
@@ -223,7 +259,7 @@ def _turn_upright(rows: list[list[str]], sheet: Sheet) -> bool:
 
 
 def _read_top(
-    lines: list[str],
+    lines: Sequence[str],
     cutter: Cutter,
     width: int,
     wanted_names: Sequence[str],
@@ -231,8 +267,10 @@ def _read_top(
     sheet: Sheet,
 ) -> int:
     """Note the header and the titles in the `sheet`, and return the index of the first row."""
-    rows = [cutter(line) for line in lines[:_MOST_TITLES]]
-    first = _first_with_number(rows, width)
+    rows = [cutter(line) for line in lines[:MAX_TITLES]]
+    # A lone cell above a wider table is no row, even if it is a number.
+    titles = count_titles(rows, lambda row: not _has_number(row) or len(row) == 1 < width)
+    first = titles if titles < len(rows) else None
     header = _header(rows, first, width, wanted_names, is_list)
     if header is not None:
         sheet.names = rows[header]
@@ -244,9 +282,11 @@ def _read_top(
         # A spreadsheet pads a title with separators, and so it does a label that has no weight.
         is_padded = lines[index].endswith((",", ";", "\t"))
         text = " ".join(rows[index])
-        if len(text) <= 3 or (
-            is_padded and len(text.split()) <= 2 and "weight" not in text.lower()
-        ):
+        is_label = is_padded and len(text.split()) <= 2 and "weight" not in text.lower()
+        # Where spaces part the cells, a row whose weight is no number comes here uncut.
+        is_like_row = " " in text and not is_words(text, _WORD_WITH_DIGIT)
+        has_typo = sheet.separator == " " and (is_like_row or _ENDS_IN_TYPO.search(text))
+        if is_label or has_typo or len(text) <= 3:
             raise FormatError(
                 f"line {sheet.lines[index]}: {brief(text)} has no weight; "
                 "if it is a title, put a header such as label,weight below it"
@@ -261,12 +301,8 @@ def _is_titled_column(rows: list[list[str]], first: int) -> bool:
     return are_sentences and all(NUMERIC.match(row[0]) for row in rows[first:])
 
 
-def _first_with_number(rows: list[list[str]], width: int) -> int | None:
-    """The first row with a number in it. A lone cell above a wider table is no row."""
-    for index, row in enumerate(rows):
-        if any(map(NUMERIC.match, row)) and (len(row) > 1 or width == 1):
-            return index
-    return None
+def _has_number(row: list[str]) -> bool:
+    return any(map(NUMERIC.match, row))
 
 
 def _header(
@@ -276,8 +312,10 @@ def _header(
     for index, row in enumerate(rows):
         if {name.casefold() for name in wanted_names} & {cell.casefold() for cell in row}:
             return index
-    if rows[0] in (["", "0"], ["", "0", "1"]) or (rows[0] == ["0", "1"] and not _has_pair(rows)):
-        return 0  # pandas numbers the columns that have no names.
+    has_index = rows[0][:1] == [""] and 1 < len(rows[0]) <= 3
+    is_above_labels = len(rows[0]) == 2 and len(rows) > 1 and not all(map(NUMERIC.match, rows[1]))
+    if (has_index or is_above_labels) and are_places(rows[0][has_index:]):
+        return 0
     if width == 1:
         return _header_of_column([row[0] if row else "" for row in rows], first, is_list)
     return _header_of_table(rows, first, width)
@@ -306,8 +344,3 @@ def _is_known_name(cell: str) -> bool:
     """Such as "weight" or "First Name"."""
     last_word = cell.rpartition(" ")[2]
     return Meaning.WEIGHT.is_all_of(cell) or Meaning.LABEL.is_all_of(last_word)
-
-
-def _has_pair(rows: list[list[str]]) -> bool:
-    """Whether the second row is numbers alone, as the first then is."""
-    return len(rows) < 2 or all(map(NUMERIC.match, rows[1]))

@@ -17,16 +17,14 @@ or be a decimal mark, as it is in `a=0,5 b=1,5`.
 
 import logging
 import re
+from typing import Any
 
 from arandom._arguments import brief
 from arandom.models._distribution import Distribution, uniform
 
-from ..tables._columns import Wanted
-from ._weight_cells import read_column
-from ._weight_file import read_weights
+from .._grammar import DIGITS, MAX_DIGITS, WEIGHT
+from ._files import read_column
 
-# By default, Python refuses to convert more than 4,300 digits to an integer.
-MAX_DIGITS = 4000
 _NAMED: dict[str, int | tuple[str, ...]] = {
     "bytes": 256,
     "bits": 2,
@@ -34,26 +32,17 @@ _NAMED: dict[str, int | tuple[str, ...]] = {
     "coin": ("H", "T"),
 }
 # These patterns stay strings, so that only those that a SPEC needs are ever compiled.
-_NUMBER = rf"[0-9]{{1,{MAX_DIGITS}}}"
-_DIE = rf"[dD]({_NUMBER})"
-_RANGE = rf"(-?{_NUMBER})\s*\.\.\s*(-?{_NUMBER})"
-# A weight is such as 5, 0.5, 0,5, 1e-3, 1/3 or 50%.
-_WEIGHT = r"[-+]?[\d.]+(?:,\d+)?(?:[eE][-+]?\d+|/\d+)?(?: ?%)?+"
+_DIE = rf"[dD]({DIGITS})"
+_RANGE = rf"(-?{DIGITS})\s*\.\.\s*(-?{DIGITS})"
 # Before a colon, a label must have a letter in it, since 1:3 is a pair of bare weights.
-_PAIRS_WITH_COLONS = rf"(?:[^,;:]*[^\W\d][^,;:]*: ?{_WEIGHT}\s*(?:[,;]|$))+"
+_PAIRS_WITH_COLONS = rf"(?:(?=[^,;:]*[^\W\d])[^,;:]++: ?{WEIGHT}\s*(?:[,;]|$))+"
 _BARE_WEIGHTS = r"[-+\d\s./eE%]*([,:;][-+\d\s./eE%]*)+"
 # A label such as "a 5" or "@file" is more likely a slip in one of the other forms.
 _SUSPECT_LABEL = r"\s[\d.]+%?$|^@"
 _log = logging.getLogger("arandom")
 
 
-def parse_spec(
-    spec: str,
-    *,
-    encoding: str | None = None,
-    label_column: Wanted = None,
-    weight_column: Wanted = None,
-) -> Distribution:
+def parse_spec(spec: str, **file_options: Any) -> Distribution:
     """Make a `Distribution` from the short notation that the command line uses.
 
     Use it to let a user name a distribution in an option or in a file of settings.
@@ -68,15 +57,10 @@ def parse_spec(
     | a file, as `read_weights` reads it | `@weights.csv` |
 
     So `1,2,3` is three weights, and not three labels. A weight counts at its exact decimal value.
-    The arguments after `spec` matter only for a file.
 
     Args:
         spec: The text, in one of the forms above.
-        encoding: The code page of a file that is not Unicode, such as "cp1252". By default it is
-            UTF-8, UTF-16 or UTF-32.
-        label_column: The name of the file's column of labels, or its number from 1. By default it
-            is found.
-        weight_column: The same for the column of weights. With "none", all rows are equally likely.
+        **file_options: For a file, the arguments of `read_weights`, such as `weight_column`.
 
     Raises:
         ValueError: `spec` is no distribution.
@@ -93,9 +77,9 @@ def parse_spec(
     """
     text = spec.strip()
     if text.startswith("@"):
-        return read_weights(
-            text[1:], encoding=encoding, label_column=label_column, weight_column=weight_column
-        )
+        from ._weight_file import read_weights  # It is slow to import, and most SPECs are no file.
+
+        return read_weights(text[1:], as_written=False, **file_options)
     if text.lower() in _NAMED:
         return uniform(_NAMED[text.lower()])
     if die := re.fullmatch(_DIE, text):
@@ -125,9 +109,8 @@ def _uniform_range(spec: str, first: int, last: int) -> Distribution:
 
 
 def _bare_weights(text: str, delimiter: str) -> Distribution:
-    cells = re.split(f"[:{delimiter}]", text)
-    placed = [(f"weight {number}", cell.strip()) for number, cell in enumerate(cells, 1)]
-    return Distribution(read_column(placed, delimiter))
+    cells = [cell.strip() for cell in re.split(f"[:{delimiter}]", text)]
+    return Distribution(read_column(cells, lambda index: f"weight {index + 1}", delimiter))
 
 
 def _bare_labels(text: str, delimiter: str) -> list[str] | None:
@@ -146,7 +129,7 @@ def _labelled_weights(text: str, sign: str) -> Distribution:
     written: dict[str, str] = {}
     for entry in entries:
         label, _, weight = (part.strip() for part in entry.rpartition(sign))
-        holds_another_entry = re.search(rf"{sign}\s*{_WEIGHT}[\s;]", label)
+        holds_another_entry = re.search(rf"{sign}\s*{WEIGHT}[\s;]", label)
         if not label or holds_another_entry:
             raise ValueError(f"each weight must be written label=number, got {brief(entry)}")
         if label in written:
@@ -158,9 +141,9 @@ def _labelled_weights(text: str, sign: str) -> Distribution:
             "weights are shares of their sum, so name the others too",
             brief(text),
         )
-    placed = [(f"the weight of {brief(label)}", weight) for label, weight in written.items()]
-    weights = read_column(placed, delimiter)
-    return Distribution(dict(zip(written, weights, strict=True)))
+    labels = list(written)
+    weights = read_column([*written.values()], lambda index: brief(labels[index]), delimiter)
+    return Distribution(dict(zip(labels, weights, strict=True)))
 
 
 def _split_entries(text: str, sign: str) -> tuple[list[str], str]:
@@ -171,11 +154,11 @@ def _split_entries(text: str, sign: str) -> tuple[list[str], str]:
     the commas are returned after all, so that the caller can complain of the bad one.
     """
     pieces = text.removesuffix(",").split(",")
-    goes_on_after_weight = rf"{sign}\s*{_WEIGHT}[\s;]+\S|;$"
+    goes_on_after_weight = rf"{sign}\s*{WEIGHT}[\s;]+\S|;$"
     if all(sign in piece and not re.search(goes_on_after_weight, piece) for piece in pieces):
         _warn_of_decimal_comma(text, sign)
         return pieces, ","
-    entry = rf"\s*([^\s,;].*?{sign}\s*{_WEIGHT})(?:\s*[,;]|\s+|$)"
+    entry = rf"\s*([^\s,;].*?{sign}\s*{WEIGHT})(?:\s*[,;]|\s+|$)"
     left_over = re.sub(entry, "", text)
     if left_over:
         return pieces, ","

@@ -1,45 +1,70 @@
 """Weights, or a list of labels, in a file: cut it, find the columns' roles, and check the rows."""
 
-import json
+import itertools
 import logging
 import os
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
-from typing import Any
+from functools import partial
+from typing import Any, Literal, overload
 
-from arandom._arguments import brief, integer
+from arandom._arguments import brief, require_choice
 from arandom._errors import FormatError
-from arandom.models._alphabet import are_distinct
+from arandom.evidence._counters import Values
 from arandom.models._distribution import Distribution, uniform
+from arandom.models._text_labels import TextLabels
 
-from ..._failures import explain
-from .._containers import HEAD, refuse_container
-from .._messages import Option
-from ..tables._columns import Wanted
+from .._messages import Message, any_of, extend, option, option_name, problem, spelled
+from .._options import ReadingOptions, Wanted, require_column
+from ..tables._choice import MOST_LISTED
 from ..tables._names import Meaning
-from ..text._lines import Decoder, require_encoding
-from ._documents import parse_document
-from ._roles import NO_WEIGHTS, Roles, find_roles
+from ._chain_file import is_labelled_square
+from ._documents import (
+    WHOLE,
+    Document,
+    as_sheet,
+    keys_of_parts,
+    load_document,
+    part_at,
+    with_dotted_labels,
+)
+from ._files import check_label, errors_in, read_blocks, read_column
+from ._roles import NO_WEIGHTS, find_roles
 from ._sheet import NUMERIC, Sheet, cut_sheet
-from ._weight_cells import read_column
 
-MAX_BYTES = 1 << 27
 _TOTAL = r"(?:grand |sub)?totals?|sum"
+_TOTAL_ALONE = re.compile(f"(?:{_TOTAL}):?", re.I)
 _TOTAL_IN_WORDS = re.compile(
     rf"\b(?:{_TOTAL}|all|overall|summe|gesamt\w*|insgesamt|somme|totale|suma|итого|всего)\b|合计",
     re.I,
 )
+_ROUNDING = Fraction(2, 100)  # A total of rounded shares may miss their sum by this part of it.
+_MOST_ROWS_IN_GROUP = 1000  # above a subtotal; this only bounds the time
+_MOST_PARTS_TRIED = 64  # when looking for keys to suggest
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _log = logging.getLogger("arandom")
 
+_Path = str | os.PathLike[str]
+_Result = Distribution | dict[Any, Fraction | int]
 
-def read_weights(
-    path: str | os.PathLike[str],
+
+@overload
+def read_weights(path: _Path, *, as_written: Literal[True], **options: Any) -> dict[Any, Any]: ...
+@overload
+def read_weights(path: _Path, **options: Any) -> Distribution: ...
+def read_weights(  # type: ignore[misc]
+    path: _Path,
     *,
     encoding: str | None = None,
     label_column: Wanted = None,
     weight_column: Wanted = None,
-) -> Distribution:
+    key: str | None = None,
+    repeats: str = "refuse",
+    as_written: bool = False,
+) -> _Result:
     r"""Read a `Distribution` from a table, a list, or a JSON, YAML or TOML file.
 
     A table has a label and a weight on each line, or weights alone, or a row of labels above a row
@@ -57,10 +82,16 @@ def read_weights(
         label_column: The name of the file's column of labels, or its number from 1. By default it
             is found.
         weight_column: The same for the column of weights. With "none", all rows are equally likely.
+        key: The part of a JSON, YAML or TOML file that holds the weights, such as
+            "pools.0.entries". With ".", each part's name is put before its labels.
+        repeats: With "add", a label that comes again gets both weights, like a second ticket. The
+            default is "refuse".
+        as_written: Whether to return a dictionary from the labels to their weights as the file has
+            them, as ints or Fractions. They are then not scaled, and may all be 0.
 
     Raises:
         TypeError: A column is given as neither text nor an integer.
-        ValueError: `encoding` is unknown, or a column's number is below 1.
+        ValueError: `encoding` or `repeats` is unknown, or a column's number is below 1.
         FormatError: The file can be read in two ways, a row does not fit or holds totals, or a
             label comes twice.
         SourceError: The file cannot be read.
@@ -78,51 +109,60 @@ def read_weights(
         >>> adapters.read_weights("people.csv", weight_column="none")
         uniform(('Ann', 'Bob', 'Cy'))
     """
-    require_encoding(encoding)
-    for name, wanted in ("label_column", label_column), ("weight_column", weight_column):
-        if not isinstance(wanted, str | None):
-            integer(name, wanted, 1)
+    options = ReadingOptions(encoding=encoding)
+    label_column = require_column("label_column", label_column)
+    weight_column = require_column("weight_column", weight_column)
+    adds = require_choice("repeats", repeats, ("refuse", "add")) == "add"
+    read = partial(_read_sheet, columns=(label_column, weight_column), adds=adds, raw=as_written)
     place = os.fspath(path)
-    try:
-        sheet, is_parsed = _read_sheet(place, encoding, label_column, weight_column)
-        roles = find_roles(sheet, label_column, weight_column)
-        distribution = _distribution(sheet, roles, is_parsed)
-    except (ValueError, TypeError) as error:
-        raise FormatError(f"{place}: {error}") from None
+    with errors_in(place):
+        blocks = read_blocks(place, options)
+        document = load_document(blocks, place)
+        if key is not None and not document:
+            raise problem(option_name("key"), " needs JSON, YAML or TOML, and this is a table")
+        try:
+            if document:
+                document = document._replace(content=with_dotted_labels(document, blocks))
+                sheet = as_sheet(part_at(document.content, key or ""), document.syntax)
+            else:
+                sheet = _cut_table(blocks, label_column, weight_column)
+            result = read(sheet)
+        except (ValueError, TypeError) as error:
+            if is_labelled_square(blocks, place):
+                as_chain = spelled("use read_chain", "add --chain START")
+                extend(error, "; if it is a table of transitions, ", as_chain)
+            elif document and not key:
+                _suggest_keys(error, document, read)
+            raise
     if sheet.notes:
-        _log.warning("warning: %s: %s", place, ". Also, ".join(sheet.notes))
-    return distribution
+        notes = [part for note in sheet.notes for part in (". Also, ", note)]
+        _log.warning("warning: %s: %s", place, Message(*notes[1:]))
+    return result
 
 
-def read_text(path: str, encoding: str | None) -> str:
-    try:
-        with open(os.path.expanduser(path), "rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise explain(path, error) from error
-    if len(data) > MAX_BYTES:
-        raise FormatError(f"a file of weights must have at most {MAX_BYTES >> 20} MB")
-    refuse_container(data[:HEAD])
-    return Decoder(encoding).decode(data, final=True).strip("\ufeff\x1a")
+def _suggest_keys(error: Exception, document: Document, read: Callable[[Sheet], _Result]) -> None:
+    """Name the parts that can be read, since a file of settings holds more than its weights."""
+    keys = []
+    for key in [*itertools.islice(keys_of_parts(document.content), _MOST_PARTS_TRIED), WHOLE]:
+        with suppress(ValueError, TypeError):
+            read(as_sheet(part_at(document.content, key), document.syntax))
+            keys.append(key)
+    if keys:
+        text = "; if the weights are in a part of the file, name it with "
+        extend(error, text, any_of("key", keys[:MOST_LISTED]))
 
 
-def _read_sheet(
-    path: str, encoding: str | None, label_column: Wanted, weight_column: Wanted
-) -> tuple[Sheet, bool]:
-    """The file as a sheet, and whether a parser has already read its numbers."""
-    text = read_text(path, encoding)
-    if document := parse_document(text, os.path.splitext(path)[1].lower()):
-        return document
+def _cut_table(blocks: list[str], label_column: Wanted, weight_column: Wanted) -> Sheet:
     names = [x for x in (label_column, weight_column) if isinstance(x, str) and x != NO_WEIGHTS]
     is_list = weight_column == NO_WEIGHTS and label_column is None
-    sheet = cut_sheet(text, names, is_list)
+    sheet = cut_sheet(blocks, names, is_list)
     are_words = len(sheet.columns) > 1 and not any(NUMERIC.match(x[0]) for x in sheet.columns if x)
     is_whole_names = is_list and are_words and not sheet.names  # such as "Lee, Ann"
     if is_whole_names or (_are_numbered_names(sheet) and weight_column is None):
-        sheet = cut_sheet(text, names, is_list=True, is_uncut=True)
+        sheet = cut_sheet(blocks, names, is_list=True, is_uncut=True)
     if len(sheet.columns) == 1 and not sheet.names:
         _tidy_list(sheet, keeps_first=label_column is not None)
-    return sheet, False
+    return sheet
 
 
 def _are_numbered_names(sheet: Sheet) -> bool:
@@ -142,85 +182,99 @@ def _tidy_list(sheet: Sheet, keeps_first: bool) -> None:
     is_set_apart = is_set_apart and lines[-1] - lines[1] == len(lines) - 2
     is_heading = is_set_apart or first.endswith(":") or Meaning.LABEL.is_all_of(first)
     if is_heading and len(labels) > 2 and not keeps_first:
-        sheet.notes.append(
-            f"line {lines[0]}, {brief(first)}, was left out as a heading; "
-            f"{Option('label_column', 1)} keeps it"
-        )
-        del labels[0]
+        text = f"line {lines[0]}, {brief(first)}, was left out as a heading; "
+        sheet.notes.append(Message(text, option(label_column=1), " keeps it"))
+        labels = labels.without_first(1) if isinstance(labels, TextLabels) else labels[1:]
         sheet.lines = lines[1:]
     if all(label.startswith(("- ", "* ")) for label in labels):
-        labels[:] = [label[2:].strip().strip('"') for label in labels]
+        labels = [label[2:].strip().strip('"') for label in labels]
+    sheet.columns = [labels]
 
 
-def _distribution(sheet: Sheet, roles: Roles, is_parsed: bool) -> Distribution:
-    labels = sheet.columns[roles.labels.place - 1] if roles.labels else None
-    if not roles.weights:
-        assert labels is not None
-        _check_labels(sheet, labels)
-        return uniform(labels)
-    cells = sheet.columns[roles.weights.place - 1]
-    for row, cell in enumerate(cells):
-        if isinstance(cell, bool | dict | list):
-            found = brief(json.dumps(cell, default=str))
-            raise FormatError(f"{sheet.place(row)}: the weight must be a number, got {found}")
-        if cell == "":
-            raise FormatError(f"{sheet.place(row)}: {brief((labels or cells)[row])} has no weight")
-    weights = cells
-    if not is_parsed:
-        placed = [(sheet.place(row), cell) for row, cell in enumerate(cells)]
-        weights = read_column(placed, sheet.separator)
-    if labels is None:
-        return Distribution(weights)
-    _check_labels(sheet, labels)
-    distribution = Distribution(dict(zip(labels, weights, strict=True)))
-    _refuse_total(sheet, labels, distribution.probabilities[-1], is_parsed)
-    if not is_parsed and not sheet.names:
-        _refuse_title(sheet, labels, weights)
-    return distribution
-
-
-def _check_labels(sheet: Sheet, labels: Sequence[Any]) -> None:
-    for row, label in enumerate(labels):
-        if label == "" and len(sheet.columns) > 1:
-            found = [column[row] for column in sheet.columns]
-            raise FormatError(f"{sheet.place(row)}: the row {brief(found)} has no label")
-        if label == "" or not isinstance(label, str | int):
-            raise FormatError(f"{sheet.place(row)}: the label {brief(label)} is empty, or no text")
-        if isinstance(label, str) and "\ufffd" in label:
-            raise FormatError(
-                f"{sheet.place(row)}: the label {brief(label)} is not UTF-8; "
-                f"name the file's code page, as in {Option('encoding', 'cp1252')}"
-            )
-    if are_distinct(labels):
-        return
-    rows: dict[Any, int] = {}
-    for row, label in enumerate(labels):
-        if rows.setdefault(label, row) != row:
-            raise FormatError(
+def _read_sheet(sheet: Sheet, columns: tuple[Wanted, Wanted], adds: bool, raw: bool) -> _Result:
+    """The weights, which are `raw` or a distribution. If it `adds`, a label may come again."""
+    roles = find_roles(sheet, *columns)
+    labels = sheet.columns[roles.labels.place - 1] if roles.labels else range(len(sheet.lines))
+    if not isinstance(labels, TextLabels | range):
+        for row, label in enumerate(labels):
+            if not (isinstance(label, str) and label.isascii() and label):
+                check_label(sheet.place(row), label)
+    if not roles.weights and not raw:
+        with suppress(ValueError):  # If a label is repeated, that is dealt with below.
+            return uniform(labels)
+    weights: Values = [1] * len(labels)
+    if roles.weights:
+        weights = _read_numbers(sheet, labels, sheet.columns[roles.weights.place - 1])
+    totals: Counter[Any] = Counter()
+    for row, (label, weight) in enumerate(zip(labels, weights, strict=True)):
+        if label in totals and not adds:
+            raise problem(
                 f"{sheet.place(row)}: the label {brief(label)} appears twice: it is on "
-                f"{sheet.place(rows[label])} too"
+                f"{sheet.place(labels.index(label))} too; to give it both weights, give ",
+                option(repeats="add"),
             )
+        totals[label] += weight  # type: ignore[assignment]
+    return dict(totals) if raw else Distribution(totals if roles.labels else weights)
 
 
-def _refuse_total(sheet: Sheet, labels: Sequence[Any], last_share: Fraction, is_key: bool) -> None:
-    """Refuse a row of totals. A label that `is_key` in a document must be the sum too."""
-    is_sum = len(labels) > 2 and 2 * last_share == 1
-    for row, label in enumerate(map(str, labels)):
-        is_last_sum = is_sum and row == len(labels) - 1 and _TOTAL_IN_WORDS.search(label)
-        if is_last_sum or (not is_key and re.fullmatch(f"(?:{_TOTAL}):?", label, re.I)):
-            raise FormatError(
-                f"{sheet.place(row)}: the label {brief(label)} marks a row of totals; "
-                "remove the row, or rename it"
-            )
-    # Weights such as 5, 7 and 12 add up by chance, so the sum alone is no proof.
-    if is_sum and len(labels) > 3 and not is_key:
+def _read_numbers(sheet: Sheet, labels: Sequence[Any], cells: Sequence[Any]) -> Values:
+    if "" in cells:
+        row = cells.index("")
+        raise FormatError(f"{sheet.place(row)}: {brief(labels[row])} has no weight")
+    weights = read_column(cells, sheet.place, sheet.separator)
+    if sheet.separator:
+        _note_thousands(sheet, cells)
+    if not isinstance(labels, range):
+        _refuse_total(sheet, list(map(str, labels)), weights)
+        if sheet.separator and not sheet.names:
+            _refuse_title(sheet, labels, weights)
+    return weights
+
+
+def _note_thousands(sheet: Sheet, cells: Sequence[str]) -> None:
+    """Beside 950, the weight 1.200 may well be twelve hundred, unless another shows its point."""
+    with_marks = [cell for cell in cells if "." in cell or "," in cell]
+    has_whole = any(cell.isdecimal() and cell != "0" for cell in cells)
+    if with_marks and has_whole and all(map(_THOUSANDS.fullmatch, with_marks)):
+        first = with_marks[0]
         sheet.notes.append(
-            f"{sheet.place(-1)}, {brief(labels[-1])}, weighs as much as all the others; "
-            "if it is their total, remove it"
+            f"{sheet.place(cells.index(first))}: the point in {first} was read as a decimal mark; "
+            f"if it marks thousands, write {first.replace('.', '')}"
         )
 
 
-def _refuse_title(sheet: Sheet, labels: Sequence[str], weights: Sequence[Fraction]) -> None:
+def _refuse_total(sheet: Sheet, labels: list[str], weights: Values) -> None:
+    """Refuse a row that is called a total, and is the sum of all the others or of those above it.
+
+    A name alone is no proof, since a list of words has "total" among them. Nor is the sum alone,
+    since weights such as 5, 7 and 12 add up by chance.
+    """
+    whole = sum(weights)
+    last = len(labels) - 1
+    is_last_sum = last > 1 and 0 < whole == 2 * weights[last]
+    named = [row for row, x in enumerate(labels) if sheet.separator and _TOTAL_ALONE.fullmatch(x)]
+
+    def is_sum(row: int) -> bool:
+        weight = weights[row]
+        sums_above = itertools.accumulate(weights[above] for above in reversed(range(row)))
+        is_subtotal = weight in itertools.islice(sums_above, 1, _MOST_ROWS_IN_GROUP)
+        is_total = abs(Fraction(whole - 2 * weight)) <= _ROUNDING * weight
+        return bool(weight) and (is_subtotal or is_total)
+
+    totals = [last] if is_last_sum and _TOTAL_IN_WORDS.search(labels[last]) else []
+    for row in itertools.chain(filter(is_sum, named), totals):
+        raise FormatError(
+            f"{sheet.place(row)}: the label {brief(labels[row])} marks a row of totals; "
+            "remove the row, or rename it"
+        )
+    if sheet.separator and ((is_last_sum and last > 2) or last in named):
+        weighs = "weighs as much as all the others" if is_last_sum else "was read as a label"
+        sheet.notes.append(
+            f"{sheet.place(last)}, {brief(labels[last])}, {weighs}; if it is a total, remove it"
+        )
+
+
+def _refuse_title(sheet: Sheet, labels: Sequence[str], weights: Values) -> None:
     """A first line such as "Raffle 2024" would be drawn nearly every time."""
     if not (weights[0].denominator == 1 and 1900 <= weights[0] < 2100):
         return

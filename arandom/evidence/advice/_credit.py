@@ -84,7 +84,7 @@ def credit(
         None
     """
     sample = sample_of(symbols, n, least=2)
-    if counting(sample) is Counting.SURELY:
+    if counting(sample, may_wrap=True) is Counting.SURELY:
         return None
     if not assessment:
         assessment = assess(sample, n)

@@ -148,7 +148,7 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
             bit_fit = _fit_bits_of_words(sample, claimed)
     else:
         fit, bit_fit, reversed_fit = _Fits(Fit(claimed))
-    only_rises = counting(sample) is Counting.SURELY
+    only_rises = counting(sample, may_wrap=True) is Counting.SURELY
     if only_rises:
         fit = bit_fit = reversed_fit = Fit()
 

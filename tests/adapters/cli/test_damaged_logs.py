@@ -9,12 +9,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import arandom as ar
-from arandom.adapters.cli import _guessing as guessing
-from arandom.adapters.cli._inputs import Input
 from arandom.adapters.cli._plots import _draw_frequencies
 from arandom.models._alphabet import label_list
 from rig import BOOT_JUNK
-from support import cli, draws, sticky_bits
+from support import cli, draws, guess, sticky_bits
 
 READINGS = np.rint(np.random.default_rng(0).normal(259, 6, 3000)).astype(int).tolist()
 WAITS = np.random.default_rng(1).geometric(0.01, 3000).tolist()
@@ -27,14 +25,8 @@ def log(values, form="{}", **bad_lines):
     return b"\r\n".join(lines) + b"\r\n"
 
 
-def guess(data):
-    given = Input("capture", "auto", "big", None, None, None, None, None, False)
-    return guessing.read(given, None, data, whole=True)
-
-
 def guess_for_device(data):
-    given = Input("unplugged", "auto", "big", None, None, None, None, 115_200, False)
-    return guessing.read(given, None, data, whole=False)
+    return guess(data, whole=False, baudrate=115_200)
 
 
 def inspect(tmp_path, data, *options):
@@ -57,9 +49,9 @@ def inspect(tmp_path, data, *options):
 )
 def test_the_range_is_that_of_the_good_lines(data, bad_lines, outliers):
     found = guess(data)
-    skipped = found.reader.skipped_lines
+    skipped = found.found.bad_lines
     assert (found.spec.text, skipped, found.outliers) == ("0..511", bad_lines, outliers)
-    assert label_list(found.spec.distribution, found.symbols) == READINGS
+    assert label_list(found.spec.distribution, found.values) == READINGS
 
 
 @pytest.mark.parametrize(("count", "share"), [(3000, "1%"), (120, "2%"), (30, "10%")])
@@ -75,7 +67,7 @@ def test_a_long_tail_and_rare_pulses_are_no_outliers(values):
 @pytest.mark.parametrize("junk", [b"", BOOT_JUNK], ids=["clean", "junk"])
 def test_a_board_that_prints_bits_is_said_to_print_text(junk):
     found = guess_for_device(junk + bytes(draws([1, 1], 9000) + ord("0")))
-    assert (found.spec.text, found.given.format, len(found.symbols) > 8000) == (
+    assert (found.spec.text, found.given.format, len(found.values) > 8000) == (
         "bits",
         "text",
         True,
@@ -86,7 +78,7 @@ def test_a_board_that_prints_bits_is_said_to_print_text(junk):
 def test_hex_after_junk_is_bytes(read):
     values = [x - 130 for x in READINGS]
     found = read(BOOT_JUNK + log(values, "{:02X}"))
-    assert (found.spec.text, found.symbols.tolist()) == ("bytes", values)
+    assert (found.spec.text, found.values.tolist()) == ("bytes", values)
 
 
 def test_a_boards_column_is_named_by_a_number_that_needs_no_header():
@@ -96,8 +88,8 @@ def test_a_boards_column_is_named_by_a_number_that_needs_no_header():
 
 def test_a_few_lines_of_a_slow_board_are_enough():
     found = guess_for_device(log(x * 4 / 1000 for x in READINGS[:50]) + b"1.0")
-    assert (found.given.step, found.whole) == ("0.004", False)
-    assert label_list(found.spec.distribution, found.symbols) == READINGS[1:50]
+    assert (found.given.step, found.is_whole) == ("0.004", False)
+    assert label_list(found.spec.distribution, found.values) == READINGS[1:50]
 
 
 def test_a_log_that_is_mostly_bad_is_refused():

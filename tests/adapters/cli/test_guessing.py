@@ -10,11 +10,9 @@ import tty
 import numpy as np
 import pytest
 
-from arandom.adapters.cli import _guessing as guessing
-from arandom.adapters.cli._inputs import Input
 from arandom.models._alphabet import label_list
 from captures import FORMS, lines, wav
-from support import COMMAND, Child, cli, draws, noise
+from support import COMMAND, Child, cli, draws, guess, noise
 
 RNG = np.random.default_rng(0)
 HUM = (
@@ -23,16 +21,11 @@ HUM = (
 DIEHARDER = "type: d\ncount: 999\nnumbit: 32\n"
 
 
-def guess(data):
-    given = Input("capture", "auto", "big", None, None, None, None, None, False)
-    return guessing.read(given, None, data, whole=True)
-
-
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("shift", [0, -700])
 def test_readings_are_found_in_every_form(form, shift):
     found = guess(FORMS[form](values := [x + shift for x in HUM]))
-    assert label_list(found.spec.distribution, found.symbols) == values
+    assert label_list(found.spec.distribution, found.values) == values
 
 
 def numbers(low, high, count=999):

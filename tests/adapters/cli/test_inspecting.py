@@ -136,10 +136,11 @@ def test_steps_are_shown_on_a_terminal_only(monkeypatch, capsys, is_terminal):
         shown.append(capsys.readouterr().err)
         return name in "".join(shown)
 
-    with _progress.steps(["first", "second"]) as move_on:
+    with _progress.steps() as show:
+        show("first")
         if is_terminal:
             wait_until(lambda: has_shown("first"))
-        move_on()
+        show("second")
         if is_terminal:
             wait_until(lambda: has_shown("second"))
     assert has_shown("second") == is_terminal

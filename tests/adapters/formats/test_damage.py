@@ -48,7 +48,7 @@ def printed(form, readings=READINGS):
 
 def from_device(data, sizes, model=ar.MinEntropy(1024, 2), **options):  # noqa: B008
     reader = Reader(model, **options)
-    reader.live = True
+    reader.context.live = True
     return [x for part in cut(data, sizes) for found in reader.feed(part) for x in found.tolist()]
 
 
@@ -78,7 +78,7 @@ def test_a_device_is_read_past_its_junk(form, junk, sizes):
 )
 def test_nothing_is_made_of_the_two_sides_of_a_gap(spec, before, after, last):
     reader = Reader(adapters.parse_spec(spec))
-    reader.live = True
+    reader.context.live = True
     found = list(reader.feed(before))
     reader.resynchronise()
     found += reader.feed(after, final=True)
@@ -214,10 +214,12 @@ def test_a_time_that_goes_back_is_an_error():
         read(text, "0..4095", intervals=True)
 
 
-def test_a_clock_is_refused_with_the_option_that_reads_it():
+def test_a_clock_is_refused_with_the_option_that_reads_it_unless_it_is_named(caplog):
     text = "".join(f"{i} {t}\n" for i, t in enumerate(TIMES))
     with pytest.raises(ar.FormatError, match="intervals=True"):
-        read(text, "0..4095", column=2)
+        read(text, "0..99999")
+    assert read(text, "0..99999", column=2) == TIMES
+    assert "is read, but is a counter or a clock; if these are the times" in caplog.text
 
 
 @pytest.mark.parametrize("intervals", [False, True])

@@ -10,7 +10,8 @@ from hypothesis import given, strategies as st
 
 import arandom as ar
 from arandom.adapters import parse_spec
-from arandom.adapters.formats._reader import FORMATS, Reader
+from arandom.adapters.formats._formats import FORMATS
+from arandom.adapters.formats._reader import Reader
 from arandom.adapters.formats._writer import OUTPUT_FORMATS, Writer
 from support import cut, draws, noise, read
 
@@ -283,7 +284,7 @@ fragments = st.lists(
 )
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", ["auto", *FORMATS])
 @given(
     st.binary() | fragments.map("".join),
     st.sampled_from(["bytes", "bits", "d6", "d20"]),

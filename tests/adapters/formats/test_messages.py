@@ -1,17 +1,16 @@
 """Errors suggest arguments in Python and flags on the command line, and the suggestions work."""
 
+import ast
 import os
+import pathlib
 import pickle
 import socket
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import arandom as ar
 from arandom import adapters
-from arandom.adapters.formats import _messages
-from arandom.adapters.formats._messages import Option, remedies_of, spell_as_flags
 from captures import lines, wav
 from rig import connect, serving
 from support import cli, draws, noise, read, read_all
@@ -40,7 +39,7 @@ SUGGESTIONS = [
     (b"0101 1100", "bytes", "auto", "model=ar.uniform(2)", "--from bits"),
     (b"3 0 9", "d10", "auto", "model=ar.uniform(10)", "--from digits"),
     (b"3 0 5", "d6", "auto", "model=ar.uniform(6)", "--from 0..5"),
-    (b"3 0 5", f"d{2**256}", "text", f"model=ar.uniform({2**256:#x})", "--from 0..about 10^77"),
+    (b"3 0 5", f"d{2**256}", "text", f"model=ar.uniform({2**256:#x})", f"--from 0..{2**256 - 1}"),
     (
         wav([1, -2]),
         "bytes",
@@ -52,12 +51,6 @@ SUGGESTIONS = [
 every_suggestion = pytest.mark.parametrize(
     ("data", "spec", "format", "argument", "flag"), SUGGESTIONS, ids=[x[-1] for x in SUGGESTIONS]
 )
-
-
-@pytest.fixture
-def as_flags(monkeypatch):
-    monkeypatch.setattr(_messages, "_as_flags", False)  # so that it is put back afterwards
-    spell_as_flags()
 
 
 def refusal(data, spec, **options):
@@ -80,12 +73,13 @@ async def test_python_is_given_an_argument_that_works(tmp_path, data, spec, form
     message = str(caught.value).removeprefix(str(path))
     assert argument in message
     assert "--" not in message
+    assert typed(argument) in caught.value.remedies
     assert await read_all(adapters.file(path, **options | typed(argument)))
 
 
 @every_suggestion
-def test_the_command_line_is_given_a_flag(as_flags, data, spec, format, argument, flag):
-    message = str(refusal(data, spec, format=format))
+def test_the_command_line_is_given_a_flag(data, spec, format, argument, flag):
+    message = adapters.describe(refusal(data, spec, format=format))
     assert flag in message
     assert "=" not in message
 
@@ -136,20 +130,27 @@ def test_the_log_and_systemd_name_flags(tmp_path):
             assert status.endswith(b"name its code page with --encoding")
 
 
-def test_every_thread_has_the_same_spelling(as_flags):
-    with ThreadPoolExecutor(1) as thread:
-        assert thread.submit(str, Option("byte_order")).result() == "--byte-order"
+def test_no_option_is_put_into_an_f_string():
+    """That would keep only Python's spelling of it."""
+    makers = {"option", "option_name", "any_of", "spelled", "Message", "expected"}
+    paths = list((pathlib.Path(__file__).parents[3] / "adapters").rglob("*.py"))
+    assert paths
+    for path in paths:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.FormattedValue) and isinstance(node.value, ast.Call):
+                assert getattr(node.value.func, "id", "") not in makers, (path, node.lineno)
 
 
 @pytest.mark.parametrize(
     ("data", "spec", "remedy"),
     [
-        (STEREO, "0..1023", Option("column", 1)),
-        (noise(99).hex() + "a", "bytes", Option("format", "hex")),
+        (STEREO, "0..1023", {"column": 1}),
+        (noise(99).hex() + "a", "bytes", {"format": "hex"}),
     ],
     ids=["column", "format"],
 )
 def test_an_error_pickles_with_its_remedies(data, spec, remedy):
     error = refusal(data, spec)
     copy = pickle.loads(pickle.dumps(error))
-    assert (type(copy), str(copy), remedies_of(copy)) == (type(error), str(error), (remedy,))
+    assert (type(copy), str(copy), copy.remedies) == (type(error), str(error), (remedy,))
+    assert adapters.describe(copy) == adapters.describe(error) != str(error)

@@ -14,7 +14,7 @@ from hypothesis import given, settings, strategies as st
 
 import arandom as ar
 from arandom import adapters
-from arandom.adapters.formats._reader import FORMATS
+from arandom.adapters.formats._formats import FORMATS
 from captures import FORMS, lines, npy, wav
 from support import collect, draws, noise, read, read_all
 
@@ -124,7 +124,6 @@ def test_hex_as_people_have_it(caplog):
         ("3 0 9", "d10", {}, r"model=ar.uniform\(10\)"),
         ("2.51\n2.49\n", "0..1023", {}, "no whole number"),
         (lines("{t},{x},{x}", READINGS, "time,adc,temp\n"), "0..1023", {}, 'column="adc"'),
-        (lines("{i},{x}", READINGS), "0..1023", {"column": 1}, "counter"),
         (lines("{t},{x}", READINGS), "0..1023", {"column": 1}, "a date or a time"),
         (b"07:00:00 5 or 6\n" + lines("{t} {x}", READINGS), "0..1023", {}, "line 1,.*unlike"),
         (lines("{t} {x}", READINGS) + b"07:09:00 error 5", "0..1023", {}, "line 61.*unlike"),
@@ -155,7 +154,7 @@ def tar(data):
 
 
 @pytest.mark.anyio
-@pytest.mark.parametrize("format", [x for x in FORMATS if not x.startswith("int")])
+@pytest.mark.parametrize("format", [x for x in ["auto", *FORMATS] if not x.startswith("int")])
 async def test_no_header_becomes_output_whatever_the_format(format, tmp_path):
     packers = {"xz": lzma.compress, "bzip2": bz2.compress, "gzip": gzip.compress, "tar": tar}
     files = {name: pack(noise(3000)) for name, pack in packers.items()}

@@ -11,13 +11,11 @@ from hypothesis import given, settings, strategies as st
 
 import arandom as ar
 from arandom import adapters
-from arandom.adapters.cli import _guessing as guessing
-from arandom.adapters.cli._inputs import Input
-from arandom.adapters.formats._messages import remedies_of
 from arandom.adapters.formats.tables import _choice
 from arandom.adapters.formats.weights import _roles
+from arandom.models._alphabet import label_list
 from captures import lines, npy
-from support import cli, draws, noise, read, read_all
+from support import cli, draws, guess, noise, read, read_all
 from written_tables import NO_DATA, OTHER_NUMBERS, WRITERS, make_table
 
 ADC = np.random.default_rng(0).normal(512, 20, 300).astype(int).tolist()
@@ -36,11 +34,6 @@ def tables(others, is_stuck=False):
     )
 
 
-def inspected(data):
-    options = Input("capture", "auto", "big", None, None, None, None, None, False)
-    return guessing.read(options, None, data, whole=True)
-
-
 @pytest.mark.parametrize("writer", WRITERS)
 @settings(max_examples=8)
 @given(tables(NO_DATA), pieces)
@@ -56,13 +49,13 @@ def test_any_table_gives_its_readings_or_an_option_that_does(writer, table, size
     try:
         answers = [read(data, "0..1023", sizes)]
     except ar.FormatError as question:
-        answers = (answer(data, option.value) for option in remedies_of(question))
+        answers = (answer(data, remedy) for remedy in question.remedies)
     assert table.columns["adc"] in answers
 
 
-def answer(data, column):
+def answer(data, remedy):
     try:
-        return read(data, "0..1023", column=column)
+        return read(data, "0..1023", **remedy)
     except ar.FormatError:
         return None
 
@@ -71,11 +64,15 @@ def answer(data, column):
 @settings(max_examples=5)
 @given(tables(NO_DATA + OTHER_NUMBERS, is_stuck=True))
 def test_inspect_finds_nothing_that_varies_in_the_log_of_a_stuck_sensor(writer, table):
+    data = WRITERS[writer](table)
     try:
-        symbols = inspected(WRITERS[writer](table)).symbols
-    except ar.FormatError as question:
-        symbols = [str(question)]
-    assert len(set(symbols)) == 1
+        readings = [guess(data)]
+    except ar.FormatError as error:
+        # A refusal will do only if it is a question, one of whose answers finds the stuck sensor.
+        remedies = [remedy for remedy in error.remedies if remedy.get("column") != "all"]
+        readings = (guess(data, **remedy) for remedy in remedies)
+    stuck = [512] * len(table.columns["adc"])
+    assert stuck in (label_list(found.spec.distribution, found.values) for found in readings)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +97,10 @@ def test_inspect_finds_nothing_that_varies_in_the_log_of_a_stuck_sensor(writer, 
 def test_a_stuck_sensor_earns_no_command(data):
     done = cli("inspect", "-", stdin=data)
     assert b"arandom convert" not in done.stdout
-    assert b"no entropy can be credited" in done.stdout or "--column" in done.stderr
+    if done.returncode:
+        assert re.search(r"--column \w", done.stderr)
+    else:
+        assert b"no entropy can be credited" in done.stdout
 
 
 @both_ways
@@ -267,7 +267,7 @@ def test_no_string_in_json_is_taken_for_a_number(text, sizes):
 def test_a_weak_signal_is_read_as_bytes():
     data = bytes(draws([9, 1], 70_000)) + b"\x78"
     assert bytes(read(data[40_000:], "bytes")) == data[40_000:]
-    assert inspected(data).symbols.tobytes() == data
+    assert guess(data).values.tobytes() == data
 
 
 def test_inspect_and_stats_show_what_was_read(tmp_path):

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ..formats._messages import printable
-from ..formats.tables._choice import intervals_hint
+from ..formats.tables._choice import INTERVALS_HINT
 
 Report = dict[str, Any]
 
@@ -23,6 +23,7 @@ def in_words(report: Report) -> str:
         "symbols": _symbols(report),
         "bad lines": _bad_lines(report),
         "outliers": _outliers(report),
+        "empty cells": report["empty_cells"] and f"{report['empty_cells']:,}, which are left out",
         "frequencies": _frequencies(report["frequencies"], count),
         "serial correlation": _correlations(
             report["correlations"], report["correlation_by_chance"]
@@ -34,7 +35,7 @@ def in_words(report: Report) -> str:
         "min-entropy": _min_entropy(report["min_entropy"]),
         "predictors allow": _most_credit(report),
         "ruled out": _objections(report),
-        "verdict": _verdict(report),
+        "verdict": verdict(report),
         "tolerated": _tolerated(report["tolerated"]),
         "use": _use(report),
         "for keys": _for_keys(report),
@@ -129,9 +130,9 @@ def _tolerated(objection: str | None) -> str:
     return f"{objection}, but that costs under 0.01% of the entropy" if objection else ""
 
 
-def _verdict(report: Report) -> str:
+def verdict(report: Report) -> str:
     if report["only_rises"]:
-        return f"the values only rise, as a clock's do{intervals_hint()}"
+        return f"the values only rise, as a clock's do{INTERVALS_HINT.with_flags}"
     if not report["assume"] and report["too_short"]:
         return "no model fits, and the sample is too short or too regular to show any noise"
     if not report["assume"]:

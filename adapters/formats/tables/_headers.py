@@ -7,19 +7,23 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Protocol
 
-from ._cells import STAMP, Form, cut, fields, find_separator, number
-from ._chance import Values, never_falls
+from arandom.evidence._counters import Counting, Values, never_falls
+
+from .._grammar import number
+from .._titles import count_titles
+from ._cells import STAMP, Form, cut, fields, find_separator
 from ._columns import FEW_ROWS, Column
 from ._grid import Grid
 from ._names import Meaning
 
-# The first row is a header of pandas if readings would spell 0,1,2 less often than once in so many.
+# The first row is a header if readings would spell 0,1,2 less often than once in this many.
 _SURELY_NO_READINGS = 10**5
 # Among more labels than this, a first 0 that does not come again is worth a warning.
 _MANY_LABELS = 256
 # Above fewer rows than this, words such as "My dice rolls" are a title and not three names.
 _LEAST_ROWS_BELOW_WORDS = 4
-_SETTING = re.compile(r"\W*[^\W\d]{4}")  # An instrument lists such as "Gain,8" above its table.
+# An instrument lists settings such as "Gain,8" above its table. A shorter name may be a typo.
+_SETTING = re.compile(r"\W*+[^\W\d]{4}")
 _JUNK = re.compile(r"[\0-\x08\x0e-\x1f\x7f]")
 _BEGINS_WORD = re.compile(r"(?<!\w)[^\W\d]|\ufffd")
 # A serial monitor puts its own time before the board's header.
@@ -47,7 +51,7 @@ class Vocabulary(Protocol):
         """Whether a line is words, and not data with a typo in it."""
 
 
-class _RowShape:
+class RowShape:
     """What most of some `rows` have in common: where their stamps, values and words stand."""
 
     def __init__(self, rows: Sequence[str], vocabulary: Vocabulary) -> None:
@@ -74,7 +78,15 @@ class _RowShape:
             for index, field in enumerate(fields(cell, words.is_label, words.is_numeric))
         }
 
-    def is_title(self, line: str, is_first: bool, is_below_header: bool) -> bool:
+    def count_titles(self, lines: Sequence[str]) -> int:
+        """How many of the first lines are words, and have not the shape of the rows."""
+
+        def is_title(index: int) -> bool:
+            return self._is_title(lines[index], index == 0, any(map(self.is_header, lines[:index])))
+
+        return count_titles(range(len(lines)), is_title)
+
+    def _is_title(self, line: str, is_first: bool, is_below_header: bool) -> bool:
         parts = self._parts(line)
         # Below a header, a line with any part of a row is a row, however damaged it is.
         is_damaged_row = is_below_header and bool(self._places & parts)
@@ -106,27 +118,11 @@ def _has_values(parts: set[_Part]) -> bool:
     return any(content is Form.VALUE for _, _, content in parts)
 
 
-def count_titles(lines: Sequence[str], vocabulary: Vocabulary) -> int:
-    """How many of the first lines are words, and have not the shape of the later lines."""
-    if not lines:
-        return 0
-    shape = _RowShape(lines[len(lines) // 2 :], vocabulary)
-    is_below_header = False
-    for index, line in enumerate(lines):
-        if not shape.is_title(line, index == 0, is_below_header):
-            return index
-        is_below_header = is_below_header or shape.is_header(line)
-    return len(lines)
-
-
-def count_junk(lines: Sequence[str], vocabulary: Vocabulary) -> int:
+def count_junk(lines: Sequence[str], shape: RowShape) -> int:
     """How many of a device's first lines come before a run of rows.
 
     A board that starts up prints noise, and messages that may well have numbers in them.
     """
-    if not lines:
-        return 0
-    shape = _RowShape(lines[len(lines) // 2 :], vocabulary)
     start = 0
     for index, line in enumerate(lines):
         if index - start == FEW_ROWS:
@@ -138,23 +134,25 @@ def count_junk(lines: Sequence[str], vocabulary: Vocabulary) -> int:
 
 def sound_rows(rows: Sequence[str], vocabulary: Vocabulary) -> Sequence[str]:
     """The rows that show no sign of damage, or all of them if too few would be left."""
-    shape = _RowShape(rows, vocabulary)
+    shape = RowShape(rows, vocabulary)
     # Two lines that have run together may well have the shape of a row, but they are longer.
     usual_length = sorted(map(len, rows))[9 * len(rows) // 10]
     sound = [row for row in rows if len(row) <= usual_length and shape.is_row(row)]
     return sound if 2 * len(sound) > len(rows) else rows
 
 
-def is_numbered_header(lines: Sequence[str], vocabulary: Vocabulary) -> bool | None:
-    """Whether the first line is the 0,1,2 that pandas writes above columns without names.
+def are_places(names: Sequence[str]) -> bool:
+    """Whether these are the 0,1,2 that pandas writes above columns without names."""
+    return list(names) == [str(place) for place in range(len(names))]
 
-    It is None if the line may as well be readings.
-    """
+
+def is_numbered_header(lines: Sequence[str], vocabulary: Vocabulary) -> bool | None:
+    """Whether the first line is such a header. It is None if the line may as well be readings."""
     separator = find_separator(lines[:2])
     names = cut(lines[0], separator)
     has_index = not names[0]
     names = names[has_index:]
-    if len(lines) < 2 or names != [str(place) for place in range(len(names))]:
+    if len(lines) < 2 or not are_places(names):
         return False
     if has_index or (len(names) > 1 and vocabulary.size ** len(names) > _SURELY_NO_READINGS):
         return True
@@ -170,8 +168,9 @@ def is_numbered_header(lines: Sequence[str], vocabulary: Vocabulary) -> bool | N
 def _is_far_from_zero(values: Values) -> bool:
     """Whether 0 lies twice as far from the values as they lie apart, or 12 deviations away."""
     distance = max(min(values), -max(values))
-    deviation = statistics.pstdev(map(Fraction, values))
-    return distance > min(2 * (max(values) - min(values)), 12 * deviation)
+    variance = statistics.pvariance(map(Fraction, values))
+    is_many_deviations = distance > 0 and distance**2 > 12**2 * variance
+    return distance > 2 * (max(values) - min(values)) or is_many_deviations
 
 
 def give_names(grid: Grid, header: str, is_separated: bool) -> bool:
@@ -204,7 +203,7 @@ def _arrangements(
     yield filled
     # R and pandas write no name above their row numbers.
     first = columns[0]
-    rises = len(set(first.numbers)) > len(first.values) // 2 and never_falls(first.numbers)
+    rises = first.counting >= Counting.POSSIBLY and len(set(first.numbers)) > len(first.values) // 2
     if is_surely_header and len(first.values) > 2 and (rises or first.form is Form.STAMP):
         yield filled[1:]
 

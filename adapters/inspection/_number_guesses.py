@@ -1,15 +1,18 @@
-"""What a sample of numbers suggests: their range, their size in bytes, or that they are digits.
+"""What a sample of numbers suggests: their range, step or width, or that they are digits.
 
 These are rules of thumb, and `inspect` reports their result as a guess.
 """
 
 import math
-from typing import NamedTuple
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from arandom.models._alphabet import Array
+
+from ..formats._scale import common_step
 from ..formats.binary._headerless import WORD_FORMATS, unpack_words
-from ._advice import Array
 
 _NAMED_RANGES = {(0, 1): "bits", (0, 9): "digits", (0, 255): "bytes"}
 _DICE = (6, 8, 10, 12, 20, 100)
@@ -22,6 +25,10 @@ _GAPS_TO_AN_END = 12
 # The wait for a random event is longer than so many mean waits about once in e^32, or 10^14.
 _MEAN_WAITS_IN_RANGE = 32
 _LEAST_BITS_OF_WAITS = 4  # Ten labels or fewer would be read as digits.
+# A garbled number gains a digit or more. The tail of real noise has no such jump in it.
+_LEAST_JUMP = 4
+NUMBERS_PER_OUTLIER = 100
+_USUAL_NUMBERS = 20  # It takes this many to tell what is usual.
 # These are choices: larger values would need more input, or plainer signs, for the same guess.
 _ENOUGH_NUMBERS = 64  # to say anything of their form by statistics
 _SURE_SIGMAS = 6
@@ -29,11 +36,6 @@ _LEAST_GAIN_BITS = 0.4  # by which a byte order must shorten the steps between n
 # The difference of two uniform words of n bits wraps round, so its size is uniform up to 2^(n-1).
 # The mean of its logarithm is then n - 1 - log2(e), which is n - 2.44.
 _UNIFORM_STEP_DEFICIT = 2.44
-
-
-class WordLayout(NamedTuple):
-    format: str
-    byte_order: str
 
 
 def guess_range(values: Array, whole: bool) -> str:
@@ -76,6 +78,41 @@ def _round_range(low: int, high: int, count: int, whole: bool) -> str:
     return f"{first}..{2**bits - 1}"
 
 
+def guess_finer_step(counts: Array, step: Fraction, off_step: set[Fraction | int]) -> Fraction:
+    """The step for a whole sample, in which the values `off_step` are no multiples of the first.
+
+    Where readings are printed with a fixed number of significant digits, the smallest have more
+    decimal places than the others. So such values are true if they are most of those near 0, and
+    are else garbled. `counts` are all the values, in steps.
+    """
+    sizes = np.unique(np.abs(counts))
+    odd = sorted({abs(Fraction(value)) for value in off_step})
+    as_small = np.searchsorted(sizes, [value // step for value in odd], side="right")
+    are_most = np.flatnonzero(as_small <= 2 * np.arange(1, len(odd) + 1))
+    return common_step([step, *odd[: are_most.max(initial=-1) + 1]])
+
+
+def find_outliers(values: Array) -> Array:
+    """A mask of the few values that are several times as far from 0 as all the others.
+
+    If a line end is lost, 259 and 260 become 259260. That must not decide the range.
+    """
+    none = np.zeros(len(values), bool)
+    if len(values) < _USUAL_NUMBERS:
+        return none
+    sizes = np.abs(values.astype(float)) + 1
+    most = max(len(values) // NUMBERS_PER_OUTLIER, 1)
+    largest = np.sort(sizes)[-most - 1 :]
+    jumps = np.flatnonzero(largest[1:] > _LEAST_JUMP * largest[:-1])
+    if not len(jumps):
+        return none
+    outliers = sizes > largest[jumps[0]]
+    usual = values[~outliers]
+    # Rare pulses above a flat line are all the noise that there is.
+    is_flat_with_pulses = usual.min() == usual.max() == 0
+    return none if is_flat_with_pulses else np.asarray(outliers)
+
+
 def are_runs_of_digits(words: list[str]) -> bool:
     """Whether `words` such as 31415 92653 are digits in groups, and not numbers.
 
@@ -99,8 +136,8 @@ def are_runs_of_digits(words: list[str]) -> bool:
     return same_length and max(lengths) > 4
 
 
-def guess_words(data: bytes, byte_order: str | None) -> WordLayout | None:
-    """The binary words that `data` is made of, or None if it seems to be plain bytes.
+def guess_words(data: bytes, byte_order: str | None) -> dict[str, Any]:
+    """The options for the binary words that `data` is made of. There are none for plain bytes.
 
     Neighbouring readings lie close together. The wrong byte order puts their noisy low byte on top,
     and makes the steps between them huge. Random bytes have huge steps in either order. So words
@@ -110,8 +147,8 @@ def guess_words(data: bytes, byte_order: str | None) -> WordLayout | None:
     A stated `byte_order` says that there are words, so then the narrowest are the fallback.
     """
     if not data.translate(None, b"\0\1"):
-        return None  # Each byte is one bit.
-    best = None
+        return {}  # Each byte is one bit.
+    best: dict[str, Any] = {}
     best_saving = 0.0
     for format, width in WORD_FORMATS.items():
         if len(data) < _ENOUGH_NUMBERS * width:
@@ -122,9 +159,9 @@ def guess_words(data: bytes, byte_order: str | None) -> WordLayout | None:
         is_clear = _is_clear_gain(steps[other_order] - steps[order])
         # This is a share of the bits in the steps of uniform words.
         saving = 1 - steps[order].mean() / (8 * width - _UNIFORM_STEP_DEFICIT)
-        is_fallback = byte_order is not None and best is None
+        is_fallback = byte_order is not None and not best
         if is_fallback or (is_clear and saving > best_saving):
-            best = WordLayout(format, order)
+            best = {"format": format, "byte_order": order}
             best_saving = saving if is_clear else 0.0
     return best
 

@@ -1,0 +1,69 @@
+"""Leaving out garbled lines, up to a share that the user has allowed.
+
+A share of all the lines so far would be no limit for a service that has run for a year: by then it
+could skip for days. So the allowance is a token bucket. Each line adds the share to it, each bad
+line takes one out, and it never holds more than what `_SPAN` lines add. An input that ends must
+also be within the share as a whole.
+
+If the symbols are independent, then those that are kept are too, since a line is kept or left out
+for what it holds itself. In a chain each symbol depends on the one that was left out, so a Markov
+model refuses this option.
+"""
+
+from fractions import Fraction
+
+from arandom._errors import FormatError
+
+from ._context import Context
+from ._lines import Block
+from ._messages import option_name, problem
+from ._options import exact_share
+
+# docs/boards.md states this. A longer span would pass a longer burst, and hide a fault for longer.
+_SPAN = 10_000
+_OPTION = option_name("skip_bad")
+
+
+class BadLines:
+    """Counts in the `context` the lines that are read and those that are skipped."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._share = exact_share(context.options.skip_bad or 0)
+        self._most_allowed = max(self._share * _SPAN, Fraction(1))
+        self._allowed = self._most_allowed
+
+    def count_good(self, block: Block) -> None:
+        if self._share:
+            self._count(block.line_count)
+
+    def skip(self, line: Block, error: FormatError) -> None:
+        """Leave out a line that has this `error`, or raise if that is not allowed."""
+        context = self._context
+        # Other pieces of a long line may have been read already.
+        if not self._share or line.is_piece:
+            raise error
+        self._count(1)
+        if self._allowed < 1:
+            raise problem(error, "; that is more bad lines than ", _OPTION, " allows")
+        self._allowed -= 1
+        context.bad_lines += 1
+        context.first_bad_line = context.first_bad_line or problem(error)
+        # Only the 1st, the 10th, the 100th and so on are logged, so that a year's log stays short.
+        if str(context.bad_lines).rstrip("0") == "1":
+            count = f"{context.bad_lines:,}"
+            context.warn("warning: skipped a bad line (%s so far): %s", count, error)
+
+    def finish(self) -> None:
+        """Call this at the end of the input."""
+        context = self._context
+        summary = f"{context.bad_lines:,} of {context.lines:,} lines"
+        if context.bad_lines > self._share * context.lines:
+            too_many = f"{summary} are bad, which is more than "
+            raise problem(too_many, _OPTION, " allows; the first is ", context.first_bad_line)
+        if context.bad_lines > 1:
+            context.warn("warning: skipped %s in all", summary)
+
+    def _count(self, lines: int) -> None:
+        self._context.lines += lines
+        self._allowed = min(self._allowed + lines * self._share, self._most_allowed)
