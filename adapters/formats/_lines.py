@@ -67,6 +67,7 @@ def decoded(data: Pieces[bytes], options: ReadingOptions, trusts_marks: bool = T
     encoding = encoding_of(b"".join(ahead.held) if trusts_marks else b"", options.encoding)
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     is_after_return = False
+    rows_to_skip = options.skip_rows
     for piece in ahead.release():
         if piece is None:
             yield None
@@ -74,7 +75,11 @@ def decoded(data: Pieces[bytes], options: ReadingOptions, trusts_marks: bool = T
             # A read may end between the two characters of \r\n.
             start = 1 if is_after_return and text[0] == "\n" else 0
             is_after_return = text[-1] == "\r"
-            yield text[start:].replace("\r\n", "\n").replace("\r", "\n")
+            text = text[start:].replace("\r\n", "\n").replace("\r", "\n")
+            # Skipped lines are only emptied, so that the later ones keep their numbers.
+            *skipped, rest = text.split("\n", rows_to_skip)
+            rows_to_skip -= len(skipped)
+            yield "\n" * len(skipped) + ("" if rows_to_skip else rest)
     yield decoder.decode(b"", final=True)
 
 

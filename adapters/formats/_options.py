@@ -119,6 +119,13 @@ class ReadingOptions:
         metavar="NAME",
         check=_require_encoding,
     )
+    skip_rows: int = declare(
+        "The table begins after this many lines, whatever they hold.",
+        0,
+        metavar="N",
+        check=partial(integer, least=0),
+        needs=Holds.TEXT,
+    )
     column: Wanted = declare(
         "The column that holds the data, by name or by number from 1; or a channel, a JSON key, "
         "or all. By default it is the one column that can hold the readings.",
