@@ -10,7 +10,7 @@ from typing import Protocol
 from arandom.evidence._counters import Counting, Values, never_falls
 
 from .._grammar import number
-from .._titles import count_titles
+from .._titles import MAX_TITLES, count_titles
 from ._cells import STAMP, Form, cut, fields, find_separator
 from ._columns import FEW_ROWS, Column
 from ._grid import Grid
@@ -24,6 +24,7 @@ _MANY_LABELS = 256
 _LEAST_ROWS_BELOW_WORDS = 4
 # An instrument lists settings such as "Gain,8" above its table. A shorter name may be a typo.
 _SETTING = re.compile(r"\W*+[^\W\d]{4}")
+_POSSIBLE_SETTING = re.compile(r"\W*+[^\W\d]{2}")
 _JUNK = re.compile(r"[\0-\x08\x0e-\x1f\x7f]")
 _BEGINS_WORD = re.compile(r"(?<!\w)[^\W\d]|\ufffd")
 # A serial monitor puts its own time before the board's header.
@@ -97,6 +98,23 @@ class RowShape:
             return True
         is_setting = not is_below_header and _SETTING.match(line) and self._begins_with_data
         return bool(is_setting) or self._vocabulary.is_title(line, is_first)
+
+    def count_settings(self, rows: Sequence[str], titles: Sequence[str], has_bad: bool) -> int:
+        """How many of the first `rows` may be an instrument's settings, and no rows at all.
+
+        Those begin with a word where the rows begin with data, or have a new header below them.
+        """
+        for index, row in enumerate(rows[:MAX_TITLES]):
+            is_new_header = self._is_table and self.is_header(row) and row not in titles
+            # If the table `has_bad` lines, then words below good rows are only one more of those.
+            if is_new_header and not (has_bad and all(map(self.is_row, rows[:index]))):
+                return index
+
+        def is_setting(row: str) -> bool:
+            lacks_start = not any(x[:2] == (0, 0) for x in self._places & self._parts(row))
+            return self._begins_with_data and lacks_start and bool(_POSSIBLE_SETTING.match(row))
+
+        return count_titles(rows, is_setting)
 
     def is_row(self, line: str) -> bool:
         parts = self._parts(line)

@@ -15,7 +15,7 @@ from arandom._errors import FormatError
 from .._context import Context
 from .._grammar import written
 from .._lines import LONG_LINE, LONGEST_ROW, PADDING, Block, Comments, Lines
-from .._messages import Message, option_name
+from .._messages import Message, option, option_name
 from .._options import need_table
 from .._pieces import Pieces, each
 from .._titles import MAX_TITLES, only_titles, refuse_error_page
@@ -116,6 +116,8 @@ class Table:
         has_numbered_header = is_file and is_numbered_header(rows, self._words)
         title_count = count + 1 if has_numbered_header else count
         try:
+            if is_file:
+                self._ask_about_settings(lines, texts, title_count)
             self.layout = self._find_layout(texts[:title_count], texts[title_count:], goes_on)
         except FormatError:
             if is_last_chance:
@@ -147,6 +149,21 @@ class Table:
         for line in lines[: count + 1]:
             refuse_error_page(line)
         return count
+
+    def _ask_about_settings(self, lines: list[Block], texts: list[str], title_count: int) -> None:
+        """An instrument's gain and offset may stand in the very columns of its readings."""
+        shape = RowShape(texts[len(texts) // 2 :], self._words)
+        titles = texts[:title_count]
+        count = shape.count_settings(texts[title_count:], titles, bool(self._options.skip_bad))
+        if not count or title_count + count == len(lines):
+            return
+        remedy = {"skip_rows": lines[title_count + count].line - 1}
+        # The header that names the column would be skipped too.
+        if isinstance(name := self._options.column, str):
+            for place in filter(None, (place_in(title, name) for title in titles)):
+                remedy["column"] = place
+        text = f"{brief(texts[title_count])} is unlike the rows further down; to skip such, give "
+        raise Question(*lines[title_count].error(0, text, option(**remedy)).args)
 
     def _are_plain(self, titles: list[str], rows: list[str]) -> bool:
         """Whether each row is one label, and cannot be a header, a clock or a decimal number."""

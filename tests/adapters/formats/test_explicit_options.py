@@ -47,3 +47,24 @@ def test_lines_keep_their_numbers_below_skipped_rows():
 def test_bad_options_are_refused_at_once(options, error):
     with pytest.raises(error, match="skip_row"):
         adapters.file("unread", **options)
+
+
+SETTINGS = 'Name,A,B\n"Probe gain",1,1\nOffset,4,3\n'
+
+
+@pytest.mark.parametrize("options", [{}, {"column": "A"}, {"column": 2, "skip_bad": "5%"}])
+@pytest.mark.parametrize(
+    "preamble",
+    [
+        SETTINGS,
+        SETTINGS + "t,U,V\n",
+        "Name,A,B\nFs,100,100\n",
+        "Name,A,B\n" + "".join(f"Setting {letter},7,7\n" for letter in "abcdefghijklmnopqrst"),
+    ],
+)
+def test_settings_in_the_columns_of_the_readings_are_asked_about(preamble, options):
+    data = lines("{i},{x},ok", ADC, preamble)
+    with pytest.raises(ar.FormatError, match=r"line 2.*skip_rows") as question:
+        read(data, "0..1023", **options)
+    [remedy] = question.value.remedies
+    assert read(data, "0..1023", **options | remedy) == ADC
