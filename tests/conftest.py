@@ -23,6 +23,7 @@ NEED_POSIX = [
     "adapters/formats/test_chain_files.py",
     "adapters/formats/test_damage.py",
     "adapters/formats/test_messages.py",
+    "adapters/inspection",
     "adapters/sources",
     "pool/test_accounting.py",
     "pool/test_contexts.py",

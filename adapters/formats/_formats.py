@@ -13,6 +13,7 @@ class Holds(enum.Enum):
     LINES = "lines of text or of hex"
     COLUMNS = "text, JSON, hex, or a WAV or .npy file"
     NUMBERS = "text, JSON or a .npy file"
+    DIGITS = "text or JSON"
 
 
 class Format(NamedTuple):
@@ -33,9 +34,7 @@ _HEADERLESS = "binary._headerless:read_headerless"
 FORMATS = {
     "wav": Format("binary._wav:read_wav", (Holds.COLUMNS,), "headed"),
     "npy": Format("binary._npy:read_npy", (Holds.COLUMNS, Holds.NUMBERS), "headed"),
-    "json": Format(
-        "text._json_values:read_json", (Holds.TEXT, Holds.COLUMNS, Holds.NUMBERS), "json"
-    ),
+    "json": Format("text._json_values:read_json", tuple(set(Holds) - {Holds.LINES}), "json"),
     "raw": Format(_HEADERLESS, (), "headerless"),
     "samples": Format(_HEADERLESS),
     "int16": Format(_HEADERLESS),

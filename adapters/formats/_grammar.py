@@ -24,6 +24,7 @@ LONE_NUMBER = rf"{NUMBER}|-?[0-9]{{1,3}}(?:[.,'\xa0\u202f][0-9]{{3}}){{1,99}}(?:
 WEIGHT = rf"{SIGN}[\d.]++(?:,{DIGITS})?{_EXPONENT}(?:/{DIGITS})?(?: ?%)?+"
 #: A word that was meant as a number, even if its marks are wrong, or as a code such as 1-2-6.
 NUMERAL = rf"(?:{SIGN}[.,]?\d[-\d.,/]*+{_EXPONENT}(?: ?%)?)"
+_IN_ANY_BASE = "[-+]?(?:0[xXoO])?[0-9a-fA-F]{1,999}"
 CELL_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 #: What programs write in the place of a number that they do not have.
 MISSING = rf"(?i:[-+]?(?:nan|inf|infinity)|n/a|na|null|{CELL_ERROR})"
@@ -36,17 +37,17 @@ _FLOAT_ERROR = Fraction(1, 10**15)
 _LARGEST_DIVISOR = 10**6
 
 
-def number(cell: str, mark: str = ".") -> Fraction | int | None:
-    """The exact value of a cell with this decimal `mark`, or None if it is no number.
+def number(cell: str, mark: str = ".", base: int | None = None) -> Fraction | int | None:
+    """The exact value of a cell with this decimal `mark` or in this `base`, or else None.
 
     A float such as 0.30000000000000004 or 2.5024437927663734 is read as the simple fraction that
     it was rounded from, which here is 3/10 or 2560/1023.
     """
-    if not re.fullmatch(LONE_NUMBER, cell):
+    if not re.fullmatch(_IN_ANY_BASE if base else LONE_NUMBER, cell):
         return None
-    if cell.isdecimal():
-        return int(cell)
     try:
+        if base or cell.isdecimal():
+            return int(cell, base or 10)
         value = Fraction(plain_number(cell, mark)[0])
     except ValueError:
         return None

@@ -127,3 +127,6 @@ def _in_python(value: object) -> str:
 def printable(text: str) -> str:
     """The text with escapes such as \\x1b for what a terminal would obey, or XML would refuse."""
     return "".join(x if x.isprintable() else x.encode("unicode_escape").decode() for x in text)
+
+
+BASE_HINT = Message("; if these are readings in hex, give ", option(base=16))

@@ -133,6 +133,12 @@ class ReadingOptions:
         check=require_column,
         needs=Holds.COLUMNS,
     )
+    base: int | None = declare(
+        "Readings are whole numbers that are printed in this base, such as 16, with or without 0x.",
+        metavar="N",
+        check=partial(integer, least=2, most=16),
+        needs=Holds.DIGITS,
+    )
     step: Amount | None = declare(
         "Count decimal readings in steps of this size, so that with 0.004 the reading 0.084 is "
         "the label 21. By default it is found from the first readings.",
@@ -180,4 +186,4 @@ def needs_of(options: ReadingOptions) -> dict[str, Holds]:
 
 def need_table(options: ReadingOptions) -> bool:
     """Whether the options make sense only for a table."""
-    return not {Holds.COLUMNS, Holds.NUMBERS}.isdisjoint(needs_of(options).values())
+    return not {Holds.TEXT, Holds.LINES}.issuperset(needs_of(options).values())

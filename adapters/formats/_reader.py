@@ -5,11 +5,13 @@ them through the steps of their format, as `_pieces` describes. If the format is
 step holds the bytes back until it knows the format.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from arandom._arguments import brief
+from arandom._errors import FormatError
 from arandom._integers import divide_up
 from arandom.models._alphabet import Array
 from arandom.models._model import Model, order_of
@@ -19,7 +21,7 @@ from ._containers import HEAD, headed_format, refuse_container
 from ._context import Context
 from ._formats import FORMATS, Holds, load
 from ._grammar import written
-from ._messages import Message, option_name, problem
+from ._messages import BASE_HINT, Message, extend, option_name, problem
 from ._options import ReadingOptions, exact_step, needs_of
 from ._pieces import Pieces
 from .binary._headerless import bits_per_symbol
@@ -34,6 +36,8 @@ _GUESSED_BYTES_PER_SYMBOL = 2
 _GUESSED_BYTES_PER_LINE = 8
 _LEAST_GUESSED_BYTES = 256
 _FIRST_LABELS = 5
+# A number that can only be hex. 1e5 may be a decimal one, and A0 the name of a pin.
+_HEX_NUMBER = rb"(?i)\b(?:0x[0-9a-f]+|\d+[a-df][0-9a-f]*|[a-f]+\d[0-9a-f]+)\b"
 
 
 class Reader:
@@ -106,12 +110,19 @@ class Reader:
             self._refuse_headers()
         self._unread = data
         self._has_ended = final
-        for symbols in self._symbols:
-            if symbols is None:
-                return
-            if len(self.first_labels) < _FIRST_LABELS:
-                self._note_first(symbols)
-            yield to_bits(symbols, self._bits_per_word) if self._bits_per_word > 1 else symbols
+        try:
+            for symbols in self._symbols:
+                if symbols is None:
+                    return
+                if len(self.first_labels) < _FIRST_LABELS:
+                    self._note_first(symbols)
+                yield to_bits(symbols, self._bits_per_word) if self._bits_per_word > 1 else symbols
+        except FormatError as error:
+            # Readings in hex may fail in many ways: as text, as titles, or as bad lines.
+            may_be_hex = self.context.format in ("text", "json") and not self.context.options.base
+            if may_be_hex and len(set(re.findall(_HEX_NUMBER, self._head))) > 1:
+                extend(error, BASE_HINT)
+            raise
 
     def resynchronise(self) -> bool:
         """Prepare for a gap in a device's bytes, and return whether this format can begin anew."""

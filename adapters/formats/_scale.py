@@ -15,7 +15,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from arandom._errors import FormatError
 from arandom.evidence._counters import Values
@@ -137,7 +137,8 @@ def _off_step(value: Fraction | int, step: Fraction) -> FormatError:
 
 def scaled(pieces: Pieces[Numbers], context: Context) -> Pieces[Numbers]:
     """Put the numbers of JSON or of an array on a `Scale`, as those of a text are."""
-    if not context.step:
+    base = context.options.base
+    if not context.step and not base:
         ahead = Lookahead(pieces)
         yield from ahead.hold(_FIRST_READINGS)
         first = itertools.islice((x for part in ahead.held for x in part.values), _FIRST_READINGS)
@@ -147,7 +148,7 @@ def scaled(pieces: Pieces[Numbers], context: Context) -> Pieces[Numbers]:
     unit = f", in steps of {written(context.step)}," if context.step else ""
     context.notes += filter(None, [unit.strip(", ")])
     what = "the wait before " if context.options.intervals else ""
-    scale = Scale(context, number)
+    scale = Scale(context, partial(number, base=base))
 
     def convert(numbers: Numbers) -> Iterator[Numbers]:
         try:
@@ -164,4 +165,4 @@ def scaled(pieces: Pieces[Numbers], context: Context) -> Pieces[Numbers]:
         offset = len(counts) - len(labels)
         yield Numbers(labels, lambda index: what + numbers.place(index + offset) + unit)
 
-    yield from each(convert, pieces) if unit or what else pieces
+    yield from each(convert, pieces) if unit or what or base else pieces

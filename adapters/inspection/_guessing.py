@@ -20,6 +20,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from arandom._errors import FormatError
 from arandom.models._alphabet import Array
 
 from ..formats._detect import PRINTED_TEXT
@@ -62,20 +63,25 @@ def _first_that_works(given: Input, stated: Spec | None, sample: Sample) -> Read
     failures = []
     for reading in _guesses(given, stated, sample):
         adds_skipping = reading.given.skip_bad != given.skip_bad
-        if _is_question(reading) or (reading.found.doubt and not reading.error):
-            raise problem(f"{given.place}: ", reading.error or reading.found.doubt)
+        if _is_question(reading):
+            raise _complaint(reading, stated)
         if reading.spec and not reading.error:
             return _with_least_share(reading, sample) if adds_skipping else reading
         # A complaint must not speak of an option that we added.
         if reading.error and not adds_skipping:
             failures.append(reading)
-    # The guess that got furthest has the most useful complaint.
-    furthest = max(failures, key=lambda reading: len(reading.values))
-    spec = furthest.spec
-    if spec and not stated and spec.text != "bytes":
-        guess = f"no guess fits; if the symbols are {spec.text}: "
-        raise problem(f"{given.place}: {guess}", furthest.error)
-    raise problem(f"{given.place}: ", furthest.error)
+    # Hex passes for digits up to its first letter. Otherwise, the guess that got furthest has the
+    # most useful complaint.
+    in_hex = (reading for reading in failures if _suggests(reading, "base"))
+    raise _complaint(next(in_hex, max(failures, key=lambda x: len(x.values))), stated)
+
+
+def _complaint(reading: Reading, stated: Spec | None) -> FormatError:
+    """Why a reading has failed. What rests on a guess of the symbols says so."""
+    text = f"{reading.given.place}: "
+    if reading.spec and not stated and reading.spec.text != "bytes":
+        text += f"no guess fits; if the symbols are {reading.spec.text}: "
+    return problem(text, reading.error or reading.found.doubt)
 
 
 def _suggests(reading: Reading, name: str) -> bool:
@@ -83,7 +89,12 @@ def _suggests(reading: Reading, name: str) -> bool:
 
 
 def _is_question(reading: Reading) -> bool:
-    return isinstance(reading.error, Question) and reading.found.format in ("text", "json", "npy")
+    """Whether only the user can say how a table is to be read."""
+    if not reading.error:
+        return bool(reading.found.doubt)
+    is_in_hex = reading.spec is None and _suggests(reading, "base")
+    is_table = reading.found.format in ("text", "json", "npy")
+    return is_table and (is_in_hex or isinstance(reading.error, Question))
 
 
 def _read(given: Input, spec: Spec | None, sample: Sample) -> Reading:
@@ -162,7 +173,8 @@ def _guesses_of_a_range(given: Input, stated_format: str, sample: Sample) -> Ite
     if is_unsure or _look_damaged(numbers):
         tolerant = _read_numbers(_tolerating(given), sample)
         is_mended = tolerant.found.bad_lines and not tolerant.error
-        if is_unsure and (not is_mended or _suggests(numbers, "skip_rows")):
+        needs_option = _suggests(numbers, "skip_rows") or _suggests(numbers, "base")
+        if is_unsure and (needs_option or not is_mended):
             yield numbers  # It was no bad line that raised the question, if there is one.
         outliers = number_guesses.find_outliers(tolerant.values)
         yield from _guesses_for(tolerant, outliers, stated_format, sample)
@@ -224,7 +236,8 @@ def _range_of(numbers: Reading, values: Array, sample: Sample) -> str | None:
     # dieharder's numbers are bytes if they use all the bits that its header names.
     if found.format == "dieharder" and int(values.max()).bit_length() == bits and bits % 8 == 0:
         return None
-    if found.format == "text" and not found.step and _are_digits_in_groups(values, sample):
+    is_plain_text = found.format == "text" and not found.step and not numbers.given.base
+    if is_plain_text and _are_digits_in_groups(values, sample):
         return None
     return number_guesses.guess_range(values, numbers.is_whole)
 

@@ -239,12 +239,15 @@ class Inspection:
 
     def _source_words(self, given: Input, advice: Advice) -> list[str]:
         """INPUT, and the flags that say how to read it and what to assume of it."""
-        options = given_options(given, Input)
-        place = options.pop("place")
+        reading = given_options(given)
+        opening = {
+            name: x for name, x in given_options(given, Input).items() if name not in reading
+        }
+        place = opening.pop("place")
         if place.startswith("-") and place != "-":
             place = f"./{place}"  # It would be taken for an option.
         symbols = [] if advice.bit_order else ["--from", *self._from]
-        return [place, *symbols, *advice.flags, *flags_for(options)]
+        return [place, *symbols, *advice.flags, *flags_for(opening | reading)]
 
 
 def _describe_reading(reading: Reading, spec: Spec, is_guessed: bool) -> Report:

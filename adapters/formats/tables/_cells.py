@@ -56,6 +56,7 @@ _FIELD_WITH_COMMA = re.compile(f"(?<!,)[-+]?{DIGITS},{DIGITS}(?!,[0-9])|{_FIELD.
 _KEPT = {**dict.fromkeys(b"0123456789", "0"), **dict.fromkeys(b" \t\n", " "), ord("-"): "-"}
 _OUTLINE = "".join(_KEPT.get(byte, "?") for byte in range(256)).encode()
 _TOO_LONG = b"0" * 19  # 64 bits hold every number of 18 digits.
+_LONGEST_LABEL = 256  # of those with spaces in them; this only bounds the time
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -134,7 +135,8 @@ def fields(cell: str, is_label: Callable[[str], bool], has_decimal_commas: bool)
         elif match[0] != ".":
             start = found.pop().start if found and found[-1].form is Form.TEXT else match.start()
             text = cell[start : match.end()]
-            found.append(Field(Form.VALUE if is_label(text) else Form.TEXT, text, start))
+            is_one_label = len(text) <= _LONGEST_LABEL and is_label(text)
+            found.append(Field(Form.VALUE if is_one_label else Form.TEXT, text, start))
     return found
 
 

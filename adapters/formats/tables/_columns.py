@@ -112,7 +112,7 @@ class Column:
 def is_number_label(context: Context, text: str) -> bool:
     """Whether a value of JSON or of an array, written as `text`, is one of the model's labels."""
     model = context.model
-    value = number(text)
+    value = number(text, base=context.options.base)
     if value is None:
         return model is not None and not isinstance(model.labels, range) and text in model.labels
     return value.denominator == 1 and int(value) in integer_labels(model)

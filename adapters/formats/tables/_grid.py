@@ -8,6 +8,7 @@ not match. All the rows are read by it, the first ones too.
 import itertools
 import re
 import statistics
+from bisect import bisect_right
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
@@ -67,6 +68,7 @@ class Grid:
         return Grid(lines, " ", self._is_label, self._has_decimal_commas)
 
     def others(self, chosen: Collection[Column]) -> list[Column]:
+        chosen = set(chosen)
         return [column for column in self.columns if column not in chosen]
 
     def _fields(self, cell: str) -> list[Field]:
@@ -83,11 +85,12 @@ class Grid:
         width = statistics.mode(len(found) for _, found in rows)
         sample, sample_fields = next(row for row in reversed(rows) if len(row[1]) == width)
         columns: list[Column] = []
+        word_starts = [word.start() for word in re.finditer(r"\S+", sample)]
         for index, field in enumerate(sample_fields):
             values = [found[index].text for _, found in rows if index < len(found)]
             column = Column(values, place, self._is_label, form=field.form)
             if self.separator is None:
-                column.place = len(sample[: field.start + 1].split())
+                column.place = bisect_right(word_starts, field.start)
             if field.form is Form.VALUE and index and columns[-1].form is Form.TEXT:
                 column.name = _key(sample[: field.start], columns[-1].values)
             columns.append(column)
@@ -99,9 +102,10 @@ class Grid:
 
         Unless it `is_strict`, it does not look at the cells that hold no such column.
         """
-        cells = self.cells
-        while not is_strict and not any(column in chosen for column in cells[-1].columns):
-            cells = cells[:-1]
+        chosen = set(chosen)
+        cells = self.cells.copy()
+        while not is_strict and chosen.isdisjoint(cells[-1].columns):
+            cells.pop()
         patterns = [self._cell_pattern(cell, chosen, is_strict) for cell in cells]
         between = r"[^\S\n]+" if self.separator == " " else re.escape(self.separator or "")
         end = rf"(?:{between})*" if is_strict else rf"(?:{between}.*)?"
@@ -189,5 +193,5 @@ def _field_pattern(column: Column, field: Field, sample: str, gap: str) -> str:
     if len(set(column.values)) == 1:
         # A program's id changes when it is started again.
         return re.sub(r"\\\[\d+\\\]$", r"\\[[0-9]+\\]", re.escape(field.text))
-    word = rf"(?![-+]?[0-9]+(?!{WORD})){WORD}+"
+    word = rf"(?![-+]?[0-9]++(?!{WORD})){WORD}+"
     return f"{word}(?:{gap}++{word})*"

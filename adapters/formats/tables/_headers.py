@@ -5,6 +5,7 @@ import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import cache
 from typing import Protocol
 
 from arandom.evidence._counters import Counting, Values, never_falls
@@ -58,6 +59,7 @@ class RowShape:
     def __init__(self, rows: Sequence[str], vocabulary: Vocabulary) -> None:
         self._vocabulary = vocabulary
         self._separator = find_separator(rows)
+        self._parts = cache(self._find_parts)
         self._width = len(cut(rows[-1], self._separator))
         counts = Counter(part for row in rows for part in self._parts(row))
         self._usual = {part for part, count in counts.items() if 2 * count > len(rows)}
@@ -71,7 +73,7 @@ class RowShape:
         self._begins_with_data = self._is_table and any(x[:2] == (0, 0) for x in self._places)
         self._needs_values = self._is_table or (has_values and vocabulary.is_numeric)
 
-    def _parts(self, line: str) -> set[_Part]:
+    def _find_parts(self, line: str) -> set[_Part]:
         words = self._vocabulary
         return {
             (place, index, field.text if field.form is Form.TEXT else field.form)

@@ -275,7 +275,7 @@ def _with_numbers(layout: Layout, grid: Grid, choice: Choice, options: ReadingOp
     """Add how the chosen numbers are written."""
     values = [value for column in choice.columns for value in column.values]
     numbers = [value for column in choice.columns for value in column.numbers]
-    step = None if options.step else find_step(numbers)
+    step = None if options.step or options.base else find_step(numbers)
     mark = find_decimal_mark(values)
     if layout.pattern and grid.separator == ";" and "." not in "".join(values):
         mark = ","

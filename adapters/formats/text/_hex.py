@@ -19,7 +19,7 @@ from arandom.models._alphabet import Array
 from .._bad_lines import BadLines
 from .._context import Context
 from .._lines import REPEAT_MARK, Block, decoded
-from .._messages import Message, option, problem
+from .._messages import BASE_HINT, Message, option, problem
 from .._pieces import Lookahead, Pieces, each
 from .._titles import below_titles, is_words
 from ..binary._headerless import read_headerless
@@ -160,7 +160,8 @@ class _Hex:
         self._odd_digit = digits[paired:]
         yield bytes.fromhex(digits[:paired])
         if unpadded is not None:
-            raise block.error(unpadded, "each byte needs two hex digits, leading zeros included")
+            rule = "each byte needs two hex digits, leading zeros included"
+            raise block.error(unpadded, rule, BASE_HINT)
         if stray:
             raise stray_error(block, end, "a hex digit")
 

@@ -138,7 +138,8 @@ def _choose(keys: dict[Column, Key], context: Context) -> tuple[Key, bool]:
     if not others and not choice.is_everything:
         context.notes.append(f"the values of {brief(first.option)}")
     path, place = keys[first]
-    return (path, 0 if others else place), _spell_bytes(first, context.model)
+    is_hex = not context.options.base and _spell_bytes(first, context.model)
+    return (path, 0 if others else place), is_hex
 
 
 def _apply_rules(fitting: list[Column], keys: dict[Column, Key], context: Context) -> Choice:

@@ -17,6 +17,7 @@ from .._messages import Message, option_name
 from .._numbers import WHOLE_NUMBERS, expected, integer_array, positions
 from .._scale import REMEMBERED_WORDS
 from ..tables._cells import plain_integers
+from ..tables._names import Meaning
 
 MAX_LABELS = 1 << 20
 _SEPARATORS = ",;|\"'[](){}\x1a\ufeff\u200b\u201c\u201d\u2018\u2019"
@@ -45,7 +46,9 @@ class Labels:
         listed = self.size <= (1 << 16 if self._range else MAX_LABELS)
         if not (listed or self._range):
             raise ValueError(f"format 'text' holds at most {MAX_LABELS:,} labels, got {model}")
-        names = [str(label) for label in labels] if listed else []
+        # In a stated base, words are numbers even if the labels have one digit each.
+        self._base = context.options.base
+        names = [str(label) for label in labels] if listed and not self._base else []
         self._known = {name: symbol for symbol, name in enumerate(names)}
         self._folded = _folded_spellings(names)
         self._letters = {s: n for s, n in self._spellings() if len(s) == 1}
@@ -77,8 +80,8 @@ class Labels:
         if self.compact and _DASHED.fullmatch(word) and self.is_run(word[::2]):
             return self.symbols(word[::2])
         # Among labels of one character, a number that is no run must have a point or an exponent.
-        may_be_number = not self.compact or re.search("[.eE]", word)
-        value = number(word) if may_be_number and _NUMBER.fullmatch(word) else None
+        is_decimal = _NUMBER.fullmatch(word) and (not self.compact or re.search("[.eE]", word))
+        value = number(word, base=self._base) if self._base or is_decimal else None
         if value is None or value.denominator > 1:
             return None
         if self._range and int(value) in self._range:
@@ -87,7 +90,9 @@ class Labels:
 
     def is_label(self, word: str) -> bool:
         """Whether a word stands for one symbol or several."""
-        return self.symbols(word) is not None
+        # The name "adc" is a number in hex too, but as a heading or a caption it is rather none.
+        is_name = self._base and Meaning.READING.is_all_of(word)
+        return not is_name and self.symbols(word) is not None
 
     def is_run(self, text: str) -> bool:
         """Whether `text` is one-character labels and nothing else."""
@@ -100,7 +105,7 @@ class Labels:
     def is_title(self, line: str, first: bool) -> bool:
         """A title has words, and they outnumber what could be data; so a typo is never one."""
         found = self.word.findall(line)
-        if not found or len(self.symbols(found[0]) or ()) == 1:
+        if not found or (self.is_label(found[0]) and len(self.symbols(found[0]) or ()) == 1):
             return False
         if any(re.fullmatch(MISSING, word) for word in found):
             return False
@@ -113,7 +118,7 @@ class Labels:
 
     def _data_in(self, word: str, alone: bool) -> int:
         """How many symbols a word might be, if it has a typo. A short number counts as one."""
-        if symbols := self.symbols(word):
+        if self.is_label(word) and (symbols := self.symbols(word)):
             return 1 if len(word) <= 4 else len(symbols)
         may_be_misspelt = alone and len(self._folded) < 99
         if may_be_misspelt and get_close_matches(word.casefold(), self._folded, 1, 0.8):
@@ -127,7 +132,8 @@ class Labels:
             numbers = text.encode().translate(self._table, self._blanks)
             if _STRAY not in numbers:
                 return np.frombuffer(numbers, np.uint8)
-        if self.is_numeric and (values := plain_integers(text.replace(",", " "))) is not None:
+        is_decimal = self.is_numeric and not self._base
+        if is_decimal and (values := plain_integers(text.replace(",", " "))) is not None:
             return self.of_integers(values)
         spelled = list(map(self._remembered, self.word.findall(text)))
         if None in spelled:
@@ -167,7 +173,7 @@ class Labels:
         if good or (self.compact and word.isalnum() and not word.isalpha()):
             word = word[good]
         longest = max(len(str(self.labels[0])), len(str(self.labels[-1])))
-        if self.is_numeric and word.isdigit() and len(word) > longest:
+        if self.is_numeric and not self._base and word.isdigit() and len(word) > longest:
             return f"{brief(word)} is ambiguous: labels of several digits need separators"
         if self.is_numeric and (number(word) or 0) % 1:
             text = " is no whole number; a column of such readings is counted in multiples of "

@@ -38,7 +38,7 @@ _SKIP_HINT = Message("; if a few lines are garbled, ", option(skip_bad="1%"), " 
 def read_text(data: Pieces[bytes], context: Context) -> Pieces[Array]:
     labels = Labels(context)
     for name, needed in needs_of(context.options).items():
-        if needed is Holds.NUMBERS and not labels.is_numeric:
+        if needed in (Holds.NUMBERS, Holds.DIGITS) and not labels.is_numeric:
             text = f" needs labels that are a range of over ten numbers, got {context.model}"
             raise ValueError(Message(option_name(name), text))
     texts = decoded(data, context.options, trusts_marks=not context.live)
@@ -105,7 +105,7 @@ class _LabelRows:
     def _parse(self, cell: str) -> Fraction | int | None:
         if self._layout.reads_stamps:
             return seconds_of_day(unquoted(cell))
-        return number(unquoted(cell), self._layout.mark)
+        return number(unquoted(cell), self._layout.mark, self._context.options.base)
 
     def _read(self, block: Block) -> Iterator[Array]:
         symbols = self._all_at_once(block)
@@ -166,7 +166,8 @@ class _LabelRows:
             symbols = self._labels.all_at_once("\n".join(cells))
             is_complete = symbols is not None and all(x.strip(PADDING) for x in cells)
             return symbols if is_complete else None
-        counts = None if self._context.step else plain_integers(" ".join(cells))
+        is_plain = not (self._context.step or self._context.options.base)
+        counts = plain_integers(" ".join(cells)) if is_plain else None
         if counts is None or len(counts) != len(cells) or "" in cells:
             counts = integer_array(list(map(self._scale.count, cells)))
         symbols = self._labels.of_integers(self._scale.labels(counts))

@@ -35,8 +35,8 @@ _SIGNS = {
 }
 # TOML's parser needs memory by the square of the number of parts in a dotted key.
 _LONG_DOTTED_KEY = rf"""(?:\.\s*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')\s*+){{{_MAX_DEPTH}}}"""
-#: The key for the whole document, with the names of its parts before their labels.
-WHOLE = "."
+# The key for the whole document, with the names of its parts before their labels.
+_WHOLE = "."
 
 
 class Document(NamedTuple):
@@ -136,7 +136,7 @@ def _unique(pairs: list[tuple[Any, Any]]) -> Any:
 
 def part_at(content: Any, key: str) -> Any:
     """The part that a key such as pools.0.entries leads to. A name with a dot may be in quotes."""
-    if key == WHOLE:
+    if key == _WHOLE:
         return _flattened(unwrapped(content))
     for quoted, plain in re.findall(r'"([^"]*)"|([^.]+)', key):
         parts = dict(_parts_of(content))
@@ -155,6 +155,8 @@ def keys_of_parts(content: Any) -> Iterator[str]:
             if isinstance(whole, dict) and len(part) > 1:
                 yield key
             queue.append((f"{key}.", part))
+    if isinstance(content, dict) and all(isinstance(part, dict) for part in content.values()):
+        yield _WHOLE
 
 
 def _parts_of(content: Any) -> Iterator[tuple[str, Any]]:
@@ -231,6 +233,9 @@ def as_sheet(content: Any, syntax: str) -> Sheet:
         records = zip(*columns, strict=True)
         entries = [dict(zip(document, record, strict=True)) for record in records]
     elif isinstance(document, dict):
+        fields = [set(x) if isinstance(x, dict) else set() for x in document.values()]
+        if any(fields) and not set.intersection(*fields):
+            raise FormatError(f"its parts {brief(list(document))} do not make one table of weights")
         entries = [
             {"label": key, **value} if isinstance(value, dict) else [key, value]
             for key, value in document.items()
@@ -254,4 +259,4 @@ def _pair(index: int, entry: Any) -> list[Any]:
         return list(*entry.items())
     if isinstance(entry, list) and len(entry) == 2:
         return entry
-    raise FormatError(f'entry {index} must be [label, weight] or {{"label": …, "weight": …}}')
+    raise FormatError(f"entry {index} is no label with its weight: {brief(entry)}")

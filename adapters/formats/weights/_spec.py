@@ -159,8 +159,7 @@ def _split_entries(text: str, sign: str) -> tuple[list[str], str]:
         _warn_of_decimal_comma(text, sign)
         return pieces, ","
     entry = rf"\s*([^\s,;].*?{sign}\s*{WEIGHT})(?:\s*[,;]|\s+|$)"
-    left_over = re.sub(entry, "", text)
-    if left_over:
+    if not re.fullmatch(f"(?>{entry})*+", text):
         return pieces, ","
     return re.findall(entry, text), " "
 

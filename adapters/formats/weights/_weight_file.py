@@ -23,7 +23,6 @@ from ..tables._choice import MOST_LISTED
 from ..tables._names import Meaning
 from ._chain_file import is_labelled_square
 from ._documents import (
-    WHOLE,
     Document,
     as_sheet,
     keys_of_parts,
@@ -143,7 +142,7 @@ def read_weights(  # type: ignore[misc]
 def _suggest_keys(error: Exception, document: Document, read: Callable[[Sheet], _Result]) -> None:
     """Name the parts that can be read, since a file of settings holds more than its weights."""
     keys = []
-    for key in [*itertools.islice(keys_of_parts(document.content), _MOST_PARTS_TRIED), WHOLE]:
+    for key in itertools.islice(keys_of_parts(document.content), _MOST_PARTS_TRIED):
         with suppress(ValueError, TypeError):
             read(as_sheet(part_at(document.content, key), document.syntax))
             keys.append(key)

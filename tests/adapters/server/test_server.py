@@ -57,6 +57,16 @@ async def test_two_hundred_clients_with_some_stalled_and_some_killed(tmp_path):
     assert not path.exists()
 
 
+async def test_a_program_can_watch_its_server():
+    watchers = []
+    async with serving(counting(), "tcp:0", on_start=watchers.append) as address:
+        [stats] = watchers
+        assert (stats().addresses, stats().sent) == ((address,), 0)
+        async with adapters.Input(address).open(WORDS) as client:
+            await client.take(10)
+            assert stats().sent >= 40
+
+
 async def test_the_cap_on_clients_and_the_loopback_default():
     async with serving(counting(), "tcp:0", max_clients=1) as address:
         _, host, port = address.split(":")

@@ -268,6 +268,14 @@ async def test_sinks(tmp_path):
         assert receive.receive_nowait() == b"b\na\n"
 
 
+async def test_too_little_output_does_not_replace_a_file(tmp_path):
+    (path := tmp_path / "key").write_bytes(b"older")
+    with pytest.raises(ar.Exhausted):
+        await adapters.write(ar.stream(b"abc"), path, at_least=4)
+    assert path.read_bytes() == b"older"
+    assert await adapters.write(ar.stream(b"abcd"), path, at_least=4) == 4
+
+
 async def test_a_short_write_is_completed():
     read_end, write_end = os.pipe()
     os.set_blocking(write_end, False)
