@@ -43,6 +43,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/frugality.py
 	$(BIN)/python benchmarks/conditioning.py
 	$(BIN)/python benchmarks/inspecting.py
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/limits.py
 	$(BIN)/python benchmarks/server.py
 	$(BIN)/python benchmarks/boards.py

@@ -3,7 +3,6 @@
 import errno
 import os
 import socket
-import ssl
 
 from arandom._errors import ArandomError, SourceError
 
@@ -61,6 +60,8 @@ def _cause_at(place: str, error: BaseException) -> str:
         # anyio's errors about a broken or closed connection often have no text.
         reason = str(cause) or "the connection was lost"
         return f"{place}: {reason}"
+    import ssl  # It takes megabytes, which a program that has no failure may never need.
+
     if isinstance(cause, ssl.SSLError | socket.gaierror):
         # These two keep codes of their own in `errno`, which `os.strerror` would misread.
         return f"{place}: {cause.strerror}"

@@ -4,6 +4,7 @@ A failure that the user can mend is one line, and never a traceback. click's own
 command would print the usage with each error, so `main` runs it and reports the errors itself.
 """
 
+import gc
 import logging
 import os
 import sys
@@ -35,6 +36,8 @@ class _Commands(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         command: click.Command = getattr(import_module(f"._{cmd_name}", __package__), cmd_name)
+        gc.freeze()  # Modules live until the exit, so no collection need look at them again.
+        gc.enable()
         return command
 
 

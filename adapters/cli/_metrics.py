@@ -77,7 +77,7 @@ class _Collector:
         server = pipeline.server_stats()
         assert server
         stats = pipeline.stream.stats
-        needed, passed = pipeline.probation
+        needed, passed = pipeline.probation()
         # An estimate of entropy may be revised downward. Prometheus would take a counter that falls
         # for a restart, so the highest value so far is reported.
         self._entropy_in = max(self._entropy_in, stats.entropy_consumed)

@@ -26,16 +26,7 @@ import numpy as np
 
 import arandom as ar
 
-from .. import (
-    Advisor,
-    Input,
-    ServerStats,
-    Source,
-    describe,
-    file as open_file,
-    probation as probation_of,
-    reconnect as reconnecting,
-)
+from .. import Advisor, Input, ServerStats, Source, describe, file as open_file
 from . import _log as log, _options as options
 from ._alongside import alongside, until_signal
 from ._stats_report import account
@@ -81,6 +72,8 @@ class Pipeline:
         #: Under --reconnect, why the source is down, and how often it has failed for each cause.
         self.error: Exception | None = None
         self.failures = dict.fromkeys(("health", "timeout", "lost"), 0)
+        #: It gives how many symbols must pass after a failed test, and how many have.
+        self.probation: Callable[[], tuple[int, int]] = lambda: (0, 0)
         #: A server replaces these two, to hear of each change and to give its own figures.
         self.on_change: Callable[[], object] = lambda: None
         self.server_stats: Callable[[], ServerStats | None] = lambda: None
@@ -137,7 +130,10 @@ class Pipeline:
             raise click.UsageError(
                 "--reconnect needs a device, FIFO or socket; a file would repeat its symbols"
             )
-        return reconnecting(
+        from .. import probation as probation_of, reconnect  # Most runs need neither.
+
+        self.probation = lambda: probation_of(self.stream)
+        return reconnect(
             self._open_again,
             max_delay=_LONGEST_DELAY_SECONDS,
             probation=probation or True,  # True stands for the default length.
@@ -177,10 +173,6 @@ class Pipeline:
         """The lines that were left out, in all openings."""
         return self._skipped_earlier + (self._reader.skipped_lines if self._reader else 0)
 
-    @property
-    def probation(self) -> tuple[int, int]:
-        return probation_of(self.stream)
-
     def run(self, job: Callable[[ar.Stream], Awaitable[object]]) -> int | None:
         """Run `job` on the stream in a new event loop. Return the signal that ended it, if any."""
 
@@ -213,7 +205,7 @@ class Pipeline:
             lines.append(f"skipped:    {self.skipped_lines:,} bad lines")
         if server and server.discarded:
             lines.append(f"discarded:  {server.discarded:,} symbols that no client took")
-        needed, passed = self.probation
+        needed, passed = self.probation()
         if needed:
             lines.append(f"probation:  {passed:,} of {needed:,} symbols have passed")
         failures = [f"{count:,} {cause}" for cause, count in self.failures.items() if count]

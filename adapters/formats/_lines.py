@@ -75,7 +75,9 @@ def decoded(data: Pieces[bytes], options: ReadingOptions, trusts_marks: bool = T
             # A read may end between the two characters of \r\n.
             start = 1 if is_after_return and text[0] == "\n" else 0
             is_after_return = text[-1] == "\r"
-            text = text[start:].replace("\r\n", "\n").replace("\r", "\n")
+            text = text[start:]
+            if "\r" in text:  # To look for one character is far quicker than for two.
+                text = text.replace("\r\n", "\n").replace("\r", "\n")
             # Skipped lines are only emptied, so that the later ones keep their numbers.
             *skipped, rest = text.split("\n", rows_to_skip)
             rows_to_skip -= len(skipped)

@@ -44,11 +44,12 @@ def below_titles(
     longest: int = LONG_LINE,
     has_comments: bool = True,
     may_be_empty: bool = False,
+    is_run: Callable[[str], bool] = lambda text: False,
 ) -> Pieces[Block]:
     """The step that gives the text below the titles, for a format that can judge each line alone.
 
     A # begins a comment if the text `has_comments`. Titles alone are an error, unless the text
-    `may_be_empty` since it is only a beginning.
+    `may_be_empty` since it is only a beginning. `is_run` is as for `Lines`.
     """
     lines = Lines(decoded(data, context.options), context, longest)
     comments = Comments()
@@ -62,6 +63,7 @@ def below_titles(
             content = line.text.strip(" \n")
             if len(content) >= LONG_LINE // 2 or len(titles) == MAX_TITLES or not is_title(content):
                 lines.one_at_a_time = False
+                lines.is_run = is_run
                 yield from itertools.chain([line], blocks)
                 return
             titles.append(content)

@@ -6,13 +6,13 @@ import stat
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import arandom as ar
 from arandom._arguments import integer
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import Model
 from arandom.models._unknown import MinEntropy
 from arandom.streams._iterables import BYTES, stream
 from arandom.streams._stream import Stream
-from arandom.streams.operators._to import to
 
 from .._addresses import is_address, parse_address
 from ..formats._messages import Message, option_name
@@ -107,7 +107,7 @@ class Input(ReadingOptions):
         options = reading_options(self)
         if place is None:
             entropy = system()
-            return stream(entropy | to(uniform(2)) if self.bits_of else entropy, model)
+            return stream(entropy | ar.to(uniform(2)) if self.bits_of else entropy, model)
         from .. import device, egd, file, stdin, tcp, unix  # These are slow to import.
 
         if place.startswith("egd:"):

@@ -231,8 +231,10 @@ class Alphabet:
     @cached_property
     def _text_type(self) -> np.dtype[Any]:
         """The type for labels that are text. NumPy's own would drop a NUL from a text's end."""
-        longest = max(map(len, self._labels))
-        is_inline = longest <= _LONGEST_INLINE_TEXT and not any("\0" in x for x in self._labels)
+        labels = self._labels
+        longest = max(map(len, labels))
+        texts = labels.blocks if isinstance(labels, TextLabels) else labels
+        is_inline = longest <= _LONGEST_INLINE_TEXT and not any("\0" in text for text in texts)
         return np.dtype(f"U{max(longest, 1)}" if is_inline else object)
 
     def labels_of(self, symbols: Array) -> Array:

@@ -6,6 +6,7 @@ were put one after another. As in hex, a date would decode too, and so it is ref
 
 import base64
 import re
+from collections.abc import Iterator
 
 from arandom._errors import FormatError
 from arandom._integers import round_down
@@ -29,6 +30,10 @@ def is_title(line: str) -> bool:
     return is_words(line, r"\A(?!.*\w\W? \w).*")
 
 
+def _is_run(text: str) -> bool:
+    return bool(re.fullmatch("[A-Za-z0-9+/_-]*", text))
+
+
 def read_base64(data: Pieces[bytes], context: Context) -> Pieces[Array]:
     return read_headerless(_decode(data, context), context)
 
@@ -36,7 +41,7 @@ def read_base64(data: Pieces[bytes], context: Context) -> Pieces[Array]:
 def _decode(data: Pieces[bytes], context: Context) -> Pieces[bytes]:
     unfinished_group = ""
     is_first = True
-    for block in below_titles(data, context, is_title):
+    for block in below_titles(data, context, is_title, is_run=_is_run):
         if block is None:
             yield None
             continue
@@ -50,13 +55,16 @@ def _decode(data: Pieces[bytes], context: Context) -> Pieces[bytes]:
         *ended_parts, open_part = text.split("=")
         grouped = round_down(len(open_part), 4)
         unfinished_group = open_part[grouped:]
-        yield from map(_decode_part, filter(None, [*ended_parts, open_part[:grouped]]))
+        for part in filter(None, [*ended_parts, open_part[:grouped]]):
+            yield from _decode_part(part)
         if stray:
             raise stray_error(block, end, "a base64 character")
-    yield _decode_part(unfinished_group)
+    yield from _decode_part(unfinished_group)
 
 
-def _decode_part(unpadded: str) -> bytes:
-    if len(unpadded) % 4 == 1:  # One character has only six bits.
+def _decode_part(unpadded: str) -> Iterator[bytes]:
+    has_lone_character = len(unpadded) % 4 == 1  # That has only six bits.
+    good = unpadded[:-1] if has_lone_character else unpadded
+    yield base64.b64decode(good + "==")  # Padding that is not needed is ignored.
+    if has_lone_character:
         raise FormatError("the base64 text is cut short, or has a character too many")
-    return base64.b64decode(unpadded + "==")  # Padding that is not needed is ignored.

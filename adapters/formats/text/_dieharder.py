@@ -36,6 +36,7 @@ from ..binary._headerless import can_pack, read_packed
 # The header's type is a letter as in printf, or b for binary.
 _RADIXES = {"d": 10, "i": 10, "u": 10, "x": 16, "X": 16, "o": 8, "b": 2}
 _HEADER_FIELD = r"\s*(type|count|numbit)\s*:\s*(\w{1,18})\s*"
+_WORD = re.compile(r"[^\s\x1a]+")
 # Once this many high bits have all been 0, the numbers surely do not use them. Fair bits would do
 # that once in 2^64.
 _SURE_BITS = 64
@@ -80,16 +81,17 @@ def _numbers(data: Pieces[bytes], context: Context) -> Pieces[Numbers]:
             continue
         radix, promised, bits = _checked(header, block)
         context.sample_bits = bits
-        words = list(re.finditer(r"[^\s\x1a]+", block.text))
+        words = _WORD.findall(block.text)
         allowed = words if promised is None else words[: promised - count]
         values = _parse(allowed, radix, 2**bits)
         count += len(values)
-        yield Numbers(np.array(values, np.uint64), partial(_place, block, words))
+        yield Numbers(np.array(values, np.uint64), partial(_place, block))
         if len(values) < len(words):
-            bad = words[len(values)]
+            place = _place(block, len(values))
             if len(values) < len(allowed):
-                raise block.error(bad.start(), f"{brief(bad[0])} is not a number of {bits} bits")
-            raise block.error(bad.start(), f"the header's count of {promised:,} is exceeded")
+                bad = words[len(values)]
+                raise FormatError(f"{place}: {brief(bad)} is not a number of {bits} bits")
+            raise FormatError(f"{place}: the header's count of {promised:,} is exceeded")
     if header.get("count", "").isdecimal() and count < int(header["count"]):
         raise FormatError(f"the header promises {header['count']} numbers, but {count} came")
 
@@ -103,20 +105,20 @@ def _checked(header: dict[str, str], block: Block) -> tuple[int, int | None, int
     raise block.error(0, "expected dieharder's header: type: d, count: N, numbit: 1 to 64")
 
 
-def _parse(words: list[re.Match[str]], radix: int, limit: int) -> list[int]:
+def _parse(words: list[str], radix: int, limit: int) -> list[int]:
     """The values up to the first word that is no number below the `limit`."""
     values = []
     with suppress(ValueError):
         for word in words:
-            value = int(word[0], radix)
-            if value >= limit or not word[0].isalnum():  # `int` takes signs and underscores too.
+            value = int(word, radix)
+            if value >= limit or not word.isalnum():  # `int` takes signs and underscores too.
                 break
             values.append(value)
     return values
 
 
-def _place(block: Block, words: list[re.Match[str]], index: int) -> str:
-    return block.place(words[index].start())
+def _place(block: Block, index: int) -> str:
+    return block.place(list(_WORD.finditer(block.text))[index].start())
 
 
 def _as_bytes(pieces: Pieces[Numbers], bits: int) -> Pieces[bytes]:

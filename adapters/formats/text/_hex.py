@@ -148,8 +148,10 @@ class _Hex:
 
     def _read(self, block: Block) -> Iterator[bytes]:
         """Decode a block, and keep a digit that has no partner for the next one."""
-        # Filler becomes spaces of the same length, so that offsets still point into the block.
-        text = FILLER.sub(lambda filler: " " * len(filler[0]), block.text)
+        text = block.text
+        if not re.fullmatch("[0-9a-fA-F]*", text):
+            # Filler becomes spaces of the same length, so that offsets still point into the block.
+            text = FILLER.sub(lambda filler: " " * len(filler[0]), text)
         stray = re.search("[^0-9a-fA-F ]", text)
         end = stray.start() if stray else len(text)
         unpadded = self._find_unpadded(block, text, end)

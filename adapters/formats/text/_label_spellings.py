@@ -29,6 +29,8 @@ _WORDLESS_TITLE = re.compile(r"[-=_*\s]{3,}|\d{4}-\d\d-\d\d[\s,;]*|\W*[^\W\d](\W
 _COIN = {"h": ("h", "head", "heads"), "t": ("t", "tail", "tails")}
 _STRAY = 255
 _DASHED = re.compile(r"[^-](-[^-])+-?")
+# In ASCII, a ? stands for any other character.
+_IS_LETTER = bytes(chr(byte).isalnum() or chr(byte) in "_?" for byte in range(256))
 _STYLE_WORDS = 32  # After this many, it is clear whether a file groups its labels.
 
 
@@ -54,7 +56,7 @@ class Labels:
         self._letters = {s: n for s, n in self._spellings() if len(s) == 1}
         self.compact = len(set(self._letters.values())) == self.size
         self.is_numeric = bool(self._range) and not self.compact
-        self._run_characters = "".join(self._letters) if self.compact else ""
+        self._run = re.compile(f"[{re.escape(''.join(self._letters))}]*" if self.compact else "")
 
         used = set("".join(names))
         self.has_comments = "#" not in used
@@ -100,7 +102,8 @@ class Labels:
 
     def length_of_run(self, text: str) -> int:
         """How many one-character labels `text` begins with."""
-        return len(text) - len(text.lstrip(self._run_characters))
+        run = self._run.match(text)
+        return run.end() if run else 0
 
     def is_title(self, line: str, first: bool) -> bool:
         """A title has words, and they outnumber what could be data; so a typo is never one."""
@@ -194,7 +197,7 @@ class Slips:
 
     def watch(self, block: Block) -> None:
         is_known_style = self._singles >= _STYLE_WORDS and not self._first_run
-        if self._is_done or (is_known_style and not re.search(r"\w\w", block.text)):
+        if self._is_done or (is_known_style and not _has_letter_pair(block.text)):
             return
         for match in self._labels.word.finditer(block.text):
             if len(match[0]) > 1 and self._labels.is_run(match[0]):
@@ -217,6 +220,11 @@ class Slips:
                 len(word),
             )
         self._is_done = True
+
+
+def _has_letter_pair(text: str) -> bool:
+    """Whether two letters or digits may stand together. This is quicker than a pattern."""
+    return b"\1\1" in text.encode("ascii", "replace").translate(_IS_LETTER)
 
 
 def _folded_spellings(names: list[str]) -> dict[str, int]:

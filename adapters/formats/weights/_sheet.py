@@ -5,6 +5,7 @@ spaces and digits. So a line without a separator is cut only once: before a numb
 "New York 5", or after one at its start, as in "1. Ann Lee".
 """
 
+import itertools
 import re
 import statistics
 from array import array
@@ -90,7 +91,7 @@ def cut_sheet(
     width = max(statistics.multimode(map(len, sample)))
     start = _read_top(lines, cutter, width, wanted_names, is_list, sheet)
     lines = lines.without_first(start)
-    del numbers[:start]
+    sheet.lines = numbers[start:]
     if cutter is _whole and all(map(_is_plain, lines.blocks)):
         sheet.columns = [lines]  # A long list stays the text that it is.
         return sheet
@@ -110,7 +111,7 @@ def no_weights() -> FormatError:
     return FormatError("found no weights; write one label, or a label and a number, on each line")
 
 
-def content_lines(blocks: list[str]) -> tuple["array[int]", TextLabels]:
+def content_lines(blocks: list[str]) -> tuple[Sequence[int], TextLabels]:
     """The numbers and the texts of the lines that are neither empty nor comments.
 
     A line end within quotes becomes a carriage return, of which the text has no others.
@@ -118,19 +119,22 @@ def content_lines(blocks: list[str]) -> tuple["array[int]", TextLabels]:
     if any('"' in block or "-----BEGIN PGP" in block for block in blocks):
         # Quotes and signatures may reach across blocks. Diceware's lists are signed.
         blocks = [_ARMOUR.sub(lambda armour: "\n" * armour[0].count("\n"), "\n".join(blocks))]
-    numbers = array("i")
+    runs: list[Sequence[int]] = []
     kept = []
     number = 1
     for block in blocks:
         next_number = number + block.count("\n") + 1
         if _is_plain(block):
-            numbers.extend(range(number, next_number))
+            runs.append(range(number, next_number))
             kept.append(block)
-        elif lines := dict(_records(block, number)):
-            numbers.extend(lines)
-            kept.append("\n".join(lines.values()))
+        elif records := dict(_records(block, number)):
+            runs.append(array("i", records))
+            kept.append("\n".join(records.values()))
         number = next_number
-    return numbers, TextLabels(kept)
+    lines = TextLabels(kept)
+    # Most long lists have no gaps, and then their lines' numbers take no memory.
+    span = range(runs[0][0], runs[-1][-1] + 1) if runs else range(0)
+    return span if len(span) == len(lines) else array("i", itertools.chain(*runs)), lines
 
 
 def _is_plain(block: str) -> bool:

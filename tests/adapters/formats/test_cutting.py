@@ -43,7 +43,7 @@ lengths = st.one_of(
     st.integers(6, 99),
     *(st.integers(limit - 9, limit + 9) for limit in (LONG_LINE, 2 * LONG_LINE, LONGEST_ROW)),
 )
-damage = st.none() | st.tuples(st.floats(0, 1), st.sampled_from(["?", "7", " ", "\n", "#", "é"]))
+damage = st.none() | st.tuples(st.floats(0, 1), st.sampled_from("?7 \n#=é"))
 sizes = st.lists(st.sampled_from([61, 255, 1023, 1024, 1025, 4096, 65536]), min_size=1, max_size=3)
 
 
