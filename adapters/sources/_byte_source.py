@@ -25,6 +25,7 @@ from .._failures import explain
 from ..formats._messages import Message
 from ..formats._options import ReadingOptions, needs_of
 from ..formats._reader import Reader
+from ..formats.binary._headerless import can_pack
 from ._port import PATROL_SECONDS, Port
 
 # It returns some bytes, about as many as it is asked for, and none at the end.
@@ -36,9 +37,12 @@ def reader_with(
     model: Model, format: str | None, options: dict[str, Any], usual_format: str = "raw"
 ) -> Reader:
     """The reader for a source's arguments. The `usual_format` holds unless they suggest text."""
+    model = require_model("model", model)
     if not format:
-        format = "auto" if needs_of(ReadingOptions(**options)) else usual_format
-    return Reader(require_model("model", model), format=format, **options)
+        chosen = ReadingOptions(**options)
+        fits_bytes = can_pack(model) or model.size <= 256 or chosen.byte_order
+        format = usual_format if fits_bytes and not needs_of(chosen) else "auto"
+    return Reader(model, format=format, **options)
 
 
 class ByteSource(Background):

@@ -46,7 +46,7 @@ def egd(
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
         format: How the symbols are written; `file` lists the formats. The default is "raw", or
-            "auto" if you give an option for text or tables, such as `column`.
+            "auto" for readings that bytes cannot hold, or with an option such as `column`.
         **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:

@@ -13,13 +13,12 @@ from typing import Any
 
 from arandom._arguments import integer, require_choice
 from arandom.models._distribution import Label
-from arandom.models._model import Model, ModelOf, require_model
+from arandom.models._model import ModelOf
 from arandom.models._unknown import MinEntropy
 from arandom.streams._iterables import BYTES
 
 from .._platform import OPEN_FLAGS
 from ..formats._reader import Reader
-from ..formats.binary._headerless import can_pack
 from ._byte_source import ByteSource, Read, Source, reader_with
 from ._descriptors import AtOffsets, discarding, reader_for
 from ._port import Port
@@ -163,17 +162,8 @@ def device(
     setup = _NO_PRESET if preset is None else PRESETS[preset]
     if model is None:
         model = MinEntropy(256, setup.bits) if setup.bits else BYTES
-    require_model("model", model)
-    usual_format = _usual_device_format(model, options.get("byte_order"))
-    reader = reader_with(model, format, options, usual_format)
+    reader = reader_with(model, format, options)
     return _at_path(os.fspath(path), reader, setup, baudrate)
-
-
-def _usual_device_format(model: Model, byte_order: str | None) -> str:
-    """A device is taken to send raw bytes, unless the arguments suggest that it prints readings."""
-    if can_pack(model) or model.size <= 256 or byte_order:
-        return "raw"
-    return "auto"
 
 
 def stdin(

@@ -50,7 +50,7 @@ def tcp(
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
         format: How the symbols are written; `file` lists the formats. The default is "raw", or
-            "auto" if you give an option for text or tables, such as `column`.
+            "auto" for readings that bytes cannot hold, or with an option such as `column`.
         tls: True to use TLS and verify the server as usual, or an `ssl.SSLContext` of your own. The
             default is False.
         **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
@@ -107,7 +107,7 @@ def unix(
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
         format: How the symbols are written; `file` lists the formats. The default is "raw", or
-            "auto" if you give an option for text or tables, such as `column`.
+            "auto" for readings that bytes cannot hold, or with an option such as `column`.
         **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
@@ -155,7 +155,7 @@ def byte_stream(
         model: Which symbols there are, and what is assumed of their chances. The default is uniform
             bytes, `ar.uniform(256)`.
         format: How the symbols are written; `file` lists the formats. The default is "raw", or
-            "auto" if you give an option for text or tables, such as `column`.
+            "auto" for readings that bytes cannot hold, or with an option such as `column`.
         **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:

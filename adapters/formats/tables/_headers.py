@@ -202,7 +202,9 @@ def give_names(grid: Grid, header: str, is_separated: bool) -> bool:
     while len(names) > width and not names[-1]:
         names.pop()
     is_short = len(columns[0].values) < _LEAST_ROWS_BELOW_WORDS
-    if separator is None and (is_short or (is_separated and len(names) > 1)):
+    # Above rows that name their own values, as in adc=512, loose words are only a greeting.
+    has_captions = any(column.name for column in columns) and not names_columns(header)
+    if separator is None and (is_short or has_captions or (is_separated and len(names) > 1)):
         return False
     for places in _arrangements(columns, width, bool(separator) or names_columns(header)):
         if len(places) == len(names):

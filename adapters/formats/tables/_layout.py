@@ -21,7 +21,7 @@ from .._options import ReadingOptions, Wanted
 from .._scale import find_step
 from ._cells import PUNCTUATION, Form, cut, find_separator
 from ._chance import are_alike
-from ._choice import Choice, Question, choose
+from ._choice import Choice, Question, choose, which_column
 from ._columns import FEW_ROWS, Column, Kind
 from ._grid import Grid
 from ._headers import Vocabulary, give_names, names_columns, sound_rows
@@ -82,7 +82,9 @@ def find_layout(
     grid = _cut(rows, headers, words, options)
     is_named = bool(grid.columns) and any(give_names(grid, x, is_separated) for x in headers if x)
     if options.column not in (None, "all"):
-        grid, columns = _named_columns(grid, rows, [comment, *titles], options.column)
+        is_caption = not is_named and any(x.name == options.column for x in grid.columns)
+        above = [] if is_caption else [comment, *titles]
+        grid, columns = _named_columns(grid, rows, above, options.column)
         choice = choose(columns, options.column, options.intervals)
         layout = Layout(
             grid.pattern(choice.columns, is_strict=False), choice, grid.others(choice.columns)
@@ -172,14 +174,16 @@ def _named_columns(
     place = wanted
     if isinstance(wanted, str):
         named = [column for column in grid.columns if column.name.casefold() == wanted.casefold()]
-        places = [place for header in headers if (place := place_in(header, wanted))]
+        places = next(filter(None, (places_in(header, wanted) for header in headers[::-1])), [])
+        if len(places) > 1:
+            raise which_column(f"several columns are called {brief(wanted)}; choose one", places)
         if named and (grid.separator or not places):
             return grid, [column for column in named if column.place == named[0].place]
         if not places:
             names = [column.name for column in grid.columns if column.name]
             remedy = f"there are {brief(names)}" if names else "give its number"
             raise FormatError(f"no header names a column {brief(wanted)}; {remedy}")
-        place = named[0].place if named else places[-1]
+        place = named[0].place if named else places[0]
     if grid.separator is None:
         grid = grid.cut_at_spaces(rows)
     columns = [column for column in grid.columns if column.place == place]
@@ -188,10 +192,10 @@ def _named_columns(
     return grid, columns
 
 
-def place_in(header: str, name: str) -> int | None:
-    """The number of the column that a header gives this name, if it does."""
-    names = [cell.casefold() for cell in cut(header, find_separator([header]) or " ")]
-    return names.index(name.casefold()) + 1 if name.casefold() in names else None
+def places_in(header: str, name: str) -> list[int]:
+    """The numbers of the columns that a header gives this name."""
+    cells = cut(header, find_separator([header]) or " ")
+    return [place for place, cell in enumerate(cells, 1) if cell.casefold() == name.casefold()]
 
 
 def _unaided(grid: Grid, rows: Sequence[str], options: ReadingOptions) -> Layout:

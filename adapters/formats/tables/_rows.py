@@ -92,7 +92,8 @@ class Rows:
             raise cell.error(0, "the data's column is empty")
         context.empty_cells += 1
         if context.empty_cells == 1:
-            context.warn("warning: %s is empty, and such cells are left out", cell.place(0))
+            text = "warning: line %d has nothing in the column %s, and such lines are left out"
+            context.warn(text, cell.line, brief(context.options.column))
 
     def _check_counter(self, cell: Block, least_rise: int) -> None:
         """A counter that goes back may mean that rows are repeated, and so would be used twice."""

@@ -22,7 +22,7 @@ from .._titles import MAX_TITLES, only_titles, refuse_error_page
 from ._choice import Question, note_choice
 from ._columns import FEW_ROWS, MANY_ROWS
 from ._headers import RowShape, Vocabulary, count_junk, is_numbered_header
-from ._layout import Layout, find_layout, find_layout_despite_damage, place_in
+from ._layout import Layout, find_layout, find_layout_despite_damage, places_in
 from ._names import names_clock
 from ._rows import ROW_TOO_LONG
 
@@ -143,7 +143,7 @@ class Table:
         if isinstance(name := self._options.column, str):
             # Whatever stands above the header that names the column is a title.
             for index, text in enumerate(texts[:MAX_TITLES]):
-                if place_in(text, name) and not re.search("[=:] *[-+]?\\d", text):
+                if places_in(text, name) and not re.search("[=:] *[-+]?\\d", text):
                     count = max(count, index + 1)
                     break
         for line in lines[: count + 1]:
@@ -160,8 +160,8 @@ class Table:
         remedy = {"skip_rows": lines[title_count + count].line - 1}
         # The header that names the column would be skipped too.
         if isinstance(name := self._options.column, str):
-            for place in filter(None, (place_in(title, name) for title in titles)):
-                remedy["column"] = place
+            for places in filter(None, (places_in(title, name) for title in titles)):
+                remedy["column"] = places[0]
         text = f"{brief(texts[title_count])} is unlike the rows further down; to skip such, give "
         raise Question(*lines[title_count].error(0, text, option(**remedy)).args)
 

@@ -44,6 +44,7 @@ _ROUNDING = Fraction(2, 100)  # A total of rounded shares may miss their sum by 
 _MOST_ROWS_IN_GROUP = 1000  # above a subtotal; this only bounds the time
 _MOST_PARTS_TRIED = 64  # when looking for keys to suggest
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_OTHER_LABELS = Message(", or else name a column that differs with ", option_name("label_column"))
 _log = logging.getLogger("arandom")
 
 _Path = str | os.PathLike[str]
@@ -141,12 +142,14 @@ def read_weights(  # type: ignore[misc]
 
 def _suggest_keys(error: Exception, document: Document, read: Callable[[Sheet], _Result]) -> None:
     """Name the parts that can be read, since a file of settings holds more than its weights."""
-    keys = []
+    found = {}
     for key in itertools.islice(keys_of_parts(document.content), _MOST_PARTS_TRIED):
         with suppress(ValueError, TypeError):
-            read(as_sheet(part_at(document.content, key), document.syntax))
-            keys.append(key)
-    if keys:
+            part = part_at(document.content, key)
+            read(as_sheet(part, document.syntax))
+            found[key] = f"{key} {part}"
+    # A port and a timeout can be read as weights too, so parts that speak of weights come first.
+    if keys := sorted(found, key=lambda key: "weight" not in found[key].casefold()):
         text = "; if the weights are in a part of the file, name it with "
         extend(error, text, any_of("key", keys[:MOST_LISTED]))
 
@@ -211,6 +214,7 @@ def _read_sheet(sheet: Sheet, columns: tuple[Wanted, Wanted], adds: bool, raw: b
                 f"{sheet.place(row)}: the label {brief(label)} appears twice: it is on "
                 f"{sheet.place(labels.index(label))} too; to give it both weights, give ",
                 option(repeats="add"),
+                _OTHER_LABELS if len(sheet.columns) > 2 else "",
             )
         totals[label] += weight  # type: ignore[assignment]
     return dict(totals) if raw else Distribution(totals if roles.labels else weights)

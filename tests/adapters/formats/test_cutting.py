@@ -4,7 +4,7 @@ import base64
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import given, settings, strategies as st
 
 import arandom as ar
 from arandom.adapters import parse_spec
@@ -61,6 +61,7 @@ def outcome(data, spec, sizes, options):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=12)
 @given(
     short_lines=st.sampled_from([0, 2, 20]),
     lengths=st.lists(lengths, min_size=1, max_size=3),

@@ -79,6 +79,7 @@ def test_settings_in_the_columns_of_the_readings_are_asked_about(preamble, optio
         ("{x:03x} ", "Readings of the converter\n"),
         ("{i},{x:X}", "n,adc\n"),
         ("{t} ADC: 0x{x:03X}", ""),
+        ("[{i:6}0] adc=0x{x:X}", "boot v1.2\nADC ready\n"),
         ('{{"t": {epoch}, "value": "{x:#x}"}}', ""),
     ],
 )
@@ -106,8 +107,19 @@ def test_a_digit_that_the_base_lacks_is_an_error():
 def test_a_column_that_is_shorter_than_its_neighbours_is_read_and_its_gaps_are_counted(caplog):
     data = lines("{x},{x}", ADC[:30], "red,green\n") + lines("{x},", ADC[30:])
     assert read(data, "0..1023", column="green") == ADC[:30]
-    assert "line 32, column 5 is empty" in caplog.text
+    assert "line 32 has nothing in the column 'green'" in caplog.text
     assert guess(data, column="green").found.empty_cells == 270
+
+
+def test_a_caption_counts_for_more_than_a_greeting_with_the_same_word():
+    data = lines("[{i:6}0] adc={x}", ADC, "boot v1.2\nADC ready\n")
+    assert read(data, "0..65535", column="adc") == ADC
+
+
+def test_a_name_that_two_columns_have_is_asked_about():
+    with pytest.raises(ar.FormatError) as question:
+        read(lines("{i},{x},{x}", ADC, "t,Volt,Volt\n"), "0..1023", column="Volt")
+    assert question.value.remedies == ({"column": 2}, {"column": 3})
 
 
 def test_a_named_column_is_read_even_if_it_is_a_clock(caplog):

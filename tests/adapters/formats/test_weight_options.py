@@ -46,6 +46,13 @@ def test_weights_among_other_settings_are_asked_about(saved, name, text, key):
     assert read_weights(path, key=key) == BACKENDS
 
 
+def test_a_part_that_speaks_of_weights_is_suggested_first(saved):
+    path = saved(json.dumps({"server": {"port": 80, "workers": 4}, "pool": RECORDS}), "a.json")
+    with pytest.raises(ar.FormatError) as question:
+        read_weights(path)
+    assert question.value.remedies == ({"key": "pool"}, {"key": "server"})
+
+
 def test_the_key_of_a_whole_document_puts_the_sections_before_their_labels(saved):
     path = saved("[eu]\na = 5\n[us]\na = 7\n", "a.toml")
     assert read_weights(path, key=".") == ar.Distribution({"eu.a": 5, "us.a": 7})

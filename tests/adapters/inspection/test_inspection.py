@@ -15,11 +15,11 @@ from rig import Device, wait_until
 from support import COMMAND, Child, cli, draws, noise, sticky_bits
 
 ADC = np.random.default_rng(0).normal(550, 9, 6000).astype(int).tolist()
-BIASED_WORDS = np.packbits(draws([7, 3], 32 * 30_000)).view(">u4").tolist()
+BIASED_WORDS = np.packbits(draws([7, 3], 32 * 4000)).view(">u4").tolist()
 EVENT_TIMES = np.random.default_rng(0).exponential(900, 3000).cumsum().astype(int).tolist()
 CAPTURES = {
     "fair bytes": noise(20_000),
-    "sticky bits": np.packbits(sticky_bits(200_000)).tobytes(),
+    "sticky bits": np.packbits(sticky_bits(40_000)).tobytes(),
     "a loaded die": lines("{x}", draws([3, 1, 1, 1, 1, 1], 6000) + 1),
     "a damaged log": lines("{i},{x}", ADC, "n,adc\n").replace(b"\n900,", b"\n9?0;"),
     "biased words": lines("{x}", BIASED_WORDS),

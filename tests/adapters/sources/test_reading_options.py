@@ -15,7 +15,7 @@ from arandom import adapters
 from captures import lines
 from support import cli, draws, read_all
 
-READINGS = (draws([1] * 200, 300).astype(int) + 400).tolist()
+READINGS = (draws([1] * 90, 300).astype(int) + 400).tolist()
 TABLE = lines("{i},{x:X},{x}", READINGS, "Gain,1,1\nn,adc,other\n") + b"garbled\n"
 OPTIONS = {"skip_rows": 1, "column": "adc", "base": 16, "skip_bad": "1%"}
 FLAGS = ["--skip-rows", 1, "--column", "adc", "--base", 16, "--skip-bad", "1%"]
@@ -58,6 +58,11 @@ async def test_sockets_and_programs_read_a_table_as_a_file_does(tmp_path):
         for source in sources:
             assert await read_all(source) == READINGS
             assert source.skipped_lines == 1
+
+
+@pytest.mark.anyio
+async def test_readings_that_bytes_cannot_hold_need_no_format():
+    assert await read_all(adapters.command(["echo", *map(str, READINGS)], ADC)) == READINGS
 
 
 @pytest.mark.anyio
