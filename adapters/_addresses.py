@@ -42,6 +42,16 @@ def parse_address(text: str) -> str | tuple[str, int]:
     return host, int(parts["port"])
 
 
+def with_scheme(address: object) -> str:
+    """An EGD server's address with unix: or tcp: before it. A string like [HOST:]PORT is TCP."""
+    text = str(address)
+    if text.startswith(("unix:", "tcp:")):
+        return text
+    if isinstance(address, str) and re.fullmatch(r"([^/]*:)?[0-9]+", text):
+        return f"tcp:{text}"
+    return f"unix:{text}"
+
+
 def tcp_address(host: str, port: int) -> str:
     """The text that `parse_address` reads as this host and port."""
     if ":" in host:

@@ -1,13 +1,10 @@
 """Writing a stream to a file or to any byte stream."""
 
-import errno
 import inspect
 import io
 import os
 import stat
-import tempfile
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -19,16 +16,13 @@ from arandom.streams._node import CHUNK
 from arandom.streams._stream import Stream, node_of
 from arandom.streams._tap import Tap
 
-from ._platform import OPEN_FLAGS
+from ._output_file import Send, open_output
 from .formats._writer import Writer
 from .sources._byte_source import files_behind
 
-Send = Callable[[bytes], Awaitable[object]]
 # After an error, how long the rest of a half-written line may take to go out. A stalled destination
 # must not hide the error for ever.
 _LAST_LINE_SECONDS = 1
-_FIFO_POLL_SECONDS = 0.02  # How often a FIFO without a reader is tried. There is no event for that.
-_OWNER_ONLY = 0o600  # The output may be a key.
 
 
 async def write(stream: Stream, destination: Any, format: str = "raw", *, at_least: int = 0) -> int:
@@ -50,7 +44,7 @@ async def write(stream: Stream, destination: Any, format: str = "raw", *, at_lea
     symbols, they are big-endian numbers of 2, 4, 8 or more bytes.
 
     The output may be a key, so a file at a path is readable by its owner alone. It replaces an
-    older file only if no error occurs.
+    older file only if no error occurs, and the call is not cancelled before `at_least` symbols.
 
     Args:
         stream: The symbols to write.
@@ -95,7 +89,7 @@ async def write(stream: Stream, destination: Any, format: str = "raw", *, at_lea
     for input_path in files_behind(node_of(stream)):
         if _same_file(input_path, path):
             raise ValueError(f"destination must not be the stream's own input, got {path!r}")
-    async with _open_output(path) as send:
+    async with open_output(path, is_enough=lambda: writer.written >= least) as send:
         return await _pour(stream, writer, send, least)
 
 
@@ -103,7 +97,6 @@ async def _pour(stream: Stream, writer: Writer, send: Send, least: int) -> int:
     """Send all that the stream gives, also before an error; one chunk is in flight at most."""
     node = node_of(stream)
     tap = Tap(node)
-    count = 0
     while True:
         try:
             await node.fill(CHUNK, always_yield=True)
@@ -115,14 +108,13 @@ async def _pour(stream: Stream, writer: Writer, send: Send, least: int) -> int:
             with anyio.move_on_after(_LAST_LINE_SECONDS, shield=True), suppress(OSError):
                 await _send_last_line(writer, send)
             raise
-        count += len(symbols)
         if data := writer.encode(symbols):
             await send(data)
     await _send_last_line(writer, send)
-    written = count - writer.unwritten
-    if written < least:
-        raise Exhausted(f"the stream ended after {written:,} of {least:,} symbols were written")
-    return written
+    if writer.written < least:
+        text = f"the stream ended after {writer.written:,} of {least:,} symbols were written"
+        raise Exhausted(text)
+    return writer.written
 
 
 async def _send_last_line(writer: Writer, send: Send) -> None:
@@ -138,86 +130,6 @@ def _same_file(first: str | int, second: str | int) -> bool:
     except OSError:
         return False
     return stat.S_ISREG(one.st_mode) and os.path.samestat(one, other)
-
-
-async def _send_to(descriptor: int, data: bytes) -> None:
-    """Write everything. A regular file takes it without a pause in which to be cancelled."""
-    rest = memoryview(data)
-    while rest:
-        try:
-            rest = rest[os.write(descriptor, rest) :]
-        except BlockingIOError:
-            await anyio.wait_writable(descriptor)
-
-
-@asynccontextmanager
-async def _open_output(path: str) -> AsyncIterator[Send]:
-    """Open at once, to fail before entropy is spent, but let no failure harm an older file."""
-    existed = os.path.lexists(path)
-    output = _Output(path, await _open_for_writing(path), existed)
-    failed = False
-    try:
-        yield output.send
-        output.clear_once()  # Old contents must not pass for the output of a run that had none.
-    except Exception as error:
-        failed = True
-        if output.draft and output.is_touched:
-            error.add_note(f"{path} is unchanged, and the output so far is in {output.draft}")
-        raise
-    finally:
-        output.close(failed)
-
-
-class _Output:
-    """An open path. If a file with contents is there, output goes to a *draft* beside it first."""
-
-    def __init__(self, path: str, descriptor: int, existed: bool) -> None:
-        self._path = path
-        self._descriptor = descriptor
-        self._existed = existed
-        self.draft: str | None = None
-        self.is_touched = False
-        older = os.fstat(descriptor)
-        self._is_regular = stat.S_ISREG(older.st_mode)
-        # A link is written through, since a draft would replace the link and not its target.
-        if self._is_regular and older.st_size and not os.path.islink(path):
-            with suppress(OSError):  # In a folder that takes no new file, it is replaced in place.
-                folder, name = os.path.split(path)
-                self._descriptor, self.draft = tempfile.mkstemp(
-                    suffix=".partial", prefix=f"{name}.", dir=folder or "."
-                )
-                os.close(descriptor)
-
-    def clear_once(self) -> None:
-        if self._is_regular and not self.is_touched:
-            if hasattr(os, "fchmod"):
-                os.fchmod(self._descriptor, _OWNER_ONLY)
-            os.ftruncate(self._descriptor, 0)
-        self.is_touched = True
-
-    async def send(self, data: bytes) -> None:
-        self.clear_once()
-        await _send_to(self._descriptor, data)
-
-    def close(self, failed: bool) -> None:
-        """Put the draft in its place. Remove a file that was made here and never written."""
-        os.close(self._descriptor)
-        if not self.is_touched:
-            if self.draft or not self._existed:
-                os.unlink(self.draft or self._path)
-        elif self.draft and not failed:
-            os.replace(self.draft, self._path)
-
-
-async def _open_for_writing(path: str) -> int:
-    """Open without truncating. For a FIFO, wait until it has a reader."""
-    while True:
-        try:
-            return os.open(path, os.O_WRONLY | os.O_CREAT | OPEN_FLAGS, _OWNER_ONLY)
-        except OSError as error:
-            if error.errno != errno.ENXIO or not stat.S_ISFIFO(os.stat(path).st_mode):
-                raise
-        await anyio.sleep(_FIFO_POLL_SECONDS)
 
 
 def _sender(destination: Any) -> Send:

@@ -80,6 +80,22 @@ def smooth_signal(rng, count):
     return noisy_readings(rng, size * (0.5 + rng.uniform(0.05, 0.4) * wave), sigma, size)
 
 
+def mains_hum(rng, count):
+    turns = np.arange(count) * 2 * np.pi * 50.013 / rng.choice([860, 1000, 8000])
+    wave = sum(np.sin(k * turns + k) / k for k in range(1, rng.integers(2, 12), 2))
+    return noisy_readings(rng, 2000 + rng.uniform(20, 1500) * wave, 2 ** rng.uniform(-1, 2), 4096)
+
+
+def pure_tones(rng, count):
+    turns = np.arange(count) * 2 ** rng.uniform(-6, 0, (rng.integers(1, 4), 1))
+    return noisy_readings(rng, 2000 + rng.uniform(20, 1500) * np.sin(turns).mean(axis=0), 0, 4096)
+
+
+def steady_readings(rng, count):
+    level = np.full(count, rng.uniform(300, 3000))
+    return noisy_readings(rng, level, 2 ** rng.uniform(-1, 6), 4096)
+
+
 SOURCES = [
     periodic_readings,
     periodic_bits,

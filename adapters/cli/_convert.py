@@ -33,9 +33,9 @@ _PER_BYTE = {2: 8, 4: 4, 16: 2}
     help="Give no label twice: shuffle those of --to, or deal N of them, each in turn by weight.",
 )
 @click.option("-o", "--output", metavar="FILE", help="Write to FILE, readable by you alone.")
-@click.option("--output-format", type=options.OUTPUT_FORMATS, default="lines", show_default=True)
+@click.option("--output-format", type=options.OUTPUT_FORMATS, help="[default: lines]")
 def convert(
-    n: int | None, distinct: bool, output: str | None, output_format: str, **settings: Any
+    n: int | None, distinct: bool, output: str | None, output_format: str | None, **settings: Any
 ) -> None:
     """Convert INPUT, or the system's entropy, to another distribution."""
     if output == "-":
@@ -45,8 +45,9 @@ def convert(
         n = _count_to_deal(pipeline.target, n)
     _check_destination(pipeline, output, n)
     on_terminal = output is None and os.isatty(STDOUT)
-    per_byte = 1 if output_format == "lines" else _PER_BYTE.get(pipeline.target.size, 1)
-    _check_format(output_format, per_byte, n, on_terminal)
+    format = output_format or "lines"
+    per_byte = 1 if format == "lines" else _PER_BYTE.get(pipeline.target.size, 1)
+    _check_format(format, per_byte, n, on_terminal)
     if n is not None and not distinct:
         pipeline.stream |= ar.take(n)
 
@@ -56,14 +57,16 @@ def convert(
             async with labels if distinct else nullcontext(), progress(pipeline, n, on_terminal):
                 try:
                     least = 1 if n is None else n
-                    await write(labels, destination, output_format, at_least=least)
+                    await write(labels, destination, format, at_least=least)
                 except ar.Exhausted as error:
                     written = labels.stats.delivered // per_byte * per_byte
-                    error.args = (_too_little(stream, written, n),)
+                    error.args = (_too_little(pipeline, written, n),)
                     raise
 
     if stopped_by := pipeline.run(write_output):
         sys.exit(SIGNAL_STATUS_BASE + stopped_by)
+    if output_format is None:
+        _warn_of_saved_text(pipeline.target, output)
 
 
 def _count_to_deal(target: ar.Distribution, n: int | None) -> int:
@@ -95,6 +98,8 @@ async def _deal(pipeline: Pipeline, n: int) -> AsyncIterator[Any]:
 def _check_destination(pipeline: Pipeline, output: str | None, n: int | None) -> None:
     """Refuse to write over an input, or to fill the disk. `output` is None for standard output."""
     if output is None:
+        if sys.stdout is None:
+            raise click.UsageError("standard output is closed; give -o FILE")
         if options.is_among(STDOUT, pipeline.files):
             raise click.UsageError("the output is also an input")
         return
@@ -104,9 +109,20 @@ def _check_destination(pipeline: Pipeline, output: str | None, n: int | None) ->
         raise click.UsageError(f"the output {output} is also an input")
     # A FIFO or a device may be written for ever.
     is_on_disk = os.path.isfile(output) or not os.path.exists(output)
-    is_endless = n is None and pipeline.input.place is None
+    is_endless = n is None and pipeline.main.input.place is None and not pipeline.mixes
     if is_on_disk and is_endless:
         raise click.UsageError("the system's entropy never ends and would fill the disk; give -n")
+
+
+def _warn_of_saved_text(target: ar.Distribution, output: str | None) -> None:
+    """Whoever saves bytes or bits in a file may well expect them as they are."""
+    is_saved = os.path.isfile(STDOUT if output is None else output)
+    if is_saved and target in (ar.uniform(256), ar.uniform(2)):
+        click.echo(
+            "arandom: warning: the output is text, with one number on each line; for binary data "
+            "give --output-format raw, and to keep the text --output-format lines",
+            err=True,
+        )
 
 
 def _check_format(output_format: str, per_byte: int, n: int | None, on_terminal: bool) -> None:
@@ -120,14 +136,16 @@ def _check_format(output_format: str, per_byte: int, n: int | None, on_terminal:
         raise click.UsageError("raw output would garble the terminal; use -o FILE, a pipe, or hex")
 
 
-def _too_little(stream: ar.Stream, written: int, n: int | None) -> str:
+def _too_little(pipeline: Pipeline, written: int, n: int | None) -> str:
     """The message for an input that ended before it gave `n` symbols, or any at all."""
+    stream = pipeline.awaited.stream if pipeline.mixes else pipeline.stream
+    name = pipeline.awaited.name if pipeline.mixes else "the input"
     stats = stream.stats
     if not stats.consumed:
-        return "the input holds no symbols"
+        return f"{name} holds no symbols"
     asked = "any output" if n is None else f"{n:,} symbols: only {written:,} could be made"
     message = (
-        f"the input ended after {stats.consumed:,} symbols ({stats.entropy_consumed:,.1f} bits), "
+        f"{name} ended after {stats.consumed:,} symbols ({stats.entropy_consumed:,.1f} bits), "
         f"too few for {asked}"
     )
     if not stream.exact:

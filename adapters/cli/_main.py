@@ -57,7 +57,8 @@ def main() -> NoReturn:
     try:
         with cli.make_context("arandom", sys.argv[1:]) as context:
             cli.invoke(context)
-        sys.stdout.flush()
+        if sys.stdout:  # A daemon may have started us without one.
+            sys.stdout.flush()
     except click.exceptions.Exit as done:  # after --help or --version
         sys.exit(done.exit_code)
     except click.exceptions.NoArgsIsHelpError as error:

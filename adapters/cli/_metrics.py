@@ -11,6 +11,8 @@ import anyio.from_thread
 import anyio.lowlevel
 import click
 
+import arandom as ar
+
 from .. import describe
 from ._pipeline import Pipeline
 
@@ -57,7 +59,7 @@ class _Collector:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._loop = anyio.lowlevel.current_token()
-        self._entropy_in = 0.0
+        self._entropy_in: dict[str | None, float] = {}
 
     def collect(self) -> list[Any]:
         # This is called in a thread of the web server. Streams are not thread-safe, so the figures
@@ -77,15 +79,14 @@ class _Collector:
         server = pipeline.server_stats()
         assert server
         stats = pipeline.stream.stats
-        needed, passed = pipeline.probation()
-        # An estimate of entropy may be revised downward. Prometheus would take a counter that falls
-        # for a restart, so the highest value so far is reported.
-        self._entropy_in = max(self._entropy_in, stats.entropy_consumed)
-        failures = counter("source_failures", "Failures of the source.", None, labels=["cause"])
-        for cause, count in pipeline.failures.items():
-            failures.add_metric([cause], count)
+        supplies = pipeline.supplies
+        needed, passed = max(each.probation() for each in supplies)
+        is_up = not any(each.error for each in supplies)
+        failures = counter("source_failures", "Failures of the inputs.", None, labels=["cause"])
+        for cause in pipeline.main.failures:
+            failures.add_metric([cause], sum(each.failures[cause] for each in supplies))
         return [
-            counter("entropy_in_bits", "Entropy read from the source.", self._entropy_in),
+            counter("entropy_in_bits", "Entropy read from the inputs.", self._rising(stats)),
             counter("entropy_out_bits", "Entropy taken for clients.", stats.entropy_delivered),
             gauge("entropy_buffered_bits", "Entropy held in the server.", stats.entropy_buffered),
             counter("sent_bytes", "Bytes sent to clients.", server.sent),
@@ -94,10 +95,39 @@ class _Collector:
             gauge("clients", "Clients that are connected.", server.connected),
             counter("clients_accepted", "Connections accepted.", server.clients),
             counter("clients_refused", "Connections past --max-clients.", server.refused),
-            gauge("source_up", "0 from a failure until the next output.", pipeline.error is None),
-            counter("skipped_lines", "Bad lines left out.", pipeline.skipped_lines),
+            gauge("source_up", "0 from a failure until the next output.", is_up),
+            counter("skipped_lines", "Bad lines left out.", pipeline.main.skipped_lines),
             counter("discarded_symbols", "Symbols that no client took.", server.discarded),
             gauge("probation_symbols", "Symbols that must pass the tests.", needed),
             gauge("probation_passed_symbols", "Those that have passed.", passed),
             failures,
+            *(self._figures_by_input() if pipeline.mixes else []),
         ]
+
+    def _figures_by_input(self) -> list[Any]:
+        from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+
+        def by_input(kind: Any, name: str, meaning: str, *labels: str) -> Any:
+            return kind(f"arandom_input_{name}", meaning, labels=["input", *labels])
+
+        entropy = by_input(CounterMetricFamily, "entropy_bits", "Entropy read from one input.")
+        failures = by_input(CounterMetricFamily, "failures", "Failures of one input.", "cause")
+        up = by_input(GaugeMetricFamily, "up", "0 from its failure until its next output.")
+        to_pass = by_input(GaugeMetricFamily, "probation_left_symbols", "Symbols yet to pass.")
+        for each in self._pipeline.supplies:
+            needed, passed = each.probation()
+            entropy.add_metric([each.name], self._rising(each.stream.stats, each.name))
+            up.add_metric([each.name], each.error is None)
+            to_pass.add_metric([each.name], needed - passed)
+            for cause, count in each.failures.items():
+                failures.add_metric([each.name, cause], count)
+        return [entropy, failures, up, to_pass]
+
+    def _rising(self, stats: ar.Stats, input_name: str | None = None) -> float:
+        """The most entropy that the whole pipeline, or one input, was ever said to have read.
+
+        An estimate may be revised downward, and Prometheus takes a falling counter for a restart.
+        """
+        highest = max(self._entropy_in.get(input_name, 0), stats.entropy_consumed)
+        self._entropy_in[input_name] = highest
+        return highest

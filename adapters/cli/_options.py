@@ -243,6 +243,13 @@ conversion = together(
         is_flag=True,
         help="Cut each symbol into its bits, high bit first. --assume is then about those.",
     ),
+    click.option(
+        "--mix",
+        multiple=True,
+        metavar="INPUT",
+        help="Add the fair bytes of another input, or of `system`, so that the output is good if "
+        "any one input is. Use it for keys. It may be given several times.",
+    ),
     spec_option("--to", "target", "The output's distribution.", default="bytes"),
     chain,
     reading,

@@ -28,9 +28,9 @@ async def progress(
     """Keep the user informed while the body reads the pipeline. `n` is the value of -n."""
     # A bar would garble output that goes to the terminal too.
     has_bar = sys.stderr.isatty() and not output_on_terminal
-    file = pipeline.input.file
+    file = pipeline.main.input.file
     file_size = None if file is None else os.path.getsize(file)
-    jobs = [partial(_explain_silence, pipeline, file_size, has_bar)]
+    jobs = [partial(_explain_silence, pipeline, has_bar)]
     if has_bar:
         jobs.append(partial(_show_bar, pipeline, file_size, n))
     async with alongside(*jobs):
@@ -72,17 +72,16 @@ def steps() -> Iterator[Callable[[str], None]]:
         show("")
 
 
-async def _explain_silence(pipeline: Pipeline, file_size: int | None, has_bar: bool) -> None:
+async def _explain_silence(pipeline: Pipeline, has_bar: bool) -> None:
     """Say once that a device, socket or pipe has given no output, lest that look like a hang."""
     await anyio.sleep(_SILENCE_SECONDS)
-    given = pipeline.input
+    supply = pipeline.awaited
+    given = supply.input
     # The system's entropy and a file keep no one waiting, and a user who types knows of the wait.
     is_typed = given.is_stdin and os.isatty(_STDIN)
-    if not given.place or file_size or is_typed:
+    if not given.place or given.file is not None or is_typed or pipeline.stream.stats.delivered:
         return
-    stats = pipeline.stream.stats
-    if stats.delivered:
-        return
+    stats = supply.stream.stats
     if stats.consumed:
         sent = f"{stats.consumed:,} symbols, too few for any output yet"
     else:
@@ -99,8 +98,8 @@ async def _show_bar(pipeline: Pipeline, file_size: int | None, n: int | None) ->
     await anyio.sleep(_BAR_DELAY_SECONDS)
     from tqdm import tqdm  # A short run should not pay for this import.
 
-    if n is None and file_size and isinstance(pipeline.source, Source):
-        file = pipeline.source
+    if n is None and file_size and isinstance(pipeline.main.source, Source):
+        file = pipeline.main.source
         bar = tqdm(total=file_size, unit="B", unit_scale=True, leave=False, mininterval=0)
     else:
         file = None

@@ -115,11 +115,14 @@ def serve(
             click.echo(f"arandom: metrics on {exported}", err=True)
 
         def status() -> str:
-            if pipeline.error:
-                return f"Waiting for the source: {describe(pipeline.error)}"
+            for supply in pipeline.supplies:
+                if supply.error:
+                    name = supply.name if pipeline.mixes else "the source"
+                    return f"Waiting for {name}: {describe(supply.error)}"
             return f"Serving on {addresses}"
 
-        pipeline.on_change = lambda: messenger.tell(STATUS=status())
+        for supply in pipeline.supplies:
+            supply.on_change = lambda: messenger.tell(STATUS=status())
         messenger.tell(READY=1, STATUS=status())
         cleanup.callback(systemd.notify, STOPPING=1)
 

@@ -1,20 +1,24 @@
 """The lines of --stats, which account for the entropy that was read."""
 
+from collections.abc import Iterator, Sequence
+
 import arandom as ar
 
-from .. import ServerStats
+from .. import ServerStats, describe
+from ._supply import Supply
 
 
-def account(stats: ar.Stats, input_format: str | None, traffic: ServerStats | None) -> list[str]:
+def account(stats: ar.Stats, supplies: Sequence[Supply], traffic: ServerStats | None) -> list[str]:
     """The report on a stream or pool. `traffic` is that of a server, and None for `convert`."""
+    main, *mixed = supplies
     about = "about " if stats.estimated else ""
-    consumed = f"{stats.consumed:,} symbols"
-    if input_format is not None:
-        consumed += f" ({input_format})"
-    lines = [
-        f"in:         {consumed}, {about}{stats.entropy_consumed:,.1f} bits of entropy",
-        f"out:        {stats.delivered:,} symbols, {stats.entropy_delivered:,.1f} bits of entropy",
-    ]
+    lines = [f"in:         {_intake(main, main.stream.stats if mixed else stats)}"]
+    if main.reader and main.reader.first_values:
+        lines.append(f"first:      {describe(', '.join(main.reader.first_values))}")
+    lines += [f"mix:        {each.name}, {_intake(each, each.stream.stats)}" for each in mixed]
+    lines.append(
+        f"out:        {stats.delivered:,} symbols, {stats.entropy_delivered:,.1f} bits of entropy"
+    )
     if traffic is None:
         efficiency = f"{about}{stats.efficiency:.6f}"
     else:
@@ -24,7 +28,39 @@ def account(stats: ar.Stats, input_format: str | None, traffic: ServerStats | No
         efficiency = _efficiency_of_server(stats, traffic, about)
     lines.append(f"unused:     {about}{stats.entropy_buffered:,.1f} bits")
     lines.append(f"efficiency: {efficiency}")
+    if main.input.skip_bad or main.skipped_lines:
+        lines.append(f"skipped:    {main.skipped_lines:,} bad lines")
+    if traffic and traffic.discarded:
+        lines.append(f"discarded:  {traffic.discarded:,} symbols that no client took")
+    for each in supplies:
+        lines += _troubles(each, f"{each.name}, " if mixed else "")
     return lines
+
+
+def promise(stream: ar.Stream, supplies: Sequence[Supply]) -> list[str]:
+    """What holds of the output, unless it is simply exact."""
+    if len(supplies) == 1:
+        return [] if stream.exact else [f"promise:    {stream.promise}"]
+    lines = ["promise:    as good as the best of the inputs, if they are independent"]
+    if not stream.exact:
+        lines.append(f"            by itself, {supplies[0].name} is {stream.promise}")
+    return lines
+
+
+def _intake(supply: Supply, stats: ar.Stats) -> str:
+    about = "about " if stats.estimated else ""
+    format = f" ({supply.reader.format})" if supply.reader else ""
+    entropy = f"{about}{stats.entropy_consumed:,.1f} bits of entropy"
+    return f"{stats.consumed:,} symbols{format}, {entropy}"
+
+
+def _troubles(supply: Supply, name: str) -> Iterator[str]:
+    needed, passed = supply.probation()
+    if needed:
+        yield f"probation:  {name}{passed:,} of {needed:,} symbols have passed"
+    failures = [f"{count:,} {cause}" for cause, count in supply.failures.items() if count]
+    if failures:
+        yield f"failures:   {name}{', '.join(failures)}"
 
 
 def _wasted_bytes(traffic: ServerStats) -> int:

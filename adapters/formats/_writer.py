@@ -53,6 +53,7 @@ class Writer:
         self._long_symbol_bytes = divide_up(width_of(model.size), 8)
         self._unfinished_byte = np.empty(0, np.uint8)
         self._unfinished_line = b""
+        self._encoded = 0
 
     @property
     def by_line(self) -> bool:
@@ -73,8 +74,14 @@ class Writer:
         """How many symbols are held back because they do not fill a byte."""
         return len(self._unfinished_byte)
 
+    @property
+    def written(self) -> int:
+        """How many symbols are in the output, once it is finished."""
+        return self._encoded - self.unwritten
+
     def encode(self, symbols: Array) -> bytes:
         """The output that `symbols` complete. Text comes in whole lines."""
+        self._encoded += len(symbols)
         if self._format == "lines":
             return self._as_lines(symbols)
         if self._format == "raw":

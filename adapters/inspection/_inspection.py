@@ -16,7 +16,8 @@ from typing import Any
 
 import arandom as ar
 from arandom._arguments import positive
-from arandom.evidence.advice._credit import assess
+from arandom.evidence.advice._credit import assess, weigh
+from arandom.evidence.advice._evidence import Evidence
 from arandom.models._model import order_of, require_model
 
 from .._failures import describe
@@ -27,7 +28,7 @@ from ..formats.tables._columns import MANY_ROWS
 from ..sources._input import Input
 from . import _guessing as guessing
 from ._advice import Advice, exact_advice, with_labels
-from ._report import Report, in_words, verdict
+from ._report import Report, for_keys_in_words, in_words, verdict
 from ._samples import Reading, Sample, Spec, collect
 
 _USUAL_SECONDS = 5
@@ -35,6 +36,9 @@ _OUTLIERS_LISTED = 5
 _LEAST_TIMEOUT_SECONDS = 5  # Many boards start again when their port is opened, which takes 2 s.
 # After each opening, a table's first rows are held back. A timeout must outlast that, with margin.
 _SYMBOLS_IN_TIMEOUT = 2 * MANY_ROWS
+# No test of a sample can show that it holds entropy, so a key must not rest on its credit alone.
+_MIX = ("--mix", "system")
+_CREDIT_ASSUMES = "raw noise, neither whitened nor filtered, from a mechanism that is random"
 # These fields of a diagnosis go into the report under their own names.
 _STATISTICS = """
     count frequencies correlations bit_correlations correlation_by_chance bit_correlation_by_chance
@@ -152,8 +156,11 @@ class Inspection:
         is_whitened = reading.given.usual_model(claimed) is not claimed
         exact = None if is_whitened else exact_advice(self.diagnosis, claimed, reading.found)
         on_step("estimating the min-entropy")
-        assessment = assess(symbols, claimed.size) if len(symbols) > 1 else None
-        credit = assessment and ar.credit(symbols, claimed.size, assessment, self.diagnosis)
+        evidence = Evidence(symbols, claimed.size)
+        assessment = assess(evidence) if len(symbols) > 1 else None
+        credit = cause = None
+        if assessment and evidence.may_earn_credit:
+            credit, cause = weigh(evidence, assessment, self.diagnosis)
         self._for_keys = Advice(with_labels(credit, claimed)) if credit else None
         self._advice = advice = exact or self._for_keys
         self.model = advice.model if advice else None
@@ -164,6 +171,7 @@ class Inspection:
             **_describe_statistics(self.diagnosis, claimed),
             "min_entropy": assessment.bits if assessment else None,
             "min_entropy_estimates": assessment.estimates if assessment else None,
+            "credit_set_by": cause,
             "assume": advice.assume if advice else None,
             "assume_from": ("bits" if advice.bit_order else self._from[0]) if advice else None,
             "exact": (exact is not None) if advice else None,
@@ -171,7 +179,8 @@ class Inspection:
             "tolerated": advice.tolerated if advice else None,
             "command": self._to_convert(advice),
             "assume_for_keys": self._for_keys.assume if self._for_keys else None,
-            "command_for_keys": self._to_convert(self._for_keys),
+            "command_for_keys": self._to_convert(self._for_keys, *_MIX),
+            "credit_assumes": _CREDIT_ASSUMES if credit else None,
             "command_to_serve": self._to_serve(self._for_keys or exact, sample.data, seconds),
         }
 
@@ -186,7 +195,8 @@ class Inspection:
     def open(self, for_keys: bool = False) -> ar.Stream:
         """Make the source, with the advised model and the options that the input needs.
 
-        A file is read from its beginning again. Put `ar.health()` after the result.
+        A file is read from its beginning again. Put `ar.health()` after the result. For keys, make
+        that into bytes, and add those of `adapters.system()` with `ar.add`.
 
         Args:
             for_keys: Whether its model is to be `model_for_keys`. By default it is `model`.
@@ -197,7 +207,7 @@ class Inspection:
         """
         advice = self._for_keys if for_keys else self._advice
         if advice is None:
-            reason = "no entropy can be credited" if self._advice else verdict(self._report)
+            reason = for_keys_in_words(self._report) if self._advice else verdict(self._report)
             raise ar.HealthError(f"{self._reading.given.place}: {reason}")
         if self._reading.given.is_stdin:
             raise ValueError("standard input cannot be read again")
@@ -211,11 +221,11 @@ class Inspection:
         found = reading.found
         return replace(reading.given, format=found.format, column=found.column, bit_order="big")
 
-    def _to_convert(self, advice: Advice | None) -> str | None:
+    def _to_convert(self, advice: Advice | None, *flags: str) -> str | None:
         """The command that follows the `advice`, or None if none would give a byte."""
         if advice is None or (self._reading.is_whole and not advice.yields_from(self.symbols)):
             return None
-        words = self._source_words(self._options_for(advice), advice)
+        words = [*self._source_words(self._options_for(advice), advice), *flags]
         return shlex.join(["arandom", "convert", *words, "--to", "bytes", "--output-format", "hex"])
 
     def _to_serve(self, advice: Advice | None, data: bytes, seconds: float) -> str | None:
@@ -233,7 +243,7 @@ class Inspection:
             # A short sample may have no garbled line, but a year's output will.
             given = replace(given, skip_bad=given.skip_bad or guessing.LEAST_SHARE)
         needed = math.ceil(_SYMBOLS_IN_TIMEOUT * seconds / len(self.symbols))
-        words = ["arandom", "serve", *self._source_words(given, advice)]
+        words = ["arandom", "serve", *self._source_words(given, advice), *_MIX]
         words += ["--listen", "unix:arandom.sock", "--protocol", "egd", "--reconnect"]
         return shlex.join([*words, "--timeout", str(max(needed, _LEAST_TIMEOUT_SECONDS))])
 

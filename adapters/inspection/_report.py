@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from arandom.evidence.advice._evidence import LEAST_SAMPLE
+
 from ..formats._messages import printable
 from ..formats.tables._choice import INTERVALS_HINT
 
@@ -12,6 +14,10 @@ _NAME_WIDTH = 20  # It fits the longest name of a row, with a colon and a space.
 _INDENT = "".ljust(_NAME_WIDTH)
 _MOST_LISTED = 12  # Of more labels than this, only the rarest and the commonest are shown.
 _NEAR_THE_MOST = 3  # bits; each value has then come under 8 times, too few to show its chance
+_WHY_MIX = (
+    "no test can prove the credit, and the mix is good if either the input or the system is; "
+    "without it, the output can be repeated, but rests on the credit"
+)
 
 
 def in_words(report: Report) -> str:
@@ -34,12 +40,14 @@ def in_words(report: Report) -> str:
         "entropy by order": _entropies(report["entropies"], count),
         "min-entropy": _min_entropy(report["min_entropy"]),
         "predictors allow": _most_credit(report),
+        "credit": _credit(report),
         "ruled out": _objections(report),
         "verdict": verdict(report),
         "tolerated": _tolerated(report["tolerated"]),
         "use": _use(report),
-        "for keys": _for_keys(report),
+        "for keys": for_keys_in_words(report),
         "to serve": report["command_to_serve"],
+        "why --mix": _WHY_MIX if report["command_for_keys"] or report["command_to_serve"] else "",
     }
     return "\n".join(f"{name}:".ljust(_NAME_WIDTH) + text for name, text in rows.items() if text)
 
@@ -112,6 +120,21 @@ def _most_credit(report: Report) -> str:
     return f"{report['most_credit']:.4f} bits a symbol, by {report['most_credit_witness']}"
 
 
+def _credit(report: Report) -> str:
+    if not report["assume_for_keys"]:
+        return f"none, by {report['credit_set_by']}" if report["credit_set_by"] else ""
+    bits = report["assume_for_keys"].removeprefix("entropy:")
+    return (
+        f"{bits} bits a symbol, by {report['credit_set_by']}\n"
+        f"{_INDENT}it assumes {report['credit_assumes']}"
+    )
+
+
+def _how_to_get_more(report: Report) -> str:
+    how = "record more" if report["whole_input"] else "listen longer with --seconds"
+    return f"it takes {LEAST_SAMPLE:,} symbols, so {how}"
+
+
 def _objections(report: Report) -> str:
     """Only the first and the last are shown, one below the other."""
     objections = report["objections"]
@@ -134,18 +157,20 @@ def verdict(report: Report) -> str:
     if report["only_rises"]:
         return f"the values only rise, as a clock's do{INTERVALS_HINT.with_flags}"
     if not report["assume"] and report["too_short"]:
-        return "no model fits, and the sample is too short or too regular to show any noise"
+        return f"no exact model fits, and it is too short for a credit; {_how_to_get_more(report)}"
     if not report["assume"]:
         return "no model fits: the source is stuck, repeats itself, or shows no noise"
     assume = f"--assume {report['assume']}"
     if not report["exact"]:
         # If nothing speaks against an exact model, it was passed over on the vendor's word.
-        if not report["objections"] and not report["too_short"]:
+        if not report["objections"]:
             return f"the device whitens its output, so it is credited with {assume}"
         return (
             f"no exact model fits; {assume} hashes it into output that is near uniform, "
             "with a margin below the estimate"
         )
+    if report["too_short"] and report["objections"]:
+        return f"not fair; nothing speaks against {assume}, but it is too short to tell much"
     if report["too_short"]:
         return (
             f"too short to tell whether it is fair; {assume} is the cautious choice, "
@@ -179,10 +204,13 @@ def _use(report: Report) -> str:
     return "more input: this makes no whole byte" if report["assume"] else ""
 
 
-def _for_keys(report: Report) -> str:
+def for_keys_in_words(report: Report) -> str:
+    if report["too_short"]:
+        text = f"too short for a credit: {_how_to_get_more(report)}"
+        return f"{text}; or add --mix system to the command above" if report["command"] else text
     if not report["assume_for_keys"]:
         return "nothing: no entropy can be credited to this sample"
     if not report["command_for_keys"]:
         # `ar.condition` hashes blocks that are credited with 320 bits; see docs/real-noise.md.
         return f"--assume {report['assume_for_keys']} and more input: a key takes 320 such bits"
-    return str(report["command_for_keys"]) if report["exact"] else "the same"
+    return str(report["command_for_keys"])

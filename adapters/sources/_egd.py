@@ -6,7 +6,6 @@ around them, so the replies to several requests can be read as one run of bytes.
 lists the whole protocol.
 """
 
-import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
@@ -19,7 +18,7 @@ from arandom.models._distribution import Label
 from arandom.models._model import ModelOf
 from arandom.streams._iterables import BYTES
 
-from .._addresses import parse_address
+from .._addresses import parse_address, with_scheme
 from ..server._egd import MOST, READ
 from ._byte_source import ByteSource, Read, Source, reader_with
 from ._files import Path
@@ -71,20 +70,10 @@ def egd(
         ...     group.cancel_scope.cancel()
         [0, 1, 2, 3]
     """
-    full_address = _with_scheme(address)
+    full_address = with_scheme(address)
     opener = partial(_open, parse_address(full_address))
     reader = reader_with(model, format, options, usual_format="verbatim")
     return Source(ByteSource(f"egd:{full_address}", opener, reader))
-
-
-def _with_scheme(address: Path) -> str:
-    """The address with unix: or tcp: before it. A string is TCP if it looks like [HOST:]PORT."""
-    text = str(address)
-    if text.startswith(("unix:", "tcp:")):
-        return text
-    if isinstance(address, str) and re.fullmatch(r"([^/]*:)?[0-9]+", text):
-        return f"tcp:{text}"
-    return f"unix:{text}"
 
 
 @asynccontextmanager

@@ -3,6 +3,7 @@
 import math
 import os
 import stat
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -14,11 +15,14 @@ from arandom.models._unknown import MinEntropy
 from arandom.streams._iterables import BYTES, stream
 from arandom.streams._stream import Stream
 
-from .._addresses import is_address, parse_address
+from .._addresses import LOOPBACK, is_address, parse_address, with_scheme
 from ..formats._messages import Message, option_name
 from ..formats._options import ReadingOptions, declare, document, given, needs_of
 from ._serial_ports import PRESETS
 from ._system import system
+
+# Independent files of noise do not begin with this many equal bytes, even below a header.
+_COMPARED_BYTES = 1024
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,16 @@ class Input(ReadingOptions):
         path = 0 if self.is_stdin else self.place
         return path if path is not None and os.path.isfile(path) else None
 
+    def is_same_as(self, other: "Input") -> bool:
+        """Whether both are one source under any names, or are files that begin alike, as copies do.
+
+        Sources that are not the same may still depend on one another, which nothing here can tell.
+
+        Args:
+            other: The input to compare with. Its options for reading do not count.
+        """
+        return not _marks_of(self).isdisjoint(_marks_of(other))
+
     def usual_model(self, symbols: Distribution) -> Model:
         """The model to assume if nothing more is known: the vendor's credit, or else `symbols`.
 
@@ -125,6 +139,30 @@ class Input(ReadingOptions):
 
 
 document(Input)
+
+
+def _marks_of(source: Input) -> set[object]:
+    """What identifies a source. Two that share any one of these are the same."""
+    if source.place is None:
+        return {None}
+    target: str | tuple[str, int] = source.place
+    if source.place.startswith("egd:"):
+        target = parse_address(with_scheme(source.place.removeprefix("egd:")))
+    elif is_address(source.place):
+        target = parse_address(source.place)
+    if isinstance(target, tuple):
+        host, port = target
+        return {(LOOPBACK if host.lower() in ("localhost", "::1") else host.lower(), port)}
+    marks: set[object] = {"-" if source.is_stdin else os.path.realpath(target)}
+    with suppress(OSError):  # A device may be absent for now. Any other error comes at the opening.
+        found = os.stat(0 if source.is_stdin else target)
+        is_device = stat.S_ISCHR(found.st_mode)
+        marks.add(found.st_rdev if is_device else (found.st_dev, found.st_ino))
+        # Standard input is not looked at, since that would take its bytes.
+        if found.st_size and isinstance(source.file, str):
+            with open(source.file, "rb") as file:
+                marks.add(file.read(_COMPARED_BYTES))
+    return marks
 
 
 def reading_options(source: Input) -> dict[str, Any]:

@@ -10,7 +10,6 @@ and none may be a chain, which would have a gap there. What the health tests hav
 from each opening to the next; see `_health_history.py` among the operators.
 """
 
-import logging
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from anyio.lowlevel import checkpoint
 
 from arandom._arguments import integer, plain_function, positive
 from arandom._errors import HealthError, Outage, SourceError, StreamTimeout
+from arandom._log import Log
 from arandom.models._distribution import Label
 from arandom.models._model import order_of
 from arandom.protocols._stop_safety import StopSafety
@@ -39,7 +39,6 @@ from ._port import PATROL_SECONDS
 # What a lost device had under way is kept, although no one has asked for it. Without a limit, a
 # device that is unplugged again and again would fill the memory.
 _MOST_UNASKED = 1 << 20
-_log = logging.getLogger("arandom")
 _Report = Callable[[Exception | None], object]
 
 
@@ -51,6 +50,7 @@ def reconnect(
     max_delay: float = 30,
     probation: bool | int = False,
     on_change: _Report | None = None,
+    name: str | None = None,
 ) -> Stream[Label]:
     """Read a source that is opened again whenever it is lost.
 
@@ -79,6 +79,7 @@ def reconnect(
             pass. The default is False, for no probation.
         on_change: A plain function, which is called with the error at each loss, and with None at
             each recovery. By default there is none.
+        name: What to call the source in the log, if a program has several. By default it has none.
 
     Returns:
         A `Stream` of the symbols of one opening after another.
@@ -120,6 +121,7 @@ def reconnect(
         longest_delay=longest_delay,
         probation=integer("probation", probation, 0, MAX_PROBATION),
         report=on_change or (lambda _: None),
+        log=Log(name),
     )
     return Stream(Reconnecting(open_source, policy))
 
@@ -152,6 +154,7 @@ class _Policy:
     longest_delay: float
     probation: int
     report: _Report
+    log: Log
 
 
 class Reconnecting(ReopeningSource):
@@ -285,7 +288,7 @@ class Reconnecting(ReopeningSource):
         return await self.demanded()
 
     def _note_recovery(self) -> None:
-        _log.info("the source has recovered")
+        self._policy.log.info("the source has recovered")
         self._losses = 0
         self._delay = self._policy.first_delay
         self.error = None  # An outage that no reader has seen is no longer true.
@@ -302,9 +305,9 @@ class Reconnecting(ReopeningSource):
         if self._losses == policy.attempts:
             kind = HealthError if isinstance(error, HealthError) else SourceError
             raise kind(f"{error} (gave up after {self._losses} attempts)") from error
-        _log.warning("reconnecting in %g s: %s", self._delay, error)
+        policy.log.warning("reconnecting in %g s: %s", self._delay, error)
         if is_bad_data and self.probation.needed:
-            _log.info(
+            policy.log.info(
                 "probation: nothing is released until %s symbols in a row have passed the tests",
                 f"{self.probation.needed:,}",
             )

@@ -7,9 +7,12 @@ costliest:
 
 1. a serial correlation or a repeat of frames, if the model says that symbols are independent;
 2. a chain of higher order that fits far better;
-3. a correlation that the model's chain leaves unexplained;
+3. a correlation that the model's chain leaves unexplained, or a block that comes twice;
 4. the health tests, at a far lower bar than for an alarm;
-5. the *witnesses*, which try to write the sample down in fewer bits than the model finds in it.
+5. the *witnesses*, which try to write the sample down in fewer bits than the model finds in it;
+6. a place in a long period at which some bit is unlike the others.
+
+Bits that obey a linear rule refute every model, so that is heard before all else.
 
 Advice is strict because the two mistakes are unequal. A true model that is turned down costs some
 yield. A false one that is accepted lets an extractor emit more bits than the source holds.
@@ -25,13 +28,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arandom.evidence._odds import surprise
 from arandom.evidence.health._monitor import KNOWN_TOLERANCE, Monitor, Settings, describe
 from arandom.models._alphabet import Array
 from arandom.models._model import Model, order_of
 from arandom.models._symbols import width_of
 from arandom.models._unknown import Biased, Markov
 
-from ._chains import Chains
+from ._chains import Chains, ranks_of
+from ._copies import Copy, bits_beyond_chance, richest_copy
 from ._correlations import (
     NEAR_LAGS,
     Correlation,
@@ -40,6 +45,8 @@ from ._correlations import (
     serial_correlations,
 )
 from ._frames import Repeat
+from ._hit_rates import Limit
+from ._places import Place, nats_beyond_chance, suspects
 from ._witnesses import MARGIN, MOST_SYMBOLS, Witnesses
 
 # A bound on the chance that the health tests object to a true model. The bound is loose, and the
@@ -84,14 +91,21 @@ class Fit(NamedTuple):
 class Case:
     """A sample of symbols below `size`, and the evidence against each model that is tried for it.
 
-    `repeats` are its frames. If the symbols are bits, `packed` may be the case of their bytes.
+    `repeats` are its frames, and `rule` is the linear rule that it obeys, if any. If the symbols
+    are bits, `packed` may be the case of their bytes.
     """
 
     def __init__(
-        self, sample: Array, size: int, repeats: list[Repeat], packed: "Case | None" = None
+        self,
+        sample: Array,
+        size: int,
+        repeats: list[Repeat],
+        rule: Limit | None,
+        packed: "Case | None" = None,
     ) -> None:
         self.sample = sample
         self._repeats = repeats
+        self._rule = rule
         self._size = size
         self._packed = packed
         self.objections: dict[Model, str] = {}  # from the latest trial of each model that failed it
@@ -111,12 +125,23 @@ class Case:
         seen = self.sample[:_MOST_WITNESSED_BITS] if self._packed else self.sample
         return Witnesses(seen, self._size)
 
+    @cached_property
+    def copy(self) -> Copy | None:
+        if not self._packed:
+            return richest_copy(ranks_of(self.sample[:MOST_SYMBOLS]))
+        of_bytes = self._packed.copy
+        return Copy(*(8 * number for number in of_bytes)) if of_bytes else None
+
+    @cached_property
+    def _suspect_places(self) -> list[Place]:
+        return list(suspects(self.sample, self._size))
+
     def of_its_bits(self, low_bit_first: bool = False) -> "Case":
         """The case of the bits that these symbols, which must be bytes, were packed from."""
         bits = np.unpackbits(
             self.sample[:MOST_SYMBOLS], bitorder="little" if low_bit_first else "big"
         )
-        return Case(bits, 2, self._repeats, packed=self)
+        return Case(bits, 2, self._repeats, self._rule, packed=self)
 
     def admits_claim(self, model: Model, bits: "Case | None") -> bool:
         """Put the claimed distribution on trial. `bits` is the case of the same symbols' bits."""
@@ -177,6 +202,8 @@ class Case:
 
     def _cheap_objection(self, model: Model, tolerance: Tolerance) -> str | None:
         order = order_of(model)
+        if self._rule:
+            return f"{self._rule.witness} gives the next, as in a shift register"
         if order == 0 and (objection := self._dependence(tolerance.of_correlations)):
             return objection
         if objection := self._repeat_objection(_BEYOND_ANY_CHAIN):
@@ -188,7 +215,29 @@ class Case:
             bits_per_byte = 8 * self.chains.least_rate(order) * (1 - tolerance.of_the_rest)
             if code := self._packed.witnesses.shorter_code(bits_per_byte, MARGIN):
                 return f"{code.witness} writes their bytes in fewer bits"
-        return self._residual_objection(order, tolerance.of_correlations) if order else None
+        objection = self._residual_objection(order, tolerance.of_correlations) if order else None
+        return objection or self._copy_objection(order)
+
+    def _copy_objection(self, order: int) -> str | None:
+        if not (copy := self.copy):
+            return None
+        positions = np.arange(copy.start + order, copy.start + copy.length)
+        bits = self.chains.information(order, positions)
+        return str(copy) if bits > bits_beyond_chance(len(self.sample)) else None
+
+    def _place_objection(self, order: int) -> str | None:
+        for period, first, bit in self._suspect_places:
+            positions = np.arange(first, len(self.sample), period)
+            positions = positions[positions >= order]
+            ones = np.count_nonzero((self.sample[positions] >> bit) & 1)
+            chance = self.chains.chance_of_bit(order, positions, bit)
+            if surprise(ones, len(positions), chance) > nats_beyond_chance(self._size):
+                what = "it" if self._size == 2 else f"its bit of value {2**bit:,}"
+                return (
+                    f"symbol {first + 1:,} of every {period:,} is unlike the others: "
+                    f"{what} is 1 in {ones:,} of {len(positions):,}"
+                )
+        return None
 
     def _dependence(self, tolerance: float) -> str | None:
         """What plainly shows that the symbols are not independent, or None."""
@@ -228,7 +277,7 @@ class Case:
             if objection := health_objection(self.sample, model, tolerance):
                 return objection
             self._healthy.add(model)
-        return self.witnesses.objection(model, tolerance)
+        return self.witnesses.objection(model, tolerance) or self._place_objection(order_of(model))
 
 
 def health_objection(sample: Array, model: Model, tolerance: float) -> str | None:

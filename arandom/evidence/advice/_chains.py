@@ -6,6 +6,7 @@ that number as both their mean and their variance.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -21,9 +22,13 @@ _MAX_CONTEXTS = 1 << 21  # the default extractor takes no chain with more
 # An order must save so many standard deviations more than chance does. The bar is low, since an
 # order that passes it is only tried, and only after all lower ones have failed.
 _ORDER_SIGMAS = 2
-# To refute a lower order it must save far more: so many nats, and twice the mean of chance. That
+# To refute a lower order it must save far more: twice the mean of chance, and some nats. That
 # covers the chi-square's tail down to 10**-4, and its error on tables with nearly empty cells.
 _REFUTING_NATS = 12
+# In a large table the tail is narrow, and the two are allowed for apart. A cell that is due about
+# once saves 1.16 times what a chi-square would, and no cell saves more.
+_REFUTING_SIGMAS = 5
+_GAIN_OF_SPARSE_CELLS = 1.2
 # The overfit of a chain is taken to be so many standard deviations below its mean. It is a tuned
 # choice: with fewer, a true chain would more often be refuted.
 _OVERFIT_SIGMAS = 4
@@ -38,7 +43,8 @@ def ranks_of(sample: Array) -> Array:
 class Chains:
     """The best chain of each order that a sample of symbols below `size` is long enough to fit.
 
-    `entropies` has the bits a symbol under each, by order.
+    `entropies` has the bits a symbol under each that may be advised, by order. Still higher orders
+    are fitted only to refute those.
     """
 
     def __init__(self, sample: Array, size: int, order: int | None = None) -> None:
@@ -46,8 +52,13 @@ class Chains:
         self._sample = sample
         self._ranks = ranks_of(sample)
         self._used = max(int(self._ranks.max()) + 1, 2)  # how many values occur
-        self._tables = self._count_words(self._highest_order(size) if order is None else order)
-        self.entropies = tuple(fitted_information(x) / int(x.sum()) for x in self._tables)
+        self._tables = self._count_words(self._highest_order() if order is None else order)
+        self._entropies = tuple(fitted_information(x) / int(x.sum()) for x in self._tables)
+        self.entropies = tuple(
+            bits
+            for order, bits in enumerate(self._entropies[: _MAX_ORDER + 1])
+            if size**order <= _MAX_CONTEXTS
+        )
 
     def explains_more(self, order: int) -> bool:
         """Whether this order fits better than the one below it, by more than chance would.
@@ -60,9 +71,10 @@ class Chains:
     def far_better_order(self, order: int, tolerated_bits: float) -> int | None:
         """The first order that refutes this one, if `tolerated_bits` a symbol are forgiven."""
         tolerated = tolerated_bits * len(self._sample) * math.log(2)
-        for higher in range(order + 1, len(self.entropies)):
+        for higher in range(order + 1, len(self._entropies)):
             saved, by_chance = self._nats_saved(order, higher)
-            if saved > 2 * by_chance + _REFUTING_NATS + tolerated:
+            if_large = _GAIN_OF_SPARSE_CELLS * by_chance + _REFUTING_SIGMAS * math.sqrt(by_chance)
+            if saved > min(2 * by_chance, if_large) + _REFUTING_NATS + tolerated:
                 return higher
         return None
 
@@ -83,18 +95,44 @@ class Chains:
     def residuals(self, order: int) -> Array:
         """Each symbol that has a context, less the mean of the symbols after that context."""
         table = self._tables[order]
-        values = np.zeros(self._used)
-        values[self._ranks] = self._sample
+        values = self._values.astype(float)
         means = (table * values).sum(axis=1) / np.maximum(table.sum(axis=1), 1)
         by_word = (values - means[:, None]).reshape(-1)
         return np.asarray(by_word[words(self._ranks, self._used, order + 1)])
 
-    def _highest_order(self, size: int) -> int:
+    def information(self, order: int, positions: Array) -> float:
+        """The bits that the symbols at these positions hold. Each must have a whole context."""
+        table = self._tables[order]
+        contexts = self._contexts_at(positions, order)
+        chances = table[contexts, self._ranks[positions]] / table.sum(axis=1)[contexts]
+        return float(-np.log2(chances).sum())
+
+    def chance_of_bit(self, order: int, positions: Array, bit: int) -> float:
+        """The mean chance that this `bit` of the symbols at these positions is set."""
+        table = self._tables[order]
+        is_set = (self._values >> bit) & 1 == 1
+        by_context = table[:, is_set].sum(axis=1) / np.maximum(table.sum(axis=1), 1)
+        return float(by_context[self._contexts_at(positions, order)].mean())
+
+    @cached_property
+    def _values(self) -> Array:
+        """The symbol that has each rank."""
+        values = np.zeros(self._used, self._sample.dtype)
+        values[self._ranks] = self._sample
+        return values
+
+    def _contexts_at(self, positions: Array, order: int) -> Array:
+        contexts = np.zeros(len(positions), np.intp)
+        for back in range(order, 0, -1):
+            contexts = contexts * self._used + self._ranks[positions - back]
+        return contexts
+
+    def _highest_order(self) -> int:
         most_cells = min(len(self._sample) // _SYMBOLS_PER_CELL, _MAX_CELLS)
-        for order in range(_MAX_ORDER, 0, -1):
-            if self._used ** (order + 1) <= most_cells and size**order <= _MAX_CONTEXTS:
-                return order
-        return 0
+        order = 0
+        while self._used ** (order + 2) <= most_cells:
+            order += 1
+        return order
 
     def _count_words(self, highest_order: int) -> list[Array]:
         """For each order, the counts by (context, next symbol). The sample is read only once."""
@@ -111,6 +149,6 @@ class Chains:
 
     def _nats_saved(self, lower: int, higher: int) -> tuple[float, float]:
         """What the `higher` order saves over the `lower`, and what chance would on average."""
-        saved_per_symbol = self.entropies[lower] - self.entropies[higher]
+        saved_per_symbol = self._entropies[lower] - self._entropies[higher]
         added_chances = (self._used**higher - self._used**lower) * (self._used - 1)
         return saved_per_symbol * len(self._sample) * math.log(2), added_chances / 2

@@ -43,6 +43,24 @@ def sigmas_of_any_lag(lags: int) -> float:
     return math.sqrt(2 * math.log(lags / _FALSE_FIND))
 
 
+def lag_products(centred: Array) -> Array:
+    """For each lag from 0 on, the sum of the products of all values that lie so far apart."""
+    # With more zeros than values after the sample, no lag wraps round to its beginning.
+    length = 1 << (2 * len(centred) - 1).bit_length()
+    return np.fft.irfft(np.abs(np.fft.rfft(centred, length)) ** 2)[: len(centred)]
+
+
+def strongest_period(products: Array, periods: Iterable[int]) -> int:
+    """The period whose multiples together are strongest. A faint cycle shows in no single lag."""
+    count = len(products)
+
+    def strength(period: int) -> float:
+        twice_the_terms = (count // period + 1) * (count - period)  # roughly, in all its multiples
+        return float(products[period::period].sum() / math.sqrt(twice_the_terms))
+
+    return max(periods, key=strength)
+
+
 def serial_correlations(sample: Array) -> list[Correlation]:
     """The correlations at the near lags. A constant sample has none."""
     centred = (sample - sample.min()).astype(float)

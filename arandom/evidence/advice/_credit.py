@@ -9,18 +9,18 @@ every doubt is settled downwards.
 import math
 from bisect import bisect_left
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from arandom._kernels import compiled
-from arandom.evidence._counters import Counting, counting
 from arandom.evidence.sp800_90b._min_entropy import ENOUGH, Assessment, min_entropy, sample_of
-from arandom.models._alphabet import Array
+from arandom.models._symbols import width_of
 from arandom.models._unknown import MinEntropy
 
 from ._case import health_objection
 from ._diagnosis import Diagnosis
-from ._frames import find_repeats
-from ._witnesses import Witnesses, least_limit
+from ._evidence import Evidence
+from ._hit_rates import Limit
+from ._lattice import Counts
 
 # A source that merits less gets no credit. The line is a choice: at this rate, one block of SHA-256
 # already takes 3.2 million symbols, which is about one image from a camera.
@@ -49,23 +49,29 @@ def credit(
     - half the bits that any of its compressors and predictors needs for the sample;
     - what the hit rate of any predictor allows;
     - the noise that lies under a smooth signal;
-    - what differs between repeated frames, such as several dumps of one memory.
+    - what differs between repeated frames, such as several dumps of one memory;
+    - what a linear rule leaves, such as that of a shift register.
 
     That is lowered until the whole sample passes the health tests under it, and rounded down to two
-    digits. A short sample gets less, and the values of a counter or a clock get nothing. No test
-    can tell noise from a pseudo-random generator. See "Real noise" in the manual.
+    digits. Readings that were scaled or shifted get what the converter's own counts would. A sample
+    of under 1,024 symbols gets nothing, and nor do the values of a counter or a clock.
+
+    The credit assumes raw noise, neither whitened nor filtered, from a mechanism that is random. No
+    test can show that. So for keys, add the system's entropy to the output with `ar.add`. See "Real
+    noise" in the manual.
 
     Args:
         symbols: The sample, as bytes, an array or any iterable of whole numbers.
         n: The number of possible symbols, from 2 to `2**64`.
         assessment: The result of `ar.min_entropy` for the same sample, if you already have it. It
-            saves work. By default the first million symbols are assessed here. Without the compiled
-            kernels it is a tenth as many, unless they are bits.
+            saves work, unless the readings are scaled or shifted. By default the first million
+            symbols are assessed here. Without the compiled kernels it is a tenth as many, unless
+            they are bits.
         diagnosis: The result of `ar.diagnose` for the same sample, if you already have it. It saves
             work too. By default the compressors and predictors are run here.
 
     Returns:
-        The model, or None if the sample merits less than 0.0001 bit a symbol.
+        The model, or None if the sample is too short or merits less than 0.0001 bit a symbol.
 
     Raises:
         SymbolError: A value does not lie in 0 to `n - 1`.
@@ -80,45 +86,74 @@ def credit(
         >>> flips = random.Random(0).choices([0, 1], weights=[1, 3], k=2000)
         >>> ar.credit(flips, 2)
         MinEntropy(2, bits=0.31)
-        >>> print(ar.credit([1] * 200, 2))
+        >>> print(ar.credit([1] * 2000, 2))
         None
     """
-    sample = sample_of(symbols, n, least=2)
-    if counting(sample, may_wrap=True) is Counting.SURELY:
+    evidence = Evidence(sample_of(symbols, n, least=2), n)
+    if not evidence.may_earn_credit:
         return None
-    if not assessment:
-        assessment = assess(sample, n)
+    if not assessment or not evidence.is_counts:
+        assessment = assess(evidence)
+    return weigh(evidence, assessment, diagnosis).model
+
+
+class Credit(NamedTuple):
+    """A `model` or None, and in words the `cause` that it is no higher."""
+
+    model: MinEntropy | None
+    cause: str
+
+
+def assess(evidence: Evidence) -> Assessment:
+    """The estimate of min-entropy on which a credit rests."""
+    symbols, size = evidence.counts
+    count = ENOUGH if compiled() or size == 2 else _ASSESSED_WITHOUT_KERNELS
+    return min_entropy(symbols[:count], size, all_bits=False)
+
+
+def weigh(evidence: Evidence, assessment: Assessment, diagnosis: Diagnosis | None) -> Credit:
+    """The credit of a sample that may earn one."""
     if diagnosis and diagnosis.most_credit is not None:
-        most = diagnosis.most_credit
+        most = Limit(str(diagnosis.most_credit_witness), diagnosis.most_credit)
     else:
-        most = least_limit(Witnesses(sample, n), find_repeats(sample, n)).bits
+        most = evidence.least_limit()
+    cause, bits = min(most, _least_estimate(evidence, assessment), key=lambda limit: limit.bits)
 
     # Those are averages, and the source must keep its credit throughout.
-    models = []
-    bits = min(assessment.bits, most)
+    credits = []
     while bits >= LEAST_CREDIT:
-        models.append(MinEntropy(n, _round_down_to_two_digits(bits)))
+        credits.append(_round_down_to_two_digits(bits))
         bits /= _STEP
-    return _first_healthy(sample, models)
+    place = _first_healthy(evidence, credits)
+    model = MinEntropy(evidence.size, credits[place]) if place < len(credits) else None
+    return Credit(model, "the health tests, which a higher credit fails" if place else cause)
 
 
-def assess(sample: Array, n: int) -> Assessment:
-    """The estimate of min-entropy on which a credit rests."""
-    count = ENOUGH if compiled() or n == 2 else _ASSESSED_WITHOUT_KERNELS
-    return min_entropy(sample[:count], n, all_bits=False)
+def _least_estimate(evidence: Evidence, assessment: Assessment) -> Limit:
+    # The estimates of the symbols' bits are for one bit each.
+    width = min(width_of(evidence.counts.size), 8)
+    by_name = {
+        name: bits * width if name.endswith("(bits)") else bits
+        for name, bits in assessment.estimates.items()
+    }
+    name = min(by_name, key=by_name.__getitem__, default="")
+    return Limit(f"the estimate {name}", assessment.bits)
 
 
-def _first_healthy(sample: Array, models: list[MinEntropy]) -> MinEntropy | None:
-    """The first of the `models`, whose credits fall, under which the sample passes the tests."""
+def _first_healthy(evidence: Evidence, credits: list[float]) -> int:
+    """The place of the first of the falling `credits` under which the sample passes the tests."""
+    # The tests find more in the counts, but later input will be tested as it is.
+    forms = [evidence.counts]
+    if not evidence.is_counts:
+        forms.append(Counts(evidence.sample, evidence.size))
 
-    def is_healthy(model: MinEntropy) -> bool:
-        return not health_objection(sample, model, tolerance=0)
+    def is_healthy(bits: float) -> bool:
+        return not any(health_objection(x.symbols, MinEntropy(x.size, bits), 0) for x in forms)
 
     # The first usually passes. If not, a bisection keeps the number of trials small.
-    if models and is_healthy(models[0]):
-        return models[0]
-    place = bisect_left(models, True, lo=1, key=is_healthy)
-    return models[place] if place < len(models) else None
+    if not credits or is_healthy(credits[0]):
+        return 0
+    return bisect_left(credits, True, lo=1, key=is_healthy)
 
 
 def _round_down_to_two_digits(value: float) -> float:

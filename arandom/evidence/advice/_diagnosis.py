@@ -14,7 +14,6 @@ import numpy as np
 from arandom._arguments import integer
 from arandom._integers import round_down
 from arandom._pickles import public
-from arandom.evidence._counters import Counting, counting
 from arandom.evidence.sp800_90b._min_entropy import sample_of
 from arandom.models._alphabet import Array
 from arandom.models._distribution import Distribution, uniform
@@ -23,13 +22,10 @@ from arandom.models._symbols import check, to_bits, width_of
 
 from ._case import Case, Fit
 from ._correlations import Correlation
-from ._frames import find_repeats
-from ._witnesses import least_limit
+from ._evidence import Evidence
 
 # The largest alphabet whose frequencies are listed. It is a choice, which bounds a report's size.
 MAX_LISTED = 1 << 16
-# A sample shorter than one window of the health tests is too short to vouch for a distribution.
-_LEAST_SAMPLE = 1024
 # The bits of wide words are examined up to this number, as those of bytes are.
 _EXAMINED_BITS = 1 << 23
 # The places in a word are alike if their shares of ones lie within this many standard errors of the
@@ -55,7 +51,7 @@ class Diagnosis:
         entropies: The bits a symbol under the Markov chains of order 0, 1, ... that fit best, for
             as many orders as the sample is long enough to fit.
         too_short: Whether the sample has under 1,024 symbols. That is too few to show that a source
-            has the claimed distribution, which is then not assumed.
+            has the claimed distribution, which is then not assumed, or to earn a credit.
         model: The strongest model that nothing in the sample refutes, or None if all are refuted.
         bit_model: For bytes or wider words whose claim to be fair is not accepted, the strongest
             such model of their bits, or else None. Where there is one, it is the better choice.
@@ -135,21 +131,22 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
         claimed = uniform(integer("claimed", claimed, 2))
     size = integer("the number of symbols", claimed.size, 2, 1 << 64)
     sample = sample_of(symbols, size)
-    too_short = len(sample) < _LEAST_SAMPLE
-
-    repeats = find_repeats(sample, size)
-    case = Case(sample, size, repeats)
+    evidence = Evidence(sample, size)
+    too_short = evidence.too_short
+    case = evidence.case
     # Bytes are often bits that a device has packed, and a fault of the bits is plainer among them.
     bits = case.of_its_bits() if claimed == uniform(256) else None
 
-    if too_short or _has_impossible_symbol(sample, claimed) or not case.admits_claim(claimed, bits):
+    # A short sample cannot vouch for the claim, but it may well refute it.
+    if _has_impossible_symbol(sample, claimed) or not case.admits_claim(claimed, bits) or too_short:
         fit, bit_fit, reversed_fit = _fit_unknown_models(case, bits)
         if not bits and not too_short:
             bit_fit = _fit_bits_of_words(sample, claimed)
     else:
         fit, bit_fit, reversed_fit = _Fits(Fit(claimed))
-    only_rises = counting(sample, may_wrap=True) is Counting.SURELY
-    if only_rises:
+    # If a few wide readings hardly ever recur, nothing can show whether they are independent.
+    shows_nothing = too_short and size > 256 and 2 * len(np.unique(sample)) > len(sample)
+    if evidence.only_rises or shows_nothing:
         fit = bit_fit = reversed_fit = Fit()
 
     frequencies: tuple[int, ...] = ()
@@ -158,7 +155,7 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
     bit_correlations: list[Correlation] = []
     if size == 256:
         bit_correlations = (bits or case.of_its_bits()).correlations
-    limit = least_limit(case.witnesses, repeats)
+    limit = evidence.least_limit()
     return Diagnosis(
         count=len(sample),
         frequencies=frequencies,
@@ -176,7 +173,7 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
         bit_correlation_by_chance=_by_chance(bit_correlations),
         most_credit=limit.bits,
         most_credit_witness=limit.witness,
-        only_rises=only_rises,
+        only_rises=evidence.only_rises,
     )
 
 

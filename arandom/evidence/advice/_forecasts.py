@@ -18,6 +18,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from arandom._integers import divide_up, round_up
 from arandom.models._alphabet import Array
 
+from ._correlations import strongest_period
+
 # The numbers that shape the predictors are all tuned choices. More or longer predictors would find
 # more kinds of signal, and take more time.
 _MOVING_MEANS = (8, 64, 512)  # how many symbols each takes in
@@ -126,7 +128,7 @@ def _periodic(centred: Array, mean: float) -> Iterator[Forecast]:
     earlier = np.append(np.zeros(lag), centred[:-lag])
     yield Forecast(f"the value {lag:,} before", mean + earlier, naming_bits)
 
-    period = _strongest_period(products, lag)
+    period = strongest_period(products, {*range(2, min(_LONGEST_CYCLE, count // 2)), lag})
     cycle = _mean_of_earlier_cycles(centred, period)
     yield Forecast(f"a cycle of {period:,}", mean + cycle, naming_bits)
 
@@ -136,17 +138,6 @@ def _strongest_lag(products: Array) -> int:
     count = len(products)
     strengths = products / np.sqrt(count - np.arange(count))
     return 1 + int(strengths[1 : count - count // _LEAST_OVERLAP].argmax())
-
-
-def _strongest_period(products: Array, strongest_lag: int) -> int:
-    """The period whose multiples together are strongest. A faint cycle shows in no single lag."""
-    count = len(products)
-
-    def strength(period: int) -> float:
-        twice_the_terms = (count // period + 1) * (count - period)  # roughly, in all its multiples
-        return float(products[period::period].sum() / math.sqrt(twice_the_terms))
-
-    return max({*range(2, min(_LONGEST_CYCLE, count // 2)), strongest_lag}, key=strength)
 
 
 def _mean_of_earlier_cycles(centred: Array, period: int) -> Array:

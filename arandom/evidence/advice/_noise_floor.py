@@ -35,10 +35,11 @@ _DEGREES = (1, 2, 3)  # of the differences, which remove a level, a slope and a 
 _SAFETY = 0.9  # the variance is lowered by a tenth, so that an error tends to give less entropy
 _STRAY_VALUES = 4  # at each end of the range
 _QUIET_SHARE = 0.25  # of the spectrum, which is taken to hold only noise
-# What is left of a signal with no noise at all may pass for some, the more so in a short sample.
-# So a variance is believed only above this one, and above 1 / sqrt(the number of readings). Both
-# bounds were found by trial, on tones, sweeps and triangle waves.
-_LEAST_VARIANCE = 0.01
+# Readings may have been rounded twice: by the converter, and again when they were printed in about
+# as coarse a unit, such as steps of 0.8 mV in millivolts. No lattice shows that, and it leaves up
+# to this variance. What is left of the signal adds 1 / sqrt(the number of readings), as trials on
+# tones, sweeps and triangle waves have shown. A variance is believed only above their sum.
+_LEAST_VARIANCE = 0.1
 _CORNER_SIGMAS = 6  # normal noise hardly ever gets so far, so such a difference is the signal's
 
 _ROUNDING_VARIANCE = 1 / 12  # that of an error which is uniform over one unit
@@ -82,7 +83,7 @@ def noise_floor(values: Array) -> float | None:
     variances += [_variance_in_spectrum(values, size) for size in _SEGMENTS if size < len(values)]
     variances += [_variance_in_differences(values, degree) for degree in _DEGREES]
     variance = _SAFETY * min(variances) - _ROUNDING_VARIANCE
-    is_believed = variance > max(_LEAST_VARIANCE, 1 / math.sqrt(len(values)))
+    is_believed = variance > _LEAST_VARIANCE + 1 / math.sqrt(len(values))
     by_variance = math.sqrt(variance) if is_believed else 0.0
     # Flicker that is noise fills the spectrum, with a variance of about its share of the readings.
     misses = min(_flicker(values), overall)

@@ -15,7 +15,7 @@ The trap is hindsight. A witness that was fitted to the sample must pay for nami
 or it would refute true models too.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +30,6 @@ from arandom.models._model import Model, order_of
 from ._chains import Chains, ranks_of
 from ._codes import Code, code_of_errors, compressed_codes, learning_code_bits
 from ._forecasts import Forecast, forecasts
-from ._frames import Repeat
 from ._hints import Saving, hints, quantile_classes, saving
 from ._hit_rates import Limit
 from ._noise_floor import noise_floor, rounded_normal
@@ -85,14 +84,16 @@ class Witnesses:
     @property
     def shortest_code(self) -> Code:
         """The best that any witness can do."""
-        return min(self._codes, key=lambda code: code.bits)
+        # A chain of a few values may look like a smooth signal, and must not be refuted for that.
+        codes = self._codes + self._noise_codes if self._size > CLASSES else self._codes
+        return min(codes, key=lambda code: code.bits)
 
-    def limits(self) -> Iterator[Limit]:
+    def limits(self, may_be_signal: bool) -> Iterator[Limit]:
         """What each witness leaves of a symbol, by the length of its code and by its hits.
 
         The witness with the shortest code need not be the one that guesses best.
         """
-        for code in self._codes:
+        for code in self._codes + self._noise_codes if may_be_signal else self._codes:
             by_length = _SHARE_OF_CODE * code.bits / len(self.sample)
             yield Limit(code.witness, min(by_length, code.guess_bits))
 
@@ -105,15 +106,16 @@ class Witnesses:
         counts = np.bincount(self._ranks.astype(np.intp))
         without_hint = learning_code_bits(counts, self._size)
         codes += [Code(witness, without_hint - saved) for witness, saved in self._savings(0)]
-
-        # The noise floor is an estimate and no real code. A few values cannot show a smooth signal.
-        if self._size > CLASSES:
-            sigma = noise_floor(self._values)
-            if sigma is not None:
-                entropy, guess_bits = rounded_normal(sigma)
-                bits = entropy * len(self.sample)
-                codes.append(Code("the noise under the signal", bits, guess_bits))
         return codes
+
+    @cached_property
+    def _noise_codes(self) -> list[Code]:
+        """The noise under a smooth signal, if there is one. It is an estimate, and no real code."""
+        sigma = noise_floor(self._values)
+        if sigma is None:
+            return []
+        entropy, guess_bits = rounded_normal(sigma)
+        return [Code("the noise under the signal", entropy * len(self.sample), guess_bits)]
 
     def _savings(self, order: int) -> list[Saving]:
         """The bits that each hint saves, beyond what a chain of this order knows."""
@@ -146,11 +148,3 @@ class Witnesses:
         if not length:
             return np.zeros(len(self.sample), np.uint8)
         return words(self._ranks, int(self._ranks.max()) + 1, length)
-
-
-def least_limit(witnesses: Witnesses, repeats: Iterable[Repeat]) -> Limit:
-    """The lowest limit on a sample's credit that any of its witnesses or its frames set."""
-    limits = list(witnesses.limits())
-    for repeat in repeats:
-        limits += repeat.limits()
-    return min(limits, key=lambda limit: limit.bits)

@@ -48,6 +48,9 @@ from ._tally import Tally
 from ._tape import Tape
 
 FALSE_ALARM = 2.0**-60
+# The bar above is high because a stream has countless places at which to fail. An input that ends
+# within its first window has only one, and could seldom give so much evidence.
+_FALSE_ALARM_IF_SHORT = 2.0**-30
 FALSE_WARNING = 5e-4  # a bound for a whole job; the chance itself is far lower
 KNOWN_TOLERANCE = 1e-5
 UNKNOWN_TOLERANCE = 1e-3
@@ -98,7 +101,7 @@ class Monitor:
                 f"{model}, got {entropy:g}"
             )
         self._model = model
-        self._thorough = settings.thorough
+        self._settings = settings
         self._entries = battery(model, stated)
         self._tallies = [Tally(entry) for entry in self._entries]
         self._bar = self._first_bar(settings)
@@ -147,6 +150,8 @@ class Monitor:
                 count = min(count, max(1 << self.examined.bit_length(), WINDOW) - self.examined)
             yield from self._examine_piece(symbols[:count], last=False)
             symbols = symbols[count:]
+        if last and not self.examined and self._settings.false_alarm == FALSE_ALARM:
+            self._bar = self._bar._replace(alarm=-math.log(_FALSE_ALARM_IF_SHORT))
         if last and not self.alarm and self.examined + len(symbols):
             yield from self._examine_piece(symbols, last=True)
 
@@ -181,7 +186,7 @@ class Monitor:
                 yield
             return
         whole = [(begin, end)]
-        sample = list(sampled_stretches(begin, end, self._thorough))
+        sample = list(sampled_stretches(begin, end, self._settings.thorough))
         for tally in self._tallies:
             for reached, stop in sample if tally.is_sampled else whole:
                 while reached < stop and not tally.alarm:
@@ -216,9 +221,10 @@ class Monitor:
 
     # What the findings say to the user.
 
-    def error(self) -> HealthError:
+    def error(self, prefix: str = "") -> HealthError:
         assert self.alarm
-        return HealthError(self._explain(self.alarm, "failed"), self.alarm.test, self.alarm.end)
+        text = prefix + self._explain(self.alarm, "failed")
+        return HealthError(text, self.alarm.test, self.alarm.end)
 
     def warning(self) -> str:
         assert self.doubt

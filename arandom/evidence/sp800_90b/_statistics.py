@@ -16,6 +16,8 @@ _CHAIN_LENGTH = 128  # of the sequences that §6.3.3 compares
 
 _BLOCK_BITS = 6  # b in §6.3.4
 _PRIMING_BLOCKS = 1000  # d in §6.3.4: these only fill the dictionary, and are not tested
+# The standard expects over 100,000 blocks. With only a few, even fair bits would get nearly 0.
+_LEAST_TESTED_BLOCKS = 100
 _SPREAD_CORRECTION = 0.5907  # c in §6.3.4: it allows for the dependence between the distances
 # A sum is cut off where its terms have shrunk by e**-46, or 1e-20. A float cannot add that to 1.
 _NEGLIGIBLE_NATS = 46
@@ -87,7 +89,7 @@ def compression(bits: Array) -> float | None:
     """
     count = len(bits) // _BLOCK_BITS
     tested = count - _PRIMING_BLOCKS
-    if tested < 2:
+    if tested < _LEAST_TESTED_BLOCKS:
         return None
     rows = bits[: count * _BLOCK_BITS].reshape(count, _BLOCK_BITS)
     blocks = np.packbits(rows, axis=1).reshape(-1)

@@ -12,7 +12,6 @@ fed, and what may leave. A symbol goes through three queues:
 At an alarm, the windows before the failing one are released, and then the error is raised.
 """
 
-import logging
 import time
 from collections.abc import Iterator
 from typing import NoReturn
@@ -20,6 +19,7 @@ from typing import NoReturn
 from arandom._arguments import integer
 from arandom._errors import HealthError
 from arandom._integers import round_down, round_up
+from arandom._log import Log
 from arandom.evidence._views import WINDOW
 from arandom.evidence.health._monitor import FALSE_ALARM, Monitor, Settings
 from arandom.evidence.health._repetition import Finding
@@ -43,7 +43,6 @@ MAX_STARTUP = 1 << 28  # They are held in memory meanwhile.
 _READ_AHEAD_DIVISOR = 8
 # After a fault, the next opening must pass so many times the symbols that it took to find it.
 _PROBATION_FACTOR = 4
-_log = logging.getLogger("arandom")
 
 
 def health(
@@ -52,6 +51,7 @@ def health(
     false_alarm: float = FALSE_ALARM,
     tolerance: float | None = None,
     startup: int | None = None,
+    name: str | None = None,
 ) -> Keeping:
     """Test a stream against its model, and stop it with `HealthError` if it contradicts that.
 
@@ -68,12 +68,14 @@ def health(
         min_entropy: The bits that each symbol must hold, from 0.00001 to log2 of the number of
             symbols. By default it is the model's own, or 0.01 if the model states none.
         false_alarm: About the chance that one test fails a perfect source at one place. It lies
-            between 0 and 1, and is 2^-60 by default.
+            between 0 and 1. By default it is 2^-60, or 2^-30 if the input ends within one window.
         tolerance: The misfit that is accepted, as a share of a symbol's entropy. By default it is
             0.00001 for known probabilities, and otherwise 0.001. For fair bits, those two allow
             50.19% and 51.9% ones.
         startup: How many symbols must pass before any is released, up to 2^28. By default it is one
             window, or 2^20 symbols from a regular file.
+        name: What to call the source in errors and in the log, if a program has several. By default
+            it has no name.
 
     Raises:
         TypeError: An argument is of the wrong type.
@@ -96,11 +98,13 @@ def health(
     """
     settings = Settings(min_entropy, false_alarm, tolerance)
     held = None if startup is None else integer("startup", startup, 0, MAX_STARTUP)
-    return keeping_labels(lambda node: HealthStage(node, settings, held))
+    log = Log(name)
+    return keeping_labels(lambda node: HealthStage(node, settings, held, log))
 
 
 class HealthStage(Relay):
-    def __init__(self, upstream: Node, settings: Settings, startup: int | None) -> None:
+    def __init__(self, upstream: Node, settings: Settings, startup: int | None, log: Log) -> None:
+        self._log = log
         self._settings = settings
         if startup is None:
             startup = FILE_STARTUP if upstream.origin is Origin.FILE else 0
@@ -111,7 +115,7 @@ class HealthStage(Relay):
     def continue_from(self, history: History) -> None:
         """Take up what the stages of this source's earlier openings have learnt."""
         self._history = history
-        history.note_progress(0)
+        history.note_progress(0, self._log)
 
     def start_afresh(self) -> None:
         super().start_afresh()
@@ -191,7 +195,7 @@ class HealthStage(Relay):
         self._tested.push(symbols)
         if monitor.alarm:
             self._stop_at(monitor.alarm)
-        self._history.note_progress(monitor.examined)
+        self._history.note_progress(monitor.examined, self._log)
         # An input may be shorter than its start-up run, but a probation is not cut short so.
         needed = self._history.probation if last else self._startup_run
         if monitor.examined >= needed:
@@ -203,7 +207,7 @@ class HealthStage(Relay):
             message = (
                 "the source began just as it did at an earlier opening: the replay test failed"
             )
-            raise HealthError(message, "replay", len(window))
+            raise HealthError(self._log.prefix + message, "replay", len(window))
         self._history.remember_beginning(window)
 
     def _stop_at(self, alarm: Finding) -> NoReturn:
@@ -217,7 +221,7 @@ class HealthStage(Relay):
             self._release_up_to(good, last=False)
         # A fault that took so long to find would otherwise get out at each new opening.
         self._history.extend_probation(_PROBATION_FACTOR * (alarm.end - alarm.begin))
-        raise self._monitor.error()
+        raise self._monitor.error(self._log.prefix)
 
     def _release_up_to(self, end: int, last: bool) -> None:
         count = end - self._released
@@ -237,4 +241,4 @@ class HealthStage(Relay):
     def _warn_once(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            _log.warning("warning: %s", message)
+            self._log.warning("warning: %s", message)

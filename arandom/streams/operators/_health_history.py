@@ -6,9 +6,9 @@ pass until the fault was found again. So the stages of all openings share one `H
 """
 
 import hashlib
-import logging
 from collections import deque
 
+from arandom._log import Log
 from arandom.evidence._counting import sample_information
 from arandom.models._alphabet import Array
 
@@ -19,7 +19,6 @@ MAX_PROBATION = 1 << 26  # The symbols are held in memory meanwhile.
 # A beginning with so many bits of information does not come twice by chance.
 _SURE_BITS = 128
 _BEGINNINGS_KEPT = 1024  # A service may reopen its source without end, so the oldest are forgotten.
-_log = logging.getLogger("arandom")
 
 
 class History:
@@ -37,7 +36,7 @@ class History:
         self.probation = min(max(self.probation, count), MAX_PROBATION)
         self.passed = 0
 
-    def note_progress(self, passed: int) -> None:
+    def note_progress(self, passed: int, log: Log) -> None:
         """Count the symbols that have passed so far, and log each quarter of a probation."""
         if not self.probation:
             return
@@ -45,7 +44,7 @@ class History:
         self.passed = min(passed, self.probation)
         quarters = 4 * self.passed // self.probation
         if quarters_before < quarters < 4:
-            _log.info(
+            log.info(
                 "probation: %s of %s symbols have passed", f"{passed:,}", f"{self.probation:,}"
             )
 

@@ -48,6 +48,8 @@ def test_python_gets_the_report_and_the_output_that_the_commands_give(saved, nam
         with (source | ar.health() | ar.to(ar.uniform(256))).blocking() as output:
             first = bytes(output.take(32))
         command = report["command_for_keys" if for_keys else "command"]
+        assert ("--mix system" in command) == for_keys
+        command = command.replace("--mix system", "")
         assert cli(*shlex.split(command)[1:], "-n", 32).stdout.decode().strip() == first.hex()
 
 

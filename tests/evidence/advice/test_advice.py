@@ -5,8 +5,17 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import arandom as ar
-from sources import HARD_SOURCES, SOURCES, memory_cells, noisy_readings
-from support import draws, noise, sticky_bits
+from sources import (
+    HARD_SOURCES,
+    SOURCES,
+    drifting_readings,
+    mains_hum,
+    memory_cells,
+    noisy_readings,
+    pure_tones,
+    steady_readings,
+)
+from support import draws, guess, noise, sticky_bits
 
 
 def words_twice(count):
@@ -92,6 +101,43 @@ def test_advice_never_makes_more_than_the_source_holds(source, seed, count):
     assert max(bits_made(symbols, size)) <= held
 
 
+@pytest.mark.parametrize("source", [*SOURCES, mains_hum])
+@settings(max_examples=6)
+@given(seed=st.integers(0, 2**32), count=st.integers(20, 1023) | st.integers(1024, 1500))
+def test_no_beginning_of_a_sample_is_credited_with_more_than_its_source_holds(source, seed, count):
+    symbols, size, held = source(np.random.default_rng(seed), 2000)
+    credit = ar.credit(symbols[:count], size)
+    assert credit is None or credit.bits <= held / len(symbols)
+
+
+def credit_of_text(text):
+    reading = guess(text.encode())
+    credit = ar.credit(reading.values, reading.spec.distribution.size)
+    return credit.bits if credit else 0
+
+
+# Each way to print comes with the least gain at which it tells all the counts apart.
+PRINTINGS = {"{:.0f}": 1.2, "{:.2f}": 0.012, "{:.4f}": 0.00012, "{:.6e}": 0.001, "{:.7g}": 0.001}
+
+
+@pytest.mark.parametrize("source", [drifting_readings, mains_hum, pure_tones, steady_readings])
+@settings(max_examples=6)
+@given(
+    seed=st.integers(0, 2**32),
+    form=st.sampled_from(list(PRINTINGS)),
+    gain=st.floats(1, 300) | st.floats(-300, -1),
+    offset=st.floats(-2000, 2000),
+)
+def test_the_same_readings_get_the_same_credit_however_they_are_printed(
+    source, seed, form, gain, offset
+):
+    counts, _, _ = source(np.random.default_rng(seed), 1500)
+    scaled = (counts + offset) * gain * PRINTINGS[form]
+    as_counts = credit_of_text("\n".join(map(str, counts)))
+    as_printed = credit_of_text("\n".join(map(form.format, scaled)))
+    assert as_counts / 1.5 <= as_printed <= as_counts * 1.5
+
+
 @pytest.mark.parametrize("source", HARD_SOURCES)
 @settings(max_examples=4, derandomize=True)
 @given(seed=st.integers(0, 2**32))
@@ -146,11 +192,12 @@ def test_the_credit_obeys_a_predictor_whose_code_is_long():
 
 
 def test_a_short_sample_is_credited_with_a_margin():
-    """The likeliest value has a chance of 1/5, and may hardly show among 58."""
-    for seed in range(30):
+    """The likeliest value has a chance of 1/5, and may come less often in a sample."""
+    for seed in range(10):
         rng = np.random.default_rng(seed)
-        sample = np.where(rng.random(58) < 0.2, 77, rng.integers(0, 256, 58))
+        sample = np.where(rng.random(1024) < 0.2, 77, rng.integers(0, 256, 1024))
         assert 0 < ar.credit(sample, 256).bits < np.log2(5)
+        assert ar.credit(sample[:-1], 256) is None
 
 
 @pytest.mark.parametrize("rate", [0.0006, 0.003])

@@ -1,0 +1,143 @@
+"""One input of a pipeline, with its own tests, its reconnection and its figures.
+
+Its symbols pass through these stages, of which only the first is always there:
+
+    the source      a file, a device, a socket, or the system's entropy
+    an Advisor      unless --no-health; it keeps the latest symbols, to advise after a failed test
+    ar.timeout      with --timeout
+    ar.health       unless --no-health
+    ar.condition    with --seed
+
+An *opening* is one connection to the source, with all those stages. Usually there is just one. With
+--reconnect, a new opening replaces each that fails, while the stages after it live on, so that
+whoever reads the output notices only a pause.
+"""
+
+import gc
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import arandom as ar
+
+from .. import Advisor, Input, Source, describe
+
+# The longest wait between two tries at a lost source, as docs/operating.md states it. A longer one
+# would mean fewer futile tries, and a later return to work.
+_LONGEST_DELAY_SECONDS = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Care:
+    """The options that hold for every input. With several, the log `names_inputs`."""
+
+    no_health: bool
+    tolerance: float | None
+    timeout: float | None
+    reconnect: bool
+    probation: int | None
+    names_inputs: bool
+
+
+class Supply:
+    """The `stream` of an input whose symbols are said to be `claimed`, and to fit the `model`."""
+
+    def __init__(
+        self,
+        given: Input,
+        care: Care,
+        claimed: ar.Distribution,
+        model: ar.Model,
+        min_entropy: float | None = None,
+        seed: Any = None,
+    ) -> None:
+        self.input = given
+        self.name = describe(given.place or "system")
+        #: The first stage of the latest opening.
+        self.source: ar.Stream | None = None
+        #: Under --reconnect, why the source is down, and how often it has failed for each cause.
+        self.error: Exception | None = None
+        self.failures = dict.fromkeys(("health", "timeout", "lost"), 0)
+        #: It gives how many symbols must pass after a failed test, and how many have.
+        self.probation: Callable[[], tuple[int, int]] = lambda: (0, 0)
+        #: A server replaces this, to hear of each failure and recovery.
+        self.on_change: Callable[[], object] = lambda: None
+        self.advisor: Advisor | None = None
+        self._care = care
+        self._claimed = claimed
+        self._model = model
+        self._seed = seed
+        self._skipped_earlier = 0
+        self._name_in_log = self.name if care.names_inputs else None
+        self._health = ar.health(min_entropy, tolerance=care.tolerance, name=self._name_in_log)
+        reconnects = care.reconnect and can_reopen(given)
+        self.stream = self._open_for_good() if reconnects else self._open()
+
+    @property
+    def reader(self) -> Source | None:
+        """The latest `source`, unless that is the system's entropy."""
+        return self.source if isinstance(self.source, Source) else None
+
+    @property
+    def skipped_lines(self) -> int:
+        """The lines that were left out, in all openings."""
+        return self._skipped_earlier + (self.reader.skipped_lines if self.reader else 0)
+
+    def _open(self) -> ar.Stream:
+        """A new opening. Nothing is read from it yet."""
+        # Once an opening has given raw bytes, the format is not detected again. A device that is
+        # stuck might look like text, and it should fail its health test instead.
+        if self.reader and self.reader.format == "raw":
+            self.input = replace(self.input, format="raw")
+        stream = self.input.open(self._model)
+        self._skipped_earlier = self.skipped_lines
+        self.source = stream
+        if not self._care.no_health:
+            self.advisor = Advisor(stream, self._claimed)
+            stream = self.advisor.stream
+        if self._care.timeout:
+            stream |= ar.timeout(self._care.timeout)
+        if not self._care.no_health:
+            stream |= self._health
+        return stream if self._seed is None else stream | ar.condition(self._seed)
+
+    def _open_for_good(self) -> ar.Stream:
+        from .. import probation, reconnect  # Most runs need neither.
+
+        stream = reconnect(
+            self._open_again,
+            max_delay=_LONGEST_DELAY_SECONDS,
+            probation=self._care.probation or True,  # True stands for the default length.
+            on_change=self._note_change,
+            name=self._name_in_log,
+        )
+        self.probation = lambda: probation(stream)
+        return stream
+
+    def _open_again(self) -> ar.Stream:
+        """A new opening, whose symbols may be put after those of an earlier one."""
+        if self.source is not None:
+            # Earlier openings hold megabytes, but in too few objects to set off the collector.
+            gc.collect()
+        stream = self._open()
+        if isinstance(stream.model, ar.Distribution):
+            return stream
+        # A source whose chances are unknown may come back with other chances, and the symbols of
+        # two openings together would then fit no one model. So each opening is made uniform on its
+        # own: hashed into bytes, or extracted into bits.
+        return stream | ar.to(ar.uniform(256 if isinstance(stream.model, ar.MinEntropy) else 2))
+
+    def _note_change(self, error: Exception | None) -> None:
+        """Record a failure, or a recovery if `error` is None."""
+        self.error = error
+        # Bad data counts as a failed test, since either shows that the source is not as assumed.
+        if isinstance(error, ar.HealthError | ar.SymbolError | ar.FormatError):
+            self.failures["health"] += 1
+        elif error:
+            self.failures["timeout" if isinstance(error, ar.StreamTimeout) else "lost"] += 1
+        self.on_change()
+
+
+def can_reopen(given: Input) -> bool:
+    """Whether a new opening gives new symbols. That of a file would repeat them."""
+    return not (given.is_stdin or given.file)
