@@ -29,7 +29,7 @@ AS_IN_A_TERMINAL = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "tex
 NUMBER = r"[0-9a-f]{32,}|[-+]?\d[\d,]*(?:\.\d+)?"
 # Whether these lines come, and how they end, is a matter of chance.
 BY_CHANCE = re.compile(
-    r"bad line|first is line|^(predictors allow|ruled out|verdict|use|for keys):|^\.\.\.$"
+    r"bad line|first is line|^(predictors allow|credit|ruled out|verdict|use|for keys):|^\.\.\.$"
 )
 
 
