@@ -112,7 +112,7 @@ def read_file(path):
 
 
 def readers():
-    heading("Readings, as", "MB a second", "Peak MB at 10 MB", "at 100 MB", "Flat")
+    heading("Readings, as", "Peak MB at 10 MB", "at 100 MB", "Flat")
     values = np.random.default_rng(0).integers(4096, size=1000)
     wav = b"RIFF\0\0\0\0WAVEfmt " + struct.pack("<IHHIIHH", 16, 1, 1, 0, 0, 2, 16) + b"data\0\0\0\0"
 
@@ -139,16 +139,9 @@ def readers():
             with tempfile.NamedTemporaryFile() as file:
                 file.writelines(parts(size))
                 file.flush()
-                megabytes = file.tell() / 10**6
                 runs.append(in_new_process(read_file, file.name))
-        (_, small), (seconds, large) = runs
-        row(
-            name,
-            f"{megabytes / seconds:.0f}",
-            f"{small:.0f}",
-            f"{large:.0f}",
-            verdict(large < small + 5),
-        )
+        (_, small), (_, large) = runs
+        row(name, f"{small:.0f}", f"{large:.0f}", verdict(large < small + 5))
 
 
 def start_up():

@@ -142,7 +142,7 @@ def _read_seed(path: str, model: ar.Model, input_files: Sequence[str | int | Non
     if not isinstance(model, ar.MinEntropy):
         raise click.UsageError("--seed needs --assume entropy:BITS")
     if options.is_among(path, input_files):
-        raise click.UsageError(f"the seed {path} must be independent of INPUT, and it is INPUT")
+        raise click.UsageError(f"the seed {path} must be independent of INPUT and of --mix")
     with (open_file(path, ar.uniform(2)) | ar.take(_MOST_SEED_BITS)).blocking() as bits:
         # An empty file gives no chunks, and NumPy needs at least one array to join.
         return np.concatenate([np.empty(0, np.uint8), *bits.chunks()])

@@ -225,8 +225,8 @@ class Inspection:
         """The command that follows the `advice`, or None if none would give a byte."""
         if advice is None or (self._reading.is_whole and not advice.yields_from(self.symbols)):
             return None
-        words = [*self._source_words(self._options_for(advice), advice), *flags]
-        return shlex.join(["arandom", "convert", *words, "--to", "bytes", "--output-format", "hex"])
+        words = ["arandom", "convert", *self._source_words(self._options_for(advice), advice)]
+        return shlex.join([*words, "--to", "bytes", "--output-format", "hex", *flags])
 
     def _to_serve(self, advice: Advice | None, data: bytes, seconds: float) -> str | None:
         """The command for a server on a device that sent the `data` in this many `seconds`."""

@@ -16,7 +16,7 @@ _MOST_LISTED = 12  # Of more labels than this, only the rarest and the commonest
 _NEAR_THE_MOST = 3  # bits; each value has then come under 8 times, too few to show its chance
 _WHY_MIX = (
     "no test can prove the credit, and the mix is good if either the input or the system is; "
-    "without it, the output can be repeated, but rests on the credit"
+    "without it, a run can be repeated, but its output rests on the credit"
 )
 
 
@@ -122,10 +122,10 @@ def _most_credit(report: Report) -> str:
 
 def _credit(report: Report) -> str:
     if not report["assume_for_keys"]:
-        return f"none, by {report['credit_set_by']}" if report["credit_set_by"] else ""
+        return f"none, as set by {report['credit_set_by']}" if report["credit_set_by"] else ""
     bits = report["assume_for_keys"].removeprefix("entropy:")
     return (
-        f"{bits} bits a symbol, by {report['credit_set_by']}\n"
+        f"{bits} bits a symbol, as set by {report['credit_set_by']}\n"
         f"{_INDENT}it assumes {report['credit_assumes']}"
     )
 
@@ -213,4 +213,4 @@ def for_keys_in_words(report: Report) -> str:
     if not report["command_for_keys"]:
         # `ar.condition` hashes blocks that are credited with 320 bits; see docs/real-noise.md.
         return f"--assume {report['assume_for_keys']} and more input: a key takes 320 such bits"
-    return str(report["command_for_keys"])
+    return f"{report['command_for_keys']}\n{_INDENT}add -n 32 for one key of 32 bytes"

@@ -117,7 +117,10 @@ def weigh(evidence: Evidence, assessment: Assessment, diagnosis: Diagnosis | Non
         most = Limit(str(diagnosis.most_credit_witness), diagnosis.most_credit)
     else:
         most = evidence.least_limit()
-    cause, bits = min(most, _least_estimate(evidence, assessment), key=lambda limit: limit.bits)
+    bits = min(most.bits, assessment.bits)
+    cause = f"the predictors ({most.witness})"
+    if assessment.bits < most.bits:
+        cause = f"SP 800-90B (its estimator {_strictest_estimator(evidence, assessment)})"
 
     # Those are averages, and the source must keep its credit throughout.
     credits = []
@@ -129,15 +132,14 @@ def weigh(evidence: Evidence, assessment: Assessment, diagnosis: Diagnosis | Non
     return Credit(model, "the health tests, which a higher credit fails" if place else cause)
 
 
-def _least_estimate(evidence: Evidence, assessment: Assessment) -> Limit:
+def _strictest_estimator(evidence: Evidence, assessment: Assessment) -> str:
     # The estimates of the symbols' bits are for one bit each.
     width = min(width_of(evidence.counts.size), 8)
     by_name = {
         name: bits * width if name.endswith("(bits)") else bits
         for name, bits in assessment.estimates.items()
     }
-    name = min(by_name, key=by_name.__getitem__, default="")
-    return Limit(f"the estimate {name}", assessment.bits)
+    return min(by_name, key=by_name.__getitem__, default="")
 
 
 def _first_healthy(evidence: Evidence, credits: list[float]) -> int:

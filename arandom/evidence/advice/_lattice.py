@@ -31,6 +31,7 @@ _ROUNDING_SPREAD = 1.25
 _LEAST_SPACING = 1.1
 # In a sparse sample, the two nearest values may be up to this many places apart.
 _MOST_PLACES_APART = 4
+_VALUES_AT_AN_END = 12  # So many share a last digit by chance once in 10**11.
 # The spectrum is needed only for spacings so fine that the gaps do not show them.
 _FINE_SPACING = 4
 _LONGEST_SPECTRUM = 1 << 18  # in units; this bounds the time
@@ -59,6 +60,10 @@ def as_counts(sample: Array, size: int) -> Counts:
         places = _on_lattice(places.astype(float), occurrences).astype(np.uint64)
     span = int(places[-1]) + 1
     width = max(width_of(span), 1)
+    # NIST's compression estimate takes bits six at a time. If those are just one or two symbols, it
+    # finds only half of what it does in readings that are a little wider or narrower.
+    if width in (3, 6):
+        width += 1
     is_scaled = span != int(values[-1] - values[0]) + 1
     is_filled = width > 8 or span >= _FILLING_SHARE * 2**width
     if is_scaled or not is_filled or int(values[-1]) >> width:
@@ -74,7 +79,7 @@ def as_counts(sample: Array, size: int) -> Counts:
 
 
 def _on_lattice(values: Array, occurrences: Array) -> Array:
-    """The places of some different `values`, which rise from 0. Without a lattice they stay."""
+    """The places of some different `values`, which rise from 0."""
     is_stray = occurrences == 1
     has_few_strays = np.count_nonzero(is_stray) <= _MOST_STRAYS * occurrences.sum()
     usual = values[~is_stray] if has_few_strays else values
@@ -87,9 +92,25 @@ def _on_lattice(values: Array, occurrences: Array) -> Array:
         if spacing >= _LEAST_SPACING and spread < max(_ROUNDING_SPREAD, spacing / 2):
             fits.append((spacing, origin))
     if not fits:
-        return values
+        return _on_coarsest_grid(values)
     spacing, origin = max(fits)  # Finer lattices fit too, with places that are never taken.
     found = np.round((values - origin) / spacing)
+    return np.asarray(found - found[0])
+
+
+def _on_coarsest_grid(values: Array) -> Array:
+    """Round all values as coarsely as those at either end of their range were rounded.
+
+    With a fixed number of significant digits, large values have fewer decimal places than small
+    ones. In the finest unit, their rounding would pass for noise.
+    """
+    if len(values) < _VALUES_AT_AN_END:
+        return values
+    ends = values[:_VALUES_AT_AN_END], values[-_VALUES_AT_AN_END:]
+    grid, origin = max((np.gcd.reduce(np.diff(end).astype(np.int64)), end[0]) for end in ends)
+    if grid < 10:
+        return values
+    found = np.round((values - origin) / grid)
     return np.asarray(found - found[0])
 
 

@@ -11,7 +11,7 @@ import arandom as ar
 from arandom.evidence.advice._lattice import as_counts
 from arandom.evidence.advice._recurrences import _shortest_rule
 from sources import pure_tones
-from support import draws, noise, sticky_bits
+from support import draws, guess, noise, sticky_bits
 
 
 def exact_models(found):
@@ -110,6 +110,14 @@ def test_a_chain_is_not_advised_if_one_beyond_the_highest_order_fits_better():
 def test_tones_without_noise_get_no_credit_in_any_unit(gain):
     counts, _, _ = pure_tones(np.random.default_rng(1), 4000)
     assert ar.credit(np.floor(counts * gain), 2**18) is None
+
+
+@pytest.mark.parametrize("form", ["{:.3e}", "{:.3g}", "{:g}", "{:.6f}"])
+@pytest.mark.parametrize("level", [0, 1.5, 9])
+def test_a_tone_without_noise_gets_no_credit_with_any_number_of_digits(form, level):
+    volts = level + 4 * np.sin(0.13712 * np.arange(3000))
+    reading = guess("\n".join(map(form.format, volts)).encode())
+    assert ar.credit(reading.values, reading.spec.distribution.size) is None
 
 
 @given(st.floats(1.2, 9999), st.floats(0, 9999), st.integers(0, 99))
