@@ -79,12 +79,12 @@ class _Collector:
         server = pipeline.server_stats()
         assert server
         stats = pipeline.stream.stats
-        supplies = pipeline.supplies
-        needed, passed = max(each.probation() for each in supplies)
-        is_up = not any(each.error for each in supplies)
+        inputs = pipeline.inputs
+        needed, passed = max(each.probation() for each in inputs)
+        is_up = not any(each.error for each in inputs)
         failures = counter("source_failures", "Failures of the inputs.", None, labels=["cause"])
         for cause in pipeline.main.failures:
-            failures.add_metric([cause], sum(each.failures[cause] for each in supplies))
+            failures.add_metric([cause], sum(each.failures[cause] for each in inputs))
         return [
             counter("entropy_in_bits", "Entropy read from the inputs.", self._rising(stats)),
             counter("entropy_out_bits", "Entropy taken for clients.", stats.entropy_delivered),
@@ -114,7 +114,7 @@ class _Collector:
         failures = by_input(CounterMetricFamily, "failures", "Failures of one input.", "cause")
         up = by_input(GaugeMetricFamily, "up", "0 from its failure until its next output.")
         to_pass = by_input(GaugeMetricFamily, "probation_left_symbols", "Symbols yet to pass.")
-        for each in self._pipeline.supplies:
+        for each in self._pipeline.inputs:
             needed, passed = each.probation()
             entropy.add_metric([each.name], self._rising(each.stream.stats, each.name))
             up.add_metric([each.name], each.error is None)

@@ -3,7 +3,7 @@
     INPUT -> ar.to(--to)                                      without --mix
     INPUT -> ar.to(bytes) -> ar.add(each --mix) -> ar.to(--to)
 
-Each input is a `Supply`, which has its own tests and is opened again on its own.
+Each input is a `CheckedInput`, which has its own tests and is opened again on its own.
 """
 
 import itertools
@@ -20,8 +20,8 @@ import arandom as ar
 from .. import Input, ServerStats, describe, file as open_file
 from . import _log as log, _options as options
 from ._alongside import alongside, until_signal
+from ._checked_input import CheckedInput, SharedOptions, can_reopen
 from ._stats_report import account, promise
-from ._supply import Care, Supply, can_reopen
 
 # The most of a seed file that is read, which matters if it is endless, as /dev/urandom is. The
 # Toeplitz extractor needs n + m - 1 bits to make m bits of n, and its n is at most 2^20.
@@ -72,7 +72,7 @@ class Pipeline:
         if assumed is None:
             model = given.usual_model(claimed)
         seed_bits = None if seed is None else _read_seed(seed, model, input_files)
-        care = Care(
+        shared = SharedOptions(
             no_health=no_health,
             tolerance=tolerance,
             timeout=timeout,
@@ -80,11 +80,11 @@ class Pipeline:
             probation=probation,
             names_inputs=bool(mixed),
         )
-        self.main = Supply(given, care, claimed, model, min_entropy, seed_bits)
-        self.supplies = [self.main, *(Supply(each, care, _BYTES, _BYTES) for each in mixed)]
+        self.main = CheckedInput(given, shared, claimed, model, min_entropy, seed_bits)
+        self.inputs = [self.main, *(CheckedInput(each, shared, _BYTES, _BYTES) for each in mixed)]
         if mixed:
             self.main.stream |= ar.to(_BYTES)
-        symbols = ar.add(*(each.stream for each in self.supplies)) if mixed else self.main.stream
+        symbols = ar.add(*(each.stream for each in self.inputs)) if mixed else self.main.stream
         self.target = target.distribution
         self.stream = symbols | ar.to(_BYTES if for_pool else target.chain or self.target)
         # A single deal needs nothing kept ready, so the pool gets the least reserve there is.
@@ -92,15 +92,15 @@ class Pipeline:
 
     @property
     def mixes(self) -> bool:
-        return len(self.supplies) > 1
+        return len(self.inputs) > 1
 
     @property
-    def awaited(self) -> Supply:
+    def awaited(self) -> CheckedInput:
         """The input that the output waits for, or that has ended or failed.
 
         A sum asks its inputs in their order, so it is the first that has nothing ready.
         """
-        return next((x for x in self.supplies if not x.stream.stats.buffered), self.main)
+        return next((x for x in self.inputs if not x.stream.stats.buffered), self.main)
 
     def run(self, job: Callable[[ar.Stream], Awaitable[object]]) -> int | None:
         """Run `job` on the stream in a new event loop. Return the signal that ended it, if any."""
@@ -130,8 +130,8 @@ class Pipeline:
 
     def _report(self) -> None:
         """Print the statistics, for --stats or SIGUSR1."""
-        lines = account((self.pool or self.stream).stats, self.supplies, self.server_stats())
-        lines += promise(self.stream, self.supplies)
+        lines = account((self.pool or self.stream).stats, self.inputs, self.server_stats())
+        lines += promise(self.stream, self.inputs)
         # If standard error is gone, that must neither stop a server nor hide another error.
         with suppress(OSError):
             click.echo("\n".join(lines), err=True)

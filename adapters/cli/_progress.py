@@ -75,13 +75,13 @@ def steps() -> Iterator[Callable[[str], None]]:
 async def _explain_silence(pipeline: Pipeline, has_bar: bool) -> None:
     """Say once that a device, socket or pipe has given no output, lest that look like a hang."""
     await anyio.sleep(_SILENCE_SECONDS)
-    supply = pipeline.awaited
-    given = supply.input
+    checked = pipeline.awaited
+    given = checked.input
     # The system's entropy and a file keep no one waiting, and a user who types knows of the wait.
     is_typed = given.is_stdin and os.isatty(_STDIN)
     if not given.place or given.file is not None or is_typed or pipeline.stream.stats.delivered:
         return
-    stats = supply.stream.stats
+    stats = checked.stream.stats
     if stats.consumed:
         sent = f"{stats.consumed:,} symbols, too few for any output yet"
     else:

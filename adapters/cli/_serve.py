@@ -115,14 +115,14 @@ def serve(
             click.echo(f"arandom: metrics on {exported}", err=True)
 
         def status() -> str:
-            for supply in pipeline.supplies:
-                if supply.error:
-                    name = supply.name if pipeline.mixes else "the source"
-                    return f"Waiting for {name}: {describe(supply.error)}"
+            for checked in pipeline.inputs:
+                if checked.error:
+                    name = checked.name if pipeline.mixes else "the source"
+                    return f"Waiting for {name}: {describe(checked.error)}"
             return f"Serving on {addresses}"
 
-        for supply in pipeline.supplies:
-            supply.on_change = lambda: messenger.tell(STATUS=status())
+        for checked in pipeline.inputs:
+            checked.on_change = lambda: messenger.tell(STATUS=status())
         messenger.tell(READY=1, STATUS=status())
         cleanup.callback(systemd.notify, STOPPING=1)
 

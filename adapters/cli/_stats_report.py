@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 import arandom as ar
 
 from .. import ServerStats, describe
-from ._supply import Supply
+from ._checked_input import CheckedInput
 
 
-def account(stats: ar.Stats, supplies: Sequence[Supply], traffic: ServerStats | None) -> list[str]:
+def account(
+    stats: ar.Stats, inputs: Sequence[CheckedInput], traffic: ServerStats | None
+) -> list[str]:
     """The report on a stream or pool. `traffic` is that of a server, and None for `convert`."""
-    main, *mixed = supplies
+    main, *mixed = inputs
     about = "about " if stats.estimated else ""
     lines = [f"in:         {_intake(main, main.stream.stats if mixed else stats)}"]
     if main.reader and main.reader.first_values:
@@ -32,33 +34,33 @@ def account(stats: ar.Stats, supplies: Sequence[Supply], traffic: ServerStats | 
         lines.append(f"skipped:    {main.skipped_lines:,} bad lines")
     if traffic and traffic.discarded:
         lines.append(f"discarded:  {traffic.discarded:,} symbols that no client took")
-    for each in supplies:
+    for each in inputs:
         lines += _troubles(each, f"{each.name}, " if mixed else "")
     return lines
 
 
-def promise(stream: ar.Stream, supplies: Sequence[Supply]) -> list[str]:
+def promise(stream: ar.Stream, inputs: Sequence[CheckedInput]) -> list[str]:
     """What holds of the output, unless it is simply exact."""
-    if len(supplies) == 1:
+    if len(inputs) == 1:
         return [] if stream.exact else [f"promise:    {stream.promise}"]
     lines = ["promise:    as good as the best of the inputs, if they are independent"]
     if not stream.exact:
-        lines.append(f"            by itself, {supplies[0].name} is {stream.promise}")
+        lines.append(f"            by itself, {inputs[0].name} is {stream.promise}")
     return lines
 
 
-def _intake(supply: Supply, stats: ar.Stats) -> str:
+def _intake(checked: CheckedInput, stats: ar.Stats) -> str:
     about = "about " if stats.estimated else ""
-    format = f" ({supply.reader.format})" if supply.reader else ""
+    format = f" ({checked.reader.format})" if checked.reader else ""
     entropy = f"{about}{stats.entropy_consumed:,.1f} bits of entropy"
     return f"{stats.consumed:,} symbols{format}, {entropy}"
 
 
-def _troubles(supply: Supply, name: str) -> Iterator[str]:
-    needed, passed = supply.probation()
+def _troubles(checked: CheckedInput, name: str) -> Iterator[str]:
+    needed, passed = checked.probation()
     if needed:
         yield f"probation:  {name}{passed:,} of {needed:,} symbols have passed"
-    failures = [f"{count:,} {cause}" for cause, count in supply.failures.items() if count]
+    failures = [f"{count:,} {cause}" for cause, count in checked.failures.items() if count]
     if failures:
         yield f"failures:   {name}{', '.join(failures)}"
 

@@ -110,7 +110,7 @@ class Chains:
     def chance_of_bit(self, order: int, positions: Array, bit: int) -> float:
         """The mean chance that this `bit` of the symbols at these positions is set."""
         table = self._tables[order]
-        is_set = (self._values >> bit) & 1 == 1
+        is_set = ((self._values >> bit) & 1).astype(bool)
         by_context = table[:, is_set].sum(axis=1) / np.maximum(table.sum(axis=1), 1)
         return float(by_context[self._contexts_at(positions, order)].mean())
 

@@ -56,7 +56,8 @@ def richest_copy(ranks: Array) -> Copy | None:
     ends = np.append(starts[1:], len(distances)) + length - 1
     bits_before = np.append(0, bits.cumsum())
     best = ((bits_before[ends] - bits_before[starts]) * (distances[starts] > 0)).argmax()
-    start, end = int(starts[best]), int(ends[best])
+    start = int(starts[best])
+    end = int(ends[best])
     copy = Copy(start - int(distances[start]), start, end - start)
     is_same = np.array_equal(ranks[start:end], ranks[copy.original :][: copy.length])
     return copy if is_same and copy.original < start else None
@@ -69,6 +70,6 @@ def _hashes_of_blocks(ranks: Array, length: int) -> Array:
     while covered < length:
         step = min(covered, length - covered)
         mixed = hashes[:-step] * np.uint64(_MULTIPLIER)
-        hashes = (mixed ^ mixed >> np.uint64(32)) * np.uint64(_MULTIPLIER) + hashes[step:]
+        hashes = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(_MULTIPLIER) + hashes[step:]
         covered += step
     return hashes

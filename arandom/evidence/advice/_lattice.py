@@ -31,14 +31,14 @@ _ROUNDING_SPREAD = 1.25
 _LEAST_SPACING = 1.1
 # In a sparse sample, the two nearest values may be up to this many places apart.
 _MOST_PLACES_APART = 4
-_VALUES_AT_AN_END = 12  # So many share a last digit by chance once in 10**11.
+_VALUES_AT_AN_END = 12  # This many share a last digit by chance once in 10**11.
 # The spectrum is needed only for spacings so fine that the gaps do not show them.
 _FINE_SPACING = 4
 _LONGEST_SPECTRUM = 1 << 18  # in units; this bounds the time
+_PADDING = 8  # The spectrum then has this many points in the width of a peak.
 # Values stay where they are if they need all their bits, and either fill this share of their range
 # or are wider than bytes. They may be packed bits, which a shift would mix up.
 _FILLING_SHARE = 0.75
-_PADDING = 8  # The spectrum then has this many points in the width of a peak.
 
 
 class Counts(NamedTuple):

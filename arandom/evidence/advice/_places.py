@@ -54,7 +54,7 @@ def suspects(sample: Array, size: int) -> Iterator[Place]:
         mean = plane.mean()
         centred = plane[: _MOST_CORRELATED_BITS // width] - np.float32(mean)
         strongest = strongest_period(lag_products(centred), periods)
-        stuck = next((x for x, lively in lively_bits.items() if not lively >> bit & 1), strongest)
+        stuck = next((x for x, lively in lively_bits.items() if not lively & (1 << bit)), strongest)
         for period in sorted({strongest, stuck}):
             rows = plane[: round_down(len(plane), period)].reshape(-1, period)
             yield Place(period, int(np.abs(rows.mean(axis=0) - mean).argmax()), bit)

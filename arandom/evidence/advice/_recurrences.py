@@ -22,7 +22,7 @@ from ._hit_rates import Limit, bits_by_hits
 
 # Longer rules are not sought, since the time grows with the square of this. It covers generators
 # with up to 256 bits of state, even if their words of 64 bits are cut into bytes.
-LONGEST_RULE = 2048
+_LONGEST_RULE = 2048
 # A rule is believed once it has foretold this many bits beyond those that set it.
 _CONFIRMING_BITS = 64
 # A header or a glitch may spoil one stretch, so the search begins at this many places in turn.
@@ -58,7 +58,7 @@ def _best_rule(plane: Array) -> tuple[int, int] | None:
     bits = int.from_bytes(np.packbits(plane, bitorder="little").tobytes(), "little")
     for stretch in range(_STRETCHES):
         start = stretch * len(plane) // _STRETCHES
-        found = _shortest_rule(plane[start : start + 2 * LONGEST_RULE + _CONFIRMING_BITS].tolist())
+        found = _shortest_rule(plane[start : start + 2 * _LONGEST_RULE + _CONFIRMING_BITS].tolist())
         if found is None:
             continue
         rule, length = found
@@ -77,7 +77,7 @@ def _shortest_rule(bits: list[int]) -> tuple[int, int] | None:
     correction = 1
     recent = 0  # The latest bit is the lowest.
     for count, bit in enumerate(bits):
-        recent = recent << 1 | bit
+        recent = (recent << 1) | bit
         correction <<= 1
         if (rule & recent).bit_count() % 2:
             corrected = rule ^ correction
@@ -94,6 +94,7 @@ def _misses(bits: int, count: int, rule: int, length: int) -> int:
     """How often a rule fails among `count` bits, of which the first is the lowest."""
     failures = 0
     for tap in range(length + 1):
-        if rule >> tap & 1:
+        if rule & (1 << tap):
             failures ^= bits << tap
-    return (failures % (1 << count) >> length).bit_count()
+    within_sample = failures % (1 << count)
+    return (within_sample >> length).bit_count()  # The first bits have too few before them.

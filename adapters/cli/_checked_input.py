@@ -28,7 +28,7 @@ _LONGEST_DELAY_SECONDS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Care:
+class SharedOptions:
     """The options that hold for every input. With several, the log `names_inputs`."""
 
     no_health: bool
@@ -39,13 +39,13 @@ class Care:
     names_inputs: bool
 
 
-class Supply:
+class CheckedInput:
     """The `stream` of an input whose symbols are said to be `claimed`, and to fit the `model`."""
 
     def __init__(
         self,
         given: Input,
-        care: Care,
+        shared: SharedOptions,
         claimed: ar.Distribution,
         model: ar.Model,
         min_entropy: float | None = None,
@@ -63,14 +63,14 @@ class Supply:
         #: A server replaces this, to hear of each failure and recovery.
         self.on_change: Callable[[], object] = lambda: None
         self.advisor: Advisor | None = None
-        self._care = care
+        self._shared = shared
         self._claimed = claimed
         self._model = model
         self._seed = seed
         self._skipped_earlier = 0
-        self._name_in_log = self.name if care.names_inputs else None
-        self._health = ar.health(min_entropy, tolerance=care.tolerance, name=self._name_in_log)
-        reconnects = care.reconnect and can_reopen(given)
+        self._name_in_log = self.name if shared.names_inputs else None
+        self._health = ar.health(min_entropy, tolerance=shared.tolerance, name=self._name_in_log)
+        reconnects = shared.reconnect and can_reopen(given)
         self.stream = self._open_for_good() if reconnects else self._open()
 
     @property
@@ -92,12 +92,12 @@ class Supply:
         stream = self.input.open(self._model)
         self._skipped_earlier = self.skipped_lines
         self.source = stream
-        if not self._care.no_health:
+        if not self._shared.no_health:
             self.advisor = Advisor(stream, self._claimed)
             stream = self.advisor.stream
-        if self._care.timeout:
-            stream |= ar.timeout(self._care.timeout)
-        if not self._care.no_health:
+        if self._shared.timeout:
+            stream |= ar.timeout(self._shared.timeout)
+        if not self._shared.no_health:
             stream |= self._health
         return stream if self._seed is None else stream | ar.condition(self._seed)
 
@@ -107,7 +107,7 @@ class Supply:
         stream = reconnect(
             self._open_again,
             max_delay=_LONGEST_DELAY_SECONDS,
-            probation=self._care.probation or True,  # True stands for the default length.
+            probation=self._shared.probation or True,  # True stands for the default length.
             on_change=self._note_change,
             name=self._name_in_log,
         )
