@@ -207,6 +207,8 @@ def _use(report: Report) -> str:
 def for_keys_in_words(report: Report) -> str:
     if report["too_short"]:
         text = f"too short for a credit: {_how_to_get_more(report)}"
+        if not report["entropies"][0]:
+            return f"no entropy can be credited to one unchanging value, and it is {text}"
         return f"{text}; or add --mix system to the command above" if report["command"] else text
     if not report["assume_for_keys"]:
         return "nothing: no entropy can be credited to this sample"
