@@ -165,6 +165,7 @@ class Inspection:
         self._advice = advice = exact or self._for_keys
         self.model = advice.model if advice else None
         self.model_for_keys = self._for_keys.model if self._for_keys else None
+        symbols_advised = "bits" if advice and advice.bit_order else self._from[0]
         on_step("trying the commands")
         self._report = {
             **_describe_reading(reading, reading.spec, is_guessed=spec_flags is None),
@@ -173,7 +174,7 @@ class Inspection:
             "min_entropy_estimates": assessment.estimates if assessment else None,
             "credit_set_by": cause,
             "assume": advice.assume if advice else None,
-            "assume_from": ("bits" if advice.bit_order else self._from[0]) if advice else None,
+            "assume_from": symbols_advised if advice else None,
             "exact": (exact is not None) if advice else None,
             "as_bits": bool(advice.bits_of) if advice else None,
             "tolerated": advice.tolerated if advice else None,

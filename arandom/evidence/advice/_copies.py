@@ -12,7 +12,8 @@ import numpy as np
 
 from arandom.models._alphabet import Array
 
-_FALSE_FIND = 1e-4  # a bound on the chance that a true model is refuted so
+from ._correlations import FALSE_FIND
+
 # Any large odd number would do to hash blocks with. This is 2**64 over the golden ratio.
 _MULTIPLIER = 0x9E3779B97F4A7C15
 
@@ -33,7 +34,7 @@ class Copy(NamedTuple):
 
 def bits_beyond_chance(count: int) -> float:
     """The bits that a block must hold for its copy to be no chance, among `count` symbols."""
-    return math.log2(count**2 / 2 / _FALSE_FIND)
+    return math.log2(count**2 / 2 / FALSE_FIND)
 
 
 def richest_copy(ranks: Array) -> Copy | None:

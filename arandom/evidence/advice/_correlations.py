@@ -18,7 +18,8 @@ from arandom.models._alphabet import Array
 NEAR_LAGS = range(1, 9)  # a choice; the health tests and the search for frames look further back
 # Chance passes so many standard deviations at one of the eight lags twice in 10,000 samples.
 _MOST_SIGMAS = 4.2
-_FALSE_FIND = 1e-4  # a bound on the chance that a search of all lags finds one that is not real
+# This bounds the chance that a search of all lags, blocks or places finds what is not there.
+FALSE_FIND = 1e-4
 # So many chance meetings of rare values are forgiven. The number is a tuned choice: with fewer, a
 # very biased source would more often be called correlated.
 _MEETINGS = 3
@@ -40,7 +41,7 @@ def sum_of_products(first: Array, second: Array) -> float:
 def sigmas_of_any_lag(lags: int) -> float:
     """The standard deviations that chance reaches at none of so many lags."""
     # A normal variable passes z with a chance below exp(-z**2 / 2).
-    return math.sqrt(2 * math.log(lags / _FALSE_FIND))
+    return math.sqrt(2 * math.log(lags / FALSE_FIND))
 
 
 def lag_products(centred: Array) -> Array:

@@ -18,11 +18,10 @@ from arandom._integers import round_down
 from arandom.models._alphabet import Array
 from arandom.models._symbols import width_of
 
-from ._correlations import lag_products, strongest_period
+from ._correlations import FALSE_FIND, lag_products, strongest_period
 
 _LONGEST_PERIOD = 4096  # symbols; this bounds the time
 _MOST_CORRELATED_BITS = 1 << 21  # and so does this
-_FALSE_FIND = 1e-4  # a bound on the chance that a true model is refuted so
 # A period must come this many times. Fair bits are then the same throughout at one place in 2**39.
 _ROWS = 40
 
@@ -37,7 +36,7 @@ class Place(NamedTuple):
 
 def nats_beyond_chance(size: int) -> float:
     """The evidence that a true model gives at none of the places, in either direction."""
-    return math.log(max(width_of(size), 8) * _LONGEST_PERIOD**2 / _FALSE_FIND)
+    return math.log(max(width_of(size), 8) * _LONGEST_PERIOD**2 / FALSE_FIND)
 
 
 def suspects(sample: Array, size: int) -> Iterator[Place]:
