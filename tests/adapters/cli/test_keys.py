@@ -132,7 +132,8 @@ def test_if_one_input_fails_the_output_stops_and_the_error_names_it(arguments, s
 
 def test_a_server_that_mixes_spends_nothing_idly_and_notices_a_board_that_sticks():
     options = "--from", "0..1023", "--assume", "entropy:2.6", "--protocol", "egd", "--reconnect"
-    more = "--mix", "system", "--probation", 2000, "--metrics", 0, "--stats"
+    # On a busy machine so fast a board overflows its port, which garbles a line now and then.
+    more = "--mix", "system", "--skip-bad", "1%", "--probation", 2000, "--metrics", 0, "--stats"
     with Board("adc", 100_000) as board, serving("s", "adc", *options, *more) as server:
         port = int(server.says("metrics on").split(":")[-1])
 
@@ -144,6 +145,7 @@ def test_a_server_that_mixes_spends_nothing_idly_and_notices_a_board_that_sticks
         wait_until(lambda: bits_from("adc") > 200_000)
         assert bits_from("system") == from_system <= 8 * 8192
         board.mode = "stuck"
+        server.says("adc: the source was assumed")
         server.says("adc: probation: nothing is released")
         figures = scrape(port)
         assert (figures['input_up{input="adc"}'], figures['input_up{input="system"}']) == (0, 1)
