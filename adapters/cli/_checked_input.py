@@ -29,13 +29,14 @@ _LONGEST_DELAY_SECONDS = 5
 
 @dataclass(frozen=True, kw_only=True)
 class SharedOptions:
-    """The options that hold for every input. With several, the log `names_inputs`."""
+    """The options that hold for every input."""
 
     no_health: bool
     tolerance: float | None
     timeout: float | None
     reconnect: bool
     probation: int | None
+    #: Whether errors and the log say which input they are about, as they must if there are several.
     names_inputs: bool
 
 

@@ -117,6 +117,16 @@ def dense(values: Array) -> Array:
     return np.asarray(rank_of[values])
 
 
+def distances_back(values: Array) -> Array:
+    """How far back each value last occurred. For a new one it is its position, counted from 1."""
+    # A stable sort puts the occurrences of each value side by side, in the order of time.
+    by_value = np.argsort(values, kind="stable")
+    is_repeat = values[by_value[1:]] == values[by_value[:-1]]
+    distances = np.arange(1, len(values) + 1)
+    distances[by_value[1:][is_repeat]] = np.diff(by_value)[is_repeat]
+    return distances
+
+
 def fitted_information(table: Array) -> float:
     """The bits in a sample that is counted by (context, next), under the chain that fits it best.
 

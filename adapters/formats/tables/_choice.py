@@ -216,8 +216,9 @@ def _no_data(columns: Sequence[Column], wanted: Wanted) -> FormatError:
     text = " and ".join(f"{column} is {column.kind.value}" for column in clocks) + ", not data"
     if wanted is None:
         text += ", and the lines hold nothing else that could be (what follows a # is a comment)"
-    only_count = all(len(x.numbers) > 2 and not _has_uneven_steps(x) for x in clocks)
-    return problem(text, "" if only_count else INTERVALS_HINT)
+    # Even steps hold no noise, so their intervals would be no remedy.
+    are_counters = all(len(x.numbers) > 2 and not _has_uneven_steps(x) for x in clocks)
+    return problem(text, "" if are_counters else INTERVALS_HINT)
 
 
 def _refuse_stand_in(chosen: Column, columns: Sequence[Column]) -> None:

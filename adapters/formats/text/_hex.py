@@ -149,7 +149,7 @@ class _Hex:
     def _read(self, block: Block) -> Iterator[bytes]:
         """Decode a block, and keep a digit that has no partner for the next one."""
         text = block.text
-        if not re.fullmatch("[0-9a-fA-F]*", text):
+        if not re.fullmatch("[0-9a-fA-F]*", text):  # This is far quicker than a search for filler.
             # Filler becomes spaces of the same length, so that offsets still point into the block.
             text = FILLER.sub(lambda filler: " " * len(filler[0]), text)
         stray = re.search("[^0-9a-fA-F ]", text)

@@ -25,8 +25,9 @@ _ORDER_SIGMAS = 2
 # To refute a lower order it must save far more: twice the mean of chance, and some nats. That
 # covers the chi-square's tail down to 10**-4, and its error on tables with nearly empty cells.
 _REFUTING_NATS = 12
-# In a large table the tail is narrow, and the two are allowed for apart. A cell that is due about
-# once saves 1.16 times what a chi-square would, and no cell saves more.
+# For a large table that bar is far too high, so a lower one is enough: the mean of chance with a
+# margin for nearly empty cells, and some standard deviations. By chance, a cell that is expected
+# about once saves 1.16 times what a chi-square would, and no cell saves more.
 _REFUTING_SIGMAS = 5
 _GAIN_OF_SPARSE_CELLS = 1.2
 # The overfit of a chain is taken to be so many standard deviations below its mean. It is a tuned

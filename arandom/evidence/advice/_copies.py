@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arandom.evidence._counting import distances_back
 from arandom.models._alphabet import Array
 
 from ._correlations import FALSE_FIND
@@ -45,12 +46,9 @@ def richest_copy(ranks: Array) -> Copy | None:
     length = math.ceil(bits_beyond_chance(len(ranks)) / bits.mean())
     if length >= len(ranks):
         return None
-    hashes = _hashes_of_blocks(ranks, length)
-    order = np.argsort(hashes, kind="stable")
-    is_repeat = hashes[order[1:]] == hashes[order[:-1]]
-    # For each block, how far back the nearest one with the same hash lies, or 0.
-    distances = np.zeros(len(hashes), np.int64)
-    distances[order[1:][is_repeat]] = np.diff(order)[is_repeat]
+    # For each block, how far back the nearest one with the same hash lies, or 0 if it is new.
+    distances = distances_back(_hashes_of_blocks(ranks, length))
+    distances[distances > np.arange(len(distances))] = 0
 
     # Blocks that follow one another at the same distance are one longer copy.
     starts = np.flatnonzero(np.diff(distances, prepend=-1))

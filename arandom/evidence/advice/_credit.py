@@ -144,7 +144,8 @@ def _strictest_estimator(evidence: Evidence, assessment: Assessment) -> str:
 
 def _first_healthy(evidence: Evidence, credits: list[float]) -> int:
     """The place of the first of the falling `credits` under which the sample passes the tests."""
-    # The tests find more in the counts, but later input will be tested as it is.
+    # The tests are sharper on the converter's counts. The sample must also pass as it was printed,
+    # since that is how `ar.health` will see later input.
     forms = [evidence.counts]
     if not evidence.is_counts:
         forms.append(Counts(evidence.sample, evidence.size))

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from arandom.evidence._counters import Counting, counting
-from arandom.evidence._views import CLASSES
+from arandom.evidence._views import CLASSES, WINDOW
 from arandom.models._alphabet import Array
 
 from ._case import Case
@@ -15,7 +15,7 @@ from ._witnesses import Witnesses
 
 # A sample shorter than one window of the health tests can vouch neither for a distribution nor for
 # a credit. A hum of a few tones, or one turn of a pattern, would look just like noise in it.
-LEAST_SAMPLE = 1024
+LEAST_SAMPLE = WINDOW
 
 
 class Evidence:
@@ -54,7 +54,8 @@ class Evidence:
     def least_limit(self) -> Limit:
         """The lowest limit on the credit that any witness, the frames or a linear rule set."""
         witnesses = self.case.witnesses if self.is_counts else Witnesses(*self.counts)
-        # Two values may be a quiet converter's, unless the source has hardly any others.
+        # Bits are no smooth signal. But if only two values of a wide range occur, they may be
+        # those of a quiet converter.
         may_be_signal = self.counts.size > 2 or self.size > CLASSES
         limits = list(witnesses.limits(may_be_signal))
         repeats = self._repeats

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from arandom.evidence._counting import distances_back
 from arandom.models._alphabet import Array
 
 from ._confidence import Z, entropy_of_chance, entropy_of_share, highest_chance
@@ -93,20 +94,10 @@ def compression(bits: Array) -> float | None:
         return None
     rows = bits[: count * _BLOCK_BITS].reshape(count, _BLOCK_BITS)
     blocks = np.packbits(rows, axis=1).reshape(-1)
-    logs = np.log2(_distances_back(blocks)[_PRIMING_BLOCKS:])
+    logs = np.log2(distances_back(blocks)[_PRIMING_BLOCKS:])
     variance = max(float(np.square(logs).sum()) / (tested - 1) - logs.mean() ** 2, 0)
     least_mean = logs.mean() - Z * _SPREAD_CORRECTION * math.sqrt(variance / tested)
     return entropy_of_chance(_likeliest_block_chance(least_mean, count)) / _BLOCK_BITS
-
-
-def _distances_back(blocks: Array) -> Array:
-    """How far back each block last occurred. For a new one it is its position, counted from 1."""
-    # A stable sort puts the occurrences of each block side by side, in the order of time.
-    by_value = np.argsort(blocks, kind="stable")
-    is_repeat = blocks[by_value[1:]] == blocks[by_value[:-1]]
-    distances = np.arange(1, len(blocks) + 1)
-    distances[by_value[1:][is_repeat]] = np.diff(by_value)[is_repeat]
-    return distances
 
 
 def _likeliest_block_chance(least_mean: float, count: int) -> float:
