@@ -16,6 +16,7 @@ from typing import Any
 
 from arandom._arguments import brief
 from arandom._errors import FormatError
+from arandom.models._number_spelling import plain_number
 from arandom.models._text_labels import TextLabels
 
 from .._grammar import MISSING, NUMBER_START, NUMERAL
@@ -246,6 +247,8 @@ def _turn_upright(rows: list[list[str]], sheet: Sheet) -> bool:
     *above, last = rows
     if any(NUMERIC.match(cell) for row in above for cell in row) or len(last) < 2:
         return False
+    if len(last) == 2 and not above and _is_label_and_number(*last):
+        return False  # This is one row, even if its label begins with a digit, as in 10.0.0.1,5.
     numeric = sum(bool(NUMERIC.match(cell)) for cell in last)
     labels = above[-1] if above else []
     last_name = (labels or last)[-1]
@@ -259,6 +262,20 @@ def _turn_upright(rows: list[list[str]], sheet: Sheet) -> bool:
     else:
         return False
     sheet.lines = [sheet.lines[-1]] * len(last)
+    return True
+
+
+def _is_label_and_number(first: str, second: str) -> bool:
+    return not _is_all_number(first) and _is_all_number(second)
+
+
+def _is_all_number(cell: str) -> bool:
+    """Whether all of the cell is a number or a fraction, and not just its beginning."""
+    try:
+        for part in plain_number(cell, mark=".")[0].split("/"):
+            float(part)
+    except ValueError:
+        return False
     return True
 
 

@@ -247,3 +247,13 @@ def test_round_trips(load, weights, delimiter, header, encoding, line_end):
 def test_any_text_is_a_distribution_or_a_format_error(load, content):
     with contextlib.suppress(ar.FormatError):
         assert sum(load(content).probabilities) == 1
+
+
+@pytest.mark.parametrize("label", ["10.0.0.1:80", "10.0.0.1", "1st", "a"])
+def test_a_file_with_one_row(load, label):
+    assert load(f"{label},5\n", as_written=True) == {label: 5}
+
+
+@pytest.mark.parametrize("weight", ["1000", "1 000", "1_000", "1e3", "2000/2"])
+def test_one_row_of_two_numbers_is_two_weights(load, weight):
+    assert load(f"{weight},2\n") == ar.Distribution([1000, 2])
