@@ -1,4 +1,5 @@
 # Every public name. `__init__.py` reads this list too.
+from ._collector import collector as collector
 from ._failures import describe as describe
 from ._sinks import write as write
 from .formats._options import ReadingOptions as ReadingOptions

@@ -13,9 +13,10 @@ for.
 | make single draws, such as `randint` | `Pool` |
 | do without `await` | `Stream.blocking`, `Pool.blocking` |
 | choose or check a conversion | `convert`, `verify`, the module `protocols` |
+| test your own program, outages included | the module `testing` |
 
-The names in `dir(arandom)` are public, and so are those that `adapters`, `protocols` and `models`
-export. Later releases keep them working. Anything that begins with a single underscore is private.
+The names in `dir(arandom)` are public, and so are those that `adapters`, `protocols`, `models` and
+`testing` export. Later releases keep them working. What begins with one underscore is private.
 `Distribution`, `Weights`, `Stream` and `BlockingStream` are generic in the type of their labels,
 which is `Any` unless you name it.
 

@@ -1,5 +1,5 @@
 # Every public name. `__init__.py` reads this list too.
-from . import protocols as protocols
+from . import protocols as protocols, testing as testing
 from ._errors import (
     ArandomError as ArandomError,
     Exhausted as Exhausted,
@@ -31,6 +31,7 @@ from .models._model import Model as Model
 from .models._unknown import Biased as Biased, Markov as Markov, MinEntropy as MinEntropy
 from .pool._blocking_pool import BlockingPool as BlockingPool
 from .pool._pool import Pool as Pool
+from .pool._status import PoolStatus as PoolStatus
 from .pool._weights import Weights as Weights
 from .protocols._convert import convert as convert
 from .protocols._protocol import Protocol as Protocol
@@ -51,6 +52,7 @@ from .streams.operators._interleave import interleave as interleave
 from .streams.operators._map import map as map
 from .streams.operators._merge import merge as merge
 from .streams.operators._observe import observe as observe
+from .streams.operators._operator import operator as operator
 from .streams.operators._split import split as split
 from .streams.operators._take import take as take
 from .streams.operators._throttle import throttle as throttle

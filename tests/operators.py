@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+import anyio
+
 import arandom as ar
 
 
@@ -21,7 +23,23 @@ def first_branch(stream):
     return branch
 
 
+@ar.operator
+async def one_by_one(stream):
+    async for label in stream:
+        yield label
+
+
+@ar.operator(model=ar.uniform(128), stop_safe=True)
+async def halved(stream, size):
+    async for chunk in stream.chunks(size):
+        await anyio.sleep(0)
+        yield chunk // 2
+
+
+# These are async generators, which cannot run without an event loop.
+GENERATORS = {"generator": one_by_one(), "generator of arrays": halved(size=99)}
 OPERATORS = {
+    **GENERATORS,
     "to": ar.to(ar.uniform(6)),
     "extractor": lambda s: ar.stream(s, ar.Biased(256)) | ar.to(ar.uniform(2)),
     "step": ar.protocols.UniformToArbitrary(256, [1, 2], 3),

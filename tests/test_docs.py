@@ -122,7 +122,8 @@ def test_the_site_builds_with_every_public_name(tmp_path):
 
     reference = "".join(page.read_text() for page in (tmp_path / "site" / "api").iterdir())
     documented = set(re.findall(r'<h\d id="([\w.]+)"', reference))
-    names = {f"arandom.{name}" for name in ar.__all__} - {"arandom.protocols"}
+    names = {f"arandom.{name}" for name in ar.__all__} - {"arandom.protocols", "arandom.testing"}
+    names |= {f"arandom.testing.{name}" for name in ar.testing.__all__}
     names |= {f"adapters.{name}" for name in ar.adapters.__all__}
     names |= {f"arandom.protocols.{name}" for name in ar.protocols.__all__ if name != "Protocol"}
     for kind in ar.Pool, ar.BlockingPool, ar.Stream, ar.BlockingStream:

@@ -33,7 +33,13 @@ def members_of(owner):
 
 def public_things():
     """Each public function, class, method and property, under the first name that leads to it."""
-    modules = {"ar": ar, "adapters": adapters, "protocols": ar.protocols, "models": models}
+    modules = {
+        "ar": ar,
+        "adapters": adapters,
+        "protocols": ar.protocols,
+        "models": models,
+        "testing": ar.testing,
+    }
     names = {}
     for prefix, module in modules.items():
         for name in module.__all__:
@@ -59,6 +65,7 @@ NEVER_CONSTRUCTED = (
     ar.BlockingStream,
     ar.Operator,
     ar.Stream,
+    ar.testing.SeededSource,
     adapters.Inspection,
     adapters.Source,
     models.Tuples,

@@ -1,12 +1,16 @@
 import ast
 import re
+import select
+import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from rig import Device
+from rig import DEADLINE_SECONDS, Device, scrape, wait_until
+from support import Child
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -84,3 +88,34 @@ def test_packets_are_lost_in_bursts_at_the_models_rate():
     assert lost == pytest.approx(in_the_long_run, abs=0.5)
     assert burst > 2
     assert spent == pytest.approx(rate, rel=0.1)
+
+
+def test_the_load_balancer_reloads_its_file_and_exports_metrics(tmp_path):
+    def backend_reached():
+        with socket.create_connection(("127.0.0.1", port), DEADLINE_SECONDS):
+            [backend], _, _ = select.select(backends, [], [], DEADLINE_SECONDS)
+            backend.accept()[0].close()
+        return backends.index(backend)
+
+    def reload(text):
+        path.write_text(text)
+        balancer.send_signal(signal.SIGHUP)
+
+    path = tmp_path / "weights.csv"
+    with socket.create_server(("127.0.0.1", 0)) as a, socket.create_server(("127.0.0.1", 0)) as b:
+        backends = [a, b]
+        first, second = (f"127.0.0.1:{backend.getsockname()[1]}" for backend in backends)
+        path.write_text(f"{first},1\n{second},0\n")
+        command = [sys.executable, EXAMPLES / "load_balancer.py", path, "--metrics", "0"]
+        with Child(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as balancer:
+            metrics_port, port = (int(balancer.stdout.readline().split()[-1]) for _ in range(2))
+            reload(f"{first},1\n{second},-1\n")
+            assert "keeping the old weights" in balancer.stderr.readline()
+            assert backend_reached() == 0
+            reload(f"{second},1\n")
+            wait_until(lambda: backend_reached() == 1)
+
+            reload(f"{first},1\n{second},1\n")
+            wait_until(lambda: backend_reached() == 0)
+            assert scrape(metrics_port)['pool_source_up{pool="balancer"}'] == 1
+            balancer.terminate()

@@ -13,7 +13,17 @@ import pytest
 import arandom as ar
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["arandom", "models", "protocols", "analysis", "evidence", "streams", "pool", "adapters"]
+LAYERS = [
+    "arandom",
+    "models",
+    "protocols",
+    "analysis",
+    "evidence",
+    "streams",
+    "pool",
+    "testing",
+    "adapters",
+]
 
 
 def test_every_listed_name_exists():
@@ -43,7 +53,7 @@ def test_a_layer_imports_only_those_before_it(layer):
         folder.glob("_[a-z]*.py") if layer == "arandom" else (folder / layer).rglob("*.py")
     )
     forbidden = set(LAYERS[LAYERS.index(layer) + 1 :])
-    if layer not in ("streams", "pool"):
+    if layer not in ("streams", "pool", "testing"):
         forbidden.add("anyio")
     assert files
     for path in files:

@@ -77,6 +77,15 @@ class ByteSource(Background):
         return Origin.FILE if self._is_file else Origin.OTHER
 
     @property
+    def source_names(self) -> list[str]:
+        return [self.name]
+
+    @property
+    def fails_unread(self) -> bool:
+        """Whether it notices its loss even while no one reads it."""
+        return self.port is not None
+
+    @property
     def survives_fork(self) -> bool:
         """A child may open a device or socket anew. A file would give both the same symbols."""
         return not (self._started or self.path)

@@ -100,7 +100,7 @@ async def _run(argv: list[str]) -> AsyncIterator[Read]:
                 del last_errors[:-_KEPT_ERROR_BYTES]
 
         error_listener = Worker(keep_last_errors)
-        error_listener.start()
+        error_listener.start("reading a program's standard error")
         try:
             yield reader_for(process.stdout.fileno())
             await _wait_for_exit(process)

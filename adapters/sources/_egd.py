@@ -1,11 +1,14 @@
 """A client of the Entropy Gathering Daemon's protocol (EGD).
 
-An EGD server sends only what it is asked for. The client needs just one kind of request, which is
-two bytes: `READ`, and a count of at most 255. The reply is exactly that many bytes, with nothing
-around them, so the replies to several requests can be read as one run of bytes. docs/operating.md
-lists the whole protocol.
+An EGD server sends only what it is asked for, and has two requests for bytes. `READ` is answered
+only when all of its bytes are there, so a slow server would seem to be silent, and would send them
+to a client that has given up. `READ_NOW` is answered with a count and as many bytes as are ready,
+which may be none. So the client asks by `READ` for one byte, and by `READ_NOW` for the rest. It
+then gets bytes as they come, and does not poll. docs/operating.md lists the whole protocol.
 """
 
+import io
+from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
@@ -19,7 +22,8 @@ from arandom.models._model import ModelOf
 from arandom.streams._iterables import BYTES
 
 from .._addresses import parse_address, with_scheme
-from ..server._egd import MOST, READ
+from ..formats._reader import Reader
+from ..server._egd import MOST, READ, READ_NOW
 from ._byte_source import ByteSource, Read, Source, reader_with
 from ._files import Path
 from ._network import connect_unix, connected
@@ -51,7 +55,8 @@ def egd(
     Raises:
         TypeError: `model` is no model.
         ValueError: The address is malformed, or another argument is not valid.
-        SourceError: The server cannot be reached, or closes the connection. A read raises this.
+        SourceError: The server cannot be reached, closes the connection, or does not speak EGD. A
+            read raises this.
         SymbolError: A byte is a value that the model rules out. A read raises this.
 
     Examples:
@@ -71,15 +76,40 @@ def egd(
         [0, 1, 2, 3]
     """
     full_address = with_scheme(address)
-    opener = partial(_open, parse_address(full_address))
     reader = reader_with(model, format, options, usual_format="verbatim")
-    return Source(ByteSource(f"egd:{full_address}", opener, reader))
+    return Source(_Client(full_address, reader))
 
 
-@asynccontextmanager
-async def _open(place: str | tuple[str, int]) -> AsyncIterator[Read]:
-    async with connected(partial(_connect, place)) as connection:
-        yield _Requester(connection).read
+class _Client(ByteSource):
+    """It listens while it is idle too, and so notices at once that the server has gone."""
+
+    def __init__(self, address: str, reader: Reader) -> None:
+        self._place = parse_address(address)
+        self._listening: anyio.CancelScope | None = None
+        super().__init__(f"egd:{address}", self._open, reader)
+
+    @property
+    def fails_unread(self) -> bool:
+        return True
+
+    @asynccontextmanager
+    async def _open(self) -> AsyncIterator[Read]:
+        async with connected(partial(_connect, self._place)) as connection:
+            self._requester = _Requester(connection)
+            yield self._requester.read
+
+    async def _symbols_to_read(self) -> int:
+        while self.shortfall() <= 0:
+            with anyio.CancelScope() as self._listening:
+                if data := await self._requester.receive():
+                    self._decode(data)
+            self._listening = None
+        return await self.demanded()
+
+    def request(self, want: int) -> None:
+        super().request(want)
+        if self._listening:
+            self._listening.cancel()
 
 
 async def _connect(place: str | tuple[str, int]) -> ByteStream:
@@ -90,28 +120,40 @@ async def _connect(place: str | tuple[str, int]) -> ByteStream:
 
 
 class _Requester:
-    """Asks for the bytes that a read wants, and for no more until all of those have come."""
+    """Asks for the bytes that a read wants, and for no more until all replies have come."""
 
     def __init__(self, connection: ByteStream) -> None:
         self._connection = connection
-        self._bytes_owed = 0
+        self._bytes_due = 0  # What is still to come of the present reply.
+        self._asked: deque[int] = deque()  # The count of each `READ_NOW` whose reply has not begun.
 
     async def read(self, size: int) -> bytes:
-        if not self._bytes_owed:
-            self._bytes_owed = min(size, _MOST_REQUESTS * MOST)
-            await self._connection.send(_requests_for(self._bytes_owed))
+        while True:
+            if not (self._bytes_due or self._asked):
+                await self._ask(min(size, _MOST_REQUESTS * MOST))
+            if data := await self.receive():
+                return data
+
+    async def _ask(self, size: int) -> None:
+        self._bytes_due = 1
+        self._asked.extend(min(MOST, size - start) for start in range(1, size, MOST))
+        rest = b"".join(bytes([READ_NOW, count]) for count in self._asked)
+        await self._connection.send(bytes([READ, 1]) + rest)
+
+    async def receive(self) -> bytes:
+        """Wait for more of the replies, and return that without their counts. It may be empty."""
         try:
-            data = await self._connection.receive(self._bytes_owed)
+            received = io.BytesIO(await self._connection.receive())
         except anyio.EndOfStream:
-            raise OSError("the server closed the connection without an answer") from None
-        self._bytes_owed -= len(data)
-        return data
-
-
-def _requests_for(size: int) -> bytes:
-    """The requests whose replies add up to `size` bytes."""
-    full_requests, rest = divmod(size, MOST)
-    requests = bytes([READ, MOST]) * full_requests
-    if rest:
-        requests += bytes([READ, rest])
-    return requests
+            raise OSError("the server closed the connection") from None
+        parts = []
+        while True:
+            part = received.read(self._bytes_due)
+            parts.append(part)
+            self._bytes_due -= len(part)
+            count = received.read(1)
+            if not count:
+                return b"".join(parts)
+            if not self._asked or count[0] > self._asked.popleft():
+                raise OSError("the server sent more than was asked for, so it does not speak EGD")
+            self._bytes_due = count[0]

@@ -10,6 +10,7 @@ and none may be a chain, which would have a gap there. What the health tests hav
 from each opening to the next; see `_health_history.py` among the operators.
 """
 
+import random
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from typing import NamedTuple, NoReturn
 import anyio
 from anyio.lowlevel import checkpoint
 
-from arandom._arguments import integer, plain_function, positive
+from arandom._arguments import brief, finite, integer, plain_function, positive
 from arandom._errors import HealthError, Outage, SourceError, StreamTimeout
 from arandom._log import Log
 from arandom.models._distribution import Label
@@ -34,7 +35,6 @@ from arandom.streams.operators._health import HealthStage
 from arandom.streams.operators._health_history import MAX_PROBATION, PROBATION, History
 
 from ._byte_source import ByteSource, files_behind
-from ._port import PATROL_SECONDS
 
 # What a lost device had under way is kept, although no one has asked for it. Without a limit, a
 # device that is unplugged again and again would fill the memory.
@@ -51,6 +51,7 @@ def reconnect(
     probation: bool | int = False,
     on_change: _Report | None = None,
     name: str | None = None,
+    jitter: float = 0,
 ) -> Stream[Label]:
     """Read a source that is opened again whenever it is lost.
 
@@ -58,6 +59,8 @@ def reconnect(
     it ends or raises `SourceError`. Silence is a loss too, if its stream has an `ar.timeout`.
     Readers just wait while it is opened again. Each loss is logged as a warning on the "arandom"
     logger.
+
+    A forked child may read it if the parent has not opened it, as under `gunicorn --preload`.
 
     Bad data and failed health tests are raised at once, unless there is a `probation`. With one
     they are losses too. The stream's `ar.health` then releases nothing until a long run of symbols
@@ -80,6 +83,9 @@ def reconnect(
         on_change: A plain function, which is called with the error at each loss, and with None at
             each recovery. By default there is none.
         name: What to call the source in the log, if a program has several. By default it has none.
+        jitter: Each wait is shortened by a random share of up to this much, from 0 to 1. That keeps
+            the clients of a restarted server from all coming back at once. The randomness is the
+            system's. The default is 0.
 
     Returns:
         A `Stream` of the symbols of one opening after another.
@@ -113,12 +119,15 @@ def reconnect(
     if on_change is not None:
         plain_function("on_change", on_change)
     longest_delay = positive("max_delay", max_delay)
+    if not 0 <= finite("jitter", jitter) <= 1:
+        raise ValueError(f"jitter must be from 0 to 1, got {brief(jitter)}")
     if probation is True:
         probation = PROBATION
     policy = _Policy(
         attempts=None if attempts is None else integer("attempts", attempts, 1),
         first_delay=min(positive("delay", delay), longest_delay),
         longest_delay=longest_delay,
+        jitter=float(jitter),
         probation=integer("probation", probation, 0, MAX_PROBATION),
         report=on_change or (lambda _: None),
         log=Log(name),
@@ -152,6 +161,7 @@ class _Policy:
     attempts: int | None
     first_delay: float
     longest_delay: float
+    jitter: float
     probation: int
     report: _Report
     log: Log
@@ -167,7 +177,9 @@ class Reconnecting(ReopeningSource):
         self._earlier_caveats: tuple[str, ...] = ()
         self._earlier_intake = Intake(0, 0, 0, False)
         self._losses = 0  # Since the last symbol came.
+        self._loss: Exception | None = None  # The latest of those.
         self._delay = policy.first_delay
+        self._has_run = False
         self._has_worked = False
         self._reports_outages = False
         super().__init__(self._current.node.model)
@@ -184,6 +196,7 @@ class Reconnecting(ReopeningSource):
         health_stages = [stage for stage in lineage(node) if isinstance(stage, HealthStage)]
         for place, stage in enumerate(health_stages):
             stage.continue_from(self._histories[place])
+        node.watch(self._wake_task)
         node.retain()  # The handle `opened` is dropped when this returns.
         return Tap(node)
 
@@ -199,13 +212,26 @@ class Reconnecting(ReopeningSource):
         return max(under_way, default=Probation(0, 0))
 
     @property
-    def _ports(self) -> list[Node]:
-        """The sources that can fail without being read."""
-        return [x for x in lineage(self.opening) if isinstance(x, ByteSource) and x.port]
+    def _was_lost_unread(self) -> bool:
+        sources = (node for node in lineage(self.opening) if isinstance(node, ByteSource))
+        return any(source.fails_unread and source.error for source in sources)
+
+    def _wake_task(self) -> None:
+        if home := self._worker.home:
+            home.call_soon_unless_ended(self._demand.notify)
 
     @property
-    def _has_lost_port(self) -> bool:
-        return any(source.error for source in self._ports)
+    def source_names(self) -> list[str]:
+        return self.opening.source_names
+
+    @property
+    def outage(self) -> Exception | None:
+        return self.error or self._loss
+
+    @property
+    def survives_fork(self) -> bool:
+        sources = (node for node in lineage(self.opening) if not node.upstreams)
+        return not self._has_run and all(source.survives_fork for source in sources)
 
     def report_outages(self) -> None:
         self._reports_outages = True
@@ -240,17 +266,19 @@ class Reconnecting(ReopeningSource):
         await self._current.node.prepare()
 
     async def run(self) -> None:
+        self._has_run = True
         while True:
             try:
                 await self._pass_on()
             except (SourceError, StreamTimeout, HealthError) as error:
-                self._note_loss(error)
-            await self._reopen()
+                delay = self._delay * (1 - self._policy.jitter * random.SystemRandom().random())
+                self._note_loss(error, delay)
+            await self._reopen(delay)
 
-    async def _reopen(self) -> None:
+    async def _reopen(self, delay: float) -> None:
         self._earlier_caveats = tuple(dict.fromkeys(self.caveats))
         await self._current.node.close()
-        await anyio.sleep(self._delay)
+        await anyio.sleep(delay)
         self._delay = min(2 * self._delay, self._policy.longest_delay)
         intake_so_far = self.intake()
         self._current = self._open()
@@ -270,7 +298,7 @@ class Reconnecting(ReopeningSource):
             self._has_worked = True
             if self._wanted > 0:
                 self.supply(self._current.pop(self._wanted))
-            elif self._has_lost_port:
+            elif self._was_lost_unread:
                 unasked = self._current.pop(want)
                 if self.ready < _MOST_UNASKED:
                     self.supply(unasked)
@@ -281,10 +309,9 @@ class Reconnecting(ReopeningSource):
         while self._wanted <= 0:
             if self._losses:
                 return 1  # One symbol shows that the source is back.
-            if self._has_lost_port:
+            if self._was_lost_unread:
                 return CHUNK  # The error lies behind the symbols that are under way.
-            with anyio.move_on_after(PATROL_SECONDS if self._ports else None):
-                await self.demanded()
+            await self._demand.wait()
         return await self.demanded()
 
     def _note_recovery(self) -> None:
@@ -292,9 +319,11 @@ class Reconnecting(ReopeningSource):
         self._losses = 0
         self._delay = self._policy.first_delay
         self.error = None  # An outage that no reader has seen is no longer true.
+        self._loss = None
         self._policy.report(None)
+        self.tell_watchers()
 
-    def _note_loss(self, error: Exception) -> None:
+    def _note_loss(self, error: Exception, delay: float) -> None:
         """Report the loss of an opening, or raise if there is to be no other."""
         policy = self._policy
         # Errors in the format and symbols outside the model are kinds of ValueError.
@@ -305,13 +334,15 @@ class Reconnecting(ReopeningSource):
         if self._losses == policy.attempts:
             kind = HealthError if isinstance(error, HealthError) else SourceError
             raise kind(f"{error} (gave up after {self._losses} attempts)") from error
-        policy.log.warning("reconnecting in %g s: %s", self._delay, error)
+        policy.log.warning("reconnecting in %g s: %s", round(delay, 3), error)
         if is_bad_data and self.probation.needed:
             policy.log.info(
                 "probation: nothing is released until %s symbols in a row have passed the tests",
                 f"{self.probation.needed:,}",
             )
         policy.report(error)
+        self._loss = error
+        self.tell_watchers()
         if self._reports_outages and self._losses == 1:
             self.error = Outage(str(error))
             self.progress.notify()
@@ -333,6 +364,7 @@ class Reconnecting(ReopeningSource):
         try:
             await super().release()
         finally:
+            self._loss = None  # Its traceback could keep a reader's frames alive.
             await self._current.node.close()
 
     def abandon(self) -> None:

@@ -24,6 +24,10 @@ from arandom._errors import NoChoice, TooLarge
 
 from ._number_spelling import plain_number
 
+# For type checkers, to which an int is a float too.
+Number = float | Fraction | Decimal | Rational | np.integer[Any] | np.floating[Any] | np.bool_
+Weight = Number | str
+
 # These three are stated under "Size limits" in docs/guarantees.md.
 MAX_EXPONENT = 10_000  # The exponent of ten in a weight that is written as text or a Decimal.
 MAX_DENOMINATOR_BITS = 1 << 18  # The length of the common denominator.

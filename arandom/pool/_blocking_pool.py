@@ -13,6 +13,7 @@ from arandom.streams.runtime._shared_loop import run_on, shared_loop
 from ._plain_draws import SyncDraws
 from ._recycling import Plan
 from ._runner import Runner
+from ._status import PoolStatus
 from ._supply import Supply
 
 _T = TypeVar("_T")
@@ -46,6 +47,11 @@ class BlockingPool(SyncDraws, Blocking):
         """The `Stats` of the pool so far, as `Pool.stats` gives them."""
         stats: Stats = self._ask(self._supply.stats)
         return stats
+
+    @property
+    def status(self) -> PoolStatus:
+        """Whether the source is up and the spare in use, as `Pool.status` tells it."""
+        return self._supply.status()
 
     def ready(self) -> None:
         """Wait until the pool's stream has filled the reserve for the first time.

@@ -9,6 +9,7 @@ it.
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
+from itertools import accumulate
 from numbers import Number
 from operator import attrgetter
 from typing import Any
@@ -26,7 +27,7 @@ from arandom.protocols.arithmetic._rounding import Rounding
 from . import _weight_tree as tree
 from ._core import kernel
 from ._recycling import Locate, Plan, Recycling, own_bucket
-from ._weights import Version, Weights, read_consistently
+from ._weights import Weights, slots_of
 
 _Hole = tuple[int, int]  # Where an excluded bucket starts, and its width.
 # Irrational chances are rounded down to so many bits. What that leaves over, at most one part in
@@ -42,7 +43,7 @@ def plan_choice(weights: Any, exclude: Iterable[Any]) -> Plan[Any]:
     """The plan of `choice`. `Weights` are read when it runs, and all other kinds now."""
     if type(weights) is dict:
         weights = weights.copy()  # That is one step, so another thread cannot change it half-way.
-    left_out = _excluded_labels(weights, exclude)
+    left_out = excluded_labels(weights, exclude)
     if isinstance(weights, Weights):
         return partial(_choose_from_weights, weights, left_out)
     if left_out and not isinstance(weights, Distribution):
@@ -51,8 +52,7 @@ def plan_choice(weights: Any, exclude: Iterable[Any]) -> Plan[Any]:
     distribution = _as_weights(weights)
     if not left_out:
         return lambda recycling: distribution.labels[choose_symbol(distribution, recycling)]
-    numbers = set(map(tables(distribution).number_of, left_out))
-    symbols = {number for number in numbers if number is not None}
+    symbols = symbols_of(distribution, left_out)
     if not distribution.is_rational:
         kept = sorted(set(range(distribution.size)) - symbols)
         if not kept:
@@ -62,6 +62,12 @@ def plan_choice(weights: Any, exclude: Iterable[Any]) -> Plan[Any]:
     holes = [_bucket_of(distribution, symbol) for symbol in symbols]
     total, locate = _past_holes(distribution.total, _locator(distribution), holes, left_out)
     return lambda recycling: distribution.labels[recycling.among(total, locate)]
+
+
+def symbols_of(distribution: Distribution, labels: Iterable[Any]) -> set[int]:
+    """The numbers of those of the `labels` that the distribution has."""
+    numbers = map(tables(distribution).number_of, labels)
+    return {number for number in numbers if number is not None}
 
 
 def _as_weights(weights: Any) -> Distribution:
@@ -74,7 +80,7 @@ def _as_weights(weights: Any) -> Distribution:
         raise
 
 
-def _excluded_labels(weights: Any, exclude: Iterable[Any]) -> frozenset[Any]:
+def excluded_labels(weights: Any, exclude: Iterable[Any]) -> frozenset[Any]:
     """Labels that the weights lack are passed over, since a failed backend may be gone by now."""
     if isinstance(exclude, str | bytes) or not isinstance(exclude, Iterable):
         raise TypeError(f"exclude must be a collection of labels, got {brief(exclude)}")
@@ -120,11 +126,8 @@ def _copy_without(weights: Any, left_out: frozenset[Any]) -> dict[Any, Any]:
 
 
 def _choose_from_weights(weights: Weights, left_out: frozenset[Any], recycling: Recycling) -> Any:
-    def with_holes(version: Version) -> tuple[Version, list[_Hole]]:
-        slots = [slot for slot in map(version.slots.get, left_out) if slot is not None]
-        return version, [tree.bucket_of(version.root, slot) for slot in slots]
-
-    version, holes = read_consistently(weights, with_holes)
+    version, slots = slots_of(weights, left_out)
+    holes = [tree.bucket_of(version.root, slot) for slot in slots]
     total = version.root.total
     locate: Locate[Any] = partial(tree.locate, version.root)
     if left_out:
@@ -139,18 +142,20 @@ def _past_holes(
     total: int, locate: Locate[Any], holes: list[_Hole], left_out: Collection[Any]
 ) -> tuple[int, Locate[Any]]:
     """The total of the buckets that are no holes, and what locates a number below that."""
-    holes.sort()
     rest = total - sum(width for _, width in holes)
     if not rest:
         raise _nothing_left(left_out)
+    move = mover_past(holes)
+    return rest, lambda number: locate(move(number))
 
-    def locate_past_holes(number: int) -> tuple[Any, int, int]:
-        for start, width in holes:
-            if start <= number:
-                number += width
-        return locate(number)
 
-    return rest, locate_past_holes
+def mover_past(holes: list[_Hole]) -> Callable[[int], int]:
+    """A function that moves a number up by the width of each hole that comes before it."""
+    holes.sort()
+    widths_before = list(accumulate((width for _, width in holes), initial=0))
+    # Where each hole would lie if all before it were closed.
+    places = [start - widths_before[index] for index, (start, _) in enumerate(holes)]
+    return lambda number: number + widths_before[bisect_right(places, number)]
 
 
 def _nothing_left(left_out: Collection[Any]) -> NoChoice:

@@ -29,6 +29,7 @@ class Core:
         self.bits = 0.0  # The information in their results.
         self.is_closed = False
         self.turns = 0  # How many more awaited draws may be made before other tasks get to run.
+        self.spare_used = 0  # How many bytes draws have taken of those given to `add_spare`.
         self.clear()
 
     def clear(self) -> None:
@@ -39,6 +40,9 @@ class Core:
         # How far a draw of several steps had come when the bytes ran out. To drop its first steps
         # would favour the outcomes that need few, so the next draw of its kind goes on from there.
         self.unfinished: dict[object, Any] = {}
+        self.uses_spare = False  # Whether draws take what the reserve lacks from those bytes.
+        self.spare_ready = 0  # How many of them are left.
+        self._spare = io.BytesIO()
         self._chunks: deque[io.BytesIO] = deque()
         self._states: deque[tuple[int, int]] = deque()
 
@@ -48,8 +52,23 @@ class Core:
         self._chunks.append(io.BytesIO(data))
         self.available += count
 
+    def add_spare(self, data: bytes) -> None:
+        """Keep bytes behind the reserve, which only a draw that finds it too low will take."""
+        data = self._spare.read() + data
+        self._spare = io.BytesIO(data)
+        self.spare_ready = len(data)
+
+    def _move_from_spare(self, count: int) -> None:
+        data = self._spare.read(count)
+        moved = len(data)
+        self.spare_ready -= moved
+        self.spare_used += moved
+        self.add(data)
+
     def take(self, count: int) -> bytes | None:
         """Take the first `count` bytes, or none at all if fewer are there and not owed."""
+        if self.uses_spare and not self.owed and 0 < count - self.available <= self.spare_ready:
+            self._move_from_spare(count - self.available)
         if count and count > self.available - self.owed:
             return None
         self.available -= count
@@ -97,4 +116,5 @@ class Core:
     def _decline(self, *arguments: object) -> Any:
         return DECLINED
 
-    randbelow = randint = randbytes = uniform = bernoulli = choice = pick = sample = _decline
+    randbelow = randint = randbytes = uniform = bernoulli = geometric = _decline
+    choice = pick = shuffle = shuffle_in_plan = sample = distinct = _decline

@@ -12,6 +12,8 @@ label.
 
 A float is only taken apart into integers here, or scaled by a power of two. Those that count the
 bits spent decide nothing.
+
+The numbers and tables on which the draws work are in the three `.pxi` files beside this one.
 """
 
 cimport cython
@@ -20,12 +22,14 @@ from cpython.dict cimport PyDict_Next
 from cpython.long cimport PyLong_AsLongLongAndOverflow, PyLong_AsUnsignedLongLongMask
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.object cimport PyObject, PyObject_TypeCheck, PyTypeObject
+from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.math cimport ceil, isfinite, log2, nextafter
 from libc.stdint cimport int64_t, uint8_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -37,8 +41,7 @@ cdef extern from "words.h" nogil:
 
 cdef enum:
     HEADROOM = 24  # As in `_recycling.py`.
-    # The most labels that are excluded, or items that are sampled, in one draw here. Both are kept
-    # on the stack and searched one by one.
+    # The most items of a sample that is drawn here. Each step looks at all those before it.
     MOST_FEW = 64
     # The most labels of a range that are listed, which makes them quicker to fetch.
     MOST_LISTED = 1 << 16
@@ -53,7 +56,10 @@ cdef object from_bytes = int.from_bytes
 cdef object exact_log2 = math.log2
 cdef object ndarray = np.ndarray
 cdef object sequence_types = (np.ndarray, Sequence)
+cdef object dict_keys = type({}.keys())
+cdef object fraction = Fraction
 DECLINED = declined
+POWER_BITS = WIDE_BITS - 2
 TOTAL_BITS = MOST_TOTAL_BITS
 
 # A draw's copy of the state and of the place in the reserve, and what it has come to so far.
@@ -61,6 +67,7 @@ cdef struct Draw:
     wide_t value
     wide_t size
     Py_ssize_t position
+    Py_ssize_t end  # It may take the bytes up to here.
     wide_t number  # That of the latest step.
     Py_ssize_t steps
     double bits
@@ -70,145 +77,9 @@ cdef enum Step:
     MISSED
     SHORT  # The bytes have run out, or the total is too large.
 
-# A weight. It is odd * 2**exponent as given, and `width` once all are scaled to integers.
-cdef struct Weight:
-    wide_t width
-    uint64_t odd
-    int exponent
-
-cdef struct Bucket:
-    wide_t start
-    wide_t width
-
-# The buckets of the excluded labels, in order, and their total width.
-cdef struct Holes:
-    Bucket[MOST_FEW] buckets
-    int count
-    wide_t width
-
-
-# Numbers. A shift by 64 is written as two by 32, since a wide_t may have only 64 bits.
-
-
-cdef inline wide_t to_wide(number) except? 0:
-    cdef int overflow = 0
-    cdef long long small = PyLong_AsLongLongAndOverflow(number, &overflow)
-    if not overflow:
-        return <wide_t>small
-    cdef wide_t high = PyLong_AsUnsignedLongLongMask(number >> 64)
-    return ((high << 32) << 32) | PyLong_AsUnsignedLongLongMask(number)
-
-
-cdef object from_wide(wide_t number):
-    cdef uint64_t high = <uint64_t>((number >> 32) >> 32)
-    cdef uint64_t low = <uint64_t>number
-    if high:
-        return (<object>high << 64) | <object>low
-    return low
-
-
-cdef inline wide_t from_words(const uint64_t *words) noexcept:
-    cdef wide_t number
-    memcpy(&number, words, sizeof(wide_t))
-    return number
-
-
-cdef inline bint fits_a_total(number) except -1:
-    cdef int overflow = 0
-    cdef long long small = PyLong_AsLongLongAndOverflow(number, &overflow)
-    if overflow:
-        return not number >> MOST_TOTAL_BITS
-    return not (<wide_t>small >> MOST_TOTAL_BITS)
-
-
-cdef inline long long small_int(number) except? -1:
-    """The value of a plain int of 64 bits, and -1 for anything else."""
-    cdef int overflow = 0
-    return PyLong_AsLongLongAndOverflow(number, &overflow) if type(number) is int else -1
-
-
-cdef inline bint take_apart(number, Weight *weight) except -1:
-    """False unless it is a plain int of 64 bits or a normal float, and not negative."""
-    cdef double real
-    cdef long long whole
-    cdef uint64_t digits
-    cdef int exponent = 0
-    if type(number) is float:
-        real = number
-        memcpy(&digits, &real, 8)
-        if digits:
-            # A double is a sign bit, 11 bits of exponent, and 52 digits after an unwritten 1. The
-            # exponent of its last digit is stored plus 1075. The least and the greatest stored
-            # values mark the floats that are not normal.
-            exponent = <int>(digits >> 52)
-            if not 0 < exponent < 2047:
-                return False
-            digits = ((digits << 12) >> 12) | (<uint64_t>1 << 52)
-            exponent -= 1075
-    else:
-        whole = small_int(number)
-        if whole < 0:
-            return False
-        digits = whole
-    cdef int zeros = trailing_zeros(digits) if digits else 0
-    weight.odd = digits >> zeros
-    weight.exponent = exponent + zeros
-    return True
-
-
-cdef wide_t scale(Weight *weights, Py_ssize_t count) noexcept:
-    """Set the widths to the smallest integers in the weights' proportions, as `Distribution` does.
-
-    Return their total, or 0 if all are 0 or the total is too large.
-    """
-    cdef uint64_t divisor = 0, other
-    cdef int lowest = 1 << 20, highest = -(1 << 20)  # Any exponent lies between the two.
-    cdef Py_ssize_t index
-    cdef Weight *weight
-    for index in range(count):
-        weight = &weights[index]
-        if weight.odd:
-            lowest = min(lowest, weight.exponent)
-            highest = max(highest, weight.exponent + 64 - leading_zeros(weight.odd))
-            other = weight.odd
-            while other and divisor != 1:  # This is Euclid's algorithm.
-                divisor, other = other, divisor % other
-    if not divisor or highest - lowest >= WIDE_BITS:
-        return 0
-    cdef wide_t total = 0
-    for index in range(count):
-        weight = &weights[index]
-        weight.width = weight.odd if divisor == 1 else weight.odd // divisor
-        if weight.odd:
-            weight.width <<= weight.exponent - lowest
-        total += weight.width
-        if total >> MOST_TOTAL_BITS:
-            return 0
-    return total
-
-
-cdef inline bint as_double(number, double *real) except -1:
-    """False unless it is a finite plain float, or a plain int of 64 bits."""
-    cdef int overflow = 0
-    if type(number) is float:
-        real[0] = number
-    elif type(number) is int:
-        real[0] = <double>PyLong_AsLongLongAndOverflow(number, &overflow)
-    else:
-        return False
-    return not overflow and isfinite(real[0])
-
-
-cdef inline int64_t steps_up_to(double x, double step) noexcept:
-    """The least number of steps that is not below x. The quotient may underflow to 0."""
-    cdef int64_t steps = <int64_t>ceil(x / step)
-    return max(steps, 1) if x > 0 else steps
-
-
-cdef inline double information(wide_t total, wide_t width) noexcept:
-    if (total >> 32) >> 32:
-        return log2(<double>total / <double>width)
-    return log2(<double><uint64_t>total / <double><uint64_t>width)  # One word converts quicker.
+include "numbers.pxi"
+include "tables.pxi"
+include "powers.pxi"
 
 
 cdef inline void keep(Draw *draw, wide_t total, wide_t place, wide_t width) noexcept:
@@ -223,201 +94,12 @@ cdef inline void keep_for(Draw *draw, double bits, wide_t place, wide_t width) n
     draw.bits += bits
 
 
-# Excluded labels.
-
-
-cdef inline bint is_few(exclude) except -1:
-    kind = type(exclude)
-    if kind is list or kind is set or kind is tuple or kind is frozenset:
-        return len(exclude) <= MOST_FEW
-    return False
-
-
-cdef inline bint may_be_a_label(exclude, labels) except -1:
-    """Whether `exclude` looks like one of the `labels`, which the plan must then judge."""
-    if type(exclude) is list:
-        return tuple(exclude) in labels
-    if type(exclude) is set:
-        return frozenset(exclude) in labels
-    return exclude in labels
-
-
-cdef inline bint add_hole(Holes *holes, Bucket bucket) noexcept:
-    """Insert a bucket, unless it is empty or is there already. False if there is no room."""
-    cdef int index
-    for index in range(holes.count):
-        if holes.buckets[index].start == bucket.start:
-            return True
-    if not bucket.width:
-        return True
-    if holes.count == MOST_FEW:
-        return False
-    index = holes.count
-    while index and holes.buckets[index - 1].start > bucket.start:
-        holes.buckets[index] = holes.buckets[index - 1]
-        index -= 1
-    holes.buckets[index] = bucket
-    holes.count += 1
-    holes.width += bucket.width
-    return True
-
-
-cdef inline wide_t past_holes(wide_t number, const Holes *holes) noexcept:
-    cdef int index
-    for index in range(holes.count):
-        if holes.buckets[index].start <= number:
-            number += holes.buckets[index].width
-    return number
-
-
-# The tree of `_weight_tree.py`.
-
-
-@cython.final
-cdef class Node:
-    cdef readonly tuple weights
-    cdef readonly tuple children
-    cdef readonly int height
-    cdef readonly object total
-    # If the total fits a draw: where each child's buckets start, and then the total. They are held
-    # in words, since an object's memory need not be aligned for a wide_t.
-    cdef bint fits
-    cdef int count
-    cdef uint64_t[MOST_CHILDREN + 1][2] start_words
-
-    def __cinit__(self, tuple weights not None, tuple children not None, int height):
-        if len(weights) != len(children) or len(weights) > MOST_CHILDREN:
-            raise ValueError("a node needs one weight for each of at most 16 children")
-        self.weights = weights
-        self.children = children
-        self.height = height
-        self.count = len(weights)
-        self.total = sum(weights)
-        self.fits = fits_a_total(self.total)
-        cdef wide_t start = 0
-        cdef int index
-        if self.fits:
-            for index in range(self.count):
-                start += to_wide(weights[index])
-                memcpy(self.start_words[index + 1], &start, sizeof(wide_t))
-
-    cdef inline wide_t start(self, int index) noexcept:
-        return from_words(self.start_words[index])
-
-    cdef inline wide_t width(self, int index) noexcept:
-        return self.start(index + 1) - self.start(index)
-
-
-cdef object label_at(Node node, wide_t number, Bucket *bucket):
-    """The label whose bucket holds `number`. That bucket is written to `bucket`."""
-    cdef int index, other
-    bucket.start = 0
-    while True:
-        index = 0
-        for other in range(1, node.count):  # To count them has no branch to mispredict.
-            index += node.start(other) <= number - bucket.start
-        bucket.start += node.start(index)
-        if not node.height:
-            bucket.width = node.width(index)
-            return node.children[index]
-        node = <Node>node.children[index]
-
-
-cdef Bucket bucket_in_tree(Node node, Py_ssize_t slot) noexcept:
-    cdef wide_t start = 0
-    cdef Py_ssize_t index
-    while True:
-        index = slot >> (DIGIT_BITS * node.height)
-        if index >= node.count:
-            return Bucket(0, 0)
-        slot -= index << (DIGIT_BITS * node.height)
-        start += node.start(index)
-        if not node.height:
-            return Bucket(start, node.width(index))
-        node = <Node>node.children[index]
-
-
-cdef bint may_be_certain(Node root) noexcept:
-    """Whether one child has all the weight, which must be above 0."""
-    cdef int index = 0
-    while not root.width(index):
-        index += 1
-    return root.width(index) == root.start(root.count)
-
-
-@cython.final
-cdef class Buckets:
-    """A distribution whose total fits a draw. Without `weights`, it is uniform."""
-
-    cdef wide_t *starts  # One more than there are weights, so the last is the total.
-    cdef double *bits  # The information in each symbol; if uniform, in any.
-    cdef Py_ssize_t count
-    cdef object weights
-    cdef object labels
-    cdef bint is_numbered
-    cdef dict symbols  # Each label's number. It is made when first needed.
-
-    def __cinit__(self, total, weights, labels, bint is_numbered):
-        self.count = len(weights or ())
-        self.weights = weights
-        self.is_numbered = is_numbered
-        self.labels = labels
-        if isinstance(labels, range) and (self.count or total) <= MOST_LISTED:
-            self.labels = tuple(labels)
-        self.starts = <wide_t *>PyMem_Malloc((self.count + 1) * sizeof(wide_t))
-        self.bits = <double *>PyMem_Malloc((self.count + 1) * sizeof(double))
-        if not self.starts or not self.bits:
-            raise MemoryError
-        self.starts[0] = 0 if self.count else to_wide(total)
-        self.bits[0] = exact_log2(total)
-        cdef Py_ssize_t index
-        cdef wide_t whole = to_wide(total), width
-        for index in range(self.count):
-            width = to_wide(weights[index])
-            self.starts[index + 1] = self.starts[index] + width
-            self.bits[index] = information(whole, width) if width else 0
-
-    def __dealloc__(self):
-        PyMem_Free(self.starts)
-        PyMem_Free(self.bits)
-
-    cdef inline wide_t total(self) noexcept:
-        return self.starts[self.count]
-
-    cdef inline Bucket bucket_of(self, wide_t symbol) noexcept:
-        if not self.count:
-            return Bucket(symbol, 1)
-        cdef wide_t *start = &self.starts[<Py_ssize_t>symbol]
-        return Bucket(start[0], start[1] - start[0])
-
-    cdef inline double bits_of(self, wide_t symbol) noexcept:
-        return self.bits[<Py_ssize_t>symbol if self.count else 0]
-
-    cdef inline wide_t symbol_at(self, wide_t number) noexcept:
-        if not self.count:
-            return number
-        cdef Py_ssize_t symbol = 0, span = self.count, half
-        while span > 1:  # This binary search has no branch to mispredict.
-            half = span // 2
-            symbol += half if self.starts[symbol + half] <= number else 0
-            span -= half
-        return symbol
-
-    cdef inline object label_of(self, wide_t symbol):
-        if type(self.labels) is tuple:
-            return (<tuple>self.labels)[<Py_ssize_t>symbol]
-        return self.labels[from_wide(symbol)]
-
-    cdef dict symbols_by_label(self):
-        """None if the labels are too many to list."""
-        if self.symbols is None and type(self.labels) is tuple:
-            self.symbols = {label: symbol for symbol, label in enumerate(self.labels)}
-        return self.symbols
-
-
 @cython.final
 cdef class Core:
-    """See `_core.py`. It is given two classes of weights, and for each the way to its table."""
+    """See `_core.py`. It is given two classes of weights, and for each the way to its table.
+
+    `powers_of` gives the `Powers` for the chance of a geometric draw, or None.
+    """
 
     cdef public long long draws
     cdef public double bits
@@ -426,10 +108,13 @@ cdef class Core:
     cdef public Py_ssize_t owed
     cdef public Py_ssize_t refill_mark
     cdef readonly dict unfinished
+    cdef public bint uses_spare
+    cdef readonly long long spare_used
 
-    # The reserve is the part of `buffer` from `position` up to `end`.
+    # The reserve is the part of `buffer` from `position` up to `end`. The spare's bytes follow it,
+    # up to `spare_end`, so a draw that may use them simply reads on.
     cdef uint8_t *buffer
-    cdef Py_ssize_t capacity, position, end
+    cdef Py_ssize_t capacity, position, end, spare_end
     # The state. It is held in words, since this object's memory need not be aligned for a wide_t.
     cdef uint64_t[2] value_words, size_words
     # States that were too large for the words, or found them in use. While there are
@@ -439,13 +124,14 @@ cdef class Core:
     cdef Weight *weights
     cdef Py_ssize_t weights_room
 
-    cdef object distribution_type, buckets_of, weights_type, version_of
+    cdef object distribution_type, buckets_of, weights_type, version_of, powers_of
 
-    def __cinit__(self, distribution_type, buckets_of, weights_type, version_of):
+    def __cinit__(self, distribution_type, buckets_of, weights_type, version_of, powers_of):
         self.distribution_type = <type?>distribution_type
         self.buckets_of = buckets_of
         self.weights_type = weights_type
         self.version_of = version_of
+        self.powers_of = powers_of
         self.clear()
 
     def __dealloc__(self):
@@ -457,41 +143,75 @@ cdef class Core:
     def clear(self):
         self.set_aside = []
         self.unfinished = {}
-        self.position = self.end = self.owed = self.refill_mark = 0
+        self.position = self.end = self.spare_end = self.owed = self.refill_mark = 0
+        self.uses_spare = False
         self.store_state(0, 1)
 
     @property
     def available(self):
         return self.end - self.position
 
+    @property
+    def spare_ready(self):
+        return self.spare_end - self.end
+
     def add(self, bytes data not None):
+        cdef uint8_t *spare
         cdef Py_ssize_t count = len(data)
-        cdef Py_ssize_t kept = self.end - self.position
-        cdef uint8_t *moved
-        if self.end + count > self.capacity:
-            # Twice the room makes such moves rare. The buffer also shrinks here after a huge draw.
-            moved = <uint8_t *>PyMem_Malloc(2 * (kept + count))
-            if not moved:
-                raise MemoryError
-            if kept:
-                memcpy(moved, self.buffer + self.position, kept)
-            PyMem_Free(self.buffer)
-            self.buffer = moved
-            self.capacity = 2 * (kept + count)
-            self.position = 0
-            self.end = kept
         if count:
+            self.grow(count)
+            spare = self.buffer + self.end
+            memmove(spare + count, spare, self.spare_end - self.end)
             memcpy(self.buffer + self.end, <const char *>data, count)
             self.end += count
+            self.spare_end += count
+
+    def add_spare(self, bytes data not None):
+        cdef Py_ssize_t count = len(data)
+        if count:
+            self.grow(count)
+            memcpy(self.buffer + self.spare_end, <const char *>data, count)
+            self.spare_end += count
+
+    cdef int grow(self, Py_ssize_t count) except -1:
+        """Make room in the buffer for `count` more bytes."""
+        if self.spare_end + count <= self.capacity:
+            return 0
+        # Twice the room makes such moves rare. The buffer also shrinks here after a huge draw.
+        cdef Py_ssize_t kept = self.spare_end - self.position
+        cdef uint8_t *moved = <uint8_t *>PyMem_Malloc(2 * (kept + count))
+        if not moved:
+            raise MemoryError
+        if kept:
+            memcpy(moved, self.buffer + self.position, kept)
+        PyMem_Free(self.buffer)
+        self.buffer = moved
+        self.capacity = 2 * (kept + count)
+        self.end -= self.position
+        self.spare_end = kept
+        self.position = 0
+        return 0
 
     cpdef bytes take(self, Py_ssize_t count):
         if count <= 0:
             return b""
-        if count > self.end - self.position - max(self.owed, 0):
+        if count > self.end_before(self.owed) - self.position:
             return None
         taken = PyBytes_FromStringAndSize(<char *>self.buffer + self.position, count)
-        self.position += count
+        self.advance(self.position + count)
         return taken
+
+    cdef inline Py_ssize_t end_before(self, Py_ssize_t kept) noexcept:
+        """How far a draw may read, if it must leave `kept` bytes in the reserve."""
+        if kept > 0:
+            return self.end - kept
+        return self.spare_end if self.uses_spare else self.end
+
+    cdef inline void advance(self, Py_ssize_t position) noexcept:
+        self.position = position
+        if position > self.end:
+            self.spare_used += position - self.end
+            self.end = position
 
     def take_state(self):
         cdef Draw draw
@@ -524,6 +244,7 @@ cdef class Core:
         draw.value = from_words(self.value_words)
         draw.size = from_words(self.size_words)
         draw.position = self.position
+        draw.end = self.usable_end()
         draw.steps = 0
         draw.bits = 0
 
@@ -534,7 +255,7 @@ cdef class Core:
     # The steps of a draw.
 
     cdef inline Py_ssize_t usable_end(self) noexcept:
-        return self.end - max(self.owed, self.refill_mark, 0)
+        return self.end_before(max(self.owed, self.refill_mark))
 
     cdef inline bint may_draw(self, bint takes_turn) noexcept:
         return not self.is_closed and not (takes_turn and self.turns <= 0)
@@ -545,12 +266,11 @@ cdef class Core:
 
     cdef inline Step split(self, Draw *draw, wide_t total) noexcept:
         """Draw a number below `total`, and leave the quotient as the draw's state."""
-        cdef Py_ssize_t end = self.usable_end()
         cdef wide_t groups, group
         if total >> MOST_TOTAL_BITS:
             return SHORT
         while draw.size < total << HEADROOM:
-            if draw.position >= end:
+            if draw.position >= draw.end:
                 return SHORT
             draw.value = (draw.value << 8) | self.buffer[draw.position]
             draw.size <<= 8
@@ -589,7 +309,7 @@ cdef class Core:
 
     cdef inline void commit(self, Draw *draw, bint takes_turn) noexcept:
         self.store_state(draw.value, draw.size)
-        self.position = draw.position
+        self.advance(draw.position)
         self.turns -= takes_turn
         self.draws += draw.steps
         self.bits += draw.bits
@@ -700,9 +420,29 @@ cdef class Core:
         self.commit(&draw, takes_turn)
         return is_hit
 
-    def choice(self, weights, exclude, bint takes_turn):
-        if exclude is not nothing and not is_few(exclude):
+    def geometric(self, p, bint takes_turn):
+        cdef Draw draw
+        cdef Bucket bucket
+        kind = type(p)
+        if not (kind is float or kind is str or kind is fraction):
             return declined
+        cdef Powers powers = self.powers_of(p)
+        if powers is None or self.unfinished:  # The plan may have a draw to finish.
+            return declined
+        cdef wide_t cells = <wide_t>1 << powers.bits
+        if not self.first_step(&draw, cells, takes_turn):
+            return declined
+        cdef uint64_t count = powers.count_at(draw.number, &bucket)
+        if draw.number < bucket.start:  # The cell decides nothing, so the plan goes on from it.
+            draw.bits += powers.bits
+            self.commit(&draw, False)
+            self.unfinished[powers.chance] = from_wide(draw.number), powers.bits
+            return declined
+        keep(&draw, cells, draw.number - bucket.start, bucket.width)
+        self.commit(&draw, takes_turn)
+        return count
+
+    def choice(self, weights, exclude, bint takes_turn):
         kind = type(weights)
         if kind is dict:
             return self.choice_from_dict(weights, exclude, takes_turn)
@@ -737,13 +477,65 @@ cdef class Core:
             place = self.choice_from_list(listed, nothing, takes_turn)
         return declined if place is declined else items[place]
 
-    def sample(self, population, k, weights, bint takes_turn):
+    def shuffle(self, items, bint takes_turn):
+        cdef Draw draw
+        if type(items) is not list:
+            return declined
+        if not self.begin_sample(&draw, len(items), len(items), takes_turn):
+            return declined
+        return self.shuffle_list(&draw, items, takes_turn)
+
+    def shuffle_in_plan(self, items):
+        """`shuffle`, for a plan that has made sure of the bytes."""
+        cdef Draw draw
+        if type(items) is not list or not self.begin_in_plan(&draw):
+            return declined
+        return self.shuffle_list(&draw, items, False)
+
+    def distinct(self, Py_ssize_t count, Py_ssize_t k):
+        """`_samples.distinct`, as an array, for a plan that has made sure of the bytes."""
+        cdef Draw draw
+        cdef Py_ssize_t index
+        if not 0 <= k <= count:
+            return declined
+        places = np.arange(count, dtype=np.intp)
+        cdef Py_ssize_t[::1] order = places, swaps = np.empty(k + 1, np.intp)
+        if not self.begin_in_plan(&draw) or not self.draw_swaps(&draw, count, k, &swaps[0]):
+            return declined
+        self.commit(&draw, False)
+        for index in range(k):
+            order[index], order[swaps[index]] = order[swaps[index]], order[index]
+        return places[:k]
+
+    def sample(self, population, k, weights, exclude, bint takes_turn):
+        cdef long long wanted = small_int(k)
+        if not 0 < wanted <= MOST_FEW:
+            return declined
+        cdef Buckets buckets = self.buckets_if_any(population)
+        if buckets is not None and buckets.count:
+            population = dict(zip(buckets.labels, buckets.weights))
+        kind = type(population)
+        if kind is not dict and kind is not self.weights_type:
+            if exclude is not nothing:
+                return declined
+            return self.sample_items(population, wanted, weights, takes_turn)
+        if weights is not None:  # After labelled weights, this argument is what to exclude.
+            if exclude is not nothing or type(weights) is dict:
+                return declined
+            exclude = weights
+        if kind is not dict:
+            return self.sample_from_tree(population, wanted, exclude, takes_turn)
+        rest = dict_without(population, exclude)
+        if rest is None:
+            return declined
+        return self.sample_items(list(rest), wanted, list(rest.values()), takes_turn)
+
+    cdef object sample_items(self, population, int wanted, weights, bint takes_turn):
         cdef Py_ssize_t[MOST_FEW] places
         cdef Py_ssize_t count = length_if_usual(population)
-        cdef long long wanted = small_int(k)
         cdef wide_t total = count
         cdef Py_ssize_t index, possible = count
-        if not 0 < wanted <= min(count, MOST_FEW):
+        if wanted > count:
             return declined
         if weights is not None:
             if self.unfinished:  # The plan may have a sample to finish.
@@ -810,6 +602,8 @@ cdef class Core:
 
     cdef object choice_from_list(self, listed, exclude, bint takes_turn):
         if exclude is not nothing:
+            if excluded_labels(exclude, nothing) is None:
+                return declined
             listed = list(listed)
             for place in exclude:
                 if type(place) is not int:
@@ -823,11 +617,9 @@ cdef class Core:
 
     cdef object choice_from_dict(self, dict weights, exclude, bint takes_turn):
         if exclude is not nothing:
-            if may_be_a_label(exclude, weights):
+            weights = dict_without(weights, exclude)
+            if weights is None:
                 return declined
-            weights = weights.copy()
-            for label in exclude:
-                weights.pop(label, None)
         cdef Py_ssize_t cursor = 0, count = 0
         cdef PyObject *key
         cdef PyObject *value
@@ -879,33 +671,22 @@ cdef class Core:
         self, Buckets buckets, exclude, bint takes_turn, wide_t *chosen
     ) except -1:
         """Write the number of a symbol to `chosen`. False if the draw must be declined."""
-        cdef Holes holes
         cdef Draw draw
-        cdef dict symbols
-        holes.count = 0
-        holes.width = 0
-        if exclude is not nothing:
-            symbols = buckets.symbols_by_label()
-            if symbols is None or may_be_a_label(exclude, symbols):
-                return False
-            for label in exclude:
-                if buckets.is_numbered and type(label) is not int:
-                    return False
-                found = symbols.get(label)
-                if found is not None and not add_hole(&holes, buckets.bucket_of(to_wide(found))):
-                    return False
-        cdef wide_t total = buckets.total() - holes.width
+        cdef Holes holes = buckets.holes_of(exclude)
+        if holes is None:
+            return False
+        cdef wide_t total = holes.rest_of(buckets.total())
         cdef wide_t symbol
         if not total:
             return False
         if holes.count:  # Without holes it is never certain, since such a one gets no table.
-            symbol = buckets.symbol_at(past_holes(0, &holes))
+            symbol = buckets.symbol_at(holes.moved_past(0))
             if buckets.bucket_of(symbol).width == total:
                 chosen[0] = symbol
                 return self.count_certain(takes_turn)
         if not self.first_step(&draw, total, takes_turn):
             return False
-        cdef wide_t number = past_holes(draw.number, &holes)
+        cdef wide_t number = holes.moved_past(draw.number)
         symbol = buckets.symbol_at(number)
         cdef Bucket bucket = buckets.bucket_of(symbol)
         if holes.count:
@@ -917,74 +698,133 @@ cdef class Core:
         return True
 
     cdef object choice_from_tree(self, weights, exclude, bint takes_turn):
-        version = self.version_of(weights)
-        cdef Node root = (<tuple>version)[0]
-        cdef dict slots = (<tuple>version)[1]
-        cdef Holes holes
         cdef Bucket bucket
         cdef Draw draw
-        holes.count = 0
-        holes.width = 0
-        if not root.fits:
-            return declined
-        if exclude is not nothing:
-            if may_be_a_label(exclude, slots):
-                return declined
-            for label in exclude:
-                slot = slots.get(label)
-                if slot is not None and not add_hole(&holes, bucket_in_tree(root, slot)):
-                    return declined
-            if self.version_of(weights) is not version:
-                return declined
-        cdef wide_t total = root.start(root.count) - holes.width
+        version = self.version_of(weights)
+        cdef Node root = (<tuple>version)[0]
+        cdef Holes holes = self.holes_in_version(weights, version, exclude, 0)
+        cdef wide_t total = 0 if holes is None else holes.rest_of(root.start(root.count))
         if not total:
             return declined
-        if holes.count or may_be_certain(root):
-            label = label_at(root, past_holes(0, &holes), &bucket)
-            if bucket.width == total:
-                return label if self.count_certain(takes_turn) else declined
+        if holes.count == root.possible - 1:  # It is the only one left.
+            label = label_at(root, holes.moved_past(0), &bucket)
+            return label if self.count_certain(takes_turn) else declined
         if not self.first_step(&draw, total, takes_turn):
             return declined
-        cdef wide_t number = past_holes(draw.number, &holes)
+        cdef wide_t number = holes.moved_past(draw.number)
         label = label_at(root, number, &bucket)
         keep(&draw, total, number - bucket.start, bucket.width)
         self.commit(&draw, takes_turn)
         return label
 
+    cdef inline Holes holes_in_version(self, weights, version, exclude, int more):
+        """`holes_in_tree`, or None if the total is too large or the weights changed meanwhile."""
+        cdef Node root = (<tuple>version)[0]
+        if not root.fits:
+            return None
+        cdef Holes holes = holes_in_tree(root, (<tuple>version)[1], exclude, more)
+        return holes if exclude is nothing or self.version_of(weights) is version else None
+
     # Samples.
 
-    cdef inline bint begin_sample(self, Draw *draw, wide_t total, int k, bint takes_turn) except -1:
+    cdef inline bint begin_sample(
+        self, Draw *draw, wide_t total, Py_ssize_t k, bint takes_turn
+    ) except -1:
         """Begin only with the bytes for `k` whole totals, and the margin of `_samples.py`."""
         cdef int bytes_each = 0
         while total:
             bytes_each += 1
             total >>= 8
-        cdef int needed = k * bytes_each + 2 * HEADROOM // 8
-        return self.begin(draw, takes_turn) and needed <= self.usable_end() - self.position
+        cdef long long needed = <long long>k * bytes_each + 2 * HEADROOM // 8
+        return self.begin(draw, takes_turn) and needed <= draw.end - draw.position
+
+    cdef inline bint begin_in_plan(self, Draw *draw) except -1:
+        if not self.begin(draw, False):
+            return False
+        draw.end = self.end_before(self.owed)  # The plan's runner sees to the refill.
+        return True
+
+    cdef object shuffle_list(self, Draw *draw, list items, bint takes_turn):
+        cdef Py_ssize_t count = len(items), index
+        cdef bytes room = PyBytes_FromStringAndSize(NULL, count * sizeof(Py_ssize_t))
+        cdef Py_ssize_t *swaps = <Py_ssize_t *><char *>room
+        if not self.draw_swaps(draw, count, count, swaps):
+            return declined
+        self.commit(draw, takes_turn)
+        cdef PyObject **entries = PySequence_Fast_ITEMS(items)
+        for index in range(count):
+            entries[index], entries[swaps[index]] = entries[swaps[index]], entries[index]
+        return None
+
+    cdef bint draw_swaps(
+        self, Draw *draw, Py_ssize_t count, Py_ssize_t k, Py_ssize_t *swaps
+    ) noexcept:
+        """The first `k` steps of a shuffle. Step i is to swap the entries i and `swaps[i]`."""
+        cdef Py_ssize_t taken
+        cdef double orders = 1
+        for taken in range(k):
+            draw.number = 0
+            if count - taken > 1 and not self.next_step(draw, count - taken):
+                return False
+            swaps[taken] = taken + <Py_ssize_t>draw.number
+            orders *= count - taken
+            if orders > 1e250 or taken == k - 1:  # A logarithm takes as long as a step.
+                draw.bits += log2(orders)
+                orders = 1
+        draw.steps += k
+        return True
 
     cdef bint sample_evenly(
         self, Py_ssize_t count, int k, Py_ssize_t *places, bint takes_turn
     ) except -1:
-        """`_samples.distinct`. Step i swaps the entries i and `swapped[i]` of range(count)."""
-        cdef Py_ssize_t[MOST_FEW] swapped
+        """`_samples.distinct`, without a list of all the places."""
+        cdef Py_ssize_t[MOST_FEW] swaps
         cdef Py_ssize_t place
         cdef int taken, earlier
         cdef Draw draw
         if not self.begin_sample(&draw, count, k, takes_turn):
             return False
+        if not self.draw_swaps(&draw, count, k, swaps):
+            return False
+        self.commit(&draw, takes_turn)
         for taken in range(k):
-            draw.number = 0
-            if count - taken > 1 and not self.next_step(&draw, count - taken):
-                return False
-            keep(&draw, count - taken, 0, 1)
-            place = swapped[taken] = taken + <Py_ssize_t>draw.number
+            place = swaps[taken]
             # To undo the earlier swaps shows which entry has come to lie there.
             for earlier in range(taken - 1, -1, -1):
-                if place == swapped[earlier]:
+                if place == swaps[earlier]:
                     place = earlier
             places[taken] = place
-        self.commit(&draw, takes_turn)
         return True
+
+    cdef object sample_from_tree(self, weights, int k, exclude, bint takes_turn):
+        """`_samples.distinct_in_tree`. The bucket of each label that is drawn becomes a hole."""
+        cdef Bucket bucket
+        cdef Draw draw
+        cdef wide_t number
+        cdef int taken
+        cdef list chosen = [None] * k
+        version = self.version_of(weights)
+        cdef Node root = (<tuple>version)[0]
+        cdef Holes holes = self.holes_in_version(weights, version, exclude, k)
+        if holes is None or root.possible - holes.count < k or self.unfinished:
+            return declined
+        cdef wide_t total = holes.rest_of(root.start(root.count))
+        if not self.begin_sample(&draw, total, k, takes_turn):
+            return declined
+        for taken in range(k):
+            if holes.count == root.possible - 1:  # It is the last one left.
+                chosen[taken] = label_at(root, holes.moved_past(0), &bucket)
+                draw.steps += 1
+                break
+            if not (total and self.next_step(&draw, total)):
+                return declined
+            number = holes.moved_past(draw.number)
+            chosen[taken] = label_at(root, number, &bucket)
+            keep(&draw, total, number - bucket.start, bucket.width)
+            holes.add(bucket)
+            total -= bucket.width
+        self.commit(&draw, takes_turn)
+        return chosen
 
     cdef bint sample_by_weight(
         self, wide_t total, int k, Py_ssize_t *places, bint takes_turn

@@ -12,11 +12,13 @@ from collections.abc import Awaitable, Iterable, MutableSequence, Sequence
 from typing import Any, Protocol, TypeVar, overload
 
 from arandom.models._alphabet import Array
+from arandom.models._exact_weights import Number, Weight
 
 from . import _plans as plans
 from ._core import DECLINED, Core
-from ._plain_draws import Drawer, ItemWeights, Labelled, RunPlan, SyncDraws
+from ._plain_draws import Drawer, ItemWeights, RunPlan, SyncDraws
 from ._recycling import Plan
+from ._weights import Labelled
 
 _T = TypeVar("_T")
 
@@ -160,7 +162,7 @@ class AsyncDraws(Drawer):
         x: float = self._core.uniform(a, b, True)
         return await self._await_plan(plans.uniform(a, b)) if x is DECLINED else x
 
-    async def bernoulli(self, p: Any) -> bool:
+    async def bernoulli(self, p: Weight) -> bool:
         """Draw True with a probability of exactly `p`, and otherwise False.
 
         On average it spends only the entropy of the answer, which is 0.08 bits for a chance of 1%.
@@ -189,7 +191,7 @@ class AsyncDraws(Drawer):
         hit: bool = self._core.bernoulli(p, True)
         return await self._await_plan(plans.bernoulli(p)) if hit is DECLINED else hit
 
-    async def geometric(self, p: Any) -> int:
+    async def geometric(self, p: Weight) -> int:
         """Draw the number of trials up to and including the first success.
 
         Use it to skip ahead to the next rare event, in place of a `bernoulli` for each trial. It
@@ -218,12 +220,13 @@ class AsyncDraws(Drawer):
             ...     print([await pool.geometric("1%") for _ in range(5)])
             [132, 2, 22, 228, 32]
         """
-        return await self._await_plan(plans.geometric(p))
+        count: int = self._core.geometric(p, True)
+        return await self._await_plan(plans.geometric(p)) if count is DECLINED else count
 
     @overload
     async def choice(self, weights: Labelled[_T], exclude: Iterable[Any] = ()) -> _T: ...  # type: ignore[overload-overlap]
     @overload
-    async def choice(self, weights: Iterable[Any], exclude: Iterable[Any] = ()) -> int: ...
+    async def choice(self, weights: Iterable[Number], exclude: Iterable[Any] = ()) -> int: ...
     async def choice(self, weights: Any, exclude: Iterable[Any] = ()) -> Any:
         """Draw a label by weight.
 
@@ -333,35 +336,50 @@ class AsyncDraws(Drawer):
             ...     print(cards)
             ['Q', 'K', 'A', 'J', '10']
         """
-        await self._await_plan(plans.shuffle(items))
+        if self._core.shuffle(items, True) is DECLINED:
+            await self._await_plan(plans.shuffle(items))
 
+    @overload
     async def sample(
         self, population: Sequence[_T], k: int, weights: ItemWeights = None
-    ) -> list[_T]:
+    ) -> list[_T]: ...
+    @overload
+    async def sample(
+        self,
+        population: Labelled[_T],
+        k: int,
+        weights: Iterable[Any] | None = None,
+        exclude: Iterable[Any] = (),
+    ) -> list[_T]: ...
+    async def sample(
+        self, population: Any, k: int, weights: Any = None, exclude: Iterable[Any] = ()
+    ) -> list[Any]:
         """Draw `k` items without replacement.
 
         The items come from different places in `population`. With `weights`, each in turn is drawn
-        by weight from those that are left.
+        by weight from those that are left. `Weights`, a `Distribution` or a mapping is its own
+        population, whose labels are drawn by their weights: `sample(weights, k, exclude=())`. From
+        `Weights` that takes O(k log n) time.
 
         A weighted sample waits until it could pay for even its rarest outcome, so that to give it
         up causes no bias. It may therefore raise `Exhausted` while a source's last few bytes are
         left.
 
         Args:
-            population: A sequence, a NumPy array, or a range of any length.
+            population: A sequence, a NumPy array, a range of any length, or weights with labels.
             k: How many items to draw, from 0 to 2^26.
             weights: The items' weights, which must be rational. A sequence gives them by place, and
                 must be as long as the population. A mapping, `Weights` or a `Distribution` with
                 labels gives each item its own, and must have an entry for every item. By default
-                all are equally likely.
+                all are equally likely. After a population with labels, this place is for `exclude`.
+            exclude: For a population with labels, those that are left out, as in `choice`.
 
         Returns:
             A list of the items, in the order in which they were drawn.
 
         Raises:
             NoChoice: There are fewer than `k` items, or fewer than `k` weights above 0.
-            TypeError: `population` is no sequence, `k` is no integer, or a weight is irrational or
-                of the wrong type.
+            TypeError: An argument or a weight is of the wrong type, or a weight is irrational.
             ValueError: `k` is out of range, the weights do not match the items, or a weight is
                 negative or is no finite number.
             ArandomError: The pool is closed, or its source has ended, failed or timed out. See
@@ -373,13 +391,13 @@ class AsyncDraws(Drawer):
             >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
             >>> async with ar.Pool(ar.stream(data)) as pool:
             ...     print(await pool.sample(range(1, 50), 6))
-            ...     print(await pool.sample(["a", "b", "c"], 2, weights={"a": 5, "b": 7, "c": 12}))
+            ...     print(await pool.sample({"a": 5, "b": 7, "c": 12, "d": 1}, 2, exclude=["d"]))
             [23, 44, 28, 31, 42, 1]
             ['b', 'c']
         """
-        items: list[_T] = self._core.sample(population, k, weights, True)
+        items: list[Any] = self._core.sample(population, k, weights, exclude, True)
         if items is DECLINED:
-            return await self._await_plan(plans.sample(population, k, weights))
+            return await self._await_plan(plans.sample(population, k, weights, exclude))
         return items
 
     # `help()` shows the plain methods' own docstrings for these. The lines below them are for tools

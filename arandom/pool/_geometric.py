@@ -7,9 +7,11 @@ power decide nothing, and are cut into finer cells by a further step.
 """
 
 from functools import lru_cache, partial
+from typing import Any
 
 from arandom._integers import divide_up
 
+from ._core import kernel
 from ._recycling import Recycling, Shortage
 
 LEAST_CHANCE_BITS = 1100  # p is at least 2**-1100, which every positive float is.
@@ -39,6 +41,12 @@ class Trials:
             high = divide_up(high * high, one)
             self._powers.append((low, high))
 
+    def for_kernel(self, chance: tuple[int, int]) -> Any:
+        """The kernel's twin of this object, or None if the numbers are too long for it."""
+        if not kernel or self._precision > kernel.POWER_BITS:
+            return None
+        return kernel.Powers(chance, self._precision - self._guard, self._guard, self._powers)
+
     def bucket(self, cell: int) -> tuple[int, int, int]:
         """A count, and the first and the next-after-last of the cells that surely give it.
 
@@ -66,12 +74,24 @@ class Trials:
 _trials = lru_cache(maxsize=64)(Trials)  # A program seldom uses more than a few chances.
 
 
+def _bits_of_step(numerator: int, denominator: int) -> int:
+    return _SPARE_CELL_BITS + (denominator // numerator).bit_length()
+
+
+def kernel_powers(numerator: int, denominator: int) -> Any:
+    """What the kernel needs for the first step of a draw, or None if it cannot make that."""
+    if numerator == denominator:
+        return None
+    trials = _trials(numerator, denominator, _bits_of_step(numerator, denominator))
+    return trials.for_kernel((numerator, denominator))
+
+
 def draw_geometric(numerator: int, denominator: int, recycling: Recycling) -> int:
     """The trials up to the first success, which has a chance of numerator / denominator."""
     if numerator == denominator:
         return recycling.certain(1)
     p = numerator, denominator
-    more_bits = _SPARE_CELL_BITS + (denominator // numerator).bit_length()
+    more_bits = _bits_of_step(numerator, denominator)
     cells = 1 << more_bits
     cell, bits = recycling.core.unfinished.pop(p, (0, 0))
     try:

@@ -48,12 +48,16 @@ class Taker(typing.Protocol):
     def report(self, inlet: "Inlet") -> None:
         """The inlet has ended, failed or timed out."""
 
+    def wake_first_draw(self) -> None:
+        """Have the first draw that waits ask for its bytes again."""
+
 
 class Inlet:
-    """Reads a `node` of uniform bytes for a `taker`."""
+    """Reads a `node` of uniform bytes for a `taker`, in a task that is named for its `purpose`."""
 
-    def __init__(self, node: Node, taker: Taker) -> None:
+    def __init__(self, node: Node, taker: Taker, purpose: str) -> None:
         node.retain()
+        self._purpose = purpose
         self._tap = Tap(node)
         self._taker = taker
         self._guard = _guard_of(node)
@@ -94,13 +98,17 @@ class Inlet:
 
     def read_in_place(self, count: int, patient: bool) -> bool:
         """Pass on up to `count` bytes without waiting. Return whether any came, or the end did."""
-        node = self.node
         if self.is_finished:
             return False
-        if isinstance(node, InstantSource) and (data := node.read_at_once(min(count, CHUNK))):
+        if data := self.read_at_once(min(count, CHUNK)):
             self._taker.accept(self, data)
             return True
         return self._may_read_here() and self._guard.run(self._hurry, count, patient)
+
+    def read_at_once(self, count: int) -> bytes | None:
+        """Fresh bytes, if the stream is the system's entropy itself."""
+        node = self.node
+        return node.read_at_once(count) if isinstance(node, InstantSource) else None
 
     def _may_read_here(self) -> bool:
         if self.is_interrupted:
@@ -168,8 +176,12 @@ class Inlet:
         """The same, from code that runs on the loop."""
         # A task on an earlier loop that was left unfinished will never run again.
         if self.task_home != Home.here() and self._is_wanted:
-            self._task = Worker(self._refill)
-            self._task.start()
+            self._task = Worker(self._refill, on_end=self._note_end_of_task)
+            self._task.start(self._purpose)
+
+    def _note_end_of_task(self) -> None:
+        if self._task and not self._task.home:  # It did not step down, so it was cancelled.
+            self._taker.wake_first_draw()
 
     async def _refill(self) -> None:
         this_task = self._task

@@ -1,7 +1,7 @@
 """The draws that wait for bytes, in the order in which they came."""
 
 import threading
-from collections import deque
+from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -23,39 +23,40 @@ class Ticket:
 
 
 class Line:
-    """Each operation is one step on a deque, so tasks and threads can share it without a lock."""
+    """Each operation is one step on a dict, so tasks and threads can share it without a lock.
+
+    Unlike a queue, a dict lets a draw that is cancelled leave from the middle at once.
+    """
 
     def __init__(self) -> None:
-        self._tickets: deque[Ticket] = deque()
+        self._tickets: OrderedDict[Ticket, None] = OrderedDict()
 
     def first(self) -> Ticket | None:
         """The oldest draw that still waits. The tickets before it are thrown away."""
         while self._tickets:
-            with suppress(IndexError, ValueError):  # Another thread has thrown it away.
-                ticket = self._tickets[0]
+            with suppress(RuntimeError, StopIteration):  # Another thread has changed the line.
+                ticket = next(iter(self._tickets))
                 if not ticket.has_left:
                     return ticket
-                self._tickets.remove(ticket)
+                self.leave(ticket)
         return None
 
     def tell_all(self, timeout: Exception | None) -> None:
-        for ticket in self._tickets.copy():
+        for ticket in list(self._tickets):
             ticket.timeout = timeout
 
     def join(self, ticket: Ticket) -> None:
-        self._tickets.append(ticket)
+        self._tickets[ticket] = None
 
     def join_blocking(self, ticket: Ticket) -> None:
         """A signal handler goes first, or it would wait for the draw that it has interrupted."""
-        others = self._tickets.copy()
+        others = list(self._tickets)
+        self.join(ticket)
         if any(other.thread == ticket.thread and not other.has_left for other in others):
-            self._tickets.appendleft(ticket)
-        else:
-            self._tickets.append(ticket)
+            self._tickets.move_to_end(ticket, last=False)
 
     def leave(self, ticket: Ticket) -> None:
-        with suppress(ValueError):  # It never joined, or has been thrown away.
-            self._tickets.remove(ticket)
+        self._tickets.pop(ticket, None)
 
 
 def waker(signal: Signal) -> Callable[[], None]:

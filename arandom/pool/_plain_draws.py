@@ -4,19 +4,19 @@ Each method here serves both as `Pool.x_nowait` and as `BlockingPool.x`, which d
 function that runs a plan. So its docstring must be true of both.
 """
 
-from collections.abc import Iterable, Mapping, MutableSequence, Sequence
+from collections.abc import Iterable, MutableSequence, Sequence
 from typing import Any, Protocol, TypeVar, overload
 
 from arandom.models._alphabet import Array
-from arandom.models._distribution import Distribution
+from arandom.models._exact_weights import Number, Weight
 
 from . import _plans as plans
 from ._core import DECLINED, Core
 from ._recycling import Plan
+from ._weights import Labelled, Listed
 
 _T = TypeVar("_T")
-Labelled = Distribution[_T] | Mapping[_T, Any]
-ItemWeights = Distribution | Iterable[Any] | None
+ItemWeights = Labelled[Any] | Listed | None
 
 
 class RunPlan(Protocol):
@@ -205,7 +205,7 @@ class SyncDraws(Drawer):
         x: float = self._core.uniform(a, b, False)
         return self._run_plan(plans.uniform(a, b)) if x is DECLINED else x
 
-    def bernoulli(self: Drawer, p: Any) -> bool:
+    def bernoulli(self: Drawer, p: Weight) -> bool:
         """Draw True with a probability of exactly `p`, without `await`.
 
         If too few bytes are ready, `BlockingPool.bernoulli` waits for them, and
@@ -240,7 +240,7 @@ class SyncDraws(Drawer):
         hit: bool = self._core.bernoulli(p, False)
         return self._run_plan(plans.bernoulli(p)) if hit is DECLINED else hit
 
-    def geometric(self: Drawer, p: Any) -> int:
+    def geometric(self: Drawer, p: Weight) -> int:
         """Draw the number of trials up to and including the first success, without `await`.
 
         If too few bytes are ready, `BlockingPool.geometric` waits for them, and
@@ -275,12 +275,13 @@ class SyncDraws(Drawer):
             132
             2
         """
-        return self._run_plan(plans.geometric(p))
+        count: int = self._core.geometric(p, False)
+        return self._run_plan(plans.geometric(p)) if count is DECLINED else count
 
     @overload
     def choice(self: Drawer, weights: Labelled[_T], exclude: Iterable[Any] = ()) -> _T: ...  # type: ignore[overload-overlap]
     @overload
-    def choice(self: Drawer, weights: Iterable[Any], exclude: Iterable[Any] = ()) -> int: ...
+    def choice(self: Drawer, weights: Iterable[Number], exclude: Iterable[Any] = ()) -> int: ...
     def choice(self: Drawer, weights: Any, exclude: Iterable[Any] = ()) -> Any:
         """Draw a label by weight, without `await`.
 
@@ -400,34 +401,49 @@ class SyncDraws(Drawer):
             ['Q', 'K', 'A', 'J', '10']
             ['J', '10', 'A', 'Q', 'K']
         """
-        self._run_plan(plans.shuffle(items))
+        if self._core.shuffle(items, False) is DECLINED:
+            self._run_plan(plans.shuffle(items))
 
+    @overload
     def sample(
         self: Drawer, population: Sequence[_T], k: int, weights: ItemWeights = None
-    ) -> list[_T]:
+    ) -> list[_T]: ...
+    @overload
+    def sample(
+        self: Drawer,
+        population: Labelled[_T],
+        k: int,
+        weights: Iterable[Any] | None = None,
+        exclude: Iterable[Any] = (),
+    ) -> list[_T]: ...
+    def sample(
+        self: Drawer, population: Any, k: int, weights: Any = None, exclude: Iterable[Any] = ()
+    ) -> list[Any]:
         """Draw `k` items without replacement, without `await`.
 
         The items come from different places in `population`. With `weights`, each in turn is drawn
-        by weight from those that are left.
+        by weight from those that are left. `Weights`, a `Distribution` or a mapping is its own
+        population, whose labels are drawn by their weights: `sample(weights, k, exclude=())`. From
+        `Weights` that takes O(k log n) time.
 
         If too few bytes are ready, `BlockingPool.sample` waits for them, and `Pool.sample_nowait`
         raises an error and loses no entropy. In all else, both are like `Pool.sample`.
 
         Args:
-            population: A sequence, a NumPy array, or a range of any length.
+            population: A sequence, a NumPy array, a range of any length, or weights with labels.
             k: How many items to draw, from 0 to 2^26.
             weights: The items' weights, which must be rational. A sequence gives them by place, and
                 must be as long as the population. A mapping, `Weights` or a `Distribution` with
                 labels gives each item its own, and must have an entry for every item. By default
-                all are equally likely.
+                all are equally likely. After a population with labels, this place is for `exclude`.
+            exclude: For a population with labels, those that are left out, as in `choice`.
 
         Returns:
             A list of the items, in the order in which they were drawn.
 
         Raises:
             NoChoice: There are fewer than `k` items, or fewer than `k` weights above 0.
-            TypeError: `population` is no sequence, `k` is no integer, or a weight is irrational or
-                of the wrong type.
+            TypeError: An argument or a weight is of the wrong type, or a weight is irrational.
             ValueError: `k` is out of range, the weights do not match the items, or a weight is
                 negative or is no finite number.
             anyio.WouldBlock: The `_nowait` form would have to wait for the source.
@@ -447,5 +463,9 @@ class SyncDraws(Drawer):
             [23, 44, 28, 31, 42, 1]
             [26, 49, 24, 33, 39, 46]
         """
-        items: list[_T] = self._core.sample(population, k, weights, False)
-        return self._run_plan(plans.sample(population, k, weights)) if items is DECLINED else items
+        items: list[Any] = self._core.sample(population, k, weights, exclude, False)
+        return (
+            self._run_plan(plans.sample(population, k, weights, exclude))
+            if items is DECLINED
+            else items
+        )

@@ -19,8 +19,8 @@ kernel is optional, and must give just what the plan gives.
 """
 
 import math
-from collections.abc import Iterable, MutableSequence, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, MutableSequence, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,20 @@ from arandom.models._alphabet import length
 from arandom.models._distribution import Distribution
 from arandom.models._exact_weights import ratio
 
-from ._choices import choose_symbol, plan_choice, prepare_for_kernel
-from ._geometric import LEAST_CHANCE_BITS, draw_geometric
+from . import _weight_tree as tree
+from ._choices import (
+    choose_symbol,
+    excluded_labels,
+    mover_past,
+    plan_choice,
+    prepare_for_kernel,
+    symbols_of,
+)
+from ._geometric import LEAST_CHANCE_BITS, draw_geometric, kernel_powers
 from ._item_weights import latest_chances
 from ._recycling import Plan, Recycling, Shortage
-from ._samples import distinct, distinct_by_weight
+from ._samples import distinct, distinct_by_weight, distinct_in_tree, shuffle_all
+from ._weights import Weights, slots_of
 
 # The limits that docs/guarantees.md states. Each keeps a draw within a few gigabytes.
 MAX_BYTES = 1 << 28
@@ -100,12 +109,22 @@ def bernoulli(p: Any) -> Plan[bool]:
 
 
 def geometric(p: Any) -> Plan[int]:
+    return partial(draw_geometric, *_chance_of_success(p))
+
+
+@lru_cache(maxsize=64)  # A program seldom uses more than a few chances.
+def powers_for_kernel(p: Any) -> Any:
+    """The kernel calls this for each geometric draw."""
+    return kernel_powers(*_chance_of_success(p))
+
+
+def _chance_of_success(p: Any) -> tuple[int, int]:
     numerator, denominator = _probability(p)
     if not numerator:
         raise ValueError(f"p must be above 0, got {brief(p)}")
     if numerator << LEAST_CHANCE_BITS < denominator:
         raise TooLarge(f"p must be at least 2**-{LEAST_CHANCE_BITS}, got {brief(p)}")
-    return partial(draw_geometric, numerator, denominator)
+    return numerator, denominator
 
 
 def choice(weights: Any, exclude: Iterable[Any]) -> Plan[Any]:
@@ -132,19 +151,58 @@ def pick(items: Sequence[Any], weights: Any) -> Plan[Any]:
 def shuffle(items: Any) -> Plan[None]:
     if not isinstance(items, MutableSequence | np.ndarray):
         raise TypeError(f"items must be a mutable sequence or an array, got {brief(items)}")
-
-    def draw(recycling: Recycling) -> None:
-        order = distinct(len(items), len(items), recycling)
-        # Indexing an array's rows one by one would give views, which the writes overwrite.
-        shuffled = items[order] if isinstance(items, np.ndarray) else [items[i] for i in order]
-        for place, item in enumerate(shuffled):
-            items[place] = item
-
-    return draw
+    return partial(shuffle_all, items)
 
 
-def sample(population: Sequence[Any], k: int, weights: Any) -> Plan[list[Any]]:
+def sample(population: Any, k: int, third: Any, exclude: Iterable[Any] = ()) -> Plan[list[Any]]:
+    """The `third` argument is the items' weights, or what labelled weights are to exclude."""
+    if isinstance(population, Mapping | Distribution):
+        if third is None:
+            return _sample_of_labels(population, integer("k", k, 0, MAX_SAMPLE), exclude)
+        if isinstance(third, Mapping | Distribution) or exclude != ():
+            raise TypeError(
+                f"{brief(population)} has weights of its own, so it takes no others; "
+                "to sample its labels by other weights, put them in a list"
+            )
+        return sample(population, k, None, third)
     _require_sequence("population", population)
+    if list(exclude):
+        raise TypeError("exclude is for a population with labels: a mapping or a Distribution")
+    return _sample_of_items(population, k, third)
+
+
+def _sample_of_labels(weights: Any, k: int, exclude: Iterable[Any]) -> Plan[list[Any]]:
+    if isinstance(weights, Weights):
+        return partial(_sample_of_tree, weights, k, excluded_labels(weights, exclude))
+    if isinstance(weights, Distribution) and weights.is_uniform:  # It may be too large to list.
+        symbols = symbols_of(weights, excluded_labels(weights, exclude))
+        move = mover_past([(symbol, 1) for symbol in symbols])
+        places = _sample_of_items(range(weights.size - len(symbols)), k, None)
+        return lambda recycling: [weights.labels[move(place)] for place in places(recycling)]
+    if isinstance(weights, Distribution):
+        _require_rational(weights)
+        prepare_for_kernel(weights)
+        weights = zip(weights.labels, weights.weights, strict=True)
+    rest = dict(weights)
+    for label in excluded_labels(rest, exclude):
+        rest.pop(label, None)
+    return _sample_of_items(list(rest), k, rest)
+
+
+def _sample_of_tree(
+    weights: Weights, k: int, left_out: frozenset[Any], recycling: Recycling
+) -> list[Any]:
+    version, slots = slots_of(weights, left_out)
+    root = version.root
+    for slot in slots:
+        _, width = tree.bucket_of(root, slot)
+        if width:
+            root = tree.with_weight(root, slot, 0, None)
+    _require_enough(k, root.possible)
+    return distinct_in_tree((version.root, left_out, k), root, k, recycling) if k else []
+
+
+def _sample_of_items(population: Sequence[Any], k: int, weights: Any) -> Plan[list[Any]]:
     if weights is not None and (count := integer("k", k, 0)):
         return _weighted_sample(_as_it_is_now(population), count, weights)
 
@@ -156,7 +214,8 @@ def sample(population: Sequence[Any], k: int, weights: Any) -> Plan[list[Any]]:
         return integer("k", count, 0, MAX_SAMPLE)
 
     def draw(recycling: Recycling) -> list[Any]:
-        return [population[place] for place in distinct(length(population), checked_k(), recycling)]
+        places = distinct(length(population), checked_k(), recycling)
+        return [population[place] for place in map(int, places)]
 
     checked_k()
     return draw
@@ -167,21 +226,28 @@ def _weighted_sample(population: Sequence[Any], k: int, weights: Any) -> Plan[li
 
     def checked_chances() -> Distribution:
         chances = latest()
-        if not chances.is_rational:
-            raise TypeError(f"weights must be rational for a sample, got {chances}")
-        possible = length(chances.support)
-        if k > possible:
-            raise NoChoice(f"k must be at most {possible}, the weights above 0, got {brief(k)}")
+        _require_rational(chances)
+        _require_enough(k, length(chances.support))
         return chances
 
     def draw(recycling: Recycling) -> list[Any]:
         chances = checked_chances()
         if chances.is_uniform:
-            return sample(population, k, None)(recycling)
+            return _sample_of_items(population, k, None)(recycling)
         return [population[place] for place in distinct_by_weight(chances.weights, k, recycling)]
 
     prepare_for_kernel(checked_chances())
     return draw
+
+
+def _require_rational(chances: Distribution) -> None:
+    if not chances.is_rational:
+        raise TypeError(f"weights must be rational for a sample, got {chances}")
+
+
+def _require_enough(k: int, possible: int) -> None:
+    if k > possible:
+        raise NoChoice(f"k must be at most {possible}, the weights above 0, got {brief(k)}")
 
 
 def _probability(p: Any) -> tuple[int, int]:

@@ -31,6 +31,7 @@ of these that gives it what it lacks:
 1. It reads the stream *in place*, that is itself and at once, if that needs no waiting. A draw that
    may wait does only short reads so, and leaves longer ones to the refill.
 2. It reads the spare in the same way, unless the stream is in memory and the draw may wait for it.
+   A draw that may wait first gives the stream a few milliseconds; see `_spare.py`.
 3. It joins the line, or raises `WouldBlock` if it may not wait. Other draws leave the `owed` bytes
    alone, so small draws cannot starve a large one.
 
@@ -49,12 +50,15 @@ always be read in place.
 | `_draws.py`     | users' async methods; `_plain_draws.py` has those without `await`  |
 | `_runner.py`    | the running of a plan, and the waiting                             |
 | `_supply.py`    | the refilling; `_inlet.py` reads one stream for it                 |
+| `_spare.py`     | when draws go to the spare, and when they come back                |
+| `_status.py`    | what the pool tells its owner                                      |
 """
 
 import random
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from arandom._arguments import integer
+from arandom._arguments import integer, plain_function
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import satisfies
 from arandom.streams._node import Node, Origin, is_exact
@@ -67,8 +71,10 @@ from ._choices import kernel_table_of
 from ._core import Core, kernel
 from ._draws import AsyncDraws
 from ._plain_draws import SyncDraws
+from ._plans import powers_for_kernel
 from ._random_view import RandomView
 from ._runner import Runner
+from ._status import PoolStatus, Reporter
 from ._supply import Supply
 from ._weights import Weights, version_of
 
@@ -106,6 +112,9 @@ class Pool(AsyncDraws, Handle):
     `HealthError`. If it times out and there is no spare, every waiting draw raises `StreamTimeout`,
     and may be tried again. A draw from a closed pool raises `ClosedError`.
 
+    `status` tells whether the source is up. Each outage and each recovery is logged as a warning on
+    the "arandom" logger, and `adapters.collector` gives both status and statistics to Prometheus.
+
     A pool cannot be copied or pickled, since both copies would make the same draws.
 
     Args:
@@ -114,11 +123,16 @@ class Pool(AsyncDraws, Handle):
             use to 16,384. A pool on `adapters.system()` starts at 16,384.
         spare: A second stream, by default none. A draw that would have to wait for `stream`, or
             finds it failed or ended, takes what it lacks from this one. With `adapters.system()`,
-            no draw ever waits. Its first use is logged as a warning on the "arandom" logger, and
+            a `_nowait` draw never fails, and others wait for `stream` for 10 ms at most.
             `stats.entropy_from_spare` counts its bits.
+        name: What to call the pool in its log lines, tasks and metrics. By default it has none.
+        on_change: A plain function, which is called with the `status` whenever `source_up` or
+            `on_spare` changes, and at the first error. The stream's first bytes are such a change,
+            and closing is not. It runs in the thread of the pool's event loop, and must be quick.
+            An error in it is logged, and stops nothing.
 
     Raises:
-        TypeError: `stream` or `spare` is no stream, or `reserve` is no integer.
+        TypeError: An argument is of the wrong type.
         ValueError: `reserve` is out of range, `spare` is `stream` itself, or a stream cannot be
             converted to bytes. It also means that the timing of a stream could bias the draws: the
             number of its symbols depends on their values, or there is a spare and one of the two is
@@ -148,8 +162,17 @@ class Pool(AsyncDraws, Handle):
     """
 
     def __init__(
-        self, stream: Stream, reserve: int | None = None, spare: Stream | None = None
+        self,
+        stream: Stream,
+        reserve: int | None = None,
+        spare: Stream | None = None,
+        name: str | None = None,
+        on_change: Callable[[PoolStatus], object] | None = None,
     ) -> None:
+        if on_change is not None:
+            plain_function("on_change", on_change)
+        reporter = Reporter(name, on_change, has_spare=spare is not None)
+        self._name = name
         if reserve is not None:
             reserve = integer("reserve", reserve, 1, MAX_RESERVE)
         if spare is not None and node_of(spare, "spare") is node_of(stream):
@@ -161,7 +184,7 @@ class Pool(AsyncDraws, Handle):
             spare = _as_bytes("spare", spare, races=True)
             self._nodes.append(node_of(spare))
         core = _new_core()
-        self._supply = Supply(core, reserve, *self._nodes)
+        self._supply = Supply(core, reporter, reserve, *self._nodes)
         self._runner = Runner(self._supply)
         super().__init__(core, self._runner.now, self._runner.awaiting)
 
@@ -272,6 +295,16 @@ class Pool(AsyncDraws, Handle):
         return all(map(is_exact, self._nodes))
 
     @property
+    def name(self) -> str | None:
+        """The name that the pool was given."""
+        return self._name
+
+    @property
+    def status(self) -> PoolStatus:
+        """Whether the source is up and the spare in use, as a `PoolStatus`. Any thread may ask."""
+        return self._supply.status()
+
+    @property
     def stats(self) -> Stats:
         """The `Stats` of the pool so far.
 
@@ -292,7 +325,7 @@ class Pool(AsyncDraws, Handle):
 def _new_core() -> Core:
     if not kernel:
         return Core()
-    core: Core = kernel.Core(Distribution, kernel_table_of, Weights, version_of)
+    core: Core = kernel.Core(Distribution, kernel_table_of, Weights, version_of, powers_for_kernel)
     return core
 
 

@@ -33,6 +33,8 @@ _LOOP_CHECK_SECONDS = 0.1
 # How long a `_nowait` draw gives another thread's loop to fetch bytes from memory. That takes a
 # moment, unless the loop is itself waiting for this thread.
 _MEMORY_SECONDS = 1
+# How often a thread looks for bytes during the grace period of `_spare.py`.
+_GRACE_STEP_SECONDS = 1e-4
 
 
 class _Lack(NamedTuple):
@@ -65,6 +67,11 @@ class Runner:
             await self._rest()
         self._core.turns -= 1
         outcome = self._attempt(plan, Caller.TASK)
+        while isinstance(outcome, _Lack) and self._supply.expects(outcome.needed):
+            # The grace is too short for a timer, and on a test's mock clock must take no time.
+            while self._supply.expects(outcome.needed):
+                await checkpoint()
+            outcome = self._attempt(plan, Caller.TASK)
         if isinstance(outcome, _Lack):
             return await self._wait_in_line(plan, outcome)
         return outcome
@@ -75,6 +82,13 @@ class Runner:
         The draw is made here and not on the loop, so that Ctrl-C during the wait loses nothing.
         """
         outcome = self._attempt(plan, Caller.SLEEPING_THREAD)
+        while (
+            isinstance(outcome, _Lack)
+            and self._supply.may_sleep
+            and self._supply.expects(outcome.needed)
+        ):
+            time.sleep(_GRACE_STEP_SECONDS)
+            outcome = self._attempt(plan, Caller.SLEEPING_THREAD)
         if not isinstance(outcome, _Lack):
             return outcome
         if self._supply.may_sleep:

@@ -9,27 +9,73 @@ With weights, a rare first item leaves fewer bits than a likely one, and another
 second step. So a weighted sample begins only when it could pay for its rarest outcome and a miss.
 At the very end of a source that margin never comes. Then the whole sample is decided by one step,
 below a common multiple of all the totals that it could meet, if the last bits are enough for that.
+
+To find the rarest outcome means to look at every weight. A sample from `Weights` has no time for
+that, and begins when it could pay the whole total at each step, which is never less.
 """
 
 import heapq
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
+
+import numpy as np
+
+from arandom.models._alphabet import Array
 
 from . import _weight_tree as tree
+from ._core import DECLINED
 from ._recycling import HEADROOM, Recycling, Shortage
 
 # The common multiple is sought only if the weights times the steps are at most so many. The search
 # then takes a moment, and for more the last bits are hardly ever enough.
 _MOST_SEARCH = 1 << 16
+# Up to this size, a difference of two `lgamma` is right to a millionth of a bit.
+_MOST_FOR_LGAMMA = 1 << 24
+# The kernel lists all the places, which pays if at least one in this many is drawn.
+_LISTED_PER_DRAWN = 4
 
 
-def distinct(n: int, k: int, recycling: Recycling) -> list[int]:
+def distinct(n: int, k: int, recycling: Recycling) -> Array | list[int]:
     """`k` different numbers below `n`, in random order."""
-    bits = math.fsum(math.log2(n - taken) for taken in range(k))
+    places: Array = DECLINED
+    if _has_margin(n, k, recycling) and n <= _LISTED_PER_DRAWN * k:
+        places = recycling.core.distinct(n, k)
+    return _distinct_in_steps(n, k, recycling) if places is DECLINED else places
+
+
+def shuffle_all(items: Any, recycling: Recycling) -> None:
+    """Put a mutable sequence or an array into a random order, with all moves made at the end."""
+    count = len(items)
+    has_margin = _has_margin(count, count, recycling)
+    if has_margin and recycling.core.shuffle_in_plan(items) is not DECLINED:
+        return
+    order = distinct(count, count, recycling)
+    if isinstance(items, np.ndarray):
+        items[:] = items[order]
+        return
+    before = list(items)
+    for place, taken_from in enumerate(order):
+        items[place] = before[taken_from]
+
+
+def _has_margin(n: int, k: int, recycling: Recycling) -> bool:
+    """Whether the bytes for `k` of `n` are there with a margin. Too few raise `Shortage`.
+
+    Only a source that has ended may do without the margin.
+    """
+    if n <= _MOST_FOR_LGAMMA:
+        bits = (math.lgamma(n + 1) - math.lgamma(n - k + 1)) / math.log(2)
+    else:
+        bits = math.fsum(math.log2(n - taken) for taken in range(k))
     lacking = recycling.lacking_bytes(bits, k)
     if lacking and not (recycling.is_final and recycling.holds(bits)):
         raise Shortage(recycling.usable_bytes + lacking)
+    return not lacking
+
+
+def _distinct_in_steps(n: int, k: int, recycling: Recycling) -> list[int]:
     offsets: list[int] = []
     try:
         for taken in range(k):
@@ -49,40 +95,69 @@ def distinct(n: int, k: int, recycling: Recycling) -> list[int]:
 
 
 class _Urn:
-    """Weighted places, from which those that are chosen are taken out."""
+    """Weighted labels, from which those that are chosen are taken out."""
 
-    def __init__(self, weights: Sequence[int]) -> None:
-        self._root = tree.build(weights, range(len(weights)))
-        self.chosen: list[int] = []
+    def __init__(self, root: tree.Node) -> None:
+        self._root = root
+        self.chosen: list[Any] = []
+
+    @classmethod
+    def of_places(cls, weights: Sequence[int]) -> "_Urn":
+        return cls(tree.build(weights, range(len(weights))))
 
     @property
     def total(self) -> int:
         return self._root.total
 
-    def locate(self, number: int) -> tuple[int, int, int]:
-        return tree.locate(self._root, number)
+    def locate(self, number: int) -> tuple[tuple[Any, int], int, int]:
+        """The outcome is a label and the number, which `take_out` needs both."""
+        label, place, width = tree.locate(self._root, number)
+        return (label, number), place, width
 
-    def take_out(self, place: int) -> None:
-        self.chosen.append(place)
-        self._root = tree.with_weight(self._root, place, 0, place)
+    def take_out(self, label: Any, number: int) -> None:
+        self.chosen.append(label)
+        self._root = tree.without(self._root, number)
 
 
 def distinct_by_weight(weights: Sequence[int], k: int, recycling: Recycling) -> list[int]:
     """`k` different places, each by weight from those that are left."""
     kind = weights, k
-    urn: _Urn | None = None
-    if recycling.core.unfinished:  # It is nearly always empty, and the weights take time to hash.
-        urn = recycling.core.unfinished.pop(kind, None)
+    urn = _unfinished(kind, recycling)
     if urn is None:
         lacking = recycling.lacking_bytes(_cost_of_rarest(weights, k), k)
         if lacking and recycling.is_final:
             return _in_one_step(weights, k, recycling)
         if lacking:
             raise Shortage(recycling.usable_bytes + lacking)
-        urn = _Urn(weights)
+        urn = _Urn.of_places(weights)
+    return _finish(kind, urn, k, recycling)
+
+
+def distinct_in_tree(kind: object, root: tree.Node, k: int, recycling: Recycling) -> list[Any]:
+    """`k` different labels of a tree. Samples of the same `kind` have the same tree and `k`."""
+    urn = _unfinished(kind, recycling)
+    if urn is None:
+        lacking = recycling.lacking_bytes(k * math.log2(root.total), k)
+        if lacking and recycling.is_final:
+            labels, weights = zip(*tree.leaves(root), strict=True)
+            return [labels[place] for place in distinct_by_weight(weights, k, recycling)]
+        if lacking:
+            raise Shortage(recycling.usable_bytes + lacking)
+        urn = _Urn(root)
+    return _finish(kind, urn, k, recycling)
+
+
+def _unfinished(kind: object, recycling: Recycling) -> _Urn | None:
+    unfinished = recycling.core.unfinished
+    # It is nearly always empty, and the weights take time to hash.
+    urn: _Urn | None = unfinished.pop(kind, None) if unfinished else None
+    return urn
+
+
+def _finish(kind: object, urn: _Urn, k: int, recycling: Recycling) -> list[Any]:
     try:
         while len(urn.chosen) < k:
-            urn.take_out(recycling.among(urn.total, urn.locate))
+            urn.take_out(*recycling.among(urn.total, urn.locate))
     except Shortage:  # Only two misses, or a draw in another thread, can have used up the margin.
         recycling.core.unfinished[kind] = urn
         raise
@@ -115,14 +190,14 @@ def _read_sample(
     weights: Sequence[int], k: int, size: int, value: int
 ) -> tuple[list[int], int, int]:
     """Make the usual steps on a state of its own. Each total divides the size, so none misses."""
-    urn = _Urn(weights)
+    urn = _Urn.of_places(weights)
     for _ in range(k):
         total = urn.total
         chosen, place, width = urn.locate(value % total)
         if width < total:
             value = value // total * width + place
             size = size // total * width
-        urn.take_out(chosen)
+        urn.take_out(*chosen)
     return urn.chosen, value, size
 
 

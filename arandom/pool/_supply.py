@@ -1,14 +1,13 @@
 """Keeping a pool's reserve full, from its stream and its spare. `_pool.py` states the rules."""
 
 import enum
-import logging
 import warnings
 from collections.abc import Callable
 from contextlib import AsyncExitStack, ExitStack
 
 from anyio.lowlevel import checkpoint
 
-from arandom._errors import Exhausted
+from arandom._errors import Exhausted, StreamTimeout
 from arandom.streams._node import CHUNK, Node, Origin
 from arandom.streams._stats import Stats
 from arandom.streams.runtime._loops import Home, current_loop
@@ -19,8 +18,8 @@ from ._core import Core
 from ._inlet import Inlet
 from ._line import Line, waker
 from ._recycling import Recycling
-
-_log = logging.getLogger("arandom")
+from ._spare import Spare
+from ._status import PoolStatus, Reporter, Trouble
 
 # The default reserve starts small, since a pool that is little used should take little from a
 # scarce source. It grows to where the cost of a refill no longer shows in a draw's time.
@@ -44,17 +43,27 @@ class Supply:
     """Feeds a `core` from a node of uniform bytes, and from a `spare` one when that falls short."""
 
     def __init__(
-        self, core: Core, reserve: int | None, node: Node, spare: Node | None = None
+        self,
+        core: Core,
+        reporter: Reporter,
+        reserve: int | None,
+        node: Node,
+        spare: Node | None = None,
     ) -> None:
         self.core = core
+        self._reporter = reporter
         self.recycling = Recycling(core)
         if reserve is None and node.origin is Origin.SYSTEM:
             reserve = _GROWN_RESERVE
         self._fixed_reserve = reserve
-        self._main = Inlet(node, self)
-        self._spare = None if spare is None else _Spare(Inlet(spare, self))
+        purpose = f"{reporter.log.prefix}refilling a pool"
+        self._main = Inlet(node, self, purpose)
+        self._spare: Spare | None = None
+        if spare is not None:
+            self._spare = Spare(Inlet(spare, self, f"{purpose} from its spare"), core)
         self._inherited_loop: object = None
         self._start_afresh()
+        node.watch(self._note_news)
         forget_at_fork(self)
 
     def _start_afresh(self) -> None:
@@ -66,13 +75,18 @@ class Supply:
         # A timeout that came while no draw was waiting. The next refused `_nowait` draw raises it.
         self._timeout: Exception | None = None
         self._was_full = False
-        self._watchers: list[Callable[[], None]] = []  # They wake those who wait for that.
+        self._watchers: set[Callable[[], None]] = set()  # They wake those who wait for that.
+        self._has_worked = False
+        self._last_error: Exception | None = None
 
     def after_fork(self) -> None:
         self.recycling.clear()
         self._start_afresh()
         for inlet in self._inlets:
             inlet.start_afresh()
+        if self._spare:
+            self._spare.start_afresh()
+        self._reporter.start_afresh()
         self._inherited_loop = current_loop()  # It may look alive, but nothing runs it.
 
     @property
@@ -111,12 +125,22 @@ class Supply:
         if self._read_in_place(self._main, needed, caller):
             return True
         # A stream that keeps up is better waited for than replaced, if the caller can wait.
-        may_replace = caller is Caller.NOWAIT or not self._main.keeps_up
+        may_replace = caller is Caller.NOWAIT or not (self._main.keeps_up or self.expects(needed))
         if self._spare and may_replace and self._read_in_place(self._spare.inlet, needed, caller):
             return True
         if caller is Caller.NOWAIT:
             self._summon_tasks()
         return False
+
+    def expects(self, needed: int) -> bool:
+        """Whether a draw should give the stream a moment, before it takes from the spare."""
+        if not self._spare or not self.core.available < needed <= self._usual_reserve:
+            return False
+        home = self.home
+        if not home or self._main.keeps_up or self._failure or not self._spare.grace_lasts():
+            return False
+        self._main.summon(home)
+        return True
 
     def _read_in_place(self, inlet: Inlet, needed: int, caller: Caller) -> bool:
         while not self.recycling.is_final:
@@ -204,24 +228,29 @@ class Supply:
         if available >= self._missed:
             self._missed = 0
         if self._spare and inlet is self._spare.inlet:
-            count = len(data)  # A call in the middle of `+=` would let a signal handler in.
-            self._spare.bytes_used += count
-            self._spare.log_reason(self._why_spare())
-        elif not self._was_full and available >= (self._fixed_reserve or _FIRST_RESERVE):
-            self._was_full = True
-            self._wake_watchers()
+            self._accept_from_spare(self._spare, len(data))
+        else:
+            self._accept_from_stream(len(data))
         self.watch_reserve()
         self.serve_line()
 
-    def _why_spare(self) -> str:
-        main = self._main
-        if main.is_finished:
-            return f"has failed ({main.error})" if main.error else "has ended"
-        if main.error:
-            return f"has timed out ({main.error})"
-        if not self.home:
-            return "has no event loop to read it (open the pool with async with, or blocking())"
-        return "cannot keep up"
+    def _accept_from_spare(self, spare: Spare, count: int) -> None:
+        was_in_use = spare.is_in_use
+        spare.note_use(count)
+        if spare.inlet.is_instant and not self._main.keeps_up:
+            spare.open_stock()
+        if not was_in_use:
+            self._report_status()
+
+    def _accept_from_stream(self, count: int) -> None:
+        if not self._was_full and self.core.available >= (self._fixed_reserve or _FIRST_RESERVE):
+            self._was_full = True
+            self._wake_watchers()
+        self._has_worked = True
+        if self._spare:
+            self._spare.note_delivery(count, self._usual_reserve)
+        if not self._reporter.knows_all_is_well:
+            self._report_status()
 
     def report(self, inlet: Inlet) -> None:
         unfinished = [other for other in self._inlets if not other.is_finished]
@@ -229,22 +258,17 @@ class Supply:
             self.recycling.is_final = True
         elif all(other.error for other in unfinished):
             self._pass_on_timeout(unfinished[-1].error)
-        if self._spare:
-            self._log_trouble(inlet, self._spare)
         self.watch_reserve()
         self.serve_line()
         self._wake_watchers()
+        if inlet is self._main:
+            self._report_status()
+        elif inlet.is_finished and inlet.error:
+            self._reporter.log.warning("the pool's spare has failed: %s", str(inlet.error))
 
-    def _log_trouble(self, inlet: Inlet, spare: "_Spare") -> None:
-        """With a spare, no draw may ever raise an error, and the reserve may hide it for hours."""
-        if inlet is spare.inlet:
-            if inlet.is_finished and inlet.error:
-                _log.warning("the pool's spare has failed: %s", str(inlet.error))
-            return
-        # The end of a file or of bytes in memory is no news until a draw needs the spare.
-        is_stored = inlet.never_waits or inlet.node.origin is Origin.FILE
-        if inlet.error or not is_stored:
-            spare.log_reason(self._why_spare())
+    def wake_first_draw(self) -> None:
+        if first := self.line.first():
+            first.wake()
 
     def _pass_on_timeout(self, timeout: Exception | None) -> None:
         """A timeout is news only to draws that lack bytes, and first to those that wait.
@@ -256,6 +280,60 @@ class Supply:
             self.line.tell_all(timeout)
         elif self._missed:
             self._timeout = timeout
+
+    # The status.
+
+    @property
+    def _failure(self) -> Exception | None:
+        """Why the stream is down, if it is."""
+        main = self._main
+        if main.is_finished:
+            return main.error or Exhausted("the pool's source has ended")
+        return main.node.outage or main.error
+
+    def status(self) -> PoolStatus:
+        is_open = not self.core.is_closed
+        failure = self._failure if is_open else None
+        return PoolStatus(
+            source_up=is_open and self._has_worked and not failure,
+            on_spare=is_open and self._spare is not None and self._spare.is_in_use,
+            last_error=failure or self._last_error,
+            reserve_bytes=self.core.available,
+        )
+
+    def _note_news(self) -> None:
+        """A source has failed or come back. The next draw that lacks bytes must ask again."""
+        self.core.uses_spare = False
+        self._report_status()
+
+    def _report_status(self) -> None:
+        """Report on the home loop, so that the changes come in order and in one thread."""
+        if self.core.is_closed:
+            return
+        home = self.home
+        if home and not home.is_here:
+            home.call_soon_unless_ended(self._report_status)
+            return
+        status = self.status()
+        self._last_error = status.last_error
+        source = " ".join(["the pool's source", *dict.fromkeys(self._main.node.source_names)])
+        self._reporter.report(status, source, self._trouble(status))
+
+    def _trouble(self, status: PoolStatus) -> Trouble | None:
+        """What the log should say, if anything."""
+        main = self._main
+        is_stored = main.never_waits or main.node.origin is Origin.FILE
+        if main.is_finished and not main.error:
+            # An end is news only if the spare hides it, and that of stored bytes only once it does.
+            is_news = status.on_spare or (self._spare and not is_stored)
+            return Trouble.ENDED if is_news else None
+        if is_stored and not self._spare:  # The draw that meets the error will raise it.
+            return None
+        if failure := self._failure:
+            return Trouble.TIMED_OUT if isinstance(failure, StreamTimeout) else Trouble.FAILED
+        if status.on_spare:
+            return Trouble.SLOW if self.home else Trouble.NO_LOOP
+        return None
 
     # The beginning and the end of its life.
 
@@ -275,7 +353,7 @@ class Supply:
         earlier_error = self._main.error
         news = Signal()
         wake = waker(news)
-        self._watchers.append(wake)
+        self._watchers.add(wake)
         try:
             while not self.has_been_full():
                 if self._main.error and self._main.error is not earlier_error:
@@ -304,12 +382,14 @@ class Supply:
 
     def stats(self) -> Stats:
         accounts = [inlet.stats() for inlet in self._inlets]
+        # The stock of the system's entropy counts as unread until a draw takes it.
+        unread = self.core.spare_ready
         in_pool = 8 * self.core.available + self.core.state_bits()
         return Stats(
-            consumed=sum(account.consumed for account in accounts),
+            consumed=sum(account.consumed for account in accounts) - unread,
             delivered=self.core.draws,
             buffered=self.core.available,
-            entropy_consumed=sum(account.entropy_consumed for account in accounts),
+            entropy_consumed=sum(account.entropy_consumed for account in accounts) - 8 * unread,
             entropy_delivered=self.core.bits,
             entropy_buffered=sum(account.entropy_buffered for account in accounts) + in_pool,
             estimated=any(account.estimated for account in accounts),
@@ -327,6 +407,7 @@ class Supply:
 
     def abandon(self) -> None:
         """The pool was dropped, perhaps without being closed. Any thread may call."""
+        self.core.is_closed = True  # So the end of its tasks is not reported as an outage.
         with ExitStack() as stack:
             for inlet in self._inlets:
                 stack.callback(inlet.abandon)
@@ -343,20 +424,3 @@ def _may_read(caller: Caller, inlet: Inlet, lacking: int) -> bool:
         return False
     # A stream that may wait gives in place little more than it has ready.
     return lacking <= _MOST_COMPUTED_IN_PLACE or not inlet.never_waits
-
-
-class _Spare:
-    """The spare's inlet, and the record of its use."""
-
-    def __init__(self, inlet: Inlet) -> None:
-        self.inlet = inlet
-        self.bytes_used = 0
-        self._reasons_logged: set[str] = set()
-
-    def log_reason(self, reason: str) -> None:
-        """Log each reason once: the stream may first be slow, and later fail."""
-        if reason not in self._reasons_logged:
-            self._reasons_logged.add(reason)
-            _log.warning(
-                "the pool's source %s, so draws take what they lack from its spare", reason
-            )

@@ -8,7 +8,7 @@ To change a weight is to make new nodes along one path, which share the rest wit
 takes O(log n) time, and whoever holds the old root still sees all the old weights.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ._core import kernel
@@ -20,15 +20,16 @@ _MOST_CHILDREN = 1 << _DIGIT_BITS
 
 
 class Node:
-    """A tree. Its `height` is 0 if its children are labels."""
+    """A tree. Its `height` is 0 if its children are labels. `possible` labels weigh above 0."""
 
-    __slots__ = ("children", "height", "total", "weights")
+    __slots__ = ("children", "height", "possible", "total", "weights")
 
     def __init__(self, weights: tuple[int, ...], children: tuple[Any, ...], height: int) -> None:
         self.weights = weights
         self.children = children
         self.height = height
         self.total = sum(weights)
+        self.possible = sum(x.possible for x in children) if height else sum(map(bool, weights))
 
 
 # The kernel's twin of the class keeps its weights as machine words too, for the kernel's draws.
@@ -69,13 +70,40 @@ def with_weight(node: Node, slot: int, weight: int, label: Any) -> Node:
 def locate(node: Node, number: int) -> tuple[Any, int, int]:
     """The label whose bucket holds `number`, the place in that bucket, and its width."""
     while True:
-        index = 0
-        while number >= node.weights[index]:
-            number -= node.weights[index]
-            index += 1
+        index, number = _child_at(node, number)
         if not node.height:
             return node.children[index], number, node.weights[index]
         node = node.children[index]
+
+
+def without(node: Node, number: int) -> Node:
+    """A tree like this one, but the label whose bucket holds `number` weighs 0."""
+    slot = 0
+    inner = node
+    while True:
+        index, number = _child_at(inner, number)
+        slot = (slot << _DIGIT_BITS) + index
+        if not inner.height:
+            return with_weight(node, slot, 0, None)
+        inner = inner.children[index]
+
+
+def _child_at(node: Node, number: int) -> tuple[int, int]:
+    """The index of the child whose buckets hold `number`, and the number within that child."""
+    index = 0
+    while number >= node.weights[index]:
+        number -= node.weights[index]
+        index += 1
+    return index, number
+
+
+def leaves(node: Node) -> Iterator[tuple[Any, int]]:
+    """Each label with its weight, in the order of the slots."""
+    if not node.height:
+        yield from zip(node.children, node.weights, strict=True)
+        return
+    for child in node.children:
+        yield from leaves(child)
 
 
 def bucket_of(node: Node, slot: int) -> tuple[int, int]:

@@ -15,19 +15,23 @@ that lays all the new weights over the shared dictionary, and writes to the dict
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
+from itertools import islice
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar, overload
 
-from arandom._arguments import brief
+from arandom._arguments import brief, integer
 from arandom._pickles import public
-from arandom.models._distribution import Label, entries
-from arandom.models._exact_weights import common_denominator, ratio
+from arandom.models._alphabet import is_numbered
+from arandom.models._distribution import MAX_WEIGHTS, Distribution, Label, entries
+from arandom.models._exact_weights import Number, Weight, common_denominator, ratio
 from arandom.streams.runtime._reentry import Guard
 
 from . import _weight_tree as tree
 
 _T = TypeVar("_T")
+Labelled = Distribution[_T] | Mapping[_T, Weight]
+Listed = Sequence[Weight] | Iterable[Number]  # A mapping from text is an iterable of text too.
 
 # The tree holds each weight times a common denominator, the *scale*. A scale of more than so many
 # bits most likely comes from floats. It then gets some more, so that a float with a few more binary
@@ -37,6 +41,7 @@ _SPARE_SCALE_BITS = 16
 # A new scale is a multiple of the old one, so that denominators which come back stay cheap. Past
 # this size, which is twice what any float needs, it starts again from the present weights.
 _LARGEST_KEPT_SCALE_BITS = 2048
+_FOUND_AT_ONCE = 256
 
 # Changes take turns. One lock serves all, so that there is one to renew after a fork.
 _changes = Guard("Weights cannot be changed by a signal handler that has interrupted a change")
@@ -47,7 +52,7 @@ class Version(NamedTuple):
 
     root: tree.Node
     slots: dict[Any, int]  # Each label's slot in the tree.
-    given: Mapping[Any, Any]  # Each label's weight, as the user gave it.
+    given: dict[Any, Any] | ChainMap[Any, Any]  # Each label's weight, as the user gave it.
 
 
 @public
@@ -63,19 +68,20 @@ class Weights(MutableMapping[Label, Any]):
     an int, a `Fraction`, a `Decimal`, a float, or text such as "0.1", "1/3" or "5%". It may be 0,
     but not negative. `Pool.pick` and `Pool.sample` accept `Weights` too.
 
-    Any thread may change it while others draw. A draw sees each assignment, deletion and `update`
-    wholly or not at all. To loop over it while another thread may change it, take a `copy()`. A
-    signal handler that changes it in the middle of another change gets a `RuntimeError`.
+    Any thread may change it while others draw. A draw sees each assignment, deletion, `update`
+    and `replace` wholly or not at all. To loop over it while another thread may change it, take a
+    `copy()`. A signal handler that changes it in the middle of another change gets a
+    `RuntimeError`.
 
     A pickle of it loads in every later release. The class is generic in the type of its labels,
     which is `Any` unless you name it.
 
     Args:
-        weights: A mapping from labels to weights, or a sequence of weights for the labels 0, 1, 2
-            and so on. By default it starts empty.
+        weights: A mapping from labels to weights, a `Distribution` with rational weights, or a
+            sequence of weights for the labels 0, 1, 2 and so on. By default it starts empty.
 
     Raises:
-        TypeError: `weights` is neither a mapping nor a sequence, or a weight is of the wrong type.
+        TypeError: `weights` is none of those, or a weight is of the wrong type.
         ValueError: A weight is negative or is no finite number, or there are more than 2^26. An
             assignment checks its weight in the same way.
 
@@ -93,28 +99,27 @@ class Weights(MutableMapping[Label, Any]):
     """
 
     _version: Version
+    _scale: int
+    _given: dict[Any, Any]
+    _labels: list[Any]  # By slot. As in a dict, an equal key does not replace one.
+    _free: list[int]  # The slots of deleted labels.
+    _first_labels: tuple[Any, ...] = ()  # Those that `popitem` will take next, if they are known.
 
     @overload
     def __init__(self: "Weights[Any]") -> None: ...
     @overload
-    def __init__(self: "Weights[_T]", weights: Mapping[_T, Any]) -> None: ...
+    def __init__(self: "Weights[_T]", weights: Labelled[_T]) -> None: ...
     @overload
-    def __init__(self: "Weights[int]", weights: Iterable[Any]) -> None: ...
-    def __init__(self, weights: Iterable[Any] | Mapping[Any, Any] = ()) -> None:
-        values, labels, _ = entries("weights", weights)
-        self._has_own_labels = labels is not None or not values
-        self._rebuild(dict(zip(labels or range(len(values)), values, strict=True)), scale=1)
+    def __init__(self: "Weights[int]", weights: Listed) -> None: ...
+    def __init__(self, weights: Any = ()) -> None:
+        self._replace(*_labelled(weights))
 
     def __copy__(self) -> "Weights[Label]":
         """Make an independent copy of the weights as they are now.
 
-        Use it to loop over them, or to draw a sample, while another thread may add or delete
-        labels. After `now = weights.copy()`, the items and the weights of
-        `pool.sample(list(now), 2, now)` are sure to agree.
+        Use it to loop over them while another thread may add or delete labels.
         """
-        duplicate: Weights[Label] = Weights(self._given.copy())
-        duplicate._has_own_labels = self._has_own_labels
-        return duplicate
+        return Weights(self)
 
     copy = __copy__
 
@@ -131,14 +136,45 @@ class Weights(MutableMapping[Label, Any]):
         # To copy is one step, so another thread cannot delete a label that is about to be shown.
         return f"Weights({brief(self._given.copy())})"
 
-    def __setitem__(self, label: Label, weight: Any) -> None:
+    def __setitem__(self, label: Label, weight: Weight) -> None:
         numerator, denominator = _ratio(label, weight)
         _changes.run(self._set, label, weight, numerator, denominator)
 
     def __delitem__(self, label: Label) -> None:
         _changes.run(self._delete, label)
 
-    def update(self, weights: Any = (), /, **more: Any) -> None:
+    def clear(self) -> None:
+        """Delete all labels, in one change."""
+        _changes.run(self._clear)
+
+    def popitem(self) -> tuple[Label, Any]:
+        """Delete the first label, and return it with its weight, or raise `KeyError`."""
+        return _changes.run(self._pop_first)
+
+    def replace(self, weights: Labelled[Label] | Listed) -> None:
+        """Put other labels and weights in place of all the present ones, in one change.
+
+        Use it to reload a configuration. A draw sees the old weights or the new ones, never a
+        mixture. If any weight is bad, the old ones stay.
+
+        Args:
+            weights: Anything that `Weights` itself takes, such as the result of
+                `adapters.read_weights`.
+
+        Raises:
+            TypeError: `weights` or one of them is of the wrong type.
+            ValueError: A weight is negative, or is no finite number.
+
+        Examples:
+            >>> import arandom as ar
+            >>> backends = ar.Weights({"a": 5, "b": 7})
+            >>> backends.replace({"b": 1, "c": 3})
+            >>> backends
+            Weights({'b': 1, 'c': 3})
+        """
+        _changes.run(self._replace, *_labelled(weights))
+
+    def update(self, weights: Any = (), /, **more: Weight) -> None:
         """Set several weights in one change, which a draw sees wholly or not at all.
 
         Use it to move weight from one label to another while other threads draw. New labels are
@@ -163,6 +199,35 @@ class Weights(MutableMapping[Label, Any]):
         changes = dict(weights, **more)
         ratios = {label: _ratio(label, weight) for label, weight in changes.items()}
         _changes.run(self._update, changes, ratios)
+
+    def _replace(self, given: dict[Any, Any], has_own_labels: bool) -> None:
+        self._rebuild(given, scale=1)
+        self._has_own_labels = has_own_labels
+
+    def _clear(self) -> None:
+        """Leave the slots and the scale as single deletions would, since later draws show them."""
+        slots = self._version.slots
+        free = self._free + [slots[label] for label in self._given]
+        labels: list[Any] = [None] * len(self._labels)
+        given: dict[Any, Any] = {}
+        version = Version(tree.build([0] * len(labels), labels), {}, given)
+        # No call comes between these assignments, so Ctrl-C cannot either.
+        self._given = given
+        self._labels = labels
+        self._free = free
+        self._first_labels = ()
+        self._version = version
+
+    def _pop_first(self) -> tuple[Any, Any]:
+        # A dict looks for its first key past all that were deleted, so several are found at once.
+        first_labels = self._first_labels or tuple(islice(self._given, _FOUND_AT_ONCE))
+        if not first_labels:
+            raise KeyError("the weights are empty")
+        label = first_labels[0]
+        weight = self._given[label]
+        self._delete(label)
+        self._first_labels = first_labels[1:]
+        return label, weight
 
     def _set(self, label: Label, weight: Any, numerator: int, denominator: int) -> None:
         root, slots, _ = self._version
@@ -226,6 +291,7 @@ class Weights(MutableMapping[Label, Any]):
         root, slots, _ = self._version
         given = self._given
         slot = slots[label]
+        self._first_labels = ()
         try:
             root = tree.with_weight(root, slot, 0, None)
             del given[label]
@@ -251,8 +317,9 @@ class Weights(MutableMapping[Label, Any]):
         # No call comes between these assignments, so Ctrl-C cannot either.
         self._scale = scale
         self._given = given
-        self._labels = labels  # By slot. As in a dict, an equal key does not replace one.
-        self._free: list[int] = []  # The slots of deleted labels.
+        self._labels = labels
+        self._free = []
+        self._first_labels = ()
         self._version = version
 
     # A pickle stores no tree. It keeps the slots and the scale, so that a loaded copy gives the
@@ -261,6 +328,7 @@ class Weights(MutableMapping[Label, Any]):
     def __getstate__(self) -> dict[str, Any]:
         state = dict(vars(self))
         version = state.pop("_version")
+        state.pop("_first_labels", None)
         return {**state, "_slots": version.slots}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -295,6 +363,29 @@ def read_consistently(weights: Weights, read: Callable[[Version], _T]) -> _T:
         return result
     # A long read might never find a quiet moment, so the second one holds the changes up.
     return _changes.run(lambda: read(version_of(weights)))
+
+
+def slots_of(weights: Weights, labels: Iterable[Any]) -> tuple[Version, list[int]]:
+    """The current version, and the slots in it of those of the `labels` that it has."""
+
+    def read(version: Version) -> tuple[Version, list[int]]:
+        return version, [slot for slot in map(version.slots.get, labels) if slot is not None]
+
+    return read_consistently(weights, read)
+
+
+def _labelled(weights: Any) -> tuple[dict[Any, Any], bool]:
+    """Whatever `Weights` accepts, as a new dict, and whether the user chose its labels."""
+    if isinstance(weights, Weights):
+        return read_consistently(weights, lambda x: dict(x.given.copy())), has_own_labels(weights)
+    if isinstance(weights, Distribution):
+        if not weights.is_rational:
+            raise TypeError(f"weights must be rational, got {weights}")
+        integer("the number of weights", weights.size, 1, MAX_WEIGHTS)
+        return dict(zip(weights.labels, weights.weights, strict=True)), not is_numbered(weights)
+    values, labels, _ = entries("weights", weights)
+    given = dict(zip(labels or range(len(values)), values, strict=True))
+    return given, labels is not None or not values
 
 
 def _ratio(label: Any, weight: Any) -> tuple[int, int]:

@@ -416,7 +416,8 @@ class Protocol(ABC):
     @property
     def _caveats(self) -> tuple[str, ...]:
         """Texts for the user that say what is promised in place of exactness, if anything."""
-        return caveats_of(self, self.source, self.target)
+        promise = getattr(self, "promise", None)
+        return caveats_of(type(self).__name__, promise, self.source, self.target)
 
     @property
     def _stages(self) -> tuple["Protocol", ...]:
@@ -453,13 +454,12 @@ class Traits(NamedTuple):
     caveats: tuple[str, ...]
 
 
-def caveats_of(converter: object, source: Model, target: Model) -> tuple[str, ...]:
+def caveats_of(name: str, promise: object, source: Model, target: Model) -> tuple[str, ...]:
     """What a user's protocol or stage promises in place of exactness, if it is not exact."""
-    promise = getattr(converter, "promise", None)
     if isinstance(promise, str) and promise:
         return (promise,)
     if claims_more_than_noise_allows(source, target):
-        return (f"{type(converter).__name__} works on {source}, and states no promise of its own",)
+        return (f"{name} works on {source}, and states no promise of its own",)
     return ()
 
 

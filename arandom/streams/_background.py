@@ -9,6 +9,7 @@ reads next.
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 from arandom._errors import SourceError
@@ -18,16 +19,23 @@ from ._node import CHUNK, Node, Wait
 from .runtime._loops import Home
 from .runtime._tasks import Signal, Worker
 
+_CANCELLED = (
+    "the task that reads this stream was cancelled: either its event loop has ended, or the "
+    "program has cancelled all tasks, of which it should spare those whose names begin with arandom"
+)
+
 
 class Background(Node):
     """A node whose `run` lives in one task, from the first read until the node is closed."""
 
+    _watchers: tuple[Callable[[], None], ...] = ()
+
     def start_afresh(self) -> None:
         super().start_afresh()
-        self._worker = Worker(self._work)
         self._wanted = 0  # How many more symbols the last reader asked for.
         self._demand = Signal()  # Wakes the task.
         self.progress = Signal()  # Wakes the readers, at new symbols, an end or an error.
+        self._worker = Worker(self._work, on_end=self.progress.notify)
 
     @property
     def home(self) -> Home | None:
@@ -36,6 +44,19 @@ class Background(Node):
     @property
     def never_waits(self) -> bool:
         return False
+
+    @property
+    def outage(self) -> Exception | None:
+        return super().outage if self.upstreams else self.error
+
+    def watch(self, watcher: Callable[[], None]) -> None:
+        super().watch(watcher)
+        self._watchers += (watcher,)
+
+    def tell_watchers(self) -> None:
+        if not self.closed:
+            for watcher in self._watchers:
+                watcher()
 
     # The task's side.
 
@@ -62,6 +83,7 @@ class Background(Node):
     def fail(self, error: Exception) -> None:
         super().fail(error)
         self.progress.notify()
+        self.tell_watchers()
 
     async def _work(self) -> None:
         try:
@@ -73,7 +95,7 @@ class Background(Node):
             if not self.ended:
                 # This has no effect after an error. Otherwise the task was cancelled, and a reader
                 # on a later event loop must not wait for it.
-                self.fail(SourceError("the source was stopped along with its event loop"))
+                self.fail(SourceError(_CANCELLED))
             self.progress.notify()
 
     # The reader's side.
@@ -94,8 +116,8 @@ class Background(Node):
     # The task's life.
 
     def _start(self) -> None:
-        if not (self.ended or self.error or self.closed):
-            self._worker.start()
+        if not (self._worker.home or self.ended or self.error or self.closed):
+            self._worker.start("reading " + (", ".join(self.source_names) or str(self.model)))
 
     async def release(self) -> None:
         await self._worker.stop()

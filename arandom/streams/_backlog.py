@@ -19,7 +19,7 @@ class Backlog:
         self.count = 0
 
     def __iter__(self) -> Iterator[Array]:
-        return iter(self._chunks)
+        return iter(self._chunks.copy())  # Another thread may be adding up a pool's statistics.
 
     def push(self, symbols: Array) -> None:
         if len(symbols):

@@ -1,6 +1,7 @@
 """A stream's reads without `await`."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TypeVar
 
 from numpy.typing import DTypeLike
@@ -153,7 +154,8 @@ class BlockingStream(Blocking, Iterator[Label_co]):
             300
             the source ended after 1 of the 2 symbols asked for
         """
-        return self._do(self._reads.take(n, dtype))
+        array = self._lent_array(n, dtype) if type(n) is int else None
+        return self._read_array(self._reads.take(n, dtype), dtype) if array is None else array
 
     def chunks(self, size: int = CHUNK) -> Iterator[Array]:
         """Iterate over arrays of labels, each of which comes as soon as any symbol is ready.
@@ -221,7 +223,7 @@ class BlockingStream(Blocking, Iterator[Label_co]):
             [3, 4, 5]
             left over: 6
         """
-        return _Repeatedly(self._do, self._reads.batch(n, dtype))
+        return _Repeatedly(partial(self._read_array, dtype=dtype), self._reads.batch(n, dtype))
 
     def __next__(self) -> Label_co:
         label: Label_co
@@ -231,6 +233,15 @@ class BlockingStream(Blocking, Iterator[Label_co]):
         if label is END:
             raise StopIteration
         return label
+
+    def _lent_array(self, size: int, dtype: DTypeLike | None) -> Array | None:
+        """Any thread may take a lent array; see `_outbox.py`."""
+        lent = self._outbox.lent_arrays
+        return next(lent.arrays, None) if lent.size == size and lent.dtype is dtype else None
+
+    def _read_array(self, read: Read[Array], dtype: DTypeLike | None) -> Array:
+        array = self._lent_array(read.least, dtype)
+        return self._do(self._reads.lending(read, dtype)) if array is None else array
 
     def _do(self, read: Read[_T]) -> _T:
         def without_waiting() -> _T:

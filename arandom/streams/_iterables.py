@@ -6,7 +6,7 @@ huge, so it is checked a slice at a time, as its symbols are wanted.
 """
 
 import itertools
-from collections.abc import AsyncIterable, Callable, Generator, Iterable, Iterator
+from collections.abc import AsyncIterable, Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any, overload
 
 import anyio
@@ -96,7 +96,7 @@ def stream(items: _Items, model: Model = BYTES, *, labels: bool = False) -> Stre
     if hasattr(items, "readuntil"):
         raise TypeError("a StreamReader iterates over lines; use adapters.byte_stream(reader)")
     if isinstance(items, AsyncIterable):
-        return Stream(_FromAsyncIterable(items, model, labels))
+        return Stream(FromAsyncIterable(items, model, labels))
     if not isinstance(items, Iterable):
         raise TypeError(f"items must be an iterable or an async iterable, got {brief(items)}")
     if isinstance(items, bytes | bytearray | memoryview | np.ndarray):
@@ -198,16 +198,19 @@ class _FromIterable(Node):
             self._items.close()
 
 
-class _FromAsyncIterable(Background):
+class FromAsyncIterable(Background):
     """The iterable gets a task of its own, since a cancellation would end a generator."""
 
-    def __init__(self, items: AsyncIterable[Any], model: Model, labels: bool) -> None:
-        super().__init__(model)
+    def __init__(
+        self, items: AsyncIterable[Any], model: Model, labels: bool, upstreams: Sequence[Node] = ()
+    ) -> None:
         self._items = items
-        self._gate = _Gate(model, labels, self.supply)
+        self._by_label = labels
+        super().__init__(model, upstreams)
 
     def start_afresh(self) -> None:
         super().start_afresh()
+        self._gate = _Gate(self.model, self._by_label, self.supply)
         # Single values are collected here, since checking many at once is much quicker.
         self._singles: list[Any] = []
 

@@ -38,7 +38,7 @@ a `Wait` of its own.
 import enum
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AsyncExitStack
 from types import TracebackType
 from typing import Protocol
@@ -162,6 +162,11 @@ class Node(ABC):
                 upstream.forbid_gaps(models_are_doubted)
         self.forbids_gaps = True
 
+    def watch(self, watcher: Callable[[], None]) -> None:
+        """Have `watcher` called whenever the `outage` may have changed."""
+        for upstream in self.upstreams:
+            upstream.watch(watcher)
+
     # Questions. A subclass overrides those whose answer it changes.
 
     @property
@@ -184,6 +189,17 @@ class Node(ABC):
         """Where the symbols come from, if all sources are alike in that."""
         origins = {upstream.origin for upstream in self.upstreams}
         return origins.pop() if len(origins) == 1 else Origin.OTHER
+
+    @property
+    def source_names(self) -> list[str]:
+        """What messages call the files, devices and servers from which the symbols come."""
+        return [name for upstream in self.upstreams for name in upstream.source_names]
+
+    @property
+    def outage(self) -> Exception | None:
+        """The error that now keeps new symbols from coming, though no read may have met it yet."""
+        outages = [upstream.outage for upstream in self.upstreams]
+        return outages[0] if outages and all(outages) else None
 
     @property
     def never_waits(self) -> bool:

@@ -5,6 +5,9 @@ the node for each would cost microseconds. So the outbox *lends* a batch: it tur
 into labels, and offers them through the iterator `lent`. To take the next item of a list's iterator
 is one step for Python, so any thread may do that without a lock, and no two get the same label.
 
+A thread that takes small arrays would pay far more, since each read is a trip to another thread.
+So the outbox can also lend arrays of one size, through `lent_arrays`.
+
 Lent symbols stay in the queue. Before anything else takes from it, `recall` empties the iterator,
 which is also one step, and drops from the queue as many symbols as were taken meanwhile.
 """
@@ -12,7 +15,7 @@ which is also one step, and drops from the queue as many symbols as were taken m
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from arandom.evidence._meter import Meter
 from arandom.models._alphabet import Array, label_list
@@ -21,6 +24,14 @@ from arandom.models._model import Model
 from arandom.models._step_check import StepCheck
 
 from ._backlog import Backlog
+
+
+class LentArrays(NamedTuple):
+    """Arrays for reads that ask for just this `size` and `dtype`."""
+
+    size: int
+    dtype: object
+    arrays: Iterator[Array]
 
 
 class Outbox:
@@ -48,7 +59,10 @@ class Outbox:
         """Forget all symbols, as a forked child must. The count of those that passed stays."""
         self._queue = Backlog(self._model.dtype)
         self.lent: Iterator[Any] = iter(())
-        self._lent_count = 0
+        self.lent_arrays = LentArrays(0, None, iter(()))
+        self._lent_count = 0  # How many labels or arrays were lent.
+        self._loan = self.lent  # Whichever of the two iterators offers them.
+        self._symbols_each = 1
         self._step_check = None
         model = self._model
         if self._checks_steps and isinstance(model, MarkovChain):
@@ -72,7 +86,7 @@ class Outbox:
 
     @property
     def _taken_on_loan(self) -> int:
-        return self._lent_count - operator.length_hint(self.lent)
+        return (self._lent_count - operator.length_hint(self._loan)) * self._symbols_each
 
     def chunks(self) -> Iterator[Array]:
         """The symbols in the queue. Call `recall` first, or some may have been taken already."""
@@ -153,15 +167,26 @@ class Outbox:
     def lend(self, most: int) -> Any:
         """Deliver the next label, and lend those after it, up to `most` in all."""
         labels = label_list(self._model, self.claim(most))
-        self.deliver(1)
-        self._lent_count = len(labels) - 1
-        self.lent = iter(labels[1:])
+        self.lent = self._begin_loan(labels, 1)
         return labels[0]
+
+    def lend_arrays(self, arrays: list[Array], dtype: object) -> Array:
+        """Deliver the first of these arrays of claimed labels, and lend the others."""
+        size = len(arrays[0])
+        self.lent_arrays = LentArrays(size, dtype, self._begin_loan(arrays, size))
+        return arrays[0]
+
+    def _begin_loan(self, items: list[Any], symbols_each: int) -> Iterator[Any]:
+        self.deliver(symbols_each)
+        self._symbols_each = symbols_each
+        self._loan = iter(items[1:])
+        self._lent_count = len(items) - 1
+        return self._loan
 
     def recall(self) -> None:
         """End the loan, if there is one. The labels that nobody took can be taken as symbols."""
         if not self._lent_count:
             return
-        taken = self._lent_count - len(list(self.lent))
+        taken = self._lent_count - len(list(self._loan))
         self._lent_count = 0
-        self.deliver(taken)
+        self.deliver(taken * self._symbols_each)

@@ -16,7 +16,7 @@ from arandom._arguments import integer
 from arandom._errors import Exhausted
 from arandom.models._alphabet import Array, holds_labels
 
-from ._node import Node
+from ._node import Node, Origin
 from .runtime._ownership import EndOfStream
 
 _T = TypeVar("_T")
@@ -54,6 +54,7 @@ class Reads:
         self._node = node
         # Checking a type means converting every label, so it is done once for each type.
         self._fitting_dtypes: set[np.dtype[Any]] = set()
+        self._size_before = 0  # That of the last read that was passed to `lending`.
 
     def ready(self, n: int) -> Read[bool]:
         """Whether `n` symbols can be had. None is taken."""
@@ -81,6 +82,34 @@ class Reads:
             return self._labels(count, checked_dtype, came)
 
         return Read(self._node, count, count, finish)
+
+    def lending(self, read: Read[Array], dtype: DTypeLike | None) -> Read[Array]:
+        """The same `take` or `batch`, which also lends arrays for the next reads of its kind.
+
+        Only the system's entropy may be read so far ahead, since it is neither scarce nor slow.
+        """
+        node = self._node
+        size = read.least
+        if node.origin is not Origin.SYSTEM or not 0 < size <= node.read_ahead // 2:
+            return read
+        checked_dtype = self._checked(dtype)
+
+        is_repeated = size == self._size_before
+        self._size_before = size
+        if not is_repeated:  # Arrays of this size would most likely be made in vain.
+            return read
+
+        def finish(came: bool) -> Array:
+            count = min(node.ready // size, node.lend_size)
+            if count < 2:
+                return read.finish(came)
+            labels = node.model.labels_of(node.outbox.claim(count * size))
+            kind = labels.dtype if checked_dtype is None else checked_dtype
+            arrays = [row.astype(kind) for row in labels.reshape(count, size)]
+            return node.outbox.lend_arrays(arrays, dtype)
+
+        # As for single labels, reading ahead grows with what was read.
+        return read._replace(want=min(node.outbox.passed + size, node.read_ahead), finish=finish)
 
     def chunk(self, size: int) -> Read[Array]:
         """An array of at least one label and at most `size`, or `END`."""

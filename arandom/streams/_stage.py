@@ -3,9 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Generic, overload
 
 import numpy as np
+from typing_extensions import TypeVar
 
 from arandom.models._alphabet import Array
 from arandom.models._model import Model, require_model
@@ -15,10 +16,18 @@ from arandom.protocols._stop_safety import FAIR, UNFAIR, StopSafety
 
 from ._node import Node, Origin, Wait
 from ._relay import Relay
-from ._stream import Operator, Stream, node_operator
+from ._stream import Keeping, Operator, Stream, node_operator
 
 
-class Stage(ABC):
+class _SameLabels:
+    """Tells type checkers that a stage passes on labels of whatever type it is given."""
+
+
+_NewLabel = TypeVar("_NewLabel", default=_SameLabels)
+_T = TypeVar("_T")
+
+
+class Stage(ABC, Generic[_NewLabel]):
     """The base class for an operator of your own.
 
     Subclass it, and say in `process` what becomes of an array of symbols. Then put
@@ -29,7 +38,10 @@ class Stage(ABC):
     errors on after the symbols before them, and deals with forks and with gaps in a chain. It
     checks that each output is a symbol of `model`, and a read raises `ValueError` if one is not. It
     trusts all else that the stage says of its output. So for a new conversion, write a `Protocol`
-    instead, which `ar.verify` can check.
+    instead, which `ar.verify` can check. For an operator that must `await`, see `ar.operator`.
+
+    Type checkers take the output's labels to be of the same type as the input's. If your stage has
+    others, name their type, as in `class Letters(ar.Stage[str])`.
 
     Args:
         model: The model of the input.
@@ -106,6 +118,14 @@ class Stage(ABC):
         """
         return ()
 
+    @overload
+    @classmethod
+    def operator(cls: "type[Stage[_SameLabels]]", *arguments: Any, **options: Any) -> Keeping: ...
+    @overload
+    @classmethod
+    def operator(
+        cls: "type[Stage[_T]]", *arguments: Any, **options: Any
+    ) -> Operator[Stream[_T]]: ...
     @classmethod
     def operator(cls, *arguments: Any, **options: Any) -> Operator[Stream]:
         """Make the operator that puts a stage of this class after a stream.
@@ -125,7 +145,7 @@ class Stage(ABC):
 class _Staged(Relay):
     """The node that runs a `Stage`, and holds it to its word."""
 
-    def __init__(self, upstream: Node, build: Callable[[], Stage]) -> None:
+    def __init__(self, upstream: Node, build: Callable[[], Stage[Any]]) -> None:
         self._build = build
         self._stage = build()
         self._needs_rebuilding = False
@@ -163,7 +183,8 @@ class _Staged(Relay):
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        return super().caveats + caveats_of(self._stage, self.upstream.model, self.model)
+        own = caveats_of(self._name, self._stage.promise, self.upstream.model, self.model)
+        return super().caveats + own
 
     @property
     def origin(self) -> Origin:

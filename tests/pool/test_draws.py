@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import Counter, defaultdict, deque
+from contextlib import suppress
 from fractions import Fraction
 
 import anyio
@@ -90,6 +91,42 @@ def test_a_weighted_sample(k):
     assert chances(lambda pool: pool.sample_nowait("abcd", k, WEIGHTS.values()), 7 * 30) == expected
 
 
+@pytest.mark.parametrize("kind", [dict, ar.Weights, ar.Distribution])
+@pytest.mark.parametrize(("k", "exclude"), [(0, ""), (2, ""), (3, "b"), (2, "cz"), (1, "ad")])
+def test_a_sample_of_labels(kind, k, exclude):
+    left = {label: weight for label, weight in WEIGHTS.items() if weight and label not in exclude}
+    expected = {}
+    for order in itertools.permutations(left, k):
+        rests = [sum(left.values()) - sum(map(left.get, order[:place])) for place in range(k)]
+        expected[order] = Fraction(math.prod(map(left.get, order)), math.prod(rests))
+    weights = kind(WEIGHTS)
+    assert chances(lambda pool: pool.sample_nowait(weights, k, exclude=[*exclude]), 210) == expected
+    assert chances(lambda pool: pool.sample_nowait(weights, k, {*exclude}), 210) == expected
+
+
+@pytest.mark.parametrize("make_pool", [ar.Pool, python_pool])
+def test_a_sample_from_a_tree_is_exact_when_bytes_are_plenty(make_pool):
+    """The state has its headroom, and its lowest digits decide. So those are enumerated."""
+    pool, found = make_pool(ar.stream(noise(999))), Counter()
+    pool.randbytes_nowait(1)
+    weights = ar.Weights(dict.fromkeys(range(40), 0) | WEIGHTS | {"e": 9})
+    for value in range(7 * 30):
+        set_state(pool, value, 210 << 40)
+        found[tuple(pool.sample_nowait(weights, 2, exclude=["e"]))] += Fraction(1, 210)
+    assert found == {
+        (x, y): Fraction(WEIGHTS[x] * WEIGHTS[y], 7 * (7 - WEIGHTS[x]))
+        for x, y in itertools.permutations("acd", 2)
+    }
+
+
+def test_a_sample_of_a_huge_uniform_distribution_with_labels_left_out():
+    expected = evenly(itertools.permutations([0, 2, 4], 2))
+    assert (
+        chances(lambda pool: pool.sample_nowait(ar.uniform(5), 2, exclude=[1, 3]), 60) == expected
+    )
+    assert len(ar.Pool(ar.stream(noise(99))).sample_nowait(ar.uniform(10**30), 2, [5])) == 2
+
+
 def test_a_weighted_sample_comes_no_sooner_for_being_likely():
     assert chances(lambda pool: pool.sample_nowait("abc", 2, [1, 1, 6]), 16) == {}
 
@@ -151,6 +188,11 @@ weighted |= weighted.map(np.array)
         | st.tuples(st.just("pick"), st.just("cab"), labelled)
         | st.tuples(st.just("sample"), st.just("cab"), st.just(1) | st.just(2), any_weights)
         | st.tuples(st.just("sample"), st.just(range(9)), st.integers(0, 9))
+        | st.tuples(st.just("sample"), labelled, st.integers(0, 3), excluded)
+        | st.tuples(st.just("sample"), st.just(range(99)), st.integers(60, 70))
+        | st.tuples(
+            st.just("geometric"), st.floats(2**-30, 1) | st.sampled_from(["1%", Fraction(2, 7)])
+        )
         | st.tuples(st.just("choice"), any_weights.filter(lambda x: x is not None), excluded),
         max_size=20,
     )
@@ -170,6 +212,53 @@ def test_draws_do_not_depend_on_the_kernel(requests):
         assert name != "uniform" or float(min(arguments)) <= ours <= float(max(arguments))
     assert fast.stats.delivered == plain.stats.delivered
     assert fast.stats.entropy_delivered == pytest.approx(plain.stats.entropy_delivered, abs=1e-9)
+
+
+@given(st.lists(st.integers(0, 9), min_size=1, max_size=600), st.randoms(), st.integers(1, 70))
+def test_many_excluded_labels_do_not_depend_on_the_kernel(values, generator, k):
+    def outcome(draw, *arguments, **options):
+        with suppress(ar.NoChoice):
+            return draw(*arguments, **options)
+
+    left_out = generator.choices(range(len(values) + 9), k=generator.randrange(len(values)))
+    plain = dict(enumerate([*values, 1]))
+    pools = ar.Pool(ar.stream(noise(9000))), python_pool(ar.stream(noise(9000)))
+    for weights in 3 * [plain, ar.Weights(plain), ar.Distribution(plain)]:
+        for exclude in left_out, set(left_out), dict.fromkeys(left_out).keys():
+            choices = {outcome(pool.choice_nowait, weights, exclude) for pool in pools}
+            assert len(choices - set(left_out)) == len(choices) == 1
+        ours, theirs = (outcome(pool.sample_nowait, weights, k, exclude=left_out) for pool in pools)
+        assert ours == theirs
+        assert state_of(pools[0]) == state_of(pools[1])
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 52, 257, 3000])
+@pytest.mark.parametrize("kind", [list, deque, np.array, lambda x: np.array([x, x]).T])
+def test_a_shuffle_does_not_depend_on_the_kernel_or_the_container(kind, size):
+    fast, plain = ar.Pool(ar.stream(noise(19_000))), python_pool(ar.stream(noise(19_000)))
+    ours, theirs = kind(range(size)), list(range(size))
+    for _ in range(3):
+        fast.shuffle_nowait(ours)
+        plain.shuffle_nowait(theirs)
+        assert np.array_equal(ours, kind(theirs))
+        assert state_of(fast) == state_of(plain)
+    assert fast.stats.delivered == plain.stats.delivered
+    assert fast.stats.entropy_delivered == pytest.approx(plain.stats.entropy_delivered)
+
+
+@pytest.mark.parametrize("p", [0.01, 0.3, 2**-23])
+@pytest.mark.parametrize("count", [1, 2, 9])
+@pytest.mark.parametrize("offset", [-2, -1, 0, 1])
+def test_the_kernels_geometric_draw_at_the_edge_of_a_bucket(p, count, offset):
+    bits = 64 + int(1 / Fraction(p)).bit_length()
+    cell = int((1 - Fraction(p)) ** count * 2**bits) + offset
+    outcomes = []
+    for pool in ar.Pool(ar.stream(noise(999))), python_pool(ar.stream(noise(999))):
+        pool.randbytes_nowait(1)
+        set_state(pool, cell, 1 << (bits + 24))
+        outcomes.append((pool.geometric_nowait(p), state_of(pool), pool.stats.delivered))
+    assert outcomes[0] == outcomes[1]
+    assert outcomes[0][0] in (count, count + 1)
 
 
 async def mix(pool, rounds):
@@ -243,6 +332,13 @@ async def test_many_bytes_come_in_order_and_a_cancelled_draw_loses_none():
         ("pick", ["az", WEIGHTS], ValueError, "each of the items: 'z'"),
         ("pick", [{0: "a", 1: "b"}], TypeError, "items must be a sequence"),
         ("sample", ["abcd", 4, WEIGHTS], ar.NoChoice, "k must be at most 3"),
+        ("sample", [ar.Weights(WEIGHTS), 4], ar.NoChoice, "k must be at most 3"),
+        ("sample", [ar.Weights(WEIGHTS), 3, ["a"]], ar.NoChoice, "k must be at most 2"),
+        ("sample", [WEIGHTS, 1, [*"acd"]], ar.NoChoice, "above 0"),
+        ("sample", [WEIGHTS, 1, WEIGHTS], TypeError, "weights of its own"),
+        ("sample", [WEIGHTS, 1, "a"], TypeError, "exclude must be a collection"),
+        ("sample", ["abc", 1, None, ["a"]], TypeError, "exclude is for a population with labels"),
+        ("sample", [root_half_coin(), 1], TypeError, "must be rational"),
         ("randint", [3, 2], ValueError, "b must be at least 3"),
         ("randint", [1.0, 2], TypeError, "a must be an integer"),
         ("randbytes", [-1], ValueError, "n must be at least 0"),

@@ -7,9 +7,11 @@ import pytest
 
 import arandom as ar
 from arandom import adapters
+from arandom.pool import _spare
 from arandom.protocols import MarkovToUniform
-from rig import eventually
-from support import every_backend, noise
+from pools import python_pool
+from rig import DEADLINE_SECONDS, eventually
+from support import cut, every_backend, noise
 
 pytestmark = [pytest.mark.anyio, every_backend]
 MAIN, SPARE = noise(9999), noise(9999, seed=1)
@@ -56,7 +58,8 @@ async def test_a_draw_takes_just_what_it_lacks_and_then_goes_back_to_the_stream(
         stats = pool.stats
     assert (stats.entropy_from_spare, stats.consumed) == (8 * 7, 27)
     assert warnings_in(caplog) == [
-        "the pool's source cannot keep up, so draws take what they lack from its spare"
+        "the pool's source cannot keep up, so draws take what they lack from its spare",
+        "the pool's source has recovered",
     ]
 
 
@@ -239,3 +242,63 @@ async def test_a_blocking_view_has_ready_too():
             return pool.stats.buffered
 
     assert await anyio.to_thread.run_sync(use) == 999
+
+
+@pytest.mark.parametrize("make_pool", [ar.Pool, python_pool])
+async def test_the_systems_entropy_counts_only_as_far_as_draws_take_it(make_pool):
+    device = ar.testing.source(1)
+    expected = bytes(await ar.testing.source(1).take(20))
+    async with make_pool(device, 10, adapters.system()) as pool:
+        device.stall()
+        tokens = [pool.randbytes_nowait(7) for _ in range(10_000)]
+        assert len(set(tokens)) == len(tokens)
+        assert b"".join(tokens)[:10] == expected[:10]
+        stats = pool.stats
+        assert (stats.consumed, stats.buffered) == (70_000, 0)
+        assert stats.entropy_from_spare == 8 * 69_990
+        device.resume()
+        assert pool.randbytes_nowait(10) == expected[10:]
+        assert pool.stats.entropy_from_spare == 8 * 69_990
+
+
+@pytest.fixture
+def endless_grace(monkeypatch):
+    """On a busy machine, the real one could pass before the source has had a turn."""
+    monkeypatch.setattr(_spare, "_GRACE_SECONDS_PER_BYTE", DEADLINE_SECONDS)
+    monkeypatch.setattr(_spare, "_MOST_GRACE_SECONDS", DEADLINE_SECONDS)
+
+
+async def test_a_busy_loop_waits_for_a_quick_source(endless_grace):
+    async def quick():
+        for piece in cut(MAIN, [100]):
+            await anyio.lowlevel.checkpoint()
+            yield piece
+
+    def in_a_thread():
+        with pool.blocking() as view:
+            return [view.randbytes(16) for _ in range(200)]
+
+    async with ar.Pool(ar.stream(quick()), 64, adapters.system()) as pool:
+        await pool.ready()
+        parts = [await pool.randbytes(16) for _ in range(200)]
+        parts += await anyio.to_thread.run_sync(in_a_thread)
+    assert b"".join(parts) == MAIN[:6400]
+
+
+async def test_a_source_that_is_known_to_be_down_is_not_waited_for(endless_grace):
+    device = ar.testing.source(1)
+    async with ar.Pool(device, 64, adapters.system()) as pool:
+        device.fail(ar.StreamTimeout("silent"))
+        with anyio.fail_after(DEADLINE_SECONDS / 2):
+            assert len({await pool.randbytes(16) for _ in range(99)}) == 99
+
+
+async def test_a_source_that_falls_silent_delays_one_draw():
+    device = ar.testing.source(1)
+    async with ar.Pool(device, 4096, adapters.system()) as pool:
+        device.stall()
+        pool.randbytes_nowait(4096)
+        await pool.randbytes(16)
+        for _ in range(10):
+            with pytest.raises(StopIteration):  # It is over without having suspended.
+                pool.randbytes(16).send(None)

@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+from collections.abc import MutableMapping
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 
@@ -10,7 +11,7 @@ from hypothesis import given, strategies as st
 
 import arandom as ar
 from pools import python_pool
-from support import noise
+from support import noise, root_half_coin
 
 with_and_without_kernel = pytest.mark.parametrize("make_pool", [ar.Pool, python_pool])
 
@@ -124,3 +125,47 @@ def test_labels_that_come_and_go_upset_neither_repr_nor_an_error(make_pool):
         with pytest.raises(ar.NoChoice):
             pool.choice_nowait(weights)
     assert shown.count(": 0") == 2
+
+
+@with_and_without_kernel
+def test_a_draw_sees_all_of_a_reload_or_none_of_it(make_pool):
+    pool, seen = make_pool(ar.stream(noise(99_999))), set()
+    weights = ar.Weights({"a": 1, "b": 2})
+    with at_every_step(lambda: seen.add(frozenset(pool.sample_nowait(weights, 2)))):
+        weights.replace({"c": 0.1, "d": "1/3"})
+    assert seen == {frozenset("ab"), frozenset("cd")}
+    assert weights == {"c": 0.1, "d": "1/3"}
+
+
+def test_weights_are_made_or_replaced_from_whatever_has_weights():
+    distribution = ar.Distribution({"a": "1/4", "b": 0, "c": "3/4"})
+    weights = ar.Weights(distribution)
+    assert weights == {"a": 1, "b": 0, "c": 3}
+    for new, expected in (weights, dict(weights)), ([5, 7], {0: 5, 1: 7}), ({}, {}):
+        weights.replace(new)
+        assert weights == expected
+    weights.replace(ar.uniform(["x", "y"]))
+    for bad in {"z": -1}, {"z": None}, "xy", root_half_coin(), ar.uniform(10**30):
+        with pytest.raises((TypeError, ValueError)):
+            weights.replace(bad)
+    assert weights == {"x": 1, "y": 1}
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from(["set", "delete", "popitem", "clear"]), st.integers(0, 20)))
+)
+def test_clear_and_popitem_leave_what_single_deletions_would(changes):
+    """Which slot a later label gets decides the draws from fixed bytes."""
+    ours, slow = (ar.Weights(dict.fromkeys(range(18), "1/3")) for _ in range(2))
+    for change, label in changes:
+        if change == "set":
+            ours[label] = slow[label] = label
+        elif change == "delete":
+            assert ours.pop(label, None) == slow.pop(label, None)
+        elif change == "clear":
+            ours.clear()
+            for each in list(slow):
+                del slow[each]
+        elif slow:
+            assert ours.popitem() == MutableMapping.popitem(slow)
+        assert ours.__getstate__() == slow.__getstate__()

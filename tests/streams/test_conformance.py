@@ -9,6 +9,7 @@ import socket
 import threading
 import tty
 from dataclasses import dataclass
+from functools import partial
 
 import anyio
 import numpy as np
@@ -136,6 +137,22 @@ async def reconnecting(rig, data, stay):
     return stream if stay else stream | ar.take(len(data))
 
 
+async def egd(rig, data, stay):
+    serve = partial(adapters.serve, protocol="egd")
+    source = await rig.stack.enter_async_context(await async_generator(rig, data, stay=True))
+    stream = adapters.egd(await rig.group.start(serve, source, f"unix:{rig.path()}"))
+    return stream if stay else stream | ar.take(len(data))
+
+
+async def seeded(rig, data, stay):
+    stream = ar.testing.source(1)
+    if not stay:
+        return stream | ar.take(len(data))
+    await stream.ready(len(data))
+    stream.stall()
+    return stream
+
+
 async def system(rig, data, stay):
     return adapters.system() | ar.take(len(data))
 
@@ -144,8 +161,8 @@ async def unpollable(rig, data, stay):
     return adapters.device("/dev/urandom") | ar.take(len(data))
 
 
-WAITING = [async_generator, fifo, pty, tcp, unix, byte_stream, command, stdin, reconnecting]
-RANDOM = [system, unpollable]
+WAITING = [async_generator, fifo, pty, tcp, unix, byte_stream, command, stdin, reconnecting, egd]
+RANDOM = [system, unpollable, seeded]
 SOURCES = {source.__name__: source for source in [*WAITING, iterable, file, *RANDOM]}
 
 
@@ -254,7 +271,7 @@ async def test_closing_early_and_twice(name, read_first, tmp_path):
                 await read()
 
 
-@pytest.mark.parametrize("name", [*(source.__name__ for source in WAITING), *OPERATORS])
+@pytest.mark.parametrize("name", [*(source.__name__ for source in WAITING), "seeded", *OPERATORS])
 async def test_closing_wakes_a_waiting_reader(name, tmp_path):
     async def wait():
         with pytest.raises(ar.ClosedError):

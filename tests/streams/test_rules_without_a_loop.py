@@ -12,7 +12,7 @@ import pytest
 
 import arandom as ar
 from arandom import adapters
-from operators import OPERATORS, attach
+from operators import GENERATORS, OPERATORS, attach
 from support import noise
 
 
@@ -36,7 +36,7 @@ async def the_same_with_a_loop(stream):
             return found, type(error)
 
 
-@pytest.mark.parametrize("name", OPERATORS)
+@pytest.mark.parametrize("name", [name for name in OPERATORS if name not in GENERATORS])
 @pytest.mark.parametrize(("ending", "error"), [([], ar.Exhausted), ([999], ar.SymbolError)])
 def test_an_end_or_an_error_arrives_with_or_without_a_loop(name, ending, error):
     streams = [attach(name, ar.stream([noise(3000), *ending])) for _ in range(2)]

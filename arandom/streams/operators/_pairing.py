@@ -44,6 +44,11 @@ class Paired(Node):
     def stop_safety(self) -> StopSafety:
         return super().stop_safety.then(FAIR)
 
+    @property
+    def outage(self) -> Exception | None:
+        outages = (upstream.outage for upstream in self.upstreams)
+        return next(filter(None, outages), None)  # It cannot do without any one of them.
+
     def produce(self, want: int) -> Wait | None:
         want = min(want, CHUNK)
         for tap in self._taps:

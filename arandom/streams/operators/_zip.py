@@ -4,7 +4,7 @@ import builtins
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import numpy as np
 
@@ -17,7 +17,24 @@ from arandom.streams._stream import Combined, Stream
 from ._pairing import Paired, all_weights, any_credited
 from ._several import distinct_nodes
 
+_A = TypeVar("_A")
+_B = TypeVar("_B")
+_C = TypeVar("_C")
+_D = TypeVar("_D")
 
+
+@overload
+def zip(a: Stream[_A], /) -> Stream[tuple[_A]]: ...
+@overload
+def zip(a: Stream[_A], b: Stream[_B], /) -> Stream[tuple[_A, _B]]: ...
+@overload
+def zip(a: Stream[_A], b: Stream[_B], c: Stream[_C], /) -> Stream[tuple[_A, _B, _C]]: ...
+@overload
+def zip(
+    a: Stream[_A], b: Stream[_B], c: Stream[_C], d: Stream[_D], /
+) -> Stream[tuple[_A, _B, _C, _D]]: ...
+@overload
+def zip(*streams: Stream[_A]) -> Stream[tuple[_A, ...]]: ...
 def zip(*streams: Stream) -> Stream[tuple[Any, ...]]:
     """Make tuples of one label from each of several independent streams.
 

@@ -97,10 +97,11 @@ class Home(NamedTuple):
         with suppress(RuntimeError):
             self.call_soon(function)
 
-    def start_soon(self, job: Job) -> None:
+    def start_soon(self, job: Job, purpose: str) -> None:
         """Start a task, which must catch its own errors and be kept alive by what it waits for."""
         loop = self.loop
+        name = f"arandom: {purpose}"
         if is_asyncio(loop):
-            self.call_soon(lambda: loop.create_task(job()))
+            self.call_soon(lambda: loop.create_task(job(), name=name))
         else:
-            self.call_soon(lambda: sys.modules["trio"].lowlevel.spawn_system_task(job))
+            self.call_soon(lambda: sys.modules["trio"].lowlevel.spawn_system_task(job, name=name))

@@ -3,13 +3,21 @@
 `run_on` hands a job to another thread's loop and sleeps until it is done. If a stream is not open
 on any loop yet, it is opened on `shared_loop`, which runs in a thread of the library's own. All
 blocking readers share that one loop, since their streams may share a source.
+
+A view that a generator holds is closed when the generator is collected. That can be in the loop's
+own thread, in one that holds a lock which the loop needs, or while Python exits. In none of these
+may the closing wait for the loop.
 """
 
+import gc
 import math
+import sys
 import threading
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -22,6 +30,7 @@ from ._tasks import has_workers
 
 _T = TypeVar("_T")
 _LOOP_ENDED = "the event loop of the source has ended"
+_CANCELLED = "the task that waited for this thread was cancelled, or its event loop has ended"
 
 
 class _Running(NamedTuple):
@@ -38,11 +47,13 @@ class _SharedLoop:
         self._views: WeakKeyDictionary[Handle, int] = WeakKeyDictionary()
         self.after_fork()
         forget_at_fork(self)
+        gc.callbacks.append(self._note_collection)
 
     def after_fork(self) -> None:
         """Threads do not survive a fork, so the child starts its own when it needs one."""
         self._lock = threading.RLock()
         self._running: _Running | None = None
+        self._collecting_thread: int | None = None
 
     def is_at(self, home: Home) -> bool:
         running = self._running
@@ -55,6 +66,7 @@ class _SharedLoop:
 
     def home(self) -> Home:
         """Start the loop if it does not run, and return where it is."""
+        _require_threads()
         with self._lock:
             if not self._running:
                 self._running = _start_loop()
@@ -62,12 +74,27 @@ class _SharedLoop:
 
     def enter(self, handle: Handle) -> None:
         """Open a stream or pool here, for one more view."""
+        _require_threads()
         with self._lock:
             self._views[handle] = self._views.get(handle, 0) + 1
             run_on(self.home(), handle.__aenter__)
 
     def leave(self, handle: Handle, patience: float) -> None:
         """Count one view less. Close the stream or pool after its last, and then the idle loop."""
+        if sys.is_finalizing():  # The system is about to close every file.
+            return
+        running = self._running
+        if running and (running.home.is_here or self._collecting_thread == threading.get_ident()):
+            # To start a thread takes locks too, so the loop does that when it comes round to it.
+            closer = partial(_start_thread, partial(self._leave, handle, math.inf))
+            running.home.call_soon_unless_ended(closer)
+        else:
+            self._leave(handle, patience)
+
+    def _note_collection(self, phase: str, details: object) -> None:
+        self._collecting_thread = threading.get_ident() if phase == "start" else None
+
+    def _leave(self, handle: Handle, patience: float) -> None:
         with self._lock:
             others = self._views.pop(handle, 1) - 1
             if others:
@@ -80,6 +107,16 @@ class _SharedLoop:
                 self._running = None
                 running.home.call_soon(running.stop.set)
                 running.thread.join()
+
+
+def _require_threads() -> None:
+    if sys.is_finalizing():
+        raise ClosedError("Python is exiting, and has stopped the thread that reads the source")
+
+
+def _start_thread(work: Callable[[], None]) -> None:
+    with suppress(RuntimeError):  # Python is exiting, and starts no more threads.
+        threading.Thread(target=work, name="arandom closing", daemon=True).start()
 
 
 def _start_loop() -> _Running:
@@ -109,10 +146,11 @@ def run_on(
     result, so the loop then calls `undo`. After `patience` seconds, this gives up in the same way,
     and raises `Stalled`.
     """
+    _require_threads()
     call = _Call(job, undo)
     try:
         try:
-            home.start_soon(call.run)
+            home.start_soon(call.run, "a call from another thread")
         except RuntimeError:
             raise ClosedError(_LOOP_ENDED) from None
         call.done.wait(time.monotonic() + patience)
@@ -159,4 +197,4 @@ class _Call(Generic[_T]):
     def result(self) -> _T:
         if self._results:
             return self._results[0]
-        raise self._error or ClosedError(_LOOP_ENDED)
+        raise self._error or ClosedError(_CANCELLED)

@@ -27,7 +27,8 @@ class Signal:
     """Wakes whoever is waiting. Unlike an event it remembers nothing, so it can be used again."""
 
     def __init__(self) -> None:
-        self._sleepers: list[anyio.Event] = []
+        # They are in a dict to keep their order, and so that any one can leave at once.
+        self._sleepers: dict[anyio.Event, None] = {}
 
     @property
     def waiting(self) -> int:
@@ -46,32 +47,43 @@ class Signal:
     async def wait_for_any(signals: Sequence["Signal"]) -> None:
         sleeper = anyio.Event()
         for signal in signals:
-            signal._sleepers.append(sleeper)  # noqa: SLF001
+            signal._sleepers[sleeper] = None  # noqa: SLF001
         try:
             await sleeper.wait()
         finally:
             for signal in signals:
-                signal._sleepers.remove(sleeper)  # noqa: SLF001
+                signal._sleepers.pop(sleeper, None)  # noqa: SLF001
 
 
 class Worker:
-    """Runs `job`, which must catch its own errors, until it returns or is stopped."""
+    """Runs `job`, which must catch its own errors, until it returns or is stopped.
 
-    def __init__(self, job: Callable[[], Awaitable[None]]) -> None:
+    A program may cancel the task, even before its first step. So whoever waits for the job must be
+    woken by `on_end`, which is called however it ends.
+    """
+
+    def __init__(
+        self, job: Callable[[], Awaitable[None]], on_end: Callable[[], None] | None = None
+    ) -> None:
         self._job = job
+        self._on_end = on_end
         self._finished = Signal()
         self._is_cancelled = False
         self.home: Home | None = None  # It is set from `start` until the job is over.
         self._scope: anyio.CancelScope | None = None  # anyio can make this only inside the task.
 
-    def start(self) -> None:
-        """Start the job on the running event loop, unless it runs already. A callback may call."""
+    def start(self, purpose: str) -> None:
+        """Start the job on the running event loop, unless it runs already. A callback may call.
+
+        The task is named "arandom" and its `purpose`, so that users can tell it from their own.
+        """
         if self.home:
             return
         self._is_cancelled = False
         self.home = Home.here()
+        name = f"arandom: {purpose}"
         if is_asyncio(self.home.loop):
-            task = self.home.loop.create_task(self._run())
+            task = self.home.loop.create_task(self._run(), name=name)
             _asyncio_tasks[task] = self.home
             task.add_done_callback(_asyncio_tasks.pop)
             # A `finally` in the task would be skipped if it were cancelled before its first step.
@@ -79,7 +91,7 @@ class Worker:
         else:
             spawn = sys.modules["trio"].lowlevel.spawn_system_task
             try:
-                spawn(self._run_on_trio, context=contextvars.copy_context())
+                spawn(self._run_on_trio, name=name, context=contextvars.copy_context())
             except RuntimeError:  # trio is running its last callbacks, and takes no new task.
                 self.home = None
 
@@ -119,3 +131,5 @@ class Worker:
         self._scope = None
         self.home = None
         self._finished.notify()
+        if self._on_end:
+            self._on_end()

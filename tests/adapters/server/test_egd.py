@@ -2,10 +2,13 @@
 
 import asyncio
 import grp
+import io
 import os
+import random
 import select
 import socket
-from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, suppress
 from functools import partial
 from unittest import mock
 
@@ -253,3 +256,49 @@ async def test_bytes_that_come_at_the_deadline_are_not_lost(path, anyio_backend,
         asyncio.get_running_loop().skip(_egd._READ_NOW_SECONDS)
         await anyio.sleep(1)
         assert await client.receive() in (b"\1x\0", b"\0\1x")
+
+
+@on_mock_clock
+async def test_clients_of_a_slow_server_get_its_bytes_as_they_come(path):
+    async def read():
+        async with adapters.egd(path) | ar.timeout(2) as client:
+            received.append(bytes(await client.take(300)))
+
+    received = []
+    async with (
+        serving(ar.stream(DATA) | ar.throttle(100), path),
+        anyio.create_task_group() as group,
+    ):
+        for _ in range(16):
+            group.start_soon(read)
+    assert sorted(b"".join(received)) == sorted(DATA[: 16 * 300])
+
+
+@given(st.integers(1, 2000), st.lists(st.integers(1, 300), min_size=1), st.randoms())
+def test_the_client_reads_replies_however_they_are_cut(size, sizes, generator):
+    def serve(connection):
+        data = io.BytesIO(DATA)
+        with connection, connection.makefile("rb") as requests, suppress(OSError):
+            while request := requests.read(2):
+                command, count = request
+                reply = data.read(count if command == 2 else generator.randint(0, count))
+                for piece in cut(reply if command == 2 else bytes([len(reply)]) + reply, sizes):
+                    connection.sendall(piece)
+        assert data.tell() == size
+
+    async def read(port):
+        async with adapters.egd(f"tcp:{port}") as client:
+            return bytes(await client.take(size))
+
+    generator = random.Random(generator.random())  # Hypothesis's own belongs to one thread.
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(1) as thread:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        server = thread.submit(lambda: serve(listener.accept()[0]))
+        assert anyio.run(read, listener.getsockname()[1]) == DATA[:size]
+        server.result()
+
+
+async def test_a_server_that_does_not_speak_egd_is_refused(path):
+    async with serving(ar.stream(DATA), path, "raw"), adapters.egd(path) as client:
+        with pytest.raises(ar.SourceError, match="does not speak EGD"):
+            await client.take(4)

@@ -1,5 +1,10 @@
 """Sources that fail and come back."""
 
+import itertools
+import math
+import subprocess
+import sys
+
 import anyio
 import numpy as np
 import pytest
@@ -158,3 +163,51 @@ def test_a_fallback_that_may_return_needs_stop_safe_streams():
     unsafe = adapters.system() | ar.protocols.UniformToArbitrary(256, [1, 2], 3)
     with pytest.raises(ValueError, match=r"streams\[1\] is not stop-safe"):
         ar.fallback(adapters.system() | ar.to([1, 2]), unsafe, recover=True)
+
+
+@pytest.mark.parametrize("anyio_backend", [MOCK_CLOCK], ids=["mock clock"])
+@pytest.mark.parametrize("jitter", [0, 0.25, 1])
+async def test_jitter_shortens_each_delay_by_a_share_up_to_itself(jitter):
+    def open_source():
+        times.append(anyio.current_time())
+        return ar.stream([])
+
+    times = []
+    source = adapters.reconnect(open_source, attempts=200, delay=8, max_delay=8, jitter=jitter)
+    assert isinstance((await collect(source))[1], ar.SourceError)
+    shares = [1 - (after - before) / 8 for before, after in itertools.pairwise(times)]
+    assert -1e-9 < min(shares) <= jitter / 4 + 1e-9
+    assert 3 * jitter / 4 - 1e-9 <= max(shares) < jitter + 1e-9
+    for bad in -0.1, 1.5, math.nan:
+        with pytest.raises(ValueError, match="jitter must be"):
+            adapters.reconnect(open_source, jitter=bad)
+
+
+FORKING = """
+import os, anyio, arandom as ar
+from arandom import adapters
+
+def outcome(stream):
+    try:
+        with stream.blocking() as view:
+            return len(view.take(9))
+    except ar.SourceError:
+        return "refused"
+
+def device():
+    return adapters.reconnect(lambda: adapters.device("/dev/urandom") | ar.health())
+
+streams = [device(), adapters.reconnect(device), adapters.reconnect(lambda: ar.stream(b"x" * 99))]
+streams.append(device())
+opened = streams[-1].blocking()
+if os.fork() == 0:
+    print([outcome(stream) for stream in streams], flush=True)
+    os._exit(0)
+os.wait()
+opened.close()
+"""
+
+
+def test_a_forked_child_opens_only_what_the_parent_has_not_and_cannot_repeat():
+    printed = subprocess.check_output([sys.executable, "-c", FORKING], text=True)
+    assert printed == "[9, 9, 'refused', 'refused']\n"

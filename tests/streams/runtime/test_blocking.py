@@ -10,6 +10,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import anyio
+import numpy as np
 import pytest
 
 import arandom as ar
@@ -285,3 +286,82 @@ def test_a_forked_child_draws_its_own():
             os.waitpid(child, 0) if child else os._exit(0)
     assert len(set(cut(os.read(reader, 64), [16]))) == 4
     os.close(reader), os.close(writer)
+
+
+@pytest.mark.parametrize("dtype", [None, np.float32])
+def test_arrays_that_are_lent_in_advance_come_once_and_in_order(dtype):
+    made, got = [], []
+    stream = adapters.system() | ar.to(ar.uniform(range(1, 7))) | ar.observe(made.extend)
+    with stream.blocking() as view:
+        batches = view.batches(7, dtype)
+        for size in 100, 3, 100:
+            arrays = [view.take(size, dtype) for _ in range(200)]
+            arrays += [next(batches) for _ in range(9)]
+            assert {array.dtype for array in arrays} == {np.dtype(dtype or np.uint8)}
+            assert all(array.flags.owndata and array.flags.writeable for array in arrays[2:200])
+            got += [*np.concatenate(arrays), view.receive(), view.receive()]
+            assert view.stats.delivered == len(got)
+        with pytest.raises(TypeError):
+            view.take(100.0)
+    assert got == made[: len(got)]
+    with pytest.raises(ar.ClosedError):
+        view.take(100, dtype)
+
+
+def test_threads_share_the_arrays_that_are_lent():
+    with adapters.system().blocking() as view, ThreadPoolExecutor(4) as threads:
+        keys = list(threads.map(lambda _: bytes(view.take(16)), range(5000)))
+        assert view.stats.delivered == 16 * len(set(keys)) == 80_000
+
+
+def test_a_scarce_source_is_not_read_ahead():
+    with ar.testing.source(1).blocking() as view:
+        for _ in range(9):
+            view.take(100)
+        assert view.stats.consumed == 900
+
+
+HELD_BY_A_GENERATOR = """
+import gc, threading, time
+import arandom as ar
+from arandom import adapters
+
+def rolls(make):
+    with make().blocking() as view:
+        try:
+            while True:
+                yield view
+        finally:
+            closed.append(threading.current_thread().name)
+
+def abandon(make):
+    cycle = [rolls(make)]
+    next(cycle[0])
+    cycle.append(cycle)
+
+def collecting():
+    gc.collect()
+    yield 0
+
+closed, source = [], adapters.system()
+gc.disable()
+with ar.stream(collecting()).blocking() as other:
+    abandon(lambda: source)
+    other.take(1)
+abandon(lambda: ar.Pool(adapters.system()))
+gc.collect()
+while threading.active_count() > 1:
+    time.sleep(0.01)
+try:
+    ar.Pool(source).randbytes_nowait(1)
+except ar.ClosedError:
+    print(closed)
+until_the_exit = [rolls(adapters.system), rolls(lambda: ar.Pool(adapters.system()))]
+[next(each) for each in until_the_exit]
+"""
+
+
+def test_a_view_is_closed_by_the_collector_in_any_thread_and_at_the_exit():
+    command = [sys.executable, "-c", HELD_BY_A_GENERATOR]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.stdout, done.stderr) == ("['arandom loop', 'MainThread']\n", "")

@@ -1,0 +1,116 @@
+"""What a pool tells its owner: its status, the lines of its log, and the calls of `on_change`."""
+
+import enum
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from arandom._log import Log
+from arandom._pickles import public
+
+# A source that only just keeps up may lose and regain the lead many times a second. The first few
+# of those spells are logged, and then one a minute.
+_SPELLS_ALWAYS_LOGGED = 10
+_SECONDS_BETWEEN_SPELLS = 60
+
+
+@public
+@dataclass(frozen=True)
+class PoolStatus:
+    """How a pool stood at one moment. `Pool.status` gives one, and so does `on_change`.
+
+    Attributes:
+        source_up: Whether the pool's stream works. It is True from its first bytes on, and False
+            while it has failed, timed out, ended, or is waiting to reconnect. A source that falls
+            silent counts as up, unless it has an `ar.timeout`.
+        on_spare: Whether draws take bytes from the spare. It is True from the first such draw until
+            the stream has restocked the reserve.
+        last_error: The stream's latest error, or None if it has had none. Its end counts as
+            `Exhausted`. The error stays after a recovery.
+        reserve_bytes: How many bytes are ready for draws.
+
+    Examples:
+        >>> import arandom as ar
+        >>> async with ar.Pool(ar.testing.source(1), reserve=64) as pool:
+        ...     print(pool.status)
+        PoolStatus(source_up=True, on_spare=False, last_error=None, reserve_bytes=64)
+    """
+
+    source_up: bool
+    on_spare: bool
+    last_error: Exception | None
+    reserve_bytes: int
+
+
+class Trouble(enum.Enum):
+    """What is wrong with a pool's stream, in the words of the log."""
+
+    FAILED = "has failed"
+    TIMED_OUT = "has timed out"
+    ENDED = "has ended"
+    SLOW = "cannot keep up"
+    NO_LOOP = "has no event loop to read it (open the pool with async with, or blocking())"
+
+
+class Reporter:
+    """Logs each trouble and its end, and calls `on_change` when the status has changed."""
+
+    def __init__(
+        self, name: str | None, on_change: Callable[[PoolStatus], object] | None, has_spare: bool
+    ) -> None:
+        self.log = Log(name)
+        self._on_change = on_change
+        self._has_spare = has_spare
+        self._spells = 0
+        self._last_spell_logged_at = 0.0
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self._reported = False, False, False
+        self._trouble: Trouble | None = None
+        self._was_logged = False
+
+    @property
+    def knows_all_is_well(self) -> bool:
+        source_up, _, _ = self._reported
+        return source_up and not self._trouble
+
+    def report(self, status: PoolStatus, source: str, trouble: Trouble | None) -> None:
+        """Take note of how things stand. `source` is what to call the stream."""
+        # A source that has come back is no slow one just because the reserve is still empty.
+        if trouble != self._trouble and not (trouble is Trouble.SLOW and self._trouble):
+            self._trouble = trouble
+            self._log(status, source)
+        # A source that fails before it has ever worked is news, although it was not up before.
+        state = status.source_up, status.on_spare, status.last_error is not None
+        if state == self._reported:
+            return
+        self._reported = state
+        try:
+            if self._on_change:
+                self._on_change(status)
+        except Exception:
+            self.log.exception("the pool's on_change has failed")
+
+    def _log(self, status: PoolStatus, source: str) -> None:
+        trouble = self._trouble
+        if not trouble:
+            if self._was_logged:
+                # This is a warning so that whoever sees the trouble also sees its end.
+                self.log.warning("%s has recovered", source)
+            self._was_logged = False
+        elif trouble is not Trouble.SLOW or self._may_log_spell():
+            self._was_logged = True
+            has_error = trouble in (Trouble.FAILED, Trouble.TIMED_OUT)
+            cause = f" ({status.last_error})" if has_error else ""
+            effect = ", so draws take what they lack from its spare" if self._has_spare else ""
+            self.log.warning("%s %s%s%s", source, trouble.value, cause, effect)
+
+    def _may_log_spell(self) -> bool:
+        self._spells += 1
+        now = time.monotonic()
+        is_due = now - self._last_spell_logged_at > _SECONDS_BETWEEN_SPELLS
+        if self._spells > _SPELLS_ALWAYS_LOGGED and not is_due:
+            return False
+        self._last_spell_logged_at = now
+        return True

@@ -1,0 +1,278 @@
+# Part of `_core_kernel.pyx`: the tables in which a number finds its bucket.
+
+cdef struct Bucket:
+    wide_t start
+    wide_t width
+
+
+# Excluded labels; see `_choices.py`.
+
+
+@cython.final
+@cython.freelist(4)
+cdef class Holes:
+    """The buckets that a draw leaves out, in no order."""
+
+    cdef Bucket *buckets
+    cdef Py_ssize_t count
+
+    def __dealloc__(self):
+        PyMem_Free(self.buckets)
+
+    cdef inline void add(self, Bucket bucket) noexcept:
+        if bucket.width:
+            self.buckets[self.count] = bucket
+            self.count += 1
+
+    cdef wide_t rest_of(self, wide_t total) noexcept:
+        """What the holes leave of a total."""
+        cdef Py_ssize_t index
+        for index in range(self.count):
+            total -= min(self.buckets[index].width, total)
+        return total
+
+    cdef wide_t moved_past(self, wide_t number) noexcept:
+        """A number below that rest, moved up by the width of each hole that comes before it.
+
+        To sort the holes would take longer than the whole draw. So this halves them as quickselect
+        does: it parts them at one hole, and goes on with the side on which the number lies.
+        """
+        cdef Bucket *holes = self.buckets
+        cdef Py_ssize_t count = self.count, before, index
+        cdef Bucket pivot, hole
+        cdef wide_t width_before
+        cdef bint is_before
+        while count:
+            count -= 1
+            pivot = holes[count // 2]
+            holes[count // 2] = holes[count]
+            holes[count] = pivot
+            before = 0
+            width_before = 0
+            for index in range(count):  # To swap every time has no branch to mispredict.
+                hole = holes[index]
+                is_before = hole.start < pivot.start
+                holes[index] = holes[before]
+                holes[before] = hole
+                before += is_before
+                width_before += hole.width * is_before
+            if number + width_before < pivot.start:
+                count = before
+            else:
+                number += width_before + pivot.width
+                holes += before
+                count -= before
+        return number
+
+
+cdef Holes no_holes = Holes()
+
+
+cdef inline Holes new_holes(Py_ssize_t most):
+    cdef Holes holes = Holes.__new__(Holes)
+    holes.buckets = <Bucket *>PyMem_Malloc(most * sizeof(Bucket))
+    if not holes.buckets:
+        raise MemoryError
+    return holes
+
+
+cdef frozenset excluded_labels(exclude, labels):
+    """The different values in `exclude`, or None if the plan must judge it.
+
+    That is so if it is of an unusual type, or looks like one of the `labels` itself.
+    """
+    kind = type(exclude)
+    if kind is list or kind is tuple:
+        return None if tuple(exclude) in labels else frozenset(exclude)
+    if kind is set or kind is frozenset or kind is dict or kind is dict_keys:
+        left_out = frozenset(exclude)
+        return None if left_out in labels else left_out
+    return None
+
+
+cdef dict dict_without(dict weights, exclude):
+    """A copy without the excluded labels, or None if the plan must judge them."""
+    cdef frozenset left_out = excluded_labels(exclude, weights)
+    if left_out is None:
+        return None
+    weights = weights.copy()
+    for label in left_out:
+        weights.pop(label, None)
+    return weights
+
+
+# The tree of `_weight_tree.py`.
+
+
+@cython.final
+cdef class Node:
+    cdef readonly tuple weights
+    cdef readonly tuple children
+    cdef readonly int height
+    cdef readonly object total
+    cdef readonly Py_ssize_t possible
+    # If the total fits a draw: where each child's buckets start, and then the total. They are held
+    # in words, since an object's memory need not be aligned for a wide_t.
+    cdef bint fits
+    cdef int count
+    cdef uint64_t[MOST_CHILDREN + 1][2] start_words
+
+    def __cinit__(self, tuple weights not None, tuple children not None, int height):
+        if len(weights) != len(children) or len(weights) > MOST_CHILDREN:
+            raise ValueError("a node needs one weight for each of at most 16 children")
+        self.weights = weights
+        self.children = children
+        self.height = height
+        self.count = len(weights)
+        self.total = sum(weights)
+        self.fits = fits_a_total(self.total)
+        cdef wide_t start = 0
+        cdef int index
+        for index in range(self.count):
+            if height:
+                self.possible += (<Node?>children[index]).possible
+            elif weights[index]:
+                self.possible += 1
+        if self.fits:
+            for index in range(self.count):
+                start += to_wide(weights[index])
+                memcpy(self.start_words[index + 1], &start, sizeof(wide_t))
+
+    cdef inline wide_t start(self, int index) noexcept:
+        return from_words(self.start_words[index])
+
+    cdef inline wide_t width(self, int index) noexcept:
+        return self.start(index + 1) - self.start(index)
+
+
+cdef object label_at(Node node, wide_t number, Bucket *bucket):
+    """The label whose bucket holds `number`. That bucket is written to `bucket`."""
+    cdef int index, other
+    bucket.start = 0
+    while True:
+        index = 0
+        for other in range(1, node.count):  # To count them has no branch to mispredict.
+            index += node.start(other) <= number - bucket.start
+        bucket.start += node.start(index)
+        if not node.height:
+            bucket.width = node.width(index)
+            return node.children[index]
+        node = <Node>node.children[index]
+
+
+cdef Bucket bucket_in_tree(Node node, Py_ssize_t slot) noexcept:
+    cdef wide_t start = 0
+    cdef Py_ssize_t index
+    while True:
+        index = slot >> (DIGIT_BITS * node.height)
+        if index >= node.count:
+            return Bucket(0, 0)
+        slot -= index << (DIGIT_BITS * node.height)
+        start += node.start(index)
+        if not node.height:
+            return Bucket(start, node.width(index))
+        node = <Node>node.children[index]
+
+
+cdef Holes holes_in_tree(Node root, dict slots, exclude, Py_ssize_t more):
+    """The excluded labels' buckets, with room for `more`. None if the plan must judge them."""
+    if exclude is nothing:
+        return new_holes(more) if more else no_holes
+    cdef frozenset left_out = excluded_labels(exclude, slots)
+    if left_out is None:
+        return None
+    cdef Holes holes = new_holes(len(left_out) + more)
+    for label in left_out:
+        slot = slots.get(label)
+        if slot is not None:
+            holes.add(bucket_in_tree(root, slot))
+    return holes
+
+
+@cython.final
+cdef class Buckets:
+    """A distribution whose total fits a draw. Without `weights`, it is uniform."""
+
+    cdef wide_t *starts  # One more than there are weights, so the last is the total.
+    cdef double *bits  # The information in each symbol; if uniform, in any.
+    cdef Py_ssize_t count
+    cdef object weights
+    cdef object labels
+    cdef bint is_numbered
+    cdef dict symbols  # Each label's number. It is made when first needed.
+
+    def __cinit__(self, total, weights, labels, bint is_numbered):
+        self.count = len(weights or ())
+        self.weights = weights
+        self.is_numbered = is_numbered
+        self.labels = labels
+        if isinstance(labels, range) and (self.count or total) <= MOST_LISTED:
+            self.labels = tuple(labels)
+        self.starts = <wide_t *>PyMem_Malloc((self.count + 1) * sizeof(wide_t))
+        self.bits = <double *>PyMem_Malloc((self.count + 1) * sizeof(double))
+        if not self.starts or not self.bits:
+            raise MemoryError
+        self.starts[0] = 0 if self.count else to_wide(total)
+        self.bits[0] = exact_log2(total)
+        cdef Py_ssize_t index
+        cdef wide_t whole = to_wide(total), width
+        for index in range(self.count):
+            width = to_wide(weights[index])
+            self.starts[index + 1] = self.starts[index] + width
+            self.bits[index] = information(whole, width) if width else 0
+
+    def __dealloc__(self):
+        PyMem_Free(self.starts)
+        PyMem_Free(self.bits)
+
+    cdef inline wide_t total(self) noexcept:
+        return self.starts[self.count]
+
+    cdef inline Bucket bucket_of(self, wide_t symbol) noexcept:
+        if not self.count:
+            return Bucket(symbol, 1)
+        cdef wide_t *start = &self.starts[<Py_ssize_t>symbol]
+        return Bucket(start[0], start[1] - start[0])
+
+    cdef inline double bits_of(self, wide_t symbol) noexcept:
+        return self.bits[<Py_ssize_t>symbol if self.count else 0]
+
+    cdef inline wide_t symbol_at(self, wide_t number) noexcept:
+        if not self.count:
+            return number
+        cdef Py_ssize_t symbol = 0, span = self.count, half
+        while span > 1:  # This binary search has no branch to mispredict.
+            half = span // 2
+            symbol += half if self.starts[symbol + half] <= number else 0
+            span -= half
+        return symbol
+
+    cdef inline object label_of(self, wide_t symbol):
+        if type(self.labels) is tuple:
+            return (<tuple>self.labels)[<Py_ssize_t>symbol]
+        return self.labels[from_wide(symbol)]
+
+    cdef dict symbols_by_label(self):
+        """None if the labels are too many to list."""
+        if self.symbols is None and type(self.labels) is tuple:
+            self.symbols = {label: symbol for symbol, label in enumerate(self.labels)}
+        return self.symbols
+
+    cdef Holes holes_of(self, exclude):
+        """The excluded labels' buckets, or None if the plan must judge them."""
+        if exclude is nothing:
+            return no_holes
+        cdef dict symbols = self.symbols_by_label()
+        cdef frozenset left_out = None if symbols is None else excluded_labels(exclude, symbols)
+        if left_out is None:
+            return None
+        if self.is_numbered:
+            for label in exclude:  # In a set, True would hide behind 1.
+                if type(label) is not int:
+                    return None
+        cdef Holes holes = new_holes(len(left_out))
+        for label in left_out:
+            symbol = symbols.get(label)
+            if symbol is not None:
+                holes.add(self.bucket_of(to_wide(symbol)))
+        return holes
