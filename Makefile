@@ -36,6 +36,7 @@ docs: $(VENV)/.docs
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/draws.py
+	$(BIN)/python benchmarks/daemons.py
 	$(BIN)/python benchmarks/router.py
 	$(BIN)/python benchmarks/extractors.py
 	$(BIN)/python benchmarks/two_level.py

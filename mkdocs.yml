@@ -17,6 +17,7 @@ nav:
   - In Python:
       - guide.md
       - recipes.md
+      - daemons.md
       - chains.md
       - extending.md
       - Example programs: examples/index.md
@@ -43,6 +44,7 @@ nav:
       - api/protocols.md
       - api/analysis.md
       - api/evidence.md
+      - api/testing.md
       - api/general.md
   - About:
       - glossary.md

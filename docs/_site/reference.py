@@ -11,7 +11,7 @@ import griffe
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = ("arandom", "arandom.models", "arandom.protocols", "adapters")
+PACKAGES = ("arandom", "arandom.models", "arandom.protocols", "arandom.testing", "adapters")
 TITLES = {
     "models": "Models",
     "streams": "Streams",
@@ -21,6 +21,7 @@ TITLES = {
     "protocols": "Protocols",
     "analysis": "Analysis of protocols",
     "evidence": "Analysis of samples",
+    "testing": "Testing your program",
     "general": "Errors and the installation",
 }
 
