@@ -74,8 +74,8 @@ class Balancer:
             return False
         else:
             async with connection, anyio.create_task_group() as group:
-                group.start_soon(forward, client, connection)
-                await forward(connection, client)
+                group.start_soon(forward, client, connection, group.cancel_scope)
+                await forward(connection, client, group.cancel_scope)
                 group.cancel_scope.cancel()
             return True
         finally:
@@ -84,16 +84,18 @@ class Balancer:
 
 def host_and_port(backend):
     host, _, port = str(backend).rpartition(":")
-    if not (host and port.isdecimal()):
+    if not (host and port.isdecimal() and int(port) < 2**16):
         raise ValueError(f"a backend must be written HOST:PORT, got {backend}")
     return host.strip("[]"), int(port)
 
 
-async def forward(source, destination):
-    with suppress(anyio.BrokenResourceError, OSError):
+async def forward(source, destination, both_directions):
+    try:
         async for data in source:
             await destination.send(data)
         await destination.send_eof()
+    except (anyio.BrokenResourceError, OSError):
+        both_directions.cancel()
 
 
 async def listen(handler, port=0, *, task_status):

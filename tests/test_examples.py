@@ -3,6 +3,7 @@ import re
 import select
 import signal
 import socket
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -97,6 +98,14 @@ def test_the_load_balancer_reloads_its_file_and_exports_metrics(tmp_path):
             backend.accept()[0].close()
         return backends.index(backend)
 
+    def backend_hears_of_a_reset():
+        with socket.create_connection(("127.0.0.1", port), DEADLINE_SECONDS) as client:
+            connection, _ = backends[0].accept()
+            client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        with connection:
+            connection.settimeout(DEADLINE_SECONDS)
+            return connection.recv(1) == b""
+
     def reload(text):
         path.write_text(text)
         balancer.send_signal(signal.SIGHUP)
@@ -109,8 +118,10 @@ def test_the_load_balancer_reloads_its_file_and_exports_metrics(tmp_path):
         command = [sys.executable, EXAMPLES / "load_balancer.py", path, "--metrics", "0"]
         with Child(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as balancer:
             metrics_port, port = (int(balancer.stdout.readline().split()[-1]) for _ in range(2))
-            reload(f"{first},1\n{second},-1\n")
-            assert "keeping the old weights" in balancer.stderr.readline()
+            for bad_row in f"{second},-1", "127.0.0.1:99999,1":
+                reload(f"{first},1\n{bad_row}\n")
+                assert "keeping the old weights" in balancer.stderr.readline()
+            assert backend_hears_of_a_reset()
             assert backend_reached() == 0
             reload(f"{second},1\n")
             wait_until(lambda: backend_reached() == 1)

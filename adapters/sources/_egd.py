@@ -5,6 +5,9 @@ only when all of its bytes are there, so a slow server would seem to be silent, 
 to a client that has given up. `READ_NOW` is answered with a count and as many bytes as are ready,
 which may be none. So the client asks by `READ` for one byte, and by `READ_NOW` for the rest. It
 then gets bytes as they come, and does not poll. docs/operating.md lists the whole protocol.
+
+A server of another kind sends its data unasked, and that could pass for a count and its bytes. So
+the very first request is for one byte alone, and the reply must have no more than that.
 """
 
 import io
@@ -126,11 +129,13 @@ class _Requester:
         self._connection = connection
         self._bytes_due = 0  # What is still to come of the present reply.
         self._asked: deque[int] = deque()  # The count of each `READ_NOW` whose reply has not begun.
+        self._most_at_once = 1
 
     async def read(self, size: int) -> bytes:
         while True:
             if not (self._bytes_due or self._asked):
-                await self._ask(min(size, _MOST_REQUESTS * MOST))
+                await self._ask(min(size, self._most_at_once))
+                self._most_at_once = _MOST_REQUESTS * MOST
             if data := await self.receive():
                 return data
 
@@ -155,5 +160,8 @@ class _Requester:
             if not count:
                 return b"".join(parts)
             if not self._asked or count[0] > self._asked.popleft():
-                raise OSError("the server sent more than was asked for, so it does not speak EGD")
+                raise OSError(
+                    "the server sent more than was asked for, so it does not speak EGD; "
+                    "arandom serve does so only with --protocol egd"
+                )
             self._bytes_due = count[0]

@@ -247,7 +247,10 @@ def _require_rational(chances: Distribution) -> None:
 
 def _require_enough(k: int, possible: int) -> None:
     if k > possible:
-        raise NoChoice(f"k must be at most {possible}, the weights above 0, got {brief(k)}")
+        raise NoChoice(
+            f"k must be at most {possible}, the number of weights that are above 0 and not "
+            f"excluded, got {brief(k)}"
+        )
 
 
 def _probability(p: Any) -> tuple[int, int]:

@@ -340,14 +340,15 @@ def _as_bytes(name: str, stream: Stream, races: bool) -> Stream:
     # A draw succeeds if enough bytes have come, so their number must not tell of their values. That
     # does not matter where they never run out.
     count_is_harmless = node.stop_safety.fair_count or node.origin is Origin.SYSTEM
+    remedy = "give the pool the source itself, or declare your own operator stop_safe if it is"
     if not count_is_harmless:
         raise ValueError(
-            f"{name} is not stop-safe enough for a pool: how many of its symbols have come depends "
-            "on their values, which would bias the draws; give the pool the source itself"
+            f"{name} is not stop-safe enough for a pool: how many of its symbols have come may "
+            f"depend on their values, which would bias the draws; {remedy}"
         )
     if races and not node.stop_safety.stop_safe:
         raise ValueError(
             f"{name} is not stop-safe: some of its symbols arrive sooner than others, which a pool "
-            "with a spare would favour; give the pool the source itself"
+            "with a spare would favour; " + remedy
         )
     return stream

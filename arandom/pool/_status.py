@@ -48,6 +48,7 @@ class Trouble(enum.Enum):
     FAILED = "has failed"
     TIMED_OUT = "has timed out"
     ENDED = "has ended"
+    STARTING = "has sent nothing yet"
     SLOW = "cannot keep up"
     NO_LOOP = "has no event loop to read it (open the pool with async with, or blocking())"
 
@@ -79,8 +80,8 @@ class Reporter:
         """Take note of how things stand. `source` is what to call the stream."""
         # A source that has come back is no slow one just because the reserve is still empty.
         if trouble != self._trouble and not (trouble is Trouble.SLOW and self._trouble):
-            self._trouble = trouble
-            self._log(status, source)
+            earlier, self._trouble = self._trouble, trouble
+            self._log(status, source, earlier)
         # A source that fails before it has ever worked is news, although it was not up before.
         state = status.source_up, status.on_spare, status.last_error is not None
         if state == self._reported:
@@ -92,12 +93,13 @@ class Reporter:
         except Exception:
             self.log.exception("the pool's on_change has failed")
 
-    def _log(self, status: PoolStatus, source: str) -> None:
+    def _log(self, status: PoolStatus, source: str, earlier: Trouble | None) -> None:
         trouble = self._trouble
         if not trouble:
             if self._was_logged:
                 # This is a warning so that whoever sees the trouble also sees its end.
-                self.log.warning("%s has recovered", source)
+                news = "has begun to send" if earlier is Trouble.STARTING else "has recovered"
+                self.log.warning("%s %s", source, news)
             self._was_logged = False
         elif trouble is not Trouble.SLOW or self._may_log_spell():
             self._was_logged = True

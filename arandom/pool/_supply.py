@@ -331,9 +331,11 @@ class Supply:
             return None
         if failure := self._failure:
             return Trouble.TIMED_OUT if isinstance(failure, StreamTimeout) else Trouble.FAILED
-        if status.on_spare:
-            return Trouble.SLOW if self.home else Trouble.NO_LOOP
-        return None
+        if not status.on_spare:
+            return None
+        if not self.home:
+            return Trouble.NO_LOOP
+        return Trouble.SLOW if self._has_worked else Trouble.STARTING
 
     # The beginning and the end of its life.
 

@@ -130,6 +130,19 @@ async def test_a_source_that_keeps_falling_behind_does_not_flood_the_log(caplog)
     assert (len(changes), len(caplog.records)) == (101, 20)
 
 
+async def test_a_source_that_is_still_starting_is_not_called_slow(caplog):
+    (device := ar.testing.source(1)).stall()
+    async with ar.Pool(device, 16, ar.testing.source(2)) as pool:
+        await pool.randbytes(4)
+        device.resume()
+        await eventually(lambda: not pool.status.on_spare)
+    name = "the pool's source ar.testing.source(1)"
+    assert caplog.messages == [
+        f"{name} has sent nothing yet, so draws take what they lack from its spare",
+        f"{name} has begun to send",
+    ]
+
+
 async def test_a_dropped_pool_reports_no_outage(caplog):
     async def silent():
         yield b"x"

@@ -298,7 +298,10 @@ def test_the_client_reads_replies_however_they_are_cut(size, sizes, generator):
         server.result()
 
 
-async def test_a_server_that_does_not_speak_egd_is_refused(path):
-    async with serving(ar.stream(DATA), path, "raw"), adapters.egd(path) as client:
-        with pytest.raises(ar.SourceError, match="does not speak EGD"):
-            await client.take(4)
+@pytest.mark.parametrize("format", ["raw", "hex"])
+@pytest.mark.parametrize("count", [1, 4, 4096])
+async def test_no_byte_is_taken_from_a_server_that_does_not_speak_egd(path, format, count):
+    async with serving(ar.stream(DATA), path, "raw", format=format), adapters.egd(path) as client:
+        with pytest.raises(ar.SourceError, match=r"does not speak EGD.*--protocol egd"):
+            await client.take(count)
+        assert client.bytes_read == 0
