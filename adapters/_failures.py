@@ -3,6 +3,8 @@
 import errno
 import os
 import socket
+import sys
+from pathlib import Path
 
 from arandom._errors import ArandomError, SourceError
 
@@ -11,13 +13,14 @@ from .formats._messages import Message, printable
 _REMEDIES = {
     errno.ENOENT: "check the path, and that any device is plugged in",
     errno.EACCES: "run as a user who may open it (for a serial port, one in its group, "
-    "often dialout; for /dev/hwrng, root)",
+    "often dialout; for /dev/hwrng, root or the group of its udev rule)",
     errno.EISDIR: "name a file in it",
     errno.ENODEV: "no hardware is behind it; for /dev/hwrng, see "
     "/sys/class/misc/hw_random/rng_available",
     errno.ENXIO: "nothing is behind it; to read a socket, use unix:PATH",
     errno.EIO: "the device was unplugged or hung up; reconnect it",
     errno.EBUSY: "it is in use; stop the other reader, such as arandom, rngd or ModemManager",
+    errno.EMFILE: "raise the limit with ulimit -n, or under systemd with LimitNOFILE",
     errno.ELOOP: "fix the link",
     errno.ECONNREFUSED: "check the address, and that the server runs",
     errno.ECONNRESET: "the peer went away; connect again",
@@ -60,9 +63,9 @@ def _cause_at(place: str, error: BaseException) -> str:
         # anyio's errors about a broken or closed connection often have no text.
         reason = str(cause) or "the connection was lost"
         return f"{place}: {reason}"
-    import ssl  # It takes megabytes, which a program that has no failure may never need.
-
-    if isinstance(cause, ssl.SSLError | socket.gaierror):
+    # `ssl` takes megabytes, and is not imported just for this. Without it, it has raised nothing.
+    tls_error = getattr(sys.modules.get("ssl"), "SSLError", ())
+    if isinstance(cause, (socket.gaierror, tls_error)):
         # These two keep codes of their own in `errno`, which `os.strerror` would misread.
         return f"{place}: {cause.strerror}"
     if cause.errno == errno.ENOENT and os.path.islink(place):
@@ -72,6 +75,8 @@ def _cause_at(place: str, error: BaseException) -> str:
     line = f"{place}: {os.strerror(cause.errno)}"
     if cause.errno in _REMEDIES:
         line += f"; {_REMEDIES[cause.errno]}"
+    if cause.errno == errno.EPERM and Path(place).is_char_device():
+        line += "; a sandbox forbids this device; under systemd, give the unit a DeviceAllow for it"
     return line
 
 

@@ -18,7 +18,7 @@ import anyio
 from ._platform import OPEN_FLAGS
 
 Send = Callable[[bytes], Awaitable[object]]
-_FIFO_POLL_SECONDS = 0.02  # How often a FIFO without a reader is tried. There is no event for that.
+FIFO_POLL_SECONDS = 0.02  # How often a FIFO without a reader is tried. There is no event for that.
 _OWNER_ONLY = 0o600  # The output may be a key.
 _log = logging.getLogger("arandom")
 
@@ -123,4 +123,4 @@ async def _open_for_writing(path: str) -> int:
         except OSError as error:
             if error.errno != errno.ENXIO or not stat.S_ISFIFO(os.stat(path).st_mode):
                 raise
-        await anyio.sleep(_FIFO_POLL_SECONDS)
+        await anyio.sleep(FIFO_POLL_SECONDS)

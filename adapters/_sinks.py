@@ -6,6 +6,7 @@ import os
 import stat
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import anyio
@@ -16,6 +17,7 @@ from arandom.streams._node import CHUNK
 from arandom.streams._stream import Stream, node_of
 from arandom.streams._tap import Tap
 
+from ._output_fifo import open_fifo
 from ._output_file import Send, open_output
 from .formats._writer import Writer
 from .sources._byte_source import files_behind
@@ -25,7 +27,14 @@ from .sources._byte_source import files_behind
 _LAST_LINE_SECONDS = 1
 
 
-async def write(stream: Stream, destination: Any, format: str = "raw", *, at_least: int = 0) -> int:
+async def write(
+    stream: Stream,
+    destination: Any,
+    format: str = "raw",
+    *,
+    at_least: int = 0,
+    reconnect: bool = False,
+) -> int:
     """Write a stream to a file or a connection, until the stream ends.
 
     For an endless source, put `ar.take` before this. The stream is left open. If it fails, the
@@ -53,14 +62,18 @@ async def write(stream: Stream, destination: Any, format: str = "raw", *, at_lea
         format: One of the formats above, by default "raw".
         at_least: It is an error if the stream ends before this many symbols are written, and so an
             older file stays as it is. The default is 0.
+        reconnect: If the path is a FIFO and its reader leaves, wait for the next reader and go on.
+            What the last one left unread is kept for the next, except for a line or word that it
+            may have begun. By default, a reader that leaves is a `BrokenPipeError`.
 
     Returns:
         The number of symbols that were written.
 
     Raises:
         TypeError: `stream` is no stream, or `destination` is none of those.
-        ValueError: The format is unknown, a label for "lines" has a line break in it, or the
-            destination is a file that the stream itself reads.
+        ValueError: The format is unknown, a label for "lines" has a line break in it, the
+            destination is a file that the stream itself reads, or `reconnect` is given with a
+            format whose lines cut symbols in two.
         OSError: The destination cannot be opened or written.
         Exhausted: Fewer than `at_least` symbols were written.
         ArandomError: The stream has failed, and this is its own error.
@@ -89,7 +102,16 @@ async def write(stream: Stream, destination: Any, format: str = "raw", *, at_lea
     for input_path in files_behind(node_of(stream)):
         if _same_file(input_path, path):
             raise ValueError(f"destination must not be the stream's own input, got {path!r}")
-    async with open_output(path, is_enough=lambda: writer.written >= least) as send:
+    if reconnect and Path(path).is_fifo():
+        if writer.cuts_symbols:
+            raise ValueError(
+                f"a line of {format} may begin within one of these symbols, so a new reader would "
+                "misread them; write them as lines or raw"
+            )
+        output = open_fifo(path, writer.whole_part)
+    else:
+        output = open_output(path, is_enough=lambda: writer.written >= least)
+    async with output as send:
         return await _pour(stream, writer, send, least)
 
 

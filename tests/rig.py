@@ -230,8 +230,8 @@ def count_gaps(found, printed):
 class Served(subprocess.Popen):
     """`arandom serve`, whose standard error is collected in `log`."""
 
-    def __init__(self, *arguments, prefix=(), **options):
-        command = [*prefix, sys.executable, "-m", "arandom", "serve", *map(str, arguments)]
+    def __init__(self, *arguments, prefix=(), program=("-m", "arandom"), **options):
+        command = [*prefix, sys.executable, *program, "serve", *map(str, arguments)]
         super().__init__(command, stderr=subprocess.PIPE, text=True, **options)
         self.log, self._lines = "", queue.Queue()
         self._reader = threading.Thread(target=self._collect)
@@ -266,7 +266,7 @@ class Served(subprocess.Popen):
 @contextmanager
 def serving(path, *arguments, **options):
     with Served("--listen", f"unix:{path}", *arguments, **options) as server:
-        server.says("listening")
+        server.says("listening on")
         yield server
 
 

@@ -153,9 +153,11 @@ class Child(subprocess.Popen):
         super().__exit__(error_type, error, traceback)
 
 
-def cli(*arguments, stdin=b""):
+def cli(*arguments, stdin=b"", **options):
     """Run the command line, which must never show a traceback."""
-    done = subprocess.run([*COMMAND, *map(str, arguments)], input=stdin, capture_output=True)
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], input=stdin, capture_output=True, **options
+    )
     done.stderr = done.stderr.decode()
     assert "Traceback" not in done.stderr
     return done

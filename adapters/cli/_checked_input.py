@@ -61,14 +61,13 @@ class CheckedInput:
         self.failures = dict.fromkeys(("health", "timeout", "lost"), 0)
         #: It gives how many symbols must pass after a failed test, and how many have.
         self.probation: Callable[[], tuple[int, int]] = lambda: (0, 0)
-        #: A server replaces this, to hear of each failure and recovery.
-        self.on_change: Callable[[], object] = lambda: None
         self.advisor: Advisor | None = None
         self._shared = shared
         self._claimed = claimed
         self._model = model
         self._seed = seed
         self._skipped_earlier = 0
+        self._has_reopened = False  # since the latest failure
         self._name_in_log = self.name if shared.names_inputs else None
         self._health = ar.health(min_entropy, tolerance=shared.tolerance, name=self._name_in_log)
         reconnects = shared.reconnect and can_reopen(given)
@@ -83,6 +82,17 @@ class CheckedInput:
     def skipped_lines(self) -> int:
         """The lines that were left out, in all openings."""
         return self._skipped_earlier + (self.reader.skipped_lines if self.reader else 0)
+
+    @property
+    def trouble(self) -> str | None:
+        """Why it gives no output, if it has failed and has not yet recovered."""
+        if not self.error:
+            return None
+        needed, passed = self.probation()
+        # The fault is old news once a later opening has begun to give symbols.
+        if needed and self._has_reopened and self.source and self.source.stats.consumed:
+            return f"on probation: {passed:,} of {needed:,} symbols have passed"
+        return describe(self.error)
 
     def _open(self) -> ar.Stream:
         """A new opening. Nothing is read from it yet."""
@@ -121,6 +131,7 @@ class CheckedInput:
             # Earlier openings hold megabytes, but in too few objects to set off the collector.
             gc.collect()
         stream = self._open()
+        self._has_reopened = True
         if isinstance(stream.model, ar.Distribution):
             return stream
         # A source whose chances are unknown may come back with other chances, and the symbols of
@@ -131,12 +142,12 @@ class CheckedInput:
     def _note_change(self, error: Exception | None) -> None:
         """Record a failure, or a recovery if `error` is None."""
         self.error = error
+        self._has_reopened = False
         # Bad data counts as a failed test, since either shows that the source is not as assumed.
         if isinstance(error, ar.HealthError | ar.SymbolError | ar.FormatError):
             self.failures["health"] += 1
         elif error:
             self.failures["timeout" if isinstance(error, ar.StreamTimeout) else "lost"] += 1
-        self.on_change()
 
 
 def can_reopen(given: Input) -> bool:

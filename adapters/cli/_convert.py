@@ -1,9 +1,11 @@
 """`arandom convert`, which writes the pipeline's symbols to a file or to standard output."""
 
+import logging
 import os
 import sys
 from collections.abc import AsyncIterator
 from contextlib import nullcontext, suppress
+from pathlib import Path
 from typing import Any
 
 import click
@@ -14,6 +16,7 @@ import arandom as ar
 from .. import write
 from . import _options as options
 from ._alongside import SIGNAL_STATUS_BASE
+from ._numbers import Count
 from ._pipeline import Pipeline
 from ._progress import progress
 from ._stdout import STDOUT, open_stdout
@@ -26,13 +29,25 @@ _PER_BYTE = {2: 8, 4: 4, 16: 2}
 
 @click.command(epilog=options.INPUT_HELP + options.SPEC_HELP)
 @options.conversion
-@click.option("-n", "--count", "n", type=click.IntRange(0), metavar="N", help="Stop at N symbols.")
+@click.option(
+    "-n",
+    "--count",
+    "n",
+    type=Count(0),
+    metavar="N",
+    help="Stop at N symbols. 1k is 1,000 and 1Ki is 1,024; M, G and T go on from there.",
+)
 @click.option(
     "--distinct",
     is_flag=True,
     help="Give no label twice: shuffle those of --to, or deal N of them, each in turn by weight.",
 )
-@click.option("-o", "--output", metavar="FILE", help="Write to FILE, readable by you alone.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Write to FILE, readable by you alone. With --reconnect, a FIFO may change readers.",
+)
 @click.option("--output-format", type=options.OUTPUT_FORMATS, help="[default: lines]")
 def convert(
     n: int | None, distinct: bool, output: str | None, output_format: str | None, **settings: Any
@@ -40,7 +55,8 @@ def convert(
     """Convert INPUT, or the system's entropy, to another distribution."""
     if output == "-":
         output = None
-    pipeline = Pipeline(for_pool=distinct, **settings)
+    reopens = settings["reconnect"] and output is not None and Path(output).is_fifo()
+    pipeline = Pipeline(for_pool=distinct, output_reopens=reopens, **settings)
     if distinct:
         n = _count_to_deal(pipeline.target, n)
     _check_destination(pipeline, output, n)
@@ -54,13 +70,16 @@ def convert(
     async def write_output(stream: ar.Stream) -> None:
         labels = ar.stream(_deal(pipeline, n or 0), pipeline.target) if distinct else stream
         with open_stdout() if output is None else nullcontext(output) as destination:
-            async with labels if distinct else nullcontext(), progress(pipeline, n, on_terminal):
+            # A bar would garble output that goes to the terminal too.
+            informing = progress(pipeline, n, shows_bar=not on_terminal)
+            async with labels if distinct else nullcontext(), informing:
                 try:
                     least = 1 if n is None else n
-                    await write(labels, destination, format, at_least=least)
+                    await write(labels, destination, format, at_least=least, reconnect=reopens)
                 except ar.Exhausted as error:
                     written = labels.stats.delivered // per_byte * per_byte
-                    error.args = (_too_little(pipeline, written, n),)
+                    asked = f"{least:,} symbols: only {written:,} could be made"
+                    error.args = (pipeline.too_little("any output" if n is None else asked),)
                     raise
 
     if stopped_by := pipeline.run(write_output):
@@ -118,10 +137,9 @@ def _warn_of_saved_text(target: ar.Distribution, output: str | None) -> None:
     """Whoever saves bytes or bits in a file may well expect them as they are."""
     is_saved = os.path.isfile(STDOUT if output is None else output)
     if is_saved and target in (ar.uniform(256), ar.uniform(2)):
-        click.echo(
-            "arandom: warning: the output is text, with one number on each line; for binary data "
-            "give --output-format raw, and to keep the text --output-format lines",
-            err=True,
+        logging.getLogger("arandom").warning(
+            "warning: the output is text, with one number on each line; for binary data give "
+            "--output-format raw, and to keep the text --output-format lines"
         )
 
 
@@ -134,20 +152,3 @@ def _check_format(output_format: str, per_byte: int, n: int | None, on_terminal:
         )
     if output_format == "raw" and on_terminal:
         raise click.UsageError("raw output would garble the terminal; use -o FILE, a pipe, or hex")
-
-
-def _too_little(pipeline: Pipeline, written: int, n: int | None) -> str:
-    """The message for an input that ended before it gave `n` symbols, or any at all."""
-    stream = pipeline.awaited.stream if pipeline.mixes else pipeline.stream
-    name = pipeline.awaited.name if pipeline.mixes else "the input"
-    stats = stream.stats
-    if not stats.consumed:
-        return f"{name} holds no symbols"
-    asked = "any output" if n is None else f"{n:,} symbols: only {written:,} could be made"
-    message = (
-        f"{name} ended after {stats.consumed:,} symbols ({stats.entropy_consumed:,.1f} bits), "
-        f"too few for {asked}"
-    )
-    if not stream.exact:
-        message += f" ({stream.promise})"
-    return message

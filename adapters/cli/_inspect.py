@@ -10,6 +10,7 @@ import click
 from .. import inspect as inspect_input
 from . import _options as options, _plots as plots, _progress as progress
 from ._alongside import SIGNAL_STATUS_BASE, stop_signals
+from ._numbers import Positive
 
 
 @click.command(epilog=options.INPUT_HELP + options.SPEC_HELP)
@@ -18,7 +19,7 @@ from ._alongside import SIGNAL_STATUS_BASE, stop_signals
 @options.reading
 @click.option(
     "--seconds",
-    type=options.Positive(),
+    type=Positive(),
     metavar="S",
     help="How long to read a device or socket.  [default: 5]",
 )

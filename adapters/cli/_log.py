@@ -16,6 +16,7 @@ from typing import TextIO
 import anyio
 
 from .. import describe
+from ._systemd import for_journal
 
 # docs/operating.md promises these figures. They are a choice between a full log and a short one.
 _BURST = 10
@@ -53,6 +54,9 @@ class RateLimited(logging.StreamHandler[TextIO]):
         # Both have the format string as their key. The lines that are put off are oldest first.
         self._kinds: dict[object, _Kind] = {}
         self._put_off: dict[object, logging.LogRecord] = {}
+
+    def format(self, record: logging.LogRecord) -> str:
+        return for_journal(super().format(record), record.levelno)
 
     def emit(self, record: logging.LogRecord) -> None:
         if isinstance(record.args, tuple):

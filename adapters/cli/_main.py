@@ -19,6 +19,7 @@ from .. import describe
 from . import _log as log
 from ._alongside import SIGNAL_STATUS_BASE
 from ._stdout import STDOUT
+from ._systemd import for_journal
 
 # The signal's number on Linux and macOS. Windows has no `signal.SIGPIPE`, but a closed pipe gives
 # the same exit status there.
@@ -30,7 +31,7 @@ class _Commands(click.Group):
     """Imports a command's module only when it is run, so that a short run starts quickly."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return ["analyze", "convert", "inspect", "serve"]
+        return ["analyze", "convert", "feed", "inspect", "serve"]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
@@ -81,5 +82,5 @@ def main() -> NoReturn:
 
 def _fail(message: str, status: int = 1) -> NoReturn:
     log.handler.close()  # It writes the lines that it has put off, so the error comes last.
-    click.echo("arandom: " + " ".join(message.splitlines()), err=True)
+    click.echo(for_journal("arandom: " + " ".join(message.splitlines()), logging.ERROR), err=True)
     sys.exit(status)

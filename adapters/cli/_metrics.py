@@ -3,46 +3,47 @@
 prometheus-client is an optional extra, so it is imported only where it is used.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
 from typing import Any
 
-import anyio.from_thread
-import anyio.lowlevel
 import click
 
 import arandom as ar
 
 from .. import describe
+from ._alongside import alongside
 from ._pipeline import Pipeline
+from ._web_server import serve_web
 
 
-@contextmanager
-def exporting(address: str, pipeline: Pipeline) -> Iterator[str]:
+@asynccontextmanager
+async def exporting(address: str, pipeline: Pipeline) -> AsyncIterator[str]:
     """Answer Prometheus at `address` while the body runs, and give the address that is in use.
 
-    That differs from `address` if its port is 0. Enter this in the server's event loop.
+    That differs from `address` if its port is 0.
     """
     try:
-        from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
+        from prometheus_client import ProcessCollector, make_wsgi_app
+        from prometheus_client.core import CollectorRegistry
     except ImportError:
         raise click.UsageError(
             "--metrics needs prometheus-client; install the extra [metrics]"
         ) from None
-    host, port = _host_and_port(address)
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)  # It registers itself, and reports memory and CPU time.
     registry.register(_Collector(pipeline))
     try:
-        web_server, _thread = start_http_server(port, host, registry)
+        family, *_, place = socket.getaddrinfo(*_host_and_port(address), type=socket.SOCK_STREAM)[0]
+        listener = socket.create_server(place, family=family)
     except OSError as error:
         raise click.ClickException(describe(error, f"--metrics {address}")) from None
-    try:
-        host, port, *_ = web_server.socket.getsockname()
-        yield f"tcp:[{host}]:{port}" if ":" in host else f"tcp:{host}:{port}"
-    finally:
-        web_server.shutdown()
-        web_server.server_close()
+    with listener:
+        host, port, *_ = listener.getsockname()
+        async with alongside(partial(serve_web, listener, make_wsgi_app(registry))):
+            yield f"tcp:[{host}]:{port}" if ":" in host else f"tcp:{host}:{port}"
 
 
 def _host_and_port(address: str) -> tuple[str, int]:
@@ -58,15 +59,9 @@ class _Collector:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._loop = anyio.lowlevel.current_token()
         self._entropy_in: dict[str | None, float] = {}
 
     def collect(self) -> list[Any]:
-        # This is called in a thread of the web server. Streams are not thread-safe, so the figures
-        # are read in the event loop.
-        return anyio.from_thread.run_sync(self._figures, token=self._loop)
-
-    def _figures(self) -> list[Any]:
         from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
         def counter(name: str, meaning: str, value: float | None, **settings: Any) -> Any:
@@ -77,7 +72,8 @@ class _Collector:
 
         pipeline = self._pipeline
         server = pipeline.server_stats()
-        assert server
+        if not server:
+            return []  # It is about to listen.
         stats = pipeline.stream.stats
         inputs = pipeline.inputs
         needed, passed = max(each.probation() for each in inputs)
@@ -94,7 +90,7 @@ class _Collector:
             counter("unread_bytes", "At most so many were not read by past clients.", server.lost),
             gauge("clients", "Clients that are connected.", server.connected),
             counter("clients_accepted", "Connections accepted.", server.clients),
-            counter("clients_refused", "Connections past --max-clients.", server.refused),
+            counter("clients_refused", "Connections that found no place.", server.refused),
             gauge("source_up", "0 from a failure until the next output.", is_up),
             counter("skipped_lines", "Bad lines left out.", pipeline.main.skipped_lines),
             counter("discarded_symbols", "Symbols that no client took.", server.discarded),

@@ -5,7 +5,6 @@ option or a group of them, and click passes their values to the command as keywo
 """
 
 import dataclasses
-import math
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -17,6 +16,7 @@ import click
 import arandom as ar
 
 from .. import Input, describe, parse_spec
+from ._numbers import Count, Positive
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 SPEC_HELP = """
@@ -75,19 +75,6 @@ def is_among(path: str | int, files: Iterable[str | int | None]) -> bool:
     """Whether a path or a descriptor is the same regular file as one of these, under any name."""
     regular = [file for file in files if file is not None and os.path.isfile(file)]
     return os.path.isfile(path) and any(os.path.samefile(path, file) for file in regular)
-
-
-class Positive(click.FloatRange):
-    """A finite number above 0. click's own range would let "inf" and "nan" through."""
-
-    def __init__(self) -> None:
-        super().__init__(0, min_open=True)
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        if not math.isfinite(number):
-            self.fail(f"{value} is not a finite number.", param, ctx)
-        return number
 
 
 # click calls the next functions with an option's text, or with None if it was not given.
@@ -233,9 +220,7 @@ input_flags = {
     if field.metadata["metavar"] or field.metadata["choices"] or field.default is False
 }
 reading = together(*input_flags.values(), file_options)
-# These are the arguments of a `Pipeline`.
-conversion = together(
-    click.argument("place", metavar="[INPUT]", required=False),
+_noise = together(
     spec_option("--from", "source", "The input's symbols.", default="bytes"),
     assume,
     click.option(
@@ -250,9 +235,8 @@ conversion = together(
         help="Add the fair bytes of another input, or of `system`, so that the output is good if "
         "any one input is. Use it for keys. It may be given several times.",
     ),
-    spec_option("--to", "target", "The output's distribution.", default="bytes"),
-    chain,
-    reading,
+)
+_checks = together(
     click.option("--no-health", is_flag=True, help="Do not test the input against its model."),
     click.option(
         "--min-entropy",
@@ -283,7 +267,7 @@ conversion = together(
     ),
     click.option(
         "--probation",
-        type=click.IntRange(1),
+        type=Count(1),
         metavar="N",
         help="With --reconnect, at least N symbols must pass after a failed health test before "
         "any is used.  [default: 131072]",
@@ -291,4 +275,15 @@ conversion = together(
     click.option(
         "--stats", is_flag=True, help="Report the entropy in and out at the end, as SIGUSR1 does."
     ),
+)
+#: The arguments of a `Pipeline`, apart from INPUT itself and the target.
+input_options = together(_noise, reading, _checks)
+#: All the arguments of a `Pipeline`.
+conversion = together(
+    click.argument("place", metavar="[INPUT]", required=False),
+    _noise,
+    spec_option("--to", "target", "The output's distribution.", default="bytes"),
+    chain,
+    reading,
+    _checks,
 )

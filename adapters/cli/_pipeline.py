@@ -1,4 +1,4 @@
-"""The pipeline that `convert` and `serve` run, built from the options that they share.
+"""The pipeline that `convert`, `serve` and `feed` run, built from the options that they share.
 
     INPUT -> ar.to(--to)                                      without --mix
     INPUT -> ar.to(bytes) -> ar.add(each --mix) -> ar.to(--to)
@@ -34,7 +34,8 @@ class Pipeline:
 
     The arguments are the options of `_options.conversion`, and `reading` holds those that describe
     INPUT. Options that do not go together raise `click.UsageError`. With `for_pool`, the stream
-    gives uniform bytes to `pool`, and the caller draws the target's labels from that.
+    gives uniform bytes to `pool`, and the caller draws the target's labels from that. With
+    `output_reopens`, --reconnect has a use even if no input can be opened again.
     """
 
     def __init__(
@@ -53,11 +54,12 @@ class Pipeline:
         timeout: float | None,
         probation: int | None,
         for_pool: bool = False,
+        output_reopens: bool = False,
         **reading: Any,
     ) -> None:
         given = _input(source, as_bits, reading)
         mixed = _mixed_inputs(mix, given)
-        _check_reconnection([given, *mixed], reconnect, probation)
+        _check_reconnection([given, *mixed], reconnect, probation, output_reopens)
         if for_pool and target.chain:
             raise click.UsageError("--distinct deals by fixed weights, so it cannot follow --chain")
         input_files = [each.file for each in (given, *mixed)]
@@ -101,6 +103,26 @@ class Pipeline:
         A sum asks its inputs in their order, so it is the first that has nothing ready.
         """
         return next((x for x in self.inputs if not x.stream.stats.buffered), self.main)
+
+    def trouble(self) -> str | None:
+        """Which input is down and why, if any is."""
+        for each in self.inputs:
+            if trouble := each.trouble:
+                return f"Waiting for {each.name if self.mixes else 'the source'}: {trouble}"
+        return None
+
+    def too_little(self, asked: str) -> str:
+        """The message for an input that ended before it gave what was `asked`."""
+        stream = self.awaited.stream if self.mixes else self.stream
+        name = self.awaited.name if self.mixes else "the input"
+        stats = stream.stats
+        if not stats.consumed:
+            return f"{name} holds no symbols"
+        message = (
+            f"{name} ended after {stats.consumed:,} symbols ({stats.entropy_consumed:,.1f} bits), "
+            f"too few for {asked}"
+        )
+        return message if stream.exact else f"{message} ({stream.promise})"
 
     def run(self, job: Callable[[ar.Stream], Awaitable[object]]) -> int | None:
         """Run `job` on the stream in a new event loop. Return the signal that ended it, if any."""
@@ -148,12 +170,14 @@ def _read_seed(path: str, model: ar.Model, input_files: Sequence[str | int | Non
         return np.concatenate([np.empty(0, np.uint8), *bits.chunks()])
 
 
-def _check_reconnection(inputs: Sequence[Input], reconnect: bool, probation: int | None) -> None:
+def _check_reconnection(
+    inputs: Sequence[Input], reconnect: bool, probation: int | None, output_reopens: bool
+) -> None:
     if probation is not None and not reconnect:
         raise click.UsageError("--probation needs --reconnect")
     # The system's entropy is never lost, so to mix it in gives --reconnect nothing to do.
     may_be_lost = [inputs[0], *(each for each in inputs[1:] if each.place)]
-    if reconnect and not any(map(can_reopen, may_be_lost)):
+    if reconnect and not (output_reopens or any(map(can_reopen, may_be_lost))):
         raise click.UsageError(
             "--reconnect needs a device, FIFO or socket; a file would repeat its symbols"
         )

@@ -22,12 +22,9 @@ _STDIN = 0
 
 
 @asynccontextmanager
-async def progress(
-    pipeline: Pipeline, n: int | None, output_on_terminal: bool
-) -> AsyncIterator[None]:
+async def progress(pipeline: Pipeline, n: int | None, shows_bar: bool) -> AsyncIterator[None]:
     """Keep the user informed while the body reads the pipeline. `n` is the value of -n."""
-    # A bar would garble output that goes to the terminal too.
-    has_bar = sys.stderr.isatty() and not output_on_terminal
+    has_bar = shows_bar and sys.stderr.isatty()
     file = pipeline.main.input.file
     file_size = None if file is None else os.path.getsize(file)
     jobs = [partial(_explain_silence, pipeline, has_bar)]

@@ -6,7 +6,7 @@ options, the metrics and the messages to systemd. docs/operating.md is the user'
 
 import re
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import nullcontext
 from typing import Any
 
 import anyio
@@ -16,8 +16,8 @@ import arandom as ar
 
 from .. import ServerStats, describe, serve as serve_stream
 from . import _options as options, _systemd as systemd
-from ._alongside import alongside
 from ._metrics import exporting
+from ._numbers import Count, Positive, Rate
 from ._pipeline import Pipeline
 
 # How long the source is tried before the server listens. The value is arbitrary: a longer trial
@@ -60,7 +60,7 @@ def _parse_mode(context: click.Context, parameter: click.Parameter, text: str | 
 )
 @click.option(
     "--max-clients",
-    type=click.IntRange(1),
+    type=Count(1),
     metavar="N",
     default=256,
     show_default=True,
@@ -68,13 +68,13 @@ def _parse_mode(context: click.Context, parameter: click.Parameter, text: str | 
 )
 @click.option(
     "--idle-timeout",
-    type=options.Positive(),
+    type=Positive(),
     metavar="S",
     help="Disconnect a client that neither reads nor asks for S seconds.",
 )
 @click.option(
     "--rate",
-    type=options.Positive(),
+    type=Rate(),
     metavar="BYTES",
     help="Send each client at most so many bytes a second.",
 )
@@ -102,41 +102,28 @@ def serve(
     format = output_format or ("raw" if is_binary else "lines")
     if isinstance(model, ar.MarkovChain):
         limits["max_clients"] = 1  # Two readers would each get a chain with gaps.
-    messenger = systemd.Messenger()
-    cleanup = ExitStack()
-
-    def announce(stats: Callable[[], ServerStats]) -> None:
-        """Say that the server is ready, once every address has been bound."""
-        pipeline.server_stats = stats
-        exported = metrics and cleanup.enter_context(exporting(metrics, pipeline))
-        addresses = ", ".join(stats().addresses)
-        click.echo(f"arandom: listening on {addresses}", err=True)
-        if exported:
-            click.echo(f"arandom: metrics on {exported}", err=True)
-
-        def status() -> str:
-            for checked in pipeline.inputs:
-                if checked.error:
-                    name = checked.name if pipeline.mixes else "the source"
-                    return f"Waiting for {name}: {describe(checked.error)}"
-            return f"Serving on {addresses}"
-
-        for checked in pipeline.inputs:
-            checked.on_change = lambda: messenger.tell(STATUS=status())
-        messenger.tell(READY=1, STATUS=status())
-        cleanup.callback(systemd.notify, STOPPING=1)
 
     async def run_server(stream: ar.Stream) -> None:
+        def announce(stats: Callable[[], ServerStats]) -> None:
+            """Say that the server is ready, once every address has been bound."""
+            pipeline.server_stats = stats
+            addresses = ", ".join(stats().addresses)
+            click.echo(f"arandom: listening on {addresses}", err=True)
+            if exported:
+                click.echo(f"arandom: metrics on {exported}", err=True)
+            report_ready(f"Serving on {addresses}")
+
         await _try_source(stream)
-        with cleanup:
-            async with alongside(systemd.feed_watchdog, messenger.keep_trying):
-                try:
-                    await serve_stream(stream, place, format=format, on_start=announce, **limits)
-                except OSError as error:
-                    if pipeline.server_stats():
-                        raise
-                    text = describe(error, listen or "the socket")
-                    raise click.ClickException(text) from None
+        async with (
+            exporting(metrics, pipeline) if metrics else nullcontext() as exported,
+            systemd.supervised(pipeline.trouble) as report_ready,
+        ):
+            try:
+                await serve_stream(stream, place, format=format, on_start=announce, **limits)
+            except OSError as error:
+                if pipeline.server_stats():
+                    raise
+                raise click.ClickException(describe(error, listen or "the socket")) from None
 
     # A signal is the usual way to stop a server, so it does not change the exit status.
     pipeline.run(run_server)

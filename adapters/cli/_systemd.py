@@ -2,27 +2,68 @@
 
 systemd speaks through environment variables, and the service answers with datagrams. Without
 systemd the variables are not set, and nothing here has any effect. The rules are in the manual
-pages sd_notify(3), sd_watchdog_enabled(3) and sd_listen_fds(3).
+pages sd_notify(3), sd_watchdog_enabled(3), sd_listen_fds(3) and systemd.exec(5).
 """
 
+import logging
 import os
 import socket
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 
 import anyio
 import click
 
+from ._alongside import alongside
+
+_STDERR = 2
 # Passed sockets follow standard input, output and error. This is SD_LISTEN_FDS_START.
 _FIRST_PASSED_DESCRIPTOR = 3
 # The manual advises two messages in each period of the watchdog. A third is a margin for a busy
 # event loop.
 _FEEDS_PER_PERIOD = 3
 _MICROSECONDS_PER_SECOND = 1e6
-_RETRY_SECONDS = 0.5  # This is arbitrary, and far below the 90 s that systemd waits for a start.
+_STATUS_SECONDS = 0.25  # This is arbitrary, and far below the 90 s that systemd waits for a start.
+# The numbers that syslog, and so the journal, has for the levels of `logging`.
+_PRIORITIES = {logging.CRITICAL: 2, logging.ERROR: 3, logging.WARNING: 4}
 
 
-def notify(**fields: object) -> bool:
-    """Tell systemd the `fields`, as in `notify(READY=1)`. This never waits, and never fails.
+def for_journal(text: str, level: int) -> str:
+    """Mark each line with its priority, if standard error goes to the journal.
+
+    The journal takes a line without a mark for mere information.
+    """
+    if level not in _PRIORITIES or not _journal_reads_stderr():
+        return text
+    return "\n".join(f"<{_PRIORITIES[level]}>{line}" for line in text.split("\n"))
+
+
+def _journal_reads_stderr() -> bool:
+    """The variable alone does not say so, since a script may have redirected standard error."""
+    try:
+        found = os.fstat(_STDERR)
+    except OSError:
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{found.st_dev}:{found.st_ino}"
+
+
+@asynccontextmanager
+async def supervised(trouble: Callable[[], str | None]) -> AsyncIterator[Callable[[str], None]]:
+    """Feed the watchdog and keep the service's status up to date, while the body runs.
+
+    The body gets a function, to call with the usual status once the service is ready. Whenever
+    `trouble` gives a text, that is shown instead.
+    """
+    status = _Status(trouble)
+    try:
+        async with alongside(_feed_watchdog, status.keep_telling):
+            yield status.report_ready
+    finally:
+        _notify(STOPPING=1)
+
+
+def _notify(**fields: object) -> bool:
+    """Tell systemd the `fields`, as in `_notify(READY=1)`. This never waits, and never fails.
 
     It returns False if systemd's queue is full, so that it is worth trying again.
     """
@@ -42,26 +83,33 @@ def notify(**fields: object) -> bool:
     return True
 
 
-class Messenger:
+class _Status:
     """Tells systemd what it must not miss. Without READY=1, it would stop the service.
 
-    While the machine starts, many services report at once, and the socket's queue may be full.
+    While the machine starts, many services report at once, and the socket's queue may be full. So a
+    message that does not get through is sent again.
     """
 
-    def __init__(self) -> None:
-        self._untold: dict[str, object] = {}
+    def __init__(self, trouble: Callable[[], str | None]) -> None:
+        self._trouble = trouble
+        self._usual: str | None = None
+        self._told: str | None = None
 
-    def tell(self, **fields: object) -> None:
-        self._untold |= fields
-        if notify(**self._untold):
-            self._untold = {}
+    def report_ready(self, usual: str) -> None:
+        self._usual = usual
+        self._tell_change()
 
-    async def keep_trying(self) -> None:
-        """Send again what did not get through. It runs until it is cancelled."""
+    async def keep_telling(self) -> None:
         while "NOTIFY_SOCKET" in os.environ:
-            await anyio.sleep(_RETRY_SECONDS)
-            if self._untold:
-                self.tell()
+            await anyio.sleep(_STATUS_SECONDS)
+            if self._usual:
+                self._tell_change()
+
+    def _tell_change(self) -> None:
+        status = self._trouble() or self._usual
+        readiness = {} if self._told else {"READY": 1}
+        if status != self._told and _notify(**readiness, STATUS=status):
+            self._told = status
 
 
 def _on_one_line(value: object) -> str:
@@ -69,7 +117,7 @@ def _on_one_line(value: object) -> str:
     return " ".join(str(value).splitlines())
 
 
-async def feed_watchdog() -> None:
+async def _feed_watchdog() -> None:
     """Keep telling systemd that the service is alive. Return at once if it does not ask for that.
 
     This is a task and not a thread, so that the messages stop if the event loop hangs.
@@ -81,7 +129,7 @@ async def feed_watchdog() -> None:
         return
     pause = period / (_FEEDS_PER_PERIOD * _MICROSECONDS_PER_SECOND)
     while True:
-        notify(WATCHDOG=1)
+        _notify(WATCHDOG=1)
         await anyio.sleep(pause)
 
 

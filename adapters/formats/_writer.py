@@ -50,7 +50,8 @@ class Writer:
             self.per_byte = 8 // _SHARING_BITS.get(model.size, 8)
             self._table = _table_of_bytes(model) if self.per_byte == 1 else None
         # A symbol that is too large for NumPy's integers takes as many bytes as it needs.
-        self._long_symbol_bytes = divide_up(width_of(model.size), 8)
+        is_long = model.dtype.hasobject
+        self._word_bytes = divide_up(width_of(model.size), 8) if is_long else model.dtype.itemsize
         self._unfinished_byte = np.empty(0, np.uint8)
         self._unfinished_line = b""
         self._encoded = 0
@@ -66,8 +67,7 @@ class Writer:
         model = self._model
         if self._format == "lines":
             return max(len(_line(model.labels[0])), len(_line(model.labels[-1])))
-        unpacked = model.dtype.itemsize if model.size <= 2**64 else self._long_symbol_bytes
-        return unpacked / self.per_byte * _CHARACTERS_PER_BYTE[self._format]
+        return self._word_bytes / self.per_byte * _CHARACTERS_PER_BYTE[self._format]
 
     @property
     def unwritten(self) -> int:
@@ -97,6 +97,18 @@ class Writer:
         self._unfinished_line = b""
         return self._spell(rest)
 
+    @property
+    def cuts_symbols(self) -> bool:
+        """Whether a line may begin in the middle of a symbol."""
+        line_bytes = _BYTES_PER_LINE.get(self._format)
+        return bool(line_bytes and line_bytes % self._word_bytes)
+
+    def whole_part(self, rest: bytes) -> bytes:
+        """The `rest` of the output, without a first line or word whose beginning may be missing."""
+        if self.by_line:
+            return rest.partition(b"\n")[2]
+        return rest[len(rest) % self._word_bytes :]
+
     def _as_lines(self, symbols: Array) -> bytes:
         if self._table is None and isinstance(self._model.labels, TextLabels):
             self._table = _table_of_lines(self._model, wanted=len(symbols))
@@ -109,7 +121,7 @@ class Writer:
         if self._table is not None:
             return look_up(self._table, symbols).tobytes()
         if symbols.dtype.hasobject:
-            return b"".join(symbol.to_bytes(self._long_symbol_bytes) for symbol in symbols.tolist())
+            return b"".join(symbol.to_bytes(self._word_bytes) for symbol in symbols.tolist())
         if self.per_byte == 1:
             big_endian = symbols.dtype.newbyteorder(">")
             return symbols.astype(big_endian, copy=False).tobytes()

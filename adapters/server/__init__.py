@@ -12,7 +12,7 @@ care to send little more than is read, and it keeps an account of what was lost.
 | `_raw`       | the protocol in which a client only reads                             |
 | `_egd`       | the protocol in which a client asks for each byte                     |
 | `_client`    | one connection: sending, receiving and counting bytes                 |
-| `_limits`    | how long a client may be idle, and how fast it is served              |
+| `_limits`    | how long a client may idle, how fast it is served, and who has room   |
 | `_unread`    | asks Linux how much of what was sent is still unread                  |
 | `_traffic`   | the account of bytes, as the statistics show it                       |
 

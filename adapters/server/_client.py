@@ -18,6 +18,7 @@ import errno
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import NoReturn
 
 import anyio
 
@@ -42,6 +43,11 @@ _RECEIVE_BYTES = 4096
 # slow clients, and holds up those that want much.
 _PAUSE_FOR_READING_SECONDS = 0.002
 
+# How often a connection is checked if nothing is received from it, and after how long a silence TCP
+# probes it. Both are free choices between idle work and a place that is held for no one.
+_CHECK_SECONDS = 0.5
+_PROBE_SECONDS = 15
+
 
 class Gone(Exception):
     """The client has left, or has been idle for too long."""
@@ -52,25 +58,31 @@ class Inbox:
 
     def __init__(self) -> None:
         self._received = bytearray()
-        self._has_ended = False  # whether the client has stopped sending for good
+        self.has_ended = False  # whether the client has stopped sending for good
         self._changed = Signal()
 
+    @property
+    def is_full(self) -> bool:
+        return len(self._received) >= _INBOX_BYTES
+
     async def fill_from(self, connection: socket.socket, keep: bool) -> None:
-        """Receive until the client stops sending, and drop the bytes unless told to `keep` them.
+        """Receive until it is full or has ended, and drop the bytes unless told to `keep` them.
 
         Raises:
             OSError: The connection has failed.
         """
-        while not self._has_ended:
-            while len(self._received) >= _INBOX_BYTES:
-                await self._changed.wait()
+        while not (self.has_ended or self.is_full):
             await anyio.wait_readable(connection)
             with suppress(BlockingIOError):
                 data = connection.recv(_RECEIVE_BYTES)
-                self._has_ended = not data
+                self.has_ended = not data
                 if keep:
                     self._received += data
                 self._changed.notify()
+
+    async def until_there_is_room(self) -> None:
+        while self.is_full:
+            await self._changed.wait()
 
     async def receive(self, count: int) -> bytes:
         """Wait for the next `count` bytes, and take them out.
@@ -79,7 +91,7 @@ class Inbox:
             Gone: The client stopped sending before there were so many.
         """
         while len(self._received) < count:
-            if self._has_ended:
+            if self.has_ended:
                 raise Gone
             await self._changed.wait()
         data = bytes(self._received[:count])
@@ -147,18 +159,44 @@ class Client:
         except OSError as error:  # A TimeoutError is an OSError too.
             raise self._gone(error) from None
 
-    async def listen(self, keep: bool) -> None:
+    async def listen(self, keep: bool) -> NoReturn:
         """Receive whatever the client sends, and put it in the `inbox` if told to `keep` it.
 
         This runs beside either protocol, since it is how the server notices a client that leaves
-        while the source is silent. It raises `Gone` then. It returns if the client has only shut
-        down its sending side, because such a client may still read.
+        while the source is silent. It raises `Gone` then, and never returns.
         """
         try:
-            await self.inbox.fill_from(self._socket, keep)
-            self._require_connected()
+            while not self.inbox.has_ended:
+                await self.inbox.fill_from(self._socket, keep)
+                # Behind requests that have no room yet, the client's leaving would not be seen.
+                with anyio.move_on_after(_CHECK_SECONDS) as waiting:
+                    await self.inbox.until_there_is_room()
+                if waiting.cancelled_caught:
+                    self._require_connected()
+            await self._watch_half_closed()
         except OSError as error:
             raise self._gone(error) from None
+
+    async def _watch_half_closed(self) -> NoReturn:
+        """A client that has stopped sending may still read. No event tells when it closes.
+
+        On a Unix socket, an empty send tells. Over TCP, a client that has closed looks just like
+        one that waits. There the idle timeout runs whenever nothing is sent, and the system's
+        keep-alive probes find a closed socket once the client's system has forgotten it.
+        """
+        self._require_connected()
+        is_tcp = self._socket.family in (socket.AF_INET, socket.AF_INET6)
+        if is_tcp:
+            _probe_when_quiet(self._socket)
+        quiet_since = anyio.current_time()
+        while True:
+            sent_before = self.sent
+            await anyio.sleep(_CHECK_SECONDS)
+            self._require_connected()
+            if self.sent > sent_before:
+                quiet_since = anyio.current_time()
+            elif is_tcp and anyio.current_time() - quiet_since >= self._idle_timeout:
+                raise Gone
 
     async def send(self, pieces: list[bytes]) -> None:
         """Write the pieces in order, each with a system call of its own, or raise `Gone`.
@@ -240,3 +278,12 @@ class Client:
         if exact is None:
             return most, True
         return exact, False
+
+
+def _probe_when_quiet(connection: socket.socket) -> None:
+    """Turn TCP's keep-alive on. By default its first probe would come after two hours."""
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    # The first two are one option, under its names on Linux and on macOS.
+    for name in "TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL":
+        if hasattr(socket, name):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), _PROBE_SECONDS)

@@ -1,13 +1,35 @@
-"""The limits that an operator may put on each client."""
+"""The limits on clients: those that an operator sets, and the system's on descriptors."""
 
 import math
+import socket
+import sys
+from contextlib import suppress
 from dataclasses import dataclass
 
 import anyio
 
+with suppress(ImportError):  # Windows lacks it, and has no such limit on sockets.
+    import resource
+
 # A client may save up its rate for this long, and then spend it at once. The value is a free
 # choice: a larger one allows larger bursts, and a smaller one means more and smaller sends.
 _BURST_SECONDS = 0.05
+# This many descriptors are kept from clients, though at most a third of all. To open a serial port
+# again takes seven for a moment, and the metrics of the command line take up to six.
+_KEPT_DESCRIPTORS = 16
+
+
+def takes_kept_descriptor(connection: socket.socket) -> bool:
+    """Whether a new connection has one of the descriptors that the server keeps for itself.
+
+    The system always hands out the lowest free number. So if no client may have one of the highest
+    numbers, the server can still open its source again, however large the crowd is.
+    """
+    if sys.platform == "win32":
+        return False
+    limit, _hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+    kept = min(_KEPT_DESCRIPTORS, limit // 3)
+    return limit != resource.RLIM_INFINITY and connection.fileno() >= limit - kept
 
 
 @dataclass(frozen=True)

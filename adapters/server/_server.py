@@ -42,7 +42,7 @@ from ..formats._writer import Writer
 from . import _egd as egd, _raw as raw
 from ._client import Client, Gone
 from ._dispenser import Dispenser, Ended
-from ._limits import Limits
+from ._limits import Limits, takes_kept_descriptor
 from ._listening import Listen, address_of, listening
 from ._traffic import ServerStats, Traffic
 from ._unread import ReadWatcher
@@ -64,6 +64,11 @@ _ACCEPT_RETRY_SECONDS = 0.1
 # After the stream's end, clients have this long to take their last chunk. It too is a free choice:
 # a longer time helps a slow client, and lets a stalled one delay the server's end.
 _LAST_CHUNK_SECONDS = 1
+
+_FEW_DESCRIPTORS = (
+    "the limit on open files is nearly reached; raise it with ulimit -n, or under systemd with "
+    "LimitNOFILE"
+)
 
 _log = logging.getLogger("arandom")
 
@@ -99,7 +104,7 @@ async def serve(
         format: How symbols are written, as for `write`: "raw" by default, "lines", "hex" or
             "base64".
         max_clients: While so many are connected, a further client is disconnected at once. The
-            default is 256.
+            default is 256. The same happens if the process has few file descriptors left.
         protocol: With "raw", the default, a client gets more as it reads. With "egd", it gets just
             the bytes that it asks for. The stream must then be of uniform bytes, and the format
             "raw".
@@ -108,7 +113,8 @@ async def serve(
         socket_group: The name or the number of the group that `PATH` is to belong to. By default
             its group is not changed.
         idle_timeout: A client that neither reads nor asks for so many seconds is disconnected. Time
-            in which it waits for the stream does not count. By default there is no limit.
+            in which it waits for the stream does not count, unless it is a TCP client that has
+            stopped sending, and so may have left. By default there is no limit.
         rate: The most bytes a second that each client gets. By default there is no limit.
         on_start: A plain function, which is called once the server listens. It gets a function that
             returns the current `ServerStats`, and that must be called on the server's event loop.
@@ -152,7 +158,7 @@ class Server:
     Attributes:
         clients: Those that are connected.
         past: The account of those that no longer are.
-        refused: How many connections were closed because of `max_clients`.
+        refused: How many connections were closed for lack of a place.
     """
 
     def __init__(
@@ -268,10 +274,12 @@ class Server:
         try:
             for _ in range(_ACCEPTED_AT_ONCE):
                 connection, _address = listener.accept()
-                if len(self.clients) < self._max_clients:
-                    unstarted.append(self._admit(connection))
+                if len(self.clients) >= self._max_clients:
+                    self._refuse(connection, f"there are already {self._max_clients}")
+                elif takes_kept_descriptor(connection):
+                    self._refuse(connection, _FEW_DESCRIPTORS)
                 else:
-                    self._refuse(connection)
+                    unstarted.append(self._admit(connection))
         except BlockingIOError:
             pass  # No one else is waiting.
         except ConnectionError:
@@ -283,8 +291,8 @@ class Server:
         self.clients.add(client)
         return client
 
-    def _refuse(self, connection: socket.socket) -> None:
-        _log.warning("refused a client: there are already %d", self._max_clients)
+    def _refuse(self, connection: socket.socket, reason: str) -> None:
+        _log.warning("refused a client: %s", reason)
         self.refused += 1
         connection.close()
 

@@ -11,7 +11,8 @@ class ServerStats:
     Attributes:
         addresses: Where it listens.
         connected: How many clients are connected.
-        refused: How many connections were closed because of `max_clients`.
+        refused: How many connections were closed because of `max_clients`, or for lack of file
+            descriptors.
         discarded: How many of a device's symbols were dropped, since no client took them.
         lost: The bytes that were taken for clients who have left without reading them.
         clients: How many connections were accepted.

@@ -25,6 +25,10 @@ import anyio
 
 from arandom.streams.runtime._tasks import Signal
 
+with suppress(ImportError):  # Windows lacks these, and never gets to use them.
+    import fcntl
+    import termios
+
 # These numbers and layouts are those of the kernel's headers, under the names that they have there.
 # From linux/netlink.h:
 _NETLINK_SOCK_DIAG = 4
@@ -58,10 +62,6 @@ def most_unread(connection: socket.socket) -> int:
 
     It is the memory that the kernel holds for them, which is more than their length.
     """
-    # Not every platform has these modules.
-    import fcntl
-    import termios
-
     answer = fcntl.ioctl(connection, termios.TIOCOUTQ, bytes(4))  # the kernel fills in a C int
     memory: int = struct.unpack("i", answer)[0]
     # While it frees the last buffer, the kernel keeps a count of 1 until it has woken the writer.

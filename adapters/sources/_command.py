@@ -3,7 +3,7 @@
 import os
 import subprocess
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager
 from functools import partial
 from typing import Any
 
@@ -85,12 +85,14 @@ async def _run(argv: list[str]) -> AsyncIterator[Read]:
     stop the program ourselves, and so its exit status is not reported.
     """
     # The event loops have subprocess streams of their own, but those read far ahead of demand.
-    with subprocess.Popen(
-        argv, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE
-    ) as process:
+    pipe = subprocess.PIPE
+    with (
+        subprocess.Popen(argv, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe) as process,
+        ExitStack() as readers,
+    ):
         assert process.stdout
         assert process.stderr
-        read_errors = reader_for(process.stderr.fileno())
+        read_errors = readers.enter_context(reader_for(process.stderr.fileno()))
         last_errors = bytearray()
 
         # The error output is read all along, since a program would block on a full pipe.
@@ -102,7 +104,7 @@ async def _run(argv: list[str]) -> AsyncIterator[Read]:
         error_listener = Worker(keep_last_errors)
         error_listener.start("reading a program's standard error")
         try:
-            yield reader_for(process.stdout.fileno())
+            yield readers.enter_context(reader_for(process.stdout.fileno()))
             await _wait_for_exit(process)
         finally:
             with anyio.CancelScope(shield=True):

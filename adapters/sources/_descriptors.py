@@ -7,7 +7,7 @@ function that takes a size and returns some bytes, or none at the end.
 |-----------------------------------------|----------------------------------|--------------------|
 | a pipe, socket or terminal              | in the loop, once it is readable | `_read_when_ready` |
 | a regular file that we opened           | in a worker thread, by offset    | `AtOffsets`        |
-| a device that cannot be polled, or a    | in a daemon thread, which can be | `_InThread`        |
+| a device that cannot be polled, or a    | in a daemon thread, which can be | `InThread`         |
 | file whose position others share        | left behind                      |                    |
 
 To *poll* a descriptor is to have the system say when it is readable: through epoll on Linux, and
@@ -20,11 +20,9 @@ None of the three reads before it is asked to, so bytes that no one wants stay i
 import os
 import select
 import selectors
-import socket
 import stat
-import threading
-import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 
 import anyio
@@ -34,6 +32,7 @@ from arandom.streams.runtime._loops import on_asyncio
 
 from .._platform import CAN_POLL
 from ._byte_source import Read
+from ._in_thread import InThread
 
 # Each read of a file is a trip to a thread, which a few bytes would not be worth. The size is a
 # trade-off against reading ahead, and is stated under "Read-ahead" in docs/guarantees.md.
@@ -43,20 +42,9 @@ _LEAST_FILE_READ = 1 << 13
 # a longer one means fewer idle checks, and a later end where only the check can find it.
 _FIFO_CHECK_SECONDS = 0.25
 
-# The next five tune `_InThread`, and none of them is derived. A read that takes less than this is
-# quick. A longer time would allow larger reads of a slow device, whose bytes would then come later.
-_QUICK_READ_SECONDS = 0.02
-# The limit on the size of a read starts at this many bytes, and never falls below it.
-_LEAST_DEVICE_READ = 16
-# After a quick read, the next may be this many times as large.
-_GROWTH = 4
-# How long the thread sleeps when a non-blocking descriptor has nothing for it.
-_RETRY_SECONDS = 0.005
-# How long the event loop may be held up for a thread to end. It covers a few of those sleeps.
-_JOIN_SECONDS = 0.02
 
-
-def reader_for(descriptor: int, own: bool = False) -> Read:
+@contextmanager
+def reader_for(descriptor: int, own: bool = False) -> Iterator[Read]:
     """A reader for a pipe, socket, terminal or device, or for a file that others also read.
 
     `own` says that we opened the descriptor ourselves. Only then may its blocking mode be changed,
@@ -65,11 +53,13 @@ def reader_for(descriptor: int, own: bool = False) -> Read:
     mode = os.fstat(descriptor).st_mode
     # A regular file is never polled. kqueue would accept it, and then stay silent at its end.
     if CAN_POLL and not stat.S_ISREG(mode) and _can_wait_for(descriptor):
-        return partial(_read_when_ready, descriptor, stat.S_ISFIFO(mode))
+        yield partial(_read_when_ready, descriptor, stat.S_ISFIFO(mode))
+        return
     if CAN_POLL and own:
         # /dev/hwrng passes O_NONBLOCK on to its drivers, which then give little or nothing.
         os.set_blocking(descriptor, True)
-    return _InThread(descriptor).read
+    with closing(InThread(descriptor, own)) as reader:
+        yield reader.read
 
 
 def _can_wait_for(descriptor: int) -> bool:
@@ -154,67 +144,3 @@ def _read_at(descriptor: int, size: int, offset: int) -> bytes:
     # Windows has no `pread`. It has no `fork` either, so no child can move the position meanwhile.
     os.lseek(descriptor, offset, os.SEEK_SET)
     return os.read(descriptor, size)
-
-
-class _InThread:
-    """Reads a descriptor that cannot be polled, such as that of /dev/hwrng.
-
-    Such a read may never return. So each is made in a daemon thread, with a duplicate of the
-    descriptor, and holds up neither the closing of the original nor the exit of the process.
-
-    Such a device also fills the whole request, however long that takes. So the size of a read is
-    limited, and the limit follows the device's speed: it grows after a quick read, and shrinks
-    after a slow one.
-    """
-
-    def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
-        self._size_limit = _LEAST_DEVICE_READ
-
-    async def read(self, size: int) -> bytes:
-        size = min(size, self._size_limit)
-        began = time.monotonic()
-        data = await _read_in_daemon_thread(self._descriptor, size)
-        if time.monotonic() - began < _QUICK_READ_SECONDS:
-            self._size_limit = max(self._size_limit, _GROWTH * size)
-        else:
-            self._size_limit = max(size // 2, _LEAST_DEVICE_READ)
-        return data
-
-
-async def _read_in_daemon_thread(descriptor: int, size: int) -> bytes:
-    """Make one read. If this is cancelled, the thread is left behind and its bytes are dropped."""
-    duplicate = os.dup(descriptor)
-    # The thread says that it is done by closing its end of this pair. That wakes any event loop on
-    # any system, and does no harm if the loop has ended by then.
-    loop_end, thread_end = socket.socketpair()
-    outcome: bytes | OSError = b""
-    is_wanted = True
-
-    def read_blocking() -> None:
-        nonlocal outcome
-        try:
-            while is_wanted:
-                try:
-                    outcome = os.read(duplicate, size)
-                    return
-                except BlockingIOError:
-                    # A descriptor that is not our own may have been left in non-blocking mode.
-                    time.sleep(_RETRY_SECONDS)
-        except OSError as error:
-            outcome = error
-        finally:
-            os.close(duplicate)
-            thread_end.close()
-
-    thread = threading.Thread(target=read_blocking, name="arandom device", daemon=True)
-    thread.start()
-    try:
-        await anyio.wait_readable(loop_end)
-    finally:
-        is_wanted = False
-        loop_end.close()
-        thread.join(_JOIN_SECONDS)
-    if isinstance(outcome, OSError):
-        raise outcome
-    return outcome

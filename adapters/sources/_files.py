@@ -111,8 +111,9 @@ def device(
     `ar.health()` after it. The device is opened on `async with`, or else at the first read.
 
     A serial port is locked and put into raw mode, and what had arrived before is discarded. Its
-    mode is restored on close. A port that is not read for a while may lose bytes, which is an error
-    only if the model is a chain. See "A port that overflows" in the manual's guarantees.
+    mode is restored on close, except that a real port's echo stays off. A port that is not read for
+    a while may lose bytes, which is an error only if the model is a chain. See "A port that
+    overflows" in the manual's guarantees.
 
     | Preset | What it does |
     |---|---|
@@ -210,7 +211,8 @@ def stdin(
 async def _open_stdin() -> AsyncIterator[Read]:
     descriptor = os.dup(_STDIN)
     try:
-        yield reader_for(descriptor)
+        with reader_for(descriptor) as read:
+            yield read
     finally:
         os.close(descriptor)
 
@@ -252,7 +254,7 @@ async def _open_path(
         else:
             # What is left is a FIFO, or a device that is no terminal.
             reader.context.live = stat.S_ISCHR(status.st_mode)
-            yield reader_for(descriptor, own=True)
+            yield stack.enter_context(reader_for(descriptor, own=True))
 
 
 def _known_size(reported_size: int) -> int | None:

@@ -23,6 +23,10 @@ from contextlib import suppress
 
 import anyio
 
+with suppress(ImportError):  # Windows lacks these, and never gets to use them.
+    import fcntl
+    import termios
+
 # An operator sees an unplug at once, at next to no cost.
 PATROL_SECONDS = 0.1
 # Linux tells a device to stop when under 128 of its 4,096 bytes are free. The BSDs keep 1,024.
@@ -51,9 +55,6 @@ class Port:
 
     def look(self) -> int:
         """How many bytes wait. It raises `OSError` if the device is gone, and takes nothing."""
-        import fcntl  # Windows has neither of these, and no ports either.
-        import termios
-
         poller = select.poll()
         poller.register(self._descriptor, 0)  # Hang-ups and errors are reported unasked.
         if any(events & (select.POLLHUP | select.POLLERR) for _, events in poller.poll(0)):
@@ -111,8 +112,6 @@ class Port:
             await anyio.sleep(_SHORTEST_PAUSE_SECONDS)  # macOS cannot poll some ports.
 
     def _has_bytes(self) -> bool:
-        import termios
-
         waiting = self.look()
         if self._may_have_overflowed:
             self._had_room_at = time.monotonic()

@@ -14,6 +14,9 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+with suppress(ImportError):  # Windows lacks it, and never gets to use it.
+    import fcntl
+
 # The Filesystem Hierarchy Standard, §5.9, gives the folder, the files' names and their content: a
 # process id that is padded to ten characters, and a line end.
 LOCK_FOLDER = "/var/lock"
@@ -27,8 +30,6 @@ _MOST_BYTES_READ = 64
 @contextmanager
 def exclusive(descriptor: int, path: str) -> Iterator[None]:
     """Hold both locks on the port that is open as `descriptor`. `OSError` if it is in use."""
-    import fcntl  # Windows does not have it.
-
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -68,6 +69,7 @@ def _try_to_create(lock_file: str) -> bool:
             os.unlink(lock_file)
         descriptor = os.open(lock_file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, _LOCK_FILE_MODE)
         with open(descriptor, "w") as file:
+            os.fchmod(descriptor, _LOCK_FILE_MODE)  # A service's umask takes the others' rights.
             file.write(f"{os.getpid():{_PROCESS_ID_WIDTH}}\n")
     except OSError:
         return False

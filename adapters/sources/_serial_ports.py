@@ -5,7 +5,9 @@ it turns a carriage return into a line feed, erases at a backspace, and takes Ct
 Random bytes would come out biased. So the port is put into *raw mode*, which turns all that off,
 and whatever arrived before is discarded.
 
-`fcntl` and `termios` are imported where they are used, since Windows has neither.
+The default mode also *echoes*: it sends back all that it receives, and a board may take its own
+noise for commands. A port's mode can be set only while it is open, and outlasts the closing. So the
+echo is turned off first of all, and is the one setting that a real port does not get back.
 """
 
 import errno
@@ -19,6 +21,10 @@ from arandom._errors import SourceError
 
 from .._platform import CAN_POLL
 from ._port_locks import exclusive
+
+with suppress(ImportError):  # Windows lacks these, and never gets to use them.
+    import fcntl
+    import termios
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,8 @@ _ONERNG_STALE_BYTES = 10_240
 # are not taken to be uniform, and get only its vendor's credit.
 _ONERNG_BITS = 7.5
 
+_LOCAL_FLAGS = 3  # Their place in the list that `termios.tcgetattr` gives.
+
 PRESETS = {
     "truerng": Preset(needs_dtr=True),
     "onerng": Preset(
@@ -65,26 +73,46 @@ def raw_mode(descriptor: int, path: str, preset: Preset, baudrate: int | None) -
     """
     if not CAN_POLL:
         raise OSError("serial ports need a POSIX system; pipe the port's bytes to standard input")
-    import termios
+    try:
+        if _leads_to_hardware(descriptor):
+            _stop_echo(descriptor)
+        with exclusive(descriptor, path), _restored_afterwards(descriptor, preset):
+            _make_raw(descriptor)
+            if baudrate:
+                _set_speed(path, baudrate)
+                _make_raw(descriptor)  # pyserial has left a mode of its own.
+            _start_device(descriptor, preset)
+            yield
+    except termios.error as error:
+        # It holds an error number and a message, but it is no OSError, which callers expect.
+        raise OSError(*error.args) from None
 
-    with exclusive(descriptor, path):
-        try:
-            with _restored_afterwards(descriptor, preset):
-                if baudrate:
-                    _set_speed(path, baudrate)
-                _make_raw(descriptor)
-                _start_device(descriptor, preset)
-                yield
-        except termios.error as error:
-            # It holds an error number and a message, but it is no OSError, which callers expect.
-            raise OSError(*error.args) from None
+
+def _leads_to_hardware(descriptor: int) -> bool:
+    """Whether it has modem lines, as a pty has not, and is not the terminal of our own user."""
+    try:
+        fcntl.ioctl(descriptor, termios.TIOCMGET, bytes(4))
+    except OSError:
+        return False
+    try:
+        os.tcgetpgrp(descriptor)  # Only a process's controlling terminal answers this.
+    except OSError:
+        return True
+    return False
+
+
+def _stop_echo(descriptor: int) -> None:
+    """This cannot upset a program that has locked the port, since that has the echo off too."""
+    mode = termios.tcgetattr(descriptor)
+    if mode[_LOCAL_FLAGS] & termios.ECHO:
+        mode[_LOCAL_FLAGS] &= ~(termios.ECHO | termios.ECHONL)
+        termios.tcsetattr(descriptor, termios.TCSANOW, mode)
+        termios.tcflush(descriptor, termios.TCOFLUSH)  # Some echo may be waiting to go out.
 
 
 @contextmanager
 def _restored_afterwards(descriptor: int, preset: Preset) -> Iterator[None]:
     """On leaving, stop the device and give the port the mode that it had on entering."""
-    import termios
-
     original_mode = termios.tcgetattr(descriptor)
     owner = os.getpid()
     try:
@@ -100,8 +128,6 @@ def _restored_afterwards(descriptor: int, preset: Preset) -> Iterator[None]:
 
 
 def _make_raw(descriptor: int) -> None:
-    import termios
-
     _, _, control_flags, _, input_speed, output_speed, characters = termios.tcgetattr(descriptor)
     # Use eight data bits and no parity, turn the receiver on, and do not wait for a carrier.
     control_flags &= ~(termios.CSIZE | termios.PARENB)
@@ -140,9 +166,6 @@ def _stop_device(descriptor: int, preset: Preset) -> None:
 
 
 def _set_dtr(descriptor: int, on: bool) -> None:
-    import fcntl
-    import termios
-
     # TIOCMBIS sets the modem lines that are named in its argument, and TIOCMBIC clears them.
     request = termios.TIOCMBIS if on else termios.TIOCMBIC
     try:

@@ -18,7 +18,7 @@ import pytest
 from arandom.adapters.cli._log import RateLimited
 from arandom.adapters.server._watch import STOCK
 from rig import DEADLINE_SECONDS, Device, Served, ask, connect, read, scrape, serving, wait_until
-from support import cli, noise
+from support import COMMAND, cli, noise
 from virtual_machine import QEMU, Machine
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -122,8 +122,9 @@ def test_an_idle_server_notices_an_unplug_and_gives_its_account(device, path):
     assert re.search(r"unread: +at most 1,248 bytes\n.*unplugged or hung up", server.log, re.S)
 
 
-def test_systemd_passes_a_socket_and_hears_how_things_stand(device, path, tmp_path):
+def test_systemd_passes_a_socket_and_hears_how_things_stand(path, tmp_path):
     with (
+        Device(tmp_path / "rng", rate=9000) as device,  # A probation takes it a second.
         socket.socket(socket.AF_UNIX) as listener,
         socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager,
     ):
@@ -155,6 +156,12 @@ def test_systemd_passes_a_socket_and_hears_how_things_stand(device, path, tmp_pa
             device.unplug()
             hears(b"STATUS=Waiting for the source")
             hears(b"WATCHDOG=1")
+            device.mode = "stuck"
+            device.plug()
+            hears(b"test failed")
+            device.mode = "good"
+            hears(b"on probation: ")
+            hears(b"STATUS=Serving")
             make_room()
             server.terminate()
             hears(b"STOPPING=1")
@@ -180,16 +187,33 @@ def test_systemd_hears_that_it_is_ready_though_its_queue_was_full(path, tmp_path
     assert message.startswith(b"READY=1\nSTATUS=Serving")
 
 
+@pytest.mark.parametrize("is_journal", [True, False])
+def test_the_journal_is_told_each_lines_priority(tmp_path, is_journal):
+    (tmp_path / "rolls").write_text("1\n2\n" * 40 + "?\n" + "3\n4\n" * 40)
+    options = "--from", "d6", "--no-health", "--skip-bad", "5%", "-n", "999", "--stats"
+    with open(tmp_path / "log", "w+") as log:
+        # The variable is inherited by a program whose standard error has been redirected.
+        journal = os.stat(log.name if is_journal else tmp_path)
+        env = {**os.environ, "JOURNAL_STREAM": f"{journal.st_dev}:{journal.st_ino}"}
+        command = [*COMMAND, "convert", tmp_path / "rolls", *options]
+        subprocess.run(command, stdout=subprocess.DEVNULL, stderr=log, env=env)
+    first, second, *_, last = (tmp_path / "log").read_text().splitlines()
+    marks = ("<4>", "<3>") if is_journal else ("", "")
+    assert first.startswith(marks[0] + "arandom: warning: skipped a bad line")
+    assert second.startswith("in: ")
+    assert last.startswith(marks[1] + "arandom: the input ended")
+
+
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
 def test_the_unit_files_are_valid(tmp_path):
     program = str(Path(sys.executable).with_name("arandom"))
     for unit in (units := list(EXAMPLES.glob("arandom*.s*"))):
         (tmp_path / unit.name).write_text(
-            unit.read_text().replace("/usr/local/bin/arandom", program)
+            unit.read_text().replace("/opt/arandom/bin/arandom", program)
         )
     command = ["systemd-analyze", "verify", "--man=no", *(tmp_path / unit.name for unit in units)]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert (len(units), done.returncode, "arandom" in done.stderr) == (2, 0, False), done.stderr
+    assert (len(units), done.returncode, "arandom" in done.stderr) == (5, 0, False), done.stderr
 
 
 def test_convert_reads_egd_and_reconnects(path, tmp_path):

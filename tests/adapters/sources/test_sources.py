@@ -7,16 +7,20 @@ import ssl
 import struct
 import sys
 import termios
+import threading
+from contextlib import closing
 
 import anyio
 import pytest
+import serial
 import trustme
 
 import arandom as ar
 from arandom import adapters
 from arandom.adapters._failures import explain
-from arandom.adapters.sources._descriptors import _InThread
-from support import collect, every_backend, noise, read_all
+from arandom.adapters.sources._in_thread import InThread
+from rig import eventually
+from support import collect, every_backend, noise, open_descriptors, read_all
 
 pytestmark = pytest.mark.anyio
 
@@ -86,6 +90,31 @@ async def test_uucp_locks_are_honoured_and_taken(terminal, tmp_path, monkeypatch
     assert not lock.exists()
 
 
+async def test_anyone_may_read_the_lock_whatever_the_umask(terminal, tmp_path, monkeypatch):
+    monkeypatch.setattr("arandom.adapters.sources._port_locks.LOCK_FOLDER", tmp_path)
+    umask = os.umask(0o077)
+    try:
+        async with adapters.device(terminal[1]):
+            [lock] = tmp_path.iterdir()
+            assert lock.stat().st_mode & 0o777 == 0o644
+    finally:
+        os.umask(umask)
+
+
+async def test_the_echo_is_off_before_the_speed_is_set(terminal, monkeypatch):
+    """To import pyserial and have it set the speed takes long enough for kilobytes to arrive."""
+    device, path = terminal
+    echoes, open_port = [], serial.Serial
+
+    def note_echo(*arguments):
+        echoes.append(termios.tcgetattr(device)[3] & termios.ECHO)
+        return open_port(*arguments)
+
+    monkeypatch.setattr(serial, "Serial", note_echo)
+    async with adapters.device(path, baudrate=9600):
+        assert echoes == [0]
+
+
 async def test_a_board_that_prints_numbers_is_joined_at_a_whole_line(terminal):
     device, path = terminal
     async with adapters.device(path, ar.MinEntropy(1024, 1)) as readings:
@@ -128,12 +157,46 @@ async def test_a_fifo_waits_for_its_first_writer_and_gives_up_only_what_is_asked
 
 async def test_a_read_that_never_returns_does_not_hold_up_cancellation():
     read_end, write_end = os.pipe()
-    with open(read_end, "rb"), open(write_end, "wb", 0) as writer:
+    with (
+        open(read_end, "rb"),
+        open(write_end, "wb", 0) as writer,
+        closing(InThread(read_end)) as reader,
+    ):
         writer.write(b"ab")
-        reader = _InThread(read_end)
         assert await reader.read(99) == b"ab"
         with pytest.raises(TimeoutError), anyio.fail_after(0.01):
             await reader.read(99)
+
+
+@every_backend
+async def test_a_stalled_device_is_read_by_one_thread_however_often_it_is_opened(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("arandom.adapters.sources._descriptors._can_wait_for", lambda _: False)
+    os.mkfifo(path := tmp_path / "fifo")
+    footprints = set()
+    with open(path, "r+b", 0) as device:
+        before = open_descriptors()
+        for _ in range(5):
+            async with adapters.device(path) | ar.timeout(0.01) as stream:
+                with pytest.raises(ar.StreamTimeout):
+                    await stream.take(3)
+            footprints.add((threading.active_count(), open_descriptors()))
+        assert len(footprints) == 1
+        source = adapters.device(path, format="verbatim")
+        async with source | ar.timeout(0.01) as stream:
+            with pytest.raises(ar.StreamTimeout):
+                await stream.take(3)
+            device.write(b"\xf0\xf1\xf2")
+            await eventually(lambda: source.bytes_read == 3)
+            assert bytes(await stream.take(3)) == b"\xf0\xf1\xf2"
+        assert open_descriptors() == before
+
+
+def test_a_device_that_a_sandbox_forbids_is_told_from_other_refusals(tmp_path):
+    refusal = PermissionError(errno.EPERM, "")
+    assert "DeviceAllow" in str(explain("/dev/zero", refusal))
+    assert "DeviceAllow" not in str(explain(str(tmp_path), refusal))
 
 
 @pytest.mark.parametrize(
