@@ -3,11 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Many tests wait for a device or a server, so even two cores are best filled by three workers.
 WORKERS ?= 3
+VM_FOLDER ?= build/vm
 BUILD_INPUTS := pyproject.toml setup.py $(shell find arandom -name "*.pyx" -o -name "*.px[di]" -o -name "*.h")
 KERNEL_TESTS := tests/protocols tests/pool tests/evidence \
 	--ignore tests/evidence/advice --ignore tests/evidence/health/test_verdicts.py
 
-.PHONY: demo test lint coverage docs bench bench-health test-install test-sanitizers test-32bit clean
+.PHONY: demo test lint coverage docs bench bench-health test-install test-sanitizers test-32bit test-vm clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/arandom --version
@@ -62,6 +63,10 @@ test-sanitizers:
 
 test-32bit:
 	PYTHON=$(PYTHON) bash tests/32bit.sh
+
+test-vm: $(VENV)/.dev
+	bash tests/vm/build.sh $(BIN)/python $(VM_FOLDER)
+	VM_FOLDER=$(VM_FOLDER) $(BIN)/pytest -v --exitfirst --timeout 1200 tests/vm/services.py
 
 clean:
 	rm -rf $(VENV) site build dist *.egg-info

@@ -29,6 +29,9 @@ nav:
       - boards.md
       - tables.md
       - operating.md
+      - systemd.md
+      - feeding.md
+      - checking-a-device.md
   - Theory:
       - protocols.md
       - paper.md

@@ -1,7 +1,6 @@
 """`arandom serve` in a process of its own: cost, speed, fairness and a soak. Prints Markdown."""
 
 import itertools
-import os
 import re
 import signal
 import statistics
@@ -16,10 +15,13 @@ from pathlib import Path
 from timing import heading, row, verdict
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from siege import CROWD, DESCRIPTORS, Siege, footprint
+
 from rig import Device, ask, connect, read, serving
 
 DEVICE_RATE = 40_000
 FAULTS = 200
+SIEGE_ROUNDS = 100
 TURNS = 15
 TAKE = {"egd": ask, "raw": read}
 
@@ -77,12 +79,6 @@ def fairness(path, device):
         row(name, *figures, 100, verdict(max(later) < 100))
 
 
-def footprint(process):
-    status = Path(f"/proc/{process}/status").read_text()
-    resident = int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
-    return resident, len(os.listdir(f"/proc/{process}/fd"))
-
-
 def soak(path, device):
     """The reader never pauses, so it meets every fault; each lasts 0.3 s."""
     options = "--protocol", "egd", "--reconnect", "--timeout", 0.1, "--stats"
@@ -109,7 +105,7 @@ def soak(path, device):
         until_it_flows()
         done.set()
         reader.join()
-    (early, descriptors), (late, later) = marks[20], marks[-1]
+    (_, descriptors, early), (_, later, late) = marks[20], marks[-1]
     sound = device.has_made(bytes(output))
     heading(f"A soak with {FAULTS} faults", "Result", "Met")
     row("bytes served", f"{len(output):,}", "-")
@@ -124,8 +120,34 @@ def soak(path, device):
     row("descriptors, at the same two", f"{descriptors}, {later}", verdict(later <= descriptors))
 
 
+def siege(_path, _device):
+    """A round fails, and so ends the run, if the good client goes unanswered."""
+    with tempfile.TemporaryDirectory() as folder, Siege(folder) as attack:
+        marks = [attack.one_round() for _ in range(SIEGE_ROUNDS)]
+        figures = attack.figures()
+        is_running = attack.server.poll() is None
+    early, late = marks[10], marks[-1]
+    words = {attack.output[start : start + 8] for start in range(0, len(attack.output), 8)}
+    are_new = 8 * len(words) == len(attack.output)
+    heading(
+        f"{2 * SIEGE_ROUNDS} crowds of {CROWD}, with {DESCRIPTORS} descriptors", "Result", "Met"
+    )
+    row("still running", "yes" if is_running else "no", verdict(is_running))
+    row("bytes for the good client, none twice", f"{len(attack.output):,}", verdict(are_new))
+    counts = figures["clients_accepted_total"], figures["clients_refused_total"]
+    row("clients accepted, and refused", " and ".join(f"{count:,.0f}" for count in counts), "-")
+    timeouts = figures['source_failures_total{cause="timeout"}']
+    row("times that the stalled device was opened again", f"{timeouts:,.0f}", "-")
+    for name, first, last, slack in zip(early._fields, early, late, (0, 2, 3), strict=True):
+        row(
+            f"{name}, in round 10 and the last",
+            f"{first:.3g}, {last:.3g}",
+            verdict(last <= first + slack),
+        )
+
+
 if __name__ == "__main__":
-    for part in cost, speed, fairness, soak:
+    for part in cost, speed, fairness, soak, siege:
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             rate = None if part is soak else DEVICE_RATE
             with tempfile.TemporaryDirectory() as folder, Device(f"{folder}/rng", rate) as device:

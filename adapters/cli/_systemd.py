@@ -59,7 +59,7 @@ async def supervised(trouble: Callable[[], str | None]) -> AsyncIterator[Callabl
         async with alongside(_feed_watchdog, status.keep_telling):
             yield status.report_ready
     finally:
-        _notify(STOPPING=1)
+        _notify(STOPPING=1, STATUS="Stopped")  # systemd would go on showing the last status.
 
 
 def _notify(**fields: object) -> bool:

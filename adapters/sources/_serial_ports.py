@@ -74,8 +74,7 @@ def raw_mode(descriptor: int, path: str, preset: Preset, baudrate: int | None) -
     if not CAN_POLL:
         raise OSError("serial ports need a POSIX system; pipe the port's bytes to standard input")
     try:
-        if _leads_to_hardware(descriptor):
-            _stop_echo(descriptor)
+        _stop_echo_of_real_port(descriptor)
         with exclusive(descriptor, path), _restored_afterwards(descriptor, preset):
             _make_raw(descriptor)
             if baudrate:
@@ -88,26 +87,32 @@ def raw_mode(descriptor: int, path: str, preset: Preset, baudrate: int | None) -
         raise OSError(*error.args) from None
 
 
-def _leads_to_hardware(descriptor: int) -> bool:
+def _stop_echo_of_real_port(descriptor: int) -> None:
+    """The port is echoing already, so this comes before the locks and before any question.
+
+    It cannot upset a program that has locked the port, since that has the echo off too.
+    """
+    mode = termios.tcgetattr(descriptor)
+    if not mode[_LOCAL_FLAGS] & termios.ECHO:
+        return
+    without_echo = mode.copy()
+    without_echo[_LOCAL_FLAGS] &= ~(termios.ECHO | termios.ECHONL)
+    termios.tcsetattr(descriptor, termios.TCSANOW, without_echo)
+    if _is_real_port(descriptor):
+        termios.tcflush(descriptor, termios.TCOFLUSH)  # Some echo may be waiting to go out.
+    else:
+        termios.tcsetattr(descriptor, termios.TCSANOW, mode)
+
+
+def _is_real_port(descriptor: int) -> bool:
     """Whether it has modem lines, as a pty has not, and is not the terminal of our own user."""
-    try:
-        fcntl.ioctl(descriptor, termios.TIOCMGET, bytes(4))
-    except OSError:
-        return False
-    try:
+    with suppress(OSError):
         os.tcgetpgrp(descriptor)  # Only a process's controlling terminal answers this.
-    except OSError:
+        return False
+    with suppress(OSError):
+        fcntl.ioctl(descriptor, termios.TIOCMGET, bytes(4))
         return True
     return False
-
-
-def _stop_echo(descriptor: int) -> None:
-    """This cannot upset a program that has locked the port, since that has the echo off too."""
-    mode = termios.tcgetattr(descriptor)
-    if mode[_LOCAL_FLAGS] & termios.ECHO:
-        mode[_LOCAL_FLAGS] &= ~(termios.ECHO | termios.ECHONL)
-        termios.tcsetattr(descriptor, termios.TCSANOW, mode)
-        termios.tcflush(descriptor, termios.TCOFLUSH)  # Some echo may be waiting to go out.
 
 
 @contextmanager

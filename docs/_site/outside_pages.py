@@ -10,7 +10,7 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[2]
-LANGUAGES = {".py": "python", ".service": "ini", ".socket": "ini"}
+LANGUAGES = {".py": "python", ".service": "ini", ".socket": "ini", ".rules": "text"}
 
 
 def examples():
