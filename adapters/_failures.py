@@ -4,7 +4,6 @@ import errno
 import os
 import socket
 import sys
-from pathlib import Path
 
 from arandom._errors import ArandomError, SourceError
 
@@ -75,7 +74,7 @@ def _cause_at(place: str, error: BaseException) -> str:
     line = f"{place}: {os.strerror(cause.errno)}"
     if cause.errno in _REMEDIES:
         line += f"; {_REMEDIES[cause.errno]}"
-    if cause.errno == errno.EPERM and Path(place).is_char_device():
+    if cause.errno == errno.EPERM and os.path.realpath(place).startswith("/dev/"):
         line += "; a sandbox forbids this device; under systemd, give the unit a DeviceAllow for it"
     return line
 

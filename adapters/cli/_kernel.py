@@ -21,11 +21,11 @@ with suppress(ImportError):  # Windows lacks it, and never gets to use it.
 
 DEVICE = "/dev/random"
 # This is _IOW('R', 0x03, int[2]) of linux/random.h. A few processors have another bit for "write".
-_REQUEST = struct.calcsize("ii") << 16 | ord("R") << 8 | 0x03
+_REQUEST = (struct.calcsize("ii") << 16) | (ord("R") << 8) | 0x03
 _WRITES = 1 << 30
 _WRITES_ELSEWHERE = 1 << 31
 _MACHINES_ELSEWHERE = ("alpha", "mips", "parisc", "ppc", "sparc")
-_CAP_SYS_ADMIN = 21  # its bit in a set of capabilities
+_CAP_SYS_ADMIN = 1 << 21  # its bit in a set of capabilities
 _NO_PERMISSION = (
     "feeding the kernel needs the capability CAP_SYS_ADMIN; run it as the machine's root, "
     "or under systemd with AmbientCapabilities=CAP_SYS_ADMIN"
@@ -39,7 +39,7 @@ def require_permission() -> None:
     with suppress(OSError):  # Without /proc, the first request will tell.
         status = Path("/proc/self/status").read_bytes()
         effective = re.search(rb"^CapEff:\s*(\w+)", status, re.MULTILINE)
-        if effective and not int(effective[1], 16) >> _CAP_SYS_ADMIN & 1:
+        if effective and not int(effective[1], 16) & _CAP_SYS_ADMIN:
             raise click.ClickException(_NO_PERMISSION)
 
 

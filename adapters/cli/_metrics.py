@@ -16,7 +16,6 @@ import arandom as ar
 from .. import describe
 from ._alongside import alongside
 from ._pipeline import Pipeline
-from ._web_server import serve_web
 
 
 @asynccontextmanager
@@ -32,6 +31,8 @@ async def exporting(address: str, pipeline: Pipeline) -> AsyncIterator[str]:
         raise click.UsageError(
             "--metrics needs prometheus-client; install the extra [metrics]"
         ) from None
+    from ._web_server import serve_web  # HTTP takes megabytes, which most servers can save.
+
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)  # It registers itself, and reports memory and CPU time.
     registry.register(_Collector(pipeline))

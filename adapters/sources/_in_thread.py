@@ -58,14 +58,15 @@ class InThread:
     async def read(self, size: int) -> bytes:
         size = min(size, self._size_limit)
         began = time.monotonic()
-        self._pending = self._pending or self._take_over() or _ThreadedRead(self._duplicate, size)
-        await self._pending.until_done()
-        done, self._pending = self._pending, None
+        read = self._pending or self._take_over() or _ThreadedRead(self._duplicate, size)
+        self._pending = read
+        await read.until_done()
+        self._pending = None
         if time.monotonic() - began < _QUICK_READ_SECONDS:
             self._size_limit = max(self._size_limit, _GROWTH * size)
         else:
             self._size_limit = max(size // 2, _LEAST_READ)
-        return done.outcome.result()
+        return read.outcome.result()
 
     def _take_over(self) -> "_ThreadedRead | None":
         earlier = _left_behind.pop(self._device, None) if self._device else None

@@ -49,19 +49,13 @@ def test_a_siege_leaves_nothing_behind(tmp_path):
 def test_a_client_is_served_when_no_descriptor_is_left(path, protocol, source):
     options = "--protocol", protocol, "--to", "bytes"
     with serving(path, *source, *options) as server, connect(path) as client:
-        wait_until(lambda: any("socket" in link for link in links_of(server.pid)[-1:]))
+        client.sendall(b"\4")  # An answer shows that the client has been accepted.
+        assert client.recv(99)
         resource.prlimit(server.pid, resource.RLIMIT_NOFILE, (3, 3))
         take = ask if protocol == "egd" else read
         assert all(len(take(client, 20_000)) == 20_000 for _ in range(10))
         server.send_signal(signal.SIGUSR1)
         server.says("efficiency")
-
-
-def links_of(process):
-    folder = f"/proc/{process}/fd"
-    with suppress(FileNotFoundError):
-        return [os.readlink(f"{folder}/{name}") for name in sorted(os.listdir(folder), key=int)]
-    return []
 
 
 def test_nothing_is_imported_once_the_server_listens(path, tmp_path):
