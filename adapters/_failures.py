@@ -11,18 +11,19 @@ from .formats._messages import Message, printable
 
 _REMEDIES = {
     errno.ENOENT: "check the path, and that any device is plugged in",
-    errno.EACCES: "run as a user who may open it (for a serial port, one in its group, "
-    "often dialout; for /dev/hwrng, root or the group of its udev rule)",
+    errno.EACCES: "run as a user who may open it, as one in the group that ls -l shows (for a "
+    "serial port, often dialout); under systemd, that group goes into SupplementaryGroups",
     errno.EISDIR: "name a file in it",
     errno.ENODEV: "no hardware is behind it; for /dev/hwrng, see "
     "/sys/class/misc/hw_random/rng_available",
-    errno.ENXIO: "nothing is behind it; to read a socket, use unix:PATH",
+    errno.ENXIO: "nothing is behind it; to read a socket, use egd:PATH or unix:PATH",
     errno.EIO: "the device was unplugged or hung up; reconnect it",
     errno.EBUSY: "it is in use; stop the other reader, such as arandom, rngd or ModemManager",
     errno.EMFILE: "raise the limit with ulimit -n, or under systemd with LimitNOFILE",
     errno.ELOOP: "fix the link",
     errno.ECONNREFUSED: "check the address, and that the server runs",
-    errno.ECONNRESET: "the peer went away; connect again",
+    errno.ECONNRESET: "the peer went away, or is a server that is full; connect again",
+    errno.EPIPE: "the peer has closed the connection, as a server does that is full",
     errno.EADDRINUSE: "stop the other server, or choose another address",
 }
 

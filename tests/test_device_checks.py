@@ -51,7 +51,7 @@ def test_the_pipe_carries_bytes_until_its_reader_leaves(tmp_path):
 @pytest.mark.parametrize("mode", ["good", "stuck", "silent", "absent"])
 def test_the_check_from_cron(tmp_path, mode):
     with Device(tmp_path / "rng", mode=mode) as device:
-        command = sample("/dev/null", "absent" if mode == "absent" else device.path)
+        command = sample("-n 10k", "absent" if mode == "absent" else device.path)
         if mode == "silent":
             command = command.replace("--timeout 10", "--timeout 0.1")
         done = run(command, tmp_path)

@@ -8,6 +8,7 @@ feeding goes by the clock. docs/feeding.md is the user's guide.
 """
 
 import logging
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -47,24 +48,25 @@ _log = logging.getLogger("arandom")
 )
 @options.input_options
 def feed(count: int, every: float, **settings: Any) -> None:
-    """Make uniform bytes of INPUT, and give them to Linux's random generator."""
+    """Make uniform bytes of INPUT, and give them to Linux's random generator. It needs root."""
     kernel.require_permission()
     pipeline = Pipeline(target=_BYTES, **settings)
     _check_input(pipeline)
-    plan = f"{count:,} bytes to the kernel every {every:g} s"
 
     async def run_feeder(stream: ar.Stream) -> None:
         def give(data: bytes) -> None:
             add_entropy(data)
-            if stream.stats.delivered == len(data):
-                _log.info("gave the kernel its first %s bytes", f"{len(data):,}")
+            total = stream.stats.delivered
+            set_status(f"Fed {total:,} bytes to the kernel, most recently at {time.ctime()}")
+            if total == len(data):
+                _log.info("gave the kernel its first %s bytes", f"{total:,}")
 
         with kernel.opened() as add_entropy:
             async with (
-                systemd.supervised(pipeline.trouble) as report_ready,
+                systemd.supervised(pipeline.trouble) as set_status,
                 progress(pipeline, None, shows_bar=False),
             ):
-                report_ready(f"Feeding {plan}")
+                set_status("Waiting for the first bytes")
                 await feed_periodically(stream, give, count, every)
         if not stream.stats.delivered:
             raise ar.Exhausted(pipeline.too_little("any output"))

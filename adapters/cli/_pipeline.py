@@ -108,7 +108,8 @@ class Pipeline:
         """Which input is down and why, if any is."""
         for each in self.inputs:
             if trouble := each.trouble:
-                return f"Waiting for {each.name if self.mixes else 'the source'}: {trouble}"
+                name = each.name if self.mixes else "the source"
+                return f"Waiting for {name}: {trouble.removeprefix(f'{name}: ')}"
         return None
 
     def too_little(self, asked: str) -> str:

@@ -111,12 +111,12 @@ def serve(
             click.echo(f"arandom: listening on {addresses}", err=True)
             if exported:
                 click.echo(f"arandom: metrics on {exported}", err=True)
-            report_ready(f"Serving on {addresses}")
+            set_status(f"Serving on {addresses}")
 
         await _try_source(stream)
         async with (
             exporting(metrics, pipeline) if metrics else nullcontext() as exported,
-            systemd.supervised(pipeline.trouble) as report_ready,
+            systemd.supervised(pipeline.trouble) as set_status,
         ):
             try:
                 await serve_stream(stream, place, format=format, on_start=announce, **limits)

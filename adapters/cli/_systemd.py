@@ -51,13 +51,13 @@ def _journal_reads_stderr() -> bool:
 async def supervised(trouble: Callable[[], str | None]) -> AsyncIterator[Callable[[str], None]]:
     """Feed the watchdog and keep the service's status up to date, while the body runs.
 
-    The body gets a function, to call with the usual status once the service is ready. Whenever
-    `trouble` gives a text, that is shown instead.
+    The body gets a function, which sets the usual status. Its first call also says that the service
+    is ready. Whenever `trouble` gives a text, that is shown instead.
     """
     status = _Status(trouble)
     try:
         async with alongside(_feed_watchdog, status.keep_telling):
-            yield status.report_ready
+            yield status.set_usual
     finally:
         _notify(STOPPING=1, STATUS="Stopped")  # systemd would go on showing the last status.
 
@@ -95,7 +95,7 @@ class _Status:
         self._usual: str | None = None
         self._told: str | None = None
 
-    def report_ready(self, usual: str) -> None:
+    def set_usual(self, usual: str) -> None:
         self._usual = usual
         self._tell_change()
 

@@ -38,6 +38,7 @@ from arandom.streams._node import lineage
 from arandom.streams._stream import Stream, node_of
 from arandom.streams._tap import Gap
 
+from .._failures import explain
 from ..formats._writer import Writer
 from . import _egd as egd, _raw as raw
 from ._client import Client, Gone
@@ -263,7 +264,7 @@ class Server:
             try:
                 self._accept_waiting(listener, unstarted)
             except OSError as error:  # It may pass, as "too many open files" does.
-                _log.warning("cannot accept a client: %s", error)
+                _log.warning("cannot accept a client: %s", explain(address_of(listener), error))
                 await anyio.sleep(0 if unstarted else _ACCEPT_RETRY_SECONDS)
 
             for _ in range(min(len(unstarted), _STARTED_AT_ONCE)):

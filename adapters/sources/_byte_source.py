@@ -130,7 +130,8 @@ class ByteSource(Background):
         if is_chain and self.bytes_read:
             raise SourceError(
                 f"{self.name}: the port was not read for a while and may have overflowed; "
-                "a chain with a gap in it fits no model, so read it without pauses"
+                "a chain with a gap in it fits no model, so read it without pauses, "
+                "as a server does"
             )
         return self.reader.resynchronise() or is_chain
 

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import arandom as ar
-from arandom.pool import _geometric
+from arandom.pool import _geometric, _plans
 from arandom.pool._geometric import Trials
 from pools import ended_pool, python_pool, set_state, state_of
 from support import cut, noise, root_half_coin
@@ -140,7 +140,9 @@ def test_floats_lie_on_their_grid():
 
 @pytest.mark.parametrize("first_bits", [0, 1])
 @pytest.mark.parametrize("p", [Fraction(1, 2), Fraction(1, 3), Fraction(9, 10), Fraction(1, 20)])
-def test_geometric_is_exact(p, first_bits, monkeypatch):
+def test_geometric_is_exact(p, first_bits, monkeypatch, request):
+    _plans.powers_for_kernel.cache_clear()  # What it holds is for one number of bits.
+    request.addfinalizer(_plans.powers_for_kernel.cache_clear)
     monkeypatch.setattr(_geometric, "_SPARE_CELL_BITS", first_bits)  # so that cells are cut finer
     found = chances(lambda pool: pool.geometric_nowait(p), 2**13)
     assert all(chance <= p * (1 - p) ** (count - 1) for count, chance in found.items())

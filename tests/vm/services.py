@@ -210,8 +210,13 @@ def test_a_stalled_hwrng_leaks_nothing(guest):
     assert threads == early[0] == 2
     assert descriptors <= early[1] + 2  # An opening has two, and was under way at every look.
 
+    check_from_cron = sample("checking-a-device.md", "egd:").replace("arandom ", f"{ARANDOM} ", 1)
+    assert guest.attempt(check_from_cron)[0] == 1
+
     guest.generator.works.set()
     ask(guest, "/run/s", 8192)
+    guest.wait_for("Serving on", setting("arandom-hwrng", "StatusText"))
+    assert guest.attempt(check_from_cron) == [0, ""]
     assert process_of(guest, "stalled") == server
     guest.run("systemctl stop stalled")
 
@@ -290,7 +295,8 @@ def test_feed_refuses(guest, command, status, message):
 def test_the_unit_for_feed(guest):
     journal = journal_from_now(guest, "arandom-feed")
     before = bytes_spent(guest)
-    assert "Feeding 64 bytes to the kernel every 60 s" in guest.run(sample("feeding.md", "enable"))
+    guest.run(sample("feeding.md", "enable"))
+    guest.wait_for("Fed 64 bytes to the kernel", "systemctl status arandom-feed")
     guest.wait_for("gave the kernel its first 64 bytes", journal)
     assert bytes_spent(guest) - before == 64
 
