@@ -266,7 +266,8 @@ def _turn_upright(rows: list[list[str]], sheet: Sheet) -> bool:
 
 
 def _is_label_and_number(first: str, second: str) -> bool:
-    return not _is_all_number(first) and _is_all_number(second)
+    is_weight = _is_all_number(second) or bool(re.fullmatch(MISSING, second))
+    return is_weight and not _is_all_number(first)
 
 
 def _is_all_number(cell: str) -> bool:

@@ -252,6 +252,8 @@ def test_any_text_is_a_distribution_or_a_format_error(load, content):
 @pytest.mark.parametrize("label", ["10.0.0.1:80", "10.0.0.1", "1st", "a"])
 def test_a_file_with_one_row(load, label):
     assert load(f"{label},5\n", as_written=True) == {label: 5}
+    with pytest.raises(ar.FormatError, match="must be a finite number"):
+        load(f"{label},n/a\n")
 
 
 @pytest.mark.parametrize("weight", ["1000", "1 000", "1_000", "1e3", "2000/2"])
