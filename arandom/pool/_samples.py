@@ -15,6 +15,7 @@ that, and begins when it could pay the whole total at each step, which is never 
 """
 
 import heapq
+import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -55,7 +56,8 @@ def shuffle_all(items: Any, recycling: Recycling) -> None:
     if isinstance(items, np.ndarray):
         items[:] = items[order]
         return
-    before = list(items)
+    # `list` alone would ask for the length again, and an error in that would waste the draw.
+    before = list(itertools.islice(items, count))
     for place, taken_from in enumerate(order):
         items[place] = before[taken_from]
 

@@ -17,11 +17,13 @@ bytes come once and in order. In the end the pool is drawn empty, and all of the
 
 import asyncio
 import copy
+import itertools
 import sys
 import types
 from contextlib import suppress
 from functools import partial
 from random import Random
+from unittest import mock
 
 import anyio
 import pytest
@@ -29,6 +31,7 @@ from hypothesis import settings, strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 import arandom as ar
+from arandom.pool import _spare
 from pool_model import (
     Model,
     Short,
@@ -47,6 +50,7 @@ from pool_requests import (
     randbelow,
     randbytes,
     sample,
+    shuffle,
     weighted_sample,
 )
 from pools import python_pool, state_of
@@ -223,6 +227,10 @@ class Accounting(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.loop = MockClockLoop()
+        # How long a draw waits before it turns to the spare must not depend on the machine's speed.
+        clock = types.SimpleNamespace(perf_counter=itertools.count(1, 2e-5).__next__)
+        self.clock_patch = mock.patch.object(_spare, "time", clock)
+        self.clock_patch.start()
         self.model = Model()
         self.weights = TwinWeights()
         self.tasks = []
@@ -407,6 +415,7 @@ class Accounting(RuleBasedStateMachine):
         finally:
             self.loop.run_until_complete(self.close())
             self.loop.close()
+            self.clock_patch.stop()
 
     async def close(self):
         for task in self.tasks:
@@ -434,5 +443,18 @@ def test_a_weighted_sample_that_runs_out_half_way_keeps_its_first_steps(make_poo
         machine.feed(which=0, count=20, turns=0)
         machine.run_until_idle()
         assert CheckedDraw(machine, draw).make_now()
+    finally:
+        machine.teardown()
+
+
+@pytest.mark.parametrize("make_pool", [ar.Pool, python_pool])
+@pytest.mark.parametrize("calls_before", [0, 1, 2])
+def test_a_shuffle_asks_for_no_length_once_it_has_drawn(make_pool, calls_before):
+    machine = Accounting()
+    try:
+        machine.start(make_pool, None, 90, None, top_bytes=0, seed=0, is_opened=False)
+        trap = Trap("len", calls_before, inner_draw=None, change=None, raises=True)
+        draw = CheckedDraw(machine, shuffle, trap)
+        assert draw.make_now() != draw.has_raised
     finally:
         machine.teardown()
