@@ -9,6 +9,7 @@ from arandom._errors import ArandomError, SourceError
 
 from .formats._messages import Message, printable
 
+RAISE_FILE_LIMIT = "raise the limit with ulimit -n, or under systemd with LimitNOFILE"
 _REMEDIES = {
     errno.ENOENT: "check the path, and that any device is plugged in",
     errno.EACCES: "run as a user who may open it, as one in the group that ls -l shows (for a "
@@ -19,7 +20,7 @@ _REMEDIES = {
     errno.ENXIO: "nothing is behind it; to read a socket, use egd:PATH or unix:PATH",
     errno.EIO: "the device was unplugged or hung up; reconnect it",
     errno.EBUSY: "it is in use; stop the other reader, such as arandom, rngd or ModemManager",
-    errno.EMFILE: "raise the limit with ulimit -n, or under systemd with LimitNOFILE",
+    errno.EMFILE: RAISE_FILE_LIMIT,
     errno.ELOOP: "fix the link",
     errno.ECONNREFUSED: "check the address, and that the server runs",
     errno.ECONNRESET: "the peer went away, or is a server that is full; connect again",

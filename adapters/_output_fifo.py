@@ -23,17 +23,17 @@ _log = logging.getLogger("arandom")
 
 
 @asynccontextmanager
-async def open_fifo(path: str, whole_part: Callable[[bytes], bytes]) -> AsyncIterator[Send]:
-    """Wait for the first reader. `whole_part` drops a line or word that may have been begun."""
-    with closing(_Fifo(path, whole_part)) as fifo:
+async def open_fifo(path: str, drop_partial_start: Callable[[bytes], bytes]) -> AsyncIterator[Send]:
+    """Wait for the first reader. `drop_partial_start` is that of the output's `Writer`."""
+    with closing(_Fifo(path, drop_partial_start)) as fifo:
         await fifo.wait_for_reader()
         yield fifo.send
 
 
 class _Fifo:
-    def __init__(self, path: str, whole_part: Callable[[bytes], bytes]) -> None:
+    def __init__(self, path: str, drop_partial_start: Callable[[bytes], bytes]) -> None:
         self._path = path
-        self._whole_part = whole_part
+        self._drop_partial_start = drop_partial_start
         self._descriptor = -1  # while there is no reader
 
     async def wait_for_reader(self) -> None:
@@ -59,7 +59,7 @@ class _Fifo:
             except BrokenPipeError:
                 unread = self._take_back()
                 if unread or written:
-                    data = self._whole_part(unread + data[written:])
+                    data = self._drop_partial_start(unread + data[written:])
                     written = 0
                 self.close()
                 _log.warning("%s: the reader has left; waiting for the next", self._path)

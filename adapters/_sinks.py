@@ -108,7 +108,7 @@ async def write(
                 f"a line of {format} may begin within one of these symbols, so a new reader would "
                 "misread them; write them as lines or raw"
             )
-        output = open_fifo(path, writer.whole_part)
+        output = open_fifo(path, writer.drop_partial_start)
     else:
         output = open_output(path, is_enough=lambda: writer.written >= least)
     async with output as send:

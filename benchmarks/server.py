@@ -15,13 +15,13 @@ from pathlib import Path
 from timing import heading, row, verdict
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-from siege import CROWD, DESCRIPTORS, Siege, footprint
+from crowd_soak import CROWD, DESCRIPTORS, CrowdSoak, footprint
 
 from rig import Device, ask, connect, read, serving
 
 DEVICE_RATE = 40_000
 FAULTS = 200
-SIEGE_ROUNDS = 100
+CROWD_ROUNDS = 100
 TURNS = 15
 TAKE = {"egd": ask, "raw": read}
 
@@ -120,20 +120,20 @@ def soak(path, device):
     row("descriptors, at the same two", f"{descriptors}, {later}", verdict(later <= descriptors))
 
 
-def siege(_path, _device):
+def crowds(_path, _device):
     """A round fails, and so ends the run, if the good client goes unanswered."""
-    with tempfile.TemporaryDirectory() as folder, Siege(folder) as attack:
-        marks = [attack.one_round() for _ in range(SIEGE_ROUNDS)]
-        figures = attack.figures()
-        is_running = attack.server.poll() is None
+    with tempfile.TemporaryDirectory() as folder, CrowdSoak(folder) as trial:
+        marks = [trial.one_round() for _ in range(CROWD_ROUNDS)]
+        figures = trial.figures()
+        is_running = trial.server.poll() is None
     early, late = marks[10], marks[-1]
-    words = {attack.output[start : start + 8] for start in range(0, len(attack.output), 8)}
-    are_new = 8 * len(words) == len(attack.output)
+    words = {trial.output[start : start + 8] for start in range(0, len(trial.output), 8)}
+    are_new = 8 * len(words) == len(trial.output)
     heading(
-        f"{2 * SIEGE_ROUNDS} crowds of {CROWD}, with {DESCRIPTORS} descriptors", "Result", "Met"
+        f"{2 * CROWD_ROUNDS} crowds of {CROWD}, with {DESCRIPTORS} descriptors", "Result", "Met"
     )
     row("still running", "yes" if is_running else "no", verdict(is_running))
-    row("bytes for the good client, none twice", f"{len(attack.output):,}", verdict(are_new))
+    row("bytes for the good client, none twice", f"{len(trial.output):,}", verdict(are_new))
     counts = figures["clients_accepted_total"], figures["clients_refused_total"]
     row("clients accepted, and refused", " and ".join(f"{count:,.0f}" for count in counts), "-")
     timeouts = figures['source_failures_total{cause="timeout"}']
@@ -147,7 +147,7 @@ def siege(_path, _device):
 
 
 if __name__ == "__main__":
-    for part in cost, speed, fairness, soak, siege:
+    for part in cost, speed, fairness, soak, crowds:
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             rate = None if part is soak else DEVICE_RATE
             with tempfile.TemporaryDirectory() as folder, Device(f"{folder}/rng", rate) as device:

@@ -20,11 +20,8 @@ with suppress(ImportError):  # Windows lacks it, and never gets to use it.
     import fcntl
 
 DEVICE = "/dev/random"
-# This is _IOW('R', 0x03, int[2]) of linux/random.h. A few processors have another bit for "write".
-_REQUEST = (struct.calcsize("ii") << 16) | (ord("R") << 8) | 0x03
-_WRITES = 1 << 30
-_WRITES_ELSEWHERE = 1 << 31
-_MACHINES_ELSEWHERE = ("alpha", "mips", "parisc", "ppc", "sparc")
+# Linux on these processors marks a request that writes by bit 31, and on all others by bit 30.
+_MACHINES_WITH_BIT_31 = ("alpha", "mips", "parisc", "ppc", "sparc")
 _CAP_SYS_ADMIN = 1 << 21  # its bit in a set of capabilities
 _NO_PERMISSION = (
     "feeding the kernel needs the capability CAP_SYS_ADMIN; run it as the machine's root, "
@@ -54,8 +51,7 @@ def is_own_output(path: str) -> bool:
 @contextmanager
 def opened() -> Iterator[Callable[[bytes], None]]:
     """Give a function that feeds uniform bytes to the kernel, with 8 bits of credit for each."""
-    is_elsewhere = os.uname().machine.startswith(_MACHINES_ELSEWHERE)
-    request = _REQUEST | (_WRITES_ELSEWHERE if is_elsewhere else _WRITES)
+    request = _request_number()
 
     def add_entropy(data: bytes) -> None:
         # Python limits an argument that cannot be changed to 1,024 bytes.
@@ -70,3 +66,10 @@ def opened() -> Iterator[Callable[[bytes], None]]:
     # The request needs no right to write, and this mode could never create a file of that name.
     with open(DEVICE, "rb", buffering=0) as device:
         yield add_entropy
+
+
+def _request_number() -> int:
+    """RNDADDENTROPY, which linux/random.h defines as _IOW('R', 0x03, int[2])."""
+    write_bit = 31 if os.uname().machine.startswith(_MACHINES_WITH_BIT_31) else 30
+    argument_bytes = struct.calcsize("ii")
+    return (1 << write_bit) | (argument_bytes << 16) | (ord("R") << 8) | 0x03

@@ -21,14 +21,14 @@ _FACTORS = {
     "Ti": 2**40,
 }
 # The bounds keep every product within the 28 digits with which a Decimal computes exactly.
-_SCALED = r"(?P<number>[0-9]{1,9}(\.[0-9]{1,6})?([eE][0-9]{1,2})?)(?P<suffix>[a-zA-Z]*)"
+_SCALED = r"(?P<number>[0-9]{1,9}(\.[0-9]{1,6})?(?P<power>[eE][0-9]{1,2})?)(?P<suffix>[a-zA-Z]*)"
 
 
-def _without_suffix(text: Any) -> Any:
+def _in_plain_digits(text: Any) -> Any:
     """Write 1.5k as 1500. Any other text is left for click to read, or to refuse."""
     parts = re.fullmatch(_SCALED, str(text))
     # Without a suffix, 1.000 may well mean a thousand, and must not pass for the count 1.
-    if not parts or not re.search("[a-zA-Z]", parts[0]):
+    if not parts or not (parts["suffix"] or parts["power"]):
         return text
     if parts["suffix"] not in _FACTORS:
         raise click.BadParameter(
@@ -45,7 +45,7 @@ class Count(click.IntRange):
     name = "count"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return super().convert(_without_suffix(value), param, ctx)
+        return super().convert(_in_plain_digits(value), param, ctx)
 
 
 class Positive(click.FloatRange):
@@ -65,4 +65,4 @@ class Rate(Positive):
     """A positive number that may have the suffix of a `Count`."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return super().convert(_without_suffix(value), param, ctx)
+        return super().convert(_in_plain_digits(value), param, ctx)

@@ -103,7 +103,7 @@ class Writer:
         line_bytes = _BYTES_PER_LINE.get(self._format)
         return bool(line_bytes and line_bytes % self._word_bytes)
 
-    def whole_part(self, rest: bytes) -> bytes:
+    def drop_partial_start(self, rest: bytes) -> bytes:
         """The `rest` of the output, without a first line or word whose beginning may be missing."""
         if self.by_line:
             return rest.partition(b"\n")[2]

@@ -14,12 +14,12 @@ with suppress(ImportError):  # Windows lacks it, and has no such limit on socket
 # A client may save up its rate for this long, and then spend it at once. The value is a free
 # choice: a larger one allows larger bursts, and a smaller one means more and smaller sends.
 _BURST_SECONDS = 0.05
-# This many descriptors are kept from clients, though at most a third of all. To open a serial port
+# This many descriptors are reserved for the server, but at most a third of all. To open a port
 # again takes seven for a moment, and the metrics of the command line take up to six.
-_KEPT_DESCRIPTORS = 16
+_RESERVED_DESCRIPTORS = 16
 
 
-def takes_kept_descriptor(connection: socket.socket) -> bool:
+def takes_reserved_descriptor(connection: socket.socket) -> bool:
     """Whether a new connection has one of the descriptors that the server keeps for itself.
 
     The system always hands out the lowest free number. So if no client may have one of the highest
@@ -28,8 +28,8 @@ def takes_kept_descriptor(connection: socket.socket) -> bool:
     if sys.platform == "win32":
         return False
     limit, _hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
-    kept = min(_KEPT_DESCRIPTORS, limit // 3)
-    return limit != resource.RLIM_INFINITY and connection.fileno() >= limit - kept
+    reserved = min(_RESERVED_DESCRIPTORS, limit // 3)
+    return limit != resource.RLIM_INFINITY and connection.fileno() >= limit - reserved
 
 
 @dataclass(frozen=True)

@@ -38,12 +38,12 @@ from arandom.streams._node import lineage
 from arandom.streams._stream import Stream, node_of
 from arandom.streams._tap import Gap
 
-from .._failures import explain
+from .._failures import RAISE_FILE_LIMIT, explain
 from ..formats._writer import Writer
 from . import _egd as egd, _raw as raw
 from ._client import Client, Gone
 from ._dispenser import Dispenser, Ended
-from ._limits import Limits, takes_kept_descriptor
+from ._limits import Limits, takes_reserved_descriptor
 from ._listening import Listen, address_of, listening
 from ._traffic import ServerStats, Traffic
 from ._unread import ReadWatcher
@@ -66,10 +66,7 @@ _ACCEPT_RETRY_SECONDS = 0.1
 # a longer time helps a slow client, and lets a stalled one delay the server's end.
 _LAST_CHUNK_SECONDS = 1
 
-_FEW_DESCRIPTORS = (
-    "the limit on open files is nearly reached; raise it with ulimit -n, or under systemd with "
-    "LimitNOFILE"
-)
+_FEW_DESCRIPTORS = f"the limit on open files is nearly reached; {RAISE_FILE_LIMIT}"
 
 _log = logging.getLogger("arandom")
 
@@ -277,7 +274,7 @@ class Server:
                 connection, _address = listener.accept()
                 if len(self.clients) >= self._max_clients:
                     self._refuse(connection, f"there are already {self._max_clients}")
-                elif takes_kept_descriptor(connection):
+                elif takes_reserved_descriptor(connection):
                     self._refuse(connection, _FEW_DESCRIPTORS)
                 else:
                     unstarted.append(self._admit(connection))

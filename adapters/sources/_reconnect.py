@@ -331,7 +331,7 @@ class Reconnecting(ReopeningSource):
         if is_bad_data:
             self._start_probation(error)
         for history in self._histories.values():
-            history.passed = 0  # A run that breaks off counts for nothing.
+            history.note_progress(0, policy.log)  # A run that breaks off counts for nothing.
         self._losses += 1
         if self._losses == policy.attempts:
             kind = HealthError if isinstance(error, HealthError) else SourceError

@@ -40,19 +40,17 @@ _LISTED_PER_DRAWN = 4
 
 def distinct(n: int, k: int, recycling: Recycling) -> Array | list[int]:
     """`k` different numbers below `n`, in random order."""
-    places: Array = DECLINED
-    if _has_margin(n, k, recycling) and n <= _LISTED_PER_DRAWN * k:
-        places = recycling.core.distinct(n, k)
-    return _distinct_in_steps(n, k, recycling) if places is DECLINED else places
+    has_margin = _require_bytes(n, k, recycling)
+    return _draw_distinct(n, k, has_margin, recycling)
 
 
 def shuffle_all(items: Any, recycling: Recycling) -> None:
     """Put a mutable sequence or an array into a random order, with all moves made at the end."""
     count = len(items)
-    has_margin = _has_margin(count, count, recycling)
+    has_margin = _require_bytes(count, count, recycling)
     if has_margin and recycling.core.shuffle_in_plan(items) is not DECLINED:
         return
-    order = distinct(count, count, recycling)
+    order = _draw_distinct(count, count, has_margin, recycling)
     if isinstance(items, np.ndarray):
         items[:] = items[order]
         return
@@ -62,8 +60,8 @@ def shuffle_all(items: Any, recycling: Recycling) -> None:
         items[place] = before[taken_from]
 
 
-def _has_margin(n: int, k: int, recycling: Recycling) -> bool:
-    """Whether the bytes for `k` of `n` are there with a margin. Too few raise `Shortage`.
+def _require_bytes(n: int, k: int, recycling: Recycling) -> bool:
+    """Raise `Shortage` unless the bytes for `k` of `n` are there. Return whether with a margin.
 
     Only a source that has ended may do without the margin.
     """
@@ -75,6 +73,13 @@ def _has_margin(n: int, k: int, recycling: Recycling) -> bool:
     if lacking and not (recycling.is_final and recycling.holds(bits)):
         raise Shortage(recycling.usable_bytes + lacking)
     return not lacking
+
+
+def _draw_distinct(n: int, k: int, has_margin: bool, recycling: Recycling) -> Array | list[int]:
+    places: Array = DECLINED
+    if has_margin and n <= _LISTED_PER_DRAWN * k:
+        places = recycling.core.distinct(n, k)
+    return _distinct_in_steps(n, k, recycling) if places is DECLINED else places
 
 
 def _distinct_in_steps(n: int, k: int, recycling: Recycling) -> list[int]:

@@ -80,7 +80,8 @@ class Reporter:
         """Take note of how things stand. `source` is what to call the stream."""
         # A source that has come back is no slow one just because the reserve is still empty.
         if trouble != self._trouble and not (trouble is Trouble.SLOW and self._trouble):
-            earlier, self._trouble = self._trouble, trouble
+            earlier = self._trouble
+            self._trouble = trouble
             self._log(status, source, earlier)
         # A source that fails before it has ever worked is news, although it was not up before.
         state = status.source_up, status.on_spare, status.last_error is not None

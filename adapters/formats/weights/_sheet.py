@@ -247,7 +247,7 @@ def _turn_upright(rows: list[list[str]], sheet: Sheet) -> bool:
     *above, last = rows
     if any(NUMERIC.match(cell) for row in above for cell in row) or len(last) < 2:
         return False
-    if len(last) == 2 and not above and _is_label_and_number(*last):
+    if len(last) == 2 and not above and _is_label_and_weight(*last):
         return False  # This is one row, even if its label begins with a digit, as in 10.0.0.1,5.
     numeric = sum(bool(NUMERIC.match(cell)) for cell in last)
     labels = above[-1] if above else []
@@ -265,7 +265,7 @@ def _turn_upright(rows: list[list[str]], sheet: Sheet) -> bool:
     return True
 
 
-def _is_label_and_number(first: str, second: str) -> bool:
+def _is_label_and_weight(first: str, second: str) -> bool:
     is_weight = _is_all_number(second) or bool(re.fullmatch(MISSING, second))
     return is_weight and not _is_all_number(first)
 

@@ -115,7 +115,6 @@ class HealthStage(Relay):
     def continue_from(self, history: History) -> None:
         """Take up what the stages of this source's earlier openings have learnt."""
         self._history = history
-        history.note_progress(0, self._log)
 
     def start_afresh(self) -> None:
         super().start_afresh()

@@ -7,7 +7,7 @@ import socket
 from contextlib import ExitStack, suppress
 
 import pytest
-from siege import Siege, footprint
+from crowd_soak import CrowdSoak, footprint
 
 from rig import DEADLINE_SECONDS, Device, Served, ask, connect, read, scrape, serving, wait_until
 
@@ -33,15 +33,15 @@ def connect_tcp(port):
     return socket.create_connection(("127.0.0.1", port), DEADLINE_SECONDS)
 
 
-def test_a_siege_leaves_nothing_behind(tmp_path):
-    with Siege(tmp_path) as siege:
-        early, late = siege.one_round(), siege.one_round()
-        assert siege.server.poll() is None
+def test_crowds_and_stalls_leave_nothing_behind(tmp_path):
+    with CrowdSoak(tmp_path) as soak:
+        early, late = soak.one_round(), soak.one_round()
+        assert soak.server.poll() is None
     assert late.threads == early.threads
     assert late.descriptors <= early.descriptors + 2
-    assert len({siege.output[start : start + 8] for start in range(0, 8000, 8)}) == 1000
-    assert "the limit on open files is nearly reached" in siege.server.log
-    assert "Too many open files" not in siege.server.log
+    assert len({soak.output[start : start + 8] for start in range(0, 8000, 8)}) == 1000
+    assert "the limit on open files is nearly reached" in soak.server.log
+    assert "Too many open files" not in soak.server.log
 
 
 @pytest.mark.parametrize("protocol", ["egd", "raw"])

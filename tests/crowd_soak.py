@@ -78,7 +78,7 @@ class Fifo(threading.Thread):
         os.close(self._descriptor)
 
 
-class Siege(ExitStack):
+class CrowdSoak(ExitStack):
     """`output` is all that the one good client has got, over the one connection that it keeps."""
 
     def __init__(self, folder):
