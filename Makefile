@@ -40,6 +40,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/daemons.py
 	$(BIN)/python benchmarks/router.py
 	$(BIN)/python benchmarks/extractors.py
+	$(BIN)/python benchmarks/eager.py
 	$(BIN)/python benchmarks/two_level.py
 	$(BIN)/python benchmarks/known_sources.py
 	$(BIN)/python benchmarks/frugality.py

@@ -18,3 +18,4 @@ from .sources._input import Input as Input
 from .sources._network import byte_stream as byte_stream, tcp as tcp, unix as unix
 from .sources._reconnect import probation as probation, reconnect as reconnect
 from .sources._system import system as system
+from .sources._typed import typed as typed

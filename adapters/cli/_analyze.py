@@ -54,7 +54,7 @@ def _print_table(found: ar.Tradeoffs) -> None:
     name_width = max(len(name) for name in ["family", *found.curves])
 
     def print_row(name: str, k: int | str, efficiency: str, capacity: str, latency: str) -> None:
-        click.echo(f"{name:{name_width}} {k:>5} {efficiency:>13} {capacity:>11} {latency:>11}")
+        click.echo(f"{name:{name_width}} {k:>7} {efficiency:>13} {capacity:>11} {latency:>11}")
 
     def print_point(name: str, point: ar.Point) -> None:
         print_row(

@@ -36,6 +36,7 @@ class SharedOptions:
     timeout: float | None
     reconnect: bool
     probation: int | None
+    eager: bool
     #: Whether errors and the log say which input they are about, as they must if there are several.
     names_inputs: bool
 
@@ -64,7 +65,7 @@ class CheckedInput:
         self.advisor: Advisor | None = None
         self._shared = shared
         self._claimed = claimed
-        self._model = model
+        self.model = model
         self._seed = seed
         self._skipped_earlier = 0
         self._has_reopened = False  # since the latest failure
@@ -100,9 +101,13 @@ class CheckedInput:
         # stuck might look like text, and it should fail its health test instead.
         if self.reader and self.reader.format == "raw":
             self.input = replace(self.input, format="raw")
-        stream = self.input.open(self._model)
+        stream = self.input.open(self.model)
         self._skipped_earlier = self.skipped_lines
         self.source = stream
+        return self._tested(stream)
+
+    def _tested(self, stream: ar.Stream) -> ar.Stream:
+        """The source's symbols after all the other stages of an opening."""
         if not self._shared.no_health:
             self.advisor = Advisor(stream, self._claimed)
             stream = self.advisor.stream
@@ -137,7 +142,8 @@ class CheckedInput:
         # A source whose chances are unknown may come back with other chances, and the symbols of
         # two openings together would then fit no one model. So each opening is made uniform on its
         # own: hashed into bytes, or extracted into bits.
-        return stream | ar.to(ar.uniform(256 if isinstance(stream.model, ar.MinEntropy) else 2))
+        size = 256 if isinstance(stream.model, ar.MinEntropy) else 2
+        return stream | ar.to(ar.uniform(size), eager=self._shared.eager)
 
     def _note_change(self, error: Exception | None) -> None:
         """Record a failure, or a recovery if `error` is None."""

@@ -1,10 +1,11 @@
 """`arandom convert`, which writes the pipeline's symbols to a file or to standard output."""
 
 import logging
+import math
 import os
 import sys
 from collections.abc import AsyncIterator
-from contextlib import nullcontext, suppress
+from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,15 @@ from ._numbers import Count
 from ._pipeline import Pipeline
 from ._progress import progress
 from ._stdout import STDOUT, open_stdout
+from ._typed_input import TypedInput, is_typed
 
+_BYTES = ar.uniform(256)
 # A whole deal is held in memory. The limit is stated under "Size limits" in docs/guarantees.md.
 _MAX_DEALT = 1 << 24
 # How many symbols share a byte, by the size of the target, unless the output is in lines.
 _PER_BYTE = {2: 8, 4: 4, 16: 2}
+# Beyond what a deal is worth, a pool waits for about this many bits.
+_SPARE_BITS_OF_POOL = 48
 
 
 @click.command(epilog=options.INPUT_HELP + options.SPEC_HELP)
@@ -41,6 +46,12 @@ _PER_BYTE = {2: 8, 4: 4, 16: 2}
     "--distinct",
     is_flag=True,
     help="Give no label twice: shuffle those of --to, or deal N of them, each in turn by weight.",
+)
+@click.option(
+    "--eager",
+    is_flag=True,
+    help="Give each symbol as soon as the input holds it, for a short or slow input. At a "
+    "terminal, ask for rolls line by line until there are enough for -n.",
 )
 @click.option(
     "-o",
@@ -66,26 +77,63 @@ def convert(
     _check_format(format, per_byte, n, on_terminal)
     if n is not None and not distinct:
         pipeline.stream |= ar.take(n)
+    main = pipeline.main
+    if isinstance(main, TypedInput):
+        _count_down(main, pipeline, n)
+    elif is_typed(main.input):
+        _hint_at_typing(suggests_eager=pipeline.may_be_eager and not settings["eager"])
 
-    async def write_output(stream: ar.Stream) -> None:
-        labels = ar.stream(_deal(pipeline, n or 0), pipeline.target) if distinct else stream
-        with open_stdout() if output is None else nullcontext(output) as destination:
+    async def write_output(labels: ar.Stream) -> None:
+        async with AsyncExitStack() as stack:
+            if distinct:
+                labels = ar.stream(_deal(pipeline, n or 0), pipeline.target)
+                await stack.enter_async_context(labels)
+            if isinstance(main, TypedInput):
+                labels = ar.stream(main.once_judged(labels, n), pipeline.target, labels=True)
+                await stack.enter_async_context(labels)
+            destination = stack.enter_context(open_stdout()) if output is None else output
             # A bar would garble output that goes to the terminal too.
-            informing = progress(pipeline, n, shows_bar=not on_terminal)
-            async with labels if distinct else nullcontext(), informing:
-                try:
-                    least = 1 if n is None else n
-                    await write(labels, destination, format, at_least=least, reconnect=reopens)
-                except ar.Exhausted as error:
+            await stack.enter_async_context(progress(pipeline, n, shows_bar=not on_terminal))
+            try:
+                least = 1 if n is None else n
+                await write(labels, destination, format, at_least=least, reconnect=reopens)
+            except ar.Exhausted as error:
+                asked = "any output" if n is None else f"{n:,} symbols"
+                if n is not None and not isinstance(main, TypedInput):
                     written = labels.stats.delivered // per_byte * per_byte
-                    asked = f"{least:,} symbols: only {written:,} could be made"
-                    error.args = (pipeline.too_little("any output" if n is None else asked),)
-                    raise
+                    asked += f": only {written:,} could be made"
+                error.args = (pipeline.too_little(asked),)
+                raise
 
     if stopped_by := pipeline.run(write_output):
         sys.exit(SIGNAL_STATUS_BASE + stopped_by)
     if output_format is None:
         _warn_of_saved_text(pipeline.target, output)
+
+
+def _count_down(typed: TypedInput, pipeline: Pipeline, n: int | None) -> None:
+    """Tell the input which conversion its rolls go through, so that it can say how many remain."""
+    if not n:
+        return
+    model = typed.model
+    target = pipeline.target
+    if pipeline.pool:
+        # A deal is worth the logarithm of the number of deals, if all are equally likely.
+        bits = sum(math.log2(target.size - dealt) for dealt in range(n)) + _SPARE_BITS_OF_POOL
+        typed.count_down(ar.convert(model, _BYTES, eager=True), math.ceil(bits / 8))
+    elif pipeline.mixes:
+        to_bytes = ar.convert(model, _BYTES, eager=True)
+        typed.count_down(to_bytes | ar.convert(_BYTES, target, eager=True), n)
+    else:
+        typed.count_down(ar.convert(model, target, eager=True), n)
+
+
+def _hint_at_typing(suggests_eager: bool) -> None:
+    """A user who types sees no output for long, and may not know how to end the input."""
+    hint = "arandom: type the input, and end it with Ctrl-D"
+    if suggests_eager:
+        hint += "; or give --eager and -n, to be told how many rolls remain and stop at the last"
+    click.echo(hint, err=True)
 
 
 def _count_to_deal(target: ar.Distribution, n: int | None) -> int:

@@ -3,7 +3,8 @@
     INPUT -> ar.to(--to)                                      without --mix
     INPUT -> ar.to(bytes) -> ar.add(each --mix) -> ar.to(--to)
 
-Each input is a `CheckedInput`, which has its own tests and is opened again on its own.
+Each input is a `CheckedInput`, which has its own tests and is opened again on its own. With
+--eager, a terminal is a `TypedInput`.
 """
 
 import itertools
@@ -22,6 +23,7 @@ from . import _log as log, _options as options
 from ._alongside import alongside, until_signal
 from ._checked_input import CheckedInput, SharedOptions, can_reopen
 from ._stats_report import account, promise
+from ._typed_input import TypedInput, has_plain_labels, is_typed
 
 # The most of a seed file that is read, which matters if it is endless, as /dev/urandom is. The
 # Toeplitz extractor needs n + m - 1 bits to make m bits of n, and its n is at most 2^20.
@@ -53,6 +55,7 @@ class Pipeline:
         reconnect: bool,
         timeout: float | None,
         probation: int | None,
+        eager: bool = False,
         for_pool: bool = False,
         output_reopens: bool = False,
         **reading: Any,
@@ -73,6 +76,10 @@ class Pipeline:
         model = options.assuming(claimed, assumed)
         if assumed is None:
             model = given.usual_model(claimed)
+        #: Whether --eager would work for this source and target.
+        self.may_be_eager = not (target.chain or isinstance(model, ar.Markov | ar.MinEntropy))
+        if eager and not self.may_be_eager:
+            raise click.UsageError("--eager needs --assume fair or biased, and no --chain")
         seed_bits = None if seed is None else _read_seed(seed, model, input_files)
         shared = SharedOptions(
             no_health=no_health,
@@ -80,15 +87,19 @@ class Pipeline:
             timeout=timeout,
             reconnect=reconnect,
             probation=probation,
+            eager=eager,
             names_inputs=bool(mixed),
         )
-        self.main = CheckedInput(given, shared, claimed, model, min_entropy, seed_bits)
+        is_asked_for = eager and is_typed(given) and has_plain_labels(given)
+        kind = TypedInput if is_asked_for else CheckedInput
+        self.main = kind(given, shared, claimed, model, min_entropy, seed_bits)
         self.inputs = [self.main, *(CheckedInput(each, shared, _BYTES, _BYTES) for each in mixed)]
         if mixed:
-            self.main.stream |= ar.to(_BYTES)
+            self.main.stream |= ar.to(_BYTES, eager=eager)
         symbols = ar.add(*(each.stream for each in self.inputs)) if mixed else self.main.stream
         self.target = target.distribution
-        self.stream = symbols | ar.to(_BYTES if for_pool else target.chain or self.target)
+        made = _BYTES if for_pool else target.chain or self.target
+        self.stream = symbols | ar.to(made, eager=eager)
         # A single deal needs nothing kept ready, so the pool gets the least reserve there is.
         self.pool = ar.Pool(self.stream, reserve=1) if for_pool else None
 
@@ -100,9 +111,9 @@ class Pipeline:
     def awaited(self) -> CheckedInput:
         """The input that the output waits for, or that has ended or failed.
 
-        A sum asks its inputs in their order, so it is the first that has nothing ready.
+        A sum asks its inputs in their order, so it is the first that is down or has nothing ready.
         """
-        return next((x for x in self.inputs if not x.stream.stats.buffered), self.main)
+        return next((x for x in self.inputs if x.error or not x.stream.stats.buffered), self.main)
 
     def trouble(self) -> str | None:
         """Which input is down and why, if any is."""

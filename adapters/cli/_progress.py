@@ -12,19 +12,19 @@ import anyio
 from .. import Source
 from ._alongside import alongside
 from ._pipeline import Pipeline
+from ._typed_input import is_typed
 
 # These three are matters of taste. docs/command-line.md states the first two.
 _BAR_DELAY_SECONDS = 1.0  # Work that is done sooner shows no bar.
 _SILENCE_SECONDS = 3.0  # A source that has given no output by then is mentioned.
 _REDRAW_SECONDS = 0.2
 
-_STDIN = 0
-
 
 @asynccontextmanager
 async def progress(pipeline: Pipeline, n: int | None, shows_bar: bool) -> AsyncIterator[None]:
     """Keep the user informed while the body reads the pipeline. `n` is the value of -n."""
-    has_bar = shows_bar and sys.stderr.isatty()
+    # A bar would be drawn over the line that a user is typing.
+    has_bar = shows_bar and sys.stderr.isatty() and not is_typed(pipeline.main.input)
     file = pipeline.main.input.file
     file_size = None if file is None else os.path.getsize(file)
     jobs = [partial(_explain_silence, pipeline, has_bar)]
@@ -75,8 +75,8 @@ async def _explain_silence(pipeline: Pipeline, has_bar: bool) -> None:
     checked = pipeline.awaited
     given = checked.input
     # The system's entropy and a file keep no one waiting, and a user who types knows of the wait.
-    is_typed = given.is_stdin and os.isatty(_STDIN)
-    if not given.place or given.file is not None or is_typed or pipeline.stream.stats.delivered:
+    is_no_surprise = not given.place or given.file is not None or is_typed(given)
+    if is_no_surprise or pipeline.stream.stats.delivered:
         return
     stats = checked.stream.stats
     if stats.consumed:

@@ -14,7 +14,7 @@ import numpy as np
 
 import arandom as ar
 from arandom.models._alphabet import Array
-from arandom.models._model import order_of
+from arandom.models._model import is_uniform, order_of
 from arandom.models._symbols import to_bits, width_of
 
 from ..formats._context import Context
@@ -63,6 +63,13 @@ class Advice(NamedTuple):
             flags.append("--as-bits")
         flags += ["--assume", self.assume]
         return [*flags, "--bit-order", "little"] if self.bit_order == "little" else flags
+
+    @property
+    def may_gain_by_eager(self) -> bool:
+        """Whether an eager conversion to bytes is possible, and is more than a regrouping."""
+        if isinstance(self.model, ar.MinEntropy) or order_of(self.model):
+            return False
+        return not (is_uniform(self.model) and self.model.size.bit_count() == 1)
 
     def yields_from(self, sample: Array) -> bool:
         """Whether following the advice would make at least one byte of the sample."""

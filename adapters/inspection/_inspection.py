@@ -36,6 +36,9 @@ _OUTLIERS_LISTED = 5
 _LEAST_TIMEOUT_SECONDS = 5  # Many boards start again when their port is opened, which takes 2 s.
 # After each opening, a table's first rows are held back. A timeout must outlast that, with margin.
 _SYMBOLS_IN_TIMEOUT = 2 * MANY_ROWS
+# Beyond these, what the default conversion holds back or loses is hardly worth another option.
+_MOST_SYMBOLS_IF_SHORT = 10_000
+_MOST_SYMBOLS_A_SECOND_IF_SLOW = 10_000
 # No test of a sample can show that it holds entropy, so a key must not rest on its credit alone.
 _MIX = ("--mix", "system")
 _CREDIT_ASSUMES = "raw noise, neither whitened nor filtered, from a mechanism that is random"
@@ -166,6 +169,7 @@ class Inspection:
         self.model = advice.model if advice else None
         self.model_for_keys = self._for_keys.model if self._for_keys else None
         symbols_advised = "bits" if advice and advice.bit_order else self._from[0]
+        gains_by_eager = exact and exact.may_gain_by_eager and _is_scarce(reading, seconds)
         on_step("trying the commands")
         self._report = {
             **_describe_reading(reading, reading.spec, is_guessed=spec_flags is None),
@@ -179,6 +183,7 @@ class Inspection:
             "as_bits": bool(advice.bits_of) if advice else None,
             "tolerated": advice.tolerated if advice else None,
             "command": self._to_convert(advice),
+            "command_eager": self._to_convert(exact, "--eager") if gains_by_eager else None,
             "assume_for_keys": self._for_keys.assume if self._for_keys else None,
             "command_for_keys": self._to_convert(self._for_keys, *_MIX),
             "credit_assumes": _CREDIT_ASSUMES if credit else None,
@@ -259,6 +264,14 @@ class Inspection:
             place = f"./{place}"  # It would be taken for an option.
         symbols = [] if advice.bit_order else ["--from", *self._from]
         return [place, *symbols, *advice.flags, *flags_for(opening | reading)]
+
+
+def _is_scarce(reading: Reading, seconds: float) -> bool:
+    """Whether the input is short, or gave its sample slowly in this many `seconds`."""
+    count = len(reading.values)
+    if reading.is_whole and count <= _MOST_SYMBOLS_IF_SHORT:
+        return True
+    return reading.given.file is None and count <= _MOST_SYMBOLS_A_SECOND_IF_SLOW * seconds
 
 
 def _describe_reading(reading: Reading, spec: Spec, is_guessed: bool) -> Report:

@@ -18,6 +18,7 @@ _WHY_MIX = (
     "no test can prove the credit, and the mix is good if either the input or the system is; "
     "without it, a run can be repeated, but its output rests on the credit"
 )
+_WHY_EAGER = "add --eager to that command, to get each byte as soon as the input holds it"
 
 
 def in_words(report: Report) -> str:
@@ -45,6 +46,7 @@ def in_words(report: Report) -> str:
         "verdict": verdict(report),
         "tolerated": _tolerated(report["tolerated"]),
         "use": _use(report),
+        "short or slow": _WHY_EAGER if report["command_eager"] else "",
         "for keys": for_keys_in_words(report),
         "to serve": report["command_to_serve"],
         "why --mix": _WHY_MIX if report["command_for_keys"] or report["command_to_serve"] else "",

@@ -26,7 +26,7 @@ from ._serial_ports import PRESETS, Preset, raw_mode
 
 Path = str | os.PathLike[str]
 
-_STDIN = 0
+STDIN = 0
 _NO_PRESET = Preset()
 # The bound is arbitrary. It is far above the speed of any port, and within a C int.
 _HIGHEST_BAUDRATE = 1 << 30
@@ -201,15 +201,15 @@ def stdin(
         ...         print(list(rolls))
     """
     reader = reader_with(model, format, options)
-    is_regular_file = os.path.isfile(_STDIN)
+    is_regular_file = os.path.isfile(STDIN)
     if is_regular_file:
-        reader.context.size = _known_size(os.path.getsize(_STDIN))
-    return Source(ByteSource("standard input", _open_stdin, reader, stored=is_regular_file))
+        reader.context.size = _known_size(os.path.getsize(STDIN))
+    return Source(ByteSource("standard input", open_stdin, reader, stored=is_regular_file))
 
 
 @asynccontextmanager
-async def _open_stdin() -> AsyncIterator[Read]:
-    descriptor = os.dup(_STDIN)
+async def open_stdin() -> AsyncIterator[Read]:
+    descriptor = os.dup(STDIN)
     try:
         with reader_for(descriptor) as read:
             yield read

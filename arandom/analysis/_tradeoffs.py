@@ -8,7 +8,7 @@ Which families apply depends on the source:
 
 - From a uniform source, the paper's §4.1 to §4.3 and the recycler lead straight to the target.
 - From any other, an extractor makes uniform symbols. If those are not yet the target, a recycler
-  follows it.
+  follows it. `Eager` also serves a uniform source whose symbols are not simply a few bits each.
 - `Interval` joins any known distribution to any other. `BoundedInterval` makes fair bits of any
   rational one, and counts as an extractor here.
 - Only the recycler leads to a `MarkovChain`.
@@ -39,6 +39,7 @@ from arandom.protocols import (
     ArbitraryToUniform,
     BoundedInterval,
     CoinToUniform,
+    Eager,
     Family,
     Interval,
     MarkovToUniform,
@@ -63,6 +64,7 @@ MAX_SYMBOLS = 1 << 16
 # The k at which each family is shown. They are arbitrary: more would give finer curves, and take
 # longer.
 _BLOCK_KS = [2, 4, 16, 64, 256, 1024]
+_EAGER_KS = [*_BLOCK_KS, 1 << 20]
 _TARGET_WORD_KS = [1, 2, 4, 8, 16, 32, 64]
 _INTERVAL_KS = [1, 4, 16, 64]
 _RECYCLER_BITS = [16, 24, 32, 48, 64]
@@ -201,8 +203,7 @@ def _families(source: Model, target: Known) -> Iterator[_NamedFamily]:
         return
     if is_uniform(source):
         yield from _from_uniform(source.size, target)
-    else:
-        yield from _by_extraction(source, target)
+    yield from _by_extraction(source, target)
     if isinstance(source, Distribution) and isinstance(target, Distribution):
         ks = [k for k in _INTERVAL_KS if _bits_in_a_round(source, target, k) <= _MAX_ROUND_BITS]
         if ks:
@@ -284,8 +285,14 @@ def _extractors(source: Model, c: int) -> Iterator[_Extractor]:
         markov = Family(lambda k: MarkovToUniform(d, c, order, k), _BLOCK_KS)
         yield _Extractor("MarkovToUniform", c, markov)
         return
+    eager = _Extractor("Eager", 2, Family(lambda k: Eager(source, k), _EAGER_KS))
+    if is_uniform(source):
+        if d.bit_count() > 1:
+            yield eager
+        return
     arbitrary = Family(lambda k: ArbitraryToUniform(d, c, k), _BLOCK_KS)
     yield _Extractor("ArbitraryToUniform", c, arbitrary)
+    yield eager
     if d <= _MAX_TWO_LEVEL_SYMBOLS:
         ks = _TWO_LEVEL_COIN_KS if d == 2 else _TWO_LEVEL_DIE_KS
         # With k / log k blocks to a round, the capacity grows as k: see `TwoLevel`.

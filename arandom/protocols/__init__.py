@@ -10,6 +10,7 @@ from ._protocol import Protocol
 from ._restart import Restart
 from ._serial import Serial
 from .conditioners._toeplitz import Toeplitz
+from .extractors._eager import Eager
 from .extractors._markov_to_uniform import MarkovToUniform
 from .extractors._peres import Peres
 from .extractors._two_level import TwoLevel
@@ -27,6 +28,7 @@ __all__ = [
     "ArbitraryToUniform",
     "BoundedInterval",
     "CoinToUniform",
+    "Eager",
     "Family",
     "Interval",
     "MarkovToUniform",

@@ -3,7 +3,8 @@
 A conversion has up to two stages. The first makes uniform symbols, unless the source is uniform
 already: an *extractor* makes exact bits from a biased source or a Markov chain, and a *conditioner*
 hashes a `MinEntropy` source to bytes. The second makes the target from those uniform symbols, by
-regrouping digits where that loses nothing, and otherwise with the recycler.
+regrouping digits where that loses nothing, and otherwise with the recycler. An *eager*
+conversion has the same two stages, in forms that do not wait for a block or a full state.
 
 Every size in this module is a tuned choice. Another value would change the output, the speed and
 the share of entropy that is lost, but the output would be just as exact.
@@ -13,7 +14,7 @@ import math
 
 from arandom._errors import TooLarge
 from arandom.models._chain import MarkovChain
-from arandom.models._distribution import Distribution
+from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import (
     AnyTarget,
     Known,
@@ -27,18 +28,22 @@ from arandom.models._model import (
 from arandom.models._unknown import Markov, MinEntropy
 from arandom.protocols.arithmetic._bucket_tables import MAX_WORDS
 from arandom.protocols.conditioners._sha256 import Sha256
+from arandom.protocols.extractors._eager import Eager, require_independent
 from arandom.protocols.extractors._pooled_rounds import PooledRounds
 from arandom.protocols.extractors._round_plan import Plan
 from arandom.protocols.paper._4_1_uniform_to_uniform import UniformToUniform
 from arandom.protocols.samplers._interleaved_recycler import InterleavedRecycler
+from arandom.protocols.samplers._narrow_recycler import NarrowRecycler
 from arandom.protocols.samplers._recycler import Recycler
 from arandom.protocols.samplers._recycler_machine import KERNEL_BITS, KERNEL_MAX_D
 
 from ._blocks import MAX_BLOCK_BITS, MAX_HELD
 from ._protocol import Protocol
 
-# Alphabets whose symbols do not fit a machine word are left to the recycler.
+# Alphabets whose symbols do not fit a machine word are left to the recycler, which is quicker.
+# It would wait for spare bits, so an eager conversion regroups a whole key too.
 _LARGEST_REGROUPED = 1 << 64
+_LARGEST_EAGERLY_REGROUPED = 1 << 65536
 
 # The extractor's first round is short, so that the first output comes early.
 _FIRST_ROUND = 16
@@ -62,7 +67,7 @@ _SPRINT_IN_FIRST_ROUNDS = 8
 _BLOCKS_FOR_TWO_LEVELS = 8
 
 
-def convert(source: Model, target: AnyTarget) -> Protocol:
+def convert(source: Model, target: AnyTarget, *, eager: bool = False) -> Protocol:
     """Choose the best protocol from one model to another.
 
     `ar.to` calls this with the model of a stream. Call it yourself to convert symbols that you
@@ -75,13 +80,14 @@ def convert(source: Model, target: AnyTarget) -> Protocol:
     | `Biased`, `Markov`, or other known weights | extracts fair bits, then goes on as above |
     | `MinEntropy` | hashes to bytes with SHA-256, then goes on as above |
 
-    The choice may improve between releases, and so may change the output for a given input. If that
-    must never change, use a construction of the paper from `arandom.protocols`.
+    The same input gives the same output in every release.
 
     Args:
         source: The model of the input, which may be of any kind.
         target: What the output should follow: a `Distribution`, plain weights or a `MarkovChain`. A
             target with one possible outcome gives it once for each input symbol.
+        eager: Whether to emit each symbol as early as possible, as `ar.to` explains. The first
+            stage is then `Eager`, unless the digits need only be regrouped. The default is False.
 
     Returns:
         A protocol, which is exact unless the source is a `MinEntropy`.
@@ -90,7 +96,7 @@ def convert(source: Model, target: AnyTarget) -> Protocol:
         TypeError: `source` is no model, or `target` is none of those three.
         ValueError: The source is known to have no entropy, or the weights are bad. Or the source is
             past a limit: a chain has too high an order for its size, or a `MinEntropy` has under
-            about 0.00008 bit a symbol.
+            about 0.00008 bit a symbol. Or `eager` is given with a chain or a `MinEntropy`.
 
     Examples:
         >>> import arandom as ar
@@ -107,6 +113,8 @@ def convert(source: Model, target: AnyTarget) -> Protocol:
     target = as_known("target", target)
     if is_certain(source):
         raise ValueError(f"source must have at least two possible symbols, got {source}")
+    if eager:
+        return _eager_conversion(source, target)
     if isinstance(source, MarkovChain):
         if not source.entropy:
             raise ValueError(f"source must have some entropy in the long run, got {source}")
@@ -119,6 +127,21 @@ def convert(source: Model, target: AnyTarget) -> Protocol:
     return _followed_by(PooledRounds(source, plan), target)
 
 
+def _eager_conversion(source: Model, target: Known) -> Protocol:
+    """Choose the protocol that holds the least back."""
+    require_independent(source)
+    if isinstance(target, MarkovChain):
+        raise ValueError(f"an eager conversion makes independent symbols, got the chain {target}")
+    is_fair = is_uniform(source)
+    if is_fair and (direct := _regrouping(source.size, target, _LARGEST_EAGERLY_REGROUPED)):
+        return direct
+    to_bits = (is_fair and _regrouping(source.size, uniform(2))) or Eager(source)
+    if is_uniform(target) and target.size == 2:
+        return _followed_by(to_bits, target)
+    from_bits = _regrouping(2, target, _LARGEST_EAGERLY_REGROUPED) or NarrowRecycler(target)
+    return to_bits | from_bits
+
+
 def _followed_by(first: Protocol, target: Known) -> Protocol:
     """Go on from a new protocol with uniform output to `target`."""
     if is_uniform(target) and target.size == first.target.size:
@@ -127,12 +150,21 @@ def _followed_by(first: Protocol, target: Known) -> Protocol:
     return first | _from_uniform(first.target.size, target)
 
 
+def _regrouping(d: int, target: Known, largest: int = _LARGEST_REGROUPED) -> Protocol | None:
+    """The protocol that only regroups digits in base `d` into the target's, if that can be done."""
+    if not is_uniform(target) or max(d, target.size) > largest:
+        return None
+    k = _lossless_block(d, target.size)
+    if k is None:
+        return None
+    regrouping = UniformToUniform(d, target.size, k)
+    regrouping.target = target  # It has the same probabilities, and the caller's labels.
+    return regrouping
+
+
 def _from_uniform(d: int, target: Known) -> Protocol:
     """Choose the protocol from `d` equally likely symbols to `target`."""
-    k = _lossless_block(d, target.size) if is_uniform(target) else None
-    if k is not None:
-        regrouping = UniformToUniform(d, target.size, k)
-        regrouping.target = target  # It has the same probabilities, and the caller's labels.
+    if regrouping := _regrouping(d, target):
         return regrouping
     if d > KERNEL_MAX_D:
         # The kernel cannot read these symbols, so nothing is gained by a state that fits its word.
@@ -163,7 +195,7 @@ def _lossless_block(d: int, c: int) -> int | None:
     From bits to bytes it is 8, and from bytes to bits 1. It is None unless one base is a power of
     the other.
     """
-    if c == 1 or max(d, c) > _LARGEST_REGROUPED:
+    if c == 1:
         return None
     # The logarithms only guess the exponents, which are then checked in whole numbers.
     inputs_per_output = round(math.log(c, d))

@@ -32,7 +32,7 @@ step of a pipeline, that breaks it. `tests/protocols/test_stop_safety.py` enumer
     | if y is 1 |              |              | x, y         |
 
     At every cut the output is fair. But a reader who watches the clock learns y before it comes,
-    and may stop because of it. `MarkovToUniform` and `TwoLevel` have this fault.
+    and may stop because of it. `Eager`, `MarkovToUniform` and `TwoLevel` have this fault.
 
 `fair_end`
     That the stream itself ends or fails says nothing of the values that would have come next.

@@ -11,6 +11,7 @@ import arandom as ar
 from arandom.protocols import (
     ArbitraryToUniform,
     CoinToUniform,
+    Eager,
     Interval,
     MarkovToUniform,
     Peres,
@@ -115,6 +116,12 @@ def test_elias_with_long_blocks(d, k):
 def test_markov(d, order, k, grow, pieces, data):
     protocol = MarkovToUniform(d, 2 + k % 2, order, k, first=1 if grow else None)
     assert_same(protocol, data.draw(inputs(d)), pieces, 64)
+
+
+@pytest.mark.parametrize("model", [ar.Biased, ar.uniform])
+@given(st.sampled_from([2, 3, 6, 8, 255, 2**20]), st.sampled_from([2, 50, 2**20]), sizes, st.data())
+def test_eager(model, d, k, pieces, data):
+    assert_same(Eager(model(d), k), data.draw(inputs(d, 300 if d < 300 else 30)), pieces, 64)
 
 
 def test_markov_with_a_wide_alphabet():

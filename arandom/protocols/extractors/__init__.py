@@ -10,6 +10,8 @@ rearrangements of a block are equally likely, so which one came is a fair choice
 | `_peres`             | the same trick, repeated on what it discards                       |
 | `_markov_to_uniform` | §4.4 for a Markov chain                                            |
 | `_two_level`         | §4.4, repeated on what it discards                                 |
+| `_eager`             | §4.4 with no wait for the end of a block                           |
+| `_eager_round`       | its steps, with their theory                                       |
 | `_pooled_rounds`     | the default extractor, which `convert` picks, with its theory      |
 | `_round_plan`        | its sizes: how long a round is, and when the round's bits come out |
 | `_round_work`        | its extraction of one round                                        |

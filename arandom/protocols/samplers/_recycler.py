@@ -135,8 +135,13 @@ class Recycler(Protocol):
             denominator = rounding_denominator(len(self.target.support), self._top)
             self._rounding = Rounding(self.target, denominator)
         else:
-            self._batch = exact_table(self.target, batch_limit(self._top))
+            self._batch = exact_table(self.target, self._batch_limit)
             self._single = exact_table(self.target, 1)
+
+    @property
+    def _batch_limit(self) -> int:
+        """The total up to which a draw on whole weights yields several symbols at once."""
+        return batch_limit(self._top)
 
     def _table(self, level: int, ending: bool) -> Table:
         """Return the table for the next attempt. `ending` is true during a flush."""

@@ -35,7 +35,7 @@ from arandom.protocols.arithmetic._bucket_tables import Table
 # All of these are tuned choices. They affect the output, the speed and the loss, but not exactness.
 
 # A total that is this many bits narrower than the size makes fewer than 2^-16 of the attempts miss.
-_MARGIN_BITS = 16
+MARGIN_BITS = 16
 # A total up to this is used as it is even without that margin, if only it fits. So a deliberately
 # small state still draws small weights without rounding, and stays stop-safe.
 _SMALL_TOTAL = 1 << 16
@@ -73,7 +73,7 @@ def needs_rounding(target: Distribution, top: int) -> bool:
     if not target.is_rational:
         return True
     least_size = top + 1
-    largest_total = max(min(least_size, _SMALL_TOTAL), least_size >> _MARGIN_BITS)
+    largest_total = max(min(least_size, _SMALL_TOTAL), least_size >> MARGIN_BITS)
     return target.total > largest_total
 
 
@@ -90,7 +90,7 @@ def rounding_denominator(outcomes: int, top: int) -> int:
     """Return the power of two to whose reciprocal so many outcomes' chances are rounded down."""
     # A target with many outcomes needs more than a batch would take, as far as the margin allows.
     for_rare_residual = outcomes * _UNITS_PER_OUTCOME
-    for_rare_misses = (top + 1) >> _MARGIN_BITS
+    for_rare_misses = (top + 1) >> MARGIN_BITS
     wanted = max(batch_limit(top), min(for_rare_residual, for_rare_misses))
     return 1 << (wanted.bit_length() - 1)
 

@@ -13,10 +13,12 @@ _T = TypeVar("_T")
 
 
 @overload
-def to(target: Distribution[_T] | MarkovChain[_T] | Mapping[_T, Any]) -> Operator[Stream[_T]]: ...  # type: ignore[overload-overlap]
+def to(  # type: ignore[overload-overlap]
+    target: Distribution[_T] | MarkovChain[_T] | Mapping[_T, Any], *, eager: bool = False
+) -> Operator[Stream[_T]]: ...
 @overload
-def to(target: Iterable[Any]) -> Operator[Stream[int]]: ...
-def to(target: AnyTarget) -> Operator[Stream]:
+def to(target: Iterable[Any], *, eager: bool = False) -> Operator[Stream[int]]: ...
+def to(target: AnyTarget, *, eager: bool = False) -> Operator[Stream]:
     """Convert a stream to the distribution that you want.
 
     This is the usual way to convert. It calls `ar.convert` with the stream's model, and runs the
@@ -30,11 +32,15 @@ def to(target: AnyTarget) -> Operator[Stream]:
         target: A `Distribution` or a `MarkovChain`. Plain weights will do for a distribution: a
             mapping from labels to weights, or a sequence of weights for the labels 0, 1, 2 and so
             on.
+        eager: Whether to emit each symbol as early as possible, for a source that is slow or short.
+            By default a conversion works in blocks, and so holds some entropy back until more input
+            comes. An eager one is just as exact, but runs at Python's speed and is not stop-safe.
 
     Raises:
         TypeError: `target` is none of those.
         ValueError: A weight is negative, or all are 0. When the operator is attached, it also means
-            that the stream's model has no entropy, or is a chain with too many contexts.
+            that the stream's model has no entropy, or is a chain with too many contexts. With
+            `eager`, a `MinEntropy` is refused too, and so is any chain as model or target.
         HealthError: A source that is not uniform gave no output for implausibly long, as a stuck
             one does. A read raises this.
 
@@ -54,4 +60,4 @@ def to(target: AnyTarget) -> Operator[Stream]:
         103 507
     """
     known = as_known("target", target)
-    return Operator(lambda stream: stream | convert(stream.model, known))
+    return Operator(lambda stream: stream | convert(stream.model, known, eager=eager))

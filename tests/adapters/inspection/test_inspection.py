@@ -1,8 +1,11 @@
 """`adapters.inspect`, of which the command only prints the result."""
 
 import json
+import os
 import shlex
 import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
 from subprocess import PIPE
 
 import numpy as np
@@ -104,3 +107,35 @@ def test_a_signal_ends_the_command_in_good_order(tmp_path):
         child.terminate()
         assert child.communicate() == (None, b"")
     assert child.returncode == 128 + signal.SIGTERM
+
+
+@pytest.mark.parametrize(
+    ("symbols", "names_eager"),
+    [
+        (draws([1] * 6, 100) + 1, True),
+        (draws([3, 1], 5000), True),
+        (draws([3, 1], 50_000), False),
+        (sticky_bits(5000), False),
+        (draws([1, 1], 5000), False),
+    ],
+)
+def test_eager_is_named_for_a_short_input_that_gains_by_it(symbols, names_eager, tmp_path):
+    (tmp_path / "in.txt").write_text("\n".join(map(str, symbols)))
+    found = adapters.inspect(tmp_path / "in.txt")
+    report = found.as_dict()
+    assert ("--eager" in str(found)) == names_eager
+    assert report["command_eager"] == (f"{report['command']} --eager" if names_eager else None)
+
+
+def test_eager_is_named_for_a_slow_source(tmp_path):
+    flips = "\n".join(map(str, draws([3, 1], 20_000))).encode()
+    os.mkfifo(tmp_path / "fifo")
+
+    def trickle():
+        with open(tmp_path / "fifo", "wb", 0) as fifo:
+            fifo.write(flips)
+            time.sleep(2.1)
+
+    with ThreadPoolExecutor() as threads:
+        threads.submit(trickle)
+        assert "--eager" in str(adapters.inspect(tmp_path / "fifo"))

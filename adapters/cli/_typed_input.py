@@ -1,0 +1,104 @@
+"""Dice at a terminal: an input that is asked for line by line, and tested once it is enough.
+
+The health tests hold symbols back until a window is full or the input ends. Here the input should
+end when the result is whole, which only the conversion can tell. So the order is reversed. The
+rolls go straight to the conversion, its output is held back, and the tests then see all the rolls
+as they would see a file of them.
+"""
+
+import os
+import random
+from bisect import bisect_left
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+import click
+
+import arandom as ar
+
+from .. import Input, typed
+from ._checked_input import CheckedInput
+
+_STDIN = 0
+# No one types more rolls than this, so the estimate of those that remain goes no further.
+_MOST_ESTIMATED = 5000
+_LONGEST_WAIT = 1 << 32  # `Stream.ready` waits for at most this many symbols.
+
+
+def is_typed(given: Input) -> bool:
+    """Whether the input is standard input, and that is a terminal."""
+    return given.is_stdin and os.isatty(_STDIN)
+
+
+def has_plain_labels(given: Input) -> bool:
+    """Whether no option asks for the input to be read as anything but labels in text."""
+    return given in (Input(given.place), Input(given.place, format="text"))
+
+
+class TypedInput(CheckedInput):
+    """Its `stream` is not tested, so what is made of that must pass through `once_judged`."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self._rolls: list[int] = []
+        self._remaining: Callable[[], int | None] = lambda: None
+        super().__init__(*arguments)
+
+    def _open(self) -> ar.Stream:
+        self.source = typed(
+            self.model, self._prompt, lambda symbols: self._rolls.extend(symbols.tolist())
+        )
+        timeout = self._shared.timeout
+        return self.source | ar.timeout(timeout) if timeout else self.source
+
+    def count_down(self, protocol: ar.Protocol, wanted: int) -> None:
+        """Have the prompt say about how many more rolls `protocol` needs for `wanted` outputs.
+
+        That depends on the rolls to come, so the protocol is tried on made-up ones. Only the length
+        of its output is looked at.
+        """
+        seeded = random.Random(0).randbytes(_MOST_ESTIMATED * self._claimed.size.bit_length())
+        made_up = ar.convert(ar.uniform(256), self._claimed).run(seeded)[:_MOST_ESTIMATED].tolist()
+
+        def is_enough(more: int) -> bool:
+            return len(protocol.run(self._rolls + made_up[:more])) >= wanted
+
+        def remaining() -> int:
+            # The search begins with few rolls, since each may be worth very many outputs.
+            enough = 1
+            while enough < _MOST_ESTIMATED and not is_enough(enough):
+                enough = min(2 * enough, _MOST_ESTIMATED)
+            return bisect_left(range(enough), True, lo=enough // 2 + 1, key=is_enough)
+
+        self._remaining = remaining
+
+    def _prompt(self) -> str:
+        count = len(self._rolls)
+        remaining = self._remaining()
+        if remaining is None:
+            return f"{count:,} typed> "
+        if remaining == _MOST_ESTIMATED:
+            return f"{count:,} typed, over {remaining:,} rolls to go> "
+        percent = 100 * count // (count + remaining)
+        rolls = "roll" if remaining == 1 else "rolls"
+        return f"{count:,} typed ({percent}%), about {remaining:,} {rolls} to go> "
+
+    async def once_judged(self, output: ar.Stream, n: int | None) -> AsyncIterator[Any]:
+        """Give the labels of `output` once there are `n` and the rolls have passed, or else none.
+
+        If `n` is None, it waits for the end of the input.
+        """
+        how_to_end = "End with Ctrl-D." if n is None else "It stops by itself."
+        click.echo(f"Type the rolls, one or several to a line. {how_to_end}", err=True)
+        is_whole = await output.ready(_LONGEST_WAIT if n is None else n)
+        await self._judge()
+        if is_whole or n is None:
+            async for labels in output.chunks():
+                yield labels
+
+    async def _judge(self) -> None:
+        async with self._tested(ar.stream(self._rolls, self.model)) as rolls:
+            try:
+                await rolls.ready(len(self._rolls) + 1)
+            except ar.HealthError as error:
+                self.error = error
+                raise
