@@ -23,6 +23,7 @@ nav:
       - Example programs: examples/index.md
   - Devices and files:
       - command-line.md
+      - dice.md
       - real-noise.md
       - health.md
       - devices-and-formats.md
@@ -35,6 +36,7 @@ nav:
   - Theory:
       - protocols.md
       - paper.md
+      - open-problem.md
       - two-level.md
       - bounded-interval.md
   - API reference:

@@ -82,6 +82,15 @@ def test_the_papers_examples():
         assert figure in output
 
 
+def test_a_wallets_words_carry_their_checksum():
+    def spell(hex_digits):
+        command = [sys.executable, EXAMPLES / "wallet_words.py"]
+        return subprocess.run(command, input=hex_digits, capture_output=True, text=True)
+
+    assert spell("00" * 32 + "\n").stdout.split() == ["abandon"] * 23 + ["art"]
+    assert (spell("00" * 20).returncode, spell("").stdout) == (1, "")
+
+
 def test_packets_are_lost_in_bursts_at_the_models_rate():
     figures = re.findall(r"\d+\.\d+", run("packet_loss.py").stdout)
     lost, in_the_long_run, burst, spent, rate = map(float, figures)

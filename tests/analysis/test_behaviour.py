@@ -48,12 +48,13 @@ def test_dot_keeps_labels_as_text():
 @pytest.mark.parametrize(
     ("source", "target", "families"),
     [
-        (ar.uniform(6), BITS, {"UniformToUniform", "Recycler", "Interval"}),
+        (ar.uniform(6), BITS, {"UniformToUniform", "Recycler", "Eager", "Interval"}),
         (
             ar.Distribution([1, 2]),
             BITS,
             {
                 "ArbitraryToUniform",
+                "Eager",
                 "TwoLevel",
                 "VonNeumann",
                 "Peres",

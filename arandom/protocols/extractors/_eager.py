@@ -33,8 +33,8 @@ from ._eager_round import Round, State
 MAX_LETTERS = 1 << 24
 MAX_ROUND = 1 << 64
 
-# The machine keeps this many digits of W more than a round's rounding errors call for. Fewer than
-# one round in 2^50 then needs the exact number, which takes seconds at a length of a million.
+# The machine keeps this many digits of W more than a round's rounding errors call for. By a rough
+# estimate, under one round in 2^50 then needs the exact number, which can take seconds.
 _GUARD_BITS = 64
 # A fair source has at most one letter that emits nothing, so a far shorter silence would do.
 _PATIENCE_IF_FAIR = 4096
@@ -50,9 +50,9 @@ class Eager(Protocol):
     """An extractor that emits each fair bit as soon as the input holds it.
 
     Use it where entropy comes slowly, as from dice. After every symbol, it has emitted as many bits
-    as any exact method can make of the round so far. So it holds nothing back, and needs no flush.
-    Its state is a few counters, and the share of the entropy that it loses is exponentially small
-    in its capacity. `ar.to(target, eager=True)` picks it.
+    as `ArbitraryToUniform` would make of the round so far as one block. So it holds nothing back,
+    and needs no flush. Its state is a few counters, and the share of the entropy that it loses is
+    exponentially small in its capacity. `ar.to(target, eager=True)` picks it.
 
     The method is that of Blume-Kohout, Croke and Gottesman (arXiv:0910.5952), here for any number
     of symbols. It runs at Python's speed. See "The open problem" in the manual.

@@ -67,7 +67,8 @@ class TwoLevel(Protocol):
 
     With `m` near `k / log2(k)`, the capacity grows as k, and the share of the entropy that is lost
     falls faster than 1/k. At equal capacity it beats `ArbitraryToUniform` only from a `k` of about
-    500. It runs at Python's speed. See "The two-level extractor" in the manual.
+    500, and `Eager` loses far less than either. It runs at Python's speed. See "The two-level
+    extractor" in the manual.
 
     It is not stop-safe. But its input may end or fail anywhere, and what has come out is still
     exact.

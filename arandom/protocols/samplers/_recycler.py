@@ -83,8 +83,7 @@ class Recycler(Protocol):
     on later draws. The share of the entropy that is lost is exponentially small in `bits`.
 
     It fills its state before it emits anything, so a short input gives output only in the flush. It
-    draws several symbols at once. That batching, and so the output for a given input, may change
-    between releases.
+    draws several symbols at once.
 
     Args:
         d: The number of different input symbols, at least 2.
