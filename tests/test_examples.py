@@ -83,12 +83,15 @@ def test_the_papers_examples():
 
 
 def test_a_wallets_words_carry_their_checksum():
-    def spell(hex_digits):
-        command = [sys.executable, EXAMPLES / "wallet_words.py"]
+    def spell(hex_digits, *words):
+        command = [sys.executable, EXAMPLES / "wallet_words.py", *words]
         return subprocess.run(command, input=hex_digits, capture_output=True, text=True)
 
     assert spell("00" * 32 + "\n").stdout.split() == ["abandon"] * 23 + ["art"]
-    assert (spell("00" * 20).returncode, spell("").stdout) == (1, "")
+    assert spell("00" * 16, "12").stdout.split() == ["abandon"] * 11 + ["about"]
+    for cut_short_or_wrong in "", "00" * 16, "12\n255\n":
+        done = spell(cut_short_or_wrong)
+        assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1)
 
 
 def test_packets_are_lost_in_bursts_at_the_models_rate():

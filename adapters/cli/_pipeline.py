@@ -91,6 +91,11 @@ class Pipeline:
             names_inputs=bool(mixed),
         )
         is_asked_for = eager and is_typed(given) and has_plain_labels(given)
+        if is_asked_for and source.text == "bytes" and given.format == "auto":
+            raise click.UsageError(
+                "say what you will type, as with --from d6 or --from coin; for numbers from 0 to "
+                "255, give --format text"
+            )
         kind = TypedInput if is_asked_for else CheckedInput
         self.main = kind(given, shared, claimed, model, min_entropy, seed_bits)
         self.inputs = [self.main, *(CheckedInput(each, shared, _BYTES, _BYTES) for each in mixed)]

@@ -40,7 +40,8 @@ class TypedInput(CheckedInput):
 
     def __init__(self, *arguments: Any) -> None:
         self._rolls: list[int] = []
-        self._remaining: Callable[[], int | None] = lambda: None
+        # It gives the percentage of the result that is made, and about how many rolls remain.
+        self._progress: Callable[[], tuple[int, int]] | None = None
         super().__init__(*arguments)
 
     def _open(self) -> ar.Stream:
@@ -69,16 +70,18 @@ class TypedInput(CheckedInput):
                 enough = min(2 * enough, _MOST_ESTIMATED)
             return bisect_left(range(enough), True, lo=enough // 2 + 1, key=is_enough)
 
-        self._remaining = remaining
+        def percent() -> int:
+            return 100 * len(protocol.run(self._rolls)) // wanted
+
+        self._progress = lambda: (min(percent(), 99), remaining())
 
     def _prompt(self) -> str:
         count = len(self._rolls)
-        remaining = self._remaining()
-        if remaining is None:
+        if self._progress is None:
             return f"{count:,} typed> "
+        percent, remaining = self._progress()
         if remaining == _MOST_ESTIMATED:
             return f"{count:,} typed, over {remaining:,} rolls to go> "
-        percent = 100 * count // (count + remaining)
         rolls = "roll" if remaining == 1 else "rolls"
         return f"{count:,} typed ({percent}%), about {remaining:,} {rolls} to go> "
 
@@ -90,6 +93,8 @@ class TypedInput(CheckedInput):
         how_to_end = "End with Ctrl-D." if n is None else "It stops by itself."
         click.echo(f"Type the rolls, one or several to a line. {how_to_end}", err=True)
         is_whole = await output.ready(_LONGEST_WAIT if n is None else n)
+        # Pasted lines were echoed before their prompts, so the cursor may stand after one.
+        click.echo(err=True)
         await self._judge()
         if is_whole or n is None:
             async for labels in output.chunks():

@@ -18,6 +18,7 @@ from arandom.streams._stream import Stream
 from .._failures import describe, explain
 from ..formats._context import Context
 from ..formats._lines import Block, Comments
+from ..formats._messages import Message
 from ..formats._numbers import expected
 from ..formats._options import ReadingOptions
 from ..formats.text._label_spellings import Labels
@@ -37,7 +38,8 @@ def typed(
 
     A line is asked for only once the earlier ones are used up. It may hold any number of labels,
     written as in a text file. If one is mistyped, none of that line is used, and a message asks for
-    it again. Prompts and messages go to standard error. Ctrl-D ends the stream.
+    it again. Since pasted lines cannot answer that, such lines are listed once more at the end.
+    Prompts and messages go to standard error. Ctrl-D ends the stream.
 
     Put `ar.to(target, eager=True)` after it, so that no more is asked for than is needed. When the
     stream is closed, what was typed ahead is discarded, so that the shell does not run it.
@@ -76,6 +78,7 @@ class _Typed(Background):
         self._labels = Labels(Context(ReadingOptions(), model))
         self._prompt = prompt
         self._on_line = on_line
+        self._mistyped: list[str] = []
         super().__init__(model)
 
     @property
@@ -90,6 +93,8 @@ class _Typed(Background):
             raise explain(_NAME, error) from error
         finally:
             _discard_type_ahead()
+            for line in self._mistyped:
+                _say(f"note: this line was mistyped, and none of it was used: {line!r}\n")
 
     async def _ask_for(self, lines: AsyncIterator[str]) -> None:
         while await self.demanded():
@@ -102,6 +107,7 @@ class _Typed(Background):
                 symbols = self._parse(line)
             except (FormatError, SymbolError) as error:
                 _say(f"{describe(error)}; none of that line was used, so type it again\n")
+                self._mistyped.append(line)
                 continue
             if len(symbols):
                 self.supply(symbols)
@@ -117,7 +123,9 @@ class _Typed(Background):
         for word in labels.word.findall(line):
             found = labels.symbols(word)
             if found is None:
-                raise FormatError(f"{brief(word)} is mistyped, as {expected(labels.labels, '')}")
+                # Of the advice for files, only that for a die that counts from 0 applies here.
+                reason = expected(labels.labels, word if word == "0" else "")
+                raise FormatError(Message(f"{brief(word)} is mistyped, as ", reason))
             values += found
         symbols, error = check(as_array(values), self.model, self.outbox.passed + self.ready)
         if error:

@@ -49,16 +49,16 @@ _MOST_COUNTED_FAIR_BITS = 1 << 15
 class Eager(Protocol):
     """An extractor that emits each fair bit as soon as the input holds it.
 
-    Use it where entropy comes slowly, as from dice. After every symbol, it has emitted as many bits
-    as `ArbitraryToUniform` would make of the round so far as one block. So it holds nothing back,
-    and needs no flush. Its state is a few counters, and the share of the entropy that it loses is
-    exponentially small in its capacity. `ar.to(target, eager=True)` picks it.
+    Use it where entropy comes slowly, as from dice. After every symbol, it has emitted on average
+    as many bits as `ArbitraryToUniform` would make of the round so far as one block. So it holds
+    nothing back, and needs no flush. Its state is a few counters, and the share of the entropy that
+    it loses is exponentially small in its capacity. `ar.to(target, eager=True)` picks it.
 
     The method is that of Blume-Kohout, Croke and Gottesman (arXiv:0910.5952), here for any number
     of symbols. It runs at Python's speed. See "The open problem" in the manual.
 
-    It is not stop-safe. But its input may end or fail anywhere, and what has come out is still
-    exact.
+    It is not stop-safe. But its input may end or fail for any reason that does not depend on the
+    symbols' values, and what has come out is still exact.
 
     Args:
         source: The model of the input: `Biased(d)`, `uniform(d)` or any other `Distribution`. Only

@@ -100,7 +100,36 @@ def test_it_stops_at_the_last_line_needed_and_gives_what_a_file_gives(arguments,
     in_all = int(prompts[-1][0]) + int(prompts[-1][2])
     for count, percent, remaining in ([int(x) for x in prompt] for prompt in prompts):
         assert abs(count + remaining - in_all) <= 6
-        assert percent == 100 * count // (count + remaining)
+        if "hex" in arguments:
+            assert abs(percent - 100 * count / in_all) <= 10
+
+
+def test_a_stuck_die_shows_no_progress():
+    with terminal(*KEY, "--assume", "biased") as user:
+        user.answer(["1" * 200 + "\n"])
+    assert "200 typed (0%)" in user.shown
+
+
+def test_rolls_are_not_taken_for_bytes_if_the_die_is_not_named():
+    with terminal(*KEY[2:]) as user:
+        assert (user.prompt(), user.result()) == (None, (2, b""))
+    assert "--from d6" in user.shown
+
+
+def test_a_die_that_counts_from_0_gets_a_hint():
+    with terminal("--from", "d10", *KEY[2:]) as user:
+        user.answer(["3 0 9\n"])
+    assert "if they count from 0, give --from" in user.shown
+
+
+def test_a_mistyped_line_among_pasted_ones_is_named_last(tmp_path):
+    with terminal(*KEY) as user:
+        user.prompt()
+        user.type("".join([*rolls()[:3], "1 2 7\n", *rolls()[3:]]))
+        while user.prompt():
+            pass
+        assert user.result() == (0, from_file(tmp_path, rolls(), *KEY).stdout)
+    assert user.shown.splitlines()[-1].endswith("none of it was used: '1 2 7'")
 
 
 def test_a_mistyped_line_is_asked_for_again_and_none_of_it_is_used(tmp_path):
