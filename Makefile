@@ -47,6 +47,8 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/conditioning.py
 	$(BIN)/python benchmarks/inspecting.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/counts.py
+	$(BIN)/python benchmarks/proofs.py
 	$(BIN)/python benchmarks/limits.py
 	$(BIN)/python benchmarks/server.py
 	$(BIN)/python benchmarks/boards.py

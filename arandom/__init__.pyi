@@ -21,7 +21,8 @@ from .analysis._behaviour import (
 )
 from .analysis._measure import measure as measure
 from .analysis._tradeoffs import Point as Point, Tradeoffs as Tradeoffs, tradeoffs as tradeoffs
-from .analysis._verify import Verification as Verification, verify as verify
+from .analysis._verification import Verification as Verification
+from .analysis._verify import verify as verify
 from .evidence.advice._credit import credit as credit
 from .evidence.advice._diagnosis import Diagnosis as Diagnosis, diagnose as diagnose
 from .evidence.sp800_90b._min_entropy import Assessment as Assessment, min_entropy as min_entropy

@@ -20,7 +20,7 @@ This one is von Neumann's, from a coin of unknown bias to fair bits:
             return None, (first,)       # 01 and 10 are equally likely.
 
 That is a whole protocol. It can `run`, compose with `|`, convert a stream and report its figures,
-and `ar.verify` checks by enumeration that it is a reduction. All of these call `step` on states of
+and `ar.verify` checks that it is a reduction. All of these call `step` on states of
 their own, and some call it many times on one state. So `step` must be a pure function, and must
 never keep the state of a run in the protocol.
 
@@ -126,7 +126,7 @@ class Protocol(ABC):
         [1, 5]
         >>> round(Rejection().efficiency(), 3)
         0.318
-        >>> ar.verify(Rejection(), depth=2, length=2).ok
+        >>> ar.verify(Rejection(), depth=2).proved
         True
     """
 

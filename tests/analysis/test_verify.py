@@ -1,3 +1,4 @@
+import inspect
 from fractions import Fraction
 
 import pytest
@@ -21,6 +22,18 @@ class Overlapping(ar.Protocol):
 
     def step(self, previous, symbol):
         return symbol, (previous,) if previous not in (None, symbol) else ()
+
+
+class Counting(ar.Protocol):
+    """A protocol with a counter, which makes its states endless. So it can only be searched."""
+
+    def __init__(self, inner):
+        self.source, self.target, self.start = inner.source, inner.target, (0, inner.start)
+        self._inner = inner
+
+    def step(self, state, symbol):
+        following, word = self._inner.step(state[1], symbol)
+        return (state[0] + 1, following), word
 
 
 def test_a_byte_modulo_six_is_caught():
@@ -126,9 +139,21 @@ def test_timing_that_tells_of_the_outputs_is_not_stop_safe(protocol):
     ],
 )
 def test_a_search_that_could_not_have_failed_is_false_and_says_why(code, words):
-    always_zero = ar.protocols.Restart(ar.uniform(2), ar.uniform(2), code)
+    always_zero = Counting(protocols.Restart(BITS, BITS, code))
     shallow = ar.verify(always_zero, depth=3)
     assert not shallow
     assert (shallow.ok, shallow.conclusive, shallow.counterexample) == (False, False, None)
     assert words in str(shallow)
     assert ar.verify(always_zero, depth=9).counterexample.word == (0,)
+
+
+def test_a_pass_of_the_search_says_how_far_it_went_and_that_it_is_no_proof():
+    result = ar.verify(Counting(protocols.VonNeumann()), depth=7, length=3)
+    assert (result.ok, result.proved, result.depth, result.length) == (True, False, 7, 3)
+    for words in "depth 7", "length 3", "no proof", "more than 20,000 states":
+        assert words in str(result)
+
+
+def test_the_recyclers_arguments_can_be_inspected():
+    parameters = inspect.signature(protocols.Recycler).parameters
+    assert (list(parameters), parameters["bits"].default) == (["d", "target", "bits"], 64)

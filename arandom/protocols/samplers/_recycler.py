@@ -112,13 +112,13 @@ class Recycler(Protocol):
         48
     """
 
-    def __new__(cls, d: Any = None, target: Any = None, *args: Any, **kwargs: Any) -> "Recycler":
-        # Users know one recycler. A chain's has another state, and so a class of its own.
-        if cls is Recycler and isinstance(target, MarkovChain):
-            return super().__new__(_ChainRecycler)
-        return super().__new__(cls)
-
     def __init__(self, d: int, target: AnyTarget, bits: int = 64) -> None:
+        if type(self) is Recycler and isinstance(target, MarkovChain):
+            # Users know one recycler. A chain's has another state, and so a class of its own. To
+            # choose that in `__new__` would hide these arguments from `help` and from editors.
+            self.__class__ = _ChainRecycler
+            _ChainRecycler.__init__(self, d, target, bits)  # type: ignore[arg-type]
+            return
         self.d = integer("d", d, 2)
         self.target = as_distribution("target", target)
         self.source = uniform(self.d)
