@@ -7,6 +7,7 @@ for.
 | To | Start with |
 |---|---|
 | describe a source or a target | `uniform`, `Distribution`, `Biased`, `Markov`, `MinEntropy` |
+| describe a count | `binomial`, `poisson`, `geometric`, `discrete_gaussian`, `discrete_laplace` |
 | read a file, a device or a socket | the module `adapters` |
 | read your own data | `stream` |
 | test a stream, and convert it | `health`, `to` |

@@ -27,6 +27,13 @@ from .evidence.advice._credit import credit as credit
 from .evidence.advice._diagnosis import Diagnosis as Diagnosis, diagnose as diagnose
 from .evidence.sp800_90b._min_entropy import Assessment as Assessment, min_entropy as min_entropy
 from .models._chain import MarkovChain as MarkovChain
+from .models._counts import (
+    binomial as binomial,
+    discrete_gaussian as discrete_gaussian,
+    discrete_laplace as discrete_laplace,
+    geometric as geometric,
+    poisson as poisson,
+)
 from .models._distribution import Distribution as Distribution, uniform as uniform
 from .models._model import Model as Model
 from .models._unknown import Biased as Biased, Markov as Markov, MinEntropy as MinEntropy

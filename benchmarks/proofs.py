@@ -51,8 +51,8 @@ def count_states(protocol):
 
 CASES = {
     "a wrong thousandth bit": late_fault(),
-    "a random table, of 3 symbols": tangled(3),
-    "the same with one wrong entry": tangled(3, with_fault=True),
+    "a random table, of 16 symbols": tangled(16),
+    "the same with one wrong entry": tangled(16, with_fault=True),
     "a random table, of 256 symbols": tangled(256),
     "that too with one wrong entry": tangled(256, with_fault=True),
 } | {

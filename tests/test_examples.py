@@ -94,13 +94,32 @@ def test_a_wallets_words_carry_their_checksum():
         assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1)
 
 
-def test_packets_are_lost_in_bursts_at_the_models_rate():
+def test_the_proxy_loses_packets_in_bursts_and_delays_the_rest():
     figures = re.findall(r"\d+\.\d+", run("packet_loss.py").stdout)
-    lost, in_the_long_run, burst, spent, rate = map(float, figures)
-    assert in_the_long_run == 3.17
-    assert lost == pytest.approx(in_the_long_run, abs=0.5)
-    assert burst > 2
-    assert spent == pytest.approx(rate, rel=0.1)
+    lost, burst, delay, jitter, spent = map(float, figures)
+    # A busy machine adds to the loss and the delay, so those have no upper bound here.
+    assert (lost > 1.5, burst > 1.5, delay > 19, jitter > 2.5) == (True,) * 4
+    assert 3 < spent < 6
+
+
+def test_the_proxy_carries_packets_to_a_server_and_back():
+    def udp():
+        endpoint = socket.socket(type=socket.SOCK_DGRAM)
+        endpoint.bind(("127.0.0.1", 0))
+        endpoint.settimeout(DEADLINE_SECONDS)
+        return endpoint
+
+    with udp() as server, udp() as client:
+        command = [sys.executable, EXAMPLES / "packet_loss.py", "0", str(server.getsockname()[1])]
+        with Child(command, stdout=subprocess.PIPE, text=True) as proxy:
+            port = int(re.search(r"\d+", proxy.stdout.readline())[0])
+            for _ in range(100):  # Some are lost.
+                client.sendto(b"ping", ("127.0.0.1", port))
+            data, sender = server.recvfrom(99)
+            server.sendto(data + b" pong", sender)
+            assert client.recv(99) == b"ping pong"
+            proxy.send_signal(signal.SIGINT)
+            assert proxy.wait() == 0
 
 
 def test_the_load_balancer_reloads_its_file_and_exports_metrics(tmp_path):

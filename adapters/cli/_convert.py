@@ -138,6 +138,8 @@ def _hint_at_typing(suggests_eager: bool) -> None:
 
 def _count_to_deal(target: ar.Distribution, n: int | None) -> int:
     """How many labels to deal: `n`, or else all that can occur. Too many are a usage error."""
+    if not target.is_rational:
+        raise click.UsageError(f"--distinct needs exact weights, and {target} has none")
     # A uniform target may have far too many labels to list its support.
     possible = target.size if target.is_uniform else len(target.support)
     if n is None:

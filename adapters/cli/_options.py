@@ -22,7 +22,8 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 SPEC_HELP = """
 A SPEC is bytes, bits, coin, digits, dN (faces 1 to N), a range A..B, labels such as a,b,c,
 weights such as a=5,b=7,c=12, or @FILE for labels or weights in a text, CSV, JSON, YAML or
-TOML file.
+TOML file. Or it is a count: binomial:N:P, poisson:MEAN, geometric:P, discrete_gaussian:SIGMA or
+discrete_laplace:SCALE. The last four may end with :limit=N, which clamps their size.
 """
 OUTPUT_FORMATS = click.Choice(["lines", "raw", "hex", "base64"])
 _FILE_OPTIONS = ("label_column", "weight_column", "key", "repeats")

@@ -20,7 +20,7 @@ from typing import Any, Self
 
 from arandom._errors import FormatError
 from arandom.models._alphabet import Alphabet
-from arandom.models._distribution import Distribution
+from arandom.models._distribution import Distribution, definition_of
 
 
 class Message(str):
@@ -99,6 +99,9 @@ def flags_for(values: dict[str, Any]) -> list[str]:
 def spec_of(distribution: Distribution) -> str:
     """The short notation that `parse_spec` reads as this distribution."""
     labels = distribution.labels
+    if count := definition_of(distribution):
+        spec = ":".join(map(str, count))
+        return spec if count[0] == "binomial" else f"{spec}:limit={labels[-1]}"
     if not distribution.is_uniform or not isinstance(labels, range) or labels.step != 1:
         pairs = zip(labels, distribution.weights, strict=True)
         return ",".join(f"{label}={weight}" for label, weight in pairs)

@@ -30,7 +30,8 @@ DEAD: Place = ((), -1)
 # most of it takes several seconds.
 MAX_NODES = 20_000
 MAX_MOVES = 1 << 21
-MAX_WORK = 30_000_000
+MAX_WORK = 25_000_000
+TOO_MUCH_ARITHMETIC = "its states take too much arithmetic to decide"
 # Beyond this many bits, a number takes longer than the Python code around it does.
 _BITS_OF_SHORT_NUMBER = 512
 
@@ -46,7 +47,7 @@ class Budget:
         lengths = [1 + number.bit_length() // _BITS_OF_SHORT_NUMBER for number in (first, second)]
         self._left -= count * math.prod(lengths)
         if self._left < 0:
-            raise TooLarge("its states take too much arithmetic to decide")
+            raise TooLarge(TOO_MUCH_ARITHMETIC)
 
 
 def explore(step: Step, start: Any, trial: Trial, most_nodes: int) -> list[Row]:

@@ -95,6 +95,11 @@ def _refutation_by_short_words(
     return None
 
 
+def first_symbol_in_depth(protocol: Protocol, trial: Trial) -> Verification:
+    """Spend all the steps that are allowed on the first symbol, to find even a slight fault."""
+    return _check_words(protocol, trial, None, 1, False, _MAX_DEPTH_OF_SHORT_WORDS, MAX_STEPS)
+
+
 def _check_words(
     protocol: Protocol,
     trial: Trial,
@@ -102,6 +107,7 @@ def _check_words(
     length: int,
     flush: bool,
     most_depth: int = _DEFAULT_MAX_DEPTH,
+    most_steps: int = DEFAULT_STEPS,
 ) -> Verification:
     """Go deeper on one source until a word is wrong, or the depth or the steps are used up.
 
@@ -123,7 +129,7 @@ def _check_words(
             break
         if fair_next:
             fair_next = _keeps_fair_next(masses, allowed)
-        if _is_deep_enough(inputs, depth, most_depth):
+        if _is_deep_enough(inputs, depth, most_depth, most_steps):
             break
 
     total_mass = inputs.total_mass
@@ -159,10 +165,12 @@ def _establishes_something(
     return len(came_first) == len(first.support) or 1 - undecided > likeliest
 
 
-def _is_deep_enough(inputs: Enumeration, depth: int | None, most_depth: int) -> bool:
+def _is_deep_enough(
+    inputs: Enumeration, depth: int | None, most_depth: int, most_steps: int
+) -> bool:
     if depth is not None:
         return inputs.depth >= depth
-    return inputs.depth >= most_depth or inputs.steps_to_deepen > DEFAULT_STEPS
+    return inputs.depth >= most_depth or inputs.steps_to_deepen > most_steps
 
 
 def _first_excess(

@@ -79,6 +79,8 @@ _COIN_POINTS = 8
 _MAX_WORD_CLASSES = 20_000
 # For the same reason, `Interval` is left out at a k where its numbers would have more bits.
 _MAX_ROUND_BITS = 8192
+# With irrational chances it tries the outcomes one by one, so it is left out if they are more.
+_MAX_TRIED_OUTCOMES = 64
 # `TwoLevel` gets no curve for a larger source, nor `CoinToUniform` for a coin with a larger total.
 # Both are arbitrary, and below the protocols' own limits. Raising them adds curves, and work.
 _MAX_TWO_LEVEL_SYMBOLS = 256
@@ -206,14 +208,15 @@ def _families(source: Model, target: Known) -> Iterator[_NamedFamily]:
     yield from _by_extraction(source, target)
     if isinstance(source, Distribution) and isinstance(target, Distribution):
         ks = [k for k in _INTERVAL_KS if _bits_in_a_round(source, target, k) <= _MAX_ROUND_BITS]
-        if ks:
+        is_rational = source.is_rational and target.is_rational
+        if ks and (is_rational or target.size <= _MAX_TRIED_OUTCOMES):
             yield _NamedFamily("Interval", Family(lambda k: Interval(source, target, k), ks))
 
 
 def _bits_in_a_round(source: Distribution, target: Distribution, k: int) -> float:
-    """About how long `Interval`'s numbers grow: each symbol that it reads adds the total's bits."""
-    bits_each = source.total.bit_length() if source.is_rational else 1
-    return bits_each * k * target.entropy / source.entropy
+    """About how long `Interval`'s numbers grow: each symbol, in or out, adds its total's bits."""
+    bits_in, bits_out = (x.total.bit_length() if x.is_rational else 1 for x in (source, target))
+    return k * max(bits_in * target.entropy / source.entropy, bits_out)
 
 
 def _from_uniform(d: int, target: Known) -> Iterator[_NamedFamily]:

@@ -14,7 +14,8 @@ from arandom.models._model import Known
 from arandom.protocols._protocol import Protocol, claims_more_than_noise_allows, require_protocol
 
 from ._decision import decide
-from ._search import MAX_STEPS, search
+from ._moves import TOO_MUCH_ARITHMETIC
+from ._search import MAX_STEPS, first_symbol_in_depth, search
 from ._trials import Trial, further_trials, names_of, some_starts, trials
 from ._verification import Verification
 
@@ -108,6 +109,11 @@ def verify(
         # The decision would have covered these sources, and each of their starts.
         more = searched(some_starts(further), is_decided=False)
         result = more if more.counterexample else result
+    if decision.obstacle == TOO_MUCH_ARITHMETIC and depth is None and not result.counterexample:
+        # That happens if the states lead to one another silently. Then any of them may be reached
+        # before the first output, which so shows its fault.
+        deeper = first_symbol_in_depth(protocol, usual[0])
+        result = deeper if deeper.counterexample else result
 
     obstacle = decision.obstacle or "a flush can only be searched"
     if wrong := decision.counterexample:

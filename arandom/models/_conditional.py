@@ -44,8 +44,8 @@ def conditional(distribution: Distribution, kept: Sequence[int]) -> Distribution
     if len(kept) == 1:
         return uniform(labels)
     extra_bits = rarity_bits + len(kept).bit_length() + _SPARE_BITS
-    shares = [partial(_share, distribution, kept, extra_bits, symbol) for symbol in kept]
-    return Distribution.real(dict(zip(labels, shares, strict=True)))
+    shares = _Shares(distribution, kept, extra_bits)
+    return Distribution.real({x: partial(shares.of, place) for place, x in enumerate(labels)})
 
 
 def _rarity_bits(distribution: Distribution, kept: Sequence[int]) -> int:
@@ -61,9 +61,29 @@ def _rarity_bits(distribution: Distribution, kept: Sequence[int]) -> int:
     raise NoChoice(f"the symbols that are left have a chance below 2**-{_FINEST_BITS}, if any")
 
 
+class _Shares:
+    """The probabilities among the kept symbols. They are asked for one by one, but made at once."""
+
+    def __init__(self, distribution: Distribution, kept: Sequence[int], extra_bits: int) -> None:
+        self._distribution = distribution
+        self._kept = kept
+        self._extra_bits = extra_bits
+        self._latest: tuple[int | None, list[Fraction]] = (None, [])
+
+    def of(self, place: int, bits: int) -> Fraction:
+        """The probability of the kept symbol at this place, to within 2**-bits."""
+        known_bits, shares = self._latest
+        if known_bits != bits:
+            bounds = self._distribution.bounds(bits + self._extra_bits)
+            highs = [bounds[symbol][1] for symbol in self._kept]
+            total = sum(highs)
+            shares = [high / total for high in highs]
+            self._latest = (bits, shares)
+        return shares[place]
+
+
 def _share(
     distribution: Distribution, kept: Sequence[int], extra_bits: int, symbol: int, bits: int
 ) -> Fraction:
-    """The probability of `symbol` among the kept ones, to within 2**-bits."""
-    highs = [high for _, high in distribution.bounds(bits + extra_bits)]
-    return highs[symbol] / sum(highs[other] for other in kept)
+    """Only stored pickles name this function."""
+    return _Shares(distribution, kept, extra_bits).of(kept.index(symbol), bits)

@@ -1,13 +1,14 @@
 """Known distributions, held exactly.
 
 A protocol can only be exact if its target is, so no probability is kept as a rounded number. There
-are three forms, which users see as the one class `Distribution`:
+are four forms, which users see as the one class `Distribution`:
 
 - `Distribution` itself holds rational probabilities as *weights*: the smallest integers in the same
   proportions. For 0.5, "1/3" and "1/6" it holds 3, 2 and 1, and their *total* is 6.
 - `_Uniform` holds only its size, so that `uniform(2**200)` costs no more than `uniform(2)`.
 - `_Real` holds a function for each probability, which approximates it as closely as asked. It has
   no weights. Code that must work for every form asks for `bounds`.
+- `_Count`, in `_counts.py`, holds a law such as Poisson's. It has weights only if they are modest.
 
 What the rest of the library derives from a distribution, rounded probabilities included, is kept
 apart from its public attributes, in `tables(distribution)`.
@@ -52,7 +53,7 @@ _LONGEST_REPEATED_TUPLE = 1 << 16
 _SHOWN = 8
 # The precision at which a real distribution is first checked, and is rounded to floats. It must
 # exceed a float's 53 bits. How far is arbitrary: more would keep more digits of tiny probabilities.
-_REAL_BITS = 80
+REAL_BITS = 80
 # Integers with fewer bits than this are safely below 2**1024, where floats overflow.
 _FLOAT_RANGE_BITS = 1000
 
@@ -136,6 +137,7 @@ class Distribution(Alphabet, Generic[Label_co]):
 
     _total: int
     _weights: Sequence[int] = ()  # It stays empty in `_Uniform` and `_Real`.
+    _definition: tuple[Any, ...] = ()
 
     @overload
     def __init__(self: "Distribution[_T]", weights: Mapping[_T, Any]) -> None: ...
@@ -199,8 +201,10 @@ class Distribution(Alphabet, Generic[Label_co]):
         """The smallest integers in the proportions of the probabilities, one for each symbol.
 
         Raises:
-            TypeError: The distribution was made by `Distribution.real`.
+            TypeError: The distribution is not `is_rational`.
         """
+        if not self.is_rational:
+            raise TypeError(f"{self} has no exact weights or probabilities; use bounds()")
         return self._weights
 
     @cached_property
@@ -208,15 +212,15 @@ class Distribution(Alphabet, Generic[Label_co]):
         """The exact probability of each symbol, in the order of the `labels`.
 
         Raises:
-            TypeError: The distribution was made by `Distribution.real`. Use `bounds` instead.
+            TypeError: The distribution is not `is_rational`. Use `bounds` instead.
         """
         return tuple(Fraction(weight, self._total) for weight in self.weights)
 
     def bounds(self, bits: int) -> Sequence[tuple[Fraction, Fraction]]:
         """Give a lower and an upper bound on each probability.
 
-        Unlike `probabilities`, this works for a `Distribution.real` too. For any other
-        distribution, both bounds are the probability itself.
+        Unlike `probabilities`, this works for every distribution. For one that `is_rational`,
+        both bounds are the probability itself.
 
         Args:
             bits: The precision, at least 0. The two bounds are at most `2**-bits` apart.
@@ -239,14 +243,19 @@ class Distribution(Alphabet, Generic[Label_co]):
 
     @property
     def is_uniform(self) -> bool:
-        """Whether all symbols are equally likely. It is always false for a `Distribution.real`."""
+        """Whether all symbols are equally likely. It is always false unless it `is_rational`."""
         # Weights that are all above 0 and sum to their number are all 1.
         return self._total == self.size and not has_impossible(self)
 
     @property
     def is_rational(self) -> bool:
-        """Whether `weights` and `probabilities` exist: false only for `Distribution.real`."""
-        return True
+        """Whether `weights` and `probabilities` exist.
+
+        They do not for a `Distribution.real`, nor for a count whose chances are irrational or would
+        take thousands of digits to write. Those have `bounds`, and their draws are just as exact.
+        """
+        # No weights sum to 0, and that total makes `is_uniform` and `is_certain` false too.
+        return self._total != 0
 
     @property
     def is_certain(self) -> bool:
@@ -258,7 +267,7 @@ class Distribution(Alphabet, Generic[Label_co]):
         """The sum of the `weights`, which is the common denominator of the probabilities.
 
         Raises:
-            TypeError: The distribution was made by `Distribution.real`.
+            TypeError: The distribution is not `is_rational`.
         """
         if self.is_rational:
             return self._total
@@ -268,12 +277,19 @@ class Distribution(Alphabet, Generic[Label_co]):
     def support(self) -> Sequence[int]:
         """The numbers, not the labels, of the symbols that can occur, in rising order.
 
-        For a `Distribution.real`, every symbol counts as one that can.
+        Unless the distribution `is_rational`, every symbol counts as one that can.
         """
         # `has_impossible` relies on this being a range just when every symbol can occur.
         if 0 not in self._weights:
             return range(self.size)
         return list(itertools.compress(range(self.size), self._weights))
+
+    def _rounded_down(self, scale: int, bits: int) -> list[int]:
+        return [math.floor(low * scale) for low, _ in self.bounds(bits)]
+
+    def _approximate(self) -> Array:
+        """The floats for `Tables`, if there are no weights."""
+        return np.array([float(high + low) / 2 for low, high in self.bounds(REAL_BITS)])
 
     @cached_property
     def _tables(self) -> "Tables":
@@ -308,9 +324,10 @@ class Distribution(Alphabet, Generic[Label_co]):
 class Tables:
     """What the rest of the library derives from a distribution, made once and kept with it."""
 
-    # The pool keeps its own table for a distribution here. A cache of its own would have to hash or
-    # compare the weights, which a single draw cannot afford.
+    # The pool keeps its own tables for a distribution here. A cache of its own would have to hash
+    # or compare the weights, which a single draw cannot afford.
     buckets: Any = None
+    rounding: Any = None
     draw_count = 0  # The pool counts its draws in Python here, and makes the table at the second.
 
     def __init__(self, distribution: Distribution) -> None:
@@ -333,8 +350,7 @@ class Tables:
         """Rounded probabilities. They serve statistics, and never decide a symbol."""
         distribution = self._distribution
         if not distribution.is_rational:
-            bounds = distribution.bounds(_REAL_BITS)
-            return np.array([float(high + low) / 2 for low, high in bounds])
+            return distribution._approximate()  # noqa: SLF001
         if distribution.is_uniform:
             return np.full(self._listed_size, 1 / distribution.size)
         total = distribution.total
@@ -373,6 +389,16 @@ def tables(distribution: Distribution) -> Tables:
     return distribution._tables  # noqa: SLF001
 
 
+def rounded_down(distribution: Distribution, scale: int, bits: int) -> list[int]:
+    """The lower `bounds` at so many bits, rounded down to whole multiples of 1 / `scale`."""
+    return distribution._rounded_down(scale, bits)  # noqa: SLF001
+
+
+def definition_of(distribution: Distribution) -> tuple[Any, ...]:
+    """A count's name and exact parameters, without its limit. It is empty for all but counts."""
+    return distribution._definition  # noqa: SLF001
+
+
 def has_impossible(distribution: Distribution) -> bool:
     """Whether some symbol has probability 0."""
     return not isinstance(distribution.support, range)
@@ -382,6 +408,8 @@ def same_probabilities(first: Distribution, second: Distribution) -> bool:
     """Whether each symbol is known to have the same probability in both. Labels do not count."""
     if not (first.is_rational and second.is_rational):
         # No number of approximations can show that two real numbers are equal.
+        if definition_of(first):
+            return definition_of(first) == definition_of(second) and first.size == second.size
         return first is second
     if first.is_uniform or second.is_uniform:
         # A uniform distribution may have too many weights to compare.
@@ -495,7 +523,6 @@ class _Uniform(Distribution):
 class _Real(Distribution):
     """Probabilities that can be enclosed as tightly as asked, but not written down."""
 
-    # No rational distribution has this total, and it makes `is_uniform` and `is_certain` false.
     _total = 0
 
     def __init__(self, approximations: Any) -> None:
@@ -507,15 +534,7 @@ class _Real(Distribution):
                 raise TypeError(f"{name} must be a function of bits, got {brief(approximation)}")
         Alphabet.__init__(self, size, labels)
         # Asking once refuses wrong approximations here, and not in the middle of a stream.
-        self.bounds(_REAL_BITS)
-
-    @property
-    def is_rational(self) -> bool:
-        return False
-
-    @property
-    def weights(self) -> Sequence[int]:
-        raise TypeError("a real distribution has no exact weights or probabilities; use bounds()")
+        self.bounds(REAL_BITS)
 
     def bounds(self, bits: int) -> Sequence[tuple[Fraction, Fraction]]:
         # The error may lie on either side, so it must be half of the width that was asked for.

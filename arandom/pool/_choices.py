@@ -20,7 +20,7 @@ from arandom._arguments import brief
 from arandom._errors import NoChoice
 from arandom.models._alphabet import is_numbered
 from arandom.models._conditional import conditional
-from arandom.models._distribution import Distribution, entries, tables
+from arandom.models._distribution import Distribution, definition_of, entries, tables
 from arandom.models._model import as_distribution
 from arandom.protocols.arithmetic._rounding import Rounding
 
@@ -54,14 +54,18 @@ def plan_choice(weights: Any, exclude: Iterable[Any]) -> Plan[Any]:
         return lambda recycling: distribution.labels[choose_symbol(distribution, recycling)]
     symbols = symbols_of(distribution, left_out)
     if not distribution.is_rational:
-        kept = sorted(set(range(distribution.size)) - symbols)
-        if not kept:
+        if len(symbols) == distribution.size:
             raise _nothing_left(left_out)
-        return plan_choice(conditional(distribution, kept), ())
+        return plan_choice(_real_without(distribution, frozenset(symbols)), ())
     prepare_for_kernel(distribution)
     holes = [_bucket_of(distribution, symbol) for symbol in symbols]
     total, locate = _past_holes(distribution.total, _locator(distribution), holes, left_out)
     return lambda recycling: distribution.labels[recycling.among(total, locate)]
+
+
+@lru_cache(maxsize=16)  # It is slow to make, and the same labels are often excluded again.
+def _real_without(distribution: Distribution, symbols: frozenset[int]) -> Distribution:
+    return conditional(distribution, sorted(set(range(distribution.size)) - symbols))
 
 
 def symbols_of(distribution: Distribution, labels: Iterable[Any]) -> set[int]:
@@ -164,11 +168,11 @@ def _nothing_left(left_out: Collection[Any]) -> NoChoice:
 
 def choose_symbol(distribution: Distribution, recycling: Recycling) -> int:
     """Draw the number of one of the distribution's symbols."""
-    if not distribution.is_rational:
-        return _choose_real(distribution, recycling)
     if distribution.is_certain:
         return recycling.certain(distribution.support[0])
     prepare_for_kernel(distribution)
+    if _is_rounded(distribution):
+        return _choose_by_rounding(distribution, recycling)
     if distribution.is_uniform:
         return recycling.below(distribution.size)
     return recycling.bucket(distribution.total, _locator(distribution))
@@ -179,14 +183,27 @@ def prepare_for_kernel(distribution: Distribution) -> None:
 
     Many distributions serve for one draw only, and are not worth a table.
     """
-    if not kernel or distribution.is_certain or distribution.total.bit_length() > kernel.TOTAL_BITS:
+    if not kernel or distribution.is_certain:
         return
     known = tables(distribution)
     if known.draw_count == 1:
-        weights = None if distribution.is_uniform else distribution.weights
-        numbered = is_numbered(distribution)
-        known.buckets = kernel.Buckets(distribution.total, weights, distribution.labels, numbered)
+        known.buckets = _kernel_table(distribution)
     known.draw_count += 1
+
+
+def _kernel_table(distribution: Distribution) -> Any:
+    """None if the total is too large for the kernel."""
+    is_rounded = _is_rounded(distribution)
+    total = 1 << _REAL_BITS if is_rounded else distribution.total
+    if total.bit_length() > kernel.TOTAL_BITS:
+        return None
+    weights: Sequence[int] | None
+    if is_rounded:
+        weights = _rounding(distribution).table(0).widths
+    else:
+        weights = None if distribution.is_uniform else distribution.weights
+    numbered = is_numbered(distribution)
+    return kernel.Buckets(total, weights, distribution.labels, numbered, is_rounded)
 
 
 def _locator(distribution: Distribution) -> Locate[int]:
@@ -210,7 +227,18 @@ def _bucket_of(distribution: Distribution, symbol: int) -> _Hole:
     return tables(distribution).ends[symbol] - weight, weight
 
 
-def _choose_real(distribution: Distribution, recycling: Recycling) -> int:
+def _is_rounded(distribution: Distribution) -> bool:
+    """Whether it is drawn from rounded chances, as `_rounding.py` explains.
+
+    A count's total may have thousands of bits, for which a draw would have to wait. Other weights
+    are used as they are, however large, since given bytes must keep giving the same draws.
+    """
+    if not distribution.is_rational:
+        return True
+    return bool(definition_of(distribution)) and distribution.total > 1 << _REAL_BITS
+
+
+def _choose_by_rounding(distribution: Distribution, recycling: Recycling) -> int:
     level = recycling.core.unfinished.pop(distribution, 0)
     try:
         while True:
@@ -224,6 +252,8 @@ def _choose_real(distribution: Distribution, recycling: Recycling) -> int:
         raise
 
 
-@lru_cache(maxsize=16)  # A program seldom has more than a few irrational distributions.
 def _rounding(distribution: Distribution) -> Rounding:
-    return Rounding(distribution, 1 << _REAL_BITS)
+    known = tables(distribution)
+    rounding = known.rounding or Rounding(distribution, 1 << _REAL_BITS, in_words=False)
+    known.rounding = rounding
+    return rounding

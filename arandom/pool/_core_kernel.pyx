@@ -450,11 +450,17 @@ cdef class Core:
             return self.choice_from_list(weights, exclude, takes_turn)
         if kind is self.weights_type:
             return self.choice_from_tree(weights, exclude, takes_turn)
-        cdef Buckets buckets = self.buckets_if_any(weights)
+        cdef Buckets buckets = self.buckets_if_any(weights, may_be_rounded=True)
         if buckets is None:
+            return declined
+        # With an unfinished draw, the plan may have to go on from a residual.
+        if buckets.is_rounded and (exclude is not nothing or self.unfinished):
             return declined
         cdef wide_t symbol
         if not self.choice_from_buckets(buckets, exclude, takes_turn, &symbol):
+            return declined
+        if buckets.is_rounded and symbol == <wide_t>buckets.count - 1:
+            self.unfinished[weights] = 1  # It is the residual, so the plan goes on at level 1.
             return declined
         return buckets.label_of(symbol)
 
@@ -662,10 +668,13 @@ cdef class Core:
 
     # Weights that have a table of their own.
 
-    cdef inline Buckets buckets_if_any(self, weights):
+    cdef inline Buckets buckets_if_any(self, weights, bint may_be_rounded=False):
         if not PyObject_TypeCheck(weights, <PyTypeObject *>self.distribution_type):
             return None
-        return self.buckets_of(weights)
+        cdef Buckets buckets = self.buckets_of(weights)
+        if buckets is not None and buckets.is_rounded and not may_be_rounded:
+            return None
+        return buckets
 
     cdef inline bint choice_from_buckets(
         self, Buckets buckets, exclude, bint takes_turn, wide_t *chosen

@@ -191,7 +191,10 @@ cdef Holes holes_in_tree(Node root, dict slots, exclude, Py_ssize_t more):
 
 @cython.final
 cdef class Buckets:
-    """A distribution whose total fits a draw. Without `weights`, it is uniform."""
+    """A distribution whose total fits a draw. Without `weights`, it is uniform.
+
+    If it `is_rounded`, the weights are its chances rounded down, and then the residual.
+    """
 
     cdef wide_t *starts  # One more than there are weights, so the last is the total.
     cdef double *bits  # The information in each symbol; if uniform, in any.
@@ -199,12 +202,14 @@ cdef class Buckets:
     cdef object weights
     cdef object labels
     cdef bint is_numbered
+    cdef bint is_rounded
     cdef dict symbols  # Each label's number. It is made when first needed.
 
-    def __cinit__(self, total, weights, labels, bint is_numbered):
+    def __cinit__(self, total, weights, labels, bint is_numbered, bint is_rounded):
         self.count = len(weights or ())
         self.weights = weights
         self.is_numbered = is_numbered
+        self.is_rounded = is_rounded
         self.labels = labels
         if isinstance(labels, range) and (self.count or total) <= MOST_LISTED:
             self.labels = tuple(labels)

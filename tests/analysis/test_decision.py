@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import random
 from collections import defaultdict
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ from hypothesis import given, strategies as st
 
 import arandom as ar
 from arandom import protocols
+from arandom.analysis import _moves
 from support import root_half_coin
 
 BITS = ar.uniform(2)
@@ -194,6 +196,18 @@ def test_a_fault_in_the_hundredth_symbol_is_found_unless_the_length_forbids():
     limited = ar.verify(protocol, depth=2, length=5)
     assert (limited.ok, limited.proved) == (True, False)
     assert "a longer word is wrong" in str(limited)
+
+
+def test_a_slight_fault_is_still_found_if_the_decision_takes_too_long(monkeypatch):
+    monkeypatch.setattr(_moves, "MAX_WORK", 1000)
+    generator = random.Random(0)
+    words = [(0,), (1,), *[()] * 14]
+    moves = [[(generator.randrange(200), word) for word in words] for _ in range(200)]
+    protocol = Custom(ar.uniform(16), BITS, 0, lambda state, symbol: moves[state][symbol])
+    assert ar.verify(protocol, depth=2).proved
+    moves[-1][0] = (0, (1,))
+    assert "too much arithmetic" in str(ar.verify(protocol, depth=2))
+    assert ar.verify(protocol).counterexample.word == (1,)
 
 
 def test_a_chain_is_tried_from_every_start():

@@ -7,6 +7,7 @@ The forms are tried in this order, and the first that fits is taken:
 | a file           | `@weights.csv`                      |
 | a name           | `bytes`, `bits`, `digits`, `coin`   |
 | a die or a range | `d6`, `-2..2`                       |
+| a count          | `poisson:20`, `poisson:20:limit=50` |
 | labelled weights | `a=5,b=7`, `a: 5; b: 7`             |
 | bare weights     | `1,99`, `1:3`                       |
 | bare labels      | `a,b,c`                             |
@@ -31,6 +32,14 @@ _NAMED: dict[str, int | tuple[str, ...]] = {
     "digits": 10,
     "coin": ("H", "T"),
 }
+# Each function of a count, with the names of its arguments.
+_COUNTS = {
+    "binomial": ("N", "P"),
+    "poisson": ("MEAN",),
+    "geometric": ("P",),
+    "discrete_gaussian": ("SIGMA",),
+    "discrete_laplace": ("SCALE",),
+}
 # These patterns stay strings, so that only those that a SPEC needs are ever compiled.
 _DIE = rf"[dD]({DIGITS})"
 _RANGE = rf"(-?{DIGITS})\s*\.\.\s*(-?{DIGITS})"
@@ -51,6 +60,7 @@ def parse_spec(spec: str, **file_options: Any) -> Distribution:
     |---|---|
     | a name | `bytes`, `bits`, `digits`, `coin` |
     | a die, or a range with both its ends | `d6`, `0..1023`, `-2..2` |
+    | a count, with the arguments of its function | `binomial:1000:0.3`, `poisson:20:limit=50` |
     | labels with weights | `a=5,b=7,c=12`, `a: 5; b: 7` |
     | weights for the labels 0, 1, 2 and so on | `1,99`, `1:3` |
     | labels that are equally likely | `a,b,c` |
@@ -86,6 +96,11 @@ def parse_spec(spec: str, **file_options: Any) -> Distribution:
         return _uniform_range(spec, 1, int(die[1]))
     if ends := re.fullmatch(_RANGE, text):
         return _uniform_range(spec, int(ends[1]), int(ends[2]))
+    name, *arguments = text.split(":")
+    name = name.lower().replace("-", "_")
+    # A list such as poisson:1,other:2 holds labels with weights, but poisson:1,5 is no list.
+    if name in _COUNTS and not re.search(r"[,;](?!\d+(:limit=\d+)?$)", text):
+        return _count(spec, name, arguments)
     if "=" in text:
         return _labelled_weights(text, "=")
     if re.fullmatch(_PAIRS_WITH_COLONS, text):
@@ -98,7 +113,7 @@ def parse_spec(spec: str, **file_options: Any) -> Distribution:
     raise ValueError(
         f"{brief(spec)} is no distribution; write bytes, bits, coin, digits, dN, a range A..B "
         f"(of up to {MAX_DIGITS:,} digits), labels such as a,b,c, weights such as a=5,b=7,c=12, "
-        "or @FILE"
+        "a count such as poisson:20, or @FILE"
     )
 
 
@@ -106,6 +121,32 @@ def _uniform_range(spec: str, first: int, last: int) -> Distribution:
     if first > last:
         raise ValueError(f"{brief(spec)} has no outcomes: it must not end below its start")
     return uniform(range(first, last + 1))
+
+
+def _count(spec: str, name: str, arguments: list[str]) -> Distribution:
+    from arandom.models import _counts  # Most SPECs are no count.
+
+    def whole(text: str) -> int:
+        if not re.fullmatch(DIGITS, text.strip()):
+            raise ValueError(f"{brief(text)} must be a whole number")
+        return int(text)
+
+    form = ":".join([name, *_COUNTS[name]])
+    options = {}
+    try:
+        if name != "binomial":
+            form += "[:limit=N]"
+            if arguments and arguments[-1].startswith("limit="):
+                options["limit"] = whole(arguments.pop().removeprefix("limit="))
+        if len(arguments) != len(_COUNTS[name]):
+            raise ValueError(f"write {form}")
+        last = arguments[-1].strip()
+        values = [*map(whole, arguments[:-1]), int(last) if re.fullmatch(DIGITS, last) else last]
+        distribution: Distribution = getattr(_counts, name)(*values, **options)
+    except ValueError as error:
+        error.args = (f"in {brief(spec)}, {error}",)
+        raise
+    return distribution
 
 
 def _bare_weights(text: str, delimiter: str) -> Distribution:

@@ -133,6 +133,11 @@ class BucketTable(Table):
         """The starts as Python integers, which `resolve` needs and the kernel does not."""
         return list(self._starts.tolist())
 
+    @property
+    def widths(self) -> list[int]:
+        """The width of each word's bucket, and last that of the residual."""
+        return list(np.diff(self._starts).tolist())
+
     def resolve(self, number: int) -> tuple[tuple[int, ...] | None, int, int]:
         starts = self._start_list
         index = bisect_right(starts, number) - 1

@@ -20,11 +20,10 @@ The trap is that a draw which landed in the residual must go on to the next leve
 level 0 would give the rounded probabilities.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from arandom.models._distribution import Distribution
+from arandom.models._distribution import Distribution, rounded_down
 
 from ._bucket_tables import MAX_WORDS, BucketTable, longest_word, word_weights
 
@@ -106,11 +105,8 @@ class _RealLevel(_Level):
         # No enclosure decides floor(p * scale) if that product is a whole number. But any lower
         # bound keeps the draw exact, since later levels make up for what it lacks. A new bound may
         # be lower than an earlier one, and then the symbol gets no share at this level.
-        bounds = target.bounds(scale.bit_length() + _GUARD_BITS)
-        shares = [
-            max(math.floor(low * scale) - amount, 0)
-            for (low, _), amount in zip(bounds, given, strict=True)
-        ]
+        lows = rounded_down(target, scale, scale.bit_length() + _GUARD_BITS)
+        shares = [max(low - amount, 0) for low, amount in zip(lows, given, strict=True)]
         if sum(shares) > total:
             raise ValueError(f"the approximations of {target} contradict their earlier values")
         self.table = BucketTable(target, 1, shares, total)
