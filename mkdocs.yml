@@ -18,6 +18,7 @@ nav:
       - guide.md
       - recipes.md
       - daemons.md
+      - counts.md
       - chains.md
       - extending.md
       - Example programs: examples/index.md
