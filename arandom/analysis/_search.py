@@ -26,8 +26,8 @@ taken to promise it.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from arandom._errors import TooLarge
@@ -53,51 +53,64 @@ _SHORT_WORDS = 2
 _MAX_DEPTH_OF_SHORT_WORDS = 1024
 
 
-def search(
-    protocol: Protocol,
-    trials: Sequence[Trial],
-    depth: int | None,
-    length: int,
-    flush: bool,
-    is_decided: bool,
-) -> Verification:
-    """Search each source in turn, up to the first fault. If `is_decided`, no pains are taken."""
-    stop_safe = True
-    results = []
-    for trial in trials:
-        result = _check_words(protocol, trial, depth, length, flush)
-        goes_deeper = depth is None and not (is_decided or result.counterexample)
-        if goes_deeper and result.undecided > _MUCH_UNDECIDED:
-            refutation = _refutation_by_short_words(protocol, trial, length, flush)
-            result = result if refutation is None else refutation
-        if not result.stop_safe:
-            stop_safe = False
-        if stop_safe:
-            stop_safe = _keeps_fair_pace(protocol, trial, result.depth, length)
-        results.append(result)
-        if result.counterexample:
-            break
-    conclusive = [result for result in results if result.conclusive]
-    return replace((conclusive or results)[-1], stop_safe=stop_safe)
+@dataclass(frozen=True)
+class Search:
+    """A search with the arguments of `verify`. It takes the sources in turn, up to a fault."""
 
+    protocol: Protocol
+    depth: int | None
+    length: int
+    flush: bool
 
-def _refutation_by_short_words(
-    protocol: Protocol, trial: Trial, length: int, flush: bool
-) -> Verification | None:
-    """Follow only the first symbols, which takes few steps for each depth and so goes far deeper.
+    def briefly(self, trials: Sequence[Trial]) -> Verification:
+        """Go just to the depth."""
+        return self._joined(trials, self._to_depth)
 
-    A source that seldom changes needs that, since hardly any of its short inputs emit.
-    """
-    for short in range(1, min(length, _SHORT_WORDS) + 1):
-        result = _check_words(protocol, trial, None, short, flush, _MAX_DEPTH_OF_SHORT_WORDS)
-        if result.counterexample:
+    def thoroughly(self, trials: Sequence[Trial]) -> Verification:
+        """Go further if no depth was given, and many inputs have emitted nothing."""
+        return self._joined(trials, self._past_depth)
+
+    def first_symbol_in_depth(self, trial: Trial) -> Verification:
+        """Spend all the steps that are allowed on the first symbol, to find even a slight fault."""
+        return self._short_words(trial, 1, MAX_STEPS)
+
+    def _joined(
+        self, trials: Sequence[Trial], check: Callable[[Trial], Verification]
+    ) -> Verification:
+        stop_safe = True
+        results = []
+        for trial in trials:
+            result = check(trial)
+            if not result.stop_safe:
+                stop_safe = False
+            if stop_safe:
+                stop_safe = _keeps_fair_pace(self.protocol, trial, result.depth, self.length)
+            results.append(result)
+            if result.counterexample:
+                break
+        conclusive = [result for result in results if result.conclusive]
+        return replace((conclusive or results)[-1], stop_safe=stop_safe)
+
+    def _to_depth(self, trial: Trial) -> Verification:
+        return _check_words(self.protocol, trial, self.depth, self.length, self.flush)
+
+    def _past_depth(self, trial: Trial) -> Verification:
+        result = self._to_depth(trial)
+        if self.depth or result.counterexample or result.undecided <= _MUCH_UNDECIDED:
             return result
-    return None
+        for length in range(1, min(self.length, _SHORT_WORDS) + 1):
+            deeper = self._short_words(trial, length, DEFAULT_STEPS)
+            if deeper.counterexample:
+                return deeper
+        return result
 
+    def _short_words(self, trial: Trial, length: int, steps: int) -> Verification:
+        """Follow only the first symbols, which takes few steps for each depth and so goes deeper.
 
-def first_symbol_in_depth(protocol: Protocol, trial: Trial) -> Verification:
-    """Spend all the steps that are allowed on the first symbol, to find even a slight fault."""
-    return _check_words(protocol, trial, None, 1, False, _MAX_DEPTH_OF_SHORT_WORDS, MAX_STEPS)
+        A source that seldom changes needs that, since hardly any of its short inputs emit.
+        """
+        most_depth = _MAX_DEPTH_OF_SHORT_WORDS
+        return _check_words(self.protocol, trial, None, length, self.flush, most_depth, steps)
 
 
 def _check_words(

@@ -13,9 +13,9 @@ from arandom._errors import TooLarge
 from arandom.models._model import Known
 from arandom.protocols._protocol import Protocol, claims_more_than_noise_allows, require_protocol
 
-from ._decision import decide
+from ._decision import Decision, decide
 from ._moves import TOO_MUCH_ARITHMETIC
-from ._search import MAX_STEPS, first_symbol_in_depth, search
+from ._search import MAX_STEPS, Search
 from ._trials import Trial, further_trials, names_of, some_starts, trials
 from ._verification import Verification
 
@@ -95,40 +95,57 @@ def verify(
     if protocol.source.size > MAX_STEPS:
         size = brief(protocol.source.size)
         raise TooLarge(f"the source must have at most {MAX_STEPS:,} symbols, got {size}")
-    searched_length = _DEFAULT_LENGTH if length is None else integer("length", length, 1)
-
-    def searched(sources: list[Trial], is_decided: bool) -> Verification:
-        return search(protocol, sources, depth, searched_length, flush, is_decided)
+    if length is not None:
+        length = integer("length", length, 1)
 
     usual = list(trials(protocol, source))
     further = list(further_trials(protocol, source))
     decision = decide(protocol, usual + further)
-    is_decided = not (decision.obstacle or flush)
-    result = searched(usual, is_decided and not decision.counterexample)
-    if not (is_decided or result.counterexample) and further:
-        # The decision would have covered these sources, and each of their starts.
-        more = searched(some_starts(further), is_decided=False)
-        result = more if more.counterexample else result
-    if decision.obstacle == TOO_MUCH_ARITHMETIC and depth is None and not result.counterexample:
-        # That happens if the states lead to one another silently. Then any of them may be reached
-        # before the first output, which so shows its fault.
-        deeper = first_symbol_in_depth(protocol, usual[0])
-        result = deeper if deeper.counterexample else result
-
-    obstacle = decision.obstacle or "a flush can only be searched"
-    if wrong := decision.counterexample:
+    search = Search(protocol, depth, length or _DEFAULT_LENGTH, flush)
+    result = _search_beside(decision, search, usual, further)
+    wrong = decision.counterexample
+    if wrong and (length is None or len(wrong.word) <= length):
         found = result.counterexample
-        if length is not None and len(wrong.word) > length:
-            obstacle = f"a longer word is wrong: from {decision.trial.name}, {wrong}"
-        elif found is None or len(wrong.word) < len(found.word):
-            # The result's other figures must be those of the source that it names.
-            result = searched([decision.trial], is_decided=True)
-            return replace(result, counterexample=wrong, conclusive=True, stop_safe=False)
+        if found and len(found.word) <= len(wrong.word):
+            return result
+        # The result's other figures must be those of the source that it names.
+        result = search.briefly([decision.trial])
+        return replace(result, counterexample=wrong, conclusive=True, stop_safe=False)
     if result.counterexample:
         return result
     if source is None and claims_more_than_noise_allows(protocol.source, protocol.target):
         reason = f"nothing exact can be made from {protocol.source}"
         return replace(result, conclusive=False, _scope=reason, _is_impossible=True)
-    if is_decided and not wrong:
-        return replace(result, conclusive=True, proved=True, _scope=names_of(usual + further))
-    return replace(result, _scope=obstacle)
+    if obstacle := _obstacle_to_proof(decision, flush):
+        return replace(result, _scope=obstacle)
+    return replace(result, conclusive=True, proved=True, _scope=names_of(usual + further))
+
+
+def _obstacle_to_proof(decision: Decision, flush: bool) -> str:
+    """The end of the sentence "That is no proof, since", or nothing if there is a proof."""
+    if decision.counterexample:
+        return f"a longer word is wrong: from {decision.trial.name}, {decision.counterexample}"
+    return decision.obstacle or ("a flush can only be searched" if flush else "")
+
+
+def _search_beside(
+    decision: Decision, search: Search, usual: list[Trial], further: list[Trial]
+) -> Verification:
+    """Search with more pains, the less the decision has settled."""
+    if not _obstacle_to_proof(decision, search.flush):
+        return search.briefly(usual)
+    result = search.thoroughly(usual)
+    if result.counterexample or decision.counterexample:
+        return result
+    if further:
+        # The decision would have covered these sources, and each of their starts.
+        more = search.thoroughly(some_starts(further))
+        if more.counterexample:
+            return more
+    if decision.obstacle == TOO_MUCH_ARITHMETIC and search.depth is None:
+        # That happens if the states lead to one another silently. Then any of them may be reached
+        # before the first output, which so shows its fault.
+        deeper = search.first_symbol_in_depth(usual[0])
+        if deeper.counterexample:
+            return deeper
+    return result

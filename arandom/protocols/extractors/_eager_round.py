@@ -70,9 +70,12 @@ class Round:
         """Read one letter, and return the bits that it completes."""
         self.length += 1
         if self._is_fair:
-            own, siblings, total = 1, self._sizes_of_siblings(letter), self._letters
+            own = 1
+            siblings = self._sizes_of_siblings(letter)
+            total = self._letters
         else:
-            own, siblings, total = *self._count(letter), self.length
+            own, siblings = self._count(letter)
+            total = self.length
 
         bits = follow_part(self._low, self._high, self._digit, letter, own, siblings)
         if bits is None:
@@ -92,7 +95,9 @@ class Round:
             high = -(-high >> excess)
             digit -= excess
             self._dropped += excess
-        self._low, self._high, self._digit = low, high, digit
+        self._low = low
+        self._high = high
+        self._digit = digit
         return bits
 
     def _count(self, letter: int) -> tuple[int, list[int]]:
@@ -143,20 +148,20 @@ def follow_part(
         if not sibling:
             continue
         share += sibling
-        other = low * sibling // own >> digit
-        both = low * share // own >> digit
-        if other != high * sibling // own >> digit or both != high * share // own >> digit:
+        other = (low * sibling // own) >> digit
+        both = (low * share // own) >> digit
+        if other != (high * sibling // own) >> digit or both != (high * share // own) >> digit:
             return None
 
         has_other = other & 1
         has_carry = (ours ^ other ^ both) & 1
         if has_other or has_carry:
-            is_right = letter >> level & 1
+            is_right = (letter >> level) & 1
             bits.append(is_right & has_other)
             joins = 1
             # Our part is now the carry, which comes last. So it joins only where just one of the
             # terms has a part, and is then the second of the pair.
-            while (ours ^ other) >> joins & 1:
+            while ((ours ^ other) >> joins) & 1:
                 bits.append(1)
                 joins += 1
             digit += joins

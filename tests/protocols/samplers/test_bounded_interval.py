@@ -124,10 +124,13 @@ def test_the_loss_about_halves_with_each_bit_and_keeps_within_the_theorem(monkey
         assert loss < 1 - bound
 
 
-def test_it_beats_the_other_extractors_at_equal_capacity():
+def test_from_a_coin_only_the_eager_extractor_beats_it():
     coin = ar.Distribution([1, 3])
     curves = ar.tradeoffs(coin, ar.uniform(2)).curves
-    ours = curves.pop("BoundedInterval")[-1]
+    *_, narrower, ours = curves.pop("BoundedInterval")
+    eager = curves.pop("Eager")[-1]
+    assert eager.efficiency > narrower.efficiency
+    assert eager.capacity < narrower.capacity / 4
     others = [point for curve in curves.values() for point in curve]
     assert all(1 - ours.efficiency < (1 - point.efficiency) / 1000 for point in others)
 
