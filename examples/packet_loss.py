@@ -16,7 +16,7 @@ the latest packet.
 import asyncio
 import statistics
 import sys
-from contextlib import closing, suppress
+from contextlib import closing
 from fractions import Fraction
 from itertools import groupby, product
 
@@ -64,12 +64,14 @@ class Proxy(asyncio.DatagramProtocol):
         self.transport = transport
         self.tick(self.loop.time())
 
-    def connection_lost(self, error):
-        self.next_tick.cancel()
-
     def tick(self, now):
-        self.enqueue(self.pool.choice_nowait(CROSS_TRAFFIC))
-        self.next_tick = self.loop.call_at(now + TICK_SECONDS, self.tick, now + TICK_SECONDS)
+        if not self.transport.is_closing():
+            self.enqueue(self.pool.choice_nowait(CROSS_TRAFFIC))
+            self.loop.call_at(now + TICK_SECONDS, self.tick, now + TICK_SECONDS)
+
+    def deliver(self, data):
+        if not self.transport.is_closing():
+            self.transport.sendto(data, self.server)
 
     def enqueue(self, packets):
         """Put packets into the link's queue. False if that is full, which drops them."""
@@ -89,7 +91,7 @@ class Proxy(asyncio.DatagramProtocol):
         if not is_lost and self.enqueue(1):
             delay_ms = DELAY_MS + self.pool.choice_nowait(JITTER_MS)
             arrival = self.idle_at + delay_ms / 1000
-            self.loop.call_at(arrival, self.transport.sendto, data, self.server)
+            self.loop.call_at(arrival, self.deliver, data)
 
 
 class Recorder(asyncio.DatagramProtocol):
@@ -140,11 +142,16 @@ async def serve(pool, port, server_port):
 
 async def main(ports):
     async with ar.Pool(adapters.system()) as pool:
-        await (serve(pool, *map(int, ports)) if ports else demonstrate(pool))
+        await (serve(pool, *ports) if ports else demonstrate(pool))
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (1, 3) or not all(map(str.isdecimal, sys.argv[1:])):
+    ports = [int(word) for word in sys.argv[1:] if word.isdecimal() and int(word) < 65536]
+    if len(ports) != len(sys.argv) - 1 or len(ports) not in (0, 2):
         sys.exit("usage: packet_loss.py [PORT SERVER_PORT]")
-    with suppress(KeyboardInterrupt):
-        asyncio.run(main(sys.argv[1:]))
+    try:
+        asyncio.run(main(ports))
+    except OSError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        pass

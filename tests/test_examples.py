@@ -111,7 +111,7 @@ def test_the_proxy_carries_packets_to_a_server_and_back():
 
     with udp() as server, udp() as client:
         command = [sys.executable, EXAMPLES / "packet_loss.py", "0", str(server.getsockname()[1])]
-        with Child(command, stdout=subprocess.PIPE, text=True) as proxy:
+        with Child(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as proxy:
             port = int(re.search(r"\d+", proxy.stdout.readline())[0])
             for _ in range(100):  # Some are lost.
                 client.sendto(b"ping", ("127.0.0.1", port))
@@ -119,7 +119,7 @@ def test_the_proxy_carries_packets_to_a_server_and_back():
             server.sendto(data + b" pong", sender)
             assert client.recv(99) == b"ping pong"
             proxy.send_signal(signal.SIGINT)
-            assert proxy.wait() == 0
+            assert (proxy.stderr.read(), proxy.wait()) == ("", 0)
 
 
 def test_the_load_balancer_reloads_its_file_and_exports_metrics(tmp_path):

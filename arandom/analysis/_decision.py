@@ -33,7 +33,7 @@ from ._allowed import Allowed
 from ._lumping import lumped
 from ._moves import DEAD, MAX_NODES, Budget, Elimination, Place, Row, Step, explore, in_lowest_terms
 from ._trials import Trial
-from ._verification import Counterexample, labels_in
+from ._verification import Counterexample, counterexample
 
 # A right protocol for an irrational target has endless states, each slower than the last. They are
 # followed only far enough to refute a small protocol that rounds the target.
@@ -141,7 +141,7 @@ def _wrong_letter(
     word = (*known.word, letter)
     expected = known.chance * allowed.of_last(word)
     actual = known.chance * chances.get(letter, 0)
-    return Counterexample(word, expected, actual, labels_in(allowed.target, word), actual)
+    return counterexample(allowed.target, word, expected, actual, is_actual=True)
 
 
 def _extend_basis(basis: dict[Place, Row], vector: Row, budget: Budget) -> bool:

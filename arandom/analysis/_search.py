@@ -37,7 +37,7 @@ from arandom.protocols._protocol import Protocol, Word
 from ._allowed import Allowed
 from ._enumeration import Enumeration, Moments
 from ._trials import REAL_BITS, Trial
-from ._verification import Counterexample, Verification, labels_in
+from ._verification import Counterexample, Verification, counterexample
 
 # The most steps for one source, as stated under "Size limits" in docs/guarantees.md.
 MAX_STEPS = 2_000_000
@@ -136,8 +136,8 @@ def _check_words(
             )
         inputs.deepen()
         masses = inputs.beginnings(flush)
-        counterexample = _first_excess(masses, inputs.total_mass, allowed)
-        if counterexample:
+        wrong = _first_excess(masses, inputs.total_mass, allowed)
+        if wrong:
             fair_next = False
             break
         if fair_next:
@@ -149,11 +149,11 @@ def _check_words(
     reached = {word: Fraction(mass, total_mass) for word, mass in masses.items()}
     mass_with_output = sum(mass for word, mass in masses.items() if len(word) == 1)
     undecided = 1 - Fraction(mass_with_output, total_mass)
-    conclusive = counterexample is not None or _establishes_something(reached, undecided, allowed)
+    conclusive = wrong is not None or _establishes_something(reached, undecided, allowed)
     return Verification(
         trial.name,
         inputs.depth,
-        counterexample,
+        wrong,
         undecided,
         fair_next,
         reached,
@@ -198,7 +198,7 @@ def _first_excess(
         most[word] = most[word[:-1]] * allowed.of_last(word)
         if masses[word] > most[word] * total_mass:
             at_least = Fraction(masses[word], total_mass)
-            return Counterexample(word, most[word], at_least, labels_in(allowed.target, word))
+            return counterexample(allowed.target, word, most[word], at_least, is_actual=False)
     return None
 
 

@@ -38,6 +38,7 @@ class Counterexample:
     at_least: Fraction
     labels: tuple[Any, ...] = field(default=(), repr=False)
     actual: Fraction | None = field(default=None, repr=False)
+    _is_made_up: bool = field(default=False, repr=False)  # Its last number is no symbol.
 
     def __str__(self) -> str:
         shown = list(map(brief, self.labels))
@@ -49,16 +50,24 @@ class Counterexample:
         found = _show(self.at_least)
         expected = _show(self.expected)
         text = f"the output begins with {word} with probability {bound}{found}, not {expected}"
-        if found == expected:
-            text += f", which is off by {_show(abs(self.at_least - self.expected))}"
+        error = abs(self.at_least - self.expected)
+        if self._is_made_up:
+            text += f", as {self.word[-1]} is no symbol: step must emit numbers from 0, not labels"
+        elif error * 10**_DIGITS_SHOWN < self.expected:
+            text += f", which is off by {_show(error)}, perhaps because a weight is a float"
         if self.at_least < self.expected:
             text += ", as the protocol may fall silent for ever"
         return text
 
 
-def labels_in(target: Known, word: Word) -> tuple[Any, ...]:
-    """The labels of a word that a protocol has emitted, which may hold made-up symbols."""
-    return tuple(target.labels[x] if 0 <= x < target.size else x for x in word)
+def counterexample(
+    target: Known, word: Word, expected: Fraction, at_least: Fraction, is_actual: bool
+) -> Counterexample:
+    """The record of a word that a protocol has emitted, whose last symbol may be made up."""
+    symbols = range(target.size)
+    labels = tuple(target.labels[x] if x in symbols else x for x in map(int, word))
+    actual = at_least if is_actual else None
+    return Counterexample(word, expected, at_least, labels, actual, int(word[-1]) not in symbols)
 
 
 @public
@@ -107,6 +116,7 @@ class Verification:
     # For a proof, the sources for which it holds. Otherwise, why there is none.
     _scope: str = field(default="", repr=False)
     _is_impossible: bool = field(default=False, repr=False)  # No protocol is exact from its source.
+    _remark: str = field(default="", repr=False)  # It ends the text of a pass.
 
     @property
     def ok(self) -> bool:
@@ -151,7 +161,7 @@ class Verification:
     def __str__(self) -> str:
         where = f"from {self.source} at depth {self.depth}"
         if self.proved:
-            return f"proved exact, for outputs of every length, from {self._scope}"
+            return f"proved exact, for outputs of every length, from {self._scope}{self._remark}"
         if wrong := self.counterexample:
             # The true probability of a word does not depend on how far the inputs were searched.
             place = where if wrong.actual is None else f"from {self.source}"
@@ -159,10 +169,11 @@ class Verification:
         if self._is_impossible:
             return f"not a reduction, though no wrong word was found: {self._scope}"
         if self.conclusive:
+            first = f"within {float(self.undecided):.3g} of" if self.undecided else "just"
             return (
-                f"no word is wrong {where}, up to length {self.length}; the first symbol's "
-                f"probabilities are within {float(self.undecided):.3g} of the target's; "
-                f"that is no proof, since {self._scope}"
+                f"searched {where}, up to length {self.length}: no word came too often, and the "
+                f"first symbol's probabilities are {first} the target's; "
+                f"that is no proof, since {self._scope}{self._remark}"
             )
         emitted = (
             f"inputs that short emit with a probability of only {1 - float(self.undecided):.3g}"

@@ -16,6 +16,7 @@ from arandom.protocols._protocol import Protocol, claims_more_than_noise_allows,
 from ._decision import Decision, decide
 from ._moves import TOO_MUCH_ARITHMETIC
 from ._search import MAX_STEPS, Search
+from ._step_rules import require_proper_steps
 from ._trials import Trial, further_trials, names_of, some_starts, trials
 from ._verification import Verification
 
@@ -62,9 +63,11 @@ def verify(
         whose source is a `MinEntropy`, of which nothing exact can be made.
 
     Raises:
-        TypeError: `protocol` is not a protocol, or `depth` or `length` is not an integer.
+        TypeError: `protocol` is not a protocol, or `depth` or `length` is not an integer. Or the
+            protocol's `step` does not return a hashable state and a tuple of symbol numbers.
         ValueError: `depth` or `length` is below 1, `source` does not fit the protocol, or the
-            search needs more than 2 million steps.
+            search needs more than 2 million steps. Or `step` was seen to give two results for the
+            same arguments, as it does if it changes `self`.
 
     Examples:
         A byte modulo 6 is not a fair die.
@@ -100,6 +103,7 @@ def verify(
 
     usual = list(trials(protocol, source))
     further = list(further_trials(protocol, source))
+    require_proper_steps(protocol, usual[0])
     decision = decide(protocol, usual + further)
     search = Search(protocol, depth, length or _DEFAULT_LENGTH, flush)
     result = _search_beside(decision, search, usual, further)
@@ -116,9 +120,19 @@ def verify(
     if source is None and claims_more_than_noise_allows(protocol.source, protocol.target):
         reason = f"nothing exact can be made from {protocol.source}"
         return replace(result, conclusive=False, _scope=reason, _is_impossible=True)
+    result = replace(result, _remark=_remark(protocol, result, flush))
     if obstacle := _obstacle_to_proof(decision, flush):
         return replace(result, _scope=obstacle)
     return replace(result, conclusive=True, proved=True, _scope=names_of(usual + further))
+
+
+def _remark(protocol: Protocol, result: Verification, flush: bool) -> str:
+    """What a reader of a pass should know besides."""
+    if protocol.stop_safe and not result.stop_safe:
+        return "; but it claims to be stop-safe, and is not"
+    if not flush and type(protocol).flush is not Protocol.flush:
+        return "; its flush is checked only with flush=True"
+    return ""
 
 
 def _obstacle_to_proof(decision: Decision, flush: bool) -> str:

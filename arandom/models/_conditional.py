@@ -80,10 +80,3 @@ class _Shares:
             shares = [high / total for high in highs]
             self._latest = (bits, shares)
         return shares[place]
-
-
-def _share(
-    distribution: Distribution, kept: Sequence[int], extra_bits: int, symbol: int, bits: int
-) -> Fraction:
-    """Only stored pickles name this function."""
-    return _Shares(distribution, kept, extra_bits).of(kept.index(symbol), bits)

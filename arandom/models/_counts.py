@@ -23,8 +23,9 @@ from ._count_laws import Binomial, Gaussian, Geometric, Laplace, Law, Poisson, l
 from ._distribution import REAL_BITS, Distribution
 from ._exact_weights import ratio
 
-# The most outcomes, as stated under "Size limits" in docs/guarantees.md.
+# These two are stated under "Size limits" in docs/guarantees.md. Every float is within the second.
 MAX_OUTCOMES = 1 << 21
+_MOST_EXPONENT = 1100
 # Bounds are worked out with this many bits more than are asked for, and to a multiple of the second
 # number. A change to either could change which count given bytes yield.
 _GUARD_BITS = 64
@@ -170,7 +171,8 @@ def discrete_laplace(scale: Number, *, limit: int | None = None) -> Distribution
 
 
 def _binomial_law(n: Any, p: Any) -> Law:
-    return Binomial(integer("n", n, 0), _number("p", p, may_be_zero=True, is_chance=True))
+    trials = integer("n", n, 0, MAX_OUTCOMES - 1)
+    return Binomial(trials, _number("p", p, may_be_zero=True, is_chance=True))
 
 
 def _poisson_law(mean: Any) -> Law:
@@ -195,6 +197,10 @@ def _number(name: str, value: Any, may_be_zero: bool = False, is_chance: bool = 
         raise ValueError(f"{name} must be above 0, got {brief(value)}")
     if number > 1 and is_chance:
         raise ValueError(f"{name} must be at most 1, got {brief(value)}")
+    if number and not Fraction(1, 1 << _MOST_EXPONENT) <= number <= 1 << _MOST_EXPONENT:
+        raise TooLarge(
+            f"{name} must be from 2**-{_MOST_EXPONENT} to 2**{_MOST_EXPONENT}, got {brief(value)}"
+        )
     return number
 
 

@@ -254,3 +254,44 @@ def test_what_can_only_be_searched_is_never_called_proved(protocol, options, rea
     result = ar.verify(protocol, depth=6, length=2, **options)
     assert (result.ok, result.proved) == (True, False)
     assert reason in str(result)
+
+
+def test_a_step_that_keeps_its_state_on_the_side_is_refused_and_not_proved():
+    latest = [None]
+
+    def without_repeats(state, roll):
+        word = () if roll == latest[0] else (roll,)
+        latest[0] = roll
+        return state, word
+
+    with pytest.raises(ValueError, match="it must change nothing"):
+        ar.verify(Custom(ar.uniform(6), ar.uniform(6), None, without_repeats))
+    assert ar.verify(Custom(BITS, BITS, None, lambda state, bit: (object(), (bit,))), depth=3)
+
+
+@pytest.mark.parametrize(
+    ("result", "words"),
+    [
+        ((0, ("H",)), "not labels"),
+        ((0, 1), "a tuple of symbol numbers"),
+        ((0, (0.5,)), "a tuple of symbol numbers"),
+        (None, "got None"),
+        (([], ()), "must be hashable"),
+    ],
+)
+def test_a_step_that_returns_the_wrong_kind_of_thing_is_named(result, words):
+    with pytest.raises(TypeError, match=words):
+        ar.verify(Custom(BITS, BITS, 0, lambda state, bit: result))
+
+
+def test_the_text_points_to_the_usual_slips():
+    faces = Custom(ar.uniform(6), ar.uniform(range(1, 7)), 0, lambda _, x: (0, (x + 1,)))
+    assert "6 is no symbol" in str(ar.verify(faces))
+    tenth = Custom(ar.uniform(10), ar.Distribution([0.1, 0.9]), 0, lambda _, x: (0, (x > 0,)))
+    assert "a weight is a float" in str(ar.verify(tenth))
+    assert "only with flush=True" in str(ar.verify(protocols.Recycler(2, [1, 2], 4), depth=2))
+
+    class Boastful(protocols.UniformToRational):
+        stop_safe = True
+
+    assert "claims to be stop-safe, and is not" in str(ar.verify(Boastful([1, 2], 2), depth=4))

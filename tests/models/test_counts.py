@@ -167,7 +167,8 @@ async def test_a_stream_of_counts_can_be_mapped_filtered_and_tested():
         (lambda: ar.poisson(1, limit=10**30), ValueError, "give a lower limit"),
         (lambda: ar.poisson(1e300, limit=5), ValueError, "at most 2,097,152"),
         (lambda: ar.binomial(10.0, 0.5), TypeError, "n must be an integer"),
-        (lambda: ar.binomial(2**21, 0.5), ValueError, "at most 2,097,152"),
+        (lambda: ar.binomial(2**21, 0.5), ValueError, "n must be at most 2097151"),
+        (lambda: ar.discrete_laplace("1e9999", limit=5), ValueError, "to 2**1100"),
         (lambda: ar.binomial(5, 1.5), ValueError, "p must be at most 1"),
         (lambda: ar.geometric(0), ValueError, "p must be above 0"),
         (lambda: ar.geometric(1e-6), ValueError, "give a lower limit"),
@@ -206,6 +207,8 @@ def test_specs(spec, meant):
     [
         (["poisson:20:50"], "write poisson:MEAN[:limit=N]"),
         (["binomial:2.5:0.3"], "'2.5' must be a whole number"),
+        (["binomial:1000,0.3"], "write binomial:N:P"),
+        (["poisson:20,limit=5"], "'poisson:20,limit=5'"),
         (["geometric:1e-6"], "give a lower limit"),
         (["poisson:3", "--distinct"], "--distinct needs exact weights"),
     ],
@@ -213,3 +216,11 @@ def test_specs(spec, meant):
 def test_a_bad_spec_is_a_usage_error(arguments, words):
     done = cli("convert", "-n", 2, "--to", *arguments)
     assert (done.returncode, words in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("spec", "meant"), [("poison:20", "poisson:MEAN"), ("gaussian:3", "discrete_gaussian:SIGMA")]
+)
+def test_a_label_that_is_nearly_a_counts_name_gets_a_hint(spec, meant, caplog):
+    assert adapters.parse_spec(spec).size == 1
+    assert f"for a count, write {meant}" in caplog.text

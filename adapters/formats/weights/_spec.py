@@ -45,6 +45,7 @@ _DIE = rf"[dD]({DIGITS})"
 _RANGE = rf"(-?{DIGITS})\s*\.\.\s*(-?{DIGITS})"
 # Before a colon, a label must have a letter in it, since 1:3 is a pair of bare weights.
 _PAIRS_WITH_COLONS = rf"(?:(?=[^,;:]*[^\W\d])[^,;:]++: ?{WEIGHT}\s*(?:[,;]|$))+"
+_SECOND_LABEL = r"[,;](?=[^,;:]*[^\W\d])[^,;:]++:"
 _BARE_WEIGHTS = r"[-+\d\s./eE%]*([,:;][-+\d\s./eE%]*)+"
 # A label such as "a 5" or "@file" is more likely a slip in one of the other forms.
 _SUSPECT_LABEL = r"\s[\d.]+%?$|^@"
@@ -98,8 +99,8 @@ def parse_spec(spec: str, **file_options: Any) -> Distribution:
         return _uniform_range(spec, int(ends[1]), int(ends[2]))
     name, *arguments = text.split(":")
     name = name.lower().replace("-", "_")
-    # A list such as poisson:1,other:2 holds labels with weights, but poisson:1,5 is no list.
-    if name in _COUNTS and not re.search(r"[,;](?!\d+(:limit=\d+)?$)", text):
+    # A second label with a colon, as in poisson:1,other:2, makes it a list of weights.
+    if name in _COUNTS and not re.search(_SECOND_LABEL, text):
         return _count(spec, name, arguments)
     if "=" in text:
         return _labelled_weights(text, "=")
@@ -177,14 +178,19 @@ def _labelled_weights(text: str, sign: str) -> Distribution:
             raise ValueError(f"labels must all differ, got {brief(label)} more than once")
         written[label] = weight
     if len(written) == 1:
-        _log.warning(
-            "warning: %s has one outcome, which will always come; "
-            "weights are shares of their sum, so name the others too",
-            brief(text),
-        )
+        _warn_of_one_outcome(text, *written)
     labels = list(written)
     weights = read_column([*written.values()], lambda index: brief(labels[index]), delimiter)
     return Distribution(dict(zip(labels, weights, strict=True)))
+
+
+def _warn_of_one_outcome(text: str, label: str) -> None:
+    from difflib import get_close_matches  # Few SPECs come to this.
+
+    advice = "weights are shares of their sum, so name the others too"
+    for name in get_close_matches(label.lower(), _COUNTS, n=1):
+        advice += f"; or, for a count, write {':'.join([name, *_COUNTS[name]])}"
+    _log.warning("warning: %s has one outcome, which will always come; %s", brief(text), advice)
 
 
 def _split_entries(text: str, sign: str) -> tuple[list[str], str]:
