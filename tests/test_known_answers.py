@@ -4,9 +4,9 @@ They were recorded on a 64-bit machine, and `make test-32bit` holds a 32-bit one
 come from SHAKE, since NumPy's generators may change. Many are sized so that some number on the way
 passes 2**31.
 
-A result is pinned by a digest. What `convert`, the recycler and the pool give may change between
-releases, and then the digest must be renewed here. The outputs that may never change are in
-`protocols/test_fast_paths.py`.
+A result is pinned by a digest. What `convert` and the pool give from fixed bytes must not change
+between releases either, since people keep dice rolls and seeded tests. The outputs of the named
+constructions are pinned in `protocols/test_fast_paths.py`.
 """
 
 import hashlib
@@ -354,3 +354,22 @@ def test_a_chain_and_the_bounded_interval():
     steps = converted(skewed(3_000, 256), ar.uniform(256), ar.to(ar.MarkovChain(rows, 0)))
     assert digest(steps) == "34a71a6df761"
     assert digest(BoundedInterval([2**33, 3**20], 8).run(skewed(9_000, 2))) == "301a040d7886"
+
+
+@pytest.mark.parametrize(
+    ("count", "converted", "drawn"),
+    [
+        (ar.poisson(20), [15, 15, 22, 21, 15], [17, 22, 20, 19, 13]),
+        (ar.binomial(1000, 0.3), [283, 314, 309, 288, 299], [290, 297, 288, 333, 308]),
+        (ar.binomial(1000, "0.3"), [283, 314, 309, 288, 299], [290, 297, 288, 332, 297]),
+        (ar.geometric(0.05), [3, 10, 13, 38, 38], [6, 9, 2, 49, 25]),
+        (ar.discrete_gaussian(10), [-12, 3, -13, -5, 9], [-7, -11, 6, 5, -7]),
+        (ar.discrete_laplace(10), [-14, -30, 0, 15, 5], [-7, 15, 0, -12, 12]),
+    ],
+    ids=repr,
+)
+def test_counts(count, converted, drawn):
+    data = hashlib.shake_128(b"counts").digest(99)
+    assert count.labels_of(ar.convert(ar.uniform(256), count).run(data)[:5]).tolist() == converted
+    with ar.Pool(ar.stream(data)).blocking() as pool:
+        assert [pool.choice(count) for _ in drawn] == drawn
