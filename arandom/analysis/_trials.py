@@ -15,7 +15,7 @@ from fractions import Fraction
 from functools import cache, partial
 
 from arandom.models._chain import MarkovChain, chain_tables
-from arandom.models._distribution import Distribution, uniform
+from arandom.models._distribution import Distribution, rounded_down, uniform
 from arandom.models._model import Known, order_of
 from arandom.models._unknown import MinEntropy
 from arandom.protocols._protocol import Protocol, Word, actual_source
@@ -130,7 +130,7 @@ def _known_trial(source: Distribution) -> Trial:
     # The probabilities are rounded down. That can only lower the chance of an output, so a word
     # that is found too likely really is.
     total = 1 << REAL_BITS
-    weights = [math.floor(low * total) for low, _ in source.bounds(REAL_BITS)]
+    weights = rounded_down(source, total, REAL_BITS)
     return Trial(str(source), lambda context: weights, total, is_exact=False)
 
 

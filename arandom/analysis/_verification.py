@@ -113,9 +113,9 @@ class Verification:
     conclusive: bool = True
     proved: bool = False
     length: int = 8
-    # For a proof, the sources for which it holds. Otherwise, why there is none.
-    _scope: str = field(default="", repr=False)
-    _is_impossible: bool = field(default=False, repr=False)  # No protocol is exact from its source.
+    _proved_from: str = field(default="", repr=False)  # The sources for which a proof holds.
+    _obstacle: str = field(default="", repr=False)  # Why a search was all that could be done.
+    _impossibility: str = field(default="", repr=False)  # Why no protocol at all could be right.
     _remark: str = field(default="", repr=False)  # It ends the text of a pass.
 
     @property
@@ -161,19 +161,20 @@ class Verification:
     def __str__(self) -> str:
         where = f"from {self.source} at depth {self.depth}"
         if self.proved:
-            return f"proved exact, for outputs of every length, from {self._scope}{self._remark}"
+            sources = self._proved_from
+            return f"proved exact, for outputs of every length, from {sources}{self._remark}"
         if wrong := self.counterexample:
             # The true probability of a word does not depend on how far the inputs were searched.
             place = where if wrong.actual is None else f"from {self.source}"
             return f"not a reduction {place}: {wrong}"
-        if self._is_impossible:
-            return f"not a reduction, though no wrong word was found: {self._scope}"
+        if self._impossibility:
+            return f"not a reduction, though no wrong word was found: {self._impossibility}"
         if self.conclusive:
             first = f"within {float(self.undecided):.3g} of" if self.undecided else "just"
             return (
                 f"searched {where}, up to length {self.length}: no word came too often, and the "
                 f"first symbol's probabilities are {first} the target's; "
-                f"that is no proof, since {self._scope}{self._remark}"
+                f"that is no proof, since {self._obstacle}{self._remark}"
             )
         emitted = (
             f"inputs that short emit with a probability of only {1 - float(self.undecided):.3g}"
@@ -182,7 +183,7 @@ class Verification:
             emitted = "no input that short emits anything"
         return (
             f"nothing established {where}, up to length {self.length}: {emitted}; "
-            f"there is no proof, since {self._scope}"
+            f"there is no proof, since {self._obstacle}"
         )
 
 

@@ -18,7 +18,7 @@ from ._moves import TOO_MUCH_ARITHMETIC
 from ._search import MAX_STEPS, Search
 from ._step_rules import require_proper_steps
 from ._trials import Trial, further_trials, names_of, some_starts, trials
-from ._verification import Verification
+from ._verification import Counterexample, Verification
 
 _DEFAULT_LENGTH = 8
 
@@ -106,24 +106,31 @@ def verify(
     require_proper_steps(protocol, usual[0])
     decision = decide(protocol, usual + further)
     search = Search(protocol, depth, length or _DEFAULT_LENGTH, flush)
-    result = _search_beside(decision, search, usual, further)
+    result = _search_as_needed(decision, search, usual, further)
     wrong = decision.counterexample
     if wrong and (length is None or len(wrong.word) <= length):
-        found = result.counterexample
-        if found and len(found.word) <= len(wrong.word):
-            return result
-        # The result's other figures must be those of the source that it names.
-        result = search.briefly([decision.trial])
-        return replace(result, counterexample=wrong, conclusive=True, stop_safe=False)
+        return _shorter_refutation(result, decision.trial, wrong, search)
     if result.counterexample:
         return result
     if source is None and claims_more_than_noise_allows(protocol.source, protocol.target):
         reason = f"nothing exact can be made from {protocol.source}"
-        return replace(result, conclusive=False, _scope=reason, _is_impossible=True)
+        return replace(result, conclusive=False, _impossibility=reason)
     result = replace(result, _remark=_remark(protocol, result, flush))
     if obstacle := _obstacle_to_proof(decision, flush):
-        return replace(result, _scope=obstacle)
-    return replace(result, conclusive=True, proved=True, _scope=names_of(usual + further))
+        return replace(result, _obstacle=obstacle)
+    return replace(result, conclusive=True, proved=True, _proved_from=names_of(usual + further))
+
+
+def _shorter_refutation(
+    searched: Verification, trial: Trial, wrong: Counterexample, search: Search
+) -> Verification:
+    """The search's own refutation, unless the decision's word, from this `trial`, is shorter."""
+    found = searched.counterexample
+    if found and len(found.word) <= len(wrong.word):
+        return searched
+    # The result's other figures must be those of the source that it names.
+    result = search.briefly([trial])
+    return replace(result, counterexample=wrong, conclusive=True, stop_safe=False)
 
 
 def _remark(protocol: Protocol, result: Verification, flush: bool) -> str:
@@ -142,10 +149,10 @@ def _obstacle_to_proof(decision: Decision, flush: bool) -> str:
     return decision.obstacle or ("a flush can only be searched" if flush else "")
 
 
-def _search_beside(
+def _search_as_needed(
     decision: Decision, search: Search, usual: list[Trial], further: list[Trial]
 ) -> Verification:
-    """Search with more pains, the less the decision has settled."""
+    """Search briefly if the decision is a proof, and otherwise look harder for a fault."""
     if not _obstacle_to_proof(decision, search.flush):
         return search.briefly(usual)
     result = search.thoroughly(usual)

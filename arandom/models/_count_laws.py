@@ -43,6 +43,7 @@ class Law(ABC):
 
     #: Whether all ratios on one side of the mode are the same.
     has_constant_ratio = False
+    least_limit = 0
 
     @property
     def mode(self) -> int:
@@ -144,6 +145,7 @@ class Poisson(Law):
 class Geometric(Law):
     p: Fraction
     has_constant_ratio = True
+    least_limit = 1
 
     @property
     def mode(self) -> int:

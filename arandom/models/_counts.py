@@ -20,8 +20,8 @@ from arandom._pickles import public
 
 from ._alphabet import Alphabet, Array, length
 from ._count_laws import Binomial, Gaussian, Geometric, Laplace, Law, Poisson, lower_bounds
-from ._distribution import REAL_BITS, Distribution
-from ._exact_weights import ratio
+from ._distribution import Distribution
+from ._exact_weights import probability, ratio
 
 # These two are stated under "Size limits" in docs/guarantees.md. Every float is within the second.
 MAX_OUTCOMES = 1 << 21
@@ -172,7 +172,7 @@ def discrete_laplace(scale: Number, *, limit: int | None = None) -> Distribution
 
 def _binomial_law(n: Any, p: Any) -> Law:
     trials = integer("n", n, 0, MAX_OUTCOMES - 1)
-    return Binomial(trials, _number("p", p, may_be_zero=True, is_chance=True))
+    return Binomial(trials, _number("p", p, may_be_zero=True))
 
 
 def _poisson_law(mean: Any) -> Law:
@@ -180,7 +180,7 @@ def _poisson_law(mean: Any) -> Law:
 
 
 def _geometric_law(p: Any) -> Law:
-    return Geometric(_number("p", p, is_chance=True))
+    return Geometric(_number("p", p))
 
 
 def _gaussian_law(sigma: Any) -> Law:
@@ -191,12 +191,12 @@ def _laplace_law(scale: Any) -> Law:
     return Laplace(_number("scale", scale))
 
 
-def _number(name: str, value: Any, may_be_zero: bool = False, is_chance: bool = False) -> Fraction:
-    number = Fraction(*ratio(name, value))
+def _number(name: str, value: Any, may_be_zero: bool = False) -> Fraction:
+    """A law's parameter. One that is called `p` is a probability."""
+    numerator, denominator = probability(value) if name == "p" else ratio(name, value)
+    number = Fraction(numerator, denominator)
     if number == 0 and not may_be_zero:
         raise ValueError(f"{name} must be above 0, got {brief(value)}")
-    if number > 1 and is_chance:
-        raise ValueError(f"{name} must be at most 1, got {brief(value)}")
     if number and not Fraction(1, 1 << _MOST_EXPONENT) <= number <= 1 << _MOST_EXPONENT:
         raise TooLarge(
             f"{name} must be from 2**-{_MOST_EXPONENT} to 2**{_MOST_EXPONENT}, got {brief(value)}"
@@ -218,10 +218,13 @@ class _Count(Distribution[int]):
         *arguments: Any,
     ) -> None:
         law = law_of(*arguments)
-        if limit is not None:
-            limit = integer("limit", limit, law.counts(0).start)
-        self._call = partial(function, *arguments, **({} if limit is None else {"limit": limit}))
-        counts = law.counts(law.default_limit if limit is None else limit)
+        self._call = partial(function, *arguments)
+        if limit is None:
+            limit = law.default_limit
+        else:
+            limit = integer("limit", limit, law.least_limit)
+            self._call = partial(self._call, limit=limit)
+        counts = law.counts(limit)
         self._require_modest_size(law, length(counts))
         Alphabet.__init__(self, len(counts), counts)
         self._definition = (function.__name__, *vars(law).values())
@@ -231,7 +234,7 @@ class _Count(Distribution[int]):
         else:
             self._weights = tuple(law.whole_weights(counts[-1]) or ())
         self._total = sum(self._weights)
-        self._lower_bounds = lru_cache(maxsize=2)(partial(_with_shortfall, law, counts))
+        self._bounds_at = lru_cache(maxsize=2)(partial(_bounds_at, law, counts))
 
     def _require_modest_size(self, law: Law, size: int) -> None:
         unlimited_size = length(law.counts(law.default_limit))
@@ -251,9 +254,9 @@ class _Count(Distribution[int]):
         """Bounds that depend on `bits` alone, so that the same bytes always give the same count."""
         precision = round_up(bits + _GUARD_BITS, _PRECISION_STEP)
         while True:
-            lows, shortfall = self._lower_bounds(precision)
-            if shortfall <= 1 << (precision - bits):
-                return _Bounds(lows, shortfall, precision)
+            bounds = self._bounds_at(precision)
+            if bounds.width <= 1 << (precision - bits):
+                return bounds
             precision *= 2
 
     def bounds(self, bits: int) -> Sequence[tuple[Fraction, Fraction]]:
@@ -265,8 +268,8 @@ class _Count(Distribution[int]):
         bounds = self._enclose(bits)
         return [(low * scale) >> bounds.precision for low in bounds.lows]
 
-    def _approximate(self) -> Array:
-        bounds = self._enclose(REAL_BITS)
+    def _approximate(self, bits: int) -> Array:
+        bounds = self._enclose(bits)
         one = 1 << bounds.precision
         return np.array([(low + bounds.width) / one for low in bounds.lows])
 
@@ -292,10 +295,10 @@ def _count(*arguments: Any) -> Distribution[int]:
     return _Count(*arguments)
 
 
-def _with_shortfall(law: Law, counts: range, precision: int) -> tuple[list[int], int]:
-    """The lower bounds, and what they leave of 1."""
+def _bounds_at(law: Law, counts: range, precision: int) -> "_Bounds":
+    """The lower bounds, with what they leave of 1 as their width."""
     lows = lower_bounds(law, counts, precision)
-    return lows, (1 << precision) - sum(lows)
+    return _Bounds(lows, (1 << precision) - sum(lows), precision)
 
 
 class _Bounds(Sequence[tuple[Fraction, Fraction]]):

@@ -53,7 +53,7 @@ _LONGEST_REPEATED_TUPLE = 1 << 16
 _SHOWN = 8
 # The precision at which a real distribution is first checked, and is rounded to floats. It must
 # exceed a float's 53 bits. How far is arbitrary: more would keep more digits of tiny probabilities.
-REAL_BITS = 80
+_REAL_BITS = 80
 # Integers with fewer bits than this are safely below 2**1024, where floats overflow.
 _FLOAT_RANGE_BITS = 1000
 
@@ -287,9 +287,9 @@ class Distribution(Alphabet, Generic[Label_co]):
     def _rounded_down(self, scale: int, bits: int) -> list[int]:
         return [math.floor(low * scale) for low, _ in self.bounds(bits)]
 
-    def _approximate(self) -> Array:
+    def _approximate(self, bits: int) -> Array:
         """The floats for `Tables`, if there are no weights."""
-        return np.array([float(high + low) / 2 for low, high in self.bounds(REAL_BITS)])
+        return np.array([float(high + low) / 2 for low, high in self.bounds(bits)])
 
     @cached_property
     def _tables(self) -> "Tables":
@@ -350,7 +350,7 @@ class Tables:
         """Rounded probabilities. They serve statistics, and never decide a symbol."""
         distribution = self._distribution
         if not distribution.is_rational:
-            return distribution._approximate()  # noqa: SLF001
+            return distribution._approximate(_REAL_BITS)  # noqa: SLF001
         if distribution.is_uniform:
             return np.full(self._listed_size, 1 / distribution.size)
         total = distribution.total
@@ -534,7 +534,7 @@ class _Real(Distribution):
                 raise TypeError(f"{name} must be a function of bits, got {brief(approximation)}")
         Alphabet.__init__(self, size, labels)
         # Asking once refuses wrong approximations here, and not in the middle of a stream.
-        self.bounds(REAL_BITS)
+        self.bounds(_REAL_BITS)
 
     def bounds(self, bits: int) -> Sequence[tuple[Fraction, Fraction]]:
         # The error may lie on either side, so it must be half of the width that was asked for.

@@ -69,6 +69,14 @@ def ratio(name: str, value: Any) -> tuple[int, int]:
     return numerator, denominator
 
 
+def probability(p: Any) -> tuple[int, int]:
+    """The `ratio` of the argument `p`, which must also be at most 1."""
+    numerator, denominator = ratio("p", p)
+    if numerator > denominator:
+        raise ValueError(f"p must be at most 1, got {brief(p)}")
+    return numerator, denominator
+
+
 def _checked_spelling(name: str, value: str | Decimal) -> tuple[str, int]:
     """The weight's `plain_number`, if its exponent is within the limit."""
     try:

@@ -29,7 +29,7 @@ from arandom._arguments import brief, finite, integer
 from arandom._errors import NoChoice, TooLarge
 from arandom.models._alphabet import length
 from arandom.models._distribution import Distribution
-from arandom.models._exact_weights import ratio
+from arandom.models._exact_weights import probability
 
 from . import _weight_tree as tree
 from ._choices import (
@@ -96,7 +96,7 @@ def _steps_up_to(x: float, step: float) -> int:
 
 
 def bernoulli(p: Any) -> Plan[bool]:
-    hits, total = _probability(p)
+    hits, total = probability(p)
     if total == 1:
         return lambda recycling: recycling.certain(hits == 1)
 
@@ -119,7 +119,7 @@ def powers_for_kernel(p: Any) -> Any:
 
 
 def _chance_of_success(p: Any) -> tuple[int, int]:
-    numerator, denominator = _probability(p)
+    numerator, denominator = probability(p)
     if not numerator:
         raise ValueError(f"p must be above 0, got {brief(p)}")
     if numerator << LEAST_CHANCE_BITS < denominator:
@@ -251,13 +251,6 @@ def _require_enough(k: int, possible: int) -> None:
             f"k must be at most {possible}, the number of weights that are above 0 and not "
             f"excluded, got {brief(k)}"
         )
-
-
-def _probability(p: Any) -> tuple[int, int]:
-    numerator, denominator = ratio("p", p)
-    if numerator > denominator:
-        raise ValueError(f"p must be at most 1, got {brief(p)}")
-    return numerator, denominator
 
 
 def _require_sequence(name: str, items: object) -> None:
