@@ -4,11 +4,13 @@ BIN := $(VENV)/bin
 # Many tests wait for a device or a server, so even two cores are best filled by three workers.
 WORKERS ?= 3
 VM_FOLDER ?= build/vm
+PYTHONS ?= 3.11 3.12 3.13 3.14 3.15 3.14t
 BUILD_INPUTS := pyproject.toml setup.py $(shell find arandom -name "*.pyx" -o -name "*.px[di]" -o -name "*.h")
 KERNEL_TESTS := tests/protocols tests/pool tests/evidence \
 	--ignore tests/evidence/advice --ignore tests/evidence/health/test_verdicts.py
 
-.PHONY: demo test lint coverage docs bench bench-health test-install test-sanitizers test-32bit test-vm clean
+.PHONY: demo test lint coverage docs bench bench-health clean
+.PHONY: test-install test-sanitizers test-pythons test-oldest test-windows test-32bit test-vm
 
 demo: $(VENV)/.installed
 	@$(BIN)/arandom --version
@@ -17,8 +19,8 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.dev
 	@$(BIN)/python -m compileall -q arandom adapters  # many tests start a new interpreter
-	$(BIN)/pytest -q -n $(WORKERS)
-	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -n $(WORKERS) $(KERNEL_TESTS)
+	$(BIN)/pytest -q -rfEs -n $(WORKERS)
+	ARANDOM_NO_KERNELS=1 $(BIN)/pytest -q -rfEs -n $(WORKERS) $(KERNEL_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -63,6 +65,17 @@ test-install: $(VENV)/.dev
 
 test-sanitizers:
 	bash tests/sanitizers.sh $(PYTHON)
+
+test-pythons:
+	bash tests/pythons.sh $(PYTHONS)
+
+test-oldest:
+	$(MAKE) build/oldest/.dev VENV=build/oldest
+	build/oldest/bin/python tests/oldest.py
+	$(MAKE) test VENV=build/oldest
+
+test-windows: $(VENV)/.dev
+	bash tests/windows/run.sh $(abspath $(BIN))/python
 
 test-32bit:
 	PYTHON=$(PYTHON) bash tests/32bit.sh

@@ -1,6 +1,7 @@
 """Builds the Cython kernels. Each is optional, so the package installs without a compiler."""
 
 import os
+import runpy
 import warnings
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from setuptools import Extension, setup
 # Cython's support for typed memoryviews takes longer to compile than most kernels do. So it is
 # compiled once, into this module, which the kernels import.
 SUPPORT = "arandom._cython_support"
+GENERATED = Path("build/cython")
 
 DIRECTIVES = {
     "language_level": 3,
@@ -20,6 +22,8 @@ DIRECTIVES = {
     # both would have to be compiled into every kernel.
     "auto_pickle": False,
     "binding": False,
+    # Otherwise, importing a kernel would turn a free-threaded Python's GIL on again.
+    "freethreading_compatible": True,
 }
 
 
@@ -33,11 +37,24 @@ def kernel(source: Path, headers: list[Path]) -> Extension:
     )
 
 
+def write_source_digest() -> None:
+    """Write the file that each kernel includes, by which `_kernels.py` knows a stale one."""
+    source_digest = runpy.run_path("arandom/_source_digest.py")["source_digest"]
+    line = f'SOURCE_DIGEST = "{source_digest(Path("arandom"))}"\n'
+    file = GENERATED / "source_digest.pxi"
+    # To write the same line again would have every kernel translated again.
+    if not file.exists() or file.read_text() != line:
+        GENERATED.mkdir(parents=True, exist_ok=True)
+        file.write_text(line)
+
+
 def translate(extensions: list[Extension], processes: int) -> list[Extension]:
     """Turn the Cython sources into C, in that many processes at once, or with 0 in this one."""
+    write_source_digest()
     return cythonize(
         extensions,
-        build_dir="build/cython",
+        build_dir=str(GENERATED),
+        include_path=[".", str(GENERATED)],
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SUPPORT,
         nthreads=processes,

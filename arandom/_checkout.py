@@ -17,6 +17,8 @@ from os import path
 
 _ROOT = path.dirname(path.dirname(path.abspath(__file__)))
 _ADAPTERS = path.join(_ROOT, "adapters", "__init__.py")
+# The adapters alone prove nothing, since an unrelated package on PyPI has that name too.
+IS_CHECKOUT = path.isfile(_ADAPTERS) and path.isfile(path.join(_ROOT, "pyproject.toml"))
 
 
 class _CheckoutFinder:
@@ -44,10 +46,5 @@ def _find_installed_kernel(name: str) -> ModuleSpec | None:
     return None
 
 
-def _is_checkout() -> bool:
-    # The adapters alone prove nothing, since an unrelated package on PyPI has that name too.
-    return path.isfile(_ADAPTERS) and path.isfile(path.join(_ROOT, "pyproject.toml"))
-
-
-if _is_checkout():
+if IS_CHECKOUT:
     sys.meta_path.append(_CheckoutFinder())

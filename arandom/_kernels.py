@@ -3,11 +3,20 @@
 A kernel is a Cython module that speeds up the Python beside it, and gives the same output. Setting
 the environment variable ARANDOM_NO_KERNELS to 1 turns them all off. It must be set early, since a
 module loads its kernel once, when it is itself imported.
+
+In a source checkout, the kernels may have been built before their source was last edited, or from
+another copy of it. Such *stale* kernels are not used.
 """
 
 import importlib
 import os
+import warnings
+from functools import cache
+from pathlib import Path
 from typing import Any
+
+from ._checkout import IS_CHECKOUT
+from ._source_digest import source_digest
 
 
 def load(name: str) -> Any:
@@ -16,9 +25,26 @@ def load(name: str) -> Any:
     if turned_off:
         return None
     try:
-        return importlib.import_module(name)
+        kernel = importlib.import_module(name)
     except ImportError:
         return None
+    if IS_CHECKOUT and not _is_current(getattr(kernel, "SOURCE_DIGEST", None)):
+        return None
+    return kernel
+
+
+@cache
+def _is_current(built_from: str | None) -> bool:
+    """Whether a kernel's digest is that of the checkout's sources. If not, it warns once."""
+    package = Path(__file__).parent
+    if built_from == source_digest(package):
+        return True
+    message = (
+        f"arandom's compiled kernels were built from other sources than those in {package}, so it "
+        "runs without them; to build them anew, run make, or pip install -e ."
+    )
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
+    return False
 
 
 def compiled() -> bool:
@@ -30,7 +56,8 @@ def compiled() -> bool:
 
     Returns:
         False if the package was installed without a C compiler, or if the environment variable
-        `ARANDOM_NO_KERNELS` is 1. Set that before you import arandom.
+        `ARANDOM_NO_KERNELS` is 1. Set that before you import arandom. In a clone, it is also False
+        if the kernels' source has changed since they were built.
     """
     # The kernels are built together, so one is taken to speak for all.
     return load("arandom.protocols.samplers._recycler_kernel") is not None

@@ -49,6 +49,12 @@ async def eventually(condition):
             await anyio.sleep(POLL_SECONDS)
 
 
+def write_all(descriptor, data):
+    """A signal can cut a write to a pty short, so one `os.write` would not do."""
+    while data:
+        data = data[os.write(descriptor, data) :]
+
+
 class _SkippingSelector(selectors.DefaultSelector):
     """Where the event loop would sleep until its next timer, this moves `now` on instead."""
 

@@ -8,6 +8,7 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport UINT16_MAX, UINT32_MAX, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
+include "source_digest.pxi"
 include "buffers.pxi"
 
 cdef extern from "packed.h" nogil:

@@ -186,9 +186,10 @@ def prepare_for_kernel(distribution: Distribution) -> None:
     if not kernel or distribution.is_certain:
         return
     known = tables(distribution)
-    if known.draw_count == 1:
+    count = known.draw_count  # It is read once, so that two threads cannot step over the 1.
+    if count == 1:
         known.buckets = _kernel_table(distribution)
-    known.draw_count += 1
+    known.draw_count = count + 1
 
 
 def _kernel_table(distribution: Distribution) -> Any:
@@ -239,7 +240,7 @@ def _is_rounded(distribution: Distribution) -> bool:
 
 
 def _choose_by_rounding(distribution: Distribution, recycling: Recycling) -> int:
-    level = recycling.core.unfinished.pop(distribution, 0)
+    level = recycling.resume(distribution, 0)
     try:
         while True:
             table = _rounding(distribution).table(level)  # This may call the user's approximations.
@@ -248,7 +249,7 @@ def _choose_by_rounding(distribution: Distribution, recycling: Recycling) -> int
             level += 1
     except BaseException:  # Not only a `Shortage`, since the user's code may raise anything.
         if level:
-            recycling.core.unfinished[distribution] = level
+            recycling.suspend(distribution, level)
         raise
 
 

@@ -1,9 +1,9 @@
 """The pool's reserve and state, behind operations that never give the same bits to two callers.
 
 There are two `Core` classes. The kernel's cannot be interrupted, because it runs no Python code in
-the middle of an operation. The one here, for when there is no kernel, can be. But it takes
-everything out of a container by a single call into C, such as `BytesIO.read` or `deque.popleft`,
-and two callers cannot get the same thing from such a call.
+the middle of an operation, and keeps other threads out meanwhile. The one here, for when there is
+no kernel, can be. But it takes everything out of a container by a single call into C, such as a
+file's `read` or a list's `pop`, and two callers cannot get the same thing from such a call.
 
 The kernel's class also has a method for each common draw, under the draw's name. Such a method
 makes the whole draw, or returns `DECLINED` and leaves it to the draw's plan.
@@ -11,88 +11,147 @@ makes the whole draw, or returns `DECLINED` and leaves it to the draw's plan.
 
 import io
 import math
+import threading
 from collections import deque
 from contextlib import suppress
 from typing import Any
 
 from arandom import _kernels
+from arandom._threads import FREE_THREADED, new_sum, run_locked
 
 kernel = _kernels.load("arandom.pool._core_kernel")
 DECLINED: Any = kernel.DECLINED if kernel else object()
+# A thread holds up the others' `take` for far less than this, unless a signal handler detains it.
+_LOCK_SECONDS = 0.1
+
+
+class _ByteQueue:
+    """Bytes in the order of their arrival. Their `length` never counts one that is not there."""
+
+    def __init__(self) -> None:
+        self.length = new_sum(0)
+        self._chunks: deque[io.BufferedIOBase] = deque()
+
+    def add(self, data: bytes) -> None:
+        self._chunks.append(_as_file(data))
+        self.length.add(len(data))
+
+    def take(self, count: int) -> bytes | None:
+        """Take the first `count` bytes, or none at all if another caller has left too few."""
+        self.length.add(-count)
+        parts: list[bytes] = []
+        missing = count
+        while missing:
+            try:
+                chunk = self._chunks[0]
+            except IndexError:
+                self._chunks.appendleft(_as_file(b"".join(parts)))
+                self.length.add(count)
+                return None
+            data = chunk.read(missing)
+            if len(data) == count:  # This is the usual case.
+                return data
+            parts.append(data)
+            missing -= len(data)
+            if missing:
+                with suppress(ValueError):  # Another caller may have found it empty too.
+                    self._chunks.remove(chunk)
+        return b"".join(parts)
+
+
+def _as_file(data: bytes) -> io.BufferedIOBase:
+    file = io.BytesIO(data)
+    # Unlike a `BytesIO`, a `BufferedReader` has a lock of its own in every version of Python.
+    return io.BufferedReader(file, max(len(data), 1)) if FREE_THREADED else file
 
 
 class Core:
     """The reserve, the state, and the marks by which the supply steers the kernel's draws."""
 
     def __init__(self) -> None:
-        self.draws = 0  # How many draws were made, counting each item of a sample or shuffle.
-        self.bits = 0.0  # The information in their results.
         self.is_closed = False
         self.turns = 0  # How many more awaited draws may be made before other tasks get to run.
-        self.spare_used = 0  # How many bytes draws have taken of those given to `add_spare`.
+        self._draws = new_sum(0)
+        self._bits = new_sum(0.0)
+        self._spare_used = new_sum(0)
         self.clear()
 
     def clear(self) -> None:
         """Forget all entropy."""
-        self.available = 0  # The bytes in the reserve.
-        self.owed = 0  # So many of them are kept for the first draw in the line.
+        self.owed = 0  # This many bytes are kept for the first draw in the line.
         self.refill_mark = 0  # The kernel declines a draw that would leave fewer bytes than this.
-        # How far a draw of several steps had come when the bytes ran out. To drop its first steps
-        # would favour the outcomes that need few, so the next draw of its kind goes on from there.
-        self.unfinished: dict[object, Any] = {}
-        self.uses_spare = False  # Whether draws take what the reserve lacks from those bytes.
-        self.spare_ready = 0  # How many of them are left.
-        self._spare = io.BytesIO()
-        self._chunks: deque[io.BytesIO] = deque()
-        self._states: deque[tuple[int, int]] = deque()
+        # The draws that `Recycling.suspend` has put aside, each under a key of its own.
+        self.unfinished: dict[object, tuple[object, Any]] = {}
+        self.uses_spare = False  # Whether draws take what the reserve lacks from the spare's bytes.
+        self._reserve = _ByteQueue()
+        self._spare = _ByteQueue()
+        self._states: list[tuple[int, int]] = []
+        self._taking = threading.RLock()
+
+    @property
+    def available(self) -> int:
+        """How many bytes are in the reserve."""
+        return self._reserve.length.value
+
+    @property
+    def spare_ready(self) -> int:
+        """How many are left of the bytes that were given to `add_spare`."""
+        return self._spare.length.value
+
+    @property
+    def spare_used(self) -> int:
+        """How many of those bytes draws have taken."""
+        return self._spare_used.value
+
+    @property
+    def draws(self) -> int:
+        """How many draws were made, counting each item of a sample or shuffle."""
+        return self._draws.value
+
+    @property
+    def bits(self) -> float:
+        """The information in their results."""
+        return self._bits.value
+
+    def count(self, draws: int, bits: float) -> None:
+        """Add to `draws` and `bits`."""
+        self._draws.add(draws)
+        self._bits.add(bits)
 
     def add(self, data: bytes) -> None:
         """Put bytes at the end of the reserve."""
-        count = len(data)  # A call in the middle of `+=` would let a signal handler in.
-        self._chunks.append(io.BytesIO(data))
-        self.available += count
+        self._reserve.add(data)
 
     def add_spare(self, data: bytes) -> None:
         """Keep bytes behind the reserve, which only a draw that finds it too low will take."""
-        data = self._spare.read() + data
-        self._spare = io.BytesIO(data)
-        self.spare_ready = len(data)
-
-    def _move_from_spare(self, count: int) -> None:
-        data = self._spare.read(count)
-        moved = len(data)
-        self.spare_ready -= moved
-        self.spare_used += moved
-        self.add(data)
+        self._spare.add(data)
 
     def take(self, count: int) -> bytes | None:
         """Take the first `count` bytes, or none at all if fewer are there and not owed."""
-        if self.uses_spare and not self.owed and 0 < count - self.available <= self.spare_ready:
-            self._move_from_spare(count - self.available)
-        if count and count > self.available - self.owed:
-            return None
-        self.available -= count
-        parts = []
-        missing = count
-        while missing and (chunk := self._first_chunk()):
-            part = chunk.read(missing)
-            parts.append(part)
-            missing -= len(part)
-            if missing:
-                with suppress(ValueError):  # Another caller may have found it empty too.
-                    self._chunks.remove(chunk)
-        data = b"".join(parts)
-        if missing:  # Another caller came between the check and the count.
-            self._chunks.appendleft(io.BytesIO(data))
-            self.available += count
-            return None
-        return data
+        if not FREE_THREADED:
+            return self._take(count)
+        # Threads would often cut in between the two chunks of one result. The lock only keeps that
+        # in one piece. No byte is given twice without it, so a thread does not wait long for it.
+        return run_locked(self._taking, _LOCK_SECONDS, self._take, count)
 
-    def _first_chunk(self) -> io.BytesIO | None:
-        try:
-            return self._chunks[0]
-        except IndexError:
+    def _take(self, count: int) -> bytes | None:
+        if not count:
+            return b""
+        reserve = self._reserve
+        lacking = count + self.owed - reserve.length.value
+        if lacking > 0 and not self._move_from_spare(lacking):
             return None
+        return reserve.take(count)
+
+    def _move_from_spare(self, count: int) -> bool:
+        if not self.uses_spare or self.owed or count > self._spare.length.value:
+            return False
+        data = self._spare.take(count)
+        if data is None:
+            return False
+        self._spare_used.add(count)
+        self._reserve.add(data)
+        return True
 
     def take_state(self) -> tuple[int, int]:
         """Take the state: a value, and the size below which it is uniform. (0, 1) holds nothing.
@@ -100,7 +159,7 @@ class Core:
         Draws that interrupt one another each give back a state, and this takes only one of those.
         """
         try:
-            return self._states.popleft()
+            return self._states.pop(0)
         except IndexError:
             return 0, 1
 
@@ -111,7 +170,7 @@ class Core:
 
     def state_bits(self) -> float:
         """The entropy in the state."""
-        return math.fsum(math.log2(size) for _, size in list(self._states))
+        return math.fsum(math.log2(size) for _, size in self._states.copy())
 
     def _decline(self, *arguments: object) -> Any:
         return DECLINED

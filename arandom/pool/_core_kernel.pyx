@@ -10,6 +10,11 @@ to `commit` it works on a copy of the state, and must run no Python code and all
 since either could let another thread or a signal handler in. Only then does it fetch the user's
 label.
 
+Without the GIL, each method that Python calls holds the core's *critical section*. That is a lock
+which Python lets go of whenever the thread waits, just as it would the GIL. So from `begin` to
+`commit` a draw must not wait either: it takes no other object's lock, and drops no reference, which
+can take one. A user's list or dict is copied first, since another thread may be changing it.
+
 A float is only taken apart into integers here, or scaled by a power of two. Those that count the
 bits spent decide nothing.
 
@@ -23,6 +28,7 @@ from cpython.long cimport PyLong_AsLongLongAndOverflow, PyLong_AsUnsignedLongLon
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.object cimport PyObject, PyObject_TypeCheck, PyTypeObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
+from cpython.tuple cimport PyTuple_GET_ITEM
 from libc.math cimport ceil, isfinite, log2, nextafter
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memmove
@@ -33,11 +39,16 @@ from fractions import Fraction
 
 import numpy as np
 
+include "source_digest.pxi"
+
 cdef extern from "words.h" nogil:
     ctypedef unsigned long long wide_t
     const int WIDE_BITS
     int leading_zeros(uint64_t x) noexcept
     int trailing_zeros(uint64_t x) noexcept
+
+cdef extern from *:
+    const bint FREE_THREADED "CYTHON_COMPILING_IN_CPYTHON_FREETHREADING"
 
 cdef enum:
     HEADROOM = 24  # As in `_recycling.py`.
@@ -101,8 +112,8 @@ cdef class Core:
     `powers_of` gives the `Powers` for the chance of a geometric draw, or None.
     """
 
-    cdef public long long draws
-    cdef public double bits
+    cdef readonly long long draws
+    cdef readonly double bits
     cdef public bint is_closed
     cdef public Py_ssize_t turns
     cdef public Py_ssize_t owed
@@ -140,6 +151,7 @@ cdef class Core:
 
     # The reserve and the state.
 
+    @cython.critical_section
     def clear(self):
         self.set_aside = []
         self.unfinished = {}
@@ -148,13 +160,21 @@ cdef class Core:
         self.store_state(0, 1)
 
     @property
+    @cython.critical_section
     def available(self):
         return self.end - self.position
 
     @property
+    @cython.critical_section
     def spare_ready(self):
         return self.spare_end - self.end
 
+    @cython.critical_section
+    def count(self, long long draws, double bits):
+        self.draws += draws
+        self.bits += bits
+
+    @cython.critical_section
     def add(self, bytes data not None):
         cdef uint8_t *spare
         cdef Py_ssize_t count = len(data)
@@ -166,6 +186,7 @@ cdef class Core:
             self.end += count
             self.spare_end += count
 
+    @cython.critical_section
     def add_spare(self, bytes data not None):
         cdef Py_ssize_t count = len(data)
         if count:
@@ -192,7 +213,11 @@ cdef class Core:
         self.position = 0
         return 0
 
-    cpdef bytes take(self, Py_ssize_t count):
+    @cython.critical_section
+    def take(self, Py_ssize_t count):
+        return self.take_bytes(count)
+
+    cdef bytes take_bytes(self, Py_ssize_t count):
         if count <= 0:
             return b""
         if count > self.end_before(self.owed) - self.position:
@@ -213,6 +238,7 @@ cdef class Core:
             self.spare_used += position - self.end
             self.end = position
 
+    @cython.critical_section
     def take_state(self):
         cdef Draw draw
         self.load(&draw)
@@ -221,7 +247,11 @@ cdef class Core:
         self.store_state(0, 1)
         return from_wide(draw.value), from_wide(draw.size)
 
-    cpdef give_back(self, value, size):
+    @cython.critical_section
+    def give_back(self, value, size):
+        self.add_state(value, size)
+
+    cdef add_state(self, value, size):
         cdef Draw draw
         if size == 1:
             return
@@ -232,6 +262,7 @@ cdef class Core:
         else:
             self.set_aside.append((value, size))
 
+    @cython.critical_section
     def state_bits(self):
         cdef Draw draw
         self.load(&draw)
@@ -336,7 +367,11 @@ cdef class Core:
 
     # The draws.
 
-    cpdef randbelow(self, n, bint takes_turn):
+    @cython.critical_section
+    def randbelow(self, n, bint takes_turn):
+        return self.integer_below(n, takes_turn)
+
+    cdef inline object integer_below(self, n, bint takes_turn):
         cdef wide_t number
         if type(n) is not int or n < 1:
             return declined
@@ -357,35 +392,38 @@ cdef class Core:
         size = from_wide(draw.size)
         cdef Py_ssize_t count = ((((total << HEADROOM) - 1) // size).bit_length() + 7) // 8
         if count > self.usable_end() - self.position:
-            self.give_back(value, size)
+            self.add_state(value, size)
             return declined
-        fresh = self.take(count)
+        fresh = self.take_bytes(count)
         size <<= 8 * count
         groups = size // total
         group, number = divmod((value << (8 * count)) | from_bytes(fresh), total)
         if group == groups:
-            self.give_back(number, size % total)
+            self.add_state(number, size % total)
             return declined
-        self.give_back(group, groups)
+        self.add_state(group, groups)
         cdef double bits = exact_log2(total)
         self.turns -= takes_turn
         self.draws += 1
         self.bits += bits
         return number
 
+    @cython.critical_section
     def randint(self, a, b, bint takes_turn):
         if type(a) is not int or type(b) is not int:
             return declined
-        number = self.randbelow(b - a + 1, takes_turn)
+        number = self.integer_below(b - a + 1, takes_turn)
         return declined if number is declined else a + number
 
+    @cython.critical_section
     def randbytes(self, n, bint takes_turn):
         cdef long long count = small_int(n)
         if not 0 < count <= self.usable_end() - self.position or not self.count_certain(takes_turn):
             return declined
         self.bits += 8 * count
-        return self.take(count)
+        return self.take_bytes(count)
 
+    @cython.critical_section
     def uniform(self, a, b, bint takes_turn):
         cdef double low, high
         cdef wide_t number
@@ -399,6 +437,7 @@ cdef class Core:
             return declined
         return (first + <int64_t>number) * step
 
+    @cython.critical_section
     def bernoulli(self, p, bint takes_turn):
         cdef Weight chance
         cdef Draw draw
@@ -420,6 +459,7 @@ cdef class Core:
         self.commit(&draw, takes_turn)
         return is_hit
 
+    @cython.critical_section
     def geometric(self, p, bint takes_turn):
         cdef Draw draw
         cdef Bucket bucket
@@ -436,18 +476,19 @@ cdef class Core:
         if draw.number < bucket.start:  # The cell decides nothing, so the plan goes on from it.
             draw.bits += powers.bits
             self.commit(&draw, False)
-            self.unfinished[powers.chance] = from_wide(draw.number), powers.bits
+            self.unfinished[object()] = powers.chance, (from_wide(draw.number), powers.bits)
             return declined
         keep(&draw, cells, draw.number - bucket.start, bucket.width)
         self.commit(&draw, takes_turn)
         return count
 
+    @cython.critical_section
     def choice(self, weights, exclude, bint takes_turn):
         kind = type(weights)
         if kind is dict:
             return self.choice_from_dict(weights, exclude, takes_turn)
         if kind is list or kind is tuple:
-            return self.choice_from_list(weights, exclude, takes_turn)
+            return self.choice_from_list(steady(weights), exclude, takes_turn)
         if kind is self.weights_type:
             return self.choice_from_tree(weights, exclude, takes_turn)
         cdef Buckets buckets = self.buckets_if_any(weights, may_be_rounded=True)
@@ -460,10 +501,12 @@ cdef class Core:
         if not self.choice_from_buckets(buckets, exclude, takes_turn, &symbol):
             return declined
         if buckets.is_rounded and symbol == <wide_t>buckets.count - 1:
-            self.unfinished[weights] = 1  # It is the residual, so the plan goes on at level 1.
+            # It is the residual, so the plan goes on at level 1.
+            self.unfinished[object()] = weights, 1
             return declined
         return buckets.label_of(symbol)
 
+    @cython.critical_section
     def pick(self, items, weights, bint takes_turn):
         cdef Py_ssize_t count = length_if_usual(items)
         cdef Buckets buckets = None if weights is None else self.buckets_if_any(weights)
@@ -487,16 +530,20 @@ cdef class Core:
         cdef Draw draw
         if type(items) is not list:
             return declined
-        if not self.begin_sample(&draw, len(items), len(items), takes_turn):
-            return declined
-        return self.shuffle_list(&draw, items, takes_turn)
+        with cython.critical_section(self, items):
+            if not self.begin_sample(&draw, len(items), len(items), takes_turn):
+                return declined
+            return self.shuffle_list(&draw, items, takes_turn)
 
     def shuffle_in_plan(self, items):
         """`shuffle`, for a plan that has made sure of the bytes."""
         cdef Draw draw
-        if type(items) is not list or not self.begin_in_plan(&draw):
+        if type(items) is not list:
             return declined
-        return self.shuffle_list(&draw, items, False)
+        with cython.critical_section(self, items):
+            if not self.begin_in_plan(&draw):
+                return declined
+            return self.shuffle_list(&draw, items, False)
 
     def distinct(self, Py_ssize_t count, Py_ssize_t k):
         """`_samples.distinct`, as an array, for a plan that has made sure of the bytes."""
@@ -506,13 +553,15 @@ cdef class Core:
             return declined
         places = np.arange(count, dtype=np.intp)
         cdef Py_ssize_t[::1] order = places, swaps = np.empty(k + 1, np.intp)
-        if not self.begin_in_plan(&draw) or not self.draw_swaps(&draw, count, k, &swaps[0]):
-            return declined
-        self.commit(&draw, False)
+        with cython.critical_section(self):
+            if not self.begin_in_plan(&draw) or not self.draw_swaps(&draw, count, k, &swaps[0]):
+                return declined
+            self.commit(&draw, False)
         for index in range(k):
             order[index], order[swaps[index]] = order[swaps[index]], order[index]
         return places[:k]
 
+    @cython.critical_section
     def sample(self, population, k, weights, exclude, bint takes_turn):
         cdef long long wanted = small_int(k)
         if not 0 < wanted <= MOST_FEW:
@@ -575,11 +624,14 @@ cdef class Core:
         return 0
 
     cdef bint read_list(self, listed) except -1:
-        """Take a list or tuple apart into `weights`. False if some entry is unusual."""
+        """Take a `steady` list or tuple apart into `weights`. False if some entry is unusual."""
         cdef Py_ssize_t index, count = len(listed)
+        cdef PyObject **entries = PySequence_Fast_ITEMS(listed)
+        cdef PyObject *entry
         self.make_room(count)
         for index in range(count):
-            if not take_apart(listed[index], &self.weights[index]):
+            entry = entries[index]
+            if not take_apart(<object>entry, &self.weights[index]):
                 return False
         return True
 
@@ -626,6 +678,8 @@ cdef class Core:
             weights = dict_without(weights, exclude)
             if weights is None:
                 return declined
+        elif FREE_THREADED:
+            weights = weights.copy()
         cdef Py_ssize_t cursor = 0, count = 0
         cdef PyObject *key
         cdef PyObject *value
@@ -646,7 +700,7 @@ cdef class Core:
         """The items' weights as a list or tuple, or None if the plan must sort them out."""
         kind = type(weights)
         if kind is list or kind is tuple:
-            return weights
+            return steady(weights)
         if kind is ndarray:
             return weights.tolist() if weights.ndim == 1 else None
         if kind is dict:
@@ -716,12 +770,12 @@ cdef class Core:
         if not total:
             return declined
         if holes.count == root.possible - 1:  # It is the only one left.
-            label = label_at(root, holes.moved_past(0), &bucket)
+            label = <object>label_at(root, holes.moved_past(0), &bucket)
             return label if self.count_certain(takes_turn) else declined
         if not self.first_step(&draw, total, takes_turn):
             return declined
         cdef wide_t number = holes.moved_past(draw.number)
-        label = label_at(root, number, &bucket)
+        label = <object>label_at(root, number, &bucket)
         keep(&draw, total, number - bucket.start, bucket.width)
         self.commit(&draw, takes_turn)
         return label
@@ -811,7 +865,7 @@ cdef class Core:
         cdef Draw draw
         cdef wide_t number
         cdef int taken
-        cdef list chosen = [None] * k
+        cdef PyObject *chosen[MOST_FEW]
         version = self.version_of(weights)
         cdef Node root = (<tuple>version)[0]
         cdef Holes holes = self.holes_in_version(weights, version, exclude, k)
@@ -833,7 +887,7 @@ cdef class Core:
             holes.add(bucket)
             total -= bucket.width
         self.commit(&draw, takes_turn)
-        return chosen
+        return [<object>chosen[taken] for taken in range(k)]
 
     cdef bint sample_by_weight(
         self, wide_t total, int k, Py_ssize_t *places, bint takes_turn
@@ -860,6 +914,11 @@ cdef class Core:
             self.weights[index].width = 0
         self.commit(&draw, takes_turn)
         return True
+
+
+cdef inline object steady(listed):
+    """A list or tuple with these entries, which no other thread can change during a draw."""
+    return tuple(listed) if FREE_THREADED else listed
 
 
 cdef Py_ssize_t length_if_usual(items) except -2:

@@ -93,7 +93,7 @@ def draw_geometric(numerator: int, denominator: int, recycling: Recycling) -> in
     p = numerator, denominator
     more_bits = _bits_of_step(numerator, denominator)
     cells = 1 << more_bits
-    cell, bits = recycling.core.unfinished.pop(p, (0, 0))
+    cell, bits = recycling.resume(p, (0, 0))
     try:
         while True:
             trials = _trials(numerator, denominator, bits + more_bits)
@@ -101,10 +101,10 @@ def draw_geometric(numerator: int, denominator: int, recycling: Recycling) -> in
             if count:
                 return count
             bits += more_bits
-            recycling.core.draws -= 1  # All its steps together are one draw.
+            recycling.core.count(-1, 0)  # All its steps together are one draw.
     except Shortage:
         if bits:
-            recycling.core.unfinished[p] = cell, bits
+            recycling.suspend(p, (cell, bits))
         raise
 
 

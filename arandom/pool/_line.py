@@ -1,14 +1,16 @@
 """The draws that wait for bytes, in the order in which they came."""
 
 import threading
-from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 
 from arandom.streams.runtime._loops import Home
 from arandom.streams.runtime._tasks import Signal
+
+_FOUND_AT_ONCE = 16
 
 
 @dataclass(eq=False)
@@ -18,31 +20,36 @@ class Ticket:
     wake: Callable[[], None]
     needed: int = 0  # The bytes that it must find in the reserve.
     timeout: Exception | None = None  # It is to raise this, unless it finds them.
-    has_left: bool = False  # It marks the ticket of a draw that Ctrl-C kept from calling `leave`.
+    has_left: bool = False  # A draw sets this itself, in case Ctrl-C keeps it from calling `leave`.
     thread: int = field(default_factory=threading.get_ident)
 
 
 class Line:
-    """Each operation is one step on a dict, so tasks and threads can share it without a lock.
+    """Tasks and threads share it without a lock, since each change is one step on a dict.
 
-    Unlike a queue, a dict lets a draw that is cancelled leave from the middle at once.
+    Unlike a queue, a dict lets a draw that is cancelled leave from the middle at once. An
+    `OrderedDict` would too, but not every free-threaded Python lets threads share one.
     """
 
     def __init__(self) -> None:
-        self._tickets: OrderedDict[Ticket, None] = OrderedDict()
+        self._tickets: dict[Ticket, None] = {}
+        self._urgent: dict[Ticket, None] = {}  # Those of them that go first, the latest foremost.
+        # A dict looks for its first key past all that were deleted, so several are found at once.
+        self._oldest: tuple[Ticket, ...] = ()
 
     def first(self) -> Ticket | None:
         """The oldest draw that still waits. The tickets before it are thrown away."""
         while self._tickets:
-            with suppress(RuntimeError, StopIteration):  # Another thread has changed the line.
-                ticket = next(iter(self._tickets))
+            for ticket in (*reversed(self._urgent.copy()), *self._oldest):
                 if not ticket.has_left:
                     return ticket
-                self.leave(ticket)
+                self._tickets.pop(ticket, None)
+            with suppress(RuntimeError):  # Another thread has changed the line.
+                self._oldest = tuple(islice(self._tickets, _FOUND_AT_ONCE))
         return None
 
     def tell_all(self, timeout: Exception | None) -> None:
-        for ticket in list(self._tickets):
+        for ticket in self._tickets.copy():
             ticket.timeout = timeout
 
     def join(self, ticket: Ticket) -> None:
@@ -50,13 +57,16 @@ class Line:
 
     def join_blocking(self, ticket: Ticket) -> None:
         """A signal handler goes first, or it would wait for the draw that it has interrupted."""
-        others = list(self._tickets)
+        others = self._tickets.copy()
         self.join(ticket)
         if any(other.thread == ticket.thread and not other.has_left for other in others):
-            self._tickets.move_to_end(ticket, last=False)
+            self._urgent[ticket] = None
 
     def leave(self, ticket: Ticket) -> None:
+        ticket.has_left = True
+        ticket.timeout = None  # Its traceback could keep a dropped pool alive through `_oldest`.
         self._tickets.pop(ticket, None)
+        self._urgent.pop(ticket, None)
 
 
 def waker(signal: Signal) -> Callable[[], None]:

@@ -68,8 +68,8 @@ def randbytes(n: int) -> Plan[bytes]:
     def draw(recycling: Recycling) -> bytes:
         data = recycling.core.take(count)
         if data is not None:
-            recycling.core.bits += 8 * count
-            return recycling.certain(data)
+            recycling.core.count(1, 8 * count)
+            return data
         # Only a source's very last bytes are worth the arithmetic of drawing them from the state.
         if recycling.is_final and recycling.holds(8 * count):
             return recycling.below(1 << (8 * count)).to_bytes(count)

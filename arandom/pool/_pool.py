@@ -19,7 +19,7 @@ makes the common draws, and the `Supply` is the object that fetches the bytes.
 "Anyone" is a task, a callback, another thread or a signal handler. Only the first three rows hold
 entropy. The others only decide when a draw is made.
 
-**A draw takes its bits out of the pool before it looks at them**, and needs no lock for that. The
+**A draw takes its bits out of the pool before it looks at them**, with the GIL or without. The
 kernel does a whole draw in one step, or declines and leaves it to Python. Python takes the state
 and some bytes out, decides, and gives back what it did not need. A draw that comes in between finds
 no state, and uses fresh bytes. So no exception, thread or handler can make a bit serve twice. A

@@ -90,10 +90,7 @@ class Recycling:
             size = left_over
         outcome, place, width = locate(number)
         core.give_back(group * width + place, groups * width)
-        # A call in the middle of `+=` would let a signal handler in, and lose what that adds.
-        information = math.log2(total) - math.log2(width)
-        core.draws += 1
-        core.bits += information
+        core.count(1, math.log2(total) - math.log2(width))
         return outcome
 
     def _with_other_states(self, value: int, size: int, enough: int) -> tuple[int, int]:
@@ -129,7 +126,7 @@ class Recycling:
 
     def certain(self, outcome: _T) -> _T:
         """Count a draw that needs no entropy."""
-        self.core.draws += 1
+        self.core.count(1, 0)
         return outcome
 
     def below(self, n: int) -> int:
@@ -152,9 +149,26 @@ class Recycling:
         """Undo a draw of `number` below `n`, which nobody has seen."""
         value, size = self.core.take_state()
         self.core.give_back(value * n + number, size * n)
-        information = math.log2(n)
-        self.core.draws -= 1
-        self.core.bits -= information
+        self.core.count(-1, -math.log2(n))
+
+    def suspend(self, kind: object, progress: object) -> None:
+        """Keep the `progress` of a draw of several steps, whose bytes have run out.
+
+        To drop its first steps would favour the outcomes that need few. So the next draw of the
+        same `kind` goes on from there. Several threads may each leave one of a kind.
+        """
+        self.core.unfinished[object()] = kind, progress
+
+    def resume(self, kind: object, default: _T) -> _T:
+        """Take out the progress of a suspended draw of this `kind`, if there is one."""
+        unfinished = self.core.unfinished
+        if not unfinished:
+            return default
+        progress: _T
+        for key, (other_kind, progress) in unfinished.copy().items():
+            if other_kind == kind and unfinished.pop(key, None) is not None:
+                return progress
+        return default
 
     def lacking_bytes(self, bits: float, steps: int) -> int:
         """How many more bytes a draw of several `steps` should wait for, if they cost `bits`.

@@ -129,7 +129,7 @@ class _Urn:
 def distinct_by_weight(weights: Sequence[int], k: int, recycling: Recycling) -> list[int]:
     """`k` different places, each by weight from those that are left."""
     kind = weights, k
-    urn = _unfinished(kind, recycling)
+    urn: _Urn | None = recycling.resume(kind, None)
     if urn is None:
         lacking = recycling.lacking_bytes(_cost_of_rarest(weights, k), k)
         if lacking and recycling.is_final:
@@ -142,7 +142,7 @@ def distinct_by_weight(weights: Sequence[int], k: int, recycling: Recycling) -> 
 
 def distinct_in_tree(kind: object, root: tree.Node, k: int, recycling: Recycling) -> list[Any]:
     """`k` different labels of a tree. Samples of the same `kind` have the same tree and `k`."""
-    urn = _unfinished(kind, recycling)
+    urn: _Urn | None = recycling.resume(kind, None)
     if urn is None:
         lacking = recycling.lacking_bytes(k * math.log2(root.total), k)
         if lacking and recycling.is_final:
@@ -154,19 +154,12 @@ def distinct_in_tree(kind: object, root: tree.Node, k: int, recycling: Recycling
     return _finish(kind, urn, k, recycling)
 
 
-def _unfinished(kind: object, recycling: Recycling) -> _Urn | None:
-    unfinished = recycling.core.unfinished
-    # It is nearly always empty, and the weights take time to hash.
-    urn: _Urn | None = unfinished.pop(kind, None) if unfinished else None
-    return urn
-
-
 def _finish(kind: object, urn: _Urn, k: int, recycling: Recycling) -> list[Any]:
     try:
         while len(urn.chosen) < k:
             urn.take_out(*recycling.among(urn.total, urn.locate))
     except Shortage:  # Only two misses, or a draw in another thread, can have used up the margin.
-        recycling.core.unfinished[kind] = urn
+        recycling.suspend(kind, urn)
         raise
     return urn.chosen
 
@@ -189,7 +182,7 @@ def _in_one_step(weights: Sequence[int], k: int, recycling: Recycling) -> list[i
     if size is None:
         raise Shortage(recycling.usable_bytes + 1)
     chosen = recycling.bucket(size, partial(_read_sample, weights, k, size))
-    recycling.core.draws += k - 1
+    recycling.core.count(k - 1, 0)
     return chosen
 
 

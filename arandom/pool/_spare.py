@@ -13,6 +13,8 @@ share of the time, and one that falls silent delays a single draw.
 
 import time
 
+from arandom._threads import new_sum
+
 from ._core import Core
 from ._inlet import Inlet
 
@@ -30,7 +32,7 @@ class Spare:
     def __init__(self, inlet: Inlet, core: Core) -> None:
         self.inlet = inlet
         self._core = core
-        self._bytes_fetched = 0
+        self._bytes_fetched = new_sum(0)
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -40,11 +42,11 @@ class Spare:
 
     @property
     def bytes_used(self) -> int:
-        return self._bytes_fetched + self._core.spare_used
+        return self._bytes_fetched.value + self._core.spare_used
 
     def note_use(self, count: int) -> None:
         """This many of the spare's bytes have gone into the reserve."""
-        self._bytes_fetched += count
+        self._bytes_fetched.add(count)
         self.is_in_use = True
 
     def open_stock(self) -> None:

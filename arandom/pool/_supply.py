@@ -16,7 +16,7 @@ from arandom.streams.runtime._tasks import Signal
 
 from ._core import Core
 from ._inlet import Inlet
-from ._line import Line, waker
+from ._line import Line, Ticket, waker
 from ._recycling import Recycling
 from ._spare import Spare
 from ._status import PoolStatus, Reporter, Trouble
@@ -128,6 +128,11 @@ class Supply:
         may_replace = caller is Caller.NOWAIT or not (self._main.keeps_up or self.expects(needed))
         if self._spare and may_replace and self._read_in_place(self._spare.inlet, needed, caller):
             return True
+        # Another thread may have met the end, and not yet have reported it.
+        if all(inlet.is_finished for inlet in self._inlets):
+            self.recycling.is_final = True
+            self.serve_line()
+            return True
         if caller is Caller.NOWAIT:
             self._summon_tasks()
         return False
@@ -185,24 +190,33 @@ class Supply:
         if self._main.is_instant:  # It is as quick to read when the reserve is empty.
             return
         half = self._usual_reserve // 2
+        # The mark is cleared before the look, or it could undo what a refill has set meanwhile.
+        self.core.refill_mark = 0
         if self.core.available > half and not self._main.is_finished:
             self.core.refill_mark = half
             return
-        self.core.refill_mark = 0
         if not self._main.task_home and not self._main.is_finished and (home := self.home):
             self._main.summon(home)
 
     def serve_line(self) -> None:
         """Keep bytes for the first draw in the line. Wake it, or have the tasks fetch them."""
-        first = self.line.first()
-        is_over = self.recycling.is_final or self.core.is_closed
-        self.core.owed = 0 if is_over or not first else first.needed
+        first, owed = self._first_in_line()
+        # Another thread may change the line meanwhile. Whoever writes last has looked again.
+        while self.core.owed != owed:
+            self.core.owed = owed
+            first, owed = self._first_in_line()
         if not first:
             return
-        if is_over or first.timeout or self.core.available >= first.needed:
+        if not owed or first.timeout or self.core.available >= owed:
             first.wake()
         else:
             self._summon_tasks()
+
+    def _first_in_line(self) -> tuple[Ticket | None, int]:
+        """The oldest draw that waits, and the bytes to keep for it: none if no more will come."""
+        first = self.line.first()
+        is_over = self.recycling.is_final or self.core.is_closed
+        return first, 0 if is_over or not first else first.needed
 
     # What the inlets ask and tell.
 

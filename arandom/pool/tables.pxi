@@ -144,20 +144,35 @@ cdef class Node:
     cdef inline wide_t width(self, int index) noexcept:
         return self.start(index + 1) - self.start(index)
 
+    cdef inline int child_at(self, wide_t number) noexcept:
+        """The index of the child whose buckets hold `number`."""
+        cdef int other, index = 0
+        for other in range(1, self.count):  # To count them has no branch to mispredict.
+            index += self.start(other) <= number
+        return index
 
-cdef object label_at(Node node, wide_t number, Bucket *bucket):
-    """The label whose bucket holds `number`. That bucket is written to `bucket`."""
-    cdef int index, other
+    cdef inline PyObject *child(self, int index) noexcept:
+        cdef PyObject *children = <PyObject *>self.children
+        return PyTuple_GET_ITEM(<object>children, index)
+
+
+cdef PyObject *label_at(Node root, wide_t number, Bucket *bucket) noexcept:
+    """The label whose bucket holds `number`. That bucket is written to `bucket`.
+
+    The root keeps the whole tree alive, so this takes no references, not even to the label.
+    """
+    cdef PyObject *node = <PyObject *>root
+    cdef PyObject *child
+    cdef int index
     bucket.start = 0
     while True:
-        index = 0
-        for other in range(1, node.count):  # To count them has no branch to mispredict.
-            index += node.start(other) <= number - bucket.start
-        bucket.start += node.start(index)
-        if not node.height:
-            bucket.width = node.width(index)
-            return node.children[index]
-        node = <Node>node.children[index]
+        index = (<Node>node).child_at(number - bucket.start)
+        bucket.start += (<Node>node).start(index)
+        child = (<Node>node).child(index)
+        if not (<Node>node).height:
+            bucket.width = (<Node>node).width(index)
+            return child
+        node = child
 
 
 cdef Bucket bucket_in_tree(Node node, Py_ssize_t slot) noexcept:
@@ -259,9 +274,10 @@ cdef class Buckets:
 
     cdef dict symbols_by_label(self):
         """None if the labels are too many to list."""
-        if self.symbols is None and type(self.labels) is tuple:
-            self.symbols = {label: symbol for symbol, label in enumerate(self.labels)}
-        return self.symbols
+        with cython.critical_section(self):  # Several pools may draw from one distribution.
+            if self.symbols is None and type(self.labels) is tuple:
+                self.symbols = {label: symbol for symbol, label in enumerate(self.labels)}
+            return self.symbols
 
     cdef Holes holes_of(self, exclude):
         """The excluded labels' buckets, or None if the plan must judge them."""

@@ -10,6 +10,7 @@ since `step` must give the same answer whenever it is asked about a state.
 """
 
 import itertools
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -68,6 +69,7 @@ class Serial(Protocol):
             raise TypeError(f"components must be iterable or a function, got {brief(components)}")
         self._components: list[Protocol] = []
         self._failure: Exception | None = None
+        self._making = threading.RLock()
         # Only a sequence is sure to end, so that all its components can be asked in advance.
         self._finite = isinstance(components, Sequence)
         if not self._reach(0):
@@ -81,6 +83,12 @@ class Serial(Protocol):
 
     def _reach(self, index: int) -> bool:
         """Make the components up to `index`, and return whether there is one with that index."""
+        if self._coming and index >= len(self._components):
+            with self._making:  # Threads that share this protocol share its iterator too.
+                self._make_up_to(index)
+        return index < len(self._components)
+
+    def _make_up_to(self, index: int) -> None:
         while self._coming and index >= len(self._components):
             # A generator that has raised looks finished when it is asked again. The step that
             # failed would then succeed at a second try, so the error is kept and repeated.
@@ -96,7 +104,12 @@ class Serial(Protocol):
                     self._failure = error
                     raise
                 self._coming = None
-        return index < len(self._components)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_making"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _making=threading.RLock())
 
     def _checked(self, component: Protocol) -> Protocol:
         """Return the next component, if it can stand in for the first."""

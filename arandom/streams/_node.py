@@ -102,7 +102,9 @@ class Node(ABC):
         self.closed = False
         self.error: Exception | None = None
         self._error_traceback: TracebackType | None = None
-        self._holders = 0
+        # It has an entry for each holder, which is True for the first. Unlike a count, it tells
+        # just one of two threads that let go at once that it is the last.
+        self._holders: list[bool] = []
         # Whether each reader must get an unbroken run of its symbols; `_tap.py` says why.
         self.forbids_gaps = order_of(model) > 0
         for upstream in upstreams:
@@ -209,7 +211,7 @@ class Node(ABC):
     @property
     def is_shared(self) -> bool:
         """Whether this node, or one that feeds it, has more than one holder who could read it."""
-        return self._holders > 1 or any(upstream.is_shared for upstream in self.upstreams)
+        return len(self._holders) > 1 or any(upstream.is_shared for upstream in self.upstreams)
 
     @property
     def survives_fork(self) -> bool:
@@ -347,12 +349,12 @@ class Node(ABC):
 
     def retain(self) -> None:
         """Count one more holder: a handle, a pool or a later node."""
-        self._holders += 1
+        self._holders.append(not self._holders)
 
     def let_go(self) -> None:
         """Count one holder less. It is gone, perhaps without having closed this node."""
-        self._holders -= 1
-        if self._holders:
+        was_last = self._holders.pop()
+        if not was_last:
             return
         try:
             self.abandon()

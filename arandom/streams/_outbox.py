@@ -2,14 +2,14 @@
 
 Most readers take arrays. A user who calls `receive` takes one label at a time, and going through
 the node for each would cost microseconds. So the outbox *lends* a batch: it turns its first symbols
-into labels, and offers them through the iterator `lent`. To take the next item of a list's iterator
-is one step for Python, so any thread may do that without a lock, and no two get the same label.
+into labels, and offers them through the iterator `lent`. Any thread may take its next item without
+a lock, and no two get the same label.
 
 A thread that takes small arrays would pay far more, since each read is a trip to another thread.
 So the outbox can also lend arrays of one size, through `lent_arrays`.
 
 Lent symbols stay in the queue. Before anything else takes from it, `recall` empties the iterator,
-which is also one step, and drops from the queue as many symbols as were taken meanwhile.
+and drops from the queue as many symbols as were taken meanwhile.
 """
 
 import operator
@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from arandom._threads import new_sum, shared_iterator, withdraw_rest
 from arandom.evidence._meter import Meter
 from arandom.models._alphabet import Array, label_list
 from arandom.models._chain import MarkovChain, chain_tables
@@ -48,6 +49,7 @@ class Outbox:
         self._model = model
         self._is_source = is_source
         self._taken = 0  # How many symbols have left the queue.
+        self._bypassed = new_sum(0)
         self.discarded = 0  # How many were dropped for want of room. They are not `passed`.
         self._receipt: list[Array] | None = None
         self.meter = Meter(model)
@@ -80,9 +82,8 @@ class Outbox:
     @property
     def passed(self) -> int:
         """How many symbols have been taken so far."""
-        if self._lent_count:
-            return self._taken + self._taken_on_loan
-        return self._taken
+        taken = self._taken + self._bypassed.value
+        return taken + self._taken_on_loan if self._lent_count else taken
 
     @property
     def _taken_on_loan(self) -> int:
@@ -139,8 +140,8 @@ class Outbox:
         self.discarded += count
 
     def count_bypassed(self, count: int) -> None:
-        """Count symbols that went to a reader without ever being in the queue."""
-        self._taken += count
+        """Count symbols that went to a reader without ever being in the queue. Anyone may call."""
+        self._bypassed.add(count)
 
     # Undoing a read whose result could not be handed to the user.
 
@@ -179,7 +180,7 @@ class Outbox:
     def _begin_loan(self, items: list[Any], symbols_each: int) -> Iterator[Any]:
         self.deliver(symbols_each)
         self._symbols_each = symbols_each
-        self._loan = iter(items[1:])
+        self._loan = shared_iterator(items[1:])
         self._lent_count = len(items) - 1
         return self._loan
 
@@ -187,6 +188,6 @@ class Outbox:
         """End the loan, if there is one. The labels that nobody took can be taken as symbols."""
         if not self._lent_count:
             return
-        taken = self._lent_count - len(list(self._loan))
+        taken = self._lent_count - withdraw_rest(self._loan)
         self._lent_count = 0
         self.deliver(taken * self._symbols_each)

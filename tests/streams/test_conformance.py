@@ -19,6 +19,7 @@ from anyio.abc import SocketAttribute, SocketStream
 import arandom as ar
 from arandom import adapters
 from operators import OPERATORS, attach
+from rig import write_all
 from support import collect, cut, every_backend, noise, open_descriptors, running_backend
 
 pytestmark = [pytest.mark.anyio, every_backend]
@@ -87,7 +88,7 @@ async def pty(rig, data, stay):
         rig.stack.callback(os.close, descriptor)
     tty.setraw(slave)
     stream = await adapters.device(os.ttyname(slave)).__aenter__()
-    os.write(master, data)
+    write_all(master, data)
     return stream if stay else stream | ar.take(len(data))
 
 

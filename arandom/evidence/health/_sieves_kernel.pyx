@@ -12,6 +12,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
+include "source_digest.pxi"
 include "../buffers.pxi"
 
 cdef extern from "coins.h" nogil:

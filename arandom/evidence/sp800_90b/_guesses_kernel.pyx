@@ -8,6 +8,8 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t,
 
 import numpy as np
 
+include "source_digest.pxi"
+
 cdef enum:
     ORDERS = 16
     # The last field of a packed (count, place) or (count, symbol).

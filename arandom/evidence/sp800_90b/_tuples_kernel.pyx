@@ -16,6 +16,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 import numpy as np
 
+include "source_digest.pxi"
+
 # The sample is of bytes, and the texts of the recursion are of names.
 ctypedef fused letter_t:
     uint8_t

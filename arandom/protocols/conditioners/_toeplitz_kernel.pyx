@@ -7,6 +7,8 @@ from libc.stdint cimport uint8_t
 
 import numpy as np
 
+include "source_digest.pxi"
+
 
 def multiply(const uint8_t[:, ::1] table, const uint8_t[:, ::1] blocks):
     """For each packed block, the XOR of the windows of `table` that its bytes select."""

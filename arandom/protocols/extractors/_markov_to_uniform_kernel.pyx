@@ -10,6 +10,8 @@ import numpy as np
 
 from arandom.protocols.arithmetic.words cimport symbol_t
 
+include "source_digest.pxi"
+
 
 def route(
     const symbol_t[::1] symbols,

@@ -19,6 +19,7 @@ from arandom.protocols.arithmetic.words cimport (
     trailing_zeros,
 )
 
+include "source_digest.pxi"
 include "../arithmetic/ranking.pxi"
 
 cdef enum:

@@ -5,6 +5,8 @@ from libc.string cimport memset
 
 from arandom.protocols.arithmetic.words cimport divide, gather_bits, symbol_t
 
+include "source_digest.pxi"
+
 cdef enum:
     FEW_CONTEXTS = 64  # For so many, the table of `count_bits` stays in the nearest cache.
 

@@ -4,6 +4,8 @@ from libc.stdint cimport uint8_t
 
 import numpy as np
 
+include "source_digest.pxi"
+
 
 def extract(const uint8_t[::1] bits):
     """The first bit of each pair that differs. A last bit without a partner is ignored."""

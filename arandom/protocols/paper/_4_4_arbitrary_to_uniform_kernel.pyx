@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+include "source_digest.pxi"
 include "../arithmetic/ranking.pxi"
 
 cdef enum:

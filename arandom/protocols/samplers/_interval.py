@@ -205,11 +205,13 @@ class Interval(Protocol):
     def _edges_of(self, side: Distribution, bits: int) -> list[_Enclosure]:
         """Return the edges of the source's or the target's shares, from the cache if possible."""
         key = (bits, side is self.source)
-        if key not in self._edges:
+        edges = self._edges.get(key)  # Another thread may clear the cache at any time.
+        if edges is None:
             if len(self._edges) > _MOST_CACHED_EDGES:
                 self._edges.clear()
-            self._edges[key] = _enclose_edges(side.bounds(bits), bits)
-        return self._edges[key]
+            edges = _enclose_edges(side.bounds(bits), bits)
+            self._edges[key] = edges
+        return edges
 
     @property
     def _may_be_small(self) -> bool:

@@ -22,6 +22,8 @@ from arandom.protocols.arithmetic.words cimport (
     symbol_t,
 )
 
+include "source_digest.pxi"
+
 cdef enum:
     # The bytes in the longest word. So many are copied for every word, which avoids a branch, and
     # the next word overwrites the excess. Both buffers are padded to allow for that.

@@ -10,6 +10,7 @@ sleeps meanwhile. There are three cases:
 """
 
 import math
+import threading
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from types import TracebackType
@@ -37,6 +38,7 @@ class Blocking(Unique):
         self._handle = handle
         self._find_home = find_home
         self._closed = False
+        self._closing = threading.Lock()  # Only the first thread that closes the view gets it.
         home = find_home()
         self._borrowed = home is not None and not shared_loop.is_at(home)
         if shared_loop.is_here:
@@ -57,7 +59,7 @@ class Blocking(Unique):
         self._leave(math.inf)
 
     def _leave(self, patience: float) -> None:
-        if self._closed:
+        if not self._closing.acquire(blocking=False):
             return
         self._closed = True
         if not self._borrowed:

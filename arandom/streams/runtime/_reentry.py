@@ -11,6 +11,8 @@ from collections.abc import Callable
 from types import FrameType
 from typing import TypeVar
 
+from arandom._threads import NO_LIMIT, run_locked
+
 from ._loops import current_loop, is_asyncio
 from ._ownership import forget_at_fork
 
@@ -28,22 +30,26 @@ class Guard:
     def after_fork(self) -> None:
         """The thread that held the lock does not exist in a forked child."""
         self._lock = threading.RLock()
-        self._holder: int | None = None
+        self._is_working = False
 
     @property
     def is_held_here(self) -> bool:
-        return self._holder == threading.get_ident()
+        is_owned: bool = self._lock._is_owned()  # type: ignore[attr-defined]  # noqa: SLF001
+        return is_owned
 
     def run(self, work: Callable[..., _T], *arguments: object) -> _T:
         """Return `work(*arguments)`, or raise `RuntimeError` if this thread is inside already."""
-        with self._lock:
-            if self._holder is not None:
-                raise RuntimeError(self._refusal)
-            try:
-                self._holder = threading.get_ident()
-                return work(*arguments)
-            finally:
-                self._holder = None
+        result: _T = run_locked(self._lock, NO_LIMIT, self._run_alone, work, arguments)
+        return result
+
+    def _run_alone(self, work: Callable[..., _T], arguments: tuple[object, ...]) -> _T:
+        if self._is_working:
+            raise RuntimeError(self._refusal)
+        try:
+            self._is_working = True
+            return work(*arguments)
+        finally:
+            self._is_working = False
 
 
 def interrupts_a_stream() -> bool:

@@ -9,6 +9,7 @@ own thread, in one that holds a lock which the loop needs, or while Python exits
 may the closing wait for the loop.
 """
 
+import contextvars
 import gc
 import math
 import sys
@@ -127,7 +128,16 @@ def _start_loop() -> _Running:
         started.set_result(_Running(Home.here(), threading.current_thread(), stop))
         await stop.wait()
 
-    threading.Thread(target=anyio.run, args=[idle], name="arandom loop", daemon=True).start()
+    def run() -> None:
+        try:
+            # A thread may inherit its starter's context, which may say that a loop runs already.
+            contextvars.Context().run(anyio.run, idle)
+        except Exception as error:
+            if started.done():
+                raise
+            started.set_exception(error)
+
+    threading.Thread(target=run, name="arandom loop", daemon=True).start()
     return started.result()
 
 

@@ -38,7 +38,7 @@ class Terminal:
         return new.splitlines()[-1]
 
     def type(self, text):
-        os.write(self._master, text.encode())
+        write_all(self._master, text.encode())
 
     def answer(self, lines):
         """Type a line at each prompt, and Ctrl-D after the last. Return those that were typed."""

@@ -1,0 +1,107 @@
+"""What threads can share, with the GIL or without.
+
+A lock is a poor guard for code that a signal handler may interrupt. If the handler waits for
+another thread, and that thread waits for the lock, both hang. So the pool and the streams share
+their state by steps that cannot be divided: one assignment, or one call of a method of a `list`,
+`dict` or `deque`.
+
+With the GIL, two more things are such steps, since Python switches threads only at a call or a
+jump: `+=` on an attribute, and taking the next item of a list's iterator. On a free-threaded build
+the first loses updates and the second repeats items. This module has a stand-in for each, which is
+the plain and quicker thing where there is a GIL.
+"""
+
+import sys
+import threading
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, Generic, TypeVar
+
+_T = TypeVar("_T")
+_Number = TypeVar("_Number", int, float)
+
+# Whether this build of Python can run without the GIL. To ask `sysconfig` would take longer.
+FREE_THREADED = "free-threading" in sys.version
+NO_LIMIT = -1  # This is how a lock is told to wait for as long as it takes.
+
+
+class Sum(Generic[_Number]):
+    """A `value` to which any thread or signal handler may add. `new_sum` makes one."""
+
+    value: _Number
+
+    def __init__(self, zero: _Number) -> None:
+        self.value = zero
+
+    def add(self, amount: _Number) -> None:
+        self.value += amount
+
+
+class _SumByThread(Sum[Any]):
+    """Each thread adds to a part of its own, so no two write to the same place."""
+
+    def __init__(self, zero: float) -> None:
+        self._zero = zero
+        self._parts: defaultdict[int, float] = defaultdict(int)
+
+    def add(self, amount: float) -> None:
+        self._parts[threading.get_ident()] += amount
+
+    @property
+    def value(self) -> float:
+        return sum(self._parts.copy().values(), self._zero)
+
+
+def new_sum(zero: _Number) -> Sum[_Number]:
+    return _SumByThread(zero) if FREE_THREADED else Sum(zero)
+
+
+class _QueueIterator(Iterator[_T]):
+    def __init__(self, items: list[_T]) -> None:
+        self.items = deque(items)
+
+    def __next__(self) -> _T:
+        try:
+            return self.items.popleft()
+        except IndexError:
+            raise StopIteration from None
+
+    def __length_hint__(self) -> int:
+        return len(self.items)
+
+
+def shared_iterator(items: list[_T]) -> Iterator[_T]:
+    """An iterator that gives each item once, whichever threads take them."""
+    return _QueueIterator(items) if FREE_THREADED else iter(items)
+
+
+def withdraw_rest(shared: Iterator[Any]) -> int:
+    """Empty a `shared_iterator`, and return how many items nobody took. Those are its last ones."""
+    if not isinstance(shared, _QueueIterator):
+        return len(list(shared))
+    # Other threads may still be taking from the front, so this takes from the back.
+    count = 0
+    with suppress(IndexError):
+        while True:
+            shared.items.pop()
+            count += 1
+    return count
+
+
+def run_locked(
+    lock: "threading.RLock", seconds: float, work: Callable[..., _T], *arguments: object
+) -> _T:
+    """Return `work(*arguments)`, under a lock unless it takes over this many `seconds` to get.
+
+    A `with` statement would not do. In Python 3.14, Ctrl-C can come between its taking of the lock
+    and its block, and the lock then stays taken for ever.
+    """
+    try:
+        lock.acquire(True, seconds)
+        return work(*arguments)
+    finally:
+        try:  # noqa: SIM105 - a call of `suppress` would let Ctrl-C in first
+            lock.release()
+        except RuntimeError:  # The wait was cut short, by the limit or by Ctrl-C.
+            pass
