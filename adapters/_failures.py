@@ -7,6 +7,7 @@ import sys
 
 from arandom._errors import ArandomError, SourceError
 
+from ._platform import IS_WINDOWS
 from .formats._messages import Message, printable
 
 RAISE_FILE_LIMIT = "raise the limit with ulimit -n, or under systemd with LimitNOFILE"
@@ -27,6 +28,11 @@ _REMEDIES = {
     errno.EPIPE: "the peer has closed the connection, as a server does that is full",
     errno.EADDRINUSE: "stop the other server, or choose another address",
 }
+if IS_WINDOWS:
+    _REMEDIES |= {
+        errno.EACCES: "check its permissions, and that no other program has it open",
+        errno.EBUSY: "it is in use; close the other program, such as a serial monitor",
+    }
 
 
 def describe(thing: object, place: str | None = None) -> str:
@@ -73,12 +79,29 @@ def _cause_at(place: str, error: BaseException) -> str:
         # "No such file" would puzzle a user who can see the link in its folder.
         target = os.readlink(place)
         return f"{place}: a dangling link to {target}; plug the device in or fix the link"
-    line = f"{place}: {os.strerror(cause.errno)}"
-    if cause.errno in _REMEDIES:
-        line += f"; {_REMEDIES[cause.errno]}"
+    number, reason = cause.errno, os.strerror(cause.errno)
+    if IS_WINDOWS:
+        number, reason = _as_on_posix(place, cause)
+    line = f"{place}: {reason}"
+    if number in _REMEDIES:
+        line += f"; {_REMEDIES[number]}"
     if cause.errno == errno.EPERM and os.path.realpath(place).startswith("/dev/"):
         line += "; a sandbox forbids this device; under systemd, give the unit a DeviceAllow for it"
     return line
+
+
+def _as_on_posix(place: str, error: OSError) -> tuple[int, str]:
+    """The number and the wording of an error on Windows, where its own would mislead."""
+    if isinstance(error, PermissionError) and os.path.isdir(place):
+        return errno.EISDIR, os.strerror(errno.EISDIR)
+    # A socket's error may have any of several numbers, for which `os.strerror` has no words.
+    for kind, number, reason in (
+        (ConnectionRefusedError, errno.ECONNREFUSED, "Connection refused"),
+        (ConnectionResetError | ConnectionAbortedError, errno.ECONNRESET, "Connection reset"),
+    ):
+        if isinstance(error, kind):
+            return number, reason
+    return error.errno or 0, error.strerror or str(error)
 
 
 def explain(place: str, error: BaseException) -> SourceError:

@@ -3,6 +3,8 @@
 import os
 import socket
 
+IS_WINDOWS = os.name == "nt"
+
 # Whether the event loop can wait for pipes and terminals. On a system without non-blocking
 # descriptors, it can wait only for sockets.
 CAN_POLL = hasattr(os, "O_NONBLOCK")

@@ -52,8 +52,9 @@ async def write(
     byte each, which holds the label if all labels fit, and else the symbol number. Above 256
     symbols, they are big-endian numbers of 2, 4, 8 or more bytes.
 
-    The output may be a key, so a file at a path is readable by its owner alone. It replaces an
-    older file only if no error occurs, and the call is not cancelled before `at_least` symbols.
+    The output may be a key, so a file at a path is readable by its owner alone. **On Windows it
+    is not**: it has the permissions of its folder. It replaces an older file only if no error
+    occurs, and the call is not cancelled before `at_least` symbols.
 
     Args:
         stream: The symbols to write.

@@ -1,50 +1,31 @@
 import os
 import signal
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from left_out import reason_in_error, reason_to_leave_out
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
 
-# These rely on what Linux tells of a socket or a pty, on systemd's messages, or on Linux's tools.
-NEED_LINUX = [
-    "adapters/cli/test_operating.py",
-    "adapters/cli/test_other_systems.py",
-    "adapters/server",
-]
-# These use ptys, FIFOs, Unix sockets, forks, signals or a POSIX shell, or import `rig`, which does.
-NEED_POSIX = [
-    "adapters/cli",
-    "adapters/formats/test_chain_files.py",
-    "adapters/formats/test_damage.py",
-    "adapters/formats/test_messages.py",
-    "adapters/inspection",
-    "adapters/sources",
-    "pool/test_accounting.py",
-    "pool/test_contexts.py",
-    "pool/test_spare.py",
-    "pool/test_waiting.py",
-    "streams/runtime",
-    "streams/test_cancellation.py",
-    "streams/test_conformance.py",
-    "streams/test_rules_without_a_loop.py",
-    "streams/test_stream.py",
-    "test_docs.py",
-    "test_docstrings.py",
-    "test_examples.py",
-    "test_service.py",
-    "test_walkthroughs.py",
-]
-collect_ignore = []
-if sys.platform != "linux":
-    collect_ignore += NEED_LINUX
-if not hasattr(os, "fork"):
-    collect_ignore += NEED_POSIX
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if reason := reason_to_leave_out(item.nodeid):
+            item.add_marker(pytest.mark.skip(reason=reason))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if call.excinfo and (reason := reason_in_error(call.excinfo.value)):
+        report.outcome = "skipped"
+        report.longrepr = (str(item.path), 1, reason)
+    return report
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -4,11 +4,11 @@ No device of a test machine blocks for ever as a stalled /dev/hwrng does. So the
 it cannot poll a FIFO, and reads that in just the same way. `make test-vm` has the real thing.
 """
 
-import fcntl
 import os
 import re
 import select
 import socket
+import sys
 import threading
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -17,6 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rig import DEADLINE_SECONDS, ask, connect, read, scrape, serving, wait_until
+
+if sys.platform != "win32":
+    import fcntl
 
 DESCRIPTORS = 64
 CROWD = 100

@@ -19,14 +19,16 @@ import selectors
 import socket
 import subprocess
 import sys
-import termios
 import threading
 import time
-import tty
 from contextlib import closing, contextmanager, suppress
 
 import anyio
 import numpy as np
+
+if sys.platform != "win32":
+    import termios
+    import tty
 
 BLOCK = 256
 # Only a test that fails waits this long. It is half of pytest's limit, so that the wait is named.

@@ -8,6 +8,7 @@ import numpy as np
 from anyio.abc import ObjectReceiveStream
 
 import arandom as ar
+from arandom import adapters
 
 
 async def draws(pool: ar.Pool) -> None:
@@ -95,3 +96,8 @@ async def without_parameters(
     fresh["a"] = 1
     await without_parameters(stream, ar.uniform(6), fresh, ar.health())
     return stream | stage
+
+
+def sources() -> None:
+    assert_type(adapters.system(), ar.Stream[int])
+    assert_type(adapters.file("flips.txt", ar.uniform(["H", "T"])), adapters.Source[str])

@@ -20,7 +20,8 @@ from ._alongside import SIGNAL_STATUS_BASE
 from ._numbers import Count
 from ._pipeline import Pipeline
 from ._progress import progress
-from ._stdout import STDOUT, open_stdout
+from ._stdout import open_stdout
+from ._terminals import STDOUT, is_terminal
 from ._typed_input import TypedInput, is_typed
 
 _BYTES = ar.uniform(256)
@@ -57,7 +58,8 @@ _SPARE_BITS_OF_POOL = 48
     "-o",
     "--output",
     metavar="FILE",
-    help="Write to FILE, readable by you alone. With --reconnect, a FIFO may change readers.",
+    help="Write to FILE, readable by you alone, except on Windows. "
+    "With --reconnect, a FIFO may change readers.",
 )
 @click.option("--output-format", type=options.OUTPUT_FORMATS, help="[default: lines]")
 def convert(
@@ -71,7 +73,7 @@ def convert(
     if distinct:
         n = _count_to_deal(pipeline.target, n)
     _check_destination(pipeline, output, n)
-    on_terminal = output is None and os.isatty(STDOUT)
+    on_terminal = output is None and is_terminal(STDOUT)
     format = output_format or "lines"
     per_byte = 1 if format == "lines" else _PER_BYTE.get(pipeline.target.size, 1)
     _check_format(format, per_byte, n, on_terminal)

@@ -18,8 +18,9 @@ import arandom as ar
 from .. import describe
 from . import _log as log
 from ._alongside import SIGNAL_STATUS_BASE
-from ._stdout import STDOUT
+from ._stdout import is_closed_pipe
 from ._systemd import for_journal
+from ._terminals import STDOUT
 
 # The signal's number on Linux and macOS. Windows has no `signal.SIGPIPE`, but a closed pipe gives
 # the same exit status there.
@@ -67,16 +68,16 @@ def main() -> NoReturn:
         sys.exit(error.exit_code)
     except click.ClickException as error:
         _fail(error.format_message(), error.exit_code)
-    except BrokenPipeError:
-        # The reader has left, as `head` does, and that needs no message. But Python would flush
-        # again on its way out, and complain. The status is that of a program ended by SIGPIPE.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), STDOUT)
-        sys.exit(SIGNAL_STATUS_BASE + _SIGPIPE)
     except (ar.ArandomError, ValueError) as error:
         notes = getattr(error, "__notes__", ())
         _fail("; ".join([describe(error), *notes]))
     except OSError as error:
-        _fail(describe(error, error.filename or "the output"))
+        if not is_closed_pipe(error):
+            _fail(describe(error, error.filename or "the output"))
+        # The reader has left, as `head` does, and that needs no message. But Python would flush
+        # again on its way out, and complain. The status is that of a program ended by SIGPIPE.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), STDOUT)
+        sys.exit(SIGNAL_STATUS_BASE + _SIGPIPE)
     sys.exit(0)
 
 

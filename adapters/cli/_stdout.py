@@ -10,16 +10,18 @@ is left as it is, and each kind of destination has a way of its own:
 - Anything else, such as a pipe, is written in small pieces, each only once there is room for it.
 """
 
+import errno
 import os
 import select
 import stat
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import SimpleNamespace
 
 import anyio
 
-STDOUT = 1
+from ._terminals import STDOUT
 
 
 @contextmanager
@@ -39,6 +41,15 @@ def open_stdout() -> Iterator[object]:
         return
     with open(descriptor, "wb", buffering=0) as file:
         yield file
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether an error in writing means that the reader of standard output has left."""
+    if isinstance(error, BrokenPipeError):
+        return True
+    # Windows says only "Invalid argument".
+    is_vague = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return is_vague and stat.S_ISFIFO(os.fstat(STDOUT).st_mode)
 
 
 async def _send_in_pieces(data: bytes) -> None:

@@ -6,7 +6,6 @@ rolls go straight to the conversion, its output is held back, and the tests then
 as they would see a file of them.
 """
 
-import os
 import random
 from bisect import bisect_left
 from collections.abc import AsyncIterator, Callable
@@ -18,8 +17,8 @@ import arandom as ar
 
 from .. import Input, typed
 from ._checked_input import CheckedInput
+from ._terminals import STDIN, is_terminal
 
-_STDIN = 0
 # No one types more rolls than this, so the estimate of those that remain goes no further.
 _MOST_ESTIMATED = 5000
 _LONGEST_WAIT = 1 << 32  # `Stream.ready` waits for at most this many symbols.
@@ -27,7 +26,7 @@ _LONGEST_WAIT = 1 << 32  # `Stream.ready` waits for at most this many symbols.
 
 def is_typed(given: Input) -> bool:
     """Whether the input is standard input, and that is a terminal."""
-    return given.is_stdin and os.isatty(_STDIN)
+    return given.is_stdin and is_terminal(STDIN)
 
 
 def has_plain_labels(given: Input) -> bool:

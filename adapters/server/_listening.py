@@ -25,6 +25,9 @@ Listen = str | socket.socket | Sequence[socket.socket]
 _OWNER_ONLY = 0o600
 _OWNER_AND_GROUP = 0o660
 _ALL_PERMISSIONS = 0o777
+# How many clients may wait to be accepted, which is Linux's own limit. `socket.SOMAXCONN` is that
+# of the system on which Python was built, and may be as low as 128.
+_BACKLOG = 4096
 
 # To chown, an id of -1 means "leave it as it is". Ids have 32 bits, so 2^32 - 1 means the same.
 _SAME_OWNER = -1
@@ -99,7 +102,7 @@ async def _listen_at_port(host: str, port: int) -> socket.socket:
     """A TCP socket that listens at the first address that the host resolves to."""
     candidates = await anyio.getaddrinfo(host, port, type=socket.SOCK_STREAM)
     family, *_, resolved = candidates[0]
-    return socket.create_server(resolved, family=family, backlog=socket.SOMAXCONN)
+    return socket.create_server(resolved, family=family, backlog=_BACKLOG)
 
 
 def _listen_at_path(
@@ -122,7 +125,7 @@ def _listen_at_path(
         except PermissionError:
             raise OSError(f"only a member of the group {group} can give it the socket") from None
     os.chmod(path, permissions)
-    listener.listen(socket.SOMAXCONN)
+    listener.listen(_BACKLOG)
     return listener
 
 

@@ -26,7 +26,7 @@ from ..formats._messages import Message
 from ..formats._options import ReadingOptions, needs_of
 from ..formats._reader import Reader
 from ..formats.binary._headerless import can_pack
-from ._port import PATROL_SECONDS, Port
+from ._port import Port
 
 # It returns some bytes, about as many as it is asked for, and none at the end.
 Read = Callable[[int], Awaitable[bytes]]
@@ -117,7 +117,7 @@ class ByteSource(Background):
     async def _symbols_to_read(self) -> int:
         """Wait until symbols are wanted. A port is looked at meanwhile, which may raise."""
         while self.port and self.shortfall() <= 0:
-            with anyio.move_on_after(PATROL_SECONDS):
+            with anyio.move_on_after(self.port.patrol_seconds):
                 await self.demanded()
             if self.shortfall() <= 0:
                 self.port.look()

@@ -17,12 +17,14 @@ from arandom.models._model import ModelOf
 from arandom.models._unknown import MinEntropy
 from arandom.streams._iterables import BYTES
 
-from .._platform import OPEN_FLAGS
+from .._platform import IS_WINDOWS, OPEN_FLAGS
 from ..formats._reader import Reader
 from ._byte_source import ByteSource, Read, Source, reader_with
+from ._com_port import com_port_path, open_com_port
 from ._descriptors import AtOffsets, discarding, reader_for
-from ._port import Port
+from ._port import Connection, Port
 from ._serial_ports import PRESETS, Preset, raw_mode
+from ._terminal import Terminal
 
 Path = str | os.PathLike[str]
 
@@ -113,7 +115,8 @@ def device(
     A serial port is locked and put into raw mode, and what had arrived before is discarded. Its
     mode is restored on close, except that a real port's echo stays off. A port that is not read for
     a while may lose bytes, which is an error only if the model is a chain. See "A port that
-    overflows" in the manual's guarantees.
+    overflows" in the manual's guarantees. On Windows a port has a name such as "COM3", and needs
+    the extra `[serial]`.
 
     | Preset | What it does |
     |---|---|
@@ -133,7 +136,7 @@ def device(
             if they cannot or if you give an option for text or tables, such as `column`.
         preset: One of the presets above, by default none.
         baudrate: The speed of a serial port, in baud. Only a real UART needs it, and it needs the
-            extra `[serial]`. By default the speed stays as it is.
+            extra `[serial]`. By default the speed stays as it is, or on Windows is 9,600.
         **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
@@ -201,10 +204,10 @@ def stdin(
         ...         print(list(rolls))
     """
     reader = reader_with(model, format, options)
-    is_regular_file = os.path.isfile(STDIN)
-    if is_regular_file:
+    is_stored = os.path.isfile(STDIN)
+    if is_stored:
         reader.context.size = _known_size(os.path.getsize(STDIN))
-    return Source(ByteSource("standard input", open_stdin, reader, stored=is_regular_file))
+    return Source(ByteSource("standard input", open_stdin, reader, stored=is_stored))
 
 
 @asynccontextmanager
@@ -222,8 +225,8 @@ def _at_path(path: str, reader: Reader, preset: Preset, baudrate: int | None) ->
     def opener() -> AbstractAsyncContextManager[Read]:
         return _open_path(path, source, preset, baudrate)
 
-    regular_file = path if os.path.isfile(path) else None
-    source = ByteSource(path, opener, reader, regular_file)
+    is_stored = not com_port_path(path) and os.path.isfile(path)
+    source = ByteSource(path, opener, reader, path if is_stored else None)
     return Source(source)
 
 
@@ -233,17 +236,25 @@ async def _open_path(
 ) -> AsyncIterator[Read]:
     """Open the path, and give the reader that suits what is there."""
     reader = source.reader
+
+    def read_port(connection: Connection) -> Read:
+        reader.context.live = True
+        source.port = Port(connection, source.handle_overflow)
+        return discarding(preset.stale_bytes, source.port.read)
+
+    if port_path := com_port_path(path):
+        with open_com_port(port_path, preset, baudrate) as connection:
+            yield read_port(connection)
+        return
     # A device that is started by a command must be written to.
     access = os.O_RDWR if preset.start else os.O_RDONLY
     with ExitStack() as stack:
         descriptor = os.open(path, access | OPEN_FLAGS)
         stack.callback(os.close, descriptor)
         status = os.fstat(descriptor)
-        if os.isatty(descriptor):
+        if os.isatty(descriptor) and not IS_WINDOWS:  # Windows says that of any device, even NUL.
             stack.enter_context(raw_mode(descriptor, path, preset, baudrate))
-            reader.context.live = True
-            source.port = Port(descriptor, source.handle_overflow)
-            yield discarding(preset.stale_bytes, source.port.read)
+            yield read_port(Terminal(descriptor))
         elif stat.S_ISDIR(status.st_mode):
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
         elif preset != _NO_PRESET or baudrate:

@@ -18,6 +18,7 @@ from arandom.streams._stream import Stream
 from .._addresses import LOOPBACK, is_address, parse_address, with_scheme
 from ..formats._messages import Message, option_name
 from ..formats._options import ReadingOptions, declare, document, given, needs_of
+from ._com_port import com_port_path
 from ._serial_ports import PRESETS
 from ._system import system
 
@@ -76,6 +77,8 @@ class Input(ReadingOptions):
         """Whether it is a character device, or is meant to be one once it is plugged in."""
         if self.is_stdin or not self.place or is_address(self.place):
             return False
+        if com_port_path(self.place):
+            return True
         try:
             return stat.S_ISCHR(os.stat(self.place).st_mode)
         except OSError:
@@ -85,7 +88,9 @@ class Input(ReadingOptions):
     def file(self) -> str | int | None:
         """The path or the descriptor of the regular file that is read, or None if it is none."""
         path = 0 if self.is_stdin else self.place
-        return path if path is not None and os.path.isfile(path) else None
+        if path is None or com_port_path(str(path)):
+            return None
+        return path if os.path.isfile(path) else None
 
     def is_same_as(self, other: "Input") -> bool:
         """Whether both are one source under any names, or are files that begin alike, as copies do.
@@ -153,11 +158,14 @@ def _marks_of(source: Input) -> set[object]:
     if isinstance(target, tuple):
         host, port = target
         return {(LOOPBACK if host.lower() in ("localhost", "::1") else host.lower(), port)}
+    if port_path := com_port_path(target):
+        return {port_path}
     marks: set[object] = {"-" if source.is_stdin else os.path.realpath(target)}
     with suppress(OSError):  # A device may be absent for now. Any other error comes at the opening.
         found = os.stat(0 if source.is_stdin else target)
-        is_device = stat.S_ISCHR(found.st_mode)
-        marks.add(found.st_rdev if is_device else (found.st_dev, found.st_ino))
+        if found.st_ino:  # Windows gives every pipe and device the number 0.
+            is_device = stat.S_ISCHR(found.st_mode)
+            marks.add(found.st_rdev if is_device else (found.st_dev, found.st_ino))
         # Standard input is not looked at, since that would take its bytes.
         if found.st_size and isinstance(source.file, str):
             with open(source.file, "rb") as file:

@@ -1,6 +1,6 @@
 """Serial ports, set up so that every byte arrives unchanged, and put back afterwards.
 
-To the system, a serial port is a terminal. In its default mode a terminal edits what it receives:
+To POSIX, a serial port is a terminal. In its default mode a terminal edits what it receives:
 it turns a carriage return into a line feed, erases at a backspace, and takes Ctrl-C for a signal.
 Random bytes would come out biased. So the port is put into *raw mode*, which turns all that off,
 and whatever arrived before is discarded.
@@ -11,15 +11,14 @@ echo is turned off first of all, and is the one setting that a real port does no
 """
 
 import errno
+import importlib
 import os
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from types import ModuleType
 
-from arandom._errors import SourceError
-
-from .._platform import CAN_POLL
 from ._port_locks import exclusive
 
 with suppress(ImportError):  # Windows lacks these, and never gets to use them.
@@ -68,11 +67,8 @@ PRESETS = {
 def raw_mode(descriptor: int, path: str, preset: Preset, baudrate: int | None) -> Iterator[None]:
     """Lock a terminal, make it pass all 256 byte values, and start the device behind it.
 
-    All three are undone on leaving. It raises `OSError` if the port is in use or cannot be set up,
-    and `SourceError` if pyserial is missing or refuses the `baudrate`.
+    All three are undone on leaving. It raises `OSError` if the port is in use or cannot be set up.
     """
-    if not CAN_POLL:
-        raise OSError("serial ports need a POSIX system; pipe the port's bytes to standard input")
     try:
         _stop_echo_of_real_port(descriptor)
         with exclusive(descriptor, path), _restored_afterwards(descriptor, preset):
@@ -183,13 +179,16 @@ def _set_dtr(descriptor: int, on: bool) -> None:
 
 def _set_speed(path: str, baudrate: int) -> None:
     try:
-        import serial
-    except ImportError:
-        message = f"{path}: setting a baud rate needs pyserial; install the extra [serial]"
-        raise SourceError(message) from None
-    try:
         # pyserial sets the speed as it opens the port. The speed stays when it closes the port
         # again, since our own descriptor is still open.
-        serial.Serial(path, baudrate).close()
+        pyserial("setting a baud rate").Serial(path, baudrate).close()
     except ValueError as error:
-        raise SourceError(f"{path}: {error}") from None
+        raise OSError(str(error)) from None
+
+
+def pyserial(purpose: str) -> ModuleType:
+    """The optional module, or an `OSError` that says what needs it."""
+    try:
+        return importlib.import_module("serial")
+    except ImportError:
+        raise OSError(f"{purpose} needs pyserial; install the extra [serial]") from None

@@ -49,7 +49,8 @@ def surprise(hits: ArrayLike, trials: ArrayLike, chance: ArrayLike) -> Array:
     It is the exponent in Chernoff's bound, for whichever side of the expected number they lie on.
     """
     hits = np.asarray(hits, float)
-    expected = np.multiply(trials, chance)
+    trials = np.asarray(trials)
+    expected = trials * np.asarray(chance)
     hits_and_misses = (hits, expected), (trials - hits, trials - expected)
     terms = (
         seen * np.log(np.maximum(seen, 1) / np.maximum(due, _TINY)) for seen, due in hits_and_misses
@@ -142,7 +143,7 @@ def rising(start: ArrayLike, count: ArrayLike) -> Array:
     """
     first = np.maximum(start, _TINY)
     second = first + 1
-    factors = np.subtract(count, 1)
+    factors = np.asarray(count) - 1
     growth = (second + factors - 0.5) * np.log1p(factors / second)
     main = growth + factors * (np.log1p(1 / first) - 1)
     return np.asarray(main + _stirling_remainder(second + factors) - _stirling_remainder(second))
@@ -150,8 +151,10 @@ def rising(start: ArrayLike, count: ArrayLike) -> Array:
 
 def _falling(start: ArrayLike, count: ArrayLike) -> Array:
     """ln of (1 - 1/start) (1 - 2/start) ... (1 - (count - 1)/start), which is `rising` reversed."""
-    last = np.subtract(start, count) + 1
-    return np.asarray(rising(last, count) + np.multiply(count, np.log(last / start)))
+    first = np.asarray(start)
+    factors = np.asarray(count)
+    last = first - factors + 1
+    return np.asarray(rising(last, factors) + factors * np.log(last / first))
 
 
 def _stirling_remainder(x: Array) -> Array:

@@ -225,7 +225,7 @@ class _RankClasses:
         heaviest = WINDOW // CLASSES if len(values) > CLASSES else 1
         weights = np.minimum(counts, heaviest)
         weight_below = weights.cumsum() - weights
-        classes = CLASSES * weight_below // max(weights.sum(), 1)
+        classes = CLASSES * weight_below // max(int(weights.sum()), 1)
         starts = classes.searchsorted(np.arange(1, CLASSES))
         return np.asarray(values[starts[starts < len(values)]], np.uint64)
 

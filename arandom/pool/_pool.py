@@ -189,7 +189,9 @@ class Pool(AsyncDraws, Handle):
         super().__init__(core, self._runner.now, self._runner.awaiting)
 
     def __del__(self) -> None:
-        if supply := vars(self).get("_supply"):  # It is missing if the constructor failed.
+        # It is missing if the constructor failed. To look in `vars` would make a new dict, which
+        # the collector takes for a reference from outside, so that the pool would live on.
+        if supply := getattr(self, "_supply", None):
             supply.abandon()
 
     async def _prepare(self) -> None:

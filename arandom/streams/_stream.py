@@ -347,7 +347,7 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
         return f"<arandom stream of {self.model}>"
 
     def __del__(self) -> None:
-        if node := vars(self).get("_node"):  # It is missing if the constructor failed.
+        if node := getattr(self, "_node", None):  # It is missing if the constructor failed.
             node.let_go()
 
     async def _prepare(self) -> None:

@@ -29,7 +29,7 @@ MAKERS = {
     "markov": lambda: ar.convert(ar.Markov(2, 1), ar.uniform(2)),
     "eager": lambda: protocols.Eager(ar.Biased(2)),
     "hashed": lambda: ar.convert(ar.MinEntropy(2, 0.9), ar.uniform(256)),
-    "arbitrary": lambda: protocols.UniformToArbitrary(2, ar.Distribution([1, 2, 4]), 6),
+    "arbitrary": lambda: protocols.UniformToArbitrary(4, ar.Distribution([1, 2, 4]), 3),
     "interval": lambda: protocols.Interval(ar.Distribution([1, 2]), ar.Distribution([2, 3]), 8),
     "serial": lambda: protocols.Serial(growing()),
 }

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import os
 import random
-import tty
+import sys
 
 import anyio
 import pytest
@@ -12,6 +12,9 @@ import pytest
 import arandom as ar
 from arandom import adapters
 from support import cut, noise
+
+if sys.platform != "win32":
+    import tty
 
 DATA, DIE = noise(12_000), ar.uniform(6)
 EXPECTED = ar.convert(ar.uniform(256), DIE).run(DATA, flush=True).tolist()

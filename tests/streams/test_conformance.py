@@ -6,8 +6,8 @@ import gc
 import os
 import pickle
 import socket
+import sys
 import threading
-import tty
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,6 +21,9 @@ from arandom import adapters
 from operators import OPERATORS, attach
 from rig import write_all
 from support import collect, cut, every_backend, noise, open_descriptors, running_backend
+
+if sys.platform != "win32":
+    import tty
 
 pytestmark = [pytest.mark.anyio, every_backend]
 DATA = noise(3000)

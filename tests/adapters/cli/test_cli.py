@@ -4,7 +4,6 @@ import shlex
 import signal
 import subprocess
 import sys
-import termios
 from collections import Counter
 
 import numpy as np
@@ -12,6 +11,9 @@ import pytest
 
 import arandom as ar
 from support import COMMAND, Child, cli, draws, noise, sticky_bits
+
+if sys.platform != "win32":
+    import termios
 
 
 def failure(*arguments, **options):

@@ -4,8 +4,8 @@ import json
 import os
 import shlex
 import subprocess
+import sys
 import threading
-import tty
 
 import numpy as np
 import pytest
@@ -13,6 +13,9 @@ import pytest
 from arandom.models._alphabet import label_list
 from captures import FORMS, lines, wav
 from support import COMMAND, Child, cli, draws, guess, noise
+
+if sys.platform != "win32":
+    import tty
 
 RNG = np.random.default_rng(0)
 HUM = (
@@ -109,7 +112,7 @@ def test_two_commands_make_a_key_from_a_board():
     (thread := threading.Thread(target=board)).start()
     with open(master), open(slave):
         try:
-            assert len(key_from(os.ttyname(slave), "--seconds", 0.3)) == 32
+            assert len(key_from(os.ttyname(slave), "--seconds", 1.5)) == 32
         finally:
             done.set()
             thread.join()

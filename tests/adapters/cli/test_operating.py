@@ -95,7 +95,7 @@ def test_qemu_reads_across_an_unplug(device, path, tmp_path):
         machine.request(600)
         output = machine.answer()
         device.unplug()
-        machine.request(20_000)
+        machine.request(MORE_THAN_IS_HELD)
         server.says("reconnecting")
         assert not machine.is_answered
         device.plug()

@@ -5,12 +5,16 @@ import re
 import select
 import signal
 import subprocess
-import termios
+import sys
 from contextlib import contextmanager
 
 import pytest
 
+from rig import write_all
 from support import COMMAND, Child, cli, draws
+
+if sys.platform != "win32":
+    import termios
 
 KEY = ["--from", "d6", "--eager", "-n", "32", "--output-format", "hex"]
 CTRL_D = "\x04"

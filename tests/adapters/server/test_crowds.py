@@ -1,15 +1,18 @@
 """Whatever a client can open is counted and timed, and takes nothing that the server needs."""
 
 import os
-import resource
 import signal
 import socket
+import sys
 from contextlib import ExitStack, suppress
 
 import pytest
 from crowd_soak import CrowdSoak, footprint
 
 from rig import DEADLINE_SECONDS, Device, Served, ask, connect, read, scrape, serving, wait_until
+
+if sys.platform != "win32":
+    import resource
 
 
 @pytest.fixture

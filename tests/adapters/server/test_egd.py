@@ -1,12 +1,12 @@
 """The EGD server and client, and what clients of either protocol cost."""
 
 import asyncio
-import grp
 import io
 import os
 import random
 import select
 import socket
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, suppress
 from functools import partial
@@ -30,6 +30,9 @@ from rig import (
     until_nothing_can_run,
 )
 from support import collect, cut, every_backend, noise
+
+if sys.platform != "win32":
+    import grp
 
 pytestmark = pytest.mark.anyio
 on_mock_clock = pytest.mark.parametrize("anyio_backend", [MOCK_CLOCK], ids=["mock clock"])

@@ -6,14 +6,12 @@ import socket
 import ssl
 import struct
 import sys
-import termios
 import threading
 from contextlib import closing
 
 import anyio
 import pytest
 import serial
-import trustme
 
 import arandom as ar
 from arandom import adapters
@@ -21,6 +19,9 @@ from arandom.adapters._failures import explain
 from arandom.adapters.sources._in_thread import InThread
 from rig import eventually
 from support import collect, every_backend, noise, open_descriptors, read_all
+
+if sys.platform != "win32":
+    import termios
 
 pytestmark = pytest.mark.anyio
 
@@ -269,7 +270,7 @@ async def test_a_reset_and_a_refusal():
 
 
 async def test_tls_and_stream_readers():
-    authority = trustme.CA()
+    authority = pytest.importorskip("trustme").CA()
     served, trusting = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), ssl.create_default_context()
     authority.issue_cert("127.0.0.1").configure_cert(served)
     authority.configure_trust(trusting)
