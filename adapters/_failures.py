@@ -95,13 +95,14 @@ def _as_on_posix(place: str, error: OSError) -> tuple[int, str]:
     if isinstance(error, PermissionError) and os.path.isdir(place):
         return errno.EISDIR, os.strerror(errno.EISDIR)
     # A socket's error may have any of several numbers, for which `os.strerror` has no words.
-    for kind, number, reason in (
-        (ConnectionRefusedError, errno.ECONNREFUSED, "Connection refused"),
-        (ConnectionResetError | ConnectionAbortedError, errno.ECONNRESET, "Connection reset"),
-    ):
-        if isinstance(error, kind):
-            return number, reason
-    return error.errno or 0, error.strerror or str(error)
+    if isinstance(error, ConnectionRefusedError):
+        return errno.ECONNREFUSED, "Connection refused"
+    if isinstance(error, ConnectionResetError | ConnectionAbortedError):
+        return errno.ECONNRESET, "Connection reset by peer"
+    number = error.errno or 0
+    if getattr(error, "winerror", None) and number != errno.ENOENT:
+        return number, str(error.strerror)
+    return number, os.strerror(number)
 
 
 def explain(place: str, error: BaseException) -> SourceError:

@@ -14,13 +14,44 @@ TESTS = Path(__file__).parent
 IS_WINDOWS = sys.platform == "win32"
 IS_WINE = IS_WINDOWS and "WINEPREFIX" in os.environ
 SYSTEM_MODULES = asyncio, os, select, signal, socket
+POSIX_MODULES = "fcntl", "grp", "resource", "termios", "tty"  # Tests import these only elsewhere.
 
-# For each reason, patterns for the tests' ids from this folder on.
-NEED_LINUX = {}
+# For each reason, patterns for the beginnings of the tests' ids, from this folder on.
+NEED_LINUX = {
+    "it relies on what Linux tells of a socket or a pty, on systemd, or on Linux's tools": [
+        "adapters/cli/test_feed.py",
+        "adapters/cli/test_operating.py",
+        "adapters/server/",
+    ],
+    "it fills a pty before it reads it, and only Linux's holds that much": [
+        "streams/test_conformance.py::*pty",
+    ],
+}
 NEED_POSIX = {
     "the manual's samples and commands are written for a POSIX system and its shell": [
         "test_docs.py",
         "test_walkthroughs.py",
+    ],
+    "it runs a program that only POSIX systems have, such as echo": [
+        "*::test_readings_that_bytes_cannot_hold_need_no_format",
+    ],
+    "uvloop is not made for Windows": ["*uvloop"],
+    "Windows cannot send a signal to another process": [
+        "*::test_ctrl_c_ends_it_while_its_output_is_stalled",
+        "*::test_a_repeated_sigterm_does_not_spoil_a_servers_clean_exit",
+        "*::test_serve_feeds_convert_and_stops_on_sigterm",
+        "*::test_under_nohup_a_hang_up_does_not_end_it",
+        "*::test_a_command_that_ignores_sigterm_is_killed",
+    ],
+    "Windows cannot fork": [
+        "*::test_a_forked_child_opens_only_what_the_parent_has_not_and_cannot_repeat",
+    ],
+    "it is about POSIX's devices, links, permissions or non-blocking pipes": [
+        "*::test_a_device_that_cannot_be_polled_is_read_in_blocking_mode",
+        "*::test_a_device_that_a_sandbox_forbids_is_told_from_other_refusals",
+        "*::test_paths_that_cannot_be_read[[]dangling",
+        "*::test_remedies_for_errors_that_a_test_cannot_cause[[]13",
+        "*::test_a_short_write_is_completed",
     ],
 }
 FAIL_UNDER_WINE = {"trio cannot start under Wine": ["*[[]*trio"]}
@@ -46,9 +77,14 @@ def reason_in_error(error):
     """
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
-    if not (IS_WINDOWS and isinstance(error, AttributeError) and error.obj in SYSTEM_MODULES):
+    if not (IS_WINDOWS and isinstance(error, AttributeError | NameError)):
         return None
-    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    if not Path(frame.f_code.co_filename).is_relative_to(TESTS):
+    frames = [Path(frame.f_code.co_filename) for frame, _ in traceback.walk_tb(error.__traceback__)]
+    innermost = [path for path in frames if "site-packages" not in path.parts][-1]
+    if not innermost.is_relative_to(TESTS):
         return None
-    return f"Windows has no {error.obj.__name__}.{error.name}"
+    if isinstance(error, NameError):
+        return f"Windows has no {error.name}" if error.name in POSIX_MODULES else None
+    if any(error.obj is module for module in SYSTEM_MODULES):
+        return f"Windows has no {error.obj.__name__}.{error.name}"
+    return None

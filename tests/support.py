@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import math
 import os
+import shlex
 import subprocess
 import sys
 from collections import defaultdict
@@ -158,9 +159,21 @@ def cli(*arguments, stdin=b"", **options):
     done = subprocess.run(
         [*COMMAND, *map(str, arguments)], input=stdin, capture_output=True, **options
     )
-    done.stderr = done.stderr.decode()
+    done.stderr = done.stderr.decode().replace(os.linesep, "\n")
     assert "Traceback" not in done.stderr
     return done
+
+
+def is_private(path):
+    """Whether only its owner can read a file. On Windows, arandom does not promise that."""
+    return sys.platform == "win32" or os.stat(path).st_mode & 0o777 == 0o600
+
+
+def words_of(command):
+    """The words of a command that arandom has printed, as this system's shell would part them."""
+    if sys.platform != "win32":
+        return shlex.split(command)
+    return [word.strip('"') for word in shlex.split(command, posix=False)]
 
 
 def guess(data, whole=True, **options):

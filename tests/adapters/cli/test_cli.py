@@ -1,6 +1,5 @@
 import json
 import os
-import shlex
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import numpy as np
 import pytest
 
 import arandom as ar
-from support import COMMAND, Child, cli, draws, noise, sticky_bits
+from support import COMMAND, Child, cli, draws, is_private, noise, sticky_bits, words_of
 
 if sys.platform != "win32":
     import termios
@@ -103,7 +102,7 @@ def test_the_output_file_is_private_and_never_an_input(tmp_path):
     failure("convert", tmp_path / "missing", "-o", output)
     assert not output.exists()
     assert cli("convert", source, "-o", output, "--output-format", "raw").stdout == b""
-    assert (output.read_bytes(), output.stat().st_mode & 0o777) == (noise(999), 0o600)
+    assert (output.read_bytes(), is_private(output)) == (noise(999), True)
 
 
 def test_a_closed_pipe_ends_it_quietly():
@@ -184,7 +183,7 @@ def test_inspect_suggests_a_command_that_works(tmp_path):
     (path := tmp_path / "my capture").write_bytes(np.packbits(sticky_bits(99_999)))
     report = json.loads(cli("inspect", path, "--json", "--plot", tmp_path / "plot.svg").stdout)
     assert (report["format"], report["from"], report["assume"]) == ("raw", "bytes", "markov:1")
-    assert cli(*shlex.split(report["command"])[1:]).returncode == 0
+    assert cli(*words_of(report["command"])[1:]).returncode == 0
     assert "serial correlation" in (tmp_path / "plot.svg").read_text()
 
 

@@ -2,21 +2,20 @@
 
 import hashlib
 import json
-import shlex
 
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings, strategies as st
 
 from sources import SOURCES
-from support import cli, draws, noise, sticky_bits
+from support import cli, draws, noise, sticky_bits, words_of
 
 WORDS_TWICE = np.frombuffer(noise(6000), np.uint32).repeat(2).tobytes()
 
 
 def follow(command):
     """The bits that a suggested command makes, without a complaint."""
-    done = cli(*shlex.split(command)[1:])
+    done = cli(*words_of(command)[1:])
     assert (done.returncode, done.stderr) == (0, "")
     return 8 * len(bytes.fromhex(done.stdout.decode()))
 

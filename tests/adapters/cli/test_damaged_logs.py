@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import shlex
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ import arandom as ar
 from arandom.adapters.cli._plots import _draw_frequencies
 from arandom.models._alphabet import label_list
 from rig import BOOT_JUNK
-from support import cli, draws, guess, sticky_bits
+from support import cli, draws, guess, sticky_bits, words_of
 
 READINGS = np.rint(np.random.default_rng(0).normal(259, 6, 3000)).astype(int).tolist()
 WAITS = np.random.default_rng(1).geometric(0.01, 3000).tolist()
@@ -102,7 +101,7 @@ def test_the_advice_for_a_damaged_log_works(tmp_path, options):
     report = inspect(tmp_path, log(READINGS, at_500=b"259260", at_999=b"2?9"), *options)
     assert (report["bad_lines"], report["skip_bad"]) == (2, "1%")
     assert report["first_bad_line"].startswith("line 501")
-    done = cli(*shlex.split(report["command_for_keys"])[1:], "--stats")
+    done = cli(*words_of(report["command_for_keys"])[1:], "--stats")
     assert (done.returncode, "skipped:    2 bad lines" in done.stderr) == (0, True)
 
 
@@ -119,7 +118,7 @@ def test_times_alone_get_no_credit_until_they_are_read_as_intervals(tmp_path):
     assert b"--intervals" in cli("inspect", tmp_path / "log").stdout
     report = inspect(tmp_path, data, "--intervals")
     assert report["first_values"] == list(map(str, WAITS[1:6]))
-    assert cli(*shlex.split(report["command"])[1:]).returncode == 0
+    assert cli(*words_of(report["command"])[1:]).returncode == 0
 
 
 @pytest.mark.parametrize("labels", [range(1024), range(-(2**23), 2**23)], ids=str)

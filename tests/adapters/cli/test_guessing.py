@@ -2,7 +2,6 @@
 
 import json
 import os
-import shlex
 import subprocess
 import sys
 import threading
@@ -12,7 +11,7 @@ import pytest
 
 from arandom.models._alphabet import label_list
 from captures import FORMS, lines, wav
-from support import COMMAND, Child, cli, draws, guess, noise
+from support import COMMAND, Child, cli, draws, guess, noise, words_of
 
 if sys.platform != "win32":
     import tty
@@ -75,7 +74,7 @@ def test_the_range_is_found(data, spec):
 
 def key_from(*arguments):
     command = json.loads(cli("inspect", *arguments, "--json").stdout)["command_for_keys"]
-    done = cli(*shlex.split(command)[1:], "-n", 32)
+    done = cli(*words_of(command)[1:], "-n", 32)
     assert (done.returncode, done.stderr) == (0, "")
     return bytes.fromhex(done.stdout.decode())
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 import sys
 
 import numpy as np
@@ -11,7 +10,7 @@ import pytest
 from arandom.adapters.cli import _progress
 from rig import wait_until
 from sources import memory_cells, noisy_readings
-from support import cli, draws, sticky_bits
+from support import cli, draws, sticky_bits, words_of
 
 
 def as_lines(values):
@@ -39,7 +38,7 @@ def report_on(path):
 
 
 def bits_from(command):
-    done = cli(*shlex.split(command)[1:])
+    done = cli(*words_of(command)[1:])
     assert done.returncode == 0
     assert "--skip-bad" in command or not done.stderr
     return 8 * len(bytes.fromhex(done.stdout.decode()))

@@ -3,7 +3,6 @@
 import itertools
 import json
 import os
-import shlex
 import signal
 import subprocess
 from collections import Counter
@@ -16,7 +15,7 @@ import arandom as ar
 from arandom import adapters
 from captures import lines
 from rig import Board, Device, ask, connect, scrape, serving, wait_until
-from support import COMMAND, Child, cli, draws, noise
+from support import COMMAND, Child, cli, draws, is_private, noise, words_of
 
 RAW = "--output-format", "raw"
 
@@ -172,7 +171,7 @@ def test_two_boards_are_mixed_through_a_second_server_which_may_restart():
 def test_the_command_for_keys_mixes_in_the_system_and_the_report_says_why():
     save("adc", lines("{x}", np.random.default_rng(0).normal(512, 9, 2000).astype(int)))
     found = adapters.inspect("adc")
-    _, *words = shlex.split(found.as_dict()["command_for_keys"])
+    _, *words = words_of(found.as_dict()["command_for_keys"])
     keys = {cli(*words, "-n", 32).stdout for _ in range(2)}
     assert [len(key) for key in keys] == [65, 65]
     assert "neither whitened nor filtered" in str(found)
@@ -220,7 +219,7 @@ def test_an_older_key_is_replaced_only_by_the_whole_output(name, tmp_path, monke
         assert b"is unchanged" in child.stderr.read()
     assert contents(name) == b"the old key"
     assert cli(*arguments, stdin=noise(32)).returncode == 0
-    assert (contents(older), os.stat(older).st_mode & 0o777) == (noise(32), 0o600)
+    assert (contents(older), is_private(older)) == (noise(32), True)
     assert os.path.islink("link")
 
 

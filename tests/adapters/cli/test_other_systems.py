@@ -1,21 +1,26 @@
-"""The command line with what macOS and Windows do differently, simulated."""
+"""What goes wrong in another way on Windows or on macOS.
+
+`make test-windows` runs the tests here on Windows too. macOS is only simulated.
+"""
 
 import os
+import re
+import socket
 import subprocess
 import sys
 
+import anyio
 import pytest
 
-OTHER_SYSTEMS = {
-    "windows": """
-import asyncio, os, select, signal, subprocess, sys, tempfile, aiofiles.os, anyio._backends._asyncio
-sys.modules["termios"] = sys.modules["fcntl"] = None
-del os.fork, os.register_at_fork, os.pread, os.O_NONBLOCK, os.O_NOCTTY, os.ttyname, os.fchmod
-del signal.SIGHUP, signal.SIGPIPE, select.PIPE_BUF
-def refuse(*_): raise NotImplementedError
-asyncio.SelectorEventLoop.add_signal_handler = refuse
-""",
-    "macos": """
+import arandom as ar
+from arandom import adapters
+from arandom.adapters.sources._terminal import Terminal
+from rig import Served, write_all
+from support import COMMAND, cli, noise
+
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="macOS is simulated on Linux")
+# kqueue does not report the end of a file or a FIFO.
+LIKE_MACOS = """
 import fcntl, os, selectors, stat, termios, time
 class Kqueue(selectors.SelectSelector):
     def select(self, timeout=None):
@@ -26,30 +31,106 @@ class Kqueue(selectors.SelectSelector):
         time.sleep(0.001)
         return [(key, event) for key, event in ready if event != 1 or not is_at_end(key.fd)]
 selectors.DefaultSelector = Kqueue
-""",
-}
+from arandom.__main__ import main
+main()
+"""
 
 
-def on(system, *arguments, **options):
-    script = OTHER_SYSTEMS[system] + "from arandom.__main__ import main; main()"
-    command = [sys.executable, "-c", script, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=60, **options)
+@pytest.mark.parametrize(
+    "command",
+    [COMMAND, pytest.param([sys.executable, "-c", LIKE_MACOS], marks=needs_linux)],
+    ids=["this system", "macOS"],
+)
+def test_files_and_pipes_are_read_to_their_end(command, tmp_path):
+    def convert(*arguments, **options):
+        words = [*command, "convert", *arguments, "--from", "d6", "--to", "d6"]
+        return subprocess.check_output(words, timeout=60, **options)
 
-
-@pytest.mark.parametrize("system", OTHER_SYSTEMS)
-def test_files_and_pipes_on_a_simulated_system(system, tmp_path):
     (rolls := tmp_path / "rolls").write_text("3 1 4")
-    same = "--from", "d6", "--to", "d6"
     with rolls.open() as file:
-        assert on(system, "convert", "-", *same, stdin=file).stdout == "3\n1\n4\n"
-    assert on(system, "convert", "-", *same, input="3 1 4").stdout == "3\n1\n4\n"
-    assert on(system, "convert", rolls, *same, "-o", tmp_path / "out").stderr == ""
-    assert (tmp_path / "out").read_text() == "3\n1\n4\n"
+        assert convert("-", stdin=file) == b"3\n1\n4\n"
+    assert convert("-", input=b"3 1 4") == b"3\n1\n4\n"
+    convert(rolls, "-o", tmp_path / "out")
+    assert (tmp_path / "out").read_bytes() == b"3\n1\n4\n"
 
 
-def test_what_needs_posix_says_so():
+def test_bytes_pass_through_standard_input_and_output_unchanged():
+    """As text, Windows would change line ends, and stop at Ctrl-Z."""
+    data = noise(3000) + b"\r\n\x1a\n\r" + noise(3000, seed=1)
+    assert cli("convert", "-", "--output-format", "raw", stdin=data).stdout == data
+
+
+@pytest.mark.parametrize("command", [["convert", "--to", "d6"], ["convert", "--help"]])
+def test_a_closed_pipe_ends_it_quietly(command):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        done = subprocess.run([*COMMAND, *command], stdout=pipe, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [["convert", "."], ["inspect", "."], ["convert", "-n", 1, "-o", "."]],
+    ids=["convert", "inspect", "output"],
+)
+def test_a_folder_is_called_one(arguments):
+    assert cli(*arguments).stderr == "arandom: .: Is a directory; name a file in it\n"
+
+
+def test_the_null_device_is_an_empty_input_and_no_terminal():
+    assert "holds no symbols" in cli("convert", os.devnull).stderr
+    assert "holds no symbols" in cli("convert", os.devnull, "--mix", "system").stderr
+    raw = [*COMMAND, "convert", "-n", "9", "--output-format", "raw"]
+    assert subprocess.run(raw, stdout=subprocess.DEVNULL).returncode == 0
+    from_null = [*COMMAND, "convert", "-", "--from", "d6"]
+    done = subprocess.run(from_null, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    assert len(done.stderr.splitlines()) == 1  # No one is told how to type.
+
+
+def test_a_report_does_not_depend_on_the_systems_code_page(tmp_path):
+    (rolls := tmp_path / "\N{DIE FACE-1}.txt").write_text("3 1 4 1 5 2 6 5 3 5 " * 30)
+    narrow = {**os.environ, "PYTHONUTF8": "0", "PYTHONIOENCODING": "cp1252"}
+    for arguments in ["inspect", rolls], ["analyze", "--from", "bits", "--to", "d6"]:
+        done = cli(*arguments, env=narrow)
+        assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("protocol", ["raw", "egd"])
+def test_a_server_on_tcp_feeds_a_client(protocol):
+    with Served("--listen", "tcp:0", "--protocol", protocol) as server:
+        [address] = re.findall(r"tcp:\S+", server.says("listening on"))
+        place = f"egd:{address}" if protocol == "egd" else address
+        assert len(cli("convert", place, "-n", 5000, "--output-format", "raw").stdout) == 5000
+
+
+def test_a_refused_connection_is_called_so():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        said = cli("convert", f"tcp:{unused.getsockname()[1]}").stderr
+    assert "Connection refused; check the address" in said
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows lacks these")
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [(["convert", "unix:socket"], "need a POSIX system"), (["feed", "COM99"], "Linux")],
+)
+def test_what_windows_lacks_is_refused_in_a_line(arguments, cause):
+    [line] = cli(*arguments).stderr.splitlines()
+    assert cause in line
+
+
+@needs_linux
+@pytest.mark.anyio
+async def test_a_port_with_the_small_buffer_of_macos_overflows_sooner(monkeypatch):
+    monkeypatch.setattr(Terminal, "buffer_bytes", 1024)
     master, slave = os.openpty()
     with open(master), open(slave):
-        for place in os.ttyname(slave), "unix:socket":
-            [line] = on("windows", "convert", place).stderr.splitlines()
-            assert "need a POSIX system" in line
+        async with adapters.device(os.ttyname(slave), ar.Markov(256, 1)) as chain:
+            write_all(master, b"a")
+            assert await chain.receive() == ord("a")
+            write_all(master, noise(1024))
+            await anyio.sleep(0.1)  # At 115,200 baud, that buffer fills in 0.09 s.
+            with pytest.raises(ar.SourceError, match="may have overflowed"):
+                await chain.receive()

@@ -2,12 +2,11 @@
 
 import itertools
 import json
-import shlex
 
 import numpy as np
 import pytest
 
-from support import cli
+from support import cli, words_of
 
 RUN_LIMITS = [(2315, 2685), (1114, 1386), (527, 723), (240, 384), (103, 209), (103, 209)]
 
@@ -38,7 +37,7 @@ def test_the_ring_oscillator_needs_a_chain(public_data):
         assert (refused.returncode, refused.stdout) == (1, b"")
         assert "--assume markov:" in refused.stderr
     command = json.loads(cli("inspect", path, "--json").stdout)["command"]
-    output = bytes.fromhex(cli(*shlex.split(command)[1:]).stdout.decode())
+    output = bytes.fromhex(cli(*words_of(command)[1:]).stdout.decode())
     bits = np.unpackbits(np.frombuffer(output, np.uint8))
     assert len(bits) >= 550_000
     assert all(map(passes_fips_140_2, bits[: len(bits) // 20_000 * 20_000].reshape(-1, 20_000)))

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shlex
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +14,7 @@ import arandom as ar
 from arandom import adapters
 from captures import lines
 from rig import Device, wait_until
-from support import COMMAND, Child, cli, draws, noise, sticky_bits
+from support import COMMAND, Child, cli, draws, noise, sticky_bits, words_of
 
 ADC = np.random.default_rng(0).normal(550, 9, 6000).astype(int).tolist()
 BIASED_WORDS = np.packbits(draws([7, 3], 32 * 4000)).view(">u4").tolist()
@@ -53,13 +52,15 @@ def test_python_gets_the_report_and_the_output_that_the_commands_give(saved, nam
         command = report["command_for_keys" if for_keys else "command"]
         assert ("--mix system" in command) == for_keys
         command = command.replace("--mix system", "")
-        assert cli(*shlex.split(command)[1:], "-n", 32).stdout.decode().strip() == first.hex()
+        assert cli(*words_of(command)[1:], "-n", 32).stdout.decode().strip() == first.hex()
 
 
 def test_the_command_prints_the_inspection(saved):
     path = saved(CAPTURES["a loaded die"])
     found = adapters.inspect(path, ar.Biased(6, labels=range(1, 7)))
-    assert cli("inspect", path, "--from", "d6").stdout.decode() == f"{found}\n"
+    assert cli("inspect", path, "--from", "d6").stdout.decode().splitlines() == str(found).split(
+        "\n"
+    )
 
 
 def test_diagnose_and_credit_agree_with_it_on_wide_words(saved):

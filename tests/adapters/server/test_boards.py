@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import shlex
 import signal
 from collections import defaultdict
 from contextlib import asynccontextmanager
@@ -32,7 +31,7 @@ from rig import (
     serving,
     wait_until,
 )
-from support import cli, collect, every_backend, noise
+from support import cli, collect, every_backend, noise, words_of
 
 pytestmark = pytest.mark.anyio
 ADC = ar.MinEntropy(1024, 2.6)
@@ -220,7 +219,7 @@ def test_the_command_that_inspect_prints_for_a_board_serves(tmp_path):
     with Board(tmp_path / "adc", lines_per_bad=1000) as board:
         report = json.loads(cli("inspect", board.path, "--seconds", 2, "--json").stdout)
         assert (report["from"], report["bad_lines"] > 0) == ("0..1023", True)
-        _, _, *words = shlex.split(report["command_to_serve"])
+        _, _, *words = words_of(report["command_to_serve"])
         assert {"--skip-bad", "--reconnect", "--timeout"} < set(words)
         with Served(*words, cwd=tmp_path) as server:
             server.says("listening")

@@ -1,7 +1,6 @@
 """Every source of bytes takes every option for reading."""
 
 import json
-import shlex
 import socket
 import threading
 from contextlib import contextmanager, suppress
@@ -13,7 +12,7 @@ import pytest
 import arandom as ar
 from arandom import adapters
 from captures import lines
-from support import cli, draws, read_all
+from support import cli, draws, read_all, words_of
 
 READINGS = (draws([1] * 90, 300).astype(int) + 400).tolist()
 TABLE = lines("{i},{x:X},{x}", READINGS, "Gain,1,1\nn,adc,other\n") + b"garbled\n"
@@ -77,7 +76,7 @@ async def test_a_table_comes_through_an_egd_server_too():
 def test_the_command_that_inspect_advises_for_a_socket_works(tmp_path):
     with sending_table(socket.AF_UNIX, str(tmp_path / "s")) as path:
         report = json.loads(cli("inspect", f"unix:{path}", *FLAGS, "--json").stdout)
-        done = cli(*shlex.split(report["command"])[1:])
+        done = cli(*words_of(report["command"])[1:])
     assert report["first_values"] == list(map(str, READINGS[:5]))
     assert done.returncode == 0
     assert done.stdout

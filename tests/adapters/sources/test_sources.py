@@ -2,6 +2,7 @@ import asyncio
 import errno
 import io
 import os
+import re
 import socket
 import ssl
 import struct
@@ -18,7 +19,7 @@ from arandom import adapters
 from arandom.adapters._failures import explain
 from arandom.adapters.sources._in_thread import InThread
 from rig import eventually
-from support import collect, every_backend, noise, open_descriptors, read_all
+from support import collect, every_backend, is_private, noise, open_descriptors, read_all
 
 if sys.platform != "win32":
     import termios
@@ -212,7 +213,9 @@ async def test_paths_that_cannot_be_read(tmp_path, name, message):
     (tmp_path / "dangling").symlink_to("nowhere")
     (tmp_path / "folder").mkdir()
     for source in adapters.file, adapters.device:
-        with pytest.raises(ar.SourceError, match=f"^{tmp_path / name}: .*{message}"):
+        with pytest.raises(
+            ar.SourceError, match=f"^{re.escape(str(tmp_path / name))}: .*{message}"
+        ):
             await read_all(source(tmp_path / name))
 
 
@@ -322,7 +325,7 @@ async def test_sinks(tmp_path):
             await adapters.write(own, path)
     assert path.read_bytes() == b"older and longer"
     assert await adapters.write(ar.stream(b"ab"), path, "hex") == 2
-    assert (path.read_bytes(), path.stat().st_mode & 0o777) == (b"6162\n", 0o600)
+    assert (path.read_bytes(), is_private(path)) == (b"6162\n", True)
     with pytest.raises(ar.SymbolError):
         await adapters.write(ar.stream([1, 999]), memory := io.BytesIO(), "base64")
     assert memory.getvalue() == b"AQ==\n"
