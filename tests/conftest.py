@@ -1,11 +1,14 @@
 import os
 import signal
+import subprocess
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from left_out import reason_in_error, reason_to_leave_out
+from left_out import IS_WINE, reason_in_error, reason_to_leave_out
+
+WINDOWS_INTERNAL_ERROR = 1359
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, suppress_health_check=HealthCheck
@@ -42,6 +45,22 @@ def signals_reach_child_programs():
     for number, handler in handlers.items():
         if signal.getsignal(number) == signal.SIG_IGN:
             signal.signal(number, handler)
+
+
+@pytest.fixture(autouse=IS_WINE)
+def programs_start_under_wine(monkeypatch):
+    """About once in a thousand times, Wine fails to start a program, for no fault of that."""
+    create = subprocess._winapi.CreateProcess
+
+    def create_with_a_second_try(*arguments):
+        try:
+            return create(*arguments)
+        except OSError as error:
+            if error.winerror != WINDOWS_INTERNAL_ERROR:
+                raise
+        return create(*arguments)
+
+    monkeypatch.setattr(subprocess._winapi, "CreateProcess", create_with_a_second_try)
 
 
 @pytest.fixture

@@ -34,6 +34,8 @@ NEED_POSIX = {
     ],
     "it runs a program that only POSIX systems have, such as echo": [
         "*::test_readings_that_bytes_cannot_hold_need_no_format",
+        "*::test_a_closed_standard_output_matters_only_if_it_is_written",
+        "test_docstrings.py::*adapters.command]",
     ],
     "uvloop is not made for Windows": ["*uvloop"],
     "Windows cannot send a signal to another process": [
@@ -42,19 +44,44 @@ NEED_POSIX = {
         "*::test_serve_feeds_convert_and_stops_on_sigterm",
         "*::test_under_nohup_a_hang_up_does_not_end_it",
         "*::test_a_command_that_ignores_sigterm_is_killed",
+        "*::test_an_older_key_is_replaced_only_by_the_whole_output",
+        "*::test_ctrl_c_ends_a_wait_and_loses_nothing",
+        "test_examples.py::test_the_load_balancer",
+        "test_examples.py::test_the_proxy_carries_packets",
+        "test_service.py",
     ],
     "Windows cannot fork": [
         "*::test_a_forked_child_opens_only_what_the_parent_has_not_and_cannot_repeat",
+        "test_workers.py",
     ],
-    "it is about POSIX's devices, links, permissions or non-blocking pipes": [
+    "Windows has no Unix sockets": [
+        "*::test_an_idle_pool_follows_its_server",
+        "streams/test_conformance.py::*egd",
+        "test_docstrings.py::*adapters.serve]",
+        "test_docstrings.py::*adapters.unix]",
+    ],
+    "it is about POSIX's devices, ptys, links, permissions or non-blocking pipes": [
         "*::test_a_device_that_cannot_be_polled_is_read_in_blocking_mode",
         "*::test_a_device_that_a_sandbox_forbids_is_told_from_other_refusals",
         "*::test_paths_that_cannot_be_read[[]dangling",
         "*::test_remedies_for_errors_that_a_test_cannot_cause[[]13",
         "*::test_a_short_write_is_completed",
+        "*::test_the_hardware_reader_falls_back_and_says_why",
     ],
 }
-FAIL_UNDER_WINE = {"trio cannot start under Wine": ["*[[]*trio"]}
+FAIL_UNDER_WINE = {
+    "trio cannot start under Wine": [
+        "*[[]*trio",
+        "*::test_a_pool_in_memory_serves_one_event_loop_after_another",
+        "*::test_throttle_holds_the_rate_and_the_burst",
+        "*::test_a_timeout_loses_nothing_and_can_be_retried",
+        "*::test_a_timeout_that_kept_nobody_waiting_is_forgotten",
+        "*::test_a_pipeline_is_exact_and_as_stop_safe_as_it_says",
+        "*::test_what_is_not_stop_safe_shows_and_cannot_fall_back",
+    ],
+    "Wine makes no symbolic links": ["*::test_the_same_input_twice_is_refused[[]a --mix link"],
+    "the type checkers are not installed under Wine": ["test_types.py"],
+}
 
 LEFT_OUT = {
     **(NEED_LINUX if sys.platform != "linux" else {}),

@@ -8,6 +8,7 @@ import shlex
 import subprocess
 import sys
 from collections import defaultdict
+from contextlib import suppress
 from fractions import Fraction
 
 import anyio
@@ -139,7 +140,14 @@ def cut(items, sizes):
 
 
 def open_descriptors():
-    return len(os.listdir("/dev/fd"))
+    if sys.platform != "win32":
+        return len(os.listdir("/dev/fd"))
+    count = 0
+    for descriptor in range(256):  # Windows lists none, but it too gives out the lowest first.
+        with suppress(OSError):
+            os.get_inheritable(descriptor)
+            count += 1
+    return count
 
 
 COMMAND = [sys.executable, "-m", "arandom"]

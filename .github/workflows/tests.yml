@@ -18,13 +18,13 @@ jobs:
           python-version: "3.11"
       - run: make lint
 
-  # tests/conftest.py leaves out the tests that a system cannot run.
+  # tests/left_out.py lists the tests that a system cannot run.
   tests:
     strategy:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
-        python: ["3.11", "3.12", "3.13"]
+        python: ["3.11", "3.12", "3.13", "3.14", "3.15", "3.14t", "3.15t"]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
     env:
@@ -42,9 +42,12 @@ jobs:
           sudo apt-get install -y --no-install-recommends qemu-system-x86
       - run: python -m pip install -e ".[dev]"
       - run: python tests/wheel_check.py
-      - run: python -m pytest -q -n auto
+      - run: python -m pytest -q -rfEs -n auto
+      - name: Make ten million draws in threads without the GIL
+        if: endsWith(matrix.python, 't')
+        run: python tests/threads.py
       - name: Test the kernels' twins in Python
-        run: python -m pytest -q -n auto tests/protocols tests/test_known_answers.py
+        run: python -m pytest -q -n auto tests/protocols tests/pool tests/test_known_answers.py
         env:
           ARANDOM_NO_KERNELS: "1"
 
@@ -52,7 +55,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [test-install, test-sanitizers]
+        target: [test-install, test-oldest, test-sanitizers]
     runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:

@@ -24,6 +24,7 @@ import anyio
 
 from arandom.streams.runtime._tasks import Signal
 
+from .._platform import IS_WINDOWS
 from . import _unread as unread
 from ._limits import Limits, RateLimiter
 from ._traffic import Traffic
@@ -37,6 +38,7 @@ _SEND_BUFFER_BYTES = 16384
 # 255, which is the most that a protocol asks of `Inbox.receive` at once.
 _INBOX_BYTES = 1 << 14
 _RECEIVE_BYTES = 4096
+_RETRY_SECONDS = 0.01  # On Windows, a full socket is tried this often.
 
 # Where a socket does not show what was read, the server pauses this long instead, so that a client
 # that wanted little can leave before more is sent. It is a trade-off: a longer pause wastes less on
@@ -213,7 +215,7 @@ class Client:
                     count = self._socket.send(piece)
                 except BlockingIOError:
                     with self.idle_limit():
-                        await anyio.wait_writable(self._socket)
+                        await _until_writable(self._socket)
                     continue
                 except OSError as error:
                     raise self._gone(error) from None
@@ -287,3 +289,11 @@ def _probe_when_quiet(connection: socket.socket) -> None:
     for name in "TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL":
         if hasattr(socket, name):
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), _PROBE_SECONDS)
+
+
+async def _until_writable(connection: socket.socket) -> None:
+    if IS_WINDOWS:
+        # Another task waits to read this socket, and there anyio cannot wait for both at once.
+        await anyio.sleep(_RETRY_SECONDS)
+    else:
+        await anyio.wait_writable(connection)

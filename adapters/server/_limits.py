@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import anyio
 
-with suppress(ImportError):  # Windows lacks it, and has no such limit on sockets.
+with suppress(ImportError):  # Windows lacks it.
     import resource
 
 # A client may save up its rate for this long, and then spend it at once. The value is a free

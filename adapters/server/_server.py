@@ -39,6 +39,7 @@ from arandom.streams._stream import Stream, node_of
 from arandom.streams._tap import Gap
 
 from .._failures import RAISE_FILE_LIMIT, explain
+from .._platform import IS_WINDOWS
 from ..formats._writer import Writer
 from . import _egd as egd, _raw as raw
 from ._client import Client, Gone
@@ -52,6 +53,8 @@ PROTOCOLS = ("raw", "egd")
 
 # The default of `max_clients`. It is a free choice; each client takes a file descriptor.
 MAX_CLIENTS = 256
+# On Windows, Python can wait for 512 sockets at once, and the listeners and the metrics need some.
+_MOST_CLIENTS = 480 if IS_WINDOWS else None
 
 # In one turn of the event loop, so many connections are accepted at most. That is enough to find
 # the latest of a crowd that fills a server of the default size, and a flood cannot hold the loop.
@@ -102,7 +105,8 @@ async def serve(
         format: How symbols are written, as for `write`: "raw" by default, "lines", "hex" or
             "base64".
         max_clients: While so many are connected, a further client is disconnected at once. The
-            default is 256. The same happens if the process has few file descriptors left.
+            default is 256, and on Windows the most is 480. The same happens if the process has few
+            file descriptors left.
         protocol: With "raw", the default, a client gets more as it reads. With "egd", it gets just
             the bytes that it asks for. The stream must then be of uniform bytes, and the format
             "raw".
@@ -174,7 +178,7 @@ class Server:
         if self._speaks_egd:
             _require_fit_for_egd(model, format)
         self._stream = stream
-        self._max_clients = integer("max_clients", max_clients, 1)
+        self._max_clients = integer("max_clients", max_clients, 1, _MOST_CLIENTS)
         self._limits = Limits(
             idle_timeout=_optional_limit("idle_timeout", idle_timeout),
             rate=_optional_limit("rate", rate),

@@ -172,7 +172,7 @@ async def test_the_librarys_tasks_have_names(tmp_path):
     async with ar.Pool(source, name="lb") as pool:
         await eventually(lambda: pool.status.last_error)
         names = {task.name for task in anyio.get_running_tasks() if task.id not in before}
-    assert names == {"arandom: lb: refilling a pool", f"arandom: reading egd:unix:{tmp_path}/s"}
+    assert names == {"arandom: lb: refilling a pool", f"arandom: reading egd:unix:{tmp_path / 's'}"}
 
 
 def test_cancelling_all_tasks_is_told_as_that():

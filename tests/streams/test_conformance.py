@@ -116,6 +116,9 @@ async def byte_stream(rig, data, stay):
 
 async def command(rig, data, stay):
     (path := rig.path()).write_bytes(data)
+    if sys.platform == "win32":
+        script = "import os, sys, time; os.write(1, open(sys.argv[1], 'rb').read())"
+        return adapters.command([sys.executable, "-c", script + "; time.sleep(60)" * stay, path])
     return adapters.command(["sh", "-c", 'cat "$0"' + "; exec sleep 60" * stay, path])
 
 
@@ -199,8 +202,9 @@ async def rigged(folder):
     ours, theirs = socket.socketpair()
     with theirs:
         await (await SocketStream.from_socket(ours)).aclose()
-    async with adapters.command(["true"]) as warm_up:
-        await collect(warm_up)
+    if sys.platform != "win32":
+        async with adapters.command(["true"]) as warm_up:
+            await collect(warm_up)
     before = resources()
     async with contextlib.AsyncExitStack() as stack, anyio.create_task_group() as group:
         yield Rig(folder, stack, group)

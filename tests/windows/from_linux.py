@@ -5,7 +5,6 @@ import os
 import select
 import subprocess
 import termios
-import tty
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -67,7 +66,10 @@ def test_a_onerng_is_started_and_paused():
 
 def test_the_command_that_inspect_prints_for_a_board_makes_a_key():
     with plugged_in(Board) as board:
-        tty.setraw(board._slave)  # The board takes that as its sign to start.
+        # The board starts once this flag is cleared, which Wine, unlike Linux, leaves as it is.
+        mode = termios.tcgetattr(board._slave)
+        mode[0] &= ~termios.IXANY
+        termios.tcsetattr(board._slave, termios.TCSANOW, mode)
         output, _ = arandom("inspect", "COM42", "--baudrate", 115_200, "--json")
         report = json.loads(output)
         assert "--listen tcp:" in report["command_to_serve"]

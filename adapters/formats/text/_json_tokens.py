@@ -107,7 +107,7 @@ def _hold_string(text: str, texts: Pieces[str]) -> Generator[str | None, None, s
         if more is None:
             yield None
             continue
-        text += more
+        text += more.replace("\x1a", "")
         body = _OPEN_STRING.match(text)
         assert body
         parts.append(body[0])
@@ -119,4 +119,4 @@ def _hold_string(text: str, texts: Pieces[str]) -> Generator[str | None, None, s
             parts.append('"')
             break
     yield "".join(parts)
-    return text[1:].replace("\x1a", "")
+    return text[1:]

@@ -117,7 +117,7 @@ def test_as_bits_needs_whole_bits():
 )
 def test_the_verdict_accounts_for_each_correlation_beyond_chance(capture, data, words):
     done = cli("inspect", capture(data.astype(np.uint8)), "--from", "bytes", "--format", "raw")
-    text = done.stdout.decode()
+    text = done.stdout.decode().replace("\r\n", "\n")
     rows = re.findall(r": +([-+. 0-9]+) \(lags .* ±([.0-9]+)\)", text)
     beyond = [x for listed, band in rows for x in listed.split() if abs(float(x)) > float(band)]
     assert (len(rows), done.stderr) == (2, "")

@@ -10,7 +10,7 @@ import wave
 
 import numpy as np
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import example, given, settings, strategies as st
 
 import arandom as ar
 from arandom import adapters
@@ -196,6 +196,7 @@ def test_labels_in_a_legacy_code_page():
 
 
 @given(st.sampled_from(sorted(FORMS)), st.integers(0, 200), st.binary(max_size=3), pieces)
+@example('{{"t": {epoch}, "unit": "mV", "value": {x}}}', 115, b"\x1a", [1])
 @settings(max_examples=300)
 def test_damage_gives_one_result_or_a_format_error(form, place, damage, sizes):
     data, outcomes = FORMS[form](draws([1] * 99, 30).tolist()), []
