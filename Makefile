@@ -40,6 +40,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/draws.py
 	$(BIN)/python benchmarks/daemons.py
+	$(BIN)/python benchmarks/threads.py
 	$(BIN)/python benchmarks/router.py
 	$(BIN)/python benchmarks/extractors.py
 	$(BIN)/python benchmarks/eager.py

@@ -10,6 +10,7 @@ extra_css: [_site/manual.css]
 nav:
   - Home: index.md
   - installing.md
+  - platforms.md
   - Walk-throughs:
       - From a board to a service: walkthroughs/board.md
       - A router on a slow device: walkthroughs/router.md

@@ -79,7 +79,8 @@ def _cause_at(place: str, error: BaseException) -> str:
         # "No such file" would puzzle a user who can see the link in its folder.
         target = os.readlink(place)
         return f"{place}: a dangling link to {target}; plug the device in or fix the link"
-    number, reason = cause.errno, os.strerror(cause.errno)
+    number = cause.errno
+    reason = os.strerror(number)
     if IS_WINDOWS:
         number, reason = _as_on_posix(place, cause)
     line = f"{place}: {reason}"

@@ -19,10 +19,11 @@ print(ar.compiled(), ar.Pool(ar.stream(bytes(range(9)))).randint_nowait(1, 6))
 
 @pytest.fixture
 def clone(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    copy = shutil.copyfile  # Wine lacks the system call of `copytree`'s default.
     for folder in "arandom", "adapters":
-        ignored = shutil.ignore_patterns("__pycache__")
-        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=ignored)
-    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=ignored, copy_function=copy)
+    copy(ROOT / "pyproject.toml", tmp_path / "pyproject.toml")
     return tmp_path
 
 

@@ -3,6 +3,8 @@
 import itertools
 import math
 import random
+import signal
+import threading
 from collections import Counter
 from contextlib import suppress
 
@@ -14,6 +16,8 @@ from arandom import adapters
 from arandom.pool._core import Core
 from arandom.pool._recycling import Recycling
 from pools import state_of
+from rig import DEADLINE_SECONDS
+from support import every_backend
 from threads import (
     THREADS,
     assert_each_word_came_once,
@@ -206,3 +210,47 @@ def test_a_view_that_threads_close_at_once_leaves_the_pool_to_another():
         for _ in range(20):
             in_threads(pool.blocking().close)
         assert math.isfinite(lasting.random())
+
+
+@pytest.mark.anyio
+@every_backend
+async def test_tasks_and_threads_that_wait_together_are_all_woken():
+    """A task is woken only by others, so it would hang if a thread spoilt the count of its need."""
+    data = random.Random(4).randbytes(20_000)
+    parts = []
+
+    async def draw_in_task(size):
+        with suppress(ar.Exhausted):
+            while True:
+                with anyio.move_on_after(0.0005):
+                    parts.append(await pool.randbytes(size))
+
+    def draw_in_thread():
+        with pool.blocking() as view:
+            parts.extend(until_exhausted(lambda: view.randbytes(7)))
+
+    async with ar.Pool(slowly(data), reserve=4) as pool:
+        async with anyio.create_task_group() as group:
+            for size in 3, 20:
+                group.start_soon(draw_in_task, size)
+            await anyio.to_thread.run_sync(in_threads, draw_in_thread)
+        parts.extend(until_exhausted(lambda: pool.randbytes_nowait(1)))
+    assert Counter(b"".join(parts)) == Counter(data)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="Windows has no timer for signals")
+def test_ctrl_c_in_a_change_of_weights_leaves_other_threads_free_to_make_one():
+    weights = ar.Weights({"a": 1})
+    usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        for _ in range(100):
+            with suppress(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_VIRTUAL, 1e-4)
+                while True:
+                    weights["a"] = 2
+    finally:
+        signal.signal(signal.SIGVTALRM, usual)
+    other = threading.Thread(target=weights.update, args=[{"a": 3}], daemon=True)
+    other.start()
+    other.join(DEADLINE_SECONDS)
+    assert weights == {"a": 3}
