@@ -1,6 +1,8 @@
 """What differs on systems that are not POSIX, which in practice means Windows."""
 
 import os
+import re
+import shlex
 import socket
 
 IS_WINDOWS = os.name == "nt"
@@ -22,3 +24,18 @@ def require_unix_sockets() -> None:
     """Raise an `OSError` that names the alternative, if this system has no Unix sockets."""
     if not (CAN_POLL and hasattr(socket, "AF_UNIX")):
         raise OSError("Unix sockets need a POSIX system; use tcp:PORT")
+
+
+def command_line(words: list[str]) -> str:
+    """The words as one line, quoted for this system's shell."""
+    if not IS_WINDOWS:
+        return shlex.join(words)
+    return " ".join(map(_quoted_for_windows, words))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """Both of its shells take double quotes, inside which a doubled one stands for itself."""
+    if re.fullmatch(r"[\w.:/\\+=%-]+", word):
+        return word
+    inside = word.replace('"', '""')
+    return f'"{inside}"'

@@ -1,4 +1,8 @@
-"""Installs the oldest release that pyproject.toml allows of each dependency of arandom's users."""
+"""Installs the oldest release that pyproject.toml allows of each dependency of arandom's users.
+
+The tests' own tools need a newer typing_extensions, of which arandom uses only `TypeVar`. So the
+oldest one is tried here, on all of arandom's public names, and is then replaced.
+"""
 
 import subprocess
 import sys
@@ -6,6 +10,20 @@ import tomllib
 from pathlib import Path
 
 EXTRAS = "metrics", "plot", "serial"
+USE_EVERY_NAME = """
+from arandom import *
+from arandom.adapters import *
+Distribution[int], Stream[str], Operator[Stream]
+"""
+
+
+def python(*arguments):
+    subprocess.run([sys.executable, *arguments], check=True)
+
+
+def install(*arguments):
+    python("-m", "pip", "install", "--quiet", "--no-warn-conflicts", *arguments)
+
 
 if __name__ == "__main__":
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
@@ -15,4 +33,6 @@ if __name__ == "__main__":
     assert all(">=" in requirement for requirement in wanted)
     pins = [requirement.replace(">=", "==") for requirement in wanted]
     print("installing", *pins, flush=True)
-    subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *pins], check=True)
+    install(*pins, "pandas")  # Some tests use pandas, which must suit that NumPy.
+    python("-c", USE_EVERY_NAME)
+    install("--upgrade", "typing_extensions")

@@ -5,6 +5,7 @@ command would print the usage with each error, so `main` runs it and reports the
 """
 
 import gc
+import io
 import logging
 import os
 import sys
@@ -54,6 +55,9 @@ def cli() -> None:
 
 def main() -> NoReturn:
     """Run the command in `sys.argv`, and exit with its status."""
+    # On Windows a pipe or a file gets a code page, which may lack the letters of a name or a label.
+    if sys.platform == "win32" and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     logging.basicConfig(handlers=[log.handler])
     logging.getLogger("arandom").setLevel(logging.INFO)
     try:

@@ -8,8 +8,6 @@ import json
 import logging
 import math
 import os
-import shlex
-import subprocess
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,7 +20,7 @@ from arandom.evidence.advice._evidence import Evidence
 from arandom.models._model import order_of, require_model
 
 from .._failures import describe
-from .._platform import IS_WINDOWS
+from .._platform import IS_WINDOWS, command_line
 from ..formats._grammar import written
 from ..formats._messages import Message, flags_for, option, option_name, spec_of
 from ..formats._options import given as given_options
@@ -42,10 +40,9 @@ _SYMBOLS_IN_TIMEOUT = 2 * MANY_ROWS
 _MOST_SYMBOLS_IF_SHORT = 10_000
 _MOST_SYMBOLS_A_SECOND_IF_SLOW = 10_000
 # No test of a sample can show that it holds entropy, so a key must not rest on its credit alone.
-# Windows has no Unix sockets, and its shells quote in another way. The port is arbitrary.
-_ADDRESS = "tcp:7070" if IS_WINDOWS else "unix:arandom.sock"
-_command_line = subprocess.list2cmdline if IS_WINDOWS else shlex.join
 _MIX = ("--mix", "system")
+# Windows has no Unix sockets. The port is arbitrary.
+_ADDRESS = "tcp:7070" if IS_WINDOWS else "unix:arandom.sock"
 _CREDIT_ASSUMES = "raw noise, neither whitened nor filtered, from a mechanism that is random"
 # These fields of a diagnosis go into the report under their own names.
 _STATISTICS = """
@@ -237,7 +234,7 @@ class Inspection:
         if advice is None or (self._reading.is_whole and not advice.yields_from(self.symbols)):
             return None
         words = ["arandom", "convert", *self._source_words(self._options_for(advice), advice)]
-        return _command_line([*words, "--to", "bytes", "--output-format", "hex", *flags])
+        return command_line([*words, "--to", "bytes", "--output-format", "hex", *flags])
 
     def _to_serve(self, advice: Advice | None, data: bytes, seconds: float) -> str | None:
         """The command for a server on a device that sent the `data` in this many `seconds`."""
@@ -256,7 +253,7 @@ class Inspection:
         needed = math.ceil(_SYMBOLS_IN_TIMEOUT * seconds / len(self.symbols))
         words = ["arandom", "serve", *self._source_words(given, advice), *_MIX]
         words += ["--listen", _ADDRESS, "--protocol", "egd", "--reconnect"]
-        return _command_line([*words, "--timeout", str(max(needed, _LEAST_TIMEOUT_SECONDS))])
+        return command_line([*words, "--timeout", str(max(needed, _LEAST_TIMEOUT_SECONDS))])
 
     def _source_words(self, given: Input, advice: Advice) -> list[str]:
         """INPUT, and the flags that say how to read it and what to assume of it."""

@@ -69,6 +69,8 @@ def entries(name: str, given: Any) -> tuple[list[Any], list[Any] | None, Callabl
         count = length(given) if isinstance(given, Sequence) else len(given)
         _require_few(name, count)
     if isinstance(given, Mapping):
+        # Another thread may be changing it. A dict or a `Weights` is copied as it is at one moment.
+        given = given.copy() if hasattr(given, "copy") else given
         labels = list(given)
         return list(given.values()), labels, lambda index: f"{name}[{brief(labels[index])}]"
     if isinstance(given, np.ndarray) and given.ndim != 1:

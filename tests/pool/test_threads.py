@@ -83,6 +83,17 @@ def test_weighted_draws_spend_each_byte_once_while_the_weights_change():
     assert Counter(drawn + in_state + rest) == Counter(data)
 
 
+@pytest.mark.parametrize("kind", [ar.Weights, dict])
+def test_a_distribution_is_never_made_of_half_a_change(kind):
+    weights = kind({"a": 1, "b": 0})
+
+    def distributions():
+        return {ar.Distribution(weights).weights for _ in range(1500)}
+
+    with meanwhile(lambda step: weights.update(a=step % 2, b=1 - step % 2)):
+        assert set().union(*in_threads(distributions)) <= {(1, 0), (0, 1)}
+
+
 def test_every_kind_of_draw_keeps_the_account():
     pool = ar.Pool(adapters.system())
     die = ar.Distribution([1, 2, 3, 4, 5, 6])

@@ -184,7 +184,7 @@ def _orders(symbols: Array, size: int, start: int, max_pairs: int) -> Iterator[_
     """
     words: Array = symbols.astype(np.int32)  # a number for the word that ends at each position
     for _ in range(ORDERS):
-        contexts = np.append(-1, words[:-1])
+        contexts = np.append(np.int64(-1), words[:-1])
         words = _number_pairs(contexts, symbols, size, max_pairs)
         best = _best_followers(contexts, words, symbols, start)
         yield _Order(contexts, _low_field(best, _SYMBOL_BITS), best >> _SYMBOL_BITS)

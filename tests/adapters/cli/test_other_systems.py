@@ -88,12 +88,16 @@ def test_the_null_device_is_an_empty_input_and_no_terminal():
     assert len(done.stderr.splitlines()) == 1  # No one is told how to type.
 
 
-def test_a_report_does_not_depend_on_the_systems_code_page(tmp_path):
-    (rolls := tmp_path / "\N{DIE FACE-1}.txt").write_text("3 1 4 1 5 2 6 5 3 5 " * 30)
-    narrow = {**os.environ, "PYTHONUTF8": "0", "PYTHONIOENCODING": "cp1252"}
-    for arguments in ["inspect", rolls], ["analyze", "--from", "bits", "--to", "d6"]:
-        done = cli(*arguments, env=narrow)
-        assert (done.returncode, done.stderr) == (0, "")
+def test_the_shell_can_run_the_printed_command_whatever_the_file_is_called(tmp_path):
+    name = "R&D (\N{DIE FACE-1}).bin"
+    (tmp_path / name).write_bytes(noise(9000))
+    # Without this setting, Python on Windows takes a pipe to be in the system's code page.
+    usual = {name: value for name, value in os.environ.items() if name != "PYTHONUTF8"}
+    report = cli("inspect", name, cwd=tmp_path, env=usual).stdout.decode()
+    [arguments, *_] = re.findall(r"arandom (convert .*\S)", report)
+    command = f'"{sys.executable}" -m arandom {arguments} -n 4'
+    output = subprocess.check_output(command, shell=True, cwd=tmp_path)
+    assert len(bytes.fromhex(output.decode())) == 4
 
 
 @pytest.mark.parametrize("protocol", ["raw", "egd"])
