@@ -33,6 +33,7 @@ if __name__ == "__main__":
     assert all(">=" in requirement for requirement in wanted)
     pins = [requirement.replace(">=", "==") for requirement in wanted]
     print("installing", *pins, flush=True)
-    install(*pins, "pandas")  # Some tests use pandas, which must suit that NumPy.
+    # Some tests use pandas, which must suit that NumPy. A newer pyparsing warns of Matplotlib.
+    install(*pins, "pandas", "pyparsing<3.3")
     python("-c", USE_EVERY_NAME)
     install("--upgrade", "typing_extensions")

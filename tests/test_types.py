@@ -12,7 +12,8 @@ needs_node = pytest.mark.skipif(not shutil.which("node"), reason="pyright runs o
 @pytest.mark.parametrize(
     "checker",
     [
-        ["mypy", "--strict"],
+        # `make lint` judges the library itself, whose types depend on the release of NumPy.
+        ["mypy", "--strict", "--follow-imports=silent"],
         pytest.param(["pyright", "--pythonpath", sys.executable], marks=needs_node),
     ],
     ids=["mypy", "pyright"],
