@@ -176,15 +176,16 @@ async def test_a_stalled_device_is_read_by_one_thread_however_often_it_is_opened
 ):
     monkeypatch.setattr("arandom.adapters.sources._descriptors._can_wait_for", lambda _: False)
     os.mkfifo(path := tmp_path / "fifo")
-    footprints = set()
+    footprints = []
     with open(path, "r+b", 0) as device:
         before = open_descriptors()
         for _ in range(5):
             async with adapters.device(path) | ar.timeout(0.01) as stream:
                 with pytest.raises(ar.StreamTimeout):
                     await stream.take(3)
-            footprints.add((threading.active_count(), open_descriptors()))
-        assert len(footprints) == 1
+            footprints.append((threading.active_count(), open_descriptors()))
+        # The counts may fall, since an earlier test's thread may end only now.
+        assert all(last <= first for first, *_, last in zip(*footprints, strict=True))
         source = adapters.device(path, format="verbatim")
         async with source | ar.timeout(0.01) as stream:
             with pytest.raises(ar.StreamTimeout):
@@ -192,7 +193,7 @@ async def test_a_stalled_device_is_read_by_one_thread_however_often_it_is_opened
             device.write(b"\xf0\xf1\xf2")
             await eventually(lambda: source.bytes_read == 3)
             assert bytes(await stream.take(3)) == b"\xf0\xf1\xf2"
-        assert open_descriptors() == before
+        assert open_descriptors() <= before
 
 
 def test_a_device_that_a_sandbox_forbids_is_told_from_other_refusals(tmp_path):
