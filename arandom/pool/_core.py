@@ -139,19 +139,21 @@ class Core:
             return b""
         reserve = self._reserve
         lacking = count + self.owed - reserve.length.value
-        if lacking > 0 and not self._move_from_spare(lacking):
-            return None
+        if lacking <= 0:
+            return reserve.take(count)
+        from_spare = self._take_from_spare(lacking)
+        if from_spare is None or lacking == count:
+            return from_spare
+        reserve.add(from_spare)
         return reserve.take(count)
 
-    def _move_from_spare(self, count: int) -> bool:
+    def _take_from_spare(self, count: int) -> bytes | None:
         if not self.uses_spare or self.owed or count > self._spare.length.value:
-            return False
+            return None
         data = self._spare.take(count)
-        if data is None:
-            return False
-        self._spare_used.add(count)
-        self._reserve.add(data)
-        return True
+        if data is not None:
+            self._spare_used.add(count)
+        return data
 
     def take_state(self) -> tuple[int, int]:
         """Take the state: a value, and the size below which it is uniform. (0, 1) holds nothing.
