@@ -92,7 +92,7 @@ def withdraw_rest(shared: Iterator[Any]) -> int:
 def run_locked(
     lock: "threading.RLock", seconds: float, work: Callable[..., _T], *arguments: object
 ) -> _T:
-    """Return `work(*arguments)`, under a lock unless it takes over this many `seconds` to get.
+    """Return `work(*arguments)`, holding the `lock`. After a wait of `seconds`, it runs without.
 
     A `with` statement would not do. In Python 3.14, Ctrl-C can come between its taking of the lock
     and its block, and the lock then stays taken for ever.

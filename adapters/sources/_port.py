@@ -27,7 +27,8 @@ _LEAST_ROOM_BYTES = 196
 # This is 115,200 baud. A full buffer has lost nothing until that speed could have filled it, and
 # after that a reader no faster than the board cannot yet have come to the gap.
 _BYTES_A_SECOND = 11_520
-# An idle port is looked at this often in that time. An operator so sees an unplug at once.
+# An idle port is looked at this many times while its buffer could fill. On Linux that is every
+# 0.1 s, so an operator sees an unplug at once, at next to no cost.
 _LOOKS_PER_FILLING = 3.5
 
 

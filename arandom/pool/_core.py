@@ -130,8 +130,8 @@ class Core:
         """Take the first `count` bytes, or none at all if fewer are there and not owed."""
         if not FREE_THREADED:
             return self._take(count)
-        # Threads would often cut in between the two chunks of one result. The lock only keeps that
-        # in one piece. No byte is given twice without it, so a thread does not wait long for it.
+        # A result may span two chunks, and the lock keeps other threads from reading between them.
+        # Even without it no byte is given twice, so a thread that cannot get it soon goes ahead.
         return run_locked(self._taking, _LOCK_SECONDS, self._take, count)
 
     def _take(self, count: int) -> bytes | None:
@@ -142,7 +142,9 @@ class Core:
         if lacking <= 0:
             return reserve.take(count)
         from_spare = self._take_from_spare(lacking)
-        if from_spare is None or lacking == count:
+        if from_spare is None:
+            return None
+        if lacking == count:  # The reserve is empty, so the spare's bytes are the whole result.
             return from_spare
         reserve.add(from_spare)
         return reserve.take(count)

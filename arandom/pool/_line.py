@@ -33,8 +33,10 @@ class Line:
 
     def __init__(self) -> None:
         self._tickets: dict[Ticket, None] = {}
-        self._urgent: dict[Ticket, None] = {}  # Those of them that go first, the latest foremost.
-        # A dict looks for its first key past all that were deleted, so several are found at once.
+        # The tickets of signal handlers stand here too. They go first, the newest before the rest.
+        self._urgent: dict[Ticket, None] = {}
+        # These are the first few tickets. A dict finds its first key by stepping over all that were
+        # deleted, which in a long line would be too slow to do for every draw.
         self._oldest: tuple[Ticket, ...] = ()
 
     def first(self) -> Ticket | None:
