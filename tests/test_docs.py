@@ -90,7 +90,8 @@ def test_links(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", FENCED.sub("", page.read_text())):
         linked = page.parent / target if target else page
         assert linked.exists()
-        if anchor:
+        # A dot marks a link to a docstring, which the site's build checks.
+        if anchor and not (linked.name == "api.md" and "." in anchor):
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
             assert anchor in map(anchor_of, headings), target
 

@@ -2,8 +2,12 @@
 
 No name is listed here. Each goes to the page for the folder that defines it, where mkdocstrings
 shows its docstring, so a new public name appears without further work.
+
+A page links to a docstring as in `[text](api.md#arandom.Pool.choice)`. In the repository that leads
+to the overview, and on the site to the name's own entry.
 """
 
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -66,6 +70,11 @@ def on_files(files, config):
         files.append(File.generated(config, f"api/{page}.md", content="\n\n".join(listings)))
         summaries.append("\n".join(rows))
     overview.content_string = "\n\n".join([overview.content_string, *summaries])
+
+
+def on_page_markdown(markdown, **_):
+    """Turn each link to a docstring into a cross-reference. A strict build checks its name."""
+    return re.sub(r"\]\([./a-z]*api\.md#(\w+\.[\w.]+)\)", r"][\1]", markdown)
 
 
 def summary_of(member):
