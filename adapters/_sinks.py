@@ -13,9 +13,9 @@ import anyio
 
 from arandom._arguments import brief, integer
 from arandom._errors import Exhausted
+from arandom.streams._cursor import Cursor
 from arandom.streams._node import CHUNK
 from arandom.streams._stream import Stream, node_of
-from arandom.streams._tap import Tap
 
 from ._output_fifo import open_fifo
 from ._output_file import Send, open_output
@@ -119,14 +119,14 @@ async def write(
 async def _pour(stream: Stream, writer: Writer, send: Send, least: int) -> int:
     """Send all that the stream gives, also before an error; one chunk is in flight at most."""
     node = node_of(stream)
-    tap = Tap(node)
+    cursor = Cursor(node)
     while True:
         try:
             await node.fill(CHUNK, always_yield=True)
             node.raise_if_stopped()
             if not node.ready:
                 break
-            symbols = tap.deliver(CHUNK)
+            symbols = cursor.deliver(CHUNK)
         except BaseException:
             with anyio.move_on_after(_LAST_LINE_SECONDS, shield=True), suppress(OSError):
                 await _send_last_line(writer, send)

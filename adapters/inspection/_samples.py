@@ -58,7 +58,7 @@ def collect(given: Input, seconds: float) -> Sample:
 
     # The library's own loop does the waiting, so that the caller may be running another.
     with stream.blocking():
-        has_ended = run_on(shared_loop.home(), read)
+        has_ended = run_on(shared_loop.owner_loop(), read)
     return Sample(bytes(data), has_ended)
 
 

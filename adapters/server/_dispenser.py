@@ -21,8 +21,8 @@ import numpy as np
 from anyio.lowlevel import checkpoint
 
 from arandom.models._alphabet import Array
+from arandom.streams._cursor import Cursor, Gap
 from arandom.streams._node import CHUNK, Node, Origin
-from arandom.streams._tap import Gap, Tap
 from arandom.streams.runtime._tasks import Signal
 
 from ._watch import Watch
@@ -41,7 +41,7 @@ class Ended(Exception):
 class _Order:
     """A client's request for `least` to `most` symbols."""
 
-    tap: Tap
+    cursor: Cursor
     least: int
     most: int
     rank: tuple[int, int]
@@ -63,13 +63,13 @@ class Dispenser:
         self._ended = False
         self.watch = Watch(node, is_idle=lambda: not self._orders)
 
-    def tap(self) -> Tap:
+    def cursor(self) -> Cursor:
         """A client's own way into the stream, which notices if it misses part of a chain."""
-        return Tap(self.node)
+        return Cursor(self.node)
 
     async def take(
         self,
-        tap: Tap,
+        cursor: Cursor,
         least: int,
         most: int,
         rank: tuple[int, int],
@@ -86,8 +86,8 @@ class Dispenser:
         if not self._orders and self._in_stock() >= least:
             if self._reserve and self.node.ready - most < self._reserve // 2:
                 self._has_work.notify()
-            return tap.deliver(most)
-        return await self._wait_for(_Order(tap, least, most, rank), forfeit, deadline)
+            return cursor.deliver(most)
+        return await self._wait_for(_Order(cursor, least, most, rank), forfeit, deadline)
 
     def _in_stock(self) -> int:
         self.node.outbox.recall()
@@ -163,7 +163,7 @@ class Dispenser:
 
     def _hand_out(self, order: _Order) -> None:
         try:
-            symbols = order.tap.deliver(order.most)
+            symbols = order.cursor.deliver(order.most)
         except Gap as error:
             self._settle(order, error)
             return

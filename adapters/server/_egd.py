@@ -57,7 +57,7 @@ async def attend(client: Client, dispenser: Dispenser) -> None:
         Gone: The client has left, has stopped asking for good, or has been idle for too long.
         Ended: The stream cannot give what a `READ` asks for.
     """
-    tap = dispenser.tap()
+    cursor = dispenser.cursor()
 
     def forfeit(symbols: Array) -> None:
         client.forfeit(len(symbols))
@@ -70,7 +70,7 @@ async def attend(client: Client, dispenser: Dispenser) -> None:
             await client.limiter.until_due()
         if waiting_for_rate.cancelled_caught:
             return b""
-        symbols = await dispenser.take(tap, least, most, client.rank, forfeit, deadline)
+        symbols = await dispenser.take(cursor, least, most, client.rank, forfeit, deadline)
         client.limiter.charge(len(symbols))
         return symbols.tobytes()
 

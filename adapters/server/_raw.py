@@ -53,7 +53,7 @@ async def attend(client: Client, dispenser: Dispenser, writer: Writer) -> None:
         Ended: The stream will give no more.
         Gap: The stream is a Markov chain, and another client took symbols from the middle of it.
     """
-    tap = dispenser.tap()
+    cursor = dispenser.cursor()
     allowance: float = FIRST_BYTES  # infinite once the client is trusted
     scale = 1
 
@@ -66,7 +66,7 @@ async def attend(client: Client, dispenser: Dispenser, writer: Writer) -> None:
             room = min(allowance - client.sent, scale * _CHUNK_BYTES, client.limiter.burst_bytes)
             # One symbol is sent even if it is wider than the room, or nothing ever would be.
             most_symbols = max(int(room / writer.width), 1)
-            symbols = await dispenser.take(tap, 1, most_symbols, client.rank, forfeit)
+            symbols = await dispenser.take(cursor, 1, most_symbols, client.rank, forfeit)
             data = writer.encode(symbols)
             client.limiter.charge(len(data))
             await client.send(list(_pieces(data, scale * _PIECE_BYTES, writer.by_line)))

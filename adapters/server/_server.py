@@ -34,9 +34,9 @@ from anyio.lowlevel import checkpoint
 from arandom._arguments import integer, plain_function, positive, require_choice
 from arandom.models._distribution import uniform
 from arandom.models._model import Model, satisfies
-from arandom.streams._node import lineage
+from arandom.streams._cursor import Gap
+from arandom.streams._node import pipeline_nodes
 from arandom.streams._stream import Stream, node_of
-from arandom.streams._tap import Gap
 
 from .._failures import RAISE_FILE_LIMIT, explain
 from .._platform import IS_WINDOWS
@@ -198,7 +198,9 @@ class Server:
             addresses=addresses,
             connected=len(self.clients),
             refused=self.refused,
-            discarded=sum(node.outbox.discarded for node in set(lineage(node_of(self._stream)))),
+            discarded=sum(
+                node.outbox.discarded for node in set(pipeline_nodes(node_of(self._stream)))
+            ),
             lost=self.past.unread + self.past.unsent,
             **total._asdict(),
         )

@@ -23,7 +23,7 @@ from collections.abc import Callable, Iterator
 import anyio
 
 from arandom.models._model import order_of
-from arandom.streams._node import Node, Origin, lineage
+from arandom.streams._node import Node, Origin, pipeline_nodes
 from arandom.streams.operators._health import HealthStage
 from arandom.streams.operators._timeout import Timed
 
@@ -73,10 +73,12 @@ class Watch:
 
     def _set_pace(self, ports: list[Port], path: list[Node]) -> None:
         source = path[0]
-        stages = [*path, *lineage(source.opening)] if isinstance(source, Reconnecting) else path
+        stages = (
+            [*path, *pipeline_nodes(source.opening)] if isinstance(source, Reconnecting) else path
+        )
         pauses = [stage.seconds * _PART_OF_TIMEOUT for stage in stages if isinstance(stage, Timed)]
         for port in ports:
-            port.patience = lambda: min([_BATCH_SECONDS, *pauses]) if self._is_idle() else 0
+            port.max_delay = lambda: min([_BATCH_SECONDS, *pauses]) if self._is_idle() else 0
 
     async def _keep_reading(self, path: list[Node]) -> None:
         node = find_spillway(path)
@@ -131,5 +133,5 @@ def _ports_of(source: Node) -> list[Port]:
         return [source.port] if source.port else []
     if not isinstance(source, Reconnecting):
         return []
-    inner = [_ports_of(node) for node in lineage(source.opening) if not node.upstreams]
+    inner = [_ports_of(node) for node in pipeline_nodes(source.opening) if not node.upstreams]
     return [port for ports in inner for port in ports] if all(inner) else []

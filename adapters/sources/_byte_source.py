@@ -18,7 +18,7 @@ from arandom.models._model import Model, require_model
 from arandom.models._symbols import check
 from arandom.models._unknown import MinEntropy
 from arandom.streams._background import Background
-from arandom.streams._node import Node, Origin, lineage
+from arandom.streams._node import Node, Origin, pipeline_nodes
 from arandom.streams._stream import Stream
 
 from .._failures import explain
@@ -148,7 +148,7 @@ class ByteSource(Background):
 
 def files_behind(node: Node) -> list[str]:
     """The paths of the regular files that a pipeline reads."""
-    sources = (source for source in lineage(node) if isinstance(source, ByteSource))
+    sources = (source for source in pipeline_nodes(node) if isinstance(source, ByteSource))
     return [source.path for source in sources if source.path]
 
 

@@ -20,7 +20,7 @@ from functools import partial
 
 import anyio
 
-from arandom.streams.runtime._loops import Home
+from arandom.streams.runtime._loops import LoopRef
 
 # None of these five is derived. A read that takes less than this is quick. A longer time would
 # allow larger reads of a slow device, whose bytes would then come later.
@@ -118,7 +118,7 @@ class _ThreadedRead:
     async def until_done(self) -> None:
         woken = anyio.Event()
         # The thread sets the outcome and then looks for this, so one of us sees the other's step.
-        self._wake = partial(Home.here().call_soon_unless_ended, woken.set)
+        self._wake = partial(LoopRef.here().call_soon_unless_ended, woken.set)
         if not self.outcome.done():
             await woken.wait()
         self._thread.join(_JOIN_SECONDS)

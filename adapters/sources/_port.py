@@ -55,7 +55,7 @@ class Port:
     """Reads a `connection`.
 
     `on_overflow` may raise. It returns whether the bytes in the buffer are to be thrown away.
-    Whoever reads without haste sets `patience`, which says for how many seconds bytes may gather.
+    Whoever reads without haste sets `max_delay`, which says for how many seconds bytes may gather.
     """
 
     def __init__(self, connection: Connection, on_overflow: Callable[[], bool]) -> None:
@@ -68,7 +68,7 @@ class Port:
         self.patrol_seconds = self._overflow_seconds / _LOOKS_PER_FILLING
         self._had_room_at = time.monotonic()
         self._pause = SHORTEST_PAUSE_SECONDS
-        self.patience: Callable[[], float] = lambda: 0
+        self.max_delay: Callable[[], float] = lambda: 0
 
     def look(self) -> int:
         """How many bytes wait. It raises `OSError` if the device is gone, and takes nothing."""
@@ -84,7 +84,7 @@ class Port:
             raise hang_up()
         # Each result costs the whole pipeline a turn, so it pays to gather a batch.
         began = time.monotonic()
-        while len(data) < size and time.monotonic() + self._pause < began + self.patience():
+        while len(data) < size and time.monotonic() + self._pause < began + self.max_delay():
             more = await self._after_a_pause(size - len(data))
             if not more:
                 break
@@ -106,7 +106,7 @@ class Port:
         with suppress(OSError):
             waiting = self.look()
             if waiting < self._batch_bytes:
-                self._pause = min(2 * self._pause, self.patrol_seconds, self.patience() / 2)
+                self._pause = min(2 * self._pause, self.patrol_seconds, self.max_delay() / 2)
             elif waiting > 2 * self._batch_bytes:
                 self._pause /= 4
             self._pause = max(self._pause, SHORTEST_PAUSE_SECONDS)

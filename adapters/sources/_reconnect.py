@@ -26,11 +26,11 @@ from arandom.models._distribution import Label
 from arandom.models._model import order_of
 from arandom.protocols._stop_safety import StopSafety
 from arandom.streams._accounts import entropy_held, stats_of
-from arandom.streams._node import CHUNK, Node, lineage
+from arandom.streams._cursor import GAPS, Cursor
+from arandom.streams._node import CHUNK, Node, pipeline_nodes
 from arandom.streams._special_sources import ReopeningSource
 from arandom.streams._stats import Intake
 from arandom.streams._stream import Stream, node_of
-from arandom.streams._tap import GAPS, Tap
 from arandom.streams.operators._health import HealthStage
 from arandom.streams.operators._health_history import MAX_PROBATION, PROBATION, History
 
@@ -152,7 +152,7 @@ def probation(stream: Stream) -> tuple[int, int]:
         How many symbols must pass the health tests before any is released, and how many have. Both
         are 0 if no probation is under way.
     """
-    sources = (node for node in lineage(node_of(stream)) if isinstance(node, Reconnecting))
+    sources = (node for node in pipeline_nodes(node_of(stream)) if isinstance(node, Reconnecting))
     return max((source.probation for source in sources), default=Probation(0, 0))
 
 
@@ -184,7 +184,7 @@ class Reconnecting(ReopeningSource):
         self._reports_outages = False
         super().__init__(self._current.node.model)
 
-    def _open(self) -> Tap:
+    def _open(self) -> Cursor:
         opened = self._open_source()
         node = node_of(opened, "the result of open_source")
         if files_behind(node):
@@ -193,12 +193,12 @@ class Reconnecting(ReopeningSource):
             raise ValueError(f"open_source must not give {node.model}: {GAPS}, inside it")
         if not node.stop_safety.may_hand_over:
             raise ValueError("open_source must give a stop-safe stream; convert after reconnect")
-        health_stages = [stage for stage in lineage(node) if isinstance(stage, HealthStage)]
+        health_stages = [stage for stage in pipeline_nodes(node) if isinstance(stage, HealthStage)]
         for place, stage in enumerate(health_stages):
             stage.continue_from(self._histories[place])
         node.watch(self._wake_task)
-        node.retain()  # The handle `opened` is dropped when this returns.
-        return Tap(node)
+        node.add_reference()  # The handle `opened` is dropped when this returns.
+        return Cursor(node)
 
     @property
     def opening(self) -> Node:
@@ -213,12 +213,12 @@ class Reconnecting(ReopeningSource):
 
     @property
     def _was_lost_unread(self) -> bool:
-        sources = (node for node in lineage(self.opening) if isinstance(node, ByteSource))
+        sources = (node for node in pipeline_nodes(self.opening) if isinstance(node, ByteSource))
         return any(source.fails_unread and source.error for source in sources)
 
     def _wake_task(self) -> None:
-        if home := self._worker.home:
-            home.call_soon_unless_ended(self._demand.notify)
+        if owner_loop := self._worker.owner_loop:
+            owner_loop.call_soon_unless_ended(self._demand.notify)
 
     @property
     def source_names(self) -> list[str]:
@@ -230,7 +230,7 @@ class Reconnecting(ReopeningSource):
 
     @property
     def survives_fork(self) -> bool:
-        sources = (node for node in lineage(self.opening) if not node.upstreams)
+        sources = (node for node in pipeline_nodes(self.opening) if not node.upstreams)
         return not self._has_run and all(source.survives_fork for source in sources)
 
     def report_outages(self) -> None:
@@ -373,4 +373,4 @@ class Reconnecting(ReopeningSource):
         try:
             super().abandon()
         finally:
-            self._current.node.let_go()
+            self._current.node.drop_reference()

@@ -40,7 +40,7 @@ class BlockingPool(SyncDraws, Blocking):
     def __init__(self, pool: Handle, supply: Supply, runner: Runner) -> None:
         self._supply = supply
         SyncDraws.__init__(self, supply.core, partial(_draw, supply, runner))
-        Blocking.__init__(self, pool, lambda: supply.home)
+        Blocking.__init__(self, pool, lambda: supply.owner_loop)
 
     @property
     def stats(self) -> Stats:
@@ -83,8 +83,8 @@ def _draw(supply: Supply, runner: Runner, plan: Plan[_T]) -> _T:
         return runner.blocking(plan)
     except anyio.WouldBlock:
         pass  # The rest stands outside this handler, so its errors are not chained to this one.
-    if supply.home:
+    if supply.owner_loop:
         raise RuntimeError(OWN_LOOP)
     # A forked child has lost the loop on which the view had opened the pool.
-    run_on(shared_loop.home(), supply.prepare)
+    run_on(shared_loop.owner_loop(), supply.prepare)
     return runner.blocking(plan)

@@ -21,23 +21,23 @@ from anyio.lowlevel import checkpoint
 
 from arandom._errors import SourceError, is_retryable
 from arandom.streams._accounts import stats_of
-from arandom.streams._node import CHUNK, Node, Origin, lineage
+from arandom.streams._cursor import Cursor
+from arandom.streams._node import CHUNK, Node, Origin, pipeline_nodes
 from arandom.streams._special_sources import InstantSource
 from arandom.streams._stats import Stats
-from arandom.streams._tap import Tap
-from arandom.streams.runtime._loops import Home
-from arandom.streams.runtime._pace import Pace
-from arandom.streams.runtime._reentry import Guard, interrupts_a_stream, may_wake_tasks
+from arandom.streams.runtime._chunk_size import ChunkSizer
+from arandom.streams.runtime._loops import LoopRef
+from arandom.streams.runtime._reentry import NonReentrantLock, interrupts_a_stream, may_wake_tasks
 from arandom.streams.runtime._tasks import Worker
 
-_guards: WeakKeyDictionary[Node, Guard] = WeakKeyDictionary()  # By source.
+_guards: WeakKeyDictionary[Node, NonReentrantLock] = WeakKeyDictionary()  # By source.
 
 
 class Taker(typing.Protocol):
     """What an inlet needs of the supply that it feeds."""
 
     @property
-    def home(self) -> Home | None: ...
+    def owner_loop(self) -> LoopRef | None: ...
 
     def shortfall(self, inlet: "Inlet") -> int:
         """How many bytes are wanted of this inlet now."""
@@ -56,9 +56,9 @@ class Inlet:
     """Reads a `node` of uniform bytes for a `taker`, in a task that is named for its `purpose`."""
 
     def __init__(self, node: Node, taker: Taker, purpose: str) -> None:
-        node.retain()
+        node.add_reference()
         self._purpose = purpose
-        self._tap = Tap(node)
+        self._cursor = Cursor(node)
         self._taker = taker
         self._guard = _guard_of(node)
         self._is_stopped = False  # The pool is closed or dropped, so no task may start.
@@ -66,18 +66,18 @@ class Inlet:
         self._must_be_endless = not node.stop_safety.fair_count
         self.never_waits = node.never_waits
         self.is_instant = isinstance(node, InstantSource)
-        self.start_afresh()
+        self.reset_state()
 
-    def start_afresh(self) -> None:
+    def reset_state(self) -> None:
         """Set up all that belongs to an event loop, at first and after a fork."""
         self.is_finished = False  # It has ended, or failed for good.
         self.error: Exception | None = None  # That failure, or a timeout since the last bytes.
-        self._pace = Pace()
+        self._sizer = ChunkSizer()
         self._task: Worker | None = None  # It exists only while there is a shortfall.
 
     @property
     def node(self) -> Node:
-        return self._tap.node
+        return self._cursor.node
 
     @property
     def keeps_up(self) -> bool:
@@ -96,14 +96,14 @@ class Inlet:
 
     # Reading in place.
 
-    def read_in_place(self, count: int, patient: bool) -> bool:
+    def read_in_place(self, count: int, unbounded: bool) -> bool:
         """Pass on up to `count` bytes without waiting. Return whether any came, or the end did."""
         if self.is_finished:
             return False
         if data := self.read_at_once(min(count, CHUNK)):
             self._taker.accept(self, data)
             return True
-        return self._may_read_here() and self._guard.run(self._hurry, count, patient)
+        return self._may_read_here() and self._guard.run(self._fill_nowait, count, unbounded)
 
     def read_at_once(self, count: int) -> bytes | None:
         """Fresh bytes, if the stream is the system's entropy itself."""
@@ -115,18 +115,18 @@ class Inlet:
             return False
         if self.never_waits and not self.node.is_shared:
             return True
-        home = self._taker.home
-        if (home and not home.is_here) or interrupts_a_stream():
+        owner_loop = self._taker.owner_loop
+        if (owner_loop and not owner_loop.is_here) or interrupts_a_stream():
             return False
         return self.never_waits or may_wake_tasks()
 
-    def _hurry(self, count: int, patient: bool) -> bool:
+    def _fill_nowait(self, count: int, unbounded: bool) -> bool:
         """Do one turn's worth of reading."""
-        count = min(count, self._pace.size)
-        self._pace.begin()
-        if not self.node.hurry(count, patient=patient):
+        count = min(count, self._sizer.size)
+        self._sizer.begin()
+        if not self.node.fill_nowait(count, unbounded=unbounded):
             return False
-        self._pace.end(min(self.node.ready, count))
+        self._sizer.end(min(self.node.ready, count))
         return self._collect(count)
 
     def _collect(self, count: int) -> bool:
@@ -138,7 +138,7 @@ class Inlet:
                     "the pool's stream is not stop-safe, and has turned out to have an end"
                 )
             has_ended = self.node.ended and not self.node.ready
-            data = self._tap.pop(count).tobytes()
+            data = self._cursor.pop(count).tobytes()
         except Exception as error:
             self._fail(error)
             return self.is_finished
@@ -162,25 +162,25 @@ class Inlet:
         return not (self.is_finished or self._is_stopped) and self._taker.shortfall(self) > 0
 
     @property
-    def task_home(self) -> Home | None:
+    def task_loop(self) -> LoopRef | None:
         """The loop on which the task runs, if there is a task."""
         task = self._task
-        return task.home if task else None
+        return task.owner_loop if task else None
 
-    def summon(self, home: Home) -> None:
+    def summon(self, owner_loop: LoopRef) -> None:
         """Have a task make up the shortfall, if there is one. Anyone may call."""
-        if self.task_home != home and self._is_wanted:
-            home.call_soon_unless_ended(self.start_task)
+        if self.task_loop != owner_loop and self._is_wanted:
+            owner_loop.call_soon_unless_ended(self.start_task)
 
     def start_task(self) -> None:
         """The same, from code that runs on the loop."""
         # A task on an earlier loop that was left unfinished will never run again.
-        if self.task_home != Home.here() and self._is_wanted:
+        if self.task_loop != LoopRef.here() and self._is_wanted:
             self._task = Worker(self._refill, on_end=self._note_end_of_task)
             self._task.start(self._purpose)
 
     def _note_end_of_task(self) -> None:
-        if self._task and not self._task.home:  # It did not step down, so it was cancelled.
+        if self._task and not self._task.owner_loop:  # It did not step down, so it was cancelled.
             self._taker.wake_first_draw()
 
     async def _refill(self) -> None:
@@ -200,7 +200,7 @@ class Inlet:
         count = min(max(self._taker.shortfall(self), 1), CHUNK)
         if self.never_waits:
             # Other threads may read such a stream too, so all the work is done under the guard.
-            self._guard.run(self._hurry, count, False)
+            self._guard.run(self._fill_nowait, count, False)
             await checkpoint()
         else:
             await self.node.fill(count)
@@ -219,14 +219,18 @@ class Inlet:
         self._is_stopped = True
         if task := self._task:
             task.abandon()
-        self.node.let_go()
+        self.node.drop_reference()
 
 
-def _guard_of(node: Node) -> Guard:
+def _guard_of(node: Node) -> NonReentrantLock:
     """The guard that another pool has for one of this node's sources, or else a new one."""
-    sources = [source for source in lineage(node) if not source.upstreams]
+    sources = [source for source in pipeline_nodes(node) if not source.upstreams]
     known = [_guards[source] for source in sources if source in _guards]
-    guard = known[0] if known else Guard("a stream cannot be read from within its own reading")
+    guard = (
+        known[0]
+        if known
+        else NonReentrantLock("a stream cannot be read from within its own reading")
+    )
     for source in sources:
         _guards.setdefault(source, guard)
     return guard

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 
-from arandom.streams.runtime._loops import Home
+from arandom.streams.runtime._loops import LoopRef
 from arandom.streams.runtime._tasks import Signal
 
 _FOUND_AT_ONCE = 16
@@ -73,4 +73,4 @@ class Line:
 
 def waker(signal: Signal) -> Callable[[], None]:
     """A function by which anyone can have the running loop notify a `signal`."""
-    return partial(Home.here().call_soon_unless_ended, signal.notify)
+    return partial(LoopRef.here().call_soon_unless_ended, signal.notify)

@@ -12,9 +12,9 @@ from typing import NamedTuple, TypeVar
 import anyio
 from anyio.lowlevel import checkpoint
 
-from arandom.streams.runtime._bell import Bell, Stalled
 from arandom.streams.runtime._ownership import ClosedError
 from arandom.streams.runtime._tasks import Signal
+from arandom.streams.runtime._thread_event import Stalled, ThreadEvent
 
 from ._line import Ticket, waker
 from ._recycling import Plan, Shortage
@@ -146,26 +146,26 @@ class Runner:
         return outcome
 
     def _sleep_in_line(self, plan: Plan[_T], outcome: _T | _Lack, deadline: float) -> _T:
-        bell = Bell()
-        ticket = Ticket(bell.ring)
+        woken = ThreadEvent()
+        ticket = Ticket(woken.set)
         try:
             self._supply.line.join_blocking(ticket)
             while isinstance(outcome, _Lack):
                 self._expect(ticket, outcome)
-                self._sleep(bell, deadline)
+                self._sleep(woken, deadline)
                 outcome = self._retry(ticket, plan, Caller.SLEEPING_THREAD)
         finally:
             ticket.has_left = True  # Ctrl-C can come before a call, but not before an assignment.
             self._leave(ticket)
         return outcome
 
-    def _sleep(self, bell: Bell, deadline: float) -> None:
+    def _sleep(self, woken: ThreadEvent, deadline: float) -> None:
         while True:
             with suppress(Stalled):
-                return bell.wait(time.monotonic() + _LOOP_CHECK_SECONDS)
+                return woken.wait(time.monotonic() + _LOOP_CHECK_SECONDS)
             if time.monotonic() > deadline:
                 raise Stalled
-            if not (self._supply.home or self._core.is_closed):
+            if not (self._supply.owner_loop or self._core.is_closed):
                 raise ClosedError("the event loop of the source has ended")
             self._supply.serve_line()  # Ctrl-C may have kept the draw ahead from doing so.
 

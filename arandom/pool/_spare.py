@@ -33,9 +33,9 @@ class Spare:
         self.inlet = inlet
         self._core = core
         self._bytes_fetched = new_sum(0)
-        self.start_afresh()
+        self.reset_state()
 
-    def start_afresh(self) -> None:
+    def reset_state(self) -> None:
         self.is_in_use = False
         self._grace_seconds = 0.0
         self._grace_ends: float | None = None  # It is set while draws are waiting.

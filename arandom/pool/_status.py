@@ -64,9 +64,9 @@ class Reporter:
         self._has_spare = has_spare
         self._spells = 0
         self._last_spell_logged_at = 0.0
-        self.start_afresh()
+        self.reset_state()
 
-    def start_afresh(self) -> None:
+    def reset_state(self) -> None:
         self._reported = False, False, False
         self._trouble: Trouble | None = None
         self._was_logged = False

@@ -10,7 +10,7 @@ from anyio.lowlevel import checkpoint
 from arandom._errors import Exhausted, StreamTimeout
 from arandom.streams._node import CHUNK, Node, Origin
 from arandom.streams._stats import Stats
-from arandom.streams.runtime._loops import Home, current_loop
+from arandom.streams.runtime._loops import LoopRef, current_loop
 from arandom.streams.runtime._ownership import ClosedError, forget_at_fork
 from arandom.streams.runtime._tasks import Signal
 
@@ -68,7 +68,7 @@ class Supply:
 
     def _start_afresh(self) -> None:
         self.line = Line()
-        self._home: Home | None = None
+        self._owner_loop: LoopRef | None = None
         self._was_opened = False
         # The most bytes that a refused `_nowait` draw has needed, or 0 once they are there.
         self._missed = 0
@@ -83,10 +83,10 @@ class Supply:
         self.recycling.clear()
         self._start_afresh()
         for inlet in self._inlets:
-            inlet.start_afresh()
+            inlet.reset_state()
         if self._spare:
-            self._spare.start_afresh()
-        self._reporter.start_afresh()
+            self._spare.reset_state()
+        self._reporter.reset_state()
         self._inherited_loop = current_loop()  # It may look alive, but nothing runs it.
 
     @property
@@ -96,30 +96,30 @@ class Supply:
     # The home loop.
 
     @property
-    def home(self) -> Home | None:
+    def owner_loop(self) -> LoopRef | None:
         """The running event loop that has the pool or its stream open."""
-        for home in self._home, self._main.node.home:
-            if home and home.is_running:
-                return home
+        for owner_loop in self._owner_loop, self._main.node.owner_loop:
+            if owner_loop and owner_loop.is_running:
+                return owner_loop
         return None
 
-    def _find_home(self) -> Home | None:
+    def _find_owner_loop(self) -> LoopRef | None:
         """The same, but a pool that has none takes the loop that runs here, if any does."""
-        home = self.home
-        if not home and current_loop() not in (None, self._inherited_loop):
-            home = self._home = Home.here()
-        return home
+        owner_loop = self.owner_loop
+        if not owner_loop and current_loop() not in (None, self._inherited_loop):
+            owner_loop = self._owner_loop = LoopRef.here()
+        return owner_loop
 
     def _summon_tasks(self) -> None:
-        if home := self._find_home():
+        if owner_loop := self._find_owner_loop():
             for inlet in self._inlets:
-                inlet.summon(home)
+                inlet.summon(owner_loop)
 
     # What a draw asks for.
 
     def gather(self, needed: int, caller: Caller) -> bool:
         """Try to bring the reserve up to `needed` bytes in place. False if a task must do it."""
-        self._find_home()
+        self._find_owner_loop()
         if caller is Caller.NOWAIT:  # It holds no ticket, by which its need would be known.
             self._missed = max(self._missed, needed)
         if self._read_in_place(self._main, needed, caller):
@@ -141,10 +141,10 @@ class Supply:
         """Whether a draw should give the stream a moment, before it takes from the spare."""
         if not self._spare or not self.core.available < needed <= self._usual_reserve:
             return False
-        home = self.home
-        if not home or self._main.keeps_up or self._failure or not self._spare.grace_lasts():
+        owner_loop = self.owner_loop
+        if not owner_loop or self._main.keeps_up or self._failure or not self._spare.grace_lasts():
             return False
-        self._main.summon(home)
+        self._main.summon(owner_loop)
         return True
 
     def _read_in_place(self, inlet: Inlet, needed: int, caller: Caller) -> bool:
@@ -155,7 +155,7 @@ class Supply:
             if not _may_read(caller, inlet, lacking):
                 return False
             count = max(lacking, self.shortfall(inlet)) if inlet is self._main else lacking
-            if not inlet.read_in_place(count, patient=caller is Caller.NOWAIT):
+            if not inlet.read_in_place(count, unbounded=caller is Caller.NOWAIT):
                 return False
         return True
 
@@ -167,8 +167,8 @@ class Supply:
     @property
     def may_sleep(self) -> bool:
         """Whether the refill would go on while this thread slept."""
-        home = self.home
-        if not home or home.is_here:
+        owner_loop = self.owner_loop
+        if not owner_loop or owner_loop.is_here:
             return False
         return not any(inlet.is_interrupted for inlet in self._inlets)
 
@@ -195,8 +195,12 @@ class Supply:
         if self.core.available > half and not self._main.is_finished:
             self.core.refill_mark = half
             return
-        if not self._main.task_home and not self._main.is_finished and (home := self.home):
-            self._main.summon(home)
+        if (
+            not self._main.task_loop
+            and not self._main.is_finished
+            and (owner_loop := self.owner_loop)
+        ):
+            self._main.summon(owner_loop)
 
     def serve_line(self) -> None:
         """Keep bytes for the first draw in the line. Wake it, or have the tasks fetch them."""
@@ -324,9 +328,9 @@ class Supply:
         """Report on the home loop, so that the changes come in order and in one thread."""
         if self.core.is_closed:
             return
-        home = self.home
-        if home and not home.is_here:
-            home.call_soon_unless_ended(self._report_status)
+        owner_loop = self.owner_loop
+        if owner_loop and not owner_loop.is_here:
+            owner_loop.call_soon_unless_ended(self._report_status)
             return
         status = self.status()
         self._last_error = status.last_error
@@ -347,7 +351,7 @@ class Supply:
             return Trouble.TIMED_OUT if isinstance(failure, StreamTimeout) else Trouble.FAILED
         if not status.on_spare:
             return None
-        if not self.home:
+        if not self.owner_loop:
             return Trouble.NO_LOOP
         return Trouble.SLOW if self._has_worked else Trouble.STARTING
 
@@ -355,11 +359,11 @@ class Supply:
 
     async def prepare(self) -> None:
         """Open the stream, make the running loop the pool's home, and take what is there."""
-        self._home = Home.here()
+        self._owner_loop = LoopRef.here()
         self._was_opened = True
         await self._main.node.prepare()
         while (count := self.shortfall(self._main)) > 0:
-            if not self._main.read_in_place(count, patient=False):
+            if not self._main.read_in_place(count, unbounded=False):
                 break
             await checkpoint()
         self._main.start_task()
@@ -414,7 +418,7 @@ class Supply:
 
     async def close(self) -> None:
         self.core.is_closed = True
-        self._home = None
+        self._owner_loop = None
         self.serve_line()
         self._wake_watchers()
         async with AsyncExitStack() as stack:
@@ -427,7 +431,7 @@ class Supply:
         with ExitStack() as stack:
             for inlet in self._inlets:
                 stack.callback(inlet.abandon)
-            if self._was_opened and self.home and not self._main.is_finished:
+            if self._was_opened and self.owner_loop and not self._main.is_finished:
                 warnings.warn("a pool was dropped unclosed", ResourceWarning, stacklevel=1)
 
 

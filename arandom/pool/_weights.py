@@ -25,7 +25,7 @@ from arandom._pickles import public
 from arandom.models._alphabet import is_numbered
 from arandom.models._distribution import MAX_WEIGHTS, Distribution, Label, entries
 from arandom.models._exact_weights import Number, Weight, common_denominator, ratio
-from arandom.streams.runtime._reentry import Guard
+from arandom.streams.runtime._reentry import NonReentrantLock
 
 from . import _weight_tree as tree
 
@@ -44,7 +44,9 @@ _LARGEST_KEPT_SCALE_BITS = 2048
 _FOUND_AT_ONCE = 256
 
 # Changes take turns. One lock serves all, so that there is one to renew after a fork.
-_changes = Guard("Weights cannot be changed by a signal handler that has interrupted a change")
+_changes = NonReentrantLock(
+    "Weights cannot be changed by a signal handler that has interrupted a change"
+)
 
 
 class Version(NamedTuple):

@@ -58,8 +58,8 @@ def block_length(k: int, d: int, least: int = 1, most_bits: int = MAX_BLOCK_BITS
     return k
 
 
-def patience(model: Model, block: int) -> float:
-    """Return `Protocol._patience` for a protocol that reads `block` symbols between outputs."""
+def stall_limit(model: Model, block: int) -> float:
+    """Return `Protocol._stall_limit` for a protocol that reads `block` symbols between outputs."""
     # A source that is known hardly ever to vary needs many symbols to bring any entropy.
     bits_per_symbol = model.entropy if isinstance(model, Known) else 1
     to_bring_entropy = _PATIENCE_IN_BITS / bits_per_symbol if bits_per_symbol else 0
@@ -144,8 +144,8 @@ class BlockProtocol(Protocol):
         # The blocks that lack one symbol are d^(k - 1) states by themselves.
         return (self.k - 1) * math.log2(self.source.size) < _SMALL_STATE_BITS
 
-    def _patience(self, model: Model) -> float:
-        return patience(model, self.k)
+    def _stall_limit(self, model: Model) -> float:
+        return stall_limit(model, self.k)
 
     def _state_name(self, state: _State, path: str) -> str:
         return path

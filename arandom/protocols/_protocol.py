@@ -37,7 +37,7 @@ The library's own protocols also override private *hooks*, to tell what could no
 | `_efficiency`, `_latency` | has a formula for that figure                                 |
 | `_may_be_small`           | is known to have too many states to search                    |
 | `_restarts`               | is sure to come back to its start state                       |
-| `_patience`               | can tell how long a silence proves its source broken          |
+| `_stall_limit`               | can tell how long a silence proves its source broken          |
 | `_yield`                  | may emit a vast number of symbols for one                     |
 | `_stop_safety`            | keeps only some of the promises of stop-safety                |
 | `_caveats`                | works out its `promise` from its parts or parameters          |
@@ -388,7 +388,7 @@ class Protocol(ABC):
         """Whether it is sure to come back to its start state, at which `Serial` moves on."""
         return False
 
-    def _patience(self, model: Model) -> float:
+    def _stall_limit(self, model: Model) -> float:
         """Return how many symbols of a stream with this `model` may pass without any output.
 
         After more, the stream raises HealthError, where a stuck source would otherwise keep its
@@ -432,7 +432,7 @@ class Protocol(ABC):
         return Traits(
             state_name=self._state_name,
             machine=self._machine,
-            patience=self._patience,
+            stall_limit=self._stall_limit,
             most_per_symbol=self._yield,
             stop_safety=self._stop_safety,
             restarts=self._restarts,
@@ -446,7 +446,7 @@ class Traits(NamedTuple):
 
     state_name: Callable[[Any, str], str]
     machine: Callable[[], Machine]
-    patience: Callable[[Model], float]
+    stall_limit: Callable[[Model], float]
     most_per_symbol: float  # from the hook `_yield`
     stop_safety: StopSafety
     restarts: bool

@@ -6,14 +6,14 @@ from arandom.evidence._meter import Meter, nominal_rate
 from arandom.models._distribution import Distribution
 from arandom.models._model import Known
 
-from ._node import Node, lineage
+from ._node import Node, pipeline_nodes
 from ._special_sources import ReopeningSource
 from ._stats import Intake, Stats
 
 
 def stats_of(last: Node) -> Stats:
     """The account of the pipeline that ends in the node `last`."""
-    nodes = list(dict.fromkeys(lineage(last)))
+    nodes = list(dict.fromkeys(pipeline_nodes(last)))
     for node in nodes:
         node.outbox.recall()  # Labels that were taken on loan are metered only then.
     intakes = [_intake(node, is_last=node is last) for node in nodes if not node.upstreams]
@@ -56,7 +56,7 @@ def entropy_held(node: Node) -> float:
 
 def bits_per_symbol(node: Node) -> float:
     """The mean entropy of a node's symbols: as metered there or upstream, or else by its model."""
-    for other in lineage(node):
+    for other in pipeline_nodes(node):
         meter = other.outbox.meter
         if other.model is node.model and meter.count:
             return meter.bits / meter.count

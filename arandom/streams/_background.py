@@ -16,7 +16,7 @@ from arandom._errors import SourceError
 from arandom.models._alphabet import Array
 
 from ._node import CHUNK, Node, Wait
-from .runtime._loops import Home
+from .runtime._loops import LoopRef
 from .runtime._tasks import Signal, Worker
 
 _CANCELLED = (
@@ -30,16 +30,16 @@ class Background(Node):
 
     _watchers: tuple[Callable[[], None], ...] = ()
 
-    def start_afresh(self) -> None:
-        super().start_afresh()
+    def reset_state(self) -> None:
+        super().reset_state()
         self._wanted = 0  # How many more symbols the last reader asked for.
         self._demand = Signal()  # Wakes the task.
         self.progress = Signal()  # Wakes the readers, at new symbols, an end or an error.
         self._worker = Worker(self._work, on_end=self.progress.notify)
 
     @property
-    def home(self) -> Home | None:
-        return self._worker.home or super().home
+    def owner_loop(self) -> LoopRef | None:
+        return self._worker.owner_loop or super().owner_loop
 
     @property
     def never_waits(self) -> bool:
@@ -109,14 +109,14 @@ class Background(Node):
         self._start()
         self._demand.notify()
 
-    def work_in_place(self, want: int, patient: bool) -> bool:
+    def work_in_place(self, want: int, unbounded: bool) -> bool:
         """Do the task's work without suspending, and return whether that was possible."""
         return False
 
     # The task's life.
 
     def _start(self) -> None:
-        if not (self._worker.home or self.ended or self.error or self.closed):
+        if not (self._worker.owner_loop or self.ended or self.error or self.closed):
             self._worker.start("reading " + (", ".join(self.source_names) or str(self.model)))
 
     async def release(self) -> None:
@@ -139,5 +139,5 @@ class _Supplied(NamedTuple):
         self.node.request(self.want)
         await self.node.progress.wait()
 
-    def hurry(self, patient: bool) -> bool:
-        return self.node.work_in_place(self.want, patient)
+    def poll(self, unbounded: bool) -> bool:
+        return self.node.work_in_place(self.want, unbounded)

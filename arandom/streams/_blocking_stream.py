@@ -47,7 +47,7 @@ class BlockingStream(Blocking, Iterator[Label_co]):
         self._node = node
         self._outbox = node.outbox
         self._reads = Reads(node)
-        super().__init__(stream, lambda: node.home)
+        super().__init__(stream, lambda: node.owner_loop)
 
     @property
     def model(self) -> Model:
@@ -245,7 +245,7 @@ class BlockingStream(Blocking, Iterator[Label_co]):
 
     def _do(self, read: Read[_T]) -> _T:
         def without_waiting() -> _T:
-            if not read.node.hurry(read.want, read.least, patient=True):
+            if not read.node.fill_nowait(read.want, read.least, unbounded=True):
                 raise RuntimeError(OWN_LOOP)
             return read.complete()
 

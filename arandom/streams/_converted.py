@@ -25,7 +25,7 @@ from arandom.protocols._stop_safety import StopSafety
 from ._accounts import bits_per_symbol
 from ._node import Node, Wait
 from ._relay import Relay, ends_input
-from .runtime._pace import Pace
+from .runtime._chunk_size import ChunkSizer
 
 # After this many outputs, their observed cost is a better guide than the ideal one.
 _OUTPUTS_TO_JUDGE_BY = 1024
@@ -68,13 +68,13 @@ class Converted(Relay):
             upstream.forbid_gaps()
         self._protocol = protocol
         self._traits = traits(protocol)
-        self._longest_silence = self._traits.patience(upstream.model)
+        self._longest_silence = self._traits.stall_limit(upstream.model)
         super().__init__(upstream, protocol.target)
 
-    def start_afresh(self) -> None:
-        super().start_afresh()
+    def reset_state(self) -> None:
+        super().reset_state()
         self._machine = self._traits.machine()
-        self._pace = Pace(self._machine.first_turn)
+        self._sizer = ChunkSizer(self._machine.first_turn)
         self._yield = _Yield(self._ideal_cost)
         self._needs_input = True  # The machine has nothing to give without more.
         self._flushing = False
@@ -104,7 +104,7 @@ class Converted(Relay):
         return self._machine.held(bits_per_symbol(self.upstream))
 
     def input_for(self, want: int) -> int:
-        most = self._pace.size
+        most = self._sizer.size
         return min(self._yield.input_for(min(want, most)), most)
 
     def produce(self, want: int) -> Wait | None:
@@ -130,17 +130,17 @@ class Converted(Relay):
         return self._flushing or self._machine.busy or self.ready > before
 
     def process(self, want: int) -> None:
-        self._pace.begin()
-        symbols = self.tap.claim(self.input_for(want))
+        self._sizer.begin()
+        symbols = self.cursor.claim(self.input_for(want))
         try:
-            used, outputs = self._machine.advance(symbols, min(want, self._pace.size))
-            self.tap.pop(used)
+            used, outputs = self._machine.advance(symbols, min(want, self._sizer.size))
+            self.cursor.pop(used)
             self.outbox.push(outputs)
         except BaseException as error:
             if not isinstance(error, Exception):
                 self._drop_state()
             raise
-        self._pace.end(max(used, len(outputs)))
+        self._sizer.end(max(used, len(outputs)))
         self._yield.record(used, len(outputs))
         self._needs_input = not (len(outputs) and self._machine.stops_at_limit)
         if self._yield.silence > self._longest_silence:
@@ -159,7 +159,7 @@ class Converted(Relay):
     def finish(self, want: int) -> None:
         self._flushing = True
         if self.upstream.stop_safety.fair_count:
-            outputs = self._machine.drain(self._pace.size)
+            outputs = self._machine.drain(self._sizer.size)
             if len(outputs):
                 self._push_last(outputs)
                 return  # There may be more, so the next turn comes here again.

@@ -19,7 +19,7 @@ from arandom.models._alphabet import Array, Tuples
 from arandom.models._distribution import Distribution, Label, uniform
 from arandom.models._model import Model, ModelOf, order_of, require_model
 from arandom.models._symbols import Check, as_array, check, label_checker
-from arandom.streams.runtime._pace import Pace
+from arandom.streams.runtime._chunk_size import ChunkSizer
 
 from ._background import Background
 from ._node import CHUNK, Node, Wait
@@ -162,13 +162,13 @@ class _FromIterable(Node):
     def __init__(self, items: Iterator[Any], model: Model, labels: bool) -> None:
         super().__init__(model)
         self._items = items
-        self._pace = Pace()
+        self._sizer = ChunkSizer()
         self._gate = _Gate(model, labels, self.outbox.push)
 
     def produce(self, want: int) -> None:
         goal = self.ready + want
         if not len(self._gate.waiting):
-            self._read(min(want, self._pace.size))
+            self._read(min(want, self._sizer.size))
         holds_integers = self._gate.waiting.dtype.kind in "iub"
         most = _INTEGERS_PER_TURN if holds_integers else _ITEMS_PER_TURN
         self._gate.admit(min(goal - self.ready, most))
@@ -177,7 +177,7 @@ class _FromIterable(Node):
         """Admit up to `most` single values. Stop early at a bulk item, and leave that waiting."""
         singles: list[Any] = []
         bulk = None
-        self._pace.begin()
+        self._sizer.begin()
         try:
             for item in itertools.islice(self._items, most):
                 if isinstance(item, self._gate.bulk_types):
@@ -187,7 +187,7 @@ class _FromIterable(Node):
         finally:  # What came before an error is still good.
             count = len(singles)
             self._gate.admit_singles(singles)
-        self._pace.end(count)
+        self._sizer.end(count)
         if bulk is None:
             self.ended = count < most
         else:
@@ -208,8 +208,8 @@ class FromAsyncIterable(Background):
         self._by_label = labels
         super().__init__(model, upstreams)
 
-    def start_afresh(self) -> None:
-        super().start_afresh()
+    def reset_state(self) -> None:
+        super().reset_state()
         self._gate = _Gate(self.model, self._by_label, self.supply)
         # Single values are collected here, since checking many at once is much quicker.
         self._singles: list[Any] = []
@@ -272,12 +272,12 @@ class _Reassumed(Relay):
         super().forbid_gaps(models_are_doubted=True)
 
     def process(self, want: int) -> None:
-        values = self.tap.claim(self.input_for(want))
+        values = self.cursor.claim(self.input_for(want))
         if self._by_label:
             values = self.upstream.model.labels_of(values)
         position = self.outbox.passed + self.ready
         symbols, error = self._check(values, self.model, position)
-        self.tap.pop(len(symbols))
+        self.cursor.pop(len(symbols))
         self.outbox.push(symbols)
         if error:
             raise error

@@ -12,8 +12,8 @@ A subclass must write one method, `produce`. It does a little work and never sus
 - return a `Wait`, which describes what it needs before it can go on.
 
 Two methods call `produce` until there are enough symbols. `fill` awaits each `Wait`, and so needs
-an event loop. `hurry` needs none: it tries to do without each wait, and gives up if it cannot. A
-`produce` that makes no progress must return a `Wait`, or both would call it for ever.
+an event loop. `fill_nowait` needs none: it tries to do without each wait, and gives up if it
+cannot. A `produce` that makes no progress must return a `Wait`, or both would call it for ever.
 
 Because no subclass does its own waiting, the rules that every stream obeys stand here, once:
 
@@ -21,18 +21,18 @@ Because no subclass does its own waiting, the rules that every stream obeys stan
   could drop, and a read takes it out only after its last suspension.
 - An error comes after the symbols that were made before it. It is stored in `error`, and
   `raise_if_stopped` raises it only to a reader whom the outbox cannot satisfy.
-- Nothing survives a fork. Whatever holds entropy is set up in `start_afresh`, which the child calls
+- Nothing survives a fork. Whatever holds entropy is set up in `reset_state`, which the child calls
   again.
 - A node that nobody can read any more stops its tasks. It counts its *holders* for that.
 - A node is not thread-safe. Once it is open on an event loop, its *home*, only that loop's thread
-  may use it; before that, any one thread at a time. The exceptions are `let_go`, which the
+  may use it; before that, any one thread at a time. The exceptions are `drop_reference`, which the
   collector calls wherever it runs, the labels that the outbox lends, an `InstantSource`, and a
   pipeline that `never_waits` and has only one holder.
 
 Only a node's own methods assign its attributes, and reading a property changes nothing. Later
-nodes, pools and sinks take from its outbox through a `Tap`, and a user's reads through `_reads.py`.
-`_relay.py` has the usual base class, and `operators/_throttle.py` is a short example of a node with
-a `Wait` of its own.
+nodes, pools and sinks take from its outbox through a `Cursor`, and a user's reads through
+`_reads.py`. `_relay.py` has the usual base class, and `operators/_throttle.py` is a short example
+of a node with a `Wait` of its own.
 """
 
 import enum
@@ -52,14 +52,14 @@ from arandom.models._unknown import MinEntropy
 from arandom.protocols._stop_safety import StopSafety, kept_by_all
 
 from ._outbox import Outbox
-from .runtime._loops import Home
+from .runtime._loops import LoopRef
 from .runtime._ownership import ClosedError, forget_at_fork
 
 # The most symbols that one node usually asks of another. It is large enough to hide Python's cost
 # for each call, and small enough that a chunk of bytes stays in the processor's cache.
 CHUNK = 1 << 16
-# How often `hurry` lets `produce` run, unless it is told to be patient. Each run takes about 0.3 ms
-# (see `runtime/_pace.py`), so this is about 20 ms.
+# How often `fill_nowait` lets `produce` run, unless it is told to be patient. Each run takes about
+# 0.3 ms (see `runtime/_chunk_size.py`), so this is about 20 ms.
 _MOST_HURRIED_TURNS = 64
 
 
@@ -69,10 +69,10 @@ class Wait(Protocol):
     async def wait(self) -> None:
         """Return when it is worth calling `produce` again."""
 
-    def hurry(self, patient: bool) -> bool:
+    def poll(self, unbounded: bool) -> bool:
         """Try to reach the same point without suspending, and return whether that worked.
 
-        A `patient` caller accepts any amount of computing. Others accept only a little.
+        A `unbounded` caller accepts any amount of computing. Others accept only a little.
         """
 
 
@@ -105,11 +105,11 @@ class Node(ABC):
         # It has an entry for each holder, which is True for the first. Unlike a count, it tells
         # just one of two threads that let go at once that it is the last.
         self._holders: list[bool] = []
-        # Whether each reader must get an unbroken run of its symbols; `_tap.py` says why.
+        # Whether each reader must get an unbroken run of its symbols; `_cursor.py` says why.
         self.forbids_gaps = order_of(model) > 0
         for upstream in upstreams:
-            upstream.retain()
-        self.start_afresh()
+            upstream.add_reference()
+        self.reset_state()
         forget_at_fork(self)
 
     # What a subclass provides. Only `produce` is required.
@@ -118,10 +118,10 @@ class Node(ABC):
     def produce(self, want: int) -> Wait | None:
         """Work briefly toward `want` more symbols. Making fewer, or none yet, is fine."""
 
-    def start_afresh(self) -> None:
+    def reset_state(self) -> None:
         """Set up all that holds entropy or belongs to an event loop, at first and after a fork."""
         self.outbox.clear()
-        self._opened_at: Home | None = None
+        self._opened_at: LoopRef | None = None
         self._filling: anyio.Lock | None = None  # Readers are served in order, in `fill`.
         self._waiting: anyio.CancelScope | None = None  # `close` ends a wait through this.
 
@@ -148,7 +148,7 @@ class Node(ABC):
                 stack.push_async_callback(upstream.close)
 
     def forbid_gaps(self, models_are_doubted: bool = False) -> None:
-        """From now on, have each `Tap` on this node fail if another reader takes symbols.
+        """From now on, have each `Cursor` on this node fail if another reader takes symbols.
 
         A branch of a `split` is sure to miss symbols, so its override raises `ValueError` at once.
 
@@ -205,7 +205,7 @@ class Node(ABC):
 
     @property
     def never_waits(self) -> bool:
-        """Whether a patient `hurry` always succeeds, and no task is involved, as in memory."""
+        """Whether an unbounded `fill_nowait` always succeeds with no task, as in memory."""
         return all(upstream.never_waits for upstream in self.upstreams)
 
     @property
@@ -219,20 +219,20 @@ class Node(ABC):
         return bool(self.upstreams)
 
     @property
-    def home(self) -> Home | None:
+    def owner_loop(self) -> LoopRef | None:
         """The event loop that has this node, or one of its upstreams, open."""
         if self._opened_at:
             return self._opened_at
-        homes = (upstream.home for upstream in self.upstreams)
-        return next(filter(None, homes), None)
+        owner_loops = (upstream.owner_loop for upstream in self.upstreams)
+        return next(filter(None, owner_loops), None)
 
     @property
     def entropy_inside(self) -> float:
         """The bits that this node has read and not yet put into its outbox."""
         return 0.0
 
-    # Making symbols. After `fill`, or a `hurry` that succeeds, a reader calls `raise_if_stopped`,
-    # and then takes what is `ready`. If that is too little, the node has ended.
+    # Making symbols. After `fill`, or a `fill_nowait` that succeeds, a reader calls
+    # `raise_if_stopped`, and then takes what is `ready`. If that is too little, the node has ended.
 
     async def fill(self, want: int, least: int = 1, always_yield: bool = False) -> None:
         """Ask for `want` symbols, and wait until `least` are ready or cannot come.
@@ -275,19 +275,19 @@ class Node(ABC):
             self.fail(error)
         self._waiting = None
 
-    def hurry(self, want: int, least: int = 1, *, patient: bool = False) -> bool:
+    def fill_nowait(self, want: int, least: int = 1, *, unbounded: bool = False) -> bool:
         """Do what `fill` does, without suspending. Return False if that was not possible.
 
         It may be called while a `fill` is suspended, since `produce` itself never is.
         """
         self.outbox.recall()
-        turns = itertools.count() if patient else range(_MOST_HURRIED_TURNS)
+        turns = itertools.count() if unbounded else range(_MOST_HURRIED_TURNS)
         try:
             for _ in turns:
                 if self._is_settled(least):
                     break
                 wait = self.produce(max(want, least) - self.ready)
-                if wait and not wait.hurry(patient):
+                if wait and not wait.poll(unbounded):
                     break
         except Exception as error:
             self.fail(error)
@@ -326,7 +326,7 @@ class Node(ABC):
     async def open(self) -> None:
         """Make the running event loop this node's home, and `prepare` it."""
         if not self.closed:
-            self._opened_at = Home.here()
+            self._opened_at = LoopRef.here()
         await self.prepare()
 
     async def close(self) -> None:
@@ -347,11 +347,11 @@ class Node(ABC):
             finally:
                 await self.close_upstreams()
 
-    def retain(self) -> None:
+    def add_reference(self) -> None:
         """Count one more holder: a handle, a pool or a later node."""
         self._holders.append(not self._holders)
 
-    def let_go(self) -> None:
+    def drop_reference(self) -> None:
         """Count one holder less. It is gone, perhaps without having closed this node."""
         was_last = self._holders.pop()
         if not was_last:
@@ -360,7 +360,7 @@ class Node(ABC):
             self.abandon()
         finally:
             for upstream in self.upstreams:
-                upstream.let_go()
+                upstream.drop_reference()
 
     def after_fork(self) -> None:
         """In the child, forget every symbol that the parent may still deliver."""
@@ -370,7 +370,7 @@ class Node(ABC):
         self.error = SourceError(
             "this source belongs to the parent process; open a new one after the fork"
         )
-        self.start_afresh()
+        self.reset_state()
         if survives:
             self.error = earlier_error
 
@@ -380,8 +380,8 @@ def is_exact(node: Node) -> bool:
     return not (isinstance(node.model, MinEntropy) or node.caveats)
 
 
-def lineage(node: Node) -> Iterator[Node]:
+def pipeline_nodes(node: Node) -> Iterator[Node]:
     """A node, and all the nodes that feed it. One that feeds it by two ways comes twice."""
     yield node
     for upstream in node.upstreams:
-        yield from lineage(upstream)
+        yield from pipeline_nodes(upstream)

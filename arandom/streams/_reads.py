@@ -42,7 +42,7 @@ class Read(NamedTuple, Generic[_T]):
         await self.node.fill(self.want, self.least, always_yield=True)
 
     def complete(self) -> _T:
-        """The second part. The node's `fill` or `hurry` must have come just before."""
+        """The second part. The node's `fill` or `fill_nowait` must have come just before."""
         self.node.raise_if_stopped(self.least)
         return self.finish(self.node.ready >= self.least)
 

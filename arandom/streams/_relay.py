@@ -3,8 +3,8 @@
 from arandom._errors import is_retryable
 from arandom.models._model import Model
 
+from ._cursor import Cursor
 from ._node import CHUNK, Node, Wait
-from ._tap import Tap
 from .runtime._ownership import ClosedError
 
 
@@ -13,7 +13,7 @@ class Relay(Node):
 
     def __init__(self, upstream: Node, model: Model | None = None) -> None:
         self.upstream = upstream
-        self.tap = Tap(upstream)
+        self.cursor = Cursor(upstream)
         super().__init__(model or upstream.model, [upstream])
 
     def input_for(self, want: int) -> int:
@@ -22,14 +22,14 @@ class Relay(Node):
 
     def process(self, want: int) -> None:
         """Work on what the upstream has ready, which is at least one symbol."""
-        self.outbox.push(self.tap.pop(self.input_for(want)))
+        self.outbox.push(self.cursor.pop(self.input_for(want)))
 
     def finish(self, want: int) -> None:
         """Called in place of `process` once the upstream has ended, until it sets `ended`."""
         self.ended = True
 
     def produce(self, want: int) -> Wait | None:
-        if wait := self.tap.need(self.input_for(want)):
+        if wait := self.cursor.need(self.input_for(want)):
             return wait
         if self.upstream.ready:
             self.process(want)

@@ -203,7 +203,7 @@ class _Staged(Relay):
         return int(min(super().input_for(want), self._stage.limit))
 
     def process(self, want: int) -> None:
-        symbols = self.tap.pop(self.input_for(want))
+        symbols = self.cursor.pop(self.input_for(want))
         self._accept(self._stage.process(symbols))
         self.ended = self._is_used_up
 

@@ -75,7 +75,7 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
         self._node = node
         self._outbox = node.outbox
         self._reads = Reads(node)
-        node.retain()
+        node.add_reference()
 
     @property
     def model(self) -> Model:
@@ -348,7 +348,7 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
 
     def __del__(self) -> None:
         if node := getattr(self, "_node", None):  # It is missing if the constructor failed.
-            node.let_go()
+            node.drop_reference()
 
     async def _prepare(self) -> None:
         await self._node.open()

@@ -11,7 +11,7 @@ from arandom._errors import is_retryable
 from arandom.streams._iterables import BYTES
 from arandom.streams._node import CHUNK, Node, Wait
 from arandom.streams._stream import Stream
-from arandom.streams.runtime._loops import Home
+from arandom.streams.runtime._loops import LoopRef
 from arandom.streams.runtime._tasks import Signal
 
 _BLOCK = 4096  # The bytes that one hash gives. To change it would change users' tests.
@@ -98,10 +98,10 @@ class _Seeded(Node):
         self._watchers: list[Callable[[], None]] = []
         super().__init__(BYTES)
 
-    def start_afresh(self) -> None:
-        super().start_afresh()
+    def reset_state(self) -> None:
+        super().reset_state()
         self._switched = Signal()
-        self._readers_home: Home | None = None
+        self._readers_loop: LoopRef | None = None
 
     @property
     def never_waits(self) -> bool:
@@ -125,8 +125,8 @@ class _Seeded(Node):
             self._fault = fault
             self._must_raise = fault is not None
         self._is_stalled = is_stalled
-        if home := self._readers_home:
-            home.call_soon_unless_ended(self._switched.notify)
+        if owner_loop := self._readers_loop:
+            owner_loop.call_soon_unless_ended(self._switched.notify)
         for watcher in self._watchers:
             watcher()
 
@@ -148,7 +148,7 @@ class _Seeded(Node):
         return hashlib.shake_128(b"%x %x" % (self._seed, block)).digest(end)[start:]
 
     async def until_switched(self) -> None:
-        self._readers_home = Home.here()
+        self._readers_loop = LoopRef.here()
         if self._is_stalled and not self._must_raise:  # Another thread may just have switched.
             await self._switched.wait()
 
@@ -161,5 +161,5 @@ class _Resumed(NamedTuple):
     async def wait(self) -> None:
         await self.node.until_switched()
 
-    def hurry(self, patient: bool) -> bool:
+    def poll(self, unbounded: bool) -> bool:
         return False

@@ -16,11 +16,11 @@ from operators import GENERATORS, OPERATORS, attach
 from support import noise
 
 
-def draws_until_an_error(stream, patient):
+def draws_until_an_error(stream, unbounded):
     pool, found = ar.Pool(stream), []
     try:
         while True:
-            with suppress(anyio.WouldBlock if patient else ()):
+            with suppress(anyio.WouldBlock if unbounded else ()):
                 found.append(pool.randbelow_nowait(256))
     except ar.ArandomError as error:
         return found, type(error)
@@ -44,7 +44,7 @@ def test_an_end_or_an_error_arrives_with_or_without_a_loop(name, ending, error):
         with pytest.raises(ValueError, match="not stop-safe"):
             ar.Pool(streams[0])
         return
-    found = draws_until_an_error(streams[0], patient=name == "throttle")
+    found = draws_until_an_error(streams[0], unbounded=name == "throttle")
     assert found == anyio.run(the_same_with_a_loop, streams[1])
     assert (len(found[0]) > 99, found[1]) == (True, error)
 

@@ -17,7 +17,7 @@ from arandom.models._alphabet import Array, length
 from arandom.models._distribution import Distribution, tables, uniform
 from arandom.models._model import Model, is_certain, is_uniform, order_of, require_model
 from arandom.models._unknown import MinEntropy
-from arandom.protocols._blocks import MAX_BLOCK_BITS, patience
+from arandom.protocols._blocks import MAX_BLOCK_BITS, stall_limit
 from arandom.protocols._machine import Machine
 from arandom.protocols._protocol import Protocol, Word
 from arandom.protocols._stop_safety import StopSafety
@@ -37,7 +37,7 @@ MAX_ROUND = 1 << 64
 # estimate, under one round in 2^50 then needs the exact number, which can take seconds.
 _GUARD_BITS = 64
 # A fair source has at most one letter that emits nothing, so a far shorter silence would do.
-_PATIENCE_IF_FAIR = 4096
+_STALL_LIMIT_IF_FAIR = 4096
 # Cutting W into parts loses less than this many bits on average, since their sizes at least halve.
 _BITS_LOST_TO_PARTS = 2
 # The states are counted exactly up to these sizes, which take a second or two.
@@ -171,8 +171,8 @@ class Eager(Protocol):
             lost += _most_entropy_of_counts(source, self.k)
         return Figure(max(1 - lost / (self.k * source.entropy), 0), "lower bound")
 
-    def _patience(self, model: Model) -> float:
-        return _PATIENCE_IF_FAIR if self._is_fair else patience(model, 1)
+    def _stall_limit(self, model: Model) -> float:
+        return _STALL_LIMIT_IF_FAIR if self._is_fair else stall_limit(model, 1)
 
     def _state_name(self, state: State, path: str) -> str:
         return path

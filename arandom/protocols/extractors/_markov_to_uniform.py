@@ -26,7 +26,7 @@ from arandom.models._alphabet import Array
 from arandom.models._distribution import Distribution, tables
 from arandom.models._model import Model
 from arandom.models._unknown import Markov
-from arandom.protocols._blocks import MAX_HELD, patience
+from arandom.protocols._blocks import MAX_HELD, stall_limit
 from arandom.protocols._machine import Machine
 from arandom.protocols._protocol import Protocol, Word, traits
 from arandom.protocols._stop_safety import StopSafety
@@ -189,9 +189,9 @@ class MarkovToUniform(Protocol):
         busiest_share = float(tables(source).floats.max()) ** self.order
         return Figure(block_latency(self.c, self.k, source) / busiest_share, "estimate")
 
-    def _patience(self, model: Model) -> float:
+    def _stall_limit(self, model: Model) -> float:
         # All the contexts' blocks may fill up before any is released. This allows twice that.
-        return patience(model, self.k) + 2 * self._contexts * self.k
+        return stall_limit(model, self.k) + 2 * self._contexts * self.k
 
     def _machine(self) -> Machine:
         return _MarkovMachine(self) if self.order else traits(self._elias).machine()

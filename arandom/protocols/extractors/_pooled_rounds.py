@@ -31,7 +31,7 @@ import numpy as np
 from arandom._integers import round_up
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import Model, order_of
-from arandom.protocols._blocks import patience
+from arandom.protocols._blocks import stall_limit
 from arandom.protocols._machine import Machine
 from arandom.protocols._protocol import Protocol, Word
 from arandom.protocols.metrics import _simulation
@@ -141,8 +141,8 @@ class PooledRounds(Protocol):
             return super()._latency(source)
         return block_latency(2, self.plan.k, source)
 
-    def _patience(self, model: Model) -> float:
-        usual = patience(model, self.plan.k)
+    def _stall_limit(self, model: Model) -> float:
+        usual = stall_limit(model, self.plan.k)
         if self.order:
             # A round of a chain gives nothing if each context had too few followers in it.
             return usual + 2 * self.longest

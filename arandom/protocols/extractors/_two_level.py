@@ -34,7 +34,7 @@ from arandom.models._alphabet import Array
 from arandom.models._distribution import Distribution, tables, uniform
 from arandom.models._model import Model
 from arandom.models._unknown import Biased
-from arandom.protocols._blocks import block_length, patience
+from arandom.protocols._blocks import block_length, stall_limit
 from arandom.protocols._machine import Machine
 from arandom.protocols._protocol import Protocol, Word
 from arandom.protocols._stop_safety import StopSafety
@@ -196,9 +196,9 @@ class TwoLevel(Protocol):
     def _latency(self, source: Distribution) -> Figure:
         return Figure(self.k, "lower bound")
 
-    def _patience(self, model: Model) -> float:
+    def _stall_limit(self, model: Model) -> float:
         # Blocks may be too short to give a digit, and then all output waits for the round's end.
-        return patience(model, self.k) + self.k * self.m
+        return stall_limit(model, self.k) + self.k * self.m
 
     def _machine(self) -> Machine:
         return _TwoLevelMachine(self)

@@ -331,7 +331,7 @@ class UniformToArbitrary(Protocol):
         first = self._code(self.start[0])
         return Figure(first.tree.longest_wait, "lower bound" if first.following else "exact")
 
-    def _patience(self, model: Model) -> float:
+    def _stall_limit(self, model: Model) -> float:
         # A component reads at most k symbols, and is left in silence with a chance below
         # (outcomes / d)**k. So past the first k, each symbol makes a silence d / outcomes times
         # rarer.

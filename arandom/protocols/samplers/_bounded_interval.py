@@ -35,7 +35,7 @@ from arandom._errors import SymbolError
 from arandom._integers import round_down
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import Model, as_distribution
-from arandom.protocols._blocks import patience
+from arandom.protocols._blocks import stall_limit
 from arandom.protocols._protocol import Protocol, Word
 from arandom.protocols.metrics import _simulation
 from arandom.protocols.metrics._figure import Figure
@@ -226,8 +226,8 @@ class BoundedInterval(Protocol):
         # The longest wait is at the first cut, when the coins have nothing yet.
         return Figure(self._symbols_to_fill_the_coins, "estimate")
 
-    def _patience(self, model: Model) -> float:
-        return patience(model, math.ceil(self._symbols_to_fill_the_coins))
+    def _stall_limit(self, model: Model) -> float:
+        return stall_limit(model, math.ceil(self._symbols_to_fill_the_coins))
 
     def __repr__(self) -> str:
         return f"BoundedInterval({self.source}, bits={self.bits})"

@@ -239,7 +239,7 @@ class Interval(Protocol):
         count = max(math.ceil(bits_for_rounds / source.entropy), _LEAST_SIMULATED_SYMBOLS)
         return _simulation.efficiency(self, source, min(count, _simulation.usual_count(source)))
 
-    def _patience(self, model: Model) -> float:
+    def _stall_limit(self, model: Model) -> float:
         # A uniform source may be too large for a table, and has no probability above one half.
         likeliest = 1 / 2 if self.source.is_uniform else float(tables(self.source).floats.max())
         if likeliest >= 1:  # It is too near 1 for a float to tell.

@@ -298,7 +298,7 @@ class Recycler(Protocol):
         # A word takes at most 1 / (1 - miss) attempts on average.
         return Figure(self._symbols_to_fill / (1 - miss), "upper bound")
 
-    def _patience(self, model: Model) -> float:
+    def _stall_limit(self, model: Model) -> float:
         if is_certain(self.target):
             return math.inf
         miss = self._miss_chance

@@ -7,9 +7,9 @@ from anyio.lowlevel import checkpoint
 from arandom._arguments import integer
 from arandom._errors import Outage, StreamTimeout
 from arandom.streams._background import Background
+from arandom.streams._cursor import Cursor
 from arandom.streams._node import Node
 from arandom.streams._stream import Keeping, keeping_labels
-from arandom.streams._tap import Tap
 from arandom.streams.runtime._tasks import Signal
 
 # Labels that are lent to a user are replaced only when the loan ends. So a loan is a small part of
@@ -53,13 +53,13 @@ class Prefetched(Background):
 
     def __init__(self, upstream: Node, size: int) -> None:
         super().__init__(upstream.model, [upstream])
-        self._tap = Tap(upstream)
+        self._cursor = Cursor(upstream)
         self._size = size
         self.lend_size = min(size // _LOANS_PER_BUFFER + 1, self.lend_size)
         self.read_ahead = max(size, 1)
 
-    def start_afresh(self) -> None:
-        super().start_afresh()
+    def reset_state(self) -> None:
+        super().reset_state()
         self.outbox.on_taken = self._demand.notify
 
     async def prepare(self) -> None:
@@ -74,7 +74,7 @@ class Prefetched(Background):
     async def run(self) -> None:
         while True:
             try:
-                has_symbols = await self._tap.fill(await self.demanded())
+                has_symbols = await self._cursor.fill(await self.demanded())
             except StreamTimeout as error:
                 if not error.retryable:
                     raise
@@ -85,16 +85,16 @@ class Prefetched(Background):
                 continue
             if not has_symbols:
                 return
-            self.supply(self._tap.pop(max(self.shortfall(), 0)))
+            self.supply(self._cursor.pop(max(self.shortfall(), 0)))
             await checkpoint()
 
-    def work_in_place(self, want: int, patient: bool) -> bool:
-        upstream = self._tap.node
-        if not upstream.hurry(want, patient=patient):
+    def work_in_place(self, want: int, unbounded: bool) -> bool:
+        upstream = self._cursor.node
+        if not upstream.fill_nowait(want, unbounded=unbounded):
             return False
         upstream.raise_if_stopped()
         self.ended = not upstream.ready
-        self.supply(self._tap.pop(want))
+        self.supply(self._cursor.pop(want))
         return True
 
 
@@ -109,5 +109,5 @@ class AnyOf(NamedTuple):
             feed.request(self.want)
         await Signal.wait_for_any([feed.progress for feed in self.feeds])
 
-    def hurry(self, patient: bool) -> bool:
-        return any(feed.hurry(self.want, patient=patient) for feed in self.feeds)
+    def poll(self, unbounded: bool) -> bool:
+        return any(feed.fill_nowait(self.want, unbounded=unbounded) for feed in self.feeds)

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from arandom._errors import Exhausted
 from arandom.models._distribution import Label
 from arandom.models._model import Model
+from arandom.streams._cursor import Cursor
 from arandom.streams._node import CHUNK, Node, Wait
 from arandom.streams._stream import Combined, Stream
-from arandom.streams._tap import Tap
 from arandom.streams.runtime._ownership import ClosedError
 
 from ._several import Closing, common_model, distinct_nodes, require_stop_safe
@@ -66,7 +66,7 @@ class InTurn(Node):
 
     def __init__(self, model: Model, nodes: list[Node], report: Report | None = None) -> None:
         super().__init__(model, nodes)
-        self._taps_left = deque(map(Tap, nodes))
+        self._taps_left = deque(map(Cursor, nodes))
         self._report = report
 
     async def prepare(self) -> None:
@@ -74,14 +74,14 @@ class InTurn(Node):
         await self._taps_left[0].node.prepare()
 
     def produce(self, want: int) -> Wait | None:
-        tap = self._taps_left[0]
+        cursor = self._taps_left[0]
         is_last = len(self._taps_left) == 1
         cause: Exception = Exhausted("the source ended")
         try:
-            if wait := tap.need(min(want, CHUNK)):
+            if wait := cursor.need(min(want, CHUNK)):
                 return wait
-            if tap.node.ready:
-                self.outbox.push(tap.pop(want))
+            if cursor.node.ready:
+                self.outbox.push(cursor.pop(want))
                 return None
         except Exception as error:
             if is_last or not self._report or isinstance(error, ClosedError):
@@ -93,4 +93,4 @@ class InTurn(Node):
         self._taps_left.popleft()
         if self._report:
             self._report(cause)
-        return Closing(tap.node)
+        return Closing(cursor.node)

@@ -14,9 +14,9 @@ import logging
 
 from arandom._errors import Exhausted, is_retryable
 from arandom.models._model import Model
-from arandom.streams._node import CHUNK, Node, Wait, lineage
+from arandom.streams._cursor import Cursor
+from arandom.streams._node import CHUNK, Node, Wait, pipeline_nodes
 from arandom.streams._special_sources import ReopeningSource
-from arandom.streams._tap import Tap
 from arandom.streams.runtime._loops import current_loop
 from arandom.streams.runtime._ownership import ClosedError
 
@@ -31,11 +31,11 @@ class Returning(Node):
     def __init__(self, model: Model, nodes: list[Node], report: Report) -> None:
         # `adapters.reconnect` would otherwise keep the reader waiting while it reopens a source.
         for node in nodes[:-1]:
-            for source in lineage(node):
+            for source in pipeline_nodes(node):
                 if isinstance(source, ReopeningSource):
                     source.report_outages()
         self._feeds = [Prefetched(node, 0) for node in nodes]
-        self._taps = {feed: Tap(feed) for feed in self._feeds}
+        self._cursors = {feed: Cursor(feed) for feed in self._feeds}
         self._report = report
         self._down: set[Node] = set()
         self._spent: set[Node] = set()
@@ -71,7 +71,7 @@ class Returning(Node):
             self._down.remove(feed)
             number = self._feeds.index(feed) + 1
             _log.warning("returning to source %d, which has recovered", number)
-        self.outbox.push(self._taps[feed].pop(want))
+        self.outbox.push(self._cursors[feed].pop(want))
 
     def _look_for_trouble(self, feed: Prefetched) -> None:
         """Mark a feed that has no symbols as down or as spent, if it has failed or ended."""

@@ -31,7 +31,7 @@ from arandom.streams._backlog import Backlog
 from arandom.streams._node import Node, Origin, Wait
 from arandom.streams._relay import Relay, ends_input
 from arandom.streams._stream import Keeping, keeping_labels
-from arandom.streams.runtime._pace import TURN
+from arandom.streams.runtime._chunk_size import TURN
 
 from ._health_history import History
 
@@ -116,8 +116,8 @@ class HealthStage(Relay):
         """Take up what the stages of this source's earlier openings have learnt."""
         self._history = history
 
-    def start_afresh(self) -> None:
-        super().start_afresh()
+    def reset_state(self) -> None:
+        super().reset_state()
         self._monitor = Monitor(self.model, self._settings)
         # The tests that are under way. They pause at each `yield`, so that a turn can end there.
         self._job: Iterator[None] | None = None
@@ -164,7 +164,7 @@ class HealthStage(Relay):
             raise
 
     def process(self, want: int) -> None:
-        self._untested.push(self.tap.pop(self.input_for(want)))
+        self._untested.push(self.cursor.pop(self.input_for(want)))
         in_whole_windows = round_down(self._untested.count, WINDOW)
         if in_whole_windows:
             self._job = self._examine(in_whole_windows, last=False)

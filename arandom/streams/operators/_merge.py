@@ -3,9 +3,9 @@
 from arandom._integers import divide_up
 from arandom.models._distribution import Label
 from arandom.models._model import Model
+from arandom.streams._cursor import Cursor
 from arandom.streams._node import CHUNK, Node, Wait
 from arandom.streams._stream import Combined, Stream
-from arandom.streams._tap import Tap
 
 from ._buffer import AnyOf, Prefetched
 from ._several import common_model, distinct_nodes, require_stop_safe
@@ -57,14 +57,14 @@ class _Merged(Node):
 
     def __init__(self, model: Model, nodes: list[Node]) -> None:
         self._feeds = [Prefetched(node, 0) for node in nodes]
-        self._taps = [Tap(feed) for feed in self._feeds]
+        self._cursors = [Cursor(feed) for feed in self._feeds]
         super().__init__(model, self._feeds)
 
     def produce(self, want: int) -> Wait | None:
         # Symbols come first, so that one stream's error does not hide what another has made.
-        if ready := [tap for tap in self._taps if tap.node.ready]:
-            for tap in ready:
-                self.outbox.push(tap.pop(CHUNK))
+        if ready := [cursor for cursor in self._cursors if cursor.node.ready]:
+            for cursor in ready:
+                self.outbox.push(cursor.pop(CHUNK))
             return None
         for feed in self._feeds:
             feed.raise_if_stopped()

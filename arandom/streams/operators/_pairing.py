@@ -9,8 +9,8 @@ from arandom.models._distribution import Distribution
 from arandom.models._model import Model
 from arandom.models._unknown import MinEntropy
 from arandom.protocols._stop_safety import FAIR, StopSafety
+from arandom.streams._cursor import Cursor
 from arandom.streams._node import CHUNK, Node, Wait
-from arandom.streams._tap import Tap
 
 MAX_WEIGHTS = 1 << 20  # Each is a product of Python's integers, so this many take about a second.
 
@@ -37,7 +37,7 @@ class Paired(Node):
         self, model: Model, nodes: list[Node], combine: Callable[[Sequence[Array]], Array]
     ) -> None:
         super().__init__(model, nodes)
-        self._taps = [Tap(node) for node in nodes]
+        self._cursors = [Cursor(node) for node in nodes]
         self._combine = combine
 
     @property
@@ -51,13 +51,13 @@ class Paired(Node):
 
     def produce(self, want: int) -> Wait | None:
         want = min(want, CHUNK)
-        for tap in self._taps:
-            if wait := tap.need(want):
+        for cursor in self._cursors:
+            if wait := cursor.need(want):
                 return wait
-            if not tap.node.ready:
+            if not cursor.node.ready:
                 self.ended = True
                 return None
-        count = min(len(tap.claim(want)) for tap in self._taps)
-        columns = [tap.pop(count) for tap in self._taps]
+        count = min(len(cursor.claim(want)) for cursor in self._cursors)
+        columns = [cursor.pop(count) for cursor in self._cursors]
         self.outbox.push(self._combine(columns).astype(self.model.dtype))
         return None

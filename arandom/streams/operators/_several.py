@@ -78,5 +78,5 @@ class Closing(NamedTuple):
     async def wait(self) -> None:
         await self.spent.close()
 
-    def hurry(self, patient: bool) -> bool:
+    def poll(self, unbounded: bool) -> bool:
         return True  # Closing cannot be hurried, so it is left until the whole stream closes.

@@ -2,10 +2,10 @@
 
 from arandom._arguments import integer
 from arandom.models._model import order_of
+from arandom.streams._cursor import GAPS, why_no_gaps
 from arandom.streams._node import Node, Origin
 from arandom.streams._relay import Relay
 from arandom.streams._stream import Splitting, Stream, node_of
-from arandom.streams._tap import GAPS, why_no_gaps
 
 MAX_BRANCHES = 1 << 16  # Each is built at once, so a mistaken huge number must be refused.
 

@@ -88,7 +88,7 @@ class _Throttled(Relay):
         return super().produce(want)
 
     def process(self, want: int) -> None:
-        symbols = self.tap.pop(self.input_for(want))
+        symbols = self.cursor.pop(self.input_for(want))
         self.outbox.push(symbols)
         if_full = self._now() - self._burst / self._rate  # No bucket holds more than a burst.
         self._empty_at = max(self._empty_at, if_full) + len(symbols) / self._rate
@@ -105,5 +105,5 @@ class _Until(NamedTuple):
     async def wait(self) -> None:
         await anyio.sleep_until(self.due + _ROUNDING_SECONDS)
 
-    def hurry(self, patient: bool) -> bool:
+    def poll(self, unbounded: bool) -> bool:
         return False

@@ -78,14 +78,14 @@ class _Within(NamedTuple):
         with anyio.move_on_after(self.seconds) as scope:
             await self.inner.wait()
         # If the loop was busy, the time may be up although the symbols are there for the taking.
-        if scope.cancelled_caught and not self.hurry(patient=False):
+        if scope.cancelled_caught and not self.poll(unbounded=False):
             raise self._timeout()
 
-    def hurry(self, patient: bool) -> bool:
-        if not (patient and self.is_only_work):
-            return self.inner.hurry(patient)
+    def poll(self, unbounded: bool) -> bool:
+        if not (unbounded and self.is_only_work):
+            return self.inner.poll(unbounded)
         deadline = time.monotonic() + self.seconds
-        while not self.inner.hurry(patient=False):
+        while not self.inner.poll(unbounded=False):
             if time.monotonic() > deadline:
                 raise self._timeout()
         return True

@@ -16,10 +16,10 @@ from contextlib import suppress
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
-from ._bell import Stalled
-from ._loops import Home
+from ._loops import LoopRef
 from ._ownership import ClosedError, Handle, Unique
 from ._shared_loop import run_on, shared_loop
+from ._thread_event import Stalled
 
 _T = TypeVar("_T")
 # After Ctrl-C, closing may take this long. That lets a program's source have its one second to exit
@@ -32,15 +32,15 @@ OWN_LOOP = (
 
 
 class Blocking(Unique):
-    """A view of a stream or pool. `find_home` tells on which loop that is open, if on any."""
+    """A view of a stream or pool. `find_owner_loop` tells on which loop that is open, if on any."""
 
-    def __init__(self, handle: Handle, find_home: Callable[[], Home | None]) -> None:
+    def __init__(self, handle: Handle, find_owner_loop: Callable[[], LoopRef | None]) -> None:
         self._handle = handle
-        self._find_home = find_home
+        self._find_owner_loop = find_owner_loop
         self._closed = False
         self._closing = threading.Lock()  # Only the first thread that closes the view gets it.
-        home = find_home()
-        self._borrowed = home is not None and not shared_loop.is_at(home)
+        owner_loop = find_owner_loop()
+        self._borrowed = owner_loop is not None and not shared_loop.is_at(owner_loop)
         if shared_loop.is_here:
             raise RuntimeError("blocking() cannot be called by the source of another blocking view")
         if not self._borrowed:
@@ -85,16 +85,16 @@ class Blocking(Unique):
         undo: Callable[[], None] | None = None,
     ) -> _T:
         """Do a read in one of two ways. The second is for the thread of the stream's own loop."""
-        home = self._find_home()
-        if self._closed or (self._borrowed and not home):
+        owner_loop = self._find_owner_loop()
+        if self._closed or (self._borrowed and not owner_loop):
             raise ClosedError("this view, or what it reads, is closed")
-        if home and home.is_here:
+        if owner_loop and owner_loop.is_here:
             return without_loop()
-        return run_on(home or shared_loop.home(), on_loop, undo=undo)
+        return run_on(owner_loop or shared_loop.owner_loop(), on_loop, undo=undo)
 
     def _ask(self, question: Callable[[], Any]) -> Any:
         """Get an answer that needs no waiting, in the one thread that may look at the nodes."""
-        if self._closed or not self._find_home():
+        if self._closed or not self._find_owner_loop():
             return question()
 
         async def ask() -> Any:

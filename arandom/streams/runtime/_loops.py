@@ -54,7 +54,7 @@ def _nothing() -> None:
     pass
 
 
-class Home(NamedTuple):
+class LoopRef(NamedTuple):
     """An event loop, and the thread that runs it.
 
     Any thread or signal handler may call its methods. `call_soon` and `start_soon` raise
@@ -65,8 +65,8 @@ class Home(NamedTuple):
     loop: Any
 
     @staticmethod
-    def here() -> "Home":
-        return Home(threading.get_ident(), current_loop())
+    def here() -> "LoopRef":
+        return LoopRef(threading.get_ident(), current_loop())
 
     @property
     def is_here(self) -> bool:

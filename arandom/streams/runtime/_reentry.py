@@ -19,7 +19,7 @@ from ._ownership import forget_at_fork
 _T = TypeVar("_T")
 
 
-class Guard:
+class NonReentrantLock:
     """A lock for which other threads wait, and which refuses the thread that holds it."""
 
     def __init__(self, refusal: str) -> None:

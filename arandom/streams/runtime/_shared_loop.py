@@ -24,10 +24,10 @@ from weakref import WeakKeyDictionary
 
 import anyio
 
-from ._bell import Bell
-from ._loops import Home
+from ._loops import LoopRef
 from ._ownership import ClosedError, Handle, forget_at_fork
 from ._tasks import has_workers
+from ._thread_event import ThreadEvent
 
 _T = TypeVar("_T")
 _LOOP_ENDED = "the event loop of the source has ended"
@@ -35,7 +35,7 @@ _CANCELLED = "the task that waited for this thread was cancelled, or its event l
 
 
 class _Running(NamedTuple):
-    home: Home
+    owner_loop: LoopRef
     thread: threading.Thread
     stop: anyio.Event
 
@@ -56,39 +56,41 @@ class _SharedLoop:
         self._running: _Running | None = None
         self._collecting_thread: int | None = None
 
-    def is_at(self, home: Home) -> bool:
+    def is_at(self, owner_loop: LoopRef) -> bool:
         running = self._running
-        return running is not None and running.home == home
+        return running is not None and running.owner_loop == owner_loop
 
     @property
     def is_here(self) -> bool:
         running = self._running
-        return running is not None and running.home.is_here
+        return running is not None and running.owner_loop.is_here
 
-    def home(self) -> Home:
+    def owner_loop(self) -> LoopRef:
         """Start the loop if it does not run, and return where it is."""
         _require_threads()
         with self._lock:
             if not self._running:
                 self._running = _start_loop()
-            return self._running.home
+            return self._running.owner_loop
 
     def enter(self, handle: Handle) -> None:
         """Open a stream or pool here, for one more view."""
         _require_threads()
         with self._lock:
             self._views[handle] = self._views.get(handle, 0) + 1
-            run_on(self.home(), handle.__aenter__)
+            run_on(self.owner_loop(), handle.__aenter__)
 
     def leave(self, handle: Handle, patience: float) -> None:
         """Count one view less. Close the stream or pool after its last, and then the idle loop."""
         if sys.is_finalizing():  # The system is about to close every file.
             return
         running = self._running
-        if running and (running.home.is_here or self._collecting_thread == threading.get_ident()):
+        if running and (
+            running.owner_loop.is_here or self._collecting_thread == threading.get_ident()
+        ):
             # To start a thread takes locks too, so the loop does that when it comes round to it.
             closer = partial(_start_thread, partial(self._leave, handle, math.inf))
-            running.home.call_soon_unless_ended(closer)
+            running.owner_loop.call_soon_unless_ended(closer)
         else:
             self._leave(handle, patience)
 
@@ -101,12 +103,12 @@ class _SharedLoop:
             if others:
                 self._views[handle] = others
             else:
-                run_on(self.home(), handle.aclose, patience)
+                run_on(self.owner_loop(), handle.aclose, patience)
             running = self._running
             # A source that another branch of a split will read has a worker, which must go on.
-            if running and not self._views and not has_workers(running.home):
+            if running and not self._views and not has_workers(running.owner_loop):
                 self._running = None
-                running.home.call_soon(running.stop.set)
+                running.owner_loop.call_soon(running.stop.set)
                 running.thread.join()
 
 
@@ -125,7 +127,7 @@ def _start_loop() -> _Running:
 
     async def idle() -> None:
         stop = anyio.Event()
-        started.set_result(_Running(Home.here(), threading.current_thread(), stop))
+        started.set_result(_Running(LoopRef.here(), threading.current_thread(), stop))
         await stop.wait()
 
     def run() -> None:
@@ -145,7 +147,7 @@ shared_loop = _SharedLoop()
 
 
 def run_on(
-    home: Home,
+    owner_loop: LoopRef,
     job: Callable[[], Awaitable[_T]],
     patience: float = math.inf,
     undo: Callable[[], None] | None = None,
@@ -160,14 +162,14 @@ def run_on(
     call = _Call(job, undo)
     try:
         try:
-            home.start_soon(call.run, "a call from another thread")
+            owner_loop.start_soon(call.run, "a call from another thread")
         except RuntimeError:
             raise ClosedError(_LOOP_ENDED) from None
         call.done.wait(time.monotonic() + patience)
         return call.result()
     except BaseException:
         # The loop takes its calls in order, so this one comes before the caller's next read.
-        home.call_soon_unless_ended(call.give_up)
+        owner_loop.call_soon_unless_ended(call.give_up)
         raise
 
 
@@ -181,7 +183,7 @@ class _Call(Generic[_T]):
         self._is_given_up = False
         self._results: list[_T] = []
         self._error: Exception | None = None
-        self.done = Bell()
+        self.done = ThreadEvent()
 
     async def run(self) -> None:
         try:
@@ -192,7 +194,7 @@ class _Call(Generic[_T]):
             self._error = error
         finally:
             self._scope = None
-            self.done.ring()
+            self.done.set()
         if self._is_given_up:
             self.give_up()
 

@@ -12,15 +12,15 @@ from typing import Any
 
 import anyio
 
-from ._loops import Home, is_asyncio
+from ._loops import LoopRef, is_asyncio
 
 # asyncio holds its tasks only weakly, so the running ones are kept here, each with its loop.
-_asyncio_tasks: dict[Any, Home] = {}
+_asyncio_tasks: dict[Any, LoopRef] = {}
 
 
-def has_workers(home: Home) -> bool:
+def has_workers(owner_loop: LoopRef) -> bool:
     """Whether any worker runs on this asyncio loop."""
-    return home in list(_asyncio_tasks.values())
+    return owner_loop in list(_asyncio_tasks.values())
 
 
 class Signal:
@@ -69,7 +69,7 @@ class Worker:
         self._on_end = on_end
         self._finished = Signal()
         self._is_cancelled = False
-        self.home: Home | None = None  # It is set from `start` until the job is over.
+        self.owner_loop: LoopRef | None = None  # It is set from `start` until the job is over.
         self._scope: anyio.CancelScope | None = None  # anyio can make this only inside the task.
 
     def start(self, purpose: str) -> None:
@@ -77,14 +77,14 @@ class Worker:
 
         The task is named "arandom" and its `purpose`, so that users can tell it from their own.
         """
-        if self.home:
+        if self.owner_loop:
             return
         self._is_cancelled = False
-        self.home = Home.here()
+        self.owner_loop = LoopRef.here()
         name = f"arandom: {purpose}"
-        if is_asyncio(self.home.loop):
-            task = self.home.loop.create_task(self._run(), name=name)
-            _asyncio_tasks[task] = self.home
+        if is_asyncio(self.owner_loop.loop):
+            task = self.owner_loop.loop.create_task(self._run(), name=name)
+            _asyncio_tasks[task] = self.owner_loop
             task.add_done_callback(_asyncio_tasks.pop)
             # A `finally` in the task would be skipped if it were cancelled before its first step.
             task.add_done_callback(lambda _: self._end())
@@ -93,21 +93,21 @@ class Worker:
             try:
                 spawn(self._run_on_trio, name=name, context=contextvars.copy_context())
             except RuntimeError:  # trio is running its last callbacks, and takes no new task.
-                self.home = None
+                self.owner_loop = None
 
     async def stop(self) -> None:
         """Cancel the job and wait for it to clean up, even if the caller is cancelled too."""
-        if self.home:
+        if self.owner_loop:
             self._cancel()
             with anyio.CancelScope(shield=True):
                 await self._finished.wait()
 
     def abandon(self) -> bool:
         """Cancel the job from any thread, without waiting. Return False if it was not running."""
-        home = self.home
-        if not home or self._is_cancelled:
+        owner_loop = self.owner_loop
+        if not owner_loop or self._is_cancelled:
             return False
-        home.call_soon_unless_ended(self._cancel)
+        owner_loop.call_soon_unless_ended(self._cancel)
         return True
 
     def _cancel(self) -> None:
@@ -129,7 +129,7 @@ class Worker:
 
     def _end(self) -> None:
         self._scope = None
-        self.home = None
+        self.owner_loop = None
         self._finished.notify()
         if self._on_end:
             self._on_end()

@@ -17,7 +17,7 @@ import arandom as ar
 from arandom import adapters
 from arandom.adapters.server import _watch
 from arandom.adapters.server._watch import find_spillway, spill
-from arandom.streams._node import lineage
+from arandom.streams._node import pipeline_nodes
 from arandom.streams._stream import node_of
 from rig import (
     Board,
@@ -173,8 +173,8 @@ def test_discarding_the_oldest_would_not_be():
 def test_symbols_are_discarded_after_the_tests_and_never_from_a_chain(model, size_discarded):
     tested = ar.stream([], model) | ar.timeout(5) | ar.health()
     converted = tested | ar.to(ar.Distribution([5, 7, 12]))
-    spillway = find_spillway(list(lineage(node_of(converted)))[::-1])
-    assert node_of(tested) in lineage(spillway)
+    spillway = find_spillway(list(pipeline_nodes(node_of(converted)))[::-1])
+    assert node_of(tested) in pipeline_nodes(spillway)
     assert spillway.model.size == size_discarded
 
 

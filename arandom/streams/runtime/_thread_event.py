@@ -18,7 +18,7 @@ class Stalled(Exception):
     """The loop does not answer, as when a user's iterable blocks it."""
 
 
-class Bell:
+class ThreadEvent:
     """Lets one thread sleep until another rings. A ring that comes first is not missed.
 
     It is a bare lock, since Ctrl-C can leave a `threading.Event` with its inner lock held for ever.
@@ -28,7 +28,7 @@ class Bell:
         self._silence = threading.Lock()
         self._silence.acquire()
 
-    def ring(self) -> None:
+    def set(self) -> None:
         with suppress(RuntimeError):  # It has rung already.
             self._silence.release()
 

@@ -9,8 +9,8 @@ In two cases it does, and the node then `forbids_gaps`:
   symbols may repeat earlier ones, as those of a shift register do. If two readers take turns and
   each hashes its share, they hash the same entropy, and their outputs are alike.
 
-So each node, pool or sink that reads has its own `Tap`, which remembers where it left off. A user's
-own reads need none, since the user sees which symbols each read got.
+So each node, pool or sink that reads has its own `Cursor`, which remembers where it left off. A
+user's own reads need none, since the user sees which symbols each read got.
 """
 
 from typing import NamedTuple
@@ -37,7 +37,7 @@ class Gap(SourceError):
     """A reader has missed some symbols of a node that forbids that."""
 
 
-class Tap:
+class Cursor:
     """One reader's way into a `node`. Call `need` until it returns None, and then take symbols."""
 
     def __init__(self, node: Node) -> None:
@@ -59,7 +59,7 @@ class Tap:
         node.outbox.recall()
         if not node.upstreams:
             # A source that needs no waiting is not worth a turn of the event loop.
-            node.hurry(want)
+            node.fill_nowait(want)
         node.raise_if_stopped()
         if node.ready or node.ended:
             return None
@@ -113,5 +113,5 @@ class _Demand(NamedTuple):
     async def wait(self) -> None:
         await self.node.fill(self.want)
 
-    def hurry(self, patient: bool) -> bool:
-        return self.node.hurry(self.want, patient=patient)
+    def poll(self, unbounded: bool) -> bool:
+        return self.node.fill_nowait(self.want, unbounded=unbounded)

@@ -1,8 +1,8 @@
 """Keeping each turn of work short, so that the event loop's timers stay on time.
 
 A symbol may cost a nanosecond or a millisecond, depending on the protocol, so no fixed chunk size
-suits all. A `Pace` times each turn and resizes the next one. That cannot harm exactness, since no
-output depends on how the input is cut. The numbers here are tuned, not derived.
+suits all. A `ChunkSizer` times each turn and resizes the next one. That cannot harm exactness,
+since no output depends on how the input is cut. The numbers here are tuned, not derived.
 """
 
 import time
@@ -22,7 +22,7 @@ _WARY_GROWTH = 1.15
 _STEEPEST_FALL = 0.4
 
 
-class Pace:
+class ChunkSizer:
     """`size` is how many symbols to handle next. Call `begin` and `end` around each turn."""
 
     def __init__(self, size: int = 256) -> None:
