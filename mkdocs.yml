@@ -9,58 +9,59 @@ extra_css: [_site/manual.css]
 
 nav:
   - Home: index.md
-  - installing.md
-  - platforms.md
   - Walk-throughs:
+      - guide.md
       - From a board to a service: walkthroughs/board.md
       - A router on a slow device: walkthroughs/router.md
       - The paper in ten minutes: walkthroughs/paper.md
-  - In Python:
-      - guide.md
+  - Recipes:
+      - installing.md
+      - keys.md
+      - dice.md
       - recipes.md
       - daemons.md
       - counts.md
       - chains.md
       - extending.md
-      - Example programs: examples/index.md
-  - Devices and files:
-      - command-line.md
-      - dice.md
-      - real-noise.md
-      - health.md
-      - devices-and-formats.md
       - boards.md
-      - tables.md
-      - operating.md
       - systemd.md
       - feeding.md
       - checking-a-device.md
+      - Example programs: examples/index.md
+  - Reference:
+      - API:
+          - Overview: api.md
+          - api/models.md
+          - api/streams.md
+          - api/operators.md
+          - api/pool.md
+          - api/adapters.md
+          - api/protocols.md
+          - api/analysis.md
+          - api/evidence.md
+          - api/testing.md
+          - api/general.md
+      - command-line.md
+      - help.md
+      - devices-and-formats.md
+      - tables.md
+      - operating.md
+      - health.md
+      - platforms.md
+      - guarantees.md
+      - performance.md
+      - glossary.md
+      - SECURITY.md
+      - CHANGELOG.md
   - Theory:
+      - real-noise.md
       - protocols.md
       - paper.md
       - open-problem.md
       - two-level.md
       - bounded-interval.md
-  - API reference:
-      - Overview: api.md
-      - api/models.md
-      - api/streams.md
-      - api/operators.md
-      - api/pool.md
-      - api/adapters.md
-      - api/protocols.md
-      - api/analysis.md
-      - api/evidence.md
-      - api/testing.md
-      - api/general.md
-  - About:
-      - glossary.md
-      - guarantees.md
-      - performance.md
-      - CHANGELOG.md
-      - SECURITY.md
-      - CONTRIBUTING.md
       - architecture.md
+  - CONTRIBUTING.md
 
 theme:
   name: material
@@ -87,6 +88,7 @@ markdown_extensions:
       permalink: true
 
 hooks:
+  - docs/_site/command_help.py
   - docs/_site/outside_pages.py
   - docs/_site/reference.py
 

@@ -116,10 +116,13 @@ def test_a_term_is_linked_to_the_glossary_where_it_first_appears(page):
     assert unlinked == []
 
 
-def test_the_site_builds_with_every_public_name(tmp_path):
+def test_the_site_builds_with_every_public_name_and_option(tmp_path):
     build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path / "site"]
     done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+    options = (tmp_path / "site" / "help.html").read_text()
+    assert [flag for flag in ("--eager", "--json", "--metrics") if flag not in options] == []
 
     reference = "".join(page.read_text() for page in (tmp_path / "site" / "api").iterdir())
     documented = set(re.findall(r'<h\d id="([\w.]+)"', reference))
