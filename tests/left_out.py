@@ -30,6 +30,7 @@ NEED_LINUX = {
 NEED_POSIX = {
     "the manual's samples and commands are written for a POSIX system and its shell": [
         "test_docs.py",
+        "test_manual_programs.py",
         "test_walkthroughs.py",
     ],
     "it runs a program that only POSIX systems have, such as echo": [
