@@ -52,7 +52,7 @@ class Model:
             group, number = divmod(self.value, total)
             if group < groups:
                 break
-            self.wasted *= Fraction(self.size, left_over)  # This is a miss.
+            self.wasted *= Fraction(self.size, left_over)  # This is a rejection.
             self.value = number
             self.size = left_over
         outcome, place, width = locate(number)
@@ -190,7 +190,7 @@ def bits(factor):
     return math.log2(factor.numerator) - math.log2(factor.denominator)
 
 
-class TwinWeights:
+class MirroredWeights:
     """Real `Weights`, and a plain record of the order and widths of their buckets."""
 
     def __init__(self):

@@ -59,7 +59,7 @@ class Label:
 DELIVERING_METHODS = {"getitem", "setitem"}
 
 
-# The draws. Each function gets the `TwinWeights`, a hook for its objects, and its own parameters.
+# The draws. Each function gets the `MirroredWeights`, a hook for its objects, and its parameters.
 
 
 class Request(NamedTuple):
@@ -98,7 +98,7 @@ def geometric(weights, hook, p):
     return Request("geometric", (p,), lambda model: model.geometric(p))
 
 
-# The total is odd, so that a run of 0xff bytes makes a draw miss in its first step.
+# The total is odd, so that a run of 0xff bytes causes a rejection in a draw's first step.
 WIDTHS = {"a": 6, "b": 1, "c": 10, "d": 4}
 DISTRIBUTION = ar.Distribution(WIDTHS)
 

@@ -24,7 +24,7 @@ def ended_pool():
 
 
 def set_state(pool, value, size):
-    pool._core.unfinished.clear()
+    pool._core.suspended.clear()
     pool._core.take_state()
     pool._core.give_back(value, size)
 

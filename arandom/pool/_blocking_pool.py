@@ -10,11 +10,11 @@ from arandom.streams.runtime._blocking import OWN_LOOP, Blocking
 from arandom.streams.runtime._ownership import Handle
 from arandom.streams.runtime._shared_loop import run_on, shared_loop
 
+from ._executor import PlanExecutor
 from ._plain_draws import SyncDraws
 from ._recycling import Plan
-from ._runner import Runner
+from ._refiller import Refiller
 from ._status import PoolStatus
-from ._supply import Supply
 
 _T = TypeVar("_T")
 
@@ -26,65 +26,54 @@ class BlockingPool(SyncDraws, Blocking):
     has each of the pool's draws under the same name, and a draw waits if the source is slow.
 
     Any number of threads may share it, and no two draws get the same bits. Ctrl-C ends a wait, and
-    loses nothing. A draw that need not wait costs what its `_nowait` form does.
+    loses nothing. A draw that need not wait costs what its `_nowait` form does. A call that would
+    have to wait for an event loop in the caller's own thread raises `RuntimeError`.
 
     Examples:
-        >>> import random
         >>> import arandom as ar
-        >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-        >>> with ar.Pool(ar.stream(data)).blocking() as pool:
+        >>> with ar.Pool(ar.testing.source(1)).blocking() as pool:
         ...     print(pool.randint(1, 6), pool.sample(range(1, 50), 6))
-        3 [30, 31, 3, 39, 23, 15]
+        1 [10, 6, 38, 31, 27, 43]
     """
 
-    def __init__(self, pool: Handle, supply: Supply, runner: Runner) -> None:
-        self._supply = supply
-        SyncDraws.__init__(self, supply.core, partial(_draw, supply, runner))
-        Blocking.__init__(self, pool, lambda: supply.owner_loop)
+    def __init__(self, pool: Handle, refiller: Refiller, executor: PlanExecutor) -> None:
+        self._refiller = refiller
+        SyncDraws.__init__(self, refiller.core, partial(_draw, refiller, executor))
+        Blocking.__init__(self, pool, lambda: refiller.owner_loop)
 
     @property
     def stats(self) -> Stats:
-        """The `Stats` of the pool so far, as `Pool.stats` gives them."""
-        stats: Stats = self._ask(self._supply.stats)
+        """Like `Pool.stats`: the `Stats` of the pool so far."""
+        stats: Stats = self._ask(self._refiller.stats)
         return stats
 
     @property
     def status(self) -> PoolStatus:
-        """Whether the source is up and the spare in use, as `Pool.status` tells it."""
-        return self._supply.status()
+        """Like `Pool.status`: whether the source is up and the spare in use."""
+        return self._refiller.status()
 
     def ready(self) -> None:
-        """Wait until the pool's stream has filled the reserve for the first time.
-
-        Call this before work begins whose first draws should not wait. The spare is not used for
-        it. After an error, what did arrive can still be drawn, and so can the spare.
-
-        Raises:
-            Exhausted: The stream ended first.
-            ClosedError: The pool is closed.
-            ArandomError: The stream failed or timed out first, and this is its own error.
-            RuntimeError: It must wait for an event loop that runs in this very thread.
-        """
+        """Like `Pool.ready`, but it blocks until the stream has first filled the reserve."""
 
         def without_waiting() -> None:
-            if not self._supply.has_been_full():
+            if not self._refiller.has_been_full():
                 raise RuntimeError(OWN_LOOP)
 
-        self._run(self._supply.until_first_full, without_waiting)
+        self._run(self._refiller.until_first_full, without_waiting)
 
 
-def _draw(supply: Supply, runner: Runner, plan: Plan[_T]) -> _T:
+def _draw(refiller: Refiller, executor: PlanExecutor, plan: Plan[_T]) -> _T:
     """Run a plan for a view, and find an event loop to wait on if the pool has none.
 
     The view stores this function. If it were a method, the view would then refer to itself, and
     would keep a dropped pool open until the next garbage collection.
     """
     try:
-        return runner.blocking(plan)
+        return executor.run_blocking(plan)
     except anyio.WouldBlock:
         pass  # The rest stands outside this handler, so its errors are not chained to this one.
-    if supply.owner_loop:
+    if refiller.owner_loop:
         raise RuntimeError(OWN_LOOP)
     # A forked child has lost the loop on which the view had opened the pool.
-    run_on(shared_loop.owner_loop(), supply.prepare)
-    return runner.blocking(plan)
+    run_on(shared_loop.owner_loop(), refiller.prepare)
+    return executor.run_blocking(plan)

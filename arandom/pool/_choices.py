@@ -1,9 +1,8 @@
 """Drawing one label by weight, perhaps with some labels left out.
 
 A small mapping is simply copied without those labels. A `Distribution` or `Weights` may be too
-large to copy for one draw, so their buckets stay where they are, and the excluded ones become
-*holes*. The draw is then below the total of the rest, and its number is moved past each hole before
-it.
+large to copy for one draw, so their buckets stay where they are. The draw is then of a number below
+the total of the other buckets, which is moved up to skip each excluded bucket before it.
 """
 
 from bisect import bisect_right
@@ -29,13 +28,12 @@ from ._core import kernel
 from ._recycling import Locate, Plan, Recycling, own_bucket
 from ._weights import Weights, slots_of
 
-_Hole = tuple[int, int]  # Where an excluded bucket starts, and its width.
-# Irrational chances are rounded down to so many bits. What that leaves over, at most one part in
+_Bucket = tuple[int, int]  # Its start and its width.
+# Irrational chances are rounded down to this many bits. What that leaves over, at most one part in
 # 2**64 for each label, leads to a finer table.
 _REAL_BITS = 64
 
-# The way to a distribution's table for the kernel, which calls this without running any Python
-# code.
+# The kernel calls this to get a distribution's table. An `attrgetter` runs no Python code.
 kernel_table_of: Callable[[Distribution], Any] = attrgetter("_tables.buckets")
 
 
@@ -58,8 +56,8 @@ def plan_choice(weights: Any, exclude: Iterable[Any]) -> Plan[Any]:
             raise _nothing_left(left_out)
         return plan_choice(_real_without(distribution, frozenset(symbols)), ())
     prepare_for_kernel(distribution)
-    holes = [_bucket_of(distribution, symbol) for symbol in symbols]
-    total, locate = _past_holes(distribution.total, _locator(distribution), holes, left_out)
+    excluded = [_bucket_of(distribution, symbol) for symbol in symbols]
+    total, locate = _skipping(distribution.total, _locator(distribution), excluded, left_out)
     return lambda recycling: distribution.labels[recycling.among(total, locate)]
 
 
@@ -131,34 +129,34 @@ def _copy_without(weights: Any, left_out: frozenset[Any]) -> dict[Any, Any]:
 
 def _choose_from_weights(weights: Weights, left_out: frozenset[Any], recycling: Recycling) -> Any:
     version, slots = slots_of(weights, left_out)
-    holes = [tree.bucket_of(version.root, slot) for slot in slots]
+    excluded = [tree.bucket_of(version.root, slot) for slot in slots]
     total = version.root.total
     locate: Locate[Any] = partial(tree.locate, version.root)
     if left_out:
-        total, locate = _past_holes(total, locate, holes, left_out)
+        total, locate = _skipping(total, locate, excluded, left_out)
     elif not total:
         # To show them would mislead, since another thread may have changed them by now.
         raise NoChoice("some weight must be above 0, got Weights that have none")
     return recycling.among(total, locate)
 
 
-def _past_holes(
-    total: int, locate: Locate[Any], holes: list[_Hole], left_out: Collection[Any]
+def _skipping(
+    total: int, locate: Locate[Any], excluded: list[_Bucket], left_out: Collection[Any]
 ) -> tuple[int, Locate[Any]]:
-    """The total of the buckets that are no holes, and what locates a number below that."""
-    rest = total - sum(width for _, width in holes)
+    """The total of the buckets that are not excluded, and a `Locate` for a number below that."""
+    rest = total - sum(width for _, width in excluded)
     if not rest:
         raise _nothing_left(left_out)
-    move = mover_past(holes)
-    return rest, lambda number: locate(move(number))
+    skip = skipper_of(excluded)
+    return rest, lambda number: locate(skip(number))
 
 
-def mover_past(holes: list[_Hole]) -> Callable[[int], int]:
-    """A function that moves a number up by the width of each hole that comes before it."""
-    holes.sort()
-    widths_before = list(accumulate((width for _, width in holes), initial=0))
-    # Where each hole would lie if all before it were closed.
-    places = [start - widths_before[index] for index, (start, _) in enumerate(holes)]
+def skipper_of(excluded: list[_Bucket]) -> Callable[[int], int]:
+    """A function that moves a number up by the width of each excluded bucket before it."""
+    excluded.sort()
+    widths_before = list(accumulate((width for _, width in excluded), initial=0))
+    # Where each would start if the excluded buckets before it were removed.
+    places = [start - widths_before[index] for index, (start, _) in enumerate(excluded)]
     return lambda number: number + widths_before[bisect_right(places, number)]
 
 
@@ -221,7 +219,7 @@ def _locator(distribution: Distribution) -> Locate[int]:
     return locate
 
 
-def _bucket_of(distribution: Distribution, symbol: int) -> _Hole:
+def _bucket_of(distribution: Distribution, symbol: int) -> _Bucket:
     if distribution.is_uniform:
         return symbol, 1
     weight = distribution.weights[symbol]

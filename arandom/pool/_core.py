@@ -6,7 +6,7 @@ no kernel, can be. But it takes everything out of a container by a single call i
 file's `read` or a list's `pop`, and two callers cannot get the same thing from such a call.
 
 The kernel's class also has a method for each common draw, under the draw's name. Such a method
-makes the whole draw, or returns `DECLINED` and leaves it to the draw's plan.
+makes the whole draw, or returns `SLOW_PATH` to leave it to the draw's plan.
 """
 
 import io
@@ -20,8 +20,8 @@ from arandom import _kernels
 from arandom._threads import FREE_THREADED, new_sum, run_locked
 
 kernel = _kernels.load("arandom.pool._core_kernel")
-DECLINED: Any = kernel.DECLINED if kernel else object()
-# A thread holds up the others' `take` for far less than this, unless a signal handler detains it.
+SLOW_PATH: Any = kernel.SLOW_PATH if kernel else object()
+# A thread holds up the others' `take` for far less than this, unless a signal handler delays it.
 _LOCK_SECONDS = 0.1
 
 
@@ -66,11 +66,11 @@ def _as_file(data: bytes) -> io.BufferedIOBase:
 
 
 class Core:
-    """The reserve, the state, and the marks by which the supply steers the kernel's draws."""
+    """The reserve, the state, and the limits at which the kernel leaves draws to Python."""
 
     def __init__(self) -> None:
         self.is_closed = False
-        self.turns = 0  # How many more awaited draws may be made before other tasks get to run.
+        self.draws_until_yield = 0  # Only awaited draws count.
         self._draws = new_sum(0)
         self._bits = new_sum(0.0)
         self._spare_used = new_sum(0)
@@ -78,10 +78,10 @@ class Core:
 
     def clear(self) -> None:
         """Forget all entropy."""
-        self.owed = 0  # This many bytes are kept for the first draw in the line.
-        self.refill_mark = 0  # The kernel declines a draw that would leave fewer bytes than this.
+        self.kept_for_waiter = 0  # Draws must leave this many bytes for the first waiter.
+        self.low_watermark = 0  # A draw that would leave fewer bytes takes the slow path.
         # The draws that `Recycling.suspend` has put aside, each under a key of its own.
-        self.unfinished: dict[object, tuple[object, Any]] = {}
+        self.suspended: dict[object, tuple[object, Any]] = {}
         self.uses_spare = False  # Whether draws take what the reserve lacks from the spare's bytes.
         self._reserve = _ByteQueue()
         self._spare = _ByteQueue()
@@ -114,12 +114,10 @@ class Core:
         return self._bits.value
 
     def count(self, draws: int, bits: float) -> None:
-        """Add to `draws` and `bits`."""
         self._draws.add(draws)
         self._bits.add(bits)
 
     def add(self, data: bytes) -> None:
-        """Put bytes at the end of the reserve."""
         self._reserve.add(data)
 
     def add_spare(self, data: bytes) -> None:
@@ -127,7 +125,7 @@ class Core:
         self._spare.add(data)
 
     def take(self, count: int) -> bytes | None:
-        """Take the first `count` bytes, or none at all if fewer are there and not owed."""
+        """Take the first `count` bytes, or none at all if too few are free to use."""
         if not FREE_THREADED:
             return self._take(count)
         # A result may span two chunks, and the lock keeps other threads from reading between them.
@@ -138,7 +136,7 @@ class Core:
         if not count:
             return b""
         reserve = self._reserve
-        lacking = count + self.owed - reserve.length.value
+        lacking = count + self.kept_for_waiter - reserve.length.value
         if lacking <= 0:
             return reserve.take(count)
         from_spare = self._take_from_spare(lacking)
@@ -150,7 +148,7 @@ class Core:
         return reserve.take(count)
 
     def _take_from_spare(self, count: int) -> bytes | None:
-        if not self.uses_spare or self.owed or count > self._spare.length.value:
+        if not self.uses_spare or self.kept_for_waiter or count > self._spare.length.value:
             return None
         data = self._spare.take(count)
         if data is not None:
@@ -176,8 +174,8 @@ class Core:
         """The entropy in the state."""
         return math.fsum(math.log2(size) for _, size in self._states.copy())
 
-    def _decline(self, *arguments: object) -> Any:
-        return DECLINED
+    def _slow_path(self, *arguments: object) -> Any:
+        return SLOW_PATH
 
-    randbelow = randint = randbytes = uniform = bernoulli = geometric = _decline
-    choice = pick = shuffle = shuffle_in_plan = sample = distinct = _decline
+    randbelow = randint = randbytes = uniform = bernoulli = geometric = _slow_path
+    choice = pick = shuffle = shuffle_in_plan = sample = distinct = _slow_path

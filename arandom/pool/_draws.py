@@ -1,8 +1,7 @@
-"""The async methods by which users draw. What each draw *is* stands once, in `_plans.py`.
+"""The async methods by which users draw. `_plans.py` defines what each draw is.
 
-A method first tries the kernel's method of the same name, if there is one. If that declines, it
-hands the draw's plan to the runner. The last argument to the kernel says whether the draw uses up
-one of its task's turns.
+A method first tries the kernel's method of the same name, whose last argument says whether the draw
+is awaited. If that returns `SLOW_PATH`, the method runs the draw's plan instead.
 
 Each draw also has a plain method, in `_plain_draws.py`. The two are written out because a general
 wrapper would add a call with `*args` to every draw, and would hide their types.
@@ -15,8 +14,8 @@ from arandom.models._alphabet import Array
 from arandom.models._exact_weights import Number, Weight
 
 from . import _plans as plans
-from ._core import DECLINED, Core
-from ._plain_draws import Drawer, ItemWeights, RunPlan, SyncDraws
+from ._core import SLOW_PATH, Core
+from ._plain_draws import DrawBase, ItemWeights, RunPlan, SyncDraws
 from ._recycling import Plan
 from ._weights import Labelled
 
@@ -27,7 +26,7 @@ class AwaitPlan(Protocol):
     def __call__(self, plan: Plan[_T], /) -> Awaitable[_T]: ...
 
 
-class AsyncDraws(Drawer):
+class AsyncDraws(DrawBase):
     def __init__(self, core: Core, run: RunPlan, wait: AwaitPlan) -> None:
         super().__init__(core, run)
         self._await_plan = wait
@@ -43,21 +42,18 @@ class AsyncDraws(Drawer):
         Raises:
             TypeError: `n` is no integer.
             ValueError: `n` is below 1.
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(1)) as pool:
             ...     print([await pool.randbelow(6) for _ in range(8)])
             ...     print(await pool.randbelow(10**30))
-            [2, 2, 3, 0, 5, 1, 2, 3]
-            764539807514265229091410328454
+            [0, 0, 3, 5, 4, 4, 0, 3]
+            678223491853204450463551280069
         """
         number: int = self._core.randbelow(n, True)
-        return await self._await_plan(plans.randbelow(n)) if number is DECLINED else number
+        return await self._await_plan(plans.randbelow(n)) if number is SLOW_PATH else number
 
     async def randint(self, a: int, b: int) -> int:
         """Draw an integer from `a` to `b`, each equally likely.
@@ -71,19 +67,16 @@ class AsyncDraws(Drawer):
         Raises:
             TypeError: `a` or `b` is no integer.
             ValueError: `b` is below `a`.
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(1)) as pool:
             ...     print([await pool.randint(1, 6) for _ in range(8)])
-            [3, 3, 4, 1, 6, 2, 3, 4]
+            [1, 1, 4, 6, 5, 5, 1, 4]
         """
         number: int = self._core.randint(a, b, True)
-        return await self._await_plan(plans.randint(a, b)) if number is DECLINED else number
+        return await self._await_plan(plans.randint(a, b)) if number is SLOW_PATH else number
 
     async def randbytes(self, n: int) -> bytes:
         """Draw `n` uniform bytes.
@@ -96,19 +89,16 @@ class AsyncDraws(Drawer):
         Raises:
             TypeError: `n` is no integer.
             ValueError: `n` is out of range.
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(1)) as pool:
             ...     print((await pool.randbytes(8)).hex())
-            f5b165224a58b791
+            334c7eecfd067bd1
         """
         data: bytes = self._core.randbytes(n, True)
-        return await self._await_plan(plans.randbytes(n)) if data is DECLINED else data
+        return await self._await_plan(plans.randbytes(n)) if data is SLOW_PATH else data
 
     async def random(self) -> float:
         """Draw a float from 0 to below 1.
@@ -118,19 +108,16 @@ class AsyncDraws(Drawer):
         fewer.
 
         Raises:
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(1)) as pool:
             ...     print(await pool.random())
-            0.07157550672034785
+            0.405886880713053
         """
         x: float = self._core.uniform(0.0, 1.0, True)
-        return await self._await_plan(plans.uniform(0.0, 1.0)) if x is DECLINED else x
+        return await self._await_plan(plans.uniform(0.0, 1.0)) if x is SLOW_PATH else x
 
     async def uniform(self, a: float, b: float) -> float:
         """Draw a float between `a` and `b`.
@@ -148,19 +135,16 @@ class AsyncDraws(Drawer):
         Raises:
             TypeError: `a` or `b` is no number.
             ValueError: `a` or `b` is not finite as a float.
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(1)) as pool:
             ...     print(await pool.uniform(0.5, 1.5))
-            0.6431510134406957
+            1.311773761426106
         """
         x: float = self._core.uniform(a, b, True)
-        return await self._await_plan(plans.uniform(a, b)) if x is DECLINED else x
+        return await self._await_plan(plans.uniform(a, b)) if x is SLOW_PATH else x
 
     async def bernoulli(self, p: Weight) -> bool:
         """Draw True with a probability of exactly `p`, and otherwise False.
@@ -175,21 +159,18 @@ class AsyncDraws(Drawer):
         Raises:
             TypeError: `p` is neither a number nor text.
             ValueError: `p` is out of range, or is text that is no number.
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(2)) as pool:
             ...     print([await pool.bernoulli("1/3") for _ in range(6)])
             ...     print(sum([await pool.bernoulli("1%") for _ in range(1000)]))
-            [False, True, True, False, False, True]
-            9
+            [False, False, False, False, False, True]
+            11
         """
         hit: bool = self._core.bernoulli(p, True)
-        return await self._await_plan(plans.bernoulli(p)) if hit is DECLINED else hit
+        return await self._await_plan(plans.bernoulli(p)) if hit is SLOW_PATH else hit
 
     async def geometric(self, p: Weight) -> int:
         """Draw the number of trials up to and including the first success.
@@ -199,9 +180,7 @@ class AsyncDraws(Drawer):
         may raise `Exhausted` while a source's last few bytes are left.
 
         Args:
-            p: Each trial's chance of success, from 2^-1100 to 1. It is an int, a `Fraction`, a
-                `Decimal`, a float, or text such as "0.1", "1/3" or "5%". A float counts at its
-                exact binary value, so write "0.1" for a tenth.
+            p: Each trial's chance of success, from 2^-1100 to 1, written as for `bernoulli`.
 
         Returns:
             An integer of at least 1, whose mean is 1 / `p`.
@@ -209,19 +188,16 @@ class AsyncDraws(Drawer):
         Raises:
             TypeError: `p` is neither a number nor text.
             ValueError: `p` is out of range, or is text that is no number.
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(1)) as pool:
             ...     print([await pool.geometric("1%") for _ in range(5)])
-            [132, 2, 22, 228, 32]
+            [16, 595, 14, 11, 64]
         """
         count: int = self._core.geometric(p, True)
-        return await self._await_plan(plans.geometric(p)) if count is DECLINED else count
+        return await self._await_plan(plans.geometric(p)) if count is SLOW_PATH else count
 
     @overload
     async def choice(self, weights: Labelled[_T], exclude: Iterable[Any] = ()) -> _T: ...  # type: ignore[overload-overlap]
@@ -256,24 +232,21 @@ class AsyncDraws(Drawer):
                 or itself a label.
             ValueError: A weight is negative or is no finite number, or there are more than 2^26 of
                 them.
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
             >>> backends = {"a": 5, "b": 7, "c": 12}
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(1)) as pool:
             ...     print([await pool.choice(backends) for _ in range(8)])
             ...     print([await pool.choice(backends, exclude=["c"]) for _ in range(8)])
             ...     print([await pool.choice([1, 0, 3]) for _ in range(8)])
-            ['a', 'b', 'a', 'c', 'b', 'b', 'a', 'c']
-            ['a', 'b', 'a', 'b', 'b', 'a', 'a', 'a']
-            [2, 2, 2, 2, 2, 2, 2, 0]
+            ['c', 'a', 'b', 'c', 'c', 'c', 'c', 'c']
+            ['b', 'b', 'a', 'a', 'a', 'b', 'b', 'b']
+            [2, 0, 0, 2, 0, 2, 2, 0]
         """
         label = self._core.choice(weights, exclude, True)
-        if label is DECLINED:
+        if label is SLOW_PATH:
             return await self._await_plan(plans.choice(weights, exclude))
         return label
 
@@ -294,22 +267,19 @@ class AsyncDraws(Drawer):
             TypeError: `items` is no sequence, or a weight is of the wrong type.
             ValueError: The weights do not match the items, or one is negative or is no finite
                 number.
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
             >>> colours = ["red", "green", "blue"]
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(2)) as pool:
             ...     print([await pool.pick(colours) for _ in range(5)])
             ...     print([await pool.pick(colours, weights=[8, 1, 1]) for _ in range(5)])
-            ['blue', 'green', 'green', 'red', 'blue']
-            ['red', 'red', 'red', 'green', 'green']
+            ['green', 'green', 'red', 'green', 'red']
+            ['green', 'red', 'red', 'red', 'red']
         """
         item: _T = self._core.pick(items, weights, True)
-        return await self._await_plan(plans.pick(items, weights)) if item is DECLINED else item
+        return await self._await_plan(plans.pick(items, weights)) if item is SLOW_PATH else item
 
     async def shuffle(self, items: MutableSequence[Any] | Array) -> None:
         """Put `items` in a uniformly random order, in place.
@@ -323,20 +293,17 @@ class AsyncDraws(Drawer):
 
         Raises:
             TypeError: `items` is neither a mutable sequence nor an array.
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
             >>> cards = ["A", "K", "Q", "J", "10"]
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(1)) as pool:
             ...     await pool.shuffle(cards)
             ...     print(cards)
-            ['Q', 'K', 'A', 'J', '10']
+            ['10', 'K', 'J', 'A', 'Q']
         """
-        if self._core.shuffle(items, True) is DECLINED:
+        if self._core.shuffle(items, True) is SLOW_PATH:
             await self._await_plan(plans.shuffle(items))
 
     @overload
@@ -368,10 +335,8 @@ class AsyncDraws(Drawer):
         Args:
             population: A sequence, a NumPy array, a range of any length, or weights with labels.
             k: How many items to draw, from 0 to 2^26.
-            weights: The items' weights, which must be rational. A sequence gives them by place, and
-                must be as long as the population. A mapping, `Weights` or a `Distribution` with
-                labels gives each item its own, and must have an entry for every item. By default
-                all are equally likely. After a population with labels, this place is for `exclude`.
+            weights: The items' weights as for `pick`, which here must be rational. By default all
+                are equally likely. After a population with labels, this place is for `exclude`.
             exclude: For a population with labels, those that are left out, as in `choice`.
 
         Returns:
@@ -382,56 +347,29 @@ class AsyncDraws(Drawer):
             TypeError: An argument or a weight is of the wrong type, or a weight is irrational.
             ValueError: `k` is out of range, the weights do not match the items, or a weight is
                 negative or is no finite number.
-            ArandomError: The pool is closed, or its source has ended, failed or timed out. See
-                `Pool`.
+            ArandomError: The pool is closed, or its source ended, failed or timed out; see `Pool`.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(1)) as pool:
             ...     print(await pool.sample(range(1, 50), 6))
             ...     print(await pool.sample({"a": 5, "b": 7, "c": 12, "d": 1}, 2, exclude=["d"]))
-            [23, 44, 28, 31, 42, 1]
-            ['b', 'c']
+            [6, 31, 32, 21, 22, 15]
+            ['c', 'b']
         """
         items: list[Any] = self._core.sample(population, k, weights, exclude, True)
-        if items is DECLINED:
+        if items is SLOW_PATH:
             return await self._await_plan(plans.sample(population, k, weights, exclude))
         return items
 
-    # `help()` shows the plain methods' own docstrings for these. The lines below them are for tools
-    # that only read the source.
-
     randbelow_nowait = SyncDraws.randbelow
-    """`randbelow` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""
-
     randint_nowait = SyncDraws.randint
-    """`randint` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""
-
     randbytes_nowait = SyncDraws.randbytes
-    """`randbytes` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""
-
     random_nowait = SyncDraws.random
-    """`random` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""
-
     uniform_nowait = SyncDraws.uniform
-    """`uniform` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""
-
     bernoulli_nowait = SyncDraws.bernoulli
-    """`bernoulli` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""
-
     geometric_nowait = SyncDraws.geometric
-    """`geometric` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""
-
     choice_nowait = SyncDraws.choice
-    """`choice` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""
-
     pick_nowait = SyncDraws.pick
-    """`pick` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""
-
     shuffle_nowait = SyncDraws.shuffle
-    """`shuffle` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""
-
     sample_nowait = SyncDraws.sample
-    """`sample` without `await`. It raises `anyio.WouldBlock` if it would have to wait."""

@@ -17,12 +17,12 @@ from ._recycling import Recycling, Shortage
 LEAST_CHANCE_BITS = 1100  # p is at least 2**-1100, which every positive float is.
 # A step draws this many bits more than log2(1/p), so that few cells decide nothing. It never makes
 # do with fewer, not even at the end of a source: the large counts would then be the ones that fail.
-_SPARE_CELL_BITS = 64
+_EXTRA_CELL_BITS = 64
 _MARGIN_BITS = 8  # The bounds on a power stay within about 2**-8 cells of each other.
 
 
 class Trials:
-    """Finds the count for a cell, for p = numerator / denominator and cells of so many `bits`."""
+    """Finds the count for a cell, for p = numerator / denominator and cells of this many `bits`."""
 
     def __init__(self, numerator: int, denominator: int, bits: int) -> None:
         # The powers are held as multiples of 2**-precision, which is finer than a cell by some
@@ -42,7 +42,7 @@ class Trials:
             self._powers.append((low, high))
 
     def for_kernel(self, chance: tuple[int, int]) -> Any:
-        """The kernel's twin of this object, or None if the numbers are too long for it."""
+        """The kernel's version of this object, or None if the numbers are too long for it."""
         if not kernel or self._precision > kernel.POWER_BITS:
             return None
         return kernel.Powers(chance, self._precision - self._guard, self._guard, self._powers)
@@ -75,7 +75,7 @@ _trials = lru_cache(maxsize=64)(Trials)  # A program seldom uses more than a few
 
 
 def _bits_of_step(numerator: int, denominator: int) -> int:
-    return _SPARE_CELL_BITS + (denominator // numerator).bit_length()
+    return _EXTRA_CELL_BITS + (denominator // numerator).bit_length()
 
 
 def kernel_powers(numerator: int, denominator: int) -> Any:

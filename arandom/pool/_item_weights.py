@@ -47,12 +47,10 @@ def latest_chances(name: str, items: Sequence[Any], weights: Any) -> Callable[[]
 
 def _chances_by_place(name: str, items: Sequence[Any], weights: Any) -> Distribution:
     """The distribution of a place among the `items`, which errors call `name`."""
-    if isinstance(weights, Weights):
-        weights = _from_weights(name, items, weights)
-    elif isinstance(weights, Mapping):
-        weights = _required(name, items, _matched(items, weights, was_sequence=False))
-    elif isinstance(weights, Distribution) and not is_numbered(weights):
-        weights = _from_distribution(name, items, weights)
+    is_labelled = isinstance(weights, Distribution) and not is_numbered(weights)
+    if is_labelled or isinstance(weights, Mapping):
+        weights = _looked_up(items, weights)
+        _require_entries(name, items, weights)
     chances = as_distribution("weights", weights)
     if chances.size != length(items):
         raise ValueError(
@@ -61,22 +59,21 @@ def _chances_by_place(name: str, items: Sequence[Any], weights: Any) -> Distribu
     return chances
 
 
-def _from_weights(name: str, items: Sequence[Any], weights: Weights) -> list[Any]:
-    was_sequence = not has_own_labels(weights)
-    found = read_consistently(weights, lambda version: _matched(items, version.given, was_sequence))
-    return _required(name, items, found)
-
-
-def _from_distribution(name: str, items: Sequence[Any], distribution: Distribution) -> list[Any]:
-    weights = distribution.weights
-    prepare_for_kernel(distribution)
-    symbols = map(tables(distribution).number_of, items)
-    found = [_MISSING if symbol is None else weights[symbol] for symbol in symbols]
-    return _required(name, items, found)
+def _looked_up(items: Sequence[Any], labelled: Any) -> list[Any]:
+    """The items' weights in a mapping or a `Distribution`. One that has none gets `_MISSING`."""
+    if isinstance(labelled, Weights):
+        was_sequence = not has_own_labels(labelled)
+        return read_consistently(labelled, lambda x: _matched(items, x.given, was_sequence))
+    if isinstance(labelled, Mapping):
+        return _matched(items, labelled, was_sequence=False)
+    weights = labelled.weights
+    prepare_for_kernel(labelled)
+    symbols = map(tables(labelled).number_of, items)
+    return [_MISSING if symbol is None else weights[symbol] for symbol in symbols]
 
 
 def _matched(items: Sequence[Any], weights: Mapping[Any, Any], was_sequence: bool) -> list[Any]:
-    """The weights by item or by place, as the table says. An item without one gets `_MISSING`."""
+    """The weights by item or by place, as the table says."""
     by_item = [_entry(weights, item) for item in items]
     if any(weight is not _MISSING for weight in by_item):
         return by_item
@@ -95,11 +92,10 @@ def _entry(weights: Mapping[Any, Any], item: Any) -> Any:
         return _MISSING
 
 
-def _required(name: str, items: Sequence[Any], found: list[Any]) -> list[Any]:
+def _require_entries(name: str, items: Sequence[Any], found: list[Any]) -> None:
     for place, weight in enumerate(found):
         if weight is _MISSING:
             raise ValueError(
                 f"weights must have an entry for each of the {name}: {brief(items[place])} has "
                 "none; to match them by place, pass the weights as a list"
             )
-    return found

@@ -35,9 +35,9 @@ from . import _weight_tree as tree
 from ._choices import (
     choose_symbol,
     excluded_labels,
-    mover_past,
     plan_choice,
     prepare_for_kernel,
+    skipper_of,
     symbols_of,
 )
 from ._geometric import LEAST_CHANCE_BITS, draw_geometric, kernel_powers
@@ -127,9 +127,7 @@ def _chance_of_success(p: Any) -> tuple[int, int]:
     return numerator, denominator
 
 
-def choice(weights: Any, exclude: Iterable[Any]) -> Plan[Any]:
-    """This plan has a module of its own, and is named here so that all draws are in one place."""
-    return plan_choice(weights, exclude)
+choice = plan_choice  # This plan has a module of its own.
 
 
 def pick(items: Sequence[Any], weights: Any) -> Plan[Any]:
@@ -154,7 +152,7 @@ def shuffle(items: Any) -> Plan[None]:
     return partial(shuffle_all, items)
 
 
-def sample(population: Any, k: int, third: Any, exclude: Iterable[Any] = ()) -> Plan[list[Any]]:
+def sample(population: Any, k: int, third: Any, exclude: Iterable[Any]) -> Plan[list[Any]]:
     """The `third` argument is the items' weights, or what labelled weights are to exclude."""
     if isinstance(population, Mapping | Distribution):
         if third is None:
@@ -176,9 +174,9 @@ def _sample_of_labels(weights: Any, k: int, exclude: Iterable[Any]) -> Plan[list
         return partial(_sample_of_tree, weights, k, excluded_labels(weights, exclude))
     if isinstance(weights, Distribution) and weights.is_uniform:  # It may be too large to list.
         symbols = symbols_of(weights, excluded_labels(weights, exclude))
-        move = mover_past([(symbol, 1) for symbol in symbols])
+        skip = skipper_of([(symbol, 1) for symbol in symbols])
         places = _sample_of_items(range(weights.size - len(symbols)), k, None)
-        return lambda recycling: [weights.labels[move(place)] for place in places(recycling)]
+        return lambda recycling: [weights.labels[skip(place)] for place in places(recycling)]
     if isinstance(weights, Distribution):
         _require_rational(weights)
         prepare_for_kernel(weights)

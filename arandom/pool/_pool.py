@@ -1,57 +1,57 @@
 """The pool: draws from a different distribution every time, all out of one stream.
 
-A pool keeps bytes of its stream ready, and a draw spends as few of their bits as it can. A second
-stream, the *spare*, may stand in when the first is too slow. The *kernel* is the compiled code that
-makes the common draws, and the `Supply` is the object that fetches the bytes.
+A pool keeps a buffer of its stream's bytes, the reserve, and a draw spends as few of their bits as
+it can. A second stream, the spare, may stand in when the first is too slow. The compiled kernel is
+the fast path of the common draws. The slow path is the draw's *plan*, a function in Python.
 
-| The pool's    | Is                                             | Is written by                 |
-|---------------|------------------------------------------------|-------------------------------|
-| *reserve*     | bytes that no draw has seen                    | anyone, in one step of `Core` |
-| *state*       | a uniform number, which draws have left over   | anyone, in one step of `Core` |
-| `unfinished`  | the first steps of a draw whose bytes ran out  | whichever draw takes them out |
-| *line*        | the draws that wait for bytes, oldest first    | each such draw                |
-| `owed`        | the bytes that are kept for the first in line  | `Supply.serve_line`; the draw |
-| `refill_mark` | where the kernel stops, so that Python notices | `Supply.watch_reserve`        |
-| `turns`       | the awaited draws left until others get to run | awaited draws                 |
-| `is_final`    | that every stream has ended or failed          | `Supply.report`, once         |
-| `is_closed`   | that the user has closed the pool              | `Supply.close`, once          |
+| Shared data         | Is                                           | Is written by               |
+|---------------------|----------------------------------------------|-----------------------------|
+| reserve             | bytes that no draw has seen                  | anyone, atomically          |
+| *state*             | a uniform number, which draws have left over | anyone, atomically          |
+| `suspended`         | the first steps of draws whose bytes ran out | the draw that pops an entry |
+| wait queue          | the draws that wait for bytes, oldest first  | each such draw              |
+| `kept_for_waiter`   | how many bytes only the first waiter may use | `serve_queue`; that waiter  |
+| `low_watermark`     | the reserve's level at which draws go slow   | `Refiller.check_watermark`  |
+| `draws_until_yield` | awaited draws left until other tasks may run | awaited draws               |
+| `is_final`          | that every stream has ended or failed        | the `Refiller`              |
+| `is_closed`         | that the pool is closed or dropped           | the `Refiller`              |
 
 "Anyone" is a task, a callback, another thread or a signal handler. Only the first three rows hold
 entropy. The others only decide when a draw is made.
 
 **A draw takes its bits out of the pool before it looks at them**, with the GIL or without. The
-kernel does a whole draw in one step, or declines and leaves it to Python. Python takes the state
-and some bytes out, decides, and gives back what it did not need. A draw that comes in between finds
-no state, and uses fresh bytes. So no exception, thread or handler can make a bit serve twice. A
-user's code, such as `items[place]`, runs only before the taking or after the giving back.
+kernel makes a whole draw atomically, or leaves it to the plan. A plan takes the state and some
+bytes out, decides, and gives back what it did not need. A draw that comes in between finds no
+state, and uses fresh bytes. So no exception, thread or handler can cause a bit to be used twice. A
+user's code, such as `items[place]`, runs only before the bits are taken or after the rest is back.
 
 **A draw that finds too few bytes has changed nothing** that anyone has seen. It then does the first
 of these that gives it what it lacks:
 
-1. It reads the stream *in place*, that is itself and at once, if that needs no waiting. A draw that
-   may wait does only short reads so, and leaves longer ones to the refill.
-2. It reads the spare in the same way, unless the stream is in memory and the draw may wait for it.
-   A draw that may wait first gives the stream a few milliseconds; see `_spare.py`.
-3. It joins the line, or raises `WouldBlock` if it may not wait. Other draws leave the `owed` bytes
-   alone, so small draws cannot starve a large one.
+1. It reads the stream inline, in its own call, if that needs no waiting. A draw that may wait makes
+   only short reads inline, and leaves longer ones to the refill task.
+2. It reads the spare inline, unless the stream is in memory and the draw may wait for it. A draw
+   that may wait first gives the stream a few milliseconds; see `_spare.py`.
+3. It joins the wait queue, or raises `WouldBlock` if it may not wait. Other draws leave enough
+   bytes for the first waiter, so small draws cannot starve a large one.
 
-**A task on the pool's home loop refills the reserve.** Whoever brings the reserve down to half, or
-finds it too low, asks that loop to start the task, which ends when the reserve is full. To ask is
-allowed from anywhere, so it does not matter what kind of code made the draw. The home is the loop
-on which `async with` opened the pool or its stream, or else the first on which it was drawn from.
-The spare's task reads only what a draw lacks. The system's entropy needs no refill, since it can
-always be read in place.
+**A task on the pool's owner loop refills the reserve.** Whoever brings the reserve down to half, or
+finds it too low, asks that loop to start the task, which ends when the reserve is full. The request
+is safe from anywhere, so it does not matter what kind of code made the draw. The owner loop is the
+one on which `async with` opened the pool or its stream, or else the first on which a draw was made.
+The spare's task reads only what a draw lacks. The system's entropy needs no task, since it can
+always be read inline.
 
-| Module          | Holds                                                              |
-|-----------------|--------------------------------------------------------------------|
-| `_core.py`      | the reserve and the state; `_core_kernel.pyx` adds the quick draws |
-| `_recycling.py` | the one step of which every draw is made, and why it is exact      |
-| `_plans.py`     | the definition of each draw                                        |
-| `_draws.py`     | users' async methods; `_plain_draws.py` has those without `await`  |
-| `_runner.py`    | the running of a plan, and the waiting                             |
-| `_supply.py`    | the refilling; `_inlet.py` reads one stream for it                 |
-| `_spare.py`     | when draws go to the spare, and when they come back                |
-| `_status.py`    | what the pool tells its owner                                      |
+| Module          | Holds                                                             |
+|-----------------|-------------------------------------------------------------------|
+| `_core.py`      | the reserve and the state; `_core_kernel.pyx` adds the fast path  |
+| `_recycling.py` | the one step of which every draw is made, and why it is exact     |
+| `_plans.py`     | the definition of each draw                                       |
+| `_draws.py`     | users' async methods; `_plain_draws.py` has those without `await` |
+| `_executor.py`  | running a plan, and waiting for bytes                             |
+| `_refiller.py`  | keeping the reserve full; `_fetcher.py` reads one stream for it   |
+| `_spare.py`     | when draws fail over to the spare, and when they come back        |
+| `_status.py`    | the status, the log and `on_change`                               |
 """
 
 import random
@@ -61,7 +61,7 @@ from typing import TYPE_CHECKING
 from arandom._arguments import integer, plain_function
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import satisfies
-from arandom.streams._node import Node, Origin, is_exact
+from arandom.streams._node import Origin, is_exact
 from arandom.streams._stats import Stats
 from arandom.streams._stream import Stream, node_of
 from arandom.streams.operators._to import to
@@ -70,12 +70,12 @@ from arandom.streams.runtime._ownership import Handle
 from ._choices import kernel_table_of
 from ._core import Core, kernel
 from ._draws import AsyncDraws
+from ._executor import PlanExecutor
 from ._plain_draws import SyncDraws
 from ._plans import powers_for_kernel
 from ._random_view import RandomView
-from ._runner import Runner
+from ._refiller import Refiller
 from ._status import PoolStatus, Reporter
-from ._supply import Supply
 from ._weights import Weights, version_of
 
 if TYPE_CHECKING:  # It is imported when needed, since few programs use the threads.
@@ -177,25 +177,25 @@ class Pool(AsyncDraws, Handle):
             reserve = integer("reserve", reserve, 1, MAX_RESERVE)
         if spare is not None and node_of(spare, "spare") is node_of(stream):
             raise ValueError("spare must be another stream, got the pool's own")
-        # These handles keep the nodes alive until the supply holds them.
-        stream = _as_bytes("stream", stream, races=spare is not None)
+        # These handles keep the nodes alive until the refiller holds them.
+        stream = _as_bytes("stream", stream, has_spare=spare is not None)
         self._nodes = [node_of(stream)]
         if spare is not None:
-            spare = _as_bytes("spare", spare, races=True)
+            spare = _as_bytes("spare", spare, has_spare=True)
             self._nodes.append(node_of(spare))
         core = _new_core()
-        self._supply = Supply(core, reporter, reserve, *self._nodes)
-        self._runner = Runner(self._supply)
-        super().__init__(core, self._runner.now, self._runner.awaiting)
+        self._refiller = Refiller(core, reporter, reserve, *self._nodes)
+        self._executor = PlanExecutor(self._refiller)
+        super().__init__(core, self._executor.run_nowait, self._executor.run_async)
 
     def __del__(self) -> None:
-        # It is missing if the constructor failed. To look in `vars` would make a new dict, which
+        # The attribute is missing if the constructor failed. `vars` would make a new dict, which
         # the collector takes for a reference from outside, so that the pool would live on.
-        if supply := getattr(self, "_supply", None):
-            supply.abandon()
+        if refiller := getattr(self, "_refiller", None):
+            refiller.abandon()
 
     async def _prepare(self) -> None:
-        await self._supply.prepare()
+        await self._refiller.prepare()
 
     async def ready(self) -> None:
         """Wait until the pool's stream has filled the reserve for the first time.
@@ -218,7 +218,7 @@ class Pool(AsyncDraws, Handle):
             ...     print(pool.stats.buffered, len(pool.randbytes_nowait(32)))
             64 32
         """
-        await self._supply.until_first_full()
+        await self._refiller.until_first_full()
 
     def blocking(self) -> "BlockingPool":
         """Give this pool's draws to code that does not use `await`, in any number of threads.
@@ -241,16 +241,14 @@ class Pool(AsyncDraws, Handle):
             RuntimeError: It was called from inside the source of another blocking stream or pool.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-            >>> with ar.Pool(ar.stream(data)).blocking() as pool:
+            >>> with ar.Pool(ar.testing.source(1)).blocking() as pool:
             ...     print([pool.randint(1, 6) for _ in range(8)])
-            [3, 3, 4, 1, 6, 2, 3, 4]
+            [1, 1, 4, 6, 5, 5, 1, 4]
         """
         from ._blocking_pool import BlockingPool
 
-        return BlockingPool(self, self._supply, self._runner)
+        return BlockingPool(self, self._refiller, self._executor)
 
     def as_random(self) -> random.Random:
         """Make a `random.Random` that draws from this pool, for code that expects one.
@@ -267,15 +265,13 @@ class Pool(AsyncDraws, Handle):
         restore a state would use entropy twice.
 
         Examples:
-            >>> import random
             >>> import arandom as ar
-            >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
-            >>> async with ar.Pool(ar.stream(data)) as pool:
+            >>> async with ar.Pool(ar.testing.source(1)) as pool:
             ...     generator = pool.as_random()
             ...     print(generator.randrange(0, 100, 5), generator.choices("abc", [5, 7, 12], k=4))
-            10 ['a', 'a', 'c', 'c']
+            20 ['b', 'c', 'b', 'a']
         """
-        draws = SyncDraws(self._core, self._runner.blocking)
+        draws = SyncDraws(self._core, self._executor.run_blocking)
         return RandomView(self, draws.randbelow, draws.choice)
 
     @property
@@ -304,7 +300,7 @@ class Pool(AsyncDraws, Handle):
     @property
     def status(self) -> PoolStatus:
         """Whether the source is up and the spare in use, as a `PoolStatus`. Any thread may ask."""
-        return self._supply.status()
+        return self._refiller.status()
 
     @property
     def stats(self) -> Stats:
@@ -313,7 +309,7 @@ class Pool(AsyncDraws, Handle):
         `delivered` counts the draws, where each item of a sample or a shuffle is one. `buffered`
         counts the bytes in the reserve. What was consumed includes the spare's part.
         """
-        return self._supply.stats()
+        return self._refiller.stats()
 
     async def aclose(self) -> None:
         """Close the pool, its stream and its spare.
@@ -321,7 +317,7 @@ class Pool(AsyncDraws, Handle):
         The end of an `async with` block does this for you. Draws that are waiting raise
         `ClosedError`, and so do later ones. Closing twice does no harm.
         """
-        await self._supply.close()
+        await self._refiller.close()
 
 
 def _new_core() -> Core:
@@ -331,14 +327,14 @@ def _new_core() -> Core:
     return core
 
 
-def _as_bytes(name: str, stream: Stream, races: bool) -> Stream:
+def _as_bytes(name: str, stream: Stream, has_spare: bool) -> Stream:
     """The argument `name` as uniform bytes, if draws from it are sure to be fair.
 
-    A stream that `races` another may be passed over whenever it is slow.
+    With a spare, either stream may be passed over whenever it is slow, so it must be stop-safe.
     """
     if not satisfies(node_of(stream, name).model, uniform(256)):
         stream = stream | to(uniform(256))
-    node: Node = node_of(stream)
+    node = node_of(stream)
     # A draw succeeds if enough bytes have come, so their number must not tell of their values. That
     # does not matter where they never run out.
     count_is_harmless = node.stop_safety.fair_count or node.origin is Origin.SYSTEM
@@ -348,7 +344,7 @@ def _as_bytes(name: str, stream: Stream, races: bool) -> Stream:
             f"{name} is not stop-safe enough for a pool: how many of its symbols have come may "
             f"depend on their values, which would bias the draws; {remedy}"
         )
-    if races and not node.stop_safety.stop_safe:
+    if has_spare and not node.stop_safety.stop_safe:
         raise ValueError(
             f"{name} is not stop-safe: some of its symbols arrive sooner than others, which a pool "
             "with a spare would favour; " + remedy

@@ -17,7 +17,7 @@ _FLOAT_BITS = 53  # The precision of a float.
 
 
 class RandomView(random.Random):
-    """Integer draws, choices, shuffles and samples are exact. Those made from floats are not."""
+    """What `Pool.as_random` returns."""
 
     def __init__(
         self, pool: Handle, randbelow: Callable[[int], int], choose: Callable[[Distribution], int]
@@ -33,7 +33,7 @@ class RandomView(random.Random):
         self._second_gauss.clear()
 
     def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
-        """As the standard one, whose second value two threads or processes could both get."""
+        """Like `random.gauss`, but no two threads or processes can get the same second value."""
         try:
             return mu + self._second_gauss.pop() * sigma
         except IndexError:
@@ -46,7 +46,7 @@ class RandomView(random.Random):
     def choices(
         self, population: Any, weights: Any = None, *, cum_weights: Any = None, k: int = 1
     ) -> list[Any]:
-        """As the standard one, which would go through a float and so not be exact."""
+        """Like `random.choices`, but exact, since it does not go through a float."""
         if cum_weights is not None:
             if weights is not None:
                 raise TypeError("give weights or cum_weights, not both")

@@ -6,8 +6,8 @@ The *state* is a `value` that is uniform below a known `size`. To draw from weig
 1. Append fresh bytes to the value, until the size is far above the total.
 2. Divide the value by the total. The remainder is a uniform *number* below the total, and the
    quotient is uniform too, and independent of it. That fails only if the value lies in the last,
-   incomplete stretch of `total` numbers. Such a *miss* keeps the value's place in that stretch as
-   the state, and begins again.
+   incomplete stretch of `total` numbers. Such a value is rejected: its place in that stretch is
+   kept as the state, and the step begins again.
 3. Each outcome owns a *bucket* of numbers, as wide as its weight. The bucket that holds the number
    is the result. The number's place inside the bucket says nothing of the result, so it is appended
    to the quotient, and the two are the new state.
@@ -26,19 +26,18 @@ from typing import TypeVar
 
 from arandom._integers import divide_up
 
-from ._core import DECLINED, Core
+from ._core import SLOW_PATH, Core
 
 _T = TypeVar("_T")
 # For a number, it returns the outcome, the number's place in the bucket, and the bucket's width.
 Locate = Callable[[int], tuple[_T, int, int]]
 
-# The size is made at least 2**HEADROOM times the total, so a miss has a chance below 2**-HEADROOM.
-# More would waste less, and leave less of the kernel's two words for the total. The kernel has the
-# same number, and to change it would change the draws that given bytes yield.
+# The size is made at least 2**HEADROOM times the total, so a rejection has a chance below
+# 2**-HEADROOM. More would waste less, and leave less of the kernel's two words for the total. The
+# kernel has the same number, and to change it would change the draws that given bytes yield.
 HEADROOM = 24
-# A draw of many steps asks for one spare bit for so many of them, which is far more than misses
-# cost.
-_STEPS_PER_SPARE_BIT = 1024
+# A draw of many steps asks for one extra bit per this many steps, far more than rejections cost.
+_STEPS_PER_EXTRA_BIT = 1024
 _ROUNDING = 1e-6  # Sums of logarithms that differ by less count as equal.
 
 
@@ -63,7 +62,7 @@ class Recycling:
 
     @property
     def usable_bytes(self) -> int:
-        return max(self.core.available - self.core.owed, 0)
+        return max(self.core.available - self.core.kept_for_waiter, 0)
 
     @property
     def usable_bits(self) -> float:
@@ -97,7 +96,7 @@ class Recycling:
         """Use up what interrupting draws have left, as far as needed, before any fresh bytes.
 
         Two independent uniform numbers are the two digits of a larger one. Only small states are
-        joined so. Otherwise this draw could hold them all while a signal handler took fresh bytes,
+        combined. Otherwise this draw could hold them all while a signal handler took fresh bytes,
         and a frequent handler would make the state grow without end.
         """
         while size < enough:
@@ -132,7 +131,7 @@ class Recycling:
     def below(self, n: int) -> int:
         """A uniform number below `n`."""
         number: int = self.core.randbelow(n, False)
-        if number is not DECLINED:
+        if number is not SLOW_PATH:
             return number
         if n == 1:
             return self.certain(0)
@@ -157,30 +156,30 @@ class Recycling:
         To drop its first steps would favour the outcomes that need few. So the next draw of the
         same `kind` goes on from there. Several threads may each leave one of a kind.
         """
-        self.core.unfinished[object()] = kind, progress
+        self.core.suspended[object()] = kind, progress
 
     def resume(self, kind: object, default: _T) -> _T:
         """Take out the progress of a suspended draw of this `kind`, if there is one."""
-        unfinished = self.core.unfinished
-        if not unfinished:
+        suspended = self.core.suspended
+        if not suspended:
             return default
         progress: _T
-        for key, (other_kind, progress) in unfinished.copy().items():
-            if other_kind == kind and unfinished.pop(key, None) is not None:
+        for key, (other_kind, progress) in suspended.copy().items():
+            if other_kind == kind and suspended.pop(key, None) is not None:
                 return progress
         return default
 
     def lacking_bytes(self, bits: float, steps: int) -> int:
         """How many more bytes a draw of several `steps` should wait for, if they cost `bits`.
 
-        One headroom is for the last step itself, and a second pays for a miss on the way.
+        One headroom is for the last step itself, and a second pays for a rejection on the way.
         """
         if not bits:
             return 0
-        return self._bytes_short_of(bits + 2 * HEADROOM + steps // _STEPS_PER_SPARE_BIT)
+        return self._bytes_short_of(bits + 2 * HEADROOM + steps // _STEPS_PER_EXTRA_BIT)
 
     def holds(self, bits: float) -> bool:
-        """Whether so many bits are there, with no margin."""
+        """Whether this many bits are there, with no margin."""
         return not self._bytes_short_of(bits)
 
     def _bytes_short_of(self, bits: float) -> int:

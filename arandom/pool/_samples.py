@@ -6,9 +6,9 @@ must not depend on what the first steps drew, or the samples that succeed would 
 With equal chances that is easy. Every first result costs the same, and can be put back.
 
 With weights, a rare first item leaves fewer bits than a likely one, and another total for the
-second step. So a weighted sample begins only when it could pay for its rarest outcome and a miss.
-At the very end of a source that margin never comes. Then the whole sample is decided by one step,
-below a common multiple of all the totals that it could meet, if the last bits are enough for that.
+second step. So a weighted sample begins only when it could pay for its rarest outcome and for one
+rejection. At the very end of a source that margin never comes. Then, if the last bits are enough,
+the whole sample is decided by one step, below a common multiple of all the totals it could meet.
 
 To find the rarest outcome means to look at every weight. A sample from `Weights` has no time for
 that, and begins when it could pay the whole total at each step, which is never less.
@@ -26,11 +26,11 @@ import numpy as np
 from arandom.models._alphabet import Array
 
 from . import _weight_tree as tree
-from ._core import DECLINED
+from ._core import SLOW_PATH
 from ._recycling import HEADROOM, Recycling, Shortage
 
-# The common multiple is sought only if the weights times the steps are at most so many. The search
-# then takes a moment, and for more the last bits are hardly ever enough.
+# The common multiple is sought only if the weights times the steps are at most this many. The
+# search is then quick, and for more the last bits are hardly ever enough.
 _MOST_SEARCH = 1 << 16
 # Up to this size, a difference of two `lgamma` is right to a millionth of a bit.
 _MOST_FOR_LGAMMA = 1 << 24
@@ -48,7 +48,7 @@ def shuffle_all(items: Any, recycling: Recycling) -> None:
     """Put a mutable sequence or an array into a random order, with all moves made at the end."""
     count = len(items)
     has_margin = _require_bytes(count, count, recycling)
-    if has_margin and recycling.core.shuffle_in_plan(items) is not DECLINED:
+    if has_margin and recycling.core.shuffle_in_plan(items) is not SLOW_PATH:
         return
     order = _draw_distinct(count, count, has_margin, recycling)
     if isinstance(items, np.ndarray):
@@ -76,10 +76,10 @@ def _require_bytes(n: int, k: int, recycling: Recycling) -> bool:
 
 
 def _draw_distinct(n: int, k: int, has_margin: bool, recycling: Recycling) -> Array | list[int]:
-    places: Array = DECLINED
+    places: Array = SLOW_PATH
     if has_margin and n <= _LISTED_PER_DRAWN * k:
         places = recycling.core.distinct(n, k)
-    return _distinct_in_steps(n, k, recycling) if places is DECLINED else places
+    return _distinct_in_steps(n, k, recycling) if places is SLOW_PATH else places
 
 
 def _distinct_in_steps(n: int, k: int, recycling: Recycling) -> list[int]:
@@ -104,13 +104,9 @@ def _distinct_in_steps(n: int, k: int, recycling: Recycling) -> list[int]:
 class _Urn:
     """Weighted labels, from which those that are chosen are taken out."""
 
-    def __init__(self, root: tree.Node) -> None:
+    def __init__(self, root: tree.WeightTree) -> None:
         self._root = root
         self.chosen: list[Any] = []
-
-    @classmethod
-    def of_places(cls, weights: Sequence[int]) -> "_Urn":
-        return cls(tree.build(weights, range(len(weights))))
 
     @property
     def total(self) -> int:
@@ -136,11 +132,13 @@ def distinct_by_weight(weights: Sequence[int], k: int, recycling: Recycling) -> 
             return _in_one_step(weights, k, recycling)
         if lacking:
             raise Shortage(recycling.usable_bytes + lacking)
-        urn = _Urn.of_places(weights)
+        urn = _Urn(tree.build(weights, range(len(weights))))
     return _finish(kind, urn, k, recycling)
 
 
-def distinct_in_tree(kind: object, root: tree.Node, k: int, recycling: Recycling) -> list[Any]:
+def distinct_in_tree(
+    kind: object, root: tree.WeightTree, k: int, recycling: Recycling
+) -> list[Any]:
     """`k` different labels of a tree. Samples of the same `kind` have the same tree and `k`."""
     urn: _Urn | None = recycling.resume(kind, None)
     if urn is None:
@@ -158,7 +156,7 @@ def _finish(kind: object, urn: _Urn, k: int, recycling: Recycling) -> list[Any]:
     try:
         while len(urn.chosen) < k:
             urn.take_out(*recycling.among(urn.total, urn.locate))
-    except Shortage:  # Only two misses, or a draw in another thread, can have used up the margin.
+    except Shortage:  # Only two rejections, or another thread's draw, can use up the margin.
         recycling.suspend(kind, urn)
         raise
     return urn.chosen
@@ -189,8 +187,8 @@ def _in_one_step(weights: Sequence[int], k: int, recycling: Recycling) -> list[i
 def _read_sample(
     weights: Sequence[int], k: int, size: int, value: int
 ) -> tuple[list[int], int, int]:
-    """Make the usual steps on a state of its own. Each total divides the size, so none misses."""
-    urn = _Urn.of_places(weights)
+    """Make the usual steps on a state of its own. Each total divides the size, so none rejects."""
+    urn = _Urn(tree.build(weights, range(len(weights))))
     for _ in range(k):
         total = urn.total
         chosen, place, width = urn.locate(value % total)
@@ -207,7 +205,7 @@ def _common_multiple(weights: Sequence[int], k: int, most_bits: float) -> int | 
     steps = min(k, len(possible) - 1)  # The last of all the places is certain.
     if len(possible) * steps > _MOST_SEARCH:
         return None
-    # The totals that can be left after so many places were taken out, of the places seen so far.
+    # The totals that can be left after each number of steps, by taking places seen so far.
     totals: list[set[int]] = [{sum(possible)}, *(set() for _ in range(steps - 1))]
     multiples = [sum(possible)] + [1] * (steps - 1)
     for weight in possible:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from arandom._log import Log
 from arandom._pickles import public
 
-# A source that only just keeps up may lose and regain the lead many times a second. The first few
-# of those spells are logged, and then one a minute.
-_SPELLS_ALWAYS_LOGGED = 10
-_SECONDS_BETWEEN_SPELLS = 60
+# A source that only just keeps up may fall behind many times a second. The first few of those
+# slowdowns are logged, and then one a minute.
+_SLOWDOWNS_ALWAYS_LOGGED = 10
+_SECONDS_BETWEEN_LOGS = 60
 
 
 @public
@@ -24,7 +24,7 @@ class PoolStatus:
             while it has failed, timed out, ended, or is waiting to reconnect. A source that falls
             silent counts as up, unless it has an `ar.timeout`.
         on_spare: Whether draws take bytes from the spare. It is True from the first such draw until
-            the stream has restocked the reserve.
+            the stream has refilled the reserve.
         last_error: The stream's latest error, or None if it has had none. Its end counts as
             `Exhausted`. The error stays after a recovery.
         reserve_bytes: How many bytes are ready for draws.
@@ -42,7 +42,7 @@ class PoolStatus:
     reserve_bytes: int
 
 
-class Trouble(enum.Enum):
+class SourceProblem(enum.Enum):
     """What is wrong with a pool's stream, in the words of the log."""
 
     FAILED = "has failed"
@@ -54,7 +54,7 @@ class Trouble(enum.Enum):
 
 
 class Reporter:
-    """Logs each trouble and its end, and calls `on_change` when the status has changed."""
+    """Logs each problem and its end, and calls `on_change` when the status has changed."""
 
     def __init__(
         self, name: str | None, on_change: Callable[[PoolStatus], object] | None, has_spare: bool
@@ -62,28 +62,28 @@ class Reporter:
         self.log = Log(name)
         self._on_change = on_change
         self._has_spare = has_spare
-        self._spells = 0
-        self._last_spell_logged_at = 0.0
+        self._slowdowns = 0
+        self._slowdown_logged_at = 0.0
         self.reset_state()
 
     def reset_state(self) -> None:
         self._reported = False, False, False
-        self._trouble: Trouble | None = None
+        self._problem: SourceProblem | None = None
         self._was_logged = False
 
     @property
-    def knows_all_is_well(self) -> bool:
+    def has_reported_healthy(self) -> bool:
         source_up, _, _ = self._reported
-        return source_up and not self._trouble
+        return source_up and not self._problem
 
-    def report(self, status: PoolStatus, source: str, trouble: Trouble | None) -> None:
-        """Take note of how things stand. `source` is what to call the stream."""
-        # A source that has come back is no slow one just because the reserve is still empty.
-        if trouble != self._trouble and not (trouble is Trouble.SLOW and self._trouble):
-            earlier = self._trouble
-            self._trouble = trouble
+    def report(self, status: PoolStatus, source: str, problem: SourceProblem | None) -> None:
+        """Report whatever has changed. `source` is the stream's name in the log."""
+        # A source that has just recovered does not count as slow while the reserve is still empty.
+        if problem != self._problem and not (problem is SourceProblem.SLOW and self._problem):
+            earlier = self._problem
+            self._problem = problem
             self._log(status, source, earlier)
-        # A source that fails before it has ever worked is news, although it was not up before.
+        # The first error is a change too, since a source may fail before it has ever been up.
         state = status.source_up, status.on_spare, status.last_error is not None
         if state == self._reported:
             return
@@ -94,26 +94,28 @@ class Reporter:
         except Exception:
             self.log.exception("the pool's on_change has failed")
 
-    def _log(self, status: PoolStatus, source: str, earlier: Trouble | None) -> None:
-        trouble = self._trouble
-        if not trouble:
+    def _log(self, status: PoolStatus, source: str, earlier: SourceProblem | None) -> None:
+        problem = self._problem
+        if not problem:
             if self._was_logged:
-                # This is a warning so that whoever sees the trouble also sees its end.
-                news = "has begun to send" if earlier is Trouble.STARTING else "has recovered"
-                self.log.warning("%s %s", source, news)
+                # This is a warning so that whoever sees the problem also sees its end.
+                event = (
+                    "has begun to send" if earlier is SourceProblem.STARTING else "has recovered"
+                )
+                self.log.warning("%s %s", source, event)
             self._was_logged = False
-        elif trouble is not Trouble.SLOW or self._may_log_spell():
+        elif problem is not SourceProblem.SLOW or self._may_log_slowdown():
             self._was_logged = True
-            has_error = trouble in (Trouble.FAILED, Trouble.TIMED_OUT)
+            has_error = problem in (SourceProblem.FAILED, SourceProblem.TIMED_OUT)
             cause = f" ({status.last_error})" if has_error else ""
             effect = ", so draws take what they lack from its spare" if self._has_spare else ""
-            self.log.warning("%s %s%s%s", source, trouble.value, cause, effect)
+            self.log.warning("%s %s%s%s", source, problem.value, cause, effect)
 
-    def _may_log_spell(self) -> bool:
-        self._spells += 1
+    def _may_log_slowdown(self) -> bool:
+        self._slowdowns += 1
         now = time.monotonic()
-        is_due = now - self._last_spell_logged_at > _SECONDS_BETWEEN_SPELLS
-        if self._spells > _SPELLS_ALWAYS_LOGGED and not is_due:
+        is_due = now - self._slowdown_logged_at > _SECONDS_BETWEEN_LOGS
+        if self._slowdowns > _SLOWDOWNS_ALWAYS_LOGGED and not is_due:
             return False
-        self._last_spell_logged_at = now
+        self._slowdown_logged_at = now
         return True

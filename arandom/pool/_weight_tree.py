@@ -19,8 +19,8 @@ _DIGIT_BITS = 4
 _MOST_CHILDREN = 1 << _DIGIT_BITS
 
 
-class Node:
-    """A tree. Its `height` is 0 if its children are labels. `possible` labels weigh above 0."""
+class WeightTree:
+    """Its `height` is 0 if its children are labels. `possible` counts the weights above 0."""
 
     __slots__ = ("children", "height", "possible", "total", "weights")
 
@@ -32,11 +32,11 @@ class Node:
         self.possible = sum(x.possible for x in children) if height else sum(map(bool, weights))
 
 
-# The kernel's twin of the class keeps its weights as machine words too, for the kernel's draws.
-_new_node: type[Node] = kernel.Node if kernel else Node
+# The kernel's version of the class keeps its weights as machine words too, for the kernel's draws.
+_new_node: type[WeightTree] = kernel.WeightTree if kernel else WeightTree
 
 
-def build(weights: Sequence[int], labels: Sequence[Any]) -> Node:
+def build(weights: Sequence[int], labels: Sequence[Any]) -> WeightTree:
     """The tree with these weights and labels in the slots 0, 1, 2 and so on."""
     children = labels
     height = 0
@@ -48,7 +48,7 @@ def build(weights: Sequence[int], labels: Sequence[Any]) -> Node:
     return _new_node(tuple(weights), tuple(children), height)
 
 
-def with_weight(node: Node, slot: int, weight: int, label: Any) -> Node:
+def with_weight(node: WeightTree, slot: int, weight: int, label: Any) -> WeightTree:
     """A tree like this one, but for one slot. That may be the first slot that is not yet in use."""
     height = node.height
     index, inner_slot = divmod(slot, 1 << (_DIGIT_BITS * height))
@@ -67,7 +67,7 @@ def with_weight(node: Node, slot: int, weight: int, label: Any) -> Node:
     return _new_node(tuple(weights), tuple(children), height)
 
 
-def locate(node: Node, number: int) -> tuple[Any, int, int]:
+def locate(node: WeightTree, number: int) -> tuple[Any, int, int]:
     """The label whose bucket holds `number`, the place in that bucket, and its width."""
     while True:
         index, number = _child_at(node, number)
@@ -76,7 +76,7 @@ def locate(node: Node, number: int) -> tuple[Any, int, int]:
         node = node.children[index]
 
 
-def without(node: Node, number: int) -> Node:
+def without(node: WeightTree, number: int) -> WeightTree:
     """A tree like this one, but the label whose bucket holds `number` weighs 0."""
     slot = 0
     inner = node
@@ -88,7 +88,7 @@ def without(node: Node, number: int) -> Node:
         inner = inner.children[index]
 
 
-def _child_at(node: Node, number: int) -> tuple[int, int]:
+def _child_at(node: WeightTree, number: int) -> tuple[int, int]:
     """The index of the child whose buckets hold `number`, and the number within that child."""
     index = 0
     while number >= node.weights[index]:
@@ -97,7 +97,7 @@ def _child_at(node: Node, number: int) -> tuple[int, int]:
     return index, number
 
 
-def leaves(node: Node) -> Iterator[tuple[Any, int]]:
+def leaves(node: WeightTree) -> Iterator[tuple[Any, int]]:
     """Each label with its weight, in the order of the slots."""
     if not node.height:
         yield from zip(node.children, node.weights, strict=True)
@@ -106,7 +106,7 @@ def leaves(node: Node) -> Iterator[tuple[Any, int]]:
         yield from leaves(child)
 
 
-def bucket_of(node: Node, slot: int) -> tuple[int, int]:
+def bucket_of(node: WeightTree, slot: int) -> tuple[int, int]:
     """Where the bucket of a slot starts, and its width. A slot that is not in use has no width."""
     start = 0
     while True:

@@ -33,26 +33,26 @@ _T = TypeVar("_T")
 Labelled = Distribution[_T] | Mapping[_T, Weight]
 Listed = Sequence[Weight] | Iterable[Number]  # A mapping from text is an iterable of text too.
 
-# The tree holds each weight times a common denominator, the *scale*. A scale of more than so many
+# The tree holds each weight times a common denominator, the scale. A scale of more than this many
 # bits most likely comes from floats. It then gets some more, so that a float with a few more binary
 # places does not need a new one.
 _FLOAT_SCALE_BITS = 32
-_SPARE_SCALE_BITS = 16
+_EXTRA_SCALE_BITS = 16
 # A new scale is a multiple of the old one, so that denominators which come back stay cheap. Past
 # this size, which is twice what any float needs, it starts again from the present weights.
 _LARGEST_KEPT_SCALE_BITS = 2048
-_FOUND_AT_ONCE = 256
+_KEYS_CACHED = 256
 
-# Changes take turns. One lock serves all, so that there is one to renew after a fork.
-_changes = NonReentrantLock(
+# All `Weights` share one lock for their changes, so that there is only one to renew after a fork.
+_change_lock = NonReentrantLock(
     "Weights cannot be changed by a signal handler that has interrupted a change"
 )
 
 
 class Version(NamedTuple):
-    """The weights at one moment. The kernel reads these fields by their places."""
+    """The weights at one moment. The kernel reads these fields by index."""
 
-    root: tree.Node
+    root: tree.WeightTree
     slots: dict[Any, int]  # Each label's slot in the tree.
     given: dict[Any, Any] | ChainMap[Any, Any]  # Each label's weight, as the user gave it.
 
@@ -88,16 +88,14 @@ class Weights(MutableMapping[Label, Any]):
             assignment checks its weight in the same way.
 
     Examples:
-        >>> import random
         >>> import arandom as ar
-        >>> data = random.Random(1).randbytes(64)  # Seeded only so that the example repeats.
         >>> backends = ar.Weights({"a": 5, "b": 7, "c": 12})
-        >>> async with ar.Pool(ar.stream(data)) as pool:
+        >>> async with ar.Pool(ar.testing.source(1)) as pool:
         ...     print([await pool.choice(backends) for _ in range(8)])
         ...     backends["c"] = 0
         ...     print([await pool.choice(backends) for _ in range(8)])
-        ['a', 'b', 'a', 'c', 'b', 'b', 'a', 'c']
-        ['a', 'b', 'a', 'b', 'b', 'a', 'a', 'a']
+        ['c', 'a', 'b', 'c', 'c', 'c', 'c', 'c']
+        ['b', 'b', 'a', 'a', 'a', 'b', 'b', 'b']
     """
 
     _version: Version
@@ -140,18 +138,18 @@ class Weights(MutableMapping[Label, Any]):
 
     def __setitem__(self, label: Label, weight: Weight) -> None:
         numerator, denominator = _ratio(label, weight)
-        _changes.run(self._set, label, weight, numerator, denominator)
+        _change_lock.run(self._set, label, weight, numerator, denominator)
 
     def __delitem__(self, label: Label) -> None:
-        _changes.run(self._delete, label)
+        _change_lock.run(self._delete, label)
 
     def clear(self) -> None:
         """Delete all labels, in one change."""
-        _changes.run(self._clear)
+        _change_lock.run(self._clear)
 
     def popitem(self) -> tuple[Label, Any]:
         """Delete the first label, and return it with its weight, or raise `KeyError`."""
-        return _changes.run(self._pop_first)
+        return _change_lock.run(self._pop_first)
 
     def replace(self, weights: Labelled[Label] | Listed) -> None:
         """Put other labels and weights in place of all the present ones, in one change.
@@ -174,7 +172,7 @@ class Weights(MutableMapping[Label, Any]):
             >>> backends
             Weights({'b': 1, 'c': 3})
         """
-        _changes.run(self._replace, *_labelled(weights))
+        _change_lock.run(self._replace, *_labelled(weights))
 
     def update(self, weights: Any = (), /, **more: Weight) -> None:
         """Set several weights in one change, which a draw sees wholly or not at all.
@@ -200,7 +198,7 @@ class Weights(MutableMapping[Label, Any]):
         """
         changes = dict(weights, **more)
         ratios = {label: _ratio(label, weight) for label, weight in changes.items()}
-        _changes.run(self._update, changes, ratios)
+        _change_lock.run(self._update, changes, ratios)
 
     def _replace(self, given: dict[Any, Any], has_own_labels: bool) -> None:
         self._rebuild(given, scale=1)
@@ -222,7 +220,7 @@ class Weights(MutableMapping[Label, Any]):
 
     def _pop_first(self) -> tuple[Any, Any]:
         # A dict looks for its first key past all that were deleted, so several are found at once.
-        first_labels = self._first_labels or tuple(islice(self._given, _FOUND_AT_ONCE))
+        first_labels = self._first_labels or tuple(islice(self._given, _KEYS_CACHED))
         if not first_labels:
             raise KeyError("the weights are empty")
         label = first_labels[0]
@@ -241,7 +239,7 @@ class Weights(MutableMapping[Label, Any]):
             root = self._with_weight(root, label, numerator, denominator)
             given[label] = weight
             self._version = Version(root, slots, given)
-        except BaseException:  # Ctrl-C has left the parts at odds.
+        except BaseException:  # Ctrl-C has left the fields inconsistent.
             self._rebuild(given, self._scale)
             raise
 
@@ -261,7 +259,7 @@ class Weights(MutableMapping[Label, Any]):
             self._version = Version(root, slots, ChainMap(changes, given))
             given.update(changes)
             self._version = Version(root, slots, given)
-        except BaseException:  # Ctrl-C has left the parts at odds.
+        except BaseException:  # Ctrl-C has left the fields inconsistent.
             self._rebuild(given, self._scale)
             raise
 
@@ -270,8 +268,8 @@ class Weights(MutableMapping[Label, Any]):
         return self._scale.bit_length() > _LARGEST_KEPT_SCALE_BITS
 
     def _with_weight(
-        self, root: tree.Node, label: Label, numerator: int, denominator: int
-    ) -> tree.Node:
+        self, root: tree.WeightTree, label: Label, numerator: int, denominator: int
+    ) -> tree.WeightTree:
         """A tree like `root`, but for one weight. A new label is given a slot."""
         slots = self._version.slots
         slot = slots.get(label)
@@ -302,7 +300,7 @@ class Weights(MutableMapping[Label, Any]):
             del slots[label]
             self._labels[slot] = None
             self._free.append(slot)
-        except BaseException:  # Ctrl-C has left the parts at odds.
+        except BaseException:  # Ctrl-C has left the fields inconsistent.
             self._rebuild(given, self._scale)
             raise
 
@@ -311,7 +309,7 @@ class Weights(MutableMapping[Label, Any]):
         ratios = [_ratio(label, weight) for label, weight in given.items()]
         scale = common_denominator(ratios, scale)
         if scale.bit_length() > _FLOAT_SCALE_BITS:
-            scale <<= _SPARE_SCALE_BITS
+            scale <<= _EXTRA_SCALE_BITS
         scaled = [numerator * (scale // denominator) for numerator, denominator in ratios]
         slots = {label: slot for slot, label in enumerate(given)}
         labels = list(given)
@@ -347,8 +345,7 @@ class Weights(MutableMapping[Label, Any]):
         self._version = Version(tree.build(scaled, self._labels), slots, given)
 
 
-# The way to the current version. It is made by `attrgetter` so that the kernel can call it without
-# running any Python code.
+# The kernel calls this too. An `attrgetter` runs no Python code.
 version_of: Callable[[Weights], Version] = attrgetter("_version")
 
 
@@ -363,8 +360,8 @@ def read_consistently(weights: Weights, read: Callable[[Version], _T]) -> _T:
     result = read(version)
     if version_of(weights) is version:
         return result
-    # A long read might never find a quiet moment, so the second one holds the changes up.
-    return _changes.run(lambda: read(version_of(weights)))
+    # A long read might be overtaken by a change every time, so the second one takes the lock.
+    return _change_lock.run(lambda: read(version_of(weights)))
 
 
 def slots_of(weights: Weights, labels: Iterable[Any]) -> tuple[Version, list[int]]:

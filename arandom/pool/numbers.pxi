@@ -3,7 +3,7 @@
 # A shift by 64 is written as two by 32, since a wide_t may have only 64 bits.
 
 # A weight. It is odd * 2**exponent as given, and `width` once all are scaled to integers.
-cdef struct Weight:
+cdef struct SplitWeight:
     wide_t width
     uint64_t odd
     int exponent
@@ -46,7 +46,7 @@ cdef inline long long small_int(number) except? -1:
     return PyLong_AsLongLongAndOverflow(number, &overflow) if type(number) is int else -1
 
 
-cdef inline bint take_apart(number, Weight *weight) except -1:
+cdef inline bint take_apart(number, SplitWeight *weight) except -1:
     """False unless it is a plain int of 64 bits or a normal float, and not negative."""
     cdef double real
     cdef long long whole
@@ -75,7 +75,7 @@ cdef inline bint take_apart(number, Weight *weight) except -1:
     return True
 
 
-cdef wide_t scale(Weight *weights, Py_ssize_t count) noexcept:
+cdef wide_t scale(SplitWeight *weights, Py_ssize_t count) noexcept:
     """Set the widths to the smallest integers in the weights' proportions, as `Distribution` does.
 
     Return their total, or 0 if all are 0 or the total is too large.
@@ -83,7 +83,7 @@ cdef wide_t scale(Weight *weights, Py_ssize_t count) noexcept:
     cdef uint64_t divisor = 0, other
     cdef int lowest = 1 << 20, highest = -(1 << 20)  # Any exponent lies between the two.
     cdef Py_ssize_t index
-    cdef Weight *weight
+    cdef SplitWeight *weight
     for index in range(count):
         weight = &weights[index]
         if weight.odd:

@@ -10,7 +10,7 @@ cdef struct Bucket:
 
 @cython.final
 @cython.freelist(4)
-cdef class Holes:
+cdef class Excluded:
     """The buckets that a draw leaves out, in no order."""
 
     cdef Bucket *buckets
@@ -25,59 +25,59 @@ cdef class Holes:
             self.count += 1
 
     cdef wide_t rest_of(self, wide_t total) noexcept:
-        """What the holes leave of a total."""
+        """What is left of a total without these buckets."""
         cdef Py_ssize_t index
         for index in range(self.count):
             total -= min(self.buckets[index].width, total)
         return total
 
-    cdef wide_t moved_past(self, wide_t number) noexcept:
-        """A number below that rest, moved up by the width of each hole that comes before it.
+    cdef wide_t skip(self, wide_t number) noexcept:
+        """A number below that rest, moved up by the width of each excluded bucket before it.
 
-        To sort the holes would take longer than the whole draw. So this halves them as quickselect
-        does: it parts them at one hole, and goes on with the side on which the number lies.
+        Sorting the buckets would take longer than the whole draw. So, like quickselect, this
+        partitions them around a pivot, and goes on with the side on which the number lies.
         """
-        cdef Bucket *holes = self.buckets
+        cdef Bucket *buckets = self.buckets
         cdef Py_ssize_t count = self.count, before, index
-        cdef Bucket pivot, hole
+        cdef Bucket pivot, bucket
         cdef wide_t width_before
         cdef bint is_before
         while count:
             count -= 1
-            pivot = holes[count // 2]
-            holes[count // 2] = holes[count]
-            holes[count] = pivot
+            pivot = buckets[count // 2]
+            buckets[count // 2] = buckets[count]
+            buckets[count] = pivot
             before = 0
             width_before = 0
             for index in range(count):  # To swap every time has no branch to mispredict.
-                hole = holes[index]
-                is_before = hole.start < pivot.start
-                holes[index] = holes[before]
-                holes[before] = hole
+                bucket = buckets[index]
+                is_before = bucket.start < pivot.start
+                buckets[index] = buckets[before]
+                buckets[before] = bucket
                 before += is_before
-                width_before += hole.width * is_before
+                width_before += bucket.width * is_before
             if number + width_before < pivot.start:
                 count = before
             else:
                 number += width_before + pivot.width
-                holes += before
+                buckets += before
                 count -= before
         return number
 
 
-cdef Holes no_holes = Holes()
+cdef Excluded none_excluded = Excluded()
 
 
-cdef inline Holes new_holes(Py_ssize_t most):
-    cdef Holes holes = Holes.__new__(Holes)
-    holes.buckets = <Bucket *>PyMem_Malloc(most * sizeof(Bucket))
-    if not holes.buckets:
+cdef inline Excluded new_excluded(Py_ssize_t most):
+    cdef Excluded excluded = Excluded.__new__(Excluded)
+    excluded.buckets = <Bucket *>PyMem_Malloc(most * sizeof(Bucket))
+    if not excluded.buckets:
         raise MemoryError
-    return holes
+    return excluded
 
 
 cdef frozenset excluded_labels(exclude, labels):
-    """The different values in `exclude`, or None if the plan must judge it.
+    """The different values in `exclude`, or None if the plan must check it.
 
     That is so if it is of an unusual type, or looks like one of the `labels` itself.
     """
@@ -91,7 +91,7 @@ cdef frozenset excluded_labels(exclude, labels):
 
 
 cdef dict dict_without(dict weights, exclude):
-    """A copy without the excluded labels, or None if the plan must judge them."""
+    """A copy without the excluded labels, or None if the plan must check them."""
     cdef frozenset left_out = excluded_labels(exclude, weights)
     if left_out is None:
         return None
@@ -105,7 +105,7 @@ cdef dict dict_without(dict weights, exclude):
 
 
 @cython.final
-cdef class Node:
+cdef class WeightTree:
     cdef readonly tuple weights
     cdef readonly tuple children
     cdef readonly int height
@@ -130,7 +130,7 @@ cdef class Node:
         cdef int index
         for index in range(self.count):
             if height:
-                self.possible += (<Node?>children[index]).possible
+                self.possible += (<WeightTree?>children[index]).possible
             elif weights[index]:
                 self.possible += 1
         if self.fits:
@@ -156,7 +156,7 @@ cdef class Node:
         return PyTuple_GET_ITEM(<object>children, index)
 
 
-cdef PyObject *label_at(Node root, wide_t number, Bucket *bucket) noexcept:
+cdef PyObject *label_at(WeightTree root, wide_t number, Bucket *bucket) noexcept:
     """The label whose bucket holds `number`. That bucket is written to `bucket`.
 
     The root keeps the whole tree alive, so this takes no references, not even to the label.
@@ -166,16 +166,16 @@ cdef PyObject *label_at(Node root, wide_t number, Bucket *bucket) noexcept:
     cdef int index
     bucket.start = 0
     while True:
-        index = (<Node>node).child_at(number - bucket.start)
-        bucket.start += (<Node>node).start(index)
-        child = (<Node>node).child(index)
-        if not (<Node>node).height:
-            bucket.width = (<Node>node).width(index)
+        index = (<WeightTree>node).child_at(number - bucket.start)
+        bucket.start += (<WeightTree>node).start(index)
+        child = (<WeightTree>node).child(index)
+        if not (<WeightTree>node).height:
+            bucket.width = (<WeightTree>node).width(index)
             return child
         node = child
 
 
-cdef Bucket bucket_in_tree(Node node, Py_ssize_t slot) noexcept:
+cdef Bucket bucket_in_tree(WeightTree node, Py_ssize_t slot) noexcept:
     cdef wide_t start = 0
     cdef Py_ssize_t index
     while True:
@@ -186,22 +186,22 @@ cdef Bucket bucket_in_tree(Node node, Py_ssize_t slot) noexcept:
         start += node.start(index)
         if not node.height:
             return Bucket(start, node.width(index))
-        node = <Node>node.children[index]
+        node = <WeightTree>node.children[index]
 
 
-cdef Holes holes_in_tree(Node root, dict slots, exclude, Py_ssize_t more):
-    """The excluded labels' buckets, with room for `more`. None if the plan must judge them."""
+cdef Excluded excluded_in_tree(WeightTree root, dict slots, exclude, Py_ssize_t more):
+    """The excluded labels' buckets, with room for `more`. None if the plan must check them."""
     if exclude is nothing:
-        return new_holes(more) if more else no_holes
+        return new_excluded(more) if more else none_excluded
     cdef frozenset left_out = excluded_labels(exclude, slots)
     if left_out is None:
         return None
-    cdef Holes holes = new_holes(len(left_out) + more)
+    cdef Excluded excluded = new_excluded(len(left_out) + more)
     for label in left_out:
         slot = slots.get(label)
         if slot is not None:
-            holes.add(bucket_in_tree(root, slot))
-    return holes
+            excluded.add(bucket_in_tree(root, slot))
+    return excluded
 
 
 @cython.final
@@ -279,10 +279,10 @@ cdef class Buckets:
                 self.symbols = {label: symbol for symbol, label in enumerate(self.labels)}
             return self.symbols
 
-    cdef Holes holes_of(self, exclude):
-        """The excluded labels' buckets, or None if the plan must judge them."""
+    cdef Excluded excluded_by(self, exclude):
+        """The excluded labels' buckets, or None if the plan must check them."""
         if exclude is nothing:
-            return no_holes
+            return none_excluded
         cdef dict symbols = self.symbols_by_label()
         cdef frozenset left_out = None if symbols is None else excluded_labels(exclude, symbols)
         if left_out is None:
@@ -291,9 +291,9 @@ cdef class Buckets:
             for label in exclude:  # In a set, True would hide behind 1.
                 if type(label) is not int:
                     return None
-        cdef Holes holes = new_holes(len(left_out))
+        cdef Excluded excluded = new_excluded(len(left_out))
         for label in left_out:
             symbol = symbols.get(label)
             if symbol is not None:
-                holes.add(self.bucket_of(to_wide(symbol)))
-        return holes
+                excluded.add(self.bucket_of(to_wide(symbol)))
+        return excluded

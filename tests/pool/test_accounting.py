@@ -1,7 +1,7 @@
 """Whatever happens to a pool, no bit serves twice and none is lost.
 
 Hypothesis mixes draws, waits, cancellations, refills and misbehaving objects, on an event loop that
-it runs one turn at a time. Beside the pool runs a `Model`: the arithmetic of `_recycling.py`, with
+it runs one pass at a time. Beside the pool runs a `Model`: the arithmetic of `_recycling.py`, with
 no kernel, no tasks and no floats. It gets the bytes that the pool gets. After every draw, and each
 time that one pauses or lacks bytes, the two must have the same state and as many bytes in reserve.
 
@@ -9,7 +9,7 @@ time that one pauses or lacks bytes, the two must have the same state and as man
 |----------------------------------------------------|--------------------------------------------|
 | returns                                            | give the model's result, for the same bits |
 | fails in a user's code while it fetches the result | have spent those bits for good             |
-| waits, is cancelled, is refused or fails earlier   | have changed nothing, but for a miss       |
+| waits, is cancelled, is refused or fails earlier   | have changed nothing, but for a rejection  |
 
 The model does not say when bytes come, or from which source. It only demands that each source's
 bytes come once and in order. In the end the pool is drawn empty, and all of them must have come.
@@ -33,9 +33,9 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 import arandom as ar
 from arandom.pool import _spare
 from pool_model import (
+    MirroredWeights,
     Model,
     Short,
-    TwinWeights,
     bits,
 )
 from pool_requests import (
@@ -69,7 +69,7 @@ class CheckedDraw:
         self.is_decided = False  # The model has made the draw, with the result `expected`.
         self.expected = None
         self.has_raised = False
-        self.has_missed = False
+        self.was_rejected = False
 
     def make_now(self):
         """Return whether the draw gave a result."""
@@ -131,8 +131,8 @@ class CheckedDraw:
                 self.request.on_model(model)
         elif not self.is_decided:
             self.check_undecided()
-        if isinstance(error, anyio.WouldBlock) and not (machine.tasks or self.has_missed):
-            # No bytes are owed to a waiting draw, and no miss has made a sample ask for a wider
+        if isinstance(error, anyio.WouldBlock) and not (machine.tasks or self.was_rejected):
+            # No bytes are kept for a waiter, and no rejection has made a sample ask for a wider
             # margin. So there must really be too few.
             with pytest.raises(Short):
                 self.request.on_model(copy.copy(machine.current_model()))
@@ -145,10 +145,10 @@ class CheckedDraw:
         self.machine.assert_agreement()
 
     def check_undecided(self):
-        """The pool must be as it was, or as this draw leaves it by a miss and too few bytes."""
+        """The pool must be as it was, or as this draw leaves it by a rejection and a shortage."""
         machine = self.machine
         model = machine.current_model()
-        # How many bytes the draw could use is not known, since some may be owed to another draw.
+        # How many bytes the draw could use is not known, since some may be kept for another draw.
         for usable in range(len(model.reserve) + 1):
             if machine.pool_holds() == holdings(machine.model):
                 return
@@ -160,7 +160,7 @@ class CheckedDraw:
             except Short:
                 trial.reserve += model.reserve[usable:]
                 machine.model = trial
-                self.has_missed = True
+                self.was_rejected = True
         machine.assert_agreement()
 
 
@@ -193,9 +193,9 @@ class Source:
     """A stream that gives a few bytes whenever it is fed, or else has all its bytes in memory."""
 
     def __init__(self, seed, in_memory, top_bytes=0):
-        # Bytes of 0xff put the value at the top of its size, where draws miss. The zeros end that.
-        misses = b"\xff" * top_bytes + bytes(4) if top_bytes else b""
-        self.tape = misses + noise(4096, seed)
+        # Bytes of 0xff put the value at the top of its size, where it is rejected. Zeros end that.
+        rejected = b"\xff" * top_bytes + bytes(4) if top_bytes else b""
+        self.tape = rejected + noise(4096, seed)
         self.given = self.tape[:in_memory]
         self.arrived = b""  # What the pool has put in its reserve.
         self.has_ended = bool(in_memory)
@@ -232,7 +232,7 @@ class Accounting(RuleBasedStateMachine):
         self.clock_patch = mock.patch.object(_spare, "time", clock)
         self.clock_patch.start()
         self.model = Model()
-        self.weights = TwinWeights()
+        self.weights = MirroredWeights()
         self.tasks = []
         self.running_draw = None
         self.pool = None
@@ -253,27 +253,27 @@ class Accounting(RuleBasedStateMachine):
             self.sources.append(Source(seed + 1000, spare_in_memory))
             spare = self.sources[1].stream
         self.pool = new_pool(self.sources[0].stream, reserve, spare)
-        supply = self.pool._supply
-        supply.accept = partial(self.pass_on, supply.accept)
-        supply.gather = partial(self.look_at_shortage, supply.gather)
+        refiller = self.pool._refiller
+        refiller.accept = partial(self.pass_on, refiller.accept)
+        refiller.fill_inline = partial(self.look_at_shortage, refiller.fill_inline)
         if is_opened:
             self.loop.run_until_complete(self.pool.__aenter__())
 
-    def pass_on(self, accept, inlet, data):
+    def pass_on(self, accept, fetcher, data):
         """Give the model the bytes that the pool is about to get."""
-        source = self.sources[self.pool._supply._inlets.index(inlet)]
+        source = self.sources[self.pool._refiller._fetchers.index(fetcher)]
         source.arrived += data
         self.model.reserve += data
-        accept(inlet, data)
+        accept(fetcher, data)
 
-    def look_at_shortage(self, gather, *arguments):
-        """A draw has found too few bytes. It may read more in place and go on with no pause."""
+    def look_at_shortage(self, fill_inline, *arguments):
+        """A draw has found too few bytes. It may read more inline and go on with no pause."""
         self.running_draw.check_undecided()
-        return gather(*arguments)
+        return fill_inline(*arguments)
 
     def current_model(self):
         """The model, which learns that the sources have ended only when the pool does."""
-        self.model.is_final = self.pool._supply.recycling.is_final
+        self.model.is_final = self.pool._refiller.recycling.is_final
         if self.model.is_final:
             assert all(source.is_used_up for source in self.sources)
         return self.model
@@ -287,9 +287,9 @@ class Accounting(RuleBasedStateMachine):
     def open_sources(self):
         return [source for source in self.sources if not source.has_ended]
 
-    def run_loop(self, turns):
-        """Few turns leave tasks half-way, such as a draw that is woken and has not yet run."""
-        for _ in range(turns):
+    def run_loop(self, passes):
+        """Few passes leave tasks half-way, such as a draw that is woken and has not yet run."""
+        for _ in range(passes):
             self.loop.call_soon(self.loop.stop)
             self.loop.run_forever()
         self.collect_tasks()
@@ -313,13 +313,13 @@ class Accounting(RuleBasedStateMachine):
             draw.make_now()
         self.collect_tasks()
 
-    @rule(draw_and_trap=draws_and_traps, turns=st.integers(0, 3))
-    def draw_awaiting(self, draw_and_trap, turns):
+    @rule(draw_and_trap=draws_and_traps, passes=st.integers(0, 3))
+    def draw_awaiting(self, draw_and_trap, passes):
         self.tasks.append(self.loop.create_task(CheckedDraw(self, *draw_and_trap).make_awaiting()))
-        self.run_loop(turns)
+        self.run_loop(passes)
 
-    @rule(seed=st.integers(0, 2**32), turns=st.integers(0, 3))
-    def draw_several(self, seed, turns):
+    @rule(seed=st.integers(0, 2**32), passes=st.integers(0, 3))
+    def draw_several(self, seed, passes):
         """Hypothesis dwells on a few kinds of draw, so these are chosen evenly from them all."""
         chance = Random(seed)
         plain = chance.sample(NUMBER_DRAWS + LABEL_DRAWS + ITEM_DRAWS, 2)
@@ -327,14 +327,14 @@ class Accounting(RuleBasedStateMachine):
         trap = Trap("getitem", calls_before=0, inner_draw=None, change=None, raises=True)
         self.draw_now((plain[0], None), is_on_loop=False)
         self.draw_now((failing[0], trap), is_on_loop=False)
-        self.draw_awaiting((plain[1], None), turns)
-        self.draw_awaiting((failing[1], trap), turns)
+        self.draw_awaiting((plain[1], None), passes)
+        self.draw_awaiting((failing[1], trap), passes)
 
     @precondition(lambda self: self.tasks)
-    @rule(which=st.integers(0, 3), turns=st.integers(0, 2))
-    def cancel(self, which, turns):
+    @rule(which=st.integers(0, 3), passes=st.integers(0, 2))
+    def cancel(self, which, passes):
         self.tasks[which % len(self.tasks)].cancel()
-        self.run_loop(turns)
+        self.run_loop(passes)
 
     @rule(change=changes)
     def change_weights(self, change):
@@ -342,20 +342,20 @@ class Accounting(RuleBasedStateMachine):
 
     @precondition(open_sources)
     @rule(
-        which=st.integers(0, 1), count=st.sampled_from([1, 2, 5, 12, 50]), turns=st.integers(0, 6)
+        which=st.integers(0, 1), count=st.sampled_from([1, 2, 5, 12, 50]), passes=st.integers(0, 6)
     )
-    def feed(self, which, count, turns):
+    def feed(self, which, count, passes):
         sources = self.open_sources()
         sources[which % len(sources)].feed(count)
-        self.run_loop(turns)
+        self.run_loop(passes)
 
     # An early end would leave most runs with nothing to draw.
     @precondition(lambda self: self.open_sources() and len(self.sources[0].given) >= 30)
-    @rule(which=st.integers(0, 1), turns=st.integers(0, 6))
-    def end_a_source(self, which, turns):
+    @rule(which=st.integers(0, 1), passes=st.integers(0, 6))
+    def end_a_source(self, which, passes):
         sources = self.open_sources()
         sources[which % len(sources)].end()
-        self.run_loop(turns)
+        self.run_loop(passes)
 
     @rule()
     def run_until_idle(self):
@@ -393,7 +393,7 @@ class Accounting(RuleBasedStateMachine):
         for source in self.open_sources():
             source.end()
         self.run_until_idle()
-        # On the last bits, a sample often misses half-way and must put its first steps back.
+        # On the last bits, a sample often runs out half-way and must put its first steps back.
         for draw in (partial(randbytes, n=8), partial(sample, k=3), partial(randbelow, n=2)):
             while self.loop.run_until_complete(self.draw_or_run_out(draw)):
                 pass
@@ -431,16 +431,16 @@ TestAccounting.settings = settings(max_examples=150, stateful_step_count=40)
 
 @pytest.mark.parametrize("make_pool", [ar.Pool, python_pool])
 def test_a_weighted_sample_that_runs_out_half_way_keeps_its_first_steps(make_pool):
-    """This takes a run of misses and just the right bytes, which the machine seldom finds."""
+    """This takes a run of rejections and just the right bytes, which Hypothesis seldom finds."""
     machine = Accounting()
     draw = partial(weighted_sample, k=3)
     try:
         machine.start(make_pool, 40, FED, None, top_bytes=12, seed=0, is_opened=True)
-        machine.feed(which=0, count=16, turns=0)
+        machine.feed(which=0, count=16, passes=0)
         machine.run_until_idle()
         assert not CheckedDraw(machine, draw).make_now()
         assert machine.model.begun_samples[3]
-        machine.feed(which=0, count=20, turns=0)
+        machine.feed(which=0, count=20, passes=0)
         machine.run_until_idle()
         assert CheckedDraw(machine, draw).make_now()
     finally:

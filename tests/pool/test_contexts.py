@@ -43,7 +43,7 @@ MEMORY = noise(1 << 18)
 # The sources.
 
 
-class PatientDevice(Device):
+class OnDemandDevice(Device):
     """Sends no noise before a reader has opened it, so that the reader must get all of the noise.
 
     To open a serial port discards its stale input. This device waits for one stale byte to go.
@@ -84,19 +84,19 @@ class Source:
         self.device = device
         self.can_be_slow = device is not None
 
-    def stream(self, patience=DEADLINE_SECONDS):
+    def stream(self, timeout=DEADLINE_SECONDS):
         if self.kind == "system":
             return adapters.system()
         if self.kind == "memory":
             return ar.stream(MEMORY)
         stream = adapters.device(self.device.path)
         if self.kind == "guarded_pty":
-            return stream | ar.timeout(patience) | ar.health()
+            return stream | ar.timeout(timeout) | ar.health()
         return stream
 
     def silent_stream(self):
         self.device.is_muted = True
-        return self.stream(patience=0.001)  # The timeout is to expire among the draws.
+        return self.stream(timeout=0.001)  # The timeout is to expire among the draws.
 
     def first_bytes(self, count):
         """The system's are not known."""
@@ -108,7 +108,7 @@ def source(request, tmp_path):
     if request.param in ("system", "memory"):
         yield Source(request.param)
     else:
-        with PatientDevice(tmp_path / "pty") as device:
+        with OnDemandDevice(tmp_path / "pty") as device:
             yield Source(request.param, device)
 
 
@@ -137,8 +137,8 @@ class Receiver:
             self.pieces.append(randbytes(size))
         except anyio.WouldBlock:
             # A handler cannot read a stream that it has interrupted, but it can read a spare.
-            supply = self.pool._supply
-            is_excused = supply._main.is_interrupted and not supply._spare
+            refiller = self.pool._refiller
+            is_excused = refiller._main.is_interrupted and not refiller._spare
             self.refusals += not is_excused
             return False
         return True
@@ -352,7 +352,7 @@ async def test_one_context_alone_gets_every_byte_once(context, source, is_entere
 @every_context
 @sources("pty", "guarded_pty")
 async def test_the_reserve_is_refilled_before_any_draw_finds_it_low(context, source):
-    """No draw here lacks bytes, so none reads in place. Only the pool's task can bring more."""
+    """No draw here lacks bytes, so none reads inline. Only the pool's task can bring more."""
     pool = ar.Pool(source.stream(), RESERVE)
     async with using(pool) as receiver, context(receiver) as draw:
         await pool.ready()
@@ -455,7 +455,7 @@ def test_without_a_loop_a_spare_serves_every_draw_while_the_pty_is_silent(contex
 # Signal handlers that draw in the middle of another draw.
 
 SIGNALS = 200
-LONGEST_GAP = 60  # At most so many calls are made between two signals.
+LONGEST_GAP = 60  # At most this many calls are made between two signals.
 ODD_CHANCE = Fraction(10**40, 3 * 10**40 + 1)  # Its denominator is too large for the kernel.
 ODD_WEIGHTS = [Fraction(1, 3), Fraction(1, 7), ODD_CHANCE]
 with_and_without_kernel = pytest.mark.parametrize("make_pool", [ar.Pool, python_pool])

@@ -143,7 +143,7 @@ def test_floats_lie_on_their_grid():
 def test_geometric_is_exact(p, first_bits, monkeypatch, request):
     _plans.powers_for_kernel.cache_clear()  # What it holds is for one number of bits.
     request.addfinalizer(_plans.powers_for_kernel.cache_clear)
-    monkeypatch.setattr(_geometric, "_SPARE_CELL_BITS", first_bits)  # so that cells are cut finer
+    monkeypatch.setattr(_geometric, "_EXTRA_CELL_BITS", first_bits)  # so that cells are cut finer
     found = chances(lambda pool: pool.geometric_nowait(p), 2**13)
     assert all(chance <= p * (1 - p) ** (count - 1) for count, chance in found.items())
     assert sum(found.values()) > 0.9

@@ -69,7 +69,7 @@ def test_a_series_of_different_draws_is_exact():
     st.binary(max_size=12),
 )
 def test_the_kernel_draws_what_python_draws(requests, start):
-    data = b"\xff" * len(start) + start + noise(999)  # A value near the top of its size misses.
+    data = b"\xff" * len(start) + start + noise(999)  # A value near its size is rejected.
     fast, plain = ar.Pool(ar.stream(data)), python_pool(ar.stream(data))
     for request in requests:
         name = "randbelow_nowait" if isinstance(request, int) else "choice_nowait"

@@ -66,7 +66,7 @@ def test_both_go_on_alike_from_the_residual(count):
         for group in range(1, 30):
             set_state(pool, group * TOTAL - 1, TOTAL * HEADROOM)
             drawn.append(pool.choice_nowait(count))
-        results.append((drawn, state_of(pool), list(pool._core.unfinished.values())))
+        results.append((drawn, state_of(pool), list(pool._core.suspended.values())))
     assert results[0] == results[1]
     assert results[0][2] == []
 
@@ -77,7 +77,7 @@ def test_a_draw_that_runs_short_in_the_residual_goes_on_from_there():
     set_state(pool, TOTAL - 1, TOTAL)
     with pytest.raises(ar.Exhausted):
         pool.choice_nowait(count)
-    assert list(pool._core.unfinished.values()) == [(count, 1)]
+    assert list(pool._core.suspended.values()) == [(count, 1)]
 
 
 @pytest.mark.parametrize("count", [ar.poisson(2), ar.binomial(100, "0.02")], ids=repr)

@@ -262,13 +262,13 @@ async def test_the_systems_entropy_counts_only_as_far_as_draws_take_it(make_pool
 
 
 @pytest.fixture
-def endless_grace(monkeypatch):
-    """On a busy machine, the real one could pass before the source has had a turn."""
-    monkeypatch.setattr(_spare, "_GRACE_SECONDS_PER_BYTE", DEADLINE_SECONDS)
-    monkeypatch.setattr(_spare, "_MOST_GRACE_SECONDS", DEADLINE_SECONDS)
+def endless_failover_delay(monkeypatch):
+    """On a busy machine, the real one could pass before the source has had a chance to run."""
+    monkeypatch.setattr(_spare, "_DELAY_SECONDS_PER_BYTE", DEADLINE_SECONDS)
+    monkeypatch.setattr(_spare, "_MOST_DELAY_SECONDS", DEADLINE_SECONDS)
 
 
-async def test_a_busy_loop_waits_for_a_quick_source(endless_grace):
+async def test_a_busy_loop_waits_for_a_quick_source(endless_failover_delay):
     async def quick():
         for piece in cut(MAIN, [100]):
             await anyio.lowlevel.checkpoint()
@@ -285,7 +285,7 @@ async def test_a_busy_loop_waits_for_a_quick_source(endless_grace):
     assert b"".join(parts) == MAIN[:6400]
 
 
-async def test_a_source_that_is_known_to_be_down_is_not_waited_for(endless_grace):
+async def test_a_source_that_is_known_to_be_down_is_not_waited_for(endless_failover_delay):
     device = ar.testing.source(1)
     async with ar.Pool(device, 64, adapters.system()) as pool:
         device.fail(ar.StreamTimeout("silent"))

@@ -118,7 +118,7 @@ def test_every_kind_of_draw_keeps_the_account():
     stats = pool.stats
     assert stats.delivered == THREADS * 300 * 11
     kept = stats.entropy_delivered + stats.entropy_buffered
-    assert kept == pytest.approx(stats.entropy_consumed, abs=50)  # A rare miss costs some bits.
+    assert kept == pytest.approx(stats.entropy_consumed, abs=50)  # A rare rejection costs bits.
 
 
 def test_the_spare_s_share_is_counted_exactly():

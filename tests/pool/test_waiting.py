@@ -152,7 +152,7 @@ def test_a_pool_in_memory_serves_one_event_loop_after_another():
 
 @pytest.mark.anyio
 @every_backend
-async def test_a_thread_never_has_to_wait_for_memory_though_the_stream_has_another_holder():
+async def test_a_thread_never_has_to_wait_for_memory_though_the_stream_has_another_reference():
     source = ar.stream(DATA)
     async with ar.Pool(source) as pool:
         assert await anyio.to_thread.run_sync(pool.randbytes_nowait, 9999) == DATA[:9999]

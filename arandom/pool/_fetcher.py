@@ -1,17 +1,17 @@
-"""How one stream's bytes get into a pool: read in place by a draw, or by a task on the home loop.
+"""How one stream's bytes get into a pool: read inline by a draw, or by a task on the owner loop.
 
 Nodes are not thread-safe, and must not be entered by a signal handler that has interrupted them. So
-a draw may read in place only where nothing else can be at work on the stream:
+a draw may read inline only where nothing else can be at work on the stream:
 
-| The stream                             | May be read in place                               |
-|----------------------------------------|----------------------------------------------------|
-| is the system's entropy itself         | by anyone at any time                              |
-| never waits, and only the pool has it  | by any one thread at a time                        |
-| is any other                           | by the home's thread                               |
+| The stream                            | May be read inline          |
+|---------------------------------------|-----------------------------|
+| is the system's entropy itself        | by anyone at any time       |
+| never waits, and only the pool has it | by any one thread at a time |
+| is any other                          | by the owner loop's thread  |
 
-Without a home, that last row allows any one thread at a time. It never allows a draw that comes
-from the middle of a stream's code, nor one that would wake a task from the middle of trio's. All
-pools that share a source, as through `split`, take their turns by one guard.
+Without an owner loop, that last row allows any one thread at a time. It never allows a draw that
+has interrupted a stream's code, nor one that would wake a task from inside trio's own code. All
+pools that share a source, as through `split`, share one lock.
 """
 
 import typing
@@ -30,37 +30,37 @@ from arandom.streams.runtime._loops import LoopRef
 from arandom.streams.runtime._reentry import NonReentrantLock, interrupts_a_stream, may_wake_tasks
 from arandom.streams.runtime._tasks import Worker
 
-_guards: WeakKeyDictionary[Node, NonReentrantLock] = WeakKeyDictionary()  # By source.
+_locks: WeakKeyDictionary[Node, NonReentrantLock] = WeakKeyDictionary()  # By source.
 
 
-class Taker(typing.Protocol):
-    """What an inlet needs of the supply that it feeds."""
+class FetcherOwner(typing.Protocol):
+    """What a fetcher needs of its `Refiller`."""
 
     @property
     def owner_loop(self) -> LoopRef | None: ...
 
-    def shortfall(self, inlet: "Inlet") -> int:
-        """How many bytes are wanted of this inlet now."""
+    def shortfall(self, fetcher: "Fetcher") -> int:
+        """How many bytes are wanted of this fetcher now."""
 
-    def accept(self, inlet: "Inlet", data: bytes) -> None:
-        """These bytes have come."""
+    def accept(self, fetcher: "Fetcher", data: bytes) -> None:
+        """Put the fetched bytes into the reserve."""
 
-    def report(self, inlet: "Inlet") -> None:
-        """The inlet has ended, failed or timed out."""
+    def on_error_or_end(self, fetcher: "Fetcher") -> None:
+        """The fetcher's stream has ended, failed or timed out."""
 
-    def wake_first_draw(self) -> None:
+    def wake_first_waiter(self) -> None:
         """Have the first draw that waits ask for its bytes again."""
 
 
-class Inlet:
-    """Reads a `node` of uniform bytes for a `taker`, in a task that is named for its `purpose`."""
+class Fetcher:
+    """Reads a `node` of uniform bytes for its `owner`. Its task is named for the `purpose`."""
 
-    def __init__(self, node: Node, taker: Taker, purpose: str) -> None:
+    def __init__(self, node: Node, owner: FetcherOwner, purpose: str) -> None:
         node.add_reference()
         self._purpose = purpose
         self._cursor = Cursor(node)
-        self._taker = taker
-        self._guard = _guard_of(node)
+        self._owner = owner
+        self._lock = _lock_of(node)
         self._is_stopped = False  # The pool is closed or dropped, so no task may start.
         # The pool accepts a stream without `fair_count` only because it seems to have no end.
         self._must_be_endless = not node.stop_safety.fair_count
@@ -80,30 +80,30 @@ class Inlet:
         return self._cursor.node
 
     @property
-    def keeps_up(self) -> bool:
+    def is_always_ready(self) -> bool:
         """Whether it is sure to give what is wanted as soon as its task runs."""
         return self.never_waits and not self.is_finished
 
     @property
     def is_interrupted(self) -> bool:
-        """Whether this thread was reading the stream when it came here, as a signal handler."""
-        return self._guard.is_held_here
+        """Whether the caller is a signal handler that has interrupted a read of the stream."""
+        return self._lock.is_held_here
 
     def stats(self) -> Stats:
         if self.is_interrupted:
             return stats_of(self.node)
-        return self._guard.run(stats_of, self.node)
+        return self._lock.run(stats_of, self.node)
 
-    # Reading in place.
+    # Reading inline.
 
-    def read_in_place(self, count: int, unbounded: bool) -> bool:
+    def read_inline(self, count: int, unbounded: bool) -> bool:
         """Pass on up to `count` bytes without waiting. Return whether any came, or the end did."""
         if self.is_finished:
             return False
         if data := self.read_at_once(min(count, CHUNK)):
-            self._taker.accept(self, data)
+            self._owner.accept(self, data)
             return True
-        return self._may_read_here() and self._guard.run(self._fill_nowait, count, unbounded)
+        return self._may_read_here() and self._lock.run(self._fill_nowait, count, unbounded)
 
     def read_at_once(self, count: int) -> bytes | None:
         """Fresh bytes, if the stream is the system's entropy itself."""
@@ -115,13 +115,13 @@ class Inlet:
             return False
         if self.never_waits and not self.node.is_shared:
             return True
-        owner_loop = self._taker.owner_loop
+        owner_loop = self._owner.owner_loop
         if (owner_loop and not owner_loop.is_here) or interrupts_a_stream():
             return False
         return self.never_waits or may_wake_tasks()
 
-    def _fill_nowait(self, count: int, unbounded: bool) -> bool:
-        """Do one turn's worth of reading."""
+    def _fill_nowait(self, count: int, unbounded: bool = False) -> bool:
+        """Read one chunk, which is sized so that it does not hold up the event loop."""
         count = min(count, self._sizer.size)
         self._sizer.begin()
         if not self.node.fill_nowait(count, unbounded=unbounded):
@@ -130,7 +130,7 @@ class Inlet:
         return self._collect(count)
 
     def _collect(self, count: int) -> bool:
-        """Pass on what the node has come to. Return False if that is only a timeout."""
+        """Pass on the node's bytes, its end or its error. Return False for a mere timeout."""
         try:
             self.node.raise_if_stopped()
             if self._must_be_endless and self.node.origin is not Origin.SYSTEM:
@@ -145,21 +145,21 @@ class Inlet:
         self.error = None
         if has_ended:
             self.is_finished = True
-            self._taker.report(self)
+            self._owner.on_error_or_end(self)
         elif data:  # A signal handler's draw may have taken them first.
-            self._taker.accept(self, data)
+            self._owner.accept(self, data)
         return True
 
     def _fail(self, error: Exception) -> None:
         self.error = error
         self.is_finished = not is_retryable(error)
-        self._taker.report(self)
+        self._owner.on_error_or_end(self)
 
     # Reading by the task.
 
     @property
     def _is_wanted(self) -> bool:
-        return not (self.is_finished or self._is_stopped) and self._taker.shortfall(self) > 0
+        return not (self.is_finished or self._is_stopped) and self._owner.shortfall(self) > 0
 
     @property
     def task_loop(self) -> LoopRef | None:
@@ -167,27 +167,28 @@ class Inlet:
         task = self._task
         return task.owner_loop if task else None
 
-    def summon(self, owner_loop: LoopRef) -> None:
-        """Have a task make up the shortfall, if there is one. Anyone may call."""
+    def request_refill(self, owner_loop: LoopRef) -> None:
+        """Have a task make up any shortfall. This is safe in any thread or signal handler."""
         if self.task_loop != owner_loop and self._is_wanted:
             owner_loop.call_soon_unless_ended(self.start_task)
 
     def start_task(self) -> None:
-        """The same, from code that runs on the loop."""
+        """Like `request_refill`, but for code that runs on the loop."""
         # A task on an earlier loop that was left unfinished will never run again.
         if self.task_loop != LoopRef.here() and self._is_wanted:
             self._task = Worker(self._refill, on_end=self._note_end_of_task)
             self._task.start(self._purpose)
 
     def _note_end_of_task(self) -> None:
-        if self._task and not self._task.owner_loop:  # It did not step down, so it was cancelled.
-            self._taker.wake_first_draw()
+        # A task that returns clears `_task` first, so one that is still there was cancelled.
+        if self._task and not self._task.owner_loop:
+            self._owner.wake_first_waiter()
 
     async def _refill(self) -> None:
         this_task = self._task
         try:
             while True:
-                # It steps down before it looks, so a draw that comes after the look will summon.
+                # `_task` is cleared before the check, so a draw after the check starts a new task.
                 self._task = None
                 if not self._is_wanted:
                     return
@@ -197,14 +198,14 @@ class Inlet:
             self._fail(error)
 
     async def _read_in_task(self) -> None:
-        count = min(max(self._taker.shortfall(self), 1), CHUNK)
+        count = min(max(self._owner.shortfall(self), 1), CHUNK)
         if self.never_waits:
-            # Other threads may read such a stream too, so all the work is done under the guard.
-            self._guard.run(self._fill_nowait, count, False)
+            # Other threads may read such a stream too, so all the work is done under the lock.
+            self._lock.run(self._fill_nowait, count)
             await checkpoint()
         else:
             await self.node.fill(count)
-            self._guard.run(self._collect, max(self._taker.shortfall(self), 0))
+            self._lock.run(self._collect, max(self._owner.shortfall(self), 0))
 
     async def close(self) -> None:
         self._is_stopped = True
@@ -215,22 +216,19 @@ class Inlet:
             await self.node.close()
 
     def abandon(self) -> None:
-        """Stop the task and let go of the stream, from any thread."""
+        """Stop the task and drop the reference to the stream, from any thread."""
         self._is_stopped = True
         if task := self._task:
             task.abandon()
         self.node.drop_reference()
 
 
-def _guard_of(node: Node) -> NonReentrantLock:
-    """The guard that another pool has for one of this node's sources, or else a new one."""
+def _lock_of(node: Node) -> NonReentrantLock:
+    """The lock that another pool has for one of this node's sources, or else a new one."""
     sources = [source for source in pipeline_nodes(node) if not source.upstreams]
-    known = [_guards[source] for source in sources if source in _guards]
-    guard = (
-        known[0]
-        if known
-        else NonReentrantLock("a stream cannot be read from within its own reading")
-    )
+    known = [_locks[source] for source in sources if source in _locks]
+    refusal = "a stream cannot be read from within its own reading"
+    lock = known[0] if known else NonReentrantLock(refusal)
     for source in sources:
-        _guards.setdefault(source, guard)
-    return guard
+        _locks.setdefault(source, lock)
+    return lock
