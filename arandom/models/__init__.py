@@ -1,15 +1,9 @@
 """What is known or assumed of a stream's symbols: distributions, unknown sources and labels.
 
 Every stream has a *model*, which says what values it yields and what is promised of their chances.
-There are five kinds, listed here from the strongest promise to the weakest:
-
-| Model          | The symbols                                                          |
-|----------------|----------------------------------------------------------------------|
-| `Distribution` | are independent, with known probabilities                            |
-| `MarkovChain`  | depend on the symbol before them, with known probabilities           |
-| `Biased`       | are independent, with probabilities that are fixed but unknown       |
-| `Markov`       | depend, in a fixed but unknown way, on the few symbols before them   |
-| `MinEntropy`   | may depend on anything, but none is ever likelier than a given bound |
+From the strongest promise to the weakest, the five kinds are `Distribution`, `MarkovChain`,
+`Biased`, `Markov` and `MinEntropy`. `Model` is their union, and its entry in the API reference
+compares them.
 
 Inside the library a *symbol* is always a number from 0 to the model's `size` - 1. Its *label* is
 what the user sees in its place: `uniform("HT")` has the symbols 0 and 1, labelled "H" and "T".

@@ -31,7 +31,7 @@ MAX_STATES = 2048  # See "Size limits" in docs/guarantees.md. Every row is store
 # the time grows as the fifth power.
 MAX_EXACT_STATES = 40
 _SHOWN = 4  # Up to this many states, a repr shows the weights.
-_LEAST_FLOAT = 1e-300  # A possible step counts as at least so likely, and not as 0.
+_LEAST_FLOAT = 1e-300  # A possible step counts as at least this likely, and not as 0.
 _LARGEST_SHOWN_TOTAL = 10**6  # A row with a larger total is shown as rounded probabilities.
 _log = logging.getLogger("arandom")
 
@@ -155,8 +155,8 @@ class MarkovChain(Alphabet, Generic[Label_co]):
         """
         if self.size > MAX_EXACT_STATES:
             return self._labelled(self._tables.shares.tolist())
-        moves = np.array([row.probabilities for row in self._rows], object)
-        return self._labelled(long_run_shares(moves, self._start).tolist())
+        matrix = np.array([row.probabilities for row in self._rows], object)
+        return self._labelled(long_run_shares(matrix, self._start).tolist())
 
     @cached_property
     def entropy(self) -> float:
@@ -239,13 +239,13 @@ class ChainTables:
 
     @cached_property
     def floats(self) -> Array:
-        """The same as rounded probabilities. They serve statistics, and never decide a symbol."""
+        """Each step's rounded probability. These serve statistics, and never decide a symbol."""
         rounded = np.array([tables(row).floats for row in self.rows])
         return np.where(self.is_possible, np.maximum(rounded, _LEAST_FLOAT), 0)
 
     @cached_property
     def information(self) -> Array:
-        """The bits that each such step carries."""
+        """The bits that each step carries."""
         return np.array([tables(row).information for row in self.rows])
 
     @cached_property
@@ -265,7 +265,7 @@ class ChainTables:
 
 
 def chain_tables(chain: MarkovChain) -> ChainTables:
-    """The chain's `ChainTables`. This is a function so that it is no part of the public class."""
+    """This is a function so that it is no part of the public class."""
     return chain._tables  # noqa: SLF001
 
 

@@ -23,13 +23,13 @@ from ._distribution import Distribution, uniform
 _COARSEST_BITS = 64
 _FINEST_BITS = 4096
 # Precision that is asked for beyond what the bound above needs.
-_SPARE_BITS = 2
+_MARGIN_BITS = 2
 
 
 def conditional(distribution: Distribution, kept: Sequence[int]) -> Distribution:
     """The distribution of a symbol, given that it is one of `kept`, which must not be empty.
 
-    The result numbers its symbols afresh, in the order of `kept`, and they keep their labels.
+    The result renumbers the symbols in the order of `kept`, and they keep their labels.
     Raises `NoChoice` if none of them can be shown to occur.
     """
     labels = [distribution.labels[symbol] for symbol in kept]
@@ -43,7 +43,7 @@ def conditional(distribution: Distribution, kept: Sequence[int]) -> Distribution
     rarity_bits = _rarity_bits(distribution, kept)
     if len(kept) == 1:
         return uniform(labels)
-    extra_bits = rarity_bits + len(kept).bit_length() + _SPARE_BITS
+    extra_bits = rarity_bits + len(kept).bit_length() + _MARGIN_BITS
     shares = _Shares(distribution, kept, extra_bits)
     return Distribution.real({x: partial(shares.of, place) for place, x in enumerate(labels)})
 

@@ -41,8 +41,7 @@ class Ratio(NamedTuple):
 class Law(ABC):
     """A law on the integers. In its methods, `one` is 2**precision."""
 
-    #: Whether all ratios on one side of the mode are the same.
-    has_constant_ratio = False
+    has_constant_ratio = False  # Whether all ratios on one side of the mode are the same.
     least_limit = 0
 
     @property
@@ -104,7 +103,7 @@ class Binomial(Law):
         return (_exactly(k * misses, (self.n - k + 1) * hits) for k in range(self.mode, 0, -1))
 
     def whole_weights(self, limit: int) -> list[int] | None:
-        if not _is_modest_power(self.p.denominator, self.n):
+        if not _is_small_power(self.p.denominator, self.n):
             return None
         hits, misses = _odds(self.p)
         weights = [misses**self.n]
@@ -170,7 +169,7 @@ class Geometric(Law):
         return ()
 
     def whole_weights(self, limit: int) -> list[int] | None:
-        if not _is_modest_power(self.p.denominator, limit - 1):
+        if not _is_small_power(self.p.denominator, limit - 1):
             return None
         weights = []
         rest: int = self.p.denominator ** (limit - 1)
@@ -260,7 +259,7 @@ def _odds(p: Fraction) -> tuple[int, int]:
     return p.numerator, p.denominator - p.numerator
 
 
-def _is_modest_power(base: int, exponent: int) -> bool:
+def _is_small_power(base: int, exponent: int) -> bool:
     """Whether base**exponent may be a total. It is not worked out if it is far too large."""
     least_bits = (base.bit_length() - 1) * exponent
     return least_bits <= _MOST_TOTAL_BITS and bool(base**exponent <= 1 << _MOST_TOTAL_BITS)

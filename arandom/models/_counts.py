@@ -145,21 +145,13 @@ def discrete_gaussian(sigma: Number, *, limit: int | None = None) -> Distributio
 
 @public
 def discrete_laplace(scale: Number, *, limit: int | None = None) -> Distribution[int]:
-    """Make the distribution of integers around 0 whose chances fall by a constant factor.
+    """Like `ar.discrete_gaussian`, but the chances fall by a constant factor on each side of 0.
 
     Use it for jitter with long tails. The chance of k is in proportion to `exp(-abs(k) / scale)`.
-    See "Counts" in the manual.
 
     Args:
-        scale: The distance over which a chance falls by the factor e, above 0. It may be any kind
-            of number that a weight may be. One above about 5,800 needs a `limit`.
-        limit: The labels run from `-limit` to `limit`, and those two also stand for all beyond
-            them. The default is a size that is reached with a chance under `2**-256`.
-
-    Raises:
-        TypeError: `scale` is no number, or `limit` is not an integer.
-        ValueError: `scale` is not above 0, `limit` is negative, or there would be more than `2**21`
-            outcomes.
+        scale: The distance over which a chance falls by the factor e, above 0. It takes the place
+            of `sigma`, with the same types and errors. One above about 5,800 needs a `limit`.
 
     Examples:
         >>> import arandom as ar
@@ -225,7 +217,7 @@ class _Count(Distribution[int]):
             limit = integer("limit", limit, law.least_limit)
             self._call = partial(self._call, limit=limit)
         counts = law.counts(limit)
-        self._require_modest_size(law, length(counts))
+        self._check_size(law, length(counts))
         Alphabet.__init__(self, len(counts), counts)
         self._definition = (function.__name__, *vars(law).values())
         if len(counts) == 1 or law.is_certain:
@@ -236,7 +228,7 @@ class _Count(Distribution[int]):
         self._total = sum(self._weights)
         self._bounds_at = lru_cache(maxsize=2)(partial(_bounds_at, law, counts))
 
-    def _require_modest_size(self, law: Law, size: int) -> None:
+    def _check_size(self, law: Law, size: int) -> None:
         unlimited_size = length(law.counts(law.default_limit))
         if law.has_constant_ratio or unlimited_size <= MAX_OUTCOMES:
             remedy = "; give a lower limit, which then stands for all the counts beyond it"
@@ -250,7 +242,7 @@ class _Count(Distribution[int]):
                 f"are possible{remedy}"
             )
 
-    def _enclose(self, bits: int) -> "_Bounds":
+    def _bounds_within(self, bits: int) -> "_Bounds":
         """Bounds that depend on `bits` alone, so that the same bytes always give the same count."""
         precision = round_up(bits + _GUARD_BITS, _PRECISION_STEP)
         while True:
@@ -262,14 +254,14 @@ class _Count(Distribution[int]):
     def bounds(self, bits: int) -> Sequence[tuple[Fraction, Fraction]]:
         if self.is_rational:
             return super().bounds(bits)
-        return self._enclose(integer("bits", bits, 0))
+        return self._bounds_within(integer("bits", bits, 0))
 
     def _rounded_down(self, scale: int, bits: int) -> list[int]:
-        bounds = self._enclose(bits)
+        bounds = self._bounds_within(bits)
         return [(low * scale) >> bounds.precision for low in bounds.lows]
 
     def _approximate(self, bits: int) -> Array:
-        bounds = self._enclose(bits)
+        bounds = self._bounds_within(bits)
         one = 1 << bounds.precision
         return np.array([(low + bounds.width) / one for low in bounds.lows])
 

@@ -8,7 +8,7 @@ are four forms, which users see as the one class `Distribution`:
 - `_Uniform` holds only its size, so that `uniform(2**200)` costs no more than `uniform(2)`.
 - `_Real` holds a function for each probability, which approximates it as closely as asked. It has
   no weights. Code that must work for every form asks for `bounds`.
-- `_Count`, in `_counts.py`, holds a law such as Poisson's. It has weights only if they are modest.
+- `_Count`, in `_counts.py`, holds a law such as Poisson's. It has weights only if they are small.
 
 What the rest of the library derives from a distribution, rounded probabilities included, is kept
 apart from its public attributes, in `tables(distribution)`.
@@ -64,10 +64,10 @@ def entries(name: str, given: Any) -> tuple[list[Any], list[Any] | None, Callabl
     Returns its values, its labels (None for a sequence), and a function that names the entry at an
     index for an error message, as "weights[2]" or "weights['heads']".
     """
-    # What knows its size is refused before it is copied. An array of no dimensions has no length.
+    # A size that is known is checked before the copy. An array of no dimensions has no length.
     if isinstance(given, Sized) and getattr(given, "ndim", 1) == 1:
         count = length(given) if isinstance(given, Sequence) else len(given)
-        _require_few(name, count)
+        _check_length(name, count)
     if isinstance(given, Mapping):
         # Another thread may be changing it. A dict or a `Weights` is copied as it is at one moment.
         given = given.copy() if hasattr(given, "copy") else given
@@ -81,11 +81,11 @@ def entries(name: str, given: Any) -> tuple[list[Any], list[Any] | None, Callabl
         given = given.tolist()
     # An iterator may be endless, so it is read only until it is known to be too long.
     values = list(itertools.islice(given, MAX_WEIGHTS + 1))
-    _require_few(name, len(values))
+    _check_length(name, len(values))
     return values, None, lambda index: f"{name}[{index}]"
 
 
-def _require_few(name: str, count: int) -> None:
+def _check_length(name: str, count: int) -> None:
     if count > MAX_WEIGHTS:
         raise TooLarge(
             f"{name} must have at most {MAX_WEIGHTS:,} entries, got {brief(count)} or more; "
@@ -387,12 +387,12 @@ class Tables:
 
 
 def tables(distribution: Distribution) -> Tables:
-    """The distribution's `Tables`. This is a function so that it is no part of the public class."""
+    """This is a function so that it is no part of the public class."""
     return distribution._tables  # noqa: SLF001
 
 
 def rounded_down(distribution: Distribution, scale: int, bits: int) -> list[int]:
-    """The lower `bounds` at so many bits, rounded down to whole multiples of 1 / `scale`."""
+    """The lower `bounds` at this many bits, rounded down to whole multiples of 1 / `scale`."""
     return distribution._rounded_down(scale, bits)  # noqa: SLF001
 
 
@@ -488,7 +488,6 @@ class _Uniform(Distribution):
         self._total = size
 
     def _repeat(self, value: Any) -> Sequence[Any]:
-        """A sequence that has `value` for every symbol."""
         if self.size <= _LONGEST_REPEATED_TUPLE:
             return (value,) * self.size
         return _Repeated(value, range(self.size))
@@ -523,7 +522,7 @@ class _Uniform(Distribution):
 
 
 class _Real(Distribution):
-    """Probabilities that can be enclosed as tightly as asked, but not written down."""
+    """Probabilities that can be bounded as tightly as asked, but not written down."""
 
     _total = 0
 

@@ -1,7 +1,7 @@
 """Signs that a table of transitions is not what its author meant.
 
 Weights need not add up to anything, so any square table is a chain. But tables that were made for
-other purposes look alike, and would give a wrong chain in silence. Floats suffice here, since
+other purposes look alike, and would silently give a wrong chain. Floats suffice here, since
 nothing is decided but a message.
 """
 
@@ -31,7 +31,7 @@ class Slip(NamedTuple):
 
 
 def find_slip(weights: Array, labels: Sequence[Any]) -> Slip | None:
-    """The likeliest slip in a square matrix of `weights` as they were written, if there is one."""
+    """The likeliest mistake in a square matrix of `weights` as they were written, if any."""
     of_rows = weights.sum(axis=1)
     of_columns = weights.sum(axis=0)
     # With a row and a column of totals, each sum is twice its last entry.
@@ -43,15 +43,15 @@ def find_slip(weights: Array, labels: Sequence[Any]) -> Slip | None:
         text = f"the row and the column of {brief(labels[-1])} are the totals of the others"
         return Slip(Kind.TOTALS, f"{text}; leave them out")
     for whole in (100,) if are_counts else (1, 100):
-        if _is_stray(of_rows, whole).any() and not _is_stray(of_columns, whole).any():
+        if _is_off(of_rows, whole).any() and not _is_off(of_columns, whole).any():
             return Slip(
                 Kind.TRANSPOSED,
                 f"its columns add up to {whole}, and its rows do not; each row must have the "
                 "weights of what follows its label, so swap the rows and the columns",
             )
-    stray = np.flatnonzero(_is_stray(of_rows, 1))
-    if not are_counts and 0 < len(stray) <= len(labels) // 2:
-        row = int(stray[0])
+    odd_rows = np.flatnonzero(_is_off(of_rows, 1))
+    if not are_counts and 0 < len(odd_rows) <= len(labels) // 2:
+        row = int(odd_rows[0])
         return Slip(
             Kind.STRAY_ROW,
             f"the row of {brief(labels[row])} adds up to {of_rows[row]:g}, while others add up "
@@ -60,7 +60,7 @@ def find_slip(weights: Array, labels: Sequence[Any]) -> Slip | None:
     return None
 
 
-def _is_stray(sums: Array, whole: int) -> Array:
+def _is_off(sums: Array, whole: int) -> Array:
     return np.asarray(np.abs(sums / whole - 1) > _ROUNDING)
 
 

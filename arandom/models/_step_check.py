@@ -1,7 +1,7 @@
 """Checks that a stream takes only steps that its `MarkovChain` allows.
 
-`_symbols.check` judges each symbol alone. A step needs the symbol before it too, which may have
-come in an earlier array, so this check has a memory.
+`_symbols.check` checks each symbol alone. A step needs the symbol before it too, which may have
+come in an earlier array, so this check keeps state.
 """
 
 from arandom._arguments import brief

@@ -15,7 +15,7 @@ LABELS_PER_LOOKUP = 500
 
 
 class TextLabels(Sequence[str]):
-    """The lines of some `blocks` of text, in each of which a line end parts the lines.
+    """The lines of some `blocks` of text, in each of which newlines separate the lines.
 
     It compares, hashes and pickles as the tuple of those lines.
     """
@@ -24,7 +24,7 @@ class TextLabels(Sequence[str]):
         self.blocks = blocks
         self._starts = [0, *itertools.accumulate(block.count("\n") + 1 for block in blocks)]
         self._lookups = 0
-        #: The labels that are at hand, and the index of the first. In the end those are all.
+        # A cache of one block's labels, or after many lookups of all, with the index of the first.
         self._listed: tuple[int, Sequence[str]] = (0, ())
 
     def __len__(self) -> int:
