@@ -11,7 +11,7 @@ the fast path of the common draws. The slow path is the draw's *plan*, a functio
 | `suspended`         | the first steps of draws whose bytes ran out | the draw that pops an entry |
 | wait queue          | the draws that wait for bytes, oldest first  | each such draw              |
 | `kept_for_waiter`   | how many bytes only the first waiter may use | `serve_queue`; that waiter  |
-| `low_watermark`     | the reserve's level at which draws go slow   | `Refiller.check_watermark`  |
+| `low_watermark`     | where the kernel stops, so Python can refill | `Refiller.check_watermark`  |
 | `draws_until_yield` | awaited draws left until other tasks may run | awaited draws               |
 | `is_final`          | that every stream has ended or failed        | the `Refiller`              |
 | `is_closed`         | that the pool is closed or dropped           | the `Refiller`              |

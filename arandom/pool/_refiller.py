@@ -33,9 +33,9 @@ _MOST_COMPUTED_INLINE = 1024
 class Caller(enum.Enum):
     """Who is short of bytes, which decides how much may be read inline."""
 
-    NOWAIT = enum.auto()  # It has no other way, so it reads whatever can be read.
+    NOWAIT = enum.auto()  # It cannot wait, so it reads as much as it can.
     TASK = enum.auto()  # It reads what takes little time.
-    # It reads only the system. Ctrl-C in the middle of a user's generator would end that for good.
+    # It reads only the system's entropy, since Ctrl-C inside a user's generator would end it.
     SLEEPING_THREAD = enum.auto()
 
 

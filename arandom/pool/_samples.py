@@ -1,4 +1,4 @@
-"""Drawing several different places, which takes a step for each.
+"""Drawing several different indices, as for a sample or a shuffle, which takes a step for each.
 
 The bytes may run out between two steps. A sample must then fail as a whole, and whether it fails
 must not depend on what the first steps drew, or the samples that succeed would be biased.

@@ -18,6 +18,9 @@ class MethodAliases(griffe.Extension):
     def on_function(self, *, func, **_):
         link_to_original(func)
 
+    def on_attribute(self, *, attr, **_):
+        link_to_original(attr)
+
     def on_class(self, *, cls, **_):
         link_to_original(cls)
         for name, member in list(cls.members.items()):
