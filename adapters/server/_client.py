@@ -1,4 +1,4 @@
-"""One connection: sending, receiving, and the account of its bytes.
+"""One connection: sending, receiving, and counting its bytes.
 
 A byte that is taken from the stream for a client is first *unsent*. Once the socket has accepted
 it, it is *in flight*, until the client reads it. If the client leaves, the bytes in either state go
@@ -11,10 +11,11 @@ case. So `Client` keeps its own upper bound on the bytes in flight, and lowers i
 word only after a send has succeeded. Where it has nothing to send, it sends zero bytes.
 
 For example, a client is sent 128 bytes, reads 16 and closes. The kernel shows an empty queue, but
-the next send fails. The bound stays at 128, and the account says "at most 128 unread".
+the next send fails. The bound stays at 128, and the statistics say "at most 128 unread".
 """
 
 import errno
+import math
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -26,7 +27,6 @@ from arandom.streams.runtime._tasks import Signal
 
 from .._platform import IS_WINDOWS
 from . import _unread as unread
-from ._limits import Limits, RateLimiter
 from ._traffic import Traffic
 
 # The size asked for a socket's send buffer (docs/guarantees.md, "Read-ahead"). What lies in it when
@@ -50,8 +50,12 @@ _PAUSE_FOR_READING_SECONDS = 0.002
 _CHECK_SECONDS = 0.5
 _PROBE_SECONDS = 15
 
+# A client may save up its rate for this long, and then spend it at once. The value is a free
+# choice: a larger one allows larger bursts, and a smaller one means more and smaller sends.
+_BURST_SECONDS = 0.05
 
-class Gone(Exception):
+
+class Disconnected(Exception):
     """The client has left, or has been idle for too long."""
 
 
@@ -68,11 +72,7 @@ class Inbox:
         return len(self._received) >= _INBOX_BYTES
 
     async def fill_from(self, connection: socket.socket, keep: bool) -> None:
-        """Receive until it is full or has ended, and drop the bytes unless told to `keep` them.
-
-        Raises:
-            OSError: The connection has failed.
-        """
+        """Receive until it is full or has ended, and drop the bytes unless told to `keep` them."""
         while not (self.has_ended or self.is_full):
             await anyio.wait_readable(connection)
             with suppress(BlockingIOError):
@@ -87,14 +87,10 @@ class Inbox:
             await self._changed.wait()
 
     async def receive(self, count: int) -> bytes:
-        """Wait for the next `count` bytes, and take them out.
-
-        Raises:
-            Gone: The client stopped sending before there were so many.
-        """
+        """Take `count` bytes out, or raise `Disconnected` if the client stops sending first."""
         while len(self._received) < count:
             if self.has_ended:
-                raise Gone
+                raise Disconnected
             await self._changed.wait()
         data = bytes(self._received[:count])
         del self._received[:count]
@@ -102,27 +98,52 @@ class Inbox:
         return data
 
 
-class Client:
-    """A connection as both protocols use it. Its failures are raised as `Gone`.
+class RateLimiter:
+    """Holds one client to `rate` bytes a second.
 
-    Args:
-        connection: The accepted socket, which `close` closes.
-        number: How many clients were admitted before this one.
-        limits: Its idle timeout and its rate.
-        reads: The server's one watcher, which tells when a client has read.
+    Bytes are paid for afterwards, in time. At 1,000 bytes a second, a charge of 200 bytes puts the
+    moment at which the next ones are due 0.2 s later.
+    """
+
+    def __init__(self, rate: float) -> None:
+        self.burst_bytes = rate * _BURST_SECONDS  # what the rate allows at once
+        self._rate = rate
+        self._due = -math.inf
+
+    async def until_due(self) -> None:
+        """Wait until the earlier bytes are paid for. If they are, this does not suspend."""
+        if self._due > anyio.current_time():
+            await anyio.sleep_until(self._due)
+
+    def charge(self, count: int) -> None:
+        """Note that the client was given `count` bytes."""
+        # Without this floor, a client that paused for an hour could take an hour's worth at once.
+        earliest_start = anyio.current_time() - _BURST_SECONDS
+        self._due = max(self._due, earliest_start) + count / self._rate
+
+
+class Client:
+    """A connection as both protocols use it. Its failures are raised as `Disconnected`.
+
+    `number` is how many clients were admitted before this one.
     """
 
     def __init__(
-        self, connection: socket.socket, number: int, limits: Limits, reads: unread.ReadWatcher
+        self,
+        connection: socket.socket,
+        number: int,
+        idle_timeout: float,
+        rate: float,
+        reads: unread.ReadWatcher,
     ) -> None:
         connection.setblocking(False)
         self._socket = connection
         self._number = number
-        self._idle_timeout = limits.idle_timeout
+        self._idle_timeout = idle_timeout
         # This is None if the socket does not show what was read.
         self._reads = reads if unread.can_tell(connection) else None
         self.inbox = Inbox()
-        self.limiter = RateLimiter(limits.rate)
+        self.limiter = RateLimiter(rate)
 
         self.sent = 0
         self._unsent = 0
@@ -132,8 +153,8 @@ class Client:
         self.scale_buffer(1)
 
     @property
-    def rank(self) -> tuple[int, int]:
-        """Its claim on scarce symbols: lowest for who has had least and, among those, came last."""
+    def priority(self) -> tuple[int, int]:
+        """The lowest is served first: the client that has had least and, among those, came last."""
         return self.sent, -self._number
 
     def scale_buffer(self, factor: int) -> None:
@@ -150,7 +171,7 @@ class Client:
 
     @contextmanager
     def idle_limit(self) -> Iterator[None]:
-        """Raise `Gone` if the block outlasts the idle timeout, or if the socket fails in it.
+        """Raise `Disconnected` if the block outlasts the idle timeout, or the socket fails in it.
 
         It belongs around every wait for the client, and around no wait for the source. A client is
         not idle just because the source is slow.
@@ -159,13 +180,13 @@ class Client:
             with anyio.fail_after(self._idle_timeout):
                 yield
         except OSError as error:  # A TimeoutError is an OSError too.
-            raise self._gone(error) from None
+            raise self._disconnected(error) from None
 
     async def listen(self, keep: bool) -> NoReturn:
         """Receive whatever the client sends, and put it in the `inbox` if told to `keep` it.
 
         This runs beside either protocol, since it is how the server notices a client that leaves
-        while the source is silent. It raises `Gone` then, and never returns.
+        while the source is silent. It raises `Disconnected` then, and never returns.
         """
         try:
             while not self.inbox.has_ended:
@@ -177,7 +198,7 @@ class Client:
                     self._require_connected()
             await self._watch_half_closed()
         except OSError as error:
-            raise self._gone(error) from None
+            raise self._disconnected(error) from None
 
     async def _watch_half_closed(self) -> NoReturn:
         """A client that has stopped sending may still read. No event tells when it closes.
@@ -198,10 +219,10 @@ class Client:
             if self.sent > sent_before:
                 quiet_since = anyio.current_time()
             elif is_tcp and anyio.current_time() - quiet_since >= self._idle_timeout:
-                raise Gone
+                raise Disconnected
 
     async def send(self, pieces: list[bytes]) -> None:
-        """Write the pieces in order, each with a system call of its own, or raise `Gone`.
+        """Write the pieces in order, each with a system call of its own, or raise `Disconnected`.
 
         If this fails or is cancelled, what is left stays counted as unsent. It goes to no one else,
         since this client may have read a part.
@@ -218,7 +239,7 @@ class Client:
                         await _until_writable(self._socket)
                     continue
                 except OSError as error:
-                    raise self._gone(error) from None
+                    raise self._disconnected(error) from None
                 piece = piece[count:]
                 self._unsent -= count
                 self.sent += count
@@ -226,7 +247,7 @@ class Client:
                 self._most_in_flight = most_queued
 
     async def until_all_is_read(self) -> None:
-        """Wait until the client has read all that was sent, or raise `Gone`.
+        """Wait until the client has read all that was sent, or raise `Disconnected`.
 
         If the socket does not show that, it only pauses for a moment.
         """
@@ -242,27 +263,27 @@ class Client:
         """Raise `OSError` if the client is known to have closed. It is sent nothing."""
         self._socket.send(b"")
 
-    def _gone(self, error: OSError) -> Gone:
+    def _disconnected(self, error: OSError) -> Disconnected:
         """The exception to raise for `error`. A reset is noted, as the kernel reports it once."""
         if isinstance(error, ConnectionResetError):
             self._was_reset = True
-        return Gone()
+        return Disconnected()
 
-    # The account.
+    # Statistics.
 
-    def forfeit(self, count: int) -> None:
+    def count_as_lost(self, count: int) -> None:
         """Count bytes that were taken from the stream for this client, and will not be sent."""
         self._unsent += count
 
     def traffic(self) -> Traffic:
-        """The account of this client so far. The socket must still be open."""
-        account = Traffic(
+        """The traffic of this client so far. The socket must still be open."""
+        traffic = Traffic(
             clients=1, sent=self.sent, unsent=self._unsent, reads_unknown=not self._reads
         )
         if not self._reads or not self._most_in_flight:
-            return account
+            return traffic
         count, is_upper_bound = self._count_unread()
-        return account._replace(unread=count, is_upper_bound=is_upper_bound)
+        return traffic._replace(unread=count, is_upper_bound=is_upper_bound)
 
     def _count_unread(self) -> tuple[int, bool]:
         """How many of the bytes in flight are unread, and whether that is only an upper bound."""

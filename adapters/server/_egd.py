@@ -6,10 +6,10 @@ byte and its arguments. Requests are answered in order, and a client may send ma
 | Command     | Arguments                        | Reply                                        |
 |-------------|----------------------------------|----------------------------------------------|
 | `AVAILABLE` |                                  | the bits that are ready: 4 bytes, big-endian |
-| `READ_NOW`  | a count n                        | a count of at most n, and so many bytes      |
+| `READ_NOW`  | a count n                        | a count of at most n, and that many bytes    |
 | `READ`      | a count n                        | exactly n bytes, however long that takes     |
 | `OFFER`     | 2 bytes, a count n, and n bytes  | none                                         |
-| `PROCESS`   |                                  | a count, and the process id in so many bytes |
+| `PROCESS`   |                                  | a count, and a process id of that length     |
 
 Each count is one byte. With `OFFER`, a client offers entropy to the server, and says in the first
 two bytes how many bits that holds. It cannot be trusted, so it is read and dropped.
@@ -23,9 +23,10 @@ from contextlib import suppress
 import anyio
 
 from arandom.models._alphabet import Array
+from arandom.streams._cursor import Cursor
 
 from ._client import Client, Inbox
-from ._dispenser import Dispenser, Ended
+from ._scheduler import Scheduler, StreamEnded
 
 AVAILABLE = 0
 READ_NOW = 1
@@ -38,7 +39,7 @@ MOST = 255
 # The largest number that the four bytes of a reply to AVAILABLE can hold.
 _MOST_AVAILABLE_BITS = 2**32 - 1
 
-# So many bytes are kept ready. A stream makes symbols only on demand, so without a reserve,
+# This many bytes are kept ready. A stream makes symbols only on demand, so without a reserve,
 # AVAILABLE would report none and READ_NOW would get none from a slow source. The size is a free
 # choice, stated in docs/operating.md: a larger one serves a longer burst, but reads further ahead.
 RESERVE = 4096
@@ -50,17 +51,17 @@ _READ_NOW_SECONDS = 0.05
 _log = logging.getLogger("arandom")
 
 
-async def attend(client: Client, dispenser: Dispenser) -> None:
+async def serve_client(client: Client, scheduler: Scheduler) -> None:
     """Answer the client's requests. It returns only if the client sends an unknown command.
 
     Raises:
-        Gone: The client has left, has stopped asking for good, or has been idle for too long.
-        Ended: The stream cannot give what a `READ` asks for.
+        Disconnected: The client has left, has stopped asking for good, or has been idle for too
+        long. StreamEnded: The stream cannot give what a `READ` asks for.
     """
-    cursor = dispenser.cursor()
+    cursor = Cursor(scheduler.node)
 
-    def forfeit(symbols: Array) -> None:
-        client.forfeit(len(symbols))
+    def count_as_lost(symbols: Array) -> None:
+        client.count_as_lost(len(symbols))
 
     async def take(least: int, most: int, seconds: float = math.inf) -> bytes:
         if not most:
@@ -70,7 +71,9 @@ async def attend(client: Client, dispenser: Dispenser) -> None:
             await client.limiter.until_due()
         if waiting_for_rate.cancelled_caught:
             return b""
-        symbols = await dispenser.take(cursor, least, most, client.rank, forfeit, deadline)
+        symbols = await scheduler.take(
+            cursor, least, most, client.priority, count_as_lost, deadline
+        )
         client.limiter.charge(len(symbols))
         return symbols.tobytes()
 
@@ -83,11 +86,11 @@ async def attend(client: Client, dispenser: Dispenser) -> None:
             reply = await take(count, count)
         elif command == READ_NOW:
             data = b""
-            with suppress(Ended):
+            with suppress(StreamEnded):
                 data = await take(1, count, _READ_NOW_SECONDS)
             reply = _with_count(data)
         elif command == AVAILABLE:
-            ready_bits = 8 * dispenser.node.ready
+            ready_bits = 8 * scheduler.node.ready
             reply = min(ready_bits, _MOST_AVAILABLE_BITS).to_bytes(4, "big")
         elif command == PROCESS:
             reply = _with_count(b"%d" % os.getpid())

@@ -9,6 +9,7 @@ import errno
 import os
 import socket
 import stat
+import sys
 from collections.abc import AsyncIterator, Sequence
 from contextlib import ExitStack, asynccontextmanager, suppress
 
@@ -19,6 +20,9 @@ from arandom._arguments import brief, integer
 from .._addresses import parse_address, tcp_address
 from .._platform import require_unix_sockets
 
+with suppress(ImportError):  # Windows lacks it.
+    import resource
+
 # An address to listen at, or one or more sockets that listen already.
 Listen = str | socket.socket | Sequence[socket.socket]
 
@@ -28,6 +32,9 @@ _ALL_PERMISSIONS = 0o777
 # How many clients may wait to be accepted, which is Linux's own limit. `socket.SOMAXCONN` is that
 # of the system on which Python was built, and may be as low as 128.
 _BACKLOG = 4096
+# This many descriptors are reserved for the server, but at most a third of all. To open a port
+# again takes seven for a moment, and the metrics of the command line take up to six.
+_RESERVED_DESCRIPTORS = 16
 
 # To chown, an id of -1 means "leave it as it is". Ids have 32 bits, so 2^32 - 1 means the same.
 _SAME_OWNER = -1
@@ -41,18 +48,7 @@ async def listening(
     """Give the block a list of non-blocking sockets that listen.
 
     A socket that is made here is closed afterwards, and its file is removed. Sockets that were
-    given stay open.
-
-    Args:
-        listen: unix:PATH, tcp:PORT or tcp:HOST:PORT, or sockets that listen already.
-        mode: The permissions of PATH. The default is 600, or 660 if there is a `group`.
-        group: The name or the number of the group that PATH is to belong to.
-
-    Raises:
-        TypeError: An argument is of the wrong type.
-        ValueError: The address, mode or group is not valid, a mode or group comes without
-            unix:PATH, or a given socket does not listen.
-        OSError: The address cannot be used, or the file cannot be given to the group.
+    given stay open. The arguments and their errors are those of `serve`.
     """
     address = parse_address(listen) if isinstance(listen, str) else None
     sets_access = mode is not None or group is not None
@@ -80,6 +76,19 @@ def address_of(listener: socket.socket) -> str:
         return tcp_address(host, port)
     # Linux's abstract sockets have no file. Their names begin with a NUL, which is shown as @.
     return "unix:" + os.fsdecode(name).replace("\0", "@")
+
+
+def takes_reserved_descriptor(connection: socket.socket) -> bool:
+    """Whether a new connection has one of the descriptors that the server keeps for itself.
+
+    The system always hands out the lowest free number. So if no client may have one of the highest
+    numbers, the server can still open its source again, however many clients there are.
+    """
+    if sys.platform == "win32":
+        return False
+    limit, _hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+    reserved = min(_RESERVED_DESCRIPTORS, limit // 3)
+    return limit != resource.RLIM_INFINITY and connection.fileno() >= limit - reserved
 
 
 def _given_listeners(given: object) -> list[socket.socket]:

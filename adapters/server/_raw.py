@@ -3,15 +3,15 @@
 The client never says how much it wants. If the server simply filled its socket, a client that
 needs 16 bytes would cost many kilobytes. So a client has to earn what it is sent, in three phases.
 
-1. It has an *allowance*: the total that it may be sent, at first 128 bytes. Whenever it has read
-   all of that, the allowance doubles. A client that reads 300 bytes and stops has been sent
-   128 + 128 + 256. So it wastes no more than it has read, or than the first allowance.
-2. Once the allowance reaches 32 kB, the client is *trusted*, and the server no longer waits for it
-   to read everything. Only the socket's send buffer holds it back.
-3. Once it has been sent 2 MB, it is a *bulk* reader. It gets a larger buffer and larger chunks,
+1. It has a quota: the total that it may be sent, at first 128 bytes. Whenever it has read
+   all of that, the quota doubles. A client that reads 300 bytes and stops has been sent
+   128 + 128 + 256. So it wastes no more than it has read, or than the first quota.
+2. Once the quota reaches 32 kB it is lifted, and the server no longer waits for the client to read
+   everything. Only the socket's send buffer holds it back.
+3. Once it has been sent 2 MB, it is a bulk reader. It gets a larger buffer and larger chunks,
    which is faster, and what it can waste is still small beside what it has read.
 
-The first phase needs a socket that shows what was read. On any other, the allowance doubles after
+The first phase needs a socket that shows what was read. On any other, the quota doubles after
 a short pause (see `Client.until_all_is_read`).
 """
 
@@ -22,15 +22,16 @@ from contextlib import suppress
 import anyio
 
 from arandom.models._alphabet import Array
+from arandom.streams._cursor import Cursor
 
 from ..formats._writer import Writer
-from ._client import Client, Gone
-from ._dispenser import Dispenser
+from ._client import Client, Disconnected
+from ._scheduler import Scheduler
 
 # These five are trade-offs, and are promised in docs/guarantees.md under "Read-ahead". Each sets
 # the speed of a client that reads on against the waste of one that stops.
-FIRST_BYTES = 128  # the first allowance
-_TRUSTED_BYTES = 1 << 15  # the allowance at which a client is trusted
+FIRST_BYTES = 128  # the first quota
+_MOST_QUOTA_BYTES = 1 << 15  # the size at which the quota is lifted
 _BULK_BYTES = 1 << 21  # the bytes sent at which it is a bulk reader
 _CHUNK_BYTES = 4096  # the most that is taken from the stream at once
 _BULK_FACTOR = 8  # how much larger a bulk reader's chunks, pieces and send buffer are
@@ -43,52 +44,52 @@ _PIECE_BYTES = 2048
 _LAST_LINE_SECONDS = 1
 
 
-async def attend(client: Client, dispenser: Dispenser, writer: Writer) -> None:
+async def serve_client(client: Client, scheduler: Scheduler, writer: Writer) -> None:
     """Send symbols to the client for as long as it reads. This never returns normally.
 
     The `writer` must be this client's own, as it holds symbols back until a byte or line is full.
 
     Raises:
-        Gone: The client has left, or has been idle for too long.
-        Ended: The stream will give no more.
+        Disconnected: The client has left, or has been idle for too long.
+        StreamEnded: The stream will give no more.
         Gap: The stream is a Markov chain, and another client took symbols from the middle of it.
     """
-    cursor = dispenser.cursor()
-    allowance: float = FIRST_BYTES  # infinite once the client is trusted
+    cursor = Cursor(scheduler.node)
+    quota: float = FIRST_BYTES  # infinite once it is lifted
     scale = 1
 
-    def forfeit(symbols: Array) -> None:
-        client.forfeit(len(writer.encode(symbols)))
+    def count_as_lost(symbols: Array) -> None:
+        client.count_as_lost(len(writer.encode(symbols)))
 
     try:
         while True:
             await client.limiter.until_due()
-            room = min(allowance - client.sent, scale * _CHUNK_BYTES, client.limiter.burst_bytes)
+            room = min(quota - client.sent, scale * _CHUNK_BYTES, client.limiter.burst_bytes)
             # One symbol is sent even if it is wider than the room, or nothing ever would be.
             most_symbols = max(int(room / writer.width), 1)
-            symbols = await dispenser.take(cursor, 1, most_symbols, client.rank, forfeit)
+            symbols = await scheduler.take(cursor, 1, most_symbols, client.priority, count_as_lost)
             data = writer.encode(symbols)
             client.limiter.charge(len(data))
             await client.send(list(_pieces(data, scale * _PIECE_BYTES, writer.by_line)))
 
-            allowance_is_spent = client.sent + writer.width > allowance
-            if allowance_is_spent:
+            quota_is_spent = client.sent + writer.width > quota
+            if quota_is_spent:
                 await client.until_all_is_read()
-                allowance = _next_allowance(client.sent)
+                quota = _next_quota(client.sent)
             if scale == 1 and client.sent >= _BULK_BYTES:
                 scale = _BULK_FACTOR
                 client.scale_buffer(scale)
     finally:
         # In hex and base64, the writer may hold a last, shorter line. The shield lets it go out
         # even if the server is being cancelled.
-        with anyio.move_on_after(_LAST_LINE_SECONDS, shield=True), suppress(Gone):
+        with anyio.move_on_after(_LAST_LINE_SECONDS, shield=True), suppress(Disconnected):
             await client.send([writer.finish()])
 
 
-def _next_allowance(sent: int) -> float:
-    """The allowance of a client that was sent so many bytes, and has read them all."""
+def _next_quota(sent: int) -> float:
+    """The quota of a client that was sent this many bytes, and has read them all."""
     doubled = 2 * sent
-    return doubled if doubled < _TRUSTED_BYTES else math.inf
+    return doubled if doubled < _MOST_QUOTA_BYTES else math.inf
 
 
 def _pieces(data: bytes, size: int, by_line: bool) -> Iterator[bytes]:

@@ -1,17 +1,17 @@
-"""Accepting clients, running their tasks, and keeping the account of them.
+"""Accepting clients, running their tasks, and keeping their statistics.
 
 A running server is this tree of tasks:
 
     Server.run
-        ReadWatcher.run         wakes those who wait for a client to read
-        the clients             two tasks for each connection:
-            raw.attend or egd.attend    orders symbols from the dispenser, and sends them
-            Client.listen               receives, and notices if the client leaves
+        ReadWatcher.run             wakes those who wait for a client to read
+        the clients                 two tasks for each connection:
+            serve_client            of raw or egd: asks the scheduler for symbols, and sends them
+            Client.listen           receives, and notices if the client leaves
         the service
-            Server._accept_all  one for each listening socket
-            Dispenser.run       reads the stream, and fills the clients' orders
-            Dispenser.patrol    notices a source that fails while no client is asking
-            Watch.run           keeps serial devices read and tested meanwhile
+            Server._accept_all      one for each listening socket
+            Scheduler.run           reads the stream, and serves the clients' requests
+            Scheduler.check_source  notices a source that fails while no client is asking
+            IdleReader.run          keeps serial devices read and tested meanwhile
 
 The service and the clients are separate task groups because they end at different times. When the
 stream ends or fails, the service stops at once. The clients then have a moment to send what they
@@ -33,7 +33,7 @@ from anyio.lowlevel import checkpoint
 
 from arandom._arguments import integer, plain_function, positive, require_choice
 from arandom.models._distribution import uniform
-from arandom.models._model import Model, satisfies
+from arandom.models._model import satisfies
 from arandom.streams._cursor import Gap
 from arandom.streams._node import pipeline_nodes
 from arandom.streams._stream import Stream, node_of
@@ -42,12 +42,12 @@ from .._failures import RAISE_FILE_LIMIT, explain
 from .._platform import IS_WINDOWS
 from ..formats._writer import Writer
 from . import _egd as egd, _raw as raw
-from ._client import Client, Gone
-from ._dispenser import Dispenser, Ended
-from ._limits import Limits, takes_reserved_descriptor
-from ._listening import Listen, address_of, listening
+from ._client import Client, Disconnected
+from ._listening import Listen, address_of, listening, takes_reserved_descriptor
+from ._scheduler import Scheduler, StreamEnded
 from ._traffic import ServerStats, Traffic
 from ._unread import ReadWatcher
+from ._watch import IdleReader
 
 PROTOCOLS = ("raw", "egd")
 
@@ -56,11 +56,11 @@ MAX_CLIENTS = 256
 # On Windows, Python can wait for 512 sockets at once, and the listeners and the metrics need some.
 _MOST_CLIENTS = 480 if IS_WINDOWS else None
 
-# In one turn of the event loop, so many connections are accepted at most. That is enough to find
-# the latest of a crowd that fills a server of the default size, and a flood cannot hold the loop.
+# In one iteration of the event loop, at most this many connections are accepted. That finds the
+# latest of a burst that fills a server of the default size, and a flood cannot hold the loop.
 _ACCEPTED_AT_ONCE = MAX_CLIENTS
-# In one turn, the tasks of so many clients are started. It is a tuned value: with a larger one, a
-# crowd is set up in fewer turns, but each is longer, and a newcomer waits for it.
+# In one iteration, the tasks of this many clients are started. It is a tuned value: with a larger
+# one, a burst is set up in fewer iterations, but each is longer, and a newcomer waits for it.
 _STARTED_AT_ONCE = 4
 
 # The pause after `accept` has failed, without which the server would spin. It is a free choice.
@@ -104,7 +104,7 @@ async def serve(
             It may also be a socket that listens already, or a sequence of them, which stay open.
         format: How symbols are written, as for `write`: "raw" by default, "lines", "hex" or
             "base64".
-        max_clients: While so many are connected, a further client is disconnected at once. The
+        max_clients: While this many are connected, a further client is disconnected at once. The
             default is 256, and on Windows the most is 480. The same happens if the process has few
             file descriptors left.
         protocol: With "raw", the default, a client gets more as it reads. With "egd", it gets just
@@ -114,7 +114,8 @@ async def serve(
             the `socket_group` as well (0o660).
         socket_group: The name or the number of the group that `PATH` is to belong to. By default
             its group is not changed.
-        idle_timeout: A client that neither reads nor asks for so many seconds is disconnected. Time
+        idle_timeout: A client that neither reads nor asks for this many seconds is disconnected.
+        Time
             in which it waits for the stream does not count, unless it is a TCP client that has
             stopped sending, and so may have left. By default there is no limit.
         rate: The most bytes a second that each client gets. By default there is no limit.
@@ -153,15 +154,7 @@ async def serve(
 
 
 class Server:
-    """The work of `serve` apart from listening.
-
-    The arguments and their errors are those of `serve`.
-
-    Attributes:
-        clients: Those that are connected.
-        past: The account of those that no longer are.
-        refused: How many connections were closed for lack of a place.
-    """
+    """The work of `serve` apart from listening. The arguments and errors are those of `serve`."""
 
     def __init__(
         self,
@@ -175,22 +168,26 @@ class Server:
         require_choice("protocol", protocol, PROTOCOLS)
         model = node_of(stream).model
         self._speaks_egd = protocol == "egd"
-        if self._speaks_egd:
-            _require_fit_for_egd(model, format)
+        if self._speaks_egd and (format != "raw" or not satisfies(model, uniform(256))):
+            raise ValueError(
+                f"EGD carries uniform bytes in the raw format, got {model} as {format}"
+            )
         self._stream = stream
         self._max_clients = integer("max_clients", max_clients, 1, _MOST_CLIENTS)
-        self._limits = Limits(
+        self._new_client = partial(
+            Client,
             idle_timeout=_optional_limit("idle_timeout", idle_timeout),
             rate=_optional_limit("rate", rate),
         )
         self._writer = Writer(model, format)
         self._failure: Exception | None = None
 
-        self.clients: set[Client] = set()
-        self.past = Traffic()
+        self.clients: set[Client] = set()  # Those that are connected.
+        self.past = Traffic()  # The traffic of those that no longer are.
         self.refused = 0
 
     def stats(self, addresses: tuple[str, ...]) -> ServerStats:
+        nodes = set(pipeline_nodes(node_of(self._stream)))
         total = self.past
         for client in self.clients:
             total = total.plus(client.traffic())
@@ -198,9 +195,7 @@ class Server:
             addresses=addresses,
             connected=len(self.clients),
             refused=self.refused,
-            discarded=sum(
-                node.outbox.discarded for node in set(pipeline_nodes(node_of(self._stream)))
-            ),
+            discarded=sum(node.outbox.discarded for node in nodes),
             lost=self.past.unread + self.past.unsent,
             **total._asdict(),
         )
@@ -211,29 +206,30 @@ class Server:
         However it ends, all connections are closed, and the listeners are left open.
         """
         reserve = egd.RESERVE if self._speaks_egd else 0
-        self._dispenser = Dispenser(node_of(self._stream), reserve)
+        self._scheduler = Scheduler(node_of(self._stream), reserve)
         self._reads = ReadWatcher()
         try:
             with self._reads.opened():
-                async with anyio.create_task_group() as watching:
-                    watching.start_soon(self._reads.run)
-                    await self._attend_all(listeners)
-                    watching.cancel_scope.cancel()
+                async with anyio.create_task_group() as background:
+                    background.start_soon(self._reads.run)
+                    await self._serve_all(listeners)
+                    background.cancel_scope.cancel()
         finally:
             # These were cancelled, or were accepted and never had their tasks started.
             for client in self.clients.copy():
-                self._dismiss(client)
+                self._disconnect(client)
         if self._failure:
             raise self._failure
 
-    async def _attend_all(self, listeners: list[socket.socket]) -> None:
+    async def _serve_all(self, listeners: list[socket.socket]) -> None:
         """Run the service until the stream is over, and then let the clients finish."""
-        dispenser = self._dispenser
+        scheduler = self._scheduler
+        idle_reader = IdleReader(scheduler.node, scheduler.is_idle)
         async with anyio.create_task_group() as client_tasks:
             async with anyio.create_task_group() as service:
                 for listener in listeners:
                     service.start_soon(self._accept_all, listener, client_tasks)
-                for job in dispenser.run, dispenser.patrol, dispenser.watch.run:
+                for job in scheduler.run, scheduler.check_source, idle_reader.run:
                     service.start_soon(self._run_then_cancel, job, service.cancel_scope)
             client_tasks.cancel_scope.deadline = anyio.current_time() + _LAST_CHUNK_SECONDS
 
@@ -253,9 +249,9 @@ class Server:
     async def _accept_all(self, listener: socket.socket, client_tasks: TaskGroup) -> None:
         """Accept connections and start their tasks, until this is cancelled.
 
-        Accepting is quick, but setting a client's tasks up is not. If a crowd were set up in order,
-        whoever came next would wait for all of it. So only a few are started in each turn of the
-        event loop, the latest first, and newcomers are accepted between the turns.
+        Accepting is quick, but setting a client's tasks up is not. If a burst were set up in order,
+        whoever came next would wait for all of it. So only a few are started in each iteration of
+        the event loop, the latest first, and newcomers are accepted in between.
         """
         unstarted: list[Client] = []
         while True:
@@ -271,7 +267,7 @@ class Server:
                 await anyio.sleep(0 if unstarted else _ACCEPT_RETRY_SECONDS)
 
             for _ in range(min(len(unstarted), _STARTED_AT_ONCE)):
-                client_tasks.start_soon(self._attend, unstarted.pop())
+                client_tasks.start_soon(self._serve_client, unstarted.pop())
 
     def _accept_waiting(self, listener: socket.socket, unstarted: list[Client]) -> None:
         """Accept the connections that are waiting, and add those that are admitted to the list."""
@@ -287,11 +283,11 @@ class Server:
         except BlockingIOError:
             pass  # No one else is waiting.
         except ConnectionError:
-            pass  # One left before it was accepted. Any others are found in the next turn.
+            pass  # One left before it was accepted. Any others are found next time.
 
     def _admit(self, connection: socket.socket) -> Client:
         admitted_before = self.past.clients + len(self.clients)
-        client = Client(connection, admitted_before, self._limits, self._reads)
+        client = self._new_client(connection, admitted_before, reads=self._reads)
         self.clients.add(client)
         return client
 
@@ -300,39 +296,34 @@ class Server:
         self.refused += 1
         connection.close()
 
-    async def _attend(self, client: Client) -> None:
-        """Serve one client until it leaves or the stream is over, and then dismiss it."""
+    async def _serve_client(self, client: Client) -> None:
+        """Serve one client until it leaves or the stream is over, and then disconnect it."""
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(self._cancel_when_gone, client, tasks.cancel_scope)
+            tasks.start_soon(self._cancel_on_disconnect, client, tasks.cancel_scope)
             try:
                 if self._speaks_egd:
-                    await egd.attend(client, self._dispenser)
+                    await egd.serve_client(client, self._scheduler)
                 else:
                     # A shallow copy holds back symbols of its own, but shares the table of labels.
-                    await raw.attend(client, self._dispenser, copy.copy(self._writer))
+                    await raw.serve_client(client, self._scheduler, copy.copy(self._writer))
             except Gap as error:
                 _log.warning("disconnected a client: %s", error)
-            except (Gone, Ended):
+            except (Disconnected, StreamEnded):
                 pass
             tasks.cancel_scope.cancel()
-        self._dismiss(client)
+        self._disconnect(client)
 
-    async def _cancel_when_gone(self, client: Client, scope: anyio.CancelScope) -> None:
+    async def _cancel_on_disconnect(self, client: Client, scope: anyio.CancelScope) -> None:
         try:
             await client.listen(keep=self._speaks_egd)  # What a raw client sends means nothing.
-        except Gone:
+        except Disconnected:
             scope.cancel()
 
-    def _dismiss(self, client: Client) -> None:
-        """Add the client's account to the `past`, which needs its socket, and then close that."""
+    def _disconnect(self, client: Client) -> None:
+        """Add the client's traffic to the `past`, which needs its socket, and then close that."""
         self.past = self.past.plus(client.traffic())
         self.clients.remove(client)
         client.close()
-
-
-def _require_fit_for_egd(model: Model, format: str) -> None:
-    if format != "raw" or not satisfies(model, uniform(256)):
-        raise ValueError(f"EGD carries uniform bytes in the raw format, got {model} as {format}")
 
 
 def _optional_limit(name: str, value: float | None) -> float:

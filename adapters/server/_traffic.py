@@ -38,7 +38,7 @@ class ServerStats:
 
 
 class Traffic(NamedTuple):
-    """The account of one client, or the sum of several. `ServerStats` describes its fields."""
+    """The figures of one client, or the sum of several. `ServerStats` describes its fields."""
 
     clients: int = 0
     sent: int = 0
@@ -48,12 +48,12 @@ class Traffic(NamedTuple):
     reads_unknown: bool = False
 
     def plus(self, other: "Traffic") -> "Traffic":
-        """The sum of two accounts. A doubt about either is a doubt about the sum."""
+        """The sum of the two, which is uncertain if either is."""
         return Traffic(
-            self.clients + other.clients,
-            self.sent + other.sent,
-            self.unsent + other.unsent,
-            self.unread + other.unread,
-            self.is_upper_bound or other.is_upper_bound,
-            self.reads_unknown or other.reads_unknown,
+            clients=self.clients + other.clients,
+            sent=self.sent + other.sent,
+            unsent=self.unsent + other.unsent,
+            unread=self.unread + other.unread,
+            is_upper_bound=self.is_upper_bound or other.is_upper_bound,
+            reads_unknown=self.reads_unknown or other.reads_unknown,
         )

@@ -3,8 +3,7 @@
 A successful send says only that the kernel has the bytes. To learn whether the *peer*, the socket
 at the other end, has read them, there are three means:
 
-- `most_unread` is one cheap system call. It gives an upper bound, which is 0 just when nothing is
-  left to read.
+- `most_unread` is one cheap system call, and gives an upper bound.
 - `exactly_unread` asks the kernel's socket diagnostics (see the manual page sock_diag(7)). It costs
   more and does not always work, so it serves only the statistics.
 - `ReadWatcher` wakes a task when the peer has read, so that no one has to poll.
@@ -88,9 +87,7 @@ def exactly_unread(connection: socket.socket) -> int | None:
 def _ask(kernel: socket.socket, inode: int, attribute: int) -> int:
     """The first word of one attribute of the Unix socket that has this inode.
 
-    Raises:
-        OSError: The kernel answered with an error, or without that attribute.
-        struct.error: Its answer is too short to hold an attribute.
+    It raises `OSError` or `struct.error` if the kernel's answer is an error, or lacks that.
     """
     attribute_flag = 1 << attribute  # the header's UDIAG_SHOW_ flag for either attribute
     request = _UNIX_DIAG_REQ.pack(

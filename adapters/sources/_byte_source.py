@@ -1,6 +1,6 @@
 """A stream of the symbols in bytes from outside.
 
-Every file, device, socket and program is a `ByteSource`, which joins two parts. An *opener* is a
+Every file, device, socket and program is a `ByteSource`, which joins two parts. An `Opener` is a
 context manager that opens the thing and yields a function to read bytes from it. A `Reader` turns
 those bytes into symbols, by their format.
 """
@@ -29,8 +29,8 @@ from ..formats.binary._headerless import can_pack
 from ._port import Port
 
 # It returns some bytes, about as many as it is asked for, and none at the end.
-Read = Callable[[int], Awaitable[bytes]]
-Opener = Callable[[], AbstractAsyncContextManager[Read]]
+ReadBytes = Callable[[int], Awaitable[bytes]]
+Opener = Callable[[], AbstractAsyncContextManager[ReadBytes]]
 
 
 def reader_with(
@@ -81,8 +81,8 @@ class ByteSource(Background):
         return [self.name]
 
     @property
-    def fails_unread(self) -> bool:
-        """Whether it notices its loss even while no one reads it."""
+    def fails_while_idle(self) -> bool:
+        """Whether it notices a lost device or server even while no one reads it."""
         return self.port is not None
 
     @property
@@ -115,17 +115,17 @@ class ByteSource(Background):
             raise explain(self.name, error) from error
 
     async def _symbols_to_read(self) -> int:
-        """Wait until symbols are wanted. A port is looked at meanwhile, which may raise."""
+        """Wait until symbols are wanted. A port is checked meanwhile, which may raise."""
         while self.port and self.shortfall() <= 0:
-            with anyio.move_on_after(self.port.patrol_seconds):
+            with anyio.move_on_after(self.port.check_interval):
                 await self.demanded()
             if self.shortfall() <= 0:
-                self.port.look()
+                self.port.check()
         return await self.demanded()
 
     def handle_overflow(self) -> bool:
         """The port may have lost bytes. Return whether those that it holds must be dropped too."""
-        # Gaps are forbidden in noise that is hashed too, but only lest others see what is in them.
+        # Gaps are forbidden in noise that is hashed too, but only so that no other reader sees it.
         is_chain = self.forbids_gaps and not isinstance(self.model, MinEntropy)
         if is_chain and self.bytes_read:
             raise SourceError(

@@ -1,7 +1,7 @@
 r"""A serial port on Windows, such as COM3, which pyserial opens and reads.
 
 Windows edits none of a port's bytes, and lets only one program open it. So it needs neither the raw
-mode nor the locks of a terminal. But no event loop can wait for it, so it is asked again and again.
+mode nor the locks of a terminal. But no event loop can wait for it, so it is polled.
 """
 
 import errno

@@ -16,14 +16,14 @@ from arandom.models._model import ModelOf
 from arandom.streams._iterables import BYTES
 from arandom.streams.runtime._tasks import Worker
 
-from ._byte_source import ByteSource, Read, Source, reader_with
+from ._byte_source import ByteSource, ReadBytes, Source, reader_with
 from ._descriptors import reader_for
 from ._files import Path
 
 # How long a program may take to end after SIGTERM, before it is killed. The value is arbitrary: a
 # longer one gives it more time to tidy up, and lets a stubborn one hold up `aclose` for longer.
 _GRACE_SECONDS = 1
-# How often to look whether the program has ended. A longer pause would delay the stream's end.
+# How often to check whether the program has ended. A longer pause would delay the stream's end.
 _POLL_SECONDS = 0.005
 # Only the last line of the error output is quoted. A longer line than this loses its beginning.
 _KEPT_ERROR_BYTES = 400
@@ -37,7 +37,7 @@ def command(
     format: str | None = None,
     **options: Any,
 ) -> Source[Label]:
-    """Run a program, and read the symbols that it writes to its standard output.
+    """Like `adapters.file`, but it runs a program and reads its standard output.
 
     Use it for a device that comes with a program of its own. The program runs without a shell and
     without input. It starts on `async with`, or else at the first read. Closing the stream asks it
@@ -45,20 +45,13 @@ def command(
 
     Args:
         argv: A list of the program and its arguments.
-        model: Which symbols there are, and what is assumed of their chances. The default is uniform
-            bytes, `ar.uniform(256)`.
-        format: How the symbols are written; `file` lists the formats. The default is "raw", or
-            "auto" for readings that bytes cannot hold, or with an option such as `column`.
-        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
+        format: By default it is "raw" or "auto", as for `adapters.device`.
 
     Raises:
-        TypeError: `argv` is a single string, or another argument is of the wrong type.
-        ValueError: `argv` is empty, or another argument is not valid.
+        TypeError: `argv` is a single string.
+        ValueError: `argv` is empty.
         SourceError: The program cannot be started, or ends with a status other than 0. In that case
             the message quotes the last line of its error output. A read raises this.
-        FormatError: The content is not in the format, or its format is uncertain. A read raises
-            this.
-        SymbolError: The content holds a value that the model rules out. A read raises this.
 
     Examples:
         >>> import arandom as ar
@@ -78,7 +71,7 @@ def command(
 
 
 @asynccontextmanager
-async def _run(argv: list[str]) -> AsyncIterator[Read]:
+async def _run(argv: list[str]) -> AsyncIterator[ReadBytes]:
     """Start the program, and give a reader of its output.
 
     The body ends normally only at the end of that output. If it raises or is cancelled instead, we

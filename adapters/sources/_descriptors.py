@@ -1,14 +1,14 @@
 """Reading a file descriptor without blocking the event loop, whatever kind it is.
 
-No one way of reading suits every descriptor, so there are three. Each gives a `Read`: an async
+No one way of reading suits every descriptor, so there are three. Each gives a `ReadBytes`: an async
 function that takes a size and returns some bytes, or none at the end.
 
-| Descriptor                              | How it is read                   | By                 |
-|-----------------------------------------|----------------------------------|--------------------|
-| a pipe, socket or terminal              | in the loop, once it is readable | `_read_when_ready` |
-| a regular file that we opened           | in a worker thread, by offset    | `AtOffsets`        |
-| a device that cannot be polled, or a    | in a daemon thread, which can be | `InThread`         |
-| file whose position others share        | left behind                      |                    |
+| Descriptor                           | How it is read                   | By                 |
+|--------------------------------------|----------------------------------|--------------------|
+| a pipe, socket or terminal           | in the loop, once it is readable | `_read_when_ready` |
+| a regular file that we opened        | in a worker thread, by offset    | `OffsetReader`     |
+| a device that cannot be polled, or a | in a daemon thread, which can be | `ThreadedReader`   |
+| file whose position others share     | abandoned                        |                    |
 
 To *poll* a descriptor is to have the system say when it is readable: through epoll on Linux, and
 kqueue on macOS. `reader_for` chooses between the first way and the last. On Windows it always
@@ -31,8 +31,8 @@ import anyio.to_thread
 from arandom.streams.runtime._loops import on_asyncio
 
 from .._platform import CAN_POLL
-from ._byte_source import Read
-from ._in_thread import InThread
+from ._byte_source import ReadBytes
+from ._in_thread import ThreadedReader
 
 # Each read of a file is a trip to a thread, which a few bytes would not be worth. The size is a
 # trade-off against reading ahead, and is stated under "Read-ahead" in docs/guarantees.md.
@@ -44,7 +44,7 @@ _FIFO_CHECK_SECONDS = 0.25
 
 
 @contextmanager
-def reader_for(descriptor: int, own: bool = False) -> Iterator[Read]:
+def reader_for(descriptor: int, own: bool = False) -> Iterator[ReadBytes]:
     """A reader for a pipe, socket, terminal or device, or for a file that others also read.
 
     `own` says that we opened the descriptor ourselves. Only then may its blocking mode be changed,
@@ -58,7 +58,7 @@ def reader_for(descriptor: int, own: bool = False) -> Iterator[Read]:
     if CAN_POLL and own:
         # /dev/hwrng passes O_NONBLOCK on to its drivers, which then give little or nothing.
         os.set_blocking(descriptor, True)
-    with closing(InThread(descriptor, own)) as reader:
+    with closing(ThreadedReader(descriptor, own)) as reader:
         yield reader.read
 
 
@@ -96,7 +96,7 @@ def _is_readable_now(descriptor: int) -> bool:
     return bool(readable)
 
 
-def discarding(count: int, read: Read) -> Read:
+def discarding(count: int, read: ReadBytes) -> ReadBytes:
     """A reader that throws the first `count` bytes of `read` away.
 
     `read` must raise at its end, as a `Port` does, or an early end would be read for ever.
@@ -113,7 +113,7 @@ def discarding(count: int, read: Read) -> Read:
     return read_after_discarding
 
 
-class AtOffsets:
+class OffsetReader:
     """Reads a regular file from its beginning, in a worker thread.
 
     A thread's read goes on even if the task that waits for it is cancelled. If that moved the file

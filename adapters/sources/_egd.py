@@ -27,7 +27,7 @@ from arandom.streams._iterables import BYTES
 from .._addresses import parse_address, with_scheme
 from ..formats._reader import Reader
 from ..server._egd import MOST, READ, READ_NOW
-from ._byte_source import ByteSource, Read, Source, reader_with
+from ._byte_source import ByteSource, ReadBytes, Source, reader_with
 from ._files import Path
 from ._network import connect_unix, connected
 
@@ -40,27 +40,20 @@ _MOST_REQUESTS = 64
 def egd(
     address: Path, model: ModelOf[Label] = BYTES, format: str | None = None, **options: Any
 ) -> Source[Label]:
-    """Read from a server that speaks the protocol of the Entropy Gathering Daemon (EGD).
+    """Like `adapters.file`, but it reads from an Entropy Gathering Daemon (EGD).
 
-    Such a server sends only what it is asked for, and this asks for no more than is read. So choose
-    it over `tcp` and `unix` when the server's entropy is scarce. The connection is made on
-    `async with`, or else at the first read.
+    A server that speaks this protocol sends only what it is asked for, and this asks for no more
+    than is read. So choose it over `tcp` and `unix` when the server's entropy is scarce.
 
     Args:
         address: `unix:PATH`, `tcp:PORT` or `tcp:HOST:PORT`. Just `PATH`, `PORT` or `HOST:PORT` will
             do too. The default host is 127.0.0.1.
-        model: Which symbols there are, and what is assumed of their chances. The default is uniform
-            bytes, `ar.uniform(256)`.
-        format: How the symbols are written; `file` lists the formats. The default is "raw", or
-            "auto" for readings that bytes cannot hold, or with an option such as `column`.
-        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
+        format: The default is as for `adapters.device`, but with "verbatim" in place of "raw".
 
     Raises:
-        TypeError: `model` is no model.
-        ValueError: The address is malformed, or another argument is not valid.
+        ValueError: The address is malformed.
         SourceError: The server cannot be reached, closes the connection, or does not speak EGD. A
             read raises this.
-        SymbolError: A byte is a value that the model rules out. A read raises this.
 
     Examples:
         The server here only counts, so that you can see what arrives.
@@ -80,23 +73,21 @@ def egd(
     """
     full_address = with_scheme(address)
     reader = reader_with(model, format, options, usual_format="verbatim")
-    return Source(_Client(full_address, reader))
+    return Source(_EgdSource(full_address, reader))
 
 
-class _Client(ByteSource):
+class _EgdSource(ByteSource):
     """It listens while it is idle too, and so notices at once that the server has gone."""
+
+    fails_while_idle = True
 
     def __init__(self, address: str, reader: Reader) -> None:
         self._place = parse_address(address)
         self._listening: anyio.CancelScope | None = None
         super().__init__(f"egd:{address}", self._open, reader)
 
-    @property
-    def fails_unread(self) -> bool:
-        return True
-
     @asynccontextmanager
-    async def _open(self) -> AsyncIterator[Read]:
+    async def _open(self) -> AsyncIterator[ReadBytes]:
         async with connected(partial(_connect, self._place)) as connection:
             self._requester = _Requester(connection)
             yield self._requester.read

@@ -19,9 +19,9 @@ from arandom.streams._iterables import BYTES
 
 from .._platform import IS_WINDOWS, OPEN_FLAGS
 from ..formats._reader import Reader
-from ._byte_source import ByteSource, Read, Source, reader_with
+from ._byte_source import ByteSource, ReadBytes, Source, reader_with
 from ._com_port import com_port_path, open_com_port
-from ._descriptors import AtOffsets, discarding, reader_for
+from ._descriptors import OffsetReader, discarding, reader_for
 from ._port import Connection, Port
 from ._serial_ports import PRESETS, Preset, raw_mode
 from ._terminal import Terminal
@@ -95,7 +95,7 @@ def file(
         [1, 1, 0, 1, 0, 0, 0, 0]
     """
     reader = reader_with(model, format, options)
-    return _at_path(os.fspath(path), reader, _NO_PRESET, baudrate=None)
+    return _at_path(os.fspath(path), reader)
 
 
 def device(
@@ -107,10 +107,10 @@ def device(
     baudrate: int | None = None,
     **options: Any,
 ) -> Source[Label]:
-    """Read the symbols that come from a device, a serial port or a FIFO.
+    """Like `adapters.file`, but for a device, a serial port or a FIFO.
 
     Use it for a hardware generator such as `/dev/hwrng`, or for a board that prints readings. Put
-    `ar.health()` after it. The device is opened on `async with`, or else at the first read.
+    `ar.health()` after it.
 
     A serial port is locked and put into raw mode, and what had arrived before is discarded. Its
     mode is restored on close, except that a real port's echo stays off. A port that is not read for
@@ -128,25 +128,18 @@ def device(
 
     Args:
         path: The device, port or FIFO.
-        model: Which symbols there are, and what is assumed of their chances. The default is uniform
-            bytes. For the preset "onerng" it is a `MinEntropy` of 7.5 bits a byte, as the vendor
-            credits them. For a model of bits, each raw byte is eight symbols.
-        format: How the symbols are written; `file` lists the formats. The default is "raw" if bytes
-            can hold the model's symbols. It is "auto", which also knows a board that prints text,
-            if they cannot or if you give an option for text or tables, such as `column`.
+        model: The default is uniform bytes. For the preset "onerng" it is a `MinEntropy` of 7.5
+            bits a byte, as the vendor credits them.
+        format: The default is "raw" if bytes can hold the model's symbols. It is "auto", which also
+            knows a board that prints text, if they cannot or if you give an option for text or
+            tables, such as `column`.
         preset: One of the presets above, by default none.
         baudrate: The speed of a serial port, in baud. Only a real UART needs it, and it needs the
             extra `[serial]`. By default the speed stays as it is, or on Windows is 9,600.
-        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
-        TypeError: An argument is of the wrong type.
-        ValueError: An argument is out of range, or does not go with the model or the format.
         SourceError: The device cannot be opened or read, a serial port is in use or hangs up, or a
             preset or a baud rate is given for what is no port. A read raises this.
-        FormatError: The content is not in the format, or its format is uncertain. A read raises
-            this.
-        SymbolError: The content holds a value that the model rules out. A read raises this.
 
     Examples:
         Here `/dev/urandom` stands in for a hardware generator.
@@ -175,24 +168,10 @@ def stdin(
     format: str = "auto",
     **options: Any,
 ) -> Source[Label]:
-    """Read the symbols on standard input.
+    """Like `adapters.file`, but it reads standard input.
 
     Use it in a script at the end of a shell's pipe. If standard input is a terminal, its mode stays
     as it is, so that symbols can be typed. Closing the stream leaves standard input open.
-
-    Args:
-        model: Which symbols there are, and what is assumed of their chances. The default is uniform
-            bytes, `ar.uniform(256)`.
-        format: How the symbols are written, by default "auto". `file` lists the formats.
-        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
-
-    Raises:
-        TypeError: An argument is of the wrong type.
-        ValueError: An argument is out of range, or does not go with the model or the format.
-        SourceError: Standard input cannot be read. A read raises this.
-        FormatError: The content is not in the format, or its format is uncertain. A read raises
-            this.
-        SymbolError: The content holds a value that the model rules out. A read raises this.
 
     Examples:
         A script that calls this function prints `[3, 1, 6]` if `echo 3 1 6` is piped into it.
@@ -211,7 +190,7 @@ def stdin(
 
 
 @asynccontextmanager
-async def open_stdin() -> AsyncIterator[Read]:
+async def open_stdin() -> AsyncIterator[ReadBytes]:
     descriptor = os.dup(STDIN)
     try:
         with reader_for(descriptor) as read:
@@ -220,24 +199,26 @@ async def open_stdin() -> AsyncIterator[Read]:
         os.close(descriptor)
 
 
-def _at_path(path: str, reader: Reader, preset: Preset, baudrate: int | None) -> Source:
+def _at_path(
+    path: str, reader: Reader, preset: Preset = _NO_PRESET, baudrate: int | None = None
+) -> Source:
     # The source and its opener each need the other. The opener is not called until both exist.
-    def opener() -> AbstractAsyncContextManager[Read]:
+    def opener() -> AbstractAsyncContextManager[ReadBytes]:
         return _open_path(path, source, preset, baudrate)
 
     is_stored = not com_port_path(path) and os.path.isfile(path)
-    source = ByteSource(path, opener, reader, path if is_stored else None)
+    source = ByteSource(path, opener, reader, path=path if is_stored else None)
     return Source(source)
 
 
 @asynccontextmanager
 async def _open_path(
     path: str, source: ByteSource, preset: Preset, baudrate: int | None
-) -> AsyncIterator[Read]:
+) -> AsyncIterator[ReadBytes]:
     """Open the path, and give the reader that suits what is there."""
     reader = source.reader
 
-    def read_port(connection: Connection) -> Read:
+    def read_port(connection: Connection) -> ReadBytes:
         reader.context.live = True
         source.port = Port(connection, source.handle_overflow)
         return discarding(preset.stale_bytes, source.port.read)
@@ -261,7 +242,7 @@ async def _open_path(
             raise OSError("a preset or a baud rate needs a serial port, and this is none")
         elif stat.S_ISREG(status.st_mode):
             reader.context.size = _known_size(status.st_size)
-            yield AtOffsets(descriptor).read
+            yield OffsetReader(descriptor).read
         else:
             # What is left is a FIFO, or a device that is no terminal.
             reader.context.live = stat.S_ISCHR(status.st_mode)
@@ -270,6 +251,4 @@ async def _open_path(
 
 def _known_size(reported_size: int) -> int | None:
     """A file's size, or None if it is unknown. Files in /proc report 0, whatever they hold."""
-    if reported_size == 0:
-        return None
-    return reported_size
+    return reported_size or None

@@ -4,10 +4,10 @@ Such a read may never return, and nothing can interrupt it. Linux's /dev/hwrng b
 non-blocking mode, while another reader holds its lock. So each read is made in a daemon thread, on
 a duplicate of the descriptor, and holds up neither the closing of the original nor the exit.
 
-A source that times out is closed and opened again, perhaps for days. If each opening left a thread
-behind, the process would run out of threads and descriptors. So a read that is still blocked when
-its source closes is remembered, and the next opening of that device waits for it in place of a new
-one. Its bytes have gone to no one, so they are as good as any.
+A source that times out is closed and opened again, perhaps for days. If that left a thread behind
+each time, the process would run out of threads and descriptors. So a read that is still blocked
+when its source closes is remembered, and the next source on that device waits for it in place of a
+new one. Its bytes have gone to no one, so they are as good as any.
 """
 
 import os
@@ -36,10 +36,10 @@ _JOIN_SECONDS = 0.02
 
 # The reads that have outlived their sources, by the process and the device. A forked child has
 # none of its parent's threads, and must not get their bytes.
-_left_behind: dict[tuple[int, int, int], "_ThreadedRead"] = {}
+_abandoned_reads: dict[tuple[int, int, int], "_ThreadedRead"] = {}
 
 
-class InThread:
+class ThreadedReader:
     """Reads the `descriptor`, and needs no new one to go on. `own` says that we opened it.
 
     Such a device fills the whole request, however long that takes. So the size of a read is
@@ -69,7 +69,7 @@ class InThread:
         return read.outcome.result()
 
     def _take_over(self) -> "_ThreadedRead | None":
-        earlier = _left_behind.pop(self._device, None) if self._device else None
+        earlier = _abandoned_reads.pop(self._device, None) if self._device else None
         # One that has ended meanwhile may hold the error of a device that has since come back.
         return earlier if earlier and not earlier.outcome.done() else None
 
@@ -79,7 +79,7 @@ class InThread:
         if pending:
             pending.give_up()
             if self._device:
-                _left_behind[self._device] = pending
+                _abandoned_reads[self._device] = pending
         if pending and pending.descriptor == self._duplicate:
             pending.outcome.add_done_callback(lambda _: os.close(self._duplicate))
         else:

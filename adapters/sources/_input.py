@@ -100,7 +100,7 @@ class Input(ReadingOptions):
         Args:
             other: The input to compare with. Its options for reading do not count.
         """
-        return not _marks_of(self).isdisjoint(_marks_of(other))
+        return not _identifiers_of(self).isdisjoint(_identifiers_of(other))
 
     def usual_model(self, symbols: Distribution) -> Model:
         """The model to assume if nothing more is known: the vendor's credit, or else `symbols`.
@@ -146,7 +146,7 @@ class Input(ReadingOptions):
 document(Input)
 
 
-def _marks_of(source: Input) -> set[object]:
+def _identifiers_of(source: Input) -> set[object]:
     """What identifies a source. Two that share any one of these are the same."""
     if source.place is None:
         return {None}
@@ -160,17 +160,17 @@ def _marks_of(source: Input) -> set[object]:
         return {(LOOPBACK if host.lower() in ("localhost", "::1") else host.lower(), port)}
     if port_path := com_port_path(target):
         return {port_path}
-    marks: set[object] = {"-" if source.is_stdin else os.path.realpath(target)}
-    with suppress(OSError):  # A device may be absent for now. Any other error comes at the opening.
+    identifiers: set[object] = {"-" if source.is_stdin else os.path.realpath(target)}
+    with suppress(OSError):  # A device may be absent for now. Opening it reports any other error.
         found = os.stat(0 if source.is_stdin else target)
         if found.st_ino:  # Windows gives every pipe and device the number 0.
             is_device = stat.S_ISCHR(found.st_mode)
-            marks.add(found.st_rdev if is_device else (found.st_dev, found.st_ino))
+            identifiers.add(found.st_rdev if is_device else (found.st_dev, found.st_ino))
         # Standard input is not looked at, since that would take its bytes.
         if found.st_size and isinstance(source.file, str):
             with open(source.file, "rb") as file:
-                marks.add(file.read(_COMPARED_BYTES))
-    return marks
+                identifiers.add(file.read(_COMPARED_BYTES))
+    return identifiers
 
 
 def reading_options(source: Input) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from arandom.streams._iterables import BYTES
 from .._addresses import tcp_address
 from .._platform import require_unix_sockets
 from ..formats._reader import Reader
-from ._byte_source import ByteSource, Read, Source, reader_with
+from ._byte_source import ByteSource, ReadBytes, Source, reader_with
 from ._files import Path
 
 if TYPE_CHECKING:
@@ -38,31 +38,21 @@ def tcp(
     tls: "bool | ssl.SSLContext" = False,
     **options: Any,
 ) -> Source[Label]:
-    """Connect to a TCP server, and read the symbols that it sends.
+    """Like `adapters.file`, but it connects to a TCP server and reads what that sends.
 
-    The connection is made on `async with`, or else at the first read. Nothing is sent to the
-    server, and the stream ends when the server closes the connection. Without `tls`, anyone on the
-    way can read or change the symbols.
+    Nothing is sent to the server, and the stream ends when the server closes the connection.
+    Without `tls`, anyone on the way can read or change the symbols.
 
     Args:
         host: The server's name or IP address.
         port: Its port, from 1 to 65,535.
-        model: Which symbols there are, and what is assumed of their chances. The default is uniform
-            bytes, `ar.uniform(256)`.
-        format: How the symbols are written; `file` lists the formats. The default is "raw", or
-            "auto" for readings that bytes cannot hold, or with an option such as `column`.
+        format: By default it is "raw" or "auto", as for `adapters.device`.
         tls: True to use TLS and verify the server as usual, or an `ssl.SSLContext` of your own. The
             default is False.
-        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
 
     Raises:
-        TypeError: An argument is of the wrong type.
-        ValueError: An argument is out of range, or does not go with the model or the format.
         SourceError: No connection is made within 30 s, or it is refused or breaks. A read raises
             this.
-        FormatError: The content is not in the format, or its format is uncertain. A read raises
-            this.
-        SymbolError: The content holds a value that the model rules out. A read raises this.
 
     Examples:
         The server here only counts, so that you can see what arrives.
@@ -97,40 +87,17 @@ def unix(
     format: str | None = None,
     **options: Any,
 ) -> Source[Label]:
-    """Connect to a server at a Unix socket, and read the symbols that it sends.
+    """Like `adapters.file`, but it connects to a Unix socket and reads what the server sends.
 
-    Use it for a server on the same machine, such as `arandom serve`. The connection is made on
-    `async with`, or else at the first read. The stream ends when the server closes the connection.
+    Use it for a server on the same machine, such as `arandom serve`. The stream ends when the
+    server closes the connection. `adapters.serve` has an example.
 
     Args:
         path: The path of the socket, without `unix:` before it.
-        model: Which symbols there are, and what is assumed of their chances. The default is uniform
-            bytes, `ar.uniform(256)`.
-        format: How the symbols are written; `file` lists the formats. The default is "raw", or
-            "auto" for readings that bytes cannot hold, or with an option such as `column`.
-        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
+        format: By default it is "raw" or "auto", as for `adapters.device`.
 
     Raises:
-        TypeError: An argument is of the wrong type.
-        ValueError: An argument is out of range, or does not go with the model or the format.
         SourceError: The server cannot be reached, or the connection breaks. A read raises this.
-        FormatError: The content is not in the format, or its format is uncertain. A read raises
-            this.
-        SymbolError: The content holds a value that the model rules out. A read raises this.
-
-    Examples:
-        The server here only counts, so that you can see what arrives.
-
-        >>> import anyio
-        >>> import arandom as ar
-        >>> from arandom import adapters
-        >>> async with ar.stream(range(256)) as source, anyio.create_task_group() as group:
-        ...     print(await group.start(adapters.serve, source, "unix:entropy.sock"))
-        ...     async with adapters.unix("entropy.sock") as client:
-        ...         print((await client.take(4)).tolist())
-        ...     group.cancel_scope.cancel()
-        unix:entropy.sock
-        [0, 1, 2, 3]
     """
     name = f"unix:{os.fspath(path)}"
     opener = partial(_connection, partial(connect_unix, path))
@@ -144,7 +111,7 @@ def byte_stream(
     format: str | None = None,
     **options: Any,
 ) -> Source[Label]:
-    """Read the symbols in a connection that you have opened yourself.
+    """Like `adapters.file`, but it reads a connection that you have opened yourself.
 
     Use it when `tcp` and `unix` will not do, as when you must log in first. Closing the stream
     closes an anyio byte stream too. With an `asyncio.StreamReader`, you close the connection
@@ -152,19 +119,11 @@ def byte_stream(
 
     Args:
         source: An anyio byte stream, an anyio object stream of bytes, or an `asyncio.StreamReader`.
-        model: Which symbols there are, and what is assumed of their chances. The default is uniform
-            bytes, `ar.uniform(256)`.
-        format: How the symbols are written; `file` lists the formats. The default is "raw", or
-            "auto" for readings that bytes cannot hold, or with an option such as `column`.
-        **options: The other fields of `ReadingOptions`, such as `column`, `step` or `skip_bad`.
+        format: By default it is "raw" or "auto", as for `adapters.device`.
 
     Raises:
-        TypeError: `source` is none of those, or another argument is of the wrong type.
-        ValueError: An argument is out of range, or does not go with the model or the format.
+        TypeError: `source` is none of those.
         SourceError: The connection breaks. A read raises this.
-        FormatError: The content is not in the format, or its format is uncertain. A read raises
-            this.
-        SymbolError: The content holds a value that the model rules out. A read raises this.
 
     Examples:
         >>> import anyio
@@ -178,11 +137,13 @@ def byte_stream(
     """
     if not (hasattr(source, "receive") or hasattr(source, "readuntil")):
         raise TypeError(f"source must be a byte stream or a StreamReader, got {brief(source)}")
-    return Source(_Given(source, reader_with(model, format, options)))
+    return Source(_UserConnection(source, reader_with(model, format, options)))
 
 
-class _Given(ByteSource):
+class _UserConnection(ByteSource):
     """A connection that the user has opened, and that is closed with this node."""
+
+    survives_fork = False  # It was open before the fork, so the parent reads the same connection.
 
     def __init__(self, source: Any, reader: Reader) -> None:
         super().__init__("the byte stream", self._open, reader)
@@ -190,12 +151,8 @@ class _Given(ByteSource):
         self._owning_process = os.getpid()
         self._was_dropped = False
 
-    @property
-    def survives_fork(self) -> bool:
-        return False  # It was open before the fork, so the parent reads the same connection.
-
     @asynccontextmanager
-    async def _open(self) -> AsyncIterator[Read]:
+    async def _open(self) -> AsyncIterator[ReadBytes]:
         source = self._source
         try:
             yield source.read if hasattr(source, "readuntil") else partial(_receive, source)
@@ -236,7 +193,7 @@ async def connected(connect: Callable[[], Awaitable[_S]]) -> AsyncIterator[_S]:
 
 
 @asynccontextmanager
-async def _connection(connect: _Connect) -> AsyncIterator[Read]:
+async def _connection(connect: _Connect) -> AsyncIterator[ReadBytes]:
     async with connected(connect) as connection:
         yield partial(_receive, connection)
 

@@ -4,12 +4,12 @@ The system keeps what a port receives in a buffer, of 1 to 4 kB. While that is f
 further bytes are dropped somewhere, and no one is told. A reader who comes back finds old bytes,
 then a gap in mid-line, and then new bytes.
 
-The loss itself cannot be seen, but a full buffer can. So the port is looked at every
-`patrol_seconds`, also while nothing is read, and notes when its buffer last had room. If that is
-too long ago, an *overflow* is presumed before any byte is read. The owner says what follows.
+The loss itself cannot be seen, but a full buffer can. So the port is checked every
+`check_interval`, also while nothing is read, and notes when its buffer last had room. If that is
+too long ago, an overflow is presumed before any byte is read, and `on_overflow` says what follows.
 
-Such a look also notices that the device was unplugged. That, like every other loss of a device, has
-one signal: the source fails, and so its node has an `error`.
+Such a check also notices that the device was unplugged. That, like every other loss of a device,
+has one signal: the source fails, and so its node has an `error`.
 """
 
 import errno
@@ -27,9 +27,9 @@ _LEAST_ROOM_BYTES = 196
 # This is 115,200 baud. A full buffer has lost nothing until that speed could have filled it, and
 # after that a reader no faster than the board cannot yet have come to the gap.
 _BYTES_A_SECOND = 11_520
-# An idle port is looked at this many times while its buffer could fill. On Linux that is every
+# An idle port is checked this many times while its buffer could fill. On Linux that is every
 # 0.1 s, so an operator sees an unplug at once, at next to no cost.
-_LOOKS_PER_FILLING = 3.5
+_CHECKS_PER_FILLING = 3.5
 
 
 class Connection(Protocol):
@@ -55,7 +55,7 @@ class Port:
     """Reads a `connection`.
 
     `on_overflow` may raise. It returns whether the bytes in the buffer are to be thrown away.
-    Whoever reads without haste sets `max_delay`, which says for how many seconds bytes may gather.
+    A reader that prefers batches sets `max_delay`: the seconds for which bytes may gather.
     """
 
     def __init__(self, connection: Connection, on_overflow: Callable[[], bool]) -> None:
@@ -65,12 +65,12 @@ class Port:
         # A reader with time to spare aims to find this much. It is few reads, and far from full.
         self._batch_bytes = self._full_bytes // 4
         self._overflow_seconds = connection.buffer_bytes / _BYTES_A_SECOND
-        self.patrol_seconds = self._overflow_seconds / _LOOKS_PER_FILLING
+        self.check_interval = self._overflow_seconds / _CHECKS_PER_FILLING
         self._had_room_at = time.monotonic()
         self._pause = SHORTEST_PAUSE_SECONDS
         self.max_delay: Callable[[], float] = lambda: 0
 
-    def look(self) -> int:
+    def check(self) -> int:
         """How many bytes wait. It raises `OSError` if the device is gone, and takes nothing."""
         waiting = self._connection.waiting()
         if waiting < self._full_bytes:
@@ -82,7 +82,7 @@ class Port:
         data = await self._first_bytes(size)
         if not data:
             raise hang_up()
-        # Each result costs the whole pipeline a turn, so it pays to gather a batch.
+        # Each result costs a pass through the whole pipeline, so it pays to gather a batch.
         began = time.monotonic()
         while len(data) < size and time.monotonic() + self._pause < began + self.max_delay():
             more = await self._after_a_pause(size - len(data))
@@ -93,20 +93,20 @@ class Port:
 
     async def _first_bytes(self, size: int) -> bytes:
         while True:
-            # A program that takes no lock may have had the bytes since we looked.
+            # A program that takes no lock may have had the bytes since the check.
             with suppress(BlockingIOError):
                 if self._has_bytes():
                     return self._connection.read(size)
-            with anyio.move_on_after(self.patrol_seconds):
+            with anyio.move_on_after(self.check_interval):
                 await self._connection.until_readable()
 
     async def _after_a_pause(self, size: int) -> bytes:
         """The bytes that have come meanwhile. Any trouble is left for the next read to meet."""
         await anyio.sleep(self._pause)
         with suppress(OSError):
-            waiting = self.look()
+            waiting = self.check()
             if waiting < self._batch_bytes:
-                self._pause = min(2 * self._pause, self.patrol_seconds, self.max_delay() / 2)
+                self._pause = min(2 * self._pause, self.check_interval, self.max_delay() / 2)
             elif waiting > 2 * self._batch_bytes:
                 self._pause /= 4
             self._pause = max(self._pause, SHORTEST_PAUSE_SECONDS)
@@ -119,7 +119,7 @@ class Port:
         return time.monotonic() - self._had_room_at > self._overflow_seconds
 
     def _has_bytes(self) -> bool:
-        waiting = self.look()
+        waiting = self.check()
         if self._may_have_overflowed:
             self._had_room_at = time.monotonic()
             if self._on_overflow():

@@ -2,7 +2,7 @@
 
 Serial programs follow one of two conventions, so both locks are taken:
 
-- `flock` on the port itself, which the system releases when its holder ends.
+- `flock` on the port itself, which the system releases when its owner ends.
 - A lock file in the manner of UUCP, such as /var/lock/LCK..ttyACM0, which holds its owner's
   process id. It outlives an owner that crashes, so it counts only while that process exists.
 
@@ -54,9 +54,9 @@ def exclusive(descriptor: int, path: str) -> Iterator[None]:
 
 
 def _require_free(lock_file: str) -> None:
-    holder = _process_named_in(lock_file)
-    if holder is not None and holder != os.getpid() and _is_running(holder):
-        raise OSError(f"the port is in use: process {holder} holds {lock_file}; stop it first")
+    owner = _process_named_in(lock_file)
+    if owner is not None and owner != os.getpid() and _is_running(owner):
+        raise OSError(f"the port is in use: process {owner} holds {lock_file}; stop it first")
 
 
 def _try_to_create(lock_file: str) -> bool:

@@ -1,13 +1,12 @@
 """A source that is opened again whenever it fails or ends.
 
 The user's `open_source` builds a whole pipeline, such as a device with a timeout and health tests.
-Each call is an *opening*. The node here has no upstream, and so counts as a source. It passes on
-the symbols of the current opening until that is *lost*, by an error or by its end. Then it closes
-it, waits, and makes the next.
+The node here has no upstream, and so counts as a source. It passes on the symbols of the current
+pipeline until that fails or ends. Then it closes it, waits, and builds the next.
 
-One opening takes over from another, so each must keep the promises of `StopSafety.may_hand_over`,
+One pipeline takes over from another, so each must keep the promises of `StopSafety.may_hand_over`,
 and none may be a chain, which would have a gap there. What the health tests have learnt is carried
-from each opening to the next; see `_health_history.py` among the operators.
+from each pipeline to the next; see `_health_history.py` among the operators.
 """
 
 import random
@@ -29,10 +28,10 @@ from arandom.streams._accounts import entropy_held, stats_of
 from arandom.streams._cursor import GAPS, Cursor
 from arandom.streams._node import CHUNK, Node, pipeline_nodes
 from arandom.streams._special_sources import ReopeningSource
-from arandom.streams._stats import Intake
+from arandom.streams._stats import SourceStats
 from arandom.streams._stream import Stream, node_of
 from arandom.streams.operators._health import HealthStage
-from arandom.streams.operators._health_history import MAX_PROBATION, PROBATION, History
+from arandom.streams.operators._health_history import MAX_PROBATION, PROBATION, HealthHistory
 
 from ._byte_source import ByteSource, files_behind
 
@@ -72,7 +71,8 @@ def reconnect(
             with its timeout and health tests. It is called once at the start, and again after each
             loss. The stream must be stop-safe, must always have the same model, and must not read a
             regular file. Convert a `Biased` or `Markov` source inside this function.
-        attempts: After so many losses with no symbol between them, it gives up. By default it never
+        attempts: After this many losses with no symbol between them, it gives up. By default it
+        never
             does.
         delay: The seconds to wait before the source is opened again, by default 0.1. The wait
             doubles after each loss, and starts from this value again once a symbol has come.
@@ -88,7 +88,7 @@ def reconnect(
             system's. The default is 0.
 
     Returns:
-        A `Stream` of the symbols of one opening after another.
+        A `Stream` of the symbols of each stream that `open_source` returns, one after another.
 
     Raises:
         TypeError: An argument is of the wrong type, or `open_source` returns no stream.
@@ -100,13 +100,13 @@ def reconnect(
             read raises this.
 
     Examples:
-        Each opening of this source gives two symbols, and then ends.
+        Each time that this source is opened, it gives two symbols and then ends.
 
         >>> import arandom as ar
         >>> from arandom import adapters
-        >>> openings = iter([[1, 2], [3, 4], [5, 6]])
+        >>> pieces = iter([[1, 2], [3, 4], [5, 6]])
         >>> def open_source():
-        ...     return ar.stream(next(openings))
+        ...     return ar.stream(next(pieces))
         >>> changes = []
         >>> stream = adapters.reconnect(open_source, delay=0.01, on_change=changes.append)
         >>> async with stream:
@@ -172,17 +172,17 @@ class Reconnecting(ReopeningSource):
         self._open_source = open_source
         self._policy = policy
         # One for each health stage of a pipeline, by its place among them.
-        self._histories: defaultdict[int, History] = defaultdict(History)
-        self._current = self._open()
+        self._histories: defaultdict[int, HealthHistory] = defaultdict(HealthHistory)
+        self._cursor = self._open()
         self._earlier_caveats: tuple[str, ...] = ()
-        self._earlier_intake = Intake(0, 0, 0, False)
+        self._earlier_stats = SourceStats(symbols=0, bits=0, held=0, estimated=False)
         self._losses = 0  # Since the last symbol came.
         self._loss: Exception | None = None  # The latest of those.
         self._delay = policy.first_delay
         self._has_run = False
         self._has_worked = False
         self._reports_outages = False
-        super().__init__(self._current.node.model)
+        super().__init__(self.current.model)
 
     def _open(self) -> Cursor:
         opened = self._open_source()
@@ -201,9 +201,9 @@ class Reconnecting(ReopeningSource):
         return Cursor(node)
 
     @property
-    def opening(self) -> Node:
-        """The last node of the present opening."""
-        return self._current.node
+    def current(self) -> Node:
+        """The last node of the current pipeline."""
+        return self._cursor.node
 
     @property
     def probation(self) -> Probation:
@@ -212,9 +212,9 @@ class Reconnecting(ReopeningSource):
         return max(under_way, default=Probation(0, 0))
 
     @property
-    def _was_lost_unread(self) -> bool:
-        sources = (node for node in pipeline_nodes(self.opening) if isinstance(node, ByteSource))
-        return any(source.fails_unread and source.error for source in sources)
+    def _failed_while_idle(self) -> bool:
+        sources = (node for node in pipeline_nodes(self.current) if isinstance(node, ByteSource))
+        return any(source.fails_while_idle and source.error for source in sources)
 
     def _wake_task(self) -> None:
         if owner_loop := self._worker.owner_loop:
@@ -222,7 +222,7 @@ class Reconnecting(ReopeningSource):
 
     @property
     def source_names(self) -> list[str]:
-        return self.opening.source_names
+        return self.current.source_names
 
     @property
     def outage(self) -> Exception | None:
@@ -230,40 +230,39 @@ class Reconnecting(ReopeningSource):
 
     @property
     def survives_fork(self) -> bool:
-        sources = (node for node in pipeline_nodes(self.opening) if not node.upstreams)
+        sources = (node for node in pipeline_nodes(self.current) if not node.upstreams)
         return not self._has_run and all(source.survives_fork for source in sources)
 
     def report_outages(self) -> None:
         self._reports_outages = True
 
-    def forbid_gaps(self, models_are_doubted: bool = False) -> None:
-        self._current.node.forbid_gaps(models_are_doubted)
-        super().forbid_gaps(models_are_doubted)
+    def forbid_gaps(self, ignore_models: bool = False) -> None:
+        self.current.forbid_gaps(ignore_models)
+        super().forbid_gaps(ignore_models)
 
     @property
     def stop_safety(self) -> StopSafety:
-        return self._current.node.stop_safety
+        return self.current.stop_safety
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        return self._earlier_caveats + self._current.node.caveats
+        return self._earlier_caveats + self.current.caveats
 
-    def intake(self) -> Intake:
-        opening = self._current.node
-        stats = stats_of(opening)
+    def source_stats(self) -> SourceStats:
+        stats = stats_of(self.current)
         held = entropy_held(self)
-        is_lost = opening.closed and not self.closed  # Then what it held will never come out.
+        is_lost = self.current.closed and not self.closed  # Then what it held never comes out.
         if not is_lost:
             held += stats.entropy_buffered
-        return Intake(
-            symbols=self._earlier_intake.symbols + stats.consumed,
-            bits=self._earlier_intake.bits + stats.entropy_consumed,
+        return SourceStats(
+            symbols=self._earlier_stats.symbols + stats.consumed,
+            bits=self._earlier_stats.bits + stats.entropy_consumed,
             held=held,
             estimated=stats.estimated,
         )
 
     async def prepare(self) -> None:
-        await self._current.node.prepare()
+        await self.current.prepare()
 
     async def run(self) -> None:
         self._has_run = True
@@ -277,29 +276,29 @@ class Reconnecting(ReopeningSource):
 
     async def _reopen(self, delay: float) -> None:
         self._earlier_caveats = tuple(dict.fromkeys(self.caveats))
-        await self._current.node.close()
+        await self.current.close()
         await anyio.sleep(delay)
         self._delay = min(2 * self._delay, self._policy.longest_delay)
-        intake_so_far = self.intake()
-        self._current = self._open()
-        self._earlier_intake = intake_so_far
-        model = self._current.node.model
+        stats_so_far = self.source_stats()
+        self._cursor = self._open()
+        self._earlier_stats = stats_so_far
+        model = self.current.model
         if model != self.model:
             raise ValueError(f"open_source must keep to {self.model}, got {model}")
 
     async def _pass_on(self) -> NoReturn:
-        """Supply the current opening's symbols, and raise once it is lost."""
+        """Supply the current pipeline's symbols, and raise once it is lost."""
         while True:
             want = await self._symbols_to_read()
-            if not await self._current.fill(want):
+            if not await self._cursor.fill(want):
                 raise SourceError("the source ended")
             if self._losses:
                 self._note_recovery()
             self._has_worked = True
             if self._wanted > 0:
-                self.supply(self._current.pop(self._wanted))
-            elif self._was_lost_unread:
-                unasked = self._current.pop(want)
+                self.supply(self._cursor.pop(self._wanted))
+            elif self._failed_while_idle:
+                unasked = self._cursor.pop(want)
                 if self.ready < _MOST_UNASKED:
                     self.supply(unasked)
             await checkpoint()
@@ -309,7 +308,7 @@ class Reconnecting(ReopeningSource):
         while self._wanted <= 0:
             if self._losses:
                 return 1  # One symbol shows that the source is back.
-            if self._was_lost_unread:
+            if self._failed_while_idle:
                 return CHUNK  # The error lies behind the symbols that are under way.
             await self._demand.wait()
         return await self.demanded()
@@ -321,10 +320,10 @@ class Reconnecting(ReopeningSource):
         self.error = None  # An outage that no reader has seen is no longer true.
         self._loss = None
         self._policy.report(None)
-        self.tell_watchers()
+        self.notify_listeners()
 
     def _note_loss(self, error: Exception, delay: float) -> None:
-        """Report the loss of an opening, or raise if there is to be no other."""
+        """Report the loss of a pipeline, or raise if there is to be no other."""
         policy = self._policy
         # Errors in the format and symbols outside the model are kinds of ValueError.
         is_bad_data = isinstance(error, HealthError | ValueError)
@@ -344,7 +343,7 @@ class Reconnecting(ReopeningSource):
             )
         policy.report(error)
         self._loss = error
-        self.tell_watchers()
+        self.notify_listeners()
         if self._reports_outages and self._losses == 1:
             self.error = Outage(str(error))
             self.progress.notify()
@@ -367,10 +366,10 @@ class Reconnecting(ReopeningSource):
             await super().release()
         finally:
             self._loss = None  # Its traceback could keep a reader's frames alive.
-            await self._current.node.close()
+            await self.current.close()
 
     def abandon(self) -> None:
         try:
             super().abandon()
         finally:
-            self._current.node.drop_reference()
+            self.current.drop_reference()

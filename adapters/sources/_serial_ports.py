@@ -76,7 +76,7 @@ def raw_mode(descriptor: int, path: str, preset: Preset, baudrate: int | None) -
             if baudrate:
                 _set_speed(path, baudrate)
                 _make_raw(descriptor)  # pyserial has left a mode of its own.
-            _start_device(descriptor, preset)
+            _switch_device(descriptor, preset, on=True)
             yield
     except termios.error as error:
         # It holds an error number and a message, but it is no OSError, which callers expect.
@@ -84,7 +84,7 @@ def raw_mode(descriptor: int, path: str, preset: Preset, baudrate: int | None) -
 
 
 def _stop_echo_of_real_port(descriptor: int) -> None:
-    """The port is echoing already, so this comes before the locks and before any question.
+    """The port is echoing already, so this comes before the locks and before any other check.
 
     It cannot upset a program that has locked the port, since that has the echo off too.
     """
@@ -123,7 +123,7 @@ def _restored_afterwards(descriptor: int, preset: Preset) -> Iterator[None]:
         if os.getpid() == owner:
             # Either step fails if the device has been unplugged, and is then not needed.
             with suppress(OSError):
-                _stop_device(descriptor, preset)
+                _switch_device(descriptor, preset, on=False)
             with suppress(termios.error):
                 termios.tcsetattr(descriptor, termios.TCSANOW, original_mode)
 
@@ -152,18 +152,12 @@ def _make_raw(descriptor: int) -> None:
     termios.tcflush(descriptor, termios.TCIFLUSH)
 
 
-def _start_device(descriptor: int, preset: Preset) -> None:
-    if preset.start:
-        os.write(descriptor, preset.start)
+def _switch_device(descriptor: int, preset: Preset, on: bool) -> None:
+    command = preset.start if on else preset.stop
+    if command:
+        os.write(descriptor, command)
     if preset.needs_dtr:
-        _set_dtr(descriptor, on=True)
-
-
-def _stop_device(descriptor: int, preset: Preset) -> None:
-    if preset.stop:
-        os.write(descriptor, preset.stop)
-    if preset.needs_dtr:
-        _set_dtr(descriptor, on=False)
+        _set_dtr(descriptor, on)
 
 
 def _set_dtr(descriptor: int, on: bool) -> None:

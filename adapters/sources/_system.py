@@ -40,13 +40,8 @@ def system() -> Stream[int]:
 
 
 class _System(InstantSource):
-    @property
-    def origin(self) -> Origin:
-        return Origin.SYSTEM
-
-    @property
-    def survives_fork(self) -> bool:
-        return True  # The system gives each process bytes of its own.
+    origin = Origin.SYSTEM
+    survives_fork = True  # The system gives each process bytes of its own.
 
     def produce(self, want: int) -> None:
         try:

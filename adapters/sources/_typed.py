@@ -22,7 +22,7 @@ from ..formats._messages import Message
 from ..formats._numbers import expected
 from ..formats._options import ReadingOptions
 from ..formats.text._label_spellings import Labels
-from ._byte_source import Read
+from ._byte_source import ReadBytes
 from ._files import STDIN, open_stdin
 
 _NAME = "standard input"
@@ -133,7 +133,7 @@ class _Typed(Background):
         return symbols
 
 
-async def _lines(read: Read) -> AsyncGenerator[str, None]:
+async def _lines(read: ReadBytes) -> AsyncGenerator[str, None]:
     """Each line as soon as it has ended. A terminal that is in raw mode ends one with \\r."""
     unfinished = b""
     has_ended = False

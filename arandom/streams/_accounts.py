@@ -8,40 +8,40 @@ from arandom.models._model import Known
 
 from ._node import Node, pipeline_nodes
 from ._special_sources import ReopeningSource
-from ._stats import Intake, Stats
+from ._stats import SourceStats, Stats
 
 
 def stats_of(last: Node) -> Stats:
-    """The account of the pipeline that ends in the node `last`."""
+    """The statistics of the pipeline that ends in the node `last`."""
     nodes = list(dict.fromkeys(pipeline_nodes(last)))
     for node in nodes:
-        node.outbox.recall()  # Labels that were taken on loan are metered only then.
-    intakes = [_intake(node, is_last=node is last) for node in nodes if not node.upstreams]
+        node.outbox.drop_cache()  # Labels that were taken from the cache are metered only then.
+    sources = [_source_stats(node, is_last=node is last) for node in nodes if not node.upstreams]
     held_by_stages = [entropy_held(node) for node in nodes if node.upstreams]
-    held_by_sources = [intake.held for intake in intakes]
+    held_by_sources = [source.held for source in sources]
     delivered = last.outbox.passed
     return Stats(
-        consumed=sum(intake.symbols for intake in intakes),
+        consumed=sum(source.symbols for source in sources),
         delivered=delivered,
         buffered=last.ready,
-        entropy_consumed=sum(intake.bits for intake in intakes),
+        entropy_consumed=sum(source.bits for source in sources),
         entropy_delivered=delivered * bits_per_symbol(last),
         entropy_buffered=math.fsum(held_by_stages + held_by_sources),
-        estimated=any(intake.estimated for intake in intakes),
+        estimated=any(source.estimated for source in sources),
     )
 
 
-def _intake(source: Node, is_last: bool) -> Intake:
+def _source_stats(source: Node, is_last: bool) -> SourceStats:
     """What a source has read ahead counts as consumed only if the user reads it directly."""
     if isinstance(source, ReopeningSource):
-        return source.intake()
+        return source.source_stats()
     count = source.outbox.passed + source.outbox.discarded
     held = 0.0
     if is_last:
         count += source.ready
         held = entropy_held(source)
     estimated = not isinstance(source.model, Known)
-    return Intake(count, count * bits_per_symbol(source), held, estimated)
+    return SourceStats(count, count * bits_per_symbol(source), held, estimated)
 
 
 def entropy_held(node: Node) -> float:

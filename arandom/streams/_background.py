@@ -28,7 +28,8 @@ _CANCELLED = (
 class Background(Node):
     """A node whose `run` lives in one task, from the first read until the node is closed."""
 
-    _watchers: tuple[Callable[[], None], ...] = ()
+    never_waits = False
+    _listeners: tuple[Callable[[], None], ...] = ()
 
     def reset_state(self) -> None:
         super().reset_state()
@@ -42,27 +43,23 @@ class Background(Node):
         return self._worker.owner_loop or super().owner_loop
 
     @property
-    def never_waits(self) -> bool:
-        return False
-
-    @property
     def outage(self) -> Exception | None:
         return super().outage if self.upstreams else self.error
 
-    def watch(self, watcher: Callable[[], None]) -> None:
-        super().watch(watcher)
-        self._watchers += (watcher,)
+    def watch(self, listener: Callable[[], None]) -> None:
+        super().watch(listener)
+        self._listeners += (listener,)
 
-    def tell_watchers(self) -> None:
+    def notify_listeners(self) -> None:
         if not self.closed:
-            for watcher in self._watchers:
-                watcher()
+            for listener in self._listeners:
+                listener()
 
     # The task's side.
 
     @abstractmethod
     async def run(self) -> None:
-        """Call `demanded` and `supply` in turn, and return at the end of the source."""
+        """Call `demanded` and `supply` alternately, and return at the end of the source."""
 
     def shortfall(self) -> int:
         """How many symbols the task should make now. At 0 or less, it sleeps."""
@@ -83,7 +80,7 @@ class Background(Node):
     def fail(self, error: Exception) -> None:
         super().fail(error)
         self.progress.notify()
-        self.tell_watchers()
+        self.notify_listeners()
 
     async def _work(self) -> None:
         try:
@@ -101,7 +98,7 @@ class Background(Node):
     # The reader's side.
 
     def produce(self, want: int) -> Wait | None:
-        return _Supplied(self, want)
+        return _WaitForTask(self, want)
 
     def request(self, want: int) -> None:
         """Have the task make `want` symbols. This needs a running event loop."""
@@ -109,11 +106,11 @@ class Background(Node):
         self._start()
         self._demand.notify()
 
-    def work_in_place(self, want: int, unbounded: bool) -> bool:
+    def work_nowait(self, want: int, unbounded: bool) -> bool:
         """Do the task's work without suspending, and return whether that was possible."""
         return False
 
-    # The task's life.
+    # Starting and stopping the task.
 
     def _start(self) -> None:
         if not (self._worker.owner_loop or self.ended or self.error or self.closed):
@@ -129,7 +126,7 @@ class Background(Node):
             warnings.warn(message, ResourceWarning, stacklevel=1)
 
 
-class _Supplied(NamedTuple):
+class _WaitForTask(NamedTuple):
     """A `Wait` for a node's own task."""
 
     node: Background
@@ -140,4 +137,4 @@ class _Supplied(NamedTuple):
         await self.node.progress.wait()
 
     def poll(self, unbounded: bool) -> bool:
-        return self.node.work_in_place(self.want, unbounded)
+        return self.node.work_nowait(self.want, unbounded)

@@ -9,7 +9,8 @@ when the input stops:
 - After an error it does not flush, since the last symbols may be part of the fault.
 - In both cases it releases the output that the machine has made and held back.
 
-A stuck source makes an extractor read for ever and emit nothing. So a long silence is an error.
+A stuck source makes an extractor read for ever and emit nothing. So a long run of input without
+output is an error.
 """
 
 import math
@@ -24,7 +25,7 @@ from arandom.protocols._stop_safety import StopSafety
 
 from ._accounts import bits_per_symbol
 from ._node import Node, Wait
-from ._relay import Relay, ends_input
+from ._transform import Transform, ends_input
 from .runtime._chunk_size import ChunkSizer
 
 # After this many outputs, their observed cost is a better guide than the ideal one.
@@ -34,28 +35,28 @@ _OUTPUTS_TO_JUDGE_BY = 1024
 _LEAST_BITS_TO_EXPECT_OUTPUT = 256
 
 
-class _Yield:
-    """What a machine has read and made so far, and what that says of the input that it needs."""
+class _InputEstimator:
+    """Estimates how much input a machine needs, from what it has read and made so far."""
 
     def __init__(self, ideal_cost: float) -> None:
         self._ideal_cost = ideal_cost
         self._read = 0
         self.made = 0
-        self.silence = 0  # The symbols read since the last output.
+        self.since_output = 0  # The symbols read since the last output.
 
     def record(self, read: int, made: int) -> None:
         self._read += read
         self.made += made
-        self.silence = 0 if made else self.silence + read
+        self.since_output = 0 if made else self.since_output + read
 
     def input_for(self, outputs: int) -> int:
         has_experience = self.made > _OUTPUTS_TO_JUDGE_BY
         cost = self._read / self.made if has_experience else self._ideal_cost
         # Each request that yields nothing doubles the next, so a long block fills in few rounds.
-        return max(math.ceil(outputs * cost), self.silence, 1)
+        return max(math.ceil(outputs * cost), self.since_output, 1)
 
 
-class Converted(Relay):
+class Converted(Transform):
     """Runs one protocol on a stream. A composition gets one such node for each of its parts."""
 
     def __init__(self, upstream: Node, protocol: Protocol) -> None:
@@ -68,14 +69,14 @@ class Converted(Relay):
             upstream.forbid_gaps()
         self._protocol = protocol
         self._traits = traits(protocol)
-        self._longest_silence = self._traits.stall_limit(upstream.model)
+        self._stall_limit = self._traits.stall_limit(upstream.model)
         super().__init__(upstream, protocol.target)
 
     def reset_state(self) -> None:
         super().reset_state()
         self._machine = self._traits.machine()
         self._sizer = ChunkSizer(self._machine.first_turn)
-        self._yield = _Yield(self._ideal_cost)
+        self._estimator = _InputEstimator(self._ideal_cost)
         self._needs_input = True  # The machine has nothing to give without more.
         self._flushing = False
 
@@ -88,7 +89,7 @@ class Converted(Relay):
             return 1
         return float(target.entropy / input_bits)
 
-    def forbid_gaps(self, models_are_doubted: bool = False) -> None:
+    def forbid_gaps(self, ignore_models: bool = False) -> None:
         self.forbids_gaps = True  # Its input was judged when this node was made.
 
     @property
@@ -105,7 +106,7 @@ class Converted(Relay):
 
     def input_for(self, want: int) -> int:
         most = self._sizer.size
-        return min(self._yield.input_for(min(want, most)), most)
+        return min(self._estimator.input_for(min(want, most)), most)
 
     def produce(self, want: int) -> Wait | None:
         try:
@@ -131,7 +132,7 @@ class Converted(Relay):
 
     def process(self, want: int) -> None:
         self._sizer.begin()
-        symbols = self.cursor.claim(self.input_for(want))
+        symbols = self.cursor.peek(self.input_for(want))
         try:
             used, outputs = self._machine.advance(symbols, min(want, self._sizer.size))
             self.cursor.pop(used)
@@ -141,9 +142,9 @@ class Converted(Relay):
                 self._drop_state()
             raise
         self._sizer.end(max(used, len(outputs)))
-        self._yield.record(used, len(outputs))
+        self._estimator.record(used, len(outputs))
         self._needs_input = not (len(outputs) and self._machine.stops_at_limit)
-        if self._yield.silence > self._longest_silence:
+        if self._estimator.since_output > self._stall_limit:
             raise self._no_output_error()
 
     def _drop_state(self) -> None:
@@ -162,7 +163,7 @@ class Converted(Relay):
             outputs = self._machine.drain(self._sizer.size)
             if len(outputs):
                 self._push_last(outputs)
-                return  # There may be more, so the next turn comes here again.
+                return  # There may be more, so the next call comes here again.
         self._release_owed()
         if self._input_was_stuck:
             raise self._no_output_error()
@@ -176,24 +177,25 @@ class Converted(Relay):
 
     def _push_last(self, outputs: Array) -> None:
         self.outbox.push(outputs)
-        self._yield.made += len(outputs)
+        self._estimator.made += len(outputs)
 
     @property
     def _input_was_stuck(self) -> bool:
         """Whether an extractor has had a fair amount of input, and has made nothing of it."""
         protocol = self._protocol
-        if self._yield.made or is_uniform(protocol.source):
+        if self._estimator.made or is_uniform(protocol.source):
             return False
         # Without a flush, or in a conditioner, a good input may well leave no output.
         if not (self.stop_safety.fair_next and protocol.exact):
             return False
         # An unknown source's nominal rate is only a ceiling, so at most one bit is expected.
-        expected_bits = self._yield.silence * min(nominal_rate(self.upstream.model), 1)
+        expected_bits = self._estimator.since_output * min(nominal_rate(self.upstream.model), 1)
         return expected_bits >= _LEAST_BITS_TO_EXPECT_OUTPUT
 
     def _no_output_error(self) -> HealthError:
+        count = self._estimator.since_output
         return HealthError(
-            f"{self._yield.silence:,} symbols in a row yielded no output from {self._protocol}: "
+            f"{count:,} symbols in a row yielded no output from {self._protocol}: "
             "the source is stuck, or holds too little for its model",
             "no output",
             self.upstream.outbox.passed,

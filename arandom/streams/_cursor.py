@@ -6,7 +6,7 @@ In two cases it does, and the node then `forbids_gaps`:
 - In a Markov chain each symbol depends on those before it. A reader that misses some sees a
   sequence that fits no model, and would make biased output from it.
 - Noise of which only the min-entropy is known is credited for what is new in each symbol. But later
-  symbols may repeat earlier ones, as those of a shift register do. If two readers take turns and
+  symbols may repeat earlier ones, as those of a shift register do. If two readers alternate and
   each hashes its share, they hash the same entropy, and their outputs are alike.
 
 So each node, pool or sink that reads has its own `Cursor`, which remembers where it left off. A
@@ -38,17 +38,17 @@ class Gap(SourceError):
 
 
 class Cursor:
-    """One reader's way into a `node`. Call `need` until it returns None, and then take symbols."""
+    """One reader's position in a `node`. Call `need` until it returns None, then take symbols."""
 
     def __init__(self, node: Node) -> None:
         self.node = node
-        # How many symbols had left the node after this tap last took some.
-        self._place: int | None = None
+        # How many symbols had left the node after this cursor last took some.
+        self._position: int | None = None
         forget_at_fork(self)
 
     def after_fork(self) -> None:
-        """The child's stages start afresh, so their input may begin anywhere."""
-        self._place = None
+        """The child's stages are reset, so their input may begin anywhere."""
+        self._position = None
 
     def need(self, want: int) -> Wait | None:
         """Return what to wait for, or None if symbols are ready or the node has ended.
@@ -56,14 +56,14 @@ class Cursor:
         If the node has failed and has no symbols left, this raises its error.
         """
         node = self.node
-        node.outbox.recall()
+        node.outbox.drop_cache()
         if not node.upstreams:
-            # A source that needs no waiting is not worth a turn of the event loop.
+            # A source that needs no waiting is not worth an iteration of the event loop.
             node.fill_nowait(want)
         node.raise_if_stopped()
         if node.ready or node.ended:
             return None
-        return _Demand(node, want)
+        return _WaitForNode(node, want)
 
     async def fill(self, want: int) -> bool:
         """Wait as long as `need` says. Return False if the node has ended."""
@@ -71,20 +71,20 @@ class Cursor:
             await wait.wait()
         return self.node.ready > 0
 
-    def claim(self, most: int) -> Array:
+    def peek(self, most: int) -> Array:
         """Return up to `most` symbols without taking them. The next `pop` begins with these."""
         self._require_no_gap()
-        return self.node.outbox.claim(self._allowed(most))
+        return self.node.outbox.peek(self._allowed(most))
 
     def pop(self, most: int) -> Array:
         """Take up to `most` symbols for a node or a pool."""
         self._require_no_gap()
-        return self._noted(self.node.outbox.pop(self._allowed(most)))
+        return self._advance_past(self.node.outbox.pop(self._allowed(most)))
 
     def deliver(self, most: int) -> Array:
         """Take up to `most` symbols that leave the library, as to a file or a client."""
         self._require_no_gap()
-        return self._noted(self.node.outbox.deliver(self._allowed(most)))
+        return self._advance_past(self.node.outbox.deliver(self._allowed(most)))
 
     def _allowed(self, most: int) -> int:
         return 0 if self.node.closed else most
@@ -93,18 +93,18 @@ class Cursor:
         if not self.node.forbids_gaps:
             return
         outbox = self.node.outbox
-        outbox.recall()
-        if self._place not in (None, outbox.passed):
+        outbox.drop_cache()
+        if self._position not in (None, outbox.passed):
             model = self.node.model
             raise Gap(f"another reader took symbols of this {model}; {why_no_gaps(model)}")
 
-    def _noted(self, symbols: Array) -> Array:
+    def _advance_past(self, symbols: Array) -> Array:
         if len(symbols):
-            self._place = self.node.outbox.passed
+            self._position = self.node.outbox.passed
         return symbols
 
 
-class _Demand(NamedTuple):
+class _WaitForNode(NamedTuple):
     """A `Wait` for another node's symbols."""
 
     node: Node

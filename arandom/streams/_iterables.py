@@ -23,15 +23,15 @@ from arandom.streams.runtime._chunk_size import ChunkSizer
 
 from ._background import Background
 from ._node import CHUNK, Node, Wait
-from ._relay import Relay
 from ._stream import Stream, node_of
+from ._transform import Transform
 
 BYTES: Distribution = uniform(256)
 _BULK: tuple[type[Any], ...] = (bytes, bytearray, memoryview, np.ndarray, list, tuple)
-# How much is handled before other tasks get a turn. Python's objects are checked one by one, and
+# How much is handled before other tasks may run. Python's objects are checked one by one, and
 # arrays of integers by NumPy, which is far quicker.
-_ITEMS_PER_TURN = 256
-_INTEGERS_PER_TURN = 4 * CHUNK
+_ITEMS_PER_BATCH = 256
+_INTEGERS_PER_BATCH = 4 * CHUNK
 _Items = Iterable[Any] | AsyncIterable[Any]
 
 
@@ -92,7 +92,7 @@ def stream(items: _Items, model: Model = BYTES, *, labels: bool = False) -> Stre
     """
     model = require_model("model", model)
     if isinstance(items, Stream):
-        return Stream(_Reassumed(node_of(items), model, labels))
+        return Stream(_WithNewModel(node_of(items), model, labels))
     if hasattr(items, "readuntil"):
         raise TypeError("a StreamReader iterates over lines; use adapters.byte_stream(reader)")
     if isinstance(items, AsyncIterable):
@@ -112,7 +112,7 @@ def _bulk_types(model: Model, labels: bool) -> tuple[type[Any], ...]:
     return tuple(kind for kind in _BULK if not any(isinstance(x, kind) for x in examples))
 
 
-class _Gate:
+class _Validator:
     """Checks values against the model, and passes the good ones to `accept` as symbols."""
 
     def __init__(self, model: Model, labels: bool, accept: Callable[[Array], None]) -> None:
@@ -121,26 +121,21 @@ class _Gate:
         self._check: Check = label_checker(model) if labels else check
         self._position = 0
         self._error: SymbolError | None = None
-        self._waiting: Array = np.empty(0, np.uint8)
+        self.pending: Array = np.empty(0, np.uint8)  # The values that are not yet checked.
         self.bulk_types = _bulk_types(model, labels)
 
-    @property
-    def waiting(self) -> Array:
-        """The values that were offered and are not yet checked."""
-        return self._waiting
+    def load(self, values: Iterable[Any]) -> None:
+        """Make a bulk item's values the `pending` ones. No others may be pending."""
+        self.pending = as_array(values)
 
-    def offer(self, values: Iterable[Any]) -> None:
-        """Have a bulk item's values wait for `admit`. No others may be waiting."""
-        self._waiting = as_array(values)
-
-    def admit(self, most: int) -> None:
-        """Pass on up to `most` of the waiting values. Nothing passes after a bad one."""
+    def validate(self, most: int) -> None:
+        """Check and pass on up to `most` pending values. Nothing passes after a bad one."""
         if not self._error:
-            values = self._waiting[:most]
-            self._waiting = self._waiting[most:]
-            if not len(self._waiting):
+            values = self.pending[:most]
+            self.pending = self.pending[most:]
+            if not len(self.pending):
                 # Even an empty view would keep the owner of a bytearray from resizing it.
-                self._waiting = self._waiting.copy()
+                self.pending = self.pending.copy()
             symbols, self._error = self._check(values, self._model, self._position)
             self._position += len(symbols)
             self._accept(symbols.copy())  # The owner of an array may write to it again.
@@ -148,12 +143,12 @@ class _Gate:
             # A copy is raised, since a traceback on the kept error would keep frames alive.
             raise SymbolError(*self._error.args)
 
-    def admit_singles(self, singles: list[Any]) -> None:
-        """Pass on a list of single values, and empty it."""
+    def validate_singles(self, singles: list[Any]) -> None:
+        """Check and pass on a list of single values, and empty it."""
         if singles:
-            self.offer(singles)
+            self.load(singles)
             singles.clear()
-            self.admit(len(self._waiting))
+            self.validate(len(self.pending))
 
 
 class _FromIterable(Node):
@@ -163,35 +158,35 @@ class _FromIterable(Node):
         super().__init__(model)
         self._items = items
         self._sizer = ChunkSizer()
-        self._gate = _Gate(model, labels, self.outbox.push)
+        self._validator = _Validator(model, labels, self.outbox.push)
 
     def produce(self, want: int) -> None:
         goal = self.ready + want
-        if not len(self._gate.waiting):
+        if not len(self._validator.pending):
             self._read(min(want, self._sizer.size))
-        holds_integers = self._gate.waiting.dtype.kind in "iub"
-        most = _INTEGERS_PER_TURN if holds_integers else _ITEMS_PER_TURN
-        self._gate.admit(min(goal - self.ready, most))
+        holds_integers = self._validator.pending.dtype.kind in "iub"
+        most = _INTEGERS_PER_BATCH if holds_integers else _ITEMS_PER_BATCH
+        self._validator.validate(min(goal - self.ready, most))
 
     def _read(self, most: int) -> None:
-        """Admit up to `most` single values. Stop early at a bulk item, and leave that waiting."""
+        """Pass on up to `most` single values. Stop early at a bulk item, and leave that pending."""
         singles: list[Any] = []
         bulk = None
         self._sizer.begin()
         try:
             for item in itertools.islice(self._items, most):
-                if isinstance(item, self._gate.bulk_types):
+                if isinstance(item, self._validator.bulk_types):
                     bulk = item
                     break
                 singles.append(item)
         finally:  # What came before an error is still good.
             count = len(singles)
-            self._gate.admit_singles(singles)
+            self._validator.validate_singles(singles)
         self._sizer.end(count)
         if bulk is None:
             self.ended = count < most
         else:
-            self._gate.offer(bulk)
+            self._validator.load(bulk)
 
     async def release(self) -> None:
         if isinstance(self._items, Generator):
@@ -210,43 +205,43 @@ class FromAsyncIterable(Background):
 
     def reset_state(self) -> None:
         super().reset_state()
-        self._gate = _Gate(self.model, self._by_label, self.supply)
+        self._validator = _Validator(self.model, self._by_label, self.supply)
         # Single values are collected here, since checking many at once is much quicker.
         self._singles: list[Any] = []
 
     async def run(self) -> None:
         iterator = aiter(self._items)
-        places_in_turn = itertools.cycle(range(_ITEMS_PER_TURN))
+        places_in_batch = itertools.cycle(range(_ITEMS_PER_BATCH))
         try:
             await self.demanded()
             async for item in iterator:
-                if isinstance(item, self._gate.bulk_types):
-                    await self._admit_bulk(item)
+                if isinstance(item, self._validator.bulk_types):
+                    await self._validate_bulk(item)
                 else:
                     self._singles.append(item)
                     self.progress.notify()
                 if len(self._singles) >= self._wanted:
-                    self._gate.admit_singles(self._singles)
+                    self._validator.validate_singles(self._singles)
                     await self.demanded()
-                if not next(places_in_turn):
+                if not next(places_in_batch):
                     await checkpoint()  # The iterable itself may never suspend.
         finally:
             try:
-                self._gate.admit_singles(self._singles)
+                self._validator.validate_singles(self._singles)
             finally:
                 await _close(iterator)
 
-    async def _admit_bulk(self, item: Any) -> None:
-        self._gate.admit_singles(self._singles)
-        self._gate.offer(item)
-        while len(self._gate.waiting):
-            self._gate.admit(await self.demanded())
+    async def _validate_bulk(self, item: Any) -> None:
+        self._validator.validate_singles(self._singles)
+        self._validator.load(item)
+        while len(self._validator.pending):
+            self._validator.validate(await self.demanded())
 
     def produce(self, want: int) -> Wait | None:
         # A reader takes the collected values itself, since the next one may be long in coming.
         if not self._singles:
             return super().produce(want)
-        self._gate.admit_singles(self._singles)
+        self._validator.validate_singles(self._singles)
         return None
 
 
@@ -256,7 +251,7 @@ async def _close(iterator: object) -> None:
             await close()
 
 
-class _Reassumed(Relay):
+class _WithNewModel(Transform):
     """`ar.stream(stream, model)`: the same values, checked against another model."""
 
     def __init__(self, upstream: Node, model: Model, labels: bool) -> None:
@@ -265,14 +260,14 @@ class _Reassumed(Relay):
         if not labels and model.size != upstream.model.size:
             raise ValueError(f"model must have as many symbols as {upstream.model}, got {model}")
         if order_of(model):
-            upstream.forbid_gaps(models_are_doubted=True)
+            upstream.forbid_gaps(ignore_models=True)
         super().__init__(upstream, model)
 
-    def forbid_gaps(self, models_are_doubted: bool = False) -> None:
-        super().forbid_gaps(models_are_doubted=True)
+    def forbid_gaps(self, ignore_models: bool = False) -> None:
+        super().forbid_gaps(ignore_models=True)
 
     def process(self, want: int) -> None:
-        values = self.cursor.claim(self.input_for(want))
+        values = self.cursor.peek(self.input_for(want))
         if self._by_label:
             values = self.upstream.model.labels_of(values)
         position = self.outbox.passed + self.ready

@@ -23,25 +23,25 @@ Because no subclass does its own waiting, the rules that every stream obeys stan
   `raise_if_stopped` raises it only to a reader whom the outbox cannot satisfy.
 - Nothing survives a fork. Whatever holds entropy is set up in `reset_state`, which the child calls
   again.
-- A node that nobody can read any more stops its tasks. It counts its *holders* for that.
-- A node is not thread-safe. Once it is open on an event loop, its *home*, only that loop's thread
-  may use it; before that, any one thread at a time. The exceptions are `drop_reference`, which the
-  collector calls wherever it runs, the labels that the outbox lends, an `InstantSource`, and a
-  pipeline that `never_waits` and has only one holder.
+- A node that nobody can read any more stops its tasks. It counts references for that.
+- A node is not thread-safe. Once it is open on an event loop, its `owner_loop`, only that loop's
+  thread may use it; before that, any one thread at a time. The exceptions are `drop_reference`,
+  which the collector calls wherever it runs, the outbox's cache of labels, an `InstantSource`, and
+  a pipeline that `never_waits` and has only one reference.
 
 Only a node's own methods assign its attributes, and reading a property changes nothing. Later
 nodes, pools and sinks take from its outbox through a `Cursor`, and a user's reads through
-`_reads.py`. `_relay.py` has the usual base class, and `operators/_throttle.py` is a short example
-of a node with a `Wait` of its own.
+`_reads.py`. `_transform.py` has the usual base class, and `operators/_throttle.py` is a short
+example of a node that waits.
 """
 
 import enum
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import AsyncExitStack
 from types import TracebackType
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import anyio
 from anyio.lowlevel import checkpoint
@@ -58,9 +58,9 @@ from .runtime._ownership import ClosedError, forget_at_fork
 # The most symbols that one node usually asks of another. It is large enough to hide Python's cost
 # for each call, and small enough that a chunk of bytes stays in the processor's cache.
 CHUNK = 1 << 16
-# How often `fill_nowait` lets `produce` run, unless it is told to be patient. Each run takes about
-# 0.3 ms (see `runtime/_chunk_size.py`), so this is about 20 ms.
-_MOST_HURRIED_TURNS = 64
+# How often `fill_nowait` calls `produce`, unless it is `unbounded`. Each call takes about 0.3 ms
+# (see `runtime/_chunk_size.py`), so this is about 20 ms.
+_MOST_NOWAIT_CALLS = 64
 
 
 class Wait(Protocol):
@@ -72,8 +72,21 @@ class Wait(Protocol):
     def poll(self, unbounded: bool) -> bool:
         """Try to reach the same point without suspending, and return whether that worked.
 
-        A `unbounded` caller accepts any amount of computing. Others accept only a little.
+        An `unbounded` caller accepts any amount of computing. Others accept only a little.
         """
+
+
+class WaitFor(NamedTuple):
+    """A `Wait` for an async `action`. A caller that cannot suspend may skip an `optional` one."""
+
+    action: Callable[[], Awaitable[None]]
+    optional: bool = False
+
+    async def wait(self) -> None:
+        await self.action()
+
+    def poll(self, unbounded: bool) -> bool:
+        return self.optional
 
 
 class Origin(enum.Enum):
@@ -87,9 +100,9 @@ class Origin(enum.Enum):
 class Node(ABC):
     """One step of a pipeline, which makes symbols of `model` from those of its `upstreams`."""
 
-    # A user who reads one label at a time is served from batches; see `_outbox.py`. A batch has at
-    # most `lend_size` labels, and at most `read_ahead` symbols are made for it in advance.
-    lend_size = 1024
+    # A user who reads one label at a time is served from a cache; see `_outbox.py`. That has at
+    # most `cache_size` labels, and at most `read_ahead` symbols are made for it in advance.
+    cache_size = 1024
     read_ahead = 1 << 14
 
     def __init__(self, model: Model, upstreams: Sequence["Node"] = ()) -> None:
@@ -102,9 +115,9 @@ class Node(ABC):
         self.closed = False
         self.error: Exception | None = None
         self._error_traceback: TracebackType | None = None
-        # It has an entry for each holder, which is True for the first. Unlike a count, it tells
-        # just one of two threads that let go at once that it is the last.
-        self._holders: list[bool] = []
+        # One entry for each reference, which is True for the first. Unlike a count, it tells just
+        # one of two threads that drop their references at once that it is the last.
+        self._references: list[bool] = []
         # Whether each reader must get an unbroken run of its symbols; `_cursor.py` says why.
         self.forbids_gaps = order_of(model) > 0
         for upstream in upstreams:
@@ -122,7 +135,7 @@ class Node(ABC):
         """Set up all that holds entropy or belongs to an event loop, at first and after a fork."""
         self.outbox.clear()
         self._opened_at: LoopRef | None = None
-        self._filling: anyio.Lock | None = None  # Readers are served in order, in `fill`.
+        self._lock: anyio.Lock | None = None  # Readers are served in order, in `fill`.
         self._waiting: anyio.CancelScope | None = None  # `close` ends a wait through this.
 
     async def prepare(self) -> None:
@@ -134,7 +147,7 @@ class Node(ABC):
         """Free what this node itself has opened. `close` calls it once."""
 
     def abandon(self) -> None:  # noqa: B027
-        """The last holder is gone: free what can be freed without waiting, from any thread."""
+        """The last reference is gone: free what can be freed without waiting, from any thread."""
 
     async def close_upstreams(self) -> None:
         """Close each upstream, even if closing another one fails."""
@@ -147,29 +160,29 @@ class Node(ABC):
             for upstream in self.upstreams:
                 stack.push_async_callback(upstream.close)
 
-    def forbid_gaps(self, models_are_doubted: bool = False) -> None:
+    def forbid_gaps(self, ignore_models: bool = False) -> None:
         """From now on, have each `Cursor` on this node fail if another reader takes symbols.
 
         A branch of a `split` is sure to miss symbols, so its override raises `ValueError` at once.
 
         The demand goes on to the upstreams that carry the same noise. It stops at one whose model
         says that its symbols are independent, since gaps do no harm there. But the user can
-        overrule that model by `ar.stream(stream, model)`. That node passes `models_are_doubted`,
-        and the demand then goes all the way back.
+        overrule that model by `ar.stream(stream, model)`. That node passes `ignore_models`, and the
+        demand then goes all the way back.
         """
         for upstream in self.upstreams:
             # A node that only passes symbols on has its upstream's very model.
             is_same_noise = upstream.model is self.model or isinstance(upstream.model, MinEntropy)
-            if is_same_noise or models_are_doubted:
-                upstream.forbid_gaps(models_are_doubted)
+            if is_same_noise or ignore_models:
+                upstream.forbid_gaps(ignore_models)
         self.forbids_gaps = True
 
-    def watch(self, watcher: Callable[[], None]) -> None:
-        """Have `watcher` called whenever the `outage` may have changed."""
+    def watch(self, listener: Callable[[], None]) -> None:
+        """Have `listener` called whenever the `outage` may have changed."""
         for upstream in self.upstreams:
-            upstream.watch(watcher)
+            upstream.watch(listener)
 
-    # Questions. A subclass overrides those whose answer it changes.
+    # Properties. A subclass may override them, with a class attribute if the value is constant.
 
     @property
     def ready(self) -> int:
@@ -210,8 +223,8 @@ class Node(ABC):
 
     @property
     def is_shared(self) -> bool:
-        """Whether this node, or one that feeds it, has more than one holder who could read it."""
-        return len(self._holders) > 1 or any(upstream.is_shared for upstream in self.upstreams)
+        """Whether this node, or one that feeds it, has more than one reference."""
+        return len(self._references) > 1 or any(upstream.is_shared for upstream in self.upstreams)
 
     @property
     def survives_fork(self) -> bool:
@@ -240,36 +253,36 @@ class Node(ABC):
         Making symbols always lets other tasks run. With `always_yield` they run even if the
         symbols are there already, so that a user's loop of reads cannot starve them.
         """
-        async with self._turn_lock():
+        async with self._fill_lock():
             if always_yield and self.ready >= least:
                 await checkpoint()
-            # Once the lent labels are back, no other thread can change the count that is judged.
-            self.outbox.recall()
-            while not self._is_settled(least):
-                await self._take_turn(max(want, least), least)
+            # Without a cache, no other thread can change the count that the loop tests.
+            self.outbox.drop_cache()
+            while not self._can_answer(least):
+                await self._produce_once(max(want, least), least)
                 await checkpoint()
-                self.outbox.recall()
+                self.outbox.drop_cache()
 
-    async def work_ahead(self, want: int) -> None:
+    async def prefetch(self, want: int) -> None:
         """Do one piece of work toward `want` more symbols, however many are ready."""
-        async with self._turn_lock():
+        async with self._fill_lock():
             if not (self.ended or self.closed or self.error):
-                await self._take_turn(self.ready + want, least=0)
+                await self._produce_once(self.ready + want, least=0)
         await checkpoint()
 
-    def _turn_lock(self) -> anyio.Lock:
-        if self._filling is None:
-            self._filling = anyio.Lock(fast_acquire=True)
-        return self._filling
+    def _fill_lock(self) -> anyio.Lock:
+        if self._lock is None:
+            self._lock = anyio.Lock(fast_acquire=True)
+        return self._lock
 
-    async def _take_turn(self, want: int, least: int) -> None:
+    async def _produce_once(self, want: int, least: int) -> None:
         """Have `produce` do one piece of work, after whatever waits it asks for."""
         try:
             while wait := self.produce(want - self.ready):
-                # A scope takes as long to enter as some turns do, so only a wait gets one.
+                # A scope takes as long to enter as some calls do, so only a wait gets one.
                 with anyio.CancelScope() as self._waiting:
                     await wait.wait()
-                if self._is_settled(least):
+                if self._can_answer(least):
                     break
         except Exception as error:
             self.fail(error)
@@ -280,21 +293,21 @@ class Node(ABC):
 
         It may be called while a `fill` is suspended, since `produce` itself never is.
         """
-        self.outbox.recall()
-        turns = itertools.count() if unbounded else range(_MOST_HURRIED_TURNS)
+        self.outbox.drop_cache()
+        calls = itertools.count() if unbounded else range(_MOST_NOWAIT_CALLS)
         try:
-            for _ in turns:
-                if self._is_settled(least):
+            for _ in calls:
+                if self._can_answer(least):
                     break
                 wait = self.produce(max(want, least) - self.ready)
                 if wait and not wait.poll(unbounded):
                     break
         except Exception as error:
             self.fail(error)
-        return self._is_settled(least)
+        return self._can_answer(least)
 
-    def _is_settled(self, least: int) -> bool:
-        """Whether a read of so many symbols can be answered, if only by an end or an error."""
+    def _can_answer(self, least: int) -> bool:
+        """Whether a read of `least` symbols can be answered, if only by an end or an error."""
         return self.outbox.count >= least or self.ended or self.closed or self.error is not None
 
     def fail(self, error: Exception) -> None:
@@ -321,10 +334,10 @@ class Node(ABC):
             # Starting from the first traceback keeps it from growing at each read.
             raise error.with_traceback(self._error_traceback)
 
-    # The beginning and the end of its life.
+    # Opening and closing.
 
     async def open(self) -> None:
-        """Make the running event loop this node's home, and `prepare` it."""
+        """Make the running event loop this node's `owner_loop`, and `prepare` it."""
         if not self.closed:
             self._opened_at = LoopRef.here()
         await self.prepare()
@@ -333,7 +346,7 @@ class Node(ABC):
         """Close this node and its upstreams. A cancellation does not interrupt that."""
         if self.closed:
             return
-        self.outbox.recall()
+        self.outbox.drop_cache()
         self.closed = True
         self._opened_at = None
         # A traceback can lead to the reader's frames, and so would keep its handle alive.
@@ -348,12 +361,12 @@ class Node(ABC):
                 await self.close_upstreams()
 
     def add_reference(self) -> None:
-        """Count one more holder: a handle, a pool or a later node."""
-        self._holders.append(not self._holders)
+        """Count one more reference: from a handle, a pool or a later node."""
+        self._references.append(not self._references)
 
     def drop_reference(self) -> None:
-        """Count one holder less. It is gone, perhaps without having closed this node."""
-        was_last = self._holders.pop()
+        """Count one reference less. Its owner may not have closed this node."""
+        was_last = self._references.pop()
         if not was_last:
             return
         try:
@@ -381,7 +394,7 @@ def is_exact(node: Node) -> bool:
 
 
 def pipeline_nodes(node: Node) -> Iterator[Node]:
-    """A node, and all the nodes that feed it. One that feeds it by two ways comes twice."""
+    """A node, and all the nodes that feed it. One that feeds it by two paths comes twice."""
     yield node
     for upstream in node.upstreams:
         yield from pipeline_nodes(upstream)

@@ -1,15 +1,15 @@
 """Where a node's symbols wait for a reader, and are counted as they leave.
 
 Most readers take arrays. A user who calls `receive` takes one label at a time, and going through
-the node for each would cost microseconds. So the outbox *lends* a batch: it turns its first symbols
-into labels, and offers them through the iterator `lent`. Any thread may take its next item without
-a lock, and no two get the same label.
+the node for each would cost microseconds. So the outbox keeps a cache: it turns its first symbols
+into labels, and offers them through the iterator `cached_labels`. Any thread may take its next item
+without a lock, and no two get the same label.
 
 A thread that takes small arrays would pay far more, since each read is a trip to another thread.
-So the outbox can also lend arrays of one size, through `lent_arrays`.
+So the cache can hold arrays of one size instead, in `cached_arrays`.
 
-Lent symbols stay in the queue. Before anything else takes from it, `recall` empties the iterator,
-and drops from the queue as many symbols as were taken meanwhile.
+Cached symbols stay in the queue. Before anything else takes from it, `drop_cache` empties the
+cache, and removes from the queue as many symbols as were taken from the cache.
 """
 
 import operator
@@ -24,10 +24,10 @@ from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._model import Model
 from arandom.models._step_check import StepCheck
 
-from ._backlog import Backlog
+from ._symbol_queue import SymbolQueue
 
 
-class LentArrays(NamedTuple):
+class CachedArrays(NamedTuple):
     """Arrays for reads that ask for just this `size` and `dtype`."""
 
     size: int
@@ -51,46 +51,46 @@ class Outbox:
         self._taken = 0  # How many symbols have left the queue.
         self._bypassed = new_sum(0)
         self.discarded = 0  # How many were dropped for want of room. They are not `passed`.
-        self._receipt: list[Array] | None = None
+        self._undo_log: list[Array] | None = None
         self.meter = Meter(model)
-        # A node that keeps its outbox stocked sets this, to learn when there is room again.
+        # A node that keeps its outbox full sets this, to learn when there is room again.
         self.on_taken: Callable[[], None] | None = None
         self.clear()
 
     def clear(self) -> None:
         """Forget all symbols, as a forked child must. The count of those that passed stays."""
-        self._queue = Backlog(self._model.dtype)
-        self.lent: Iterator[Any] = iter(())
-        self.lent_arrays = LentArrays(0, None, iter(()))
-        self._lent_count = 0  # How many labels or arrays were lent.
-        self._loan = self.lent  # Whichever of the two iterators offers them.
+        self._queue = SymbolQueue(self._model.dtype)
+        self.cached_labels: Iterator[Any] = iter(())
+        self.cached_arrays = CachedArrays(0, None, iter(()))
+        self._cached_count = 0  # How many labels or arrays were put into the cache.
+        self._cache = self.cached_labels  # Whichever of the two iterators offers them.
         self._symbols_each = 1
         self._step_check = None
         model = self._model
         if self._checks_steps and isinstance(model, MarkovChain):
             self._step_check = StepCheck(model) if chain_tables(model).has_impossible else None
 
-    # Questions, which change nothing.
+    # Queries, which change nothing.
 
     @property
     def count(self) -> int:
         """How many symbols can be taken."""
-        if self._lent_count:
-            return self._queue.count - self._taken_on_loan
+        if self._cached_count:
+            return self._queue.count - self._taken_from_cache
         return self._queue.count
 
     @property
     def passed(self) -> int:
         """How many symbols have been taken so far."""
         taken = self._taken + self._bypassed.value
-        return taken + self._taken_on_loan if self._lent_count else taken
+        return taken + self._taken_from_cache if self._cached_count else taken
 
     @property
-    def _taken_on_loan(self) -> int:
-        return (self._lent_count - operator.length_hint(self._loan)) * self._symbols_each
+    def _taken_from_cache(self) -> int:
+        return (self._cached_count - operator.length_hint(self._cache)) * self._symbols_each
 
     def chunks(self) -> Iterator[Array]:
-        """The symbols in the queue. Call `recall` first, or some may have been taken already."""
+        """The symbols in the queue. Without a `drop_cache` first, some may have been taken."""
         return iter(self._queue)
 
     # Putting in and taking out.
@@ -104,12 +104,12 @@ class Outbox:
         if error:
             raise error
 
-    def claim(self, most: int) -> Array:
-        """Return up to `most` symbols without taking them, and end any loan of them.
+    def peek(self, most: int) -> Array:
+        """Return up to `most` symbols without taking them, and drop the cache.
 
         So no other thread can take them, and a `pop` before the next `await` gives just these.
         """
-        self.recall()
+        self.drop_cache()
         return self._queue.peek(most)
 
     def pop(self, most: int) -> Array:
@@ -121,11 +121,11 @@ class Outbox:
         return self._take(most, metered=True)
 
     def _take(self, most: int, metered: bool) -> Array:
-        self.recall()
+        self.drop_cache()
         symbols = self._queue.pop(most)
         self._taken += len(symbols)
-        if self._receipt is not None:
-            self._receipt.append(symbols)
+        if self._undo_log is not None:
+            self._undo_log.append(symbols)
         if metered:
             self.meter.add(symbols)
         if self.on_taken:
@@ -134,7 +134,7 @@ class Outbox:
 
     def discard_newest(self, count: int) -> None:
         """Drop the symbols that came last, so that no reader ever gets them."""
-        self.recall()
+        self.drop_cache()
         count = min(count, self._queue.count)
         self._queue.drop_last(count)
         self.discarded += count
@@ -146,48 +146,48 @@ class Outbox:
     # Undoing a read whose result could not be handed to the user.
 
     @contextmanager
-    def recording(self, receipt: list[Array]) -> Iterator[None]:
-        """Add to the `receipt` all symbols that are taken in this block."""
-        self.recall()
-        self._receipt = receipt
+    def recording(self, undo_log: list[Array]) -> Iterator[None]:
+        """Add to the `undo_log` all symbols that are taken in this block."""
+        self.drop_cache()
+        self._undo_log = undo_log
         try:
             yield
         finally:
-            self._receipt = None
+            self._undo_log = None
 
-    def put_back(self, receipt: list[Array]) -> None:
+    def put_back(self, undo_log: list[Array]) -> None:
         """Let the next reader have symbols that were taken, but that nobody has seen."""
-        self.recall()
-        while receipt:
-            symbols = receipt.pop()
+        self.drop_cache()
+        while undo_log:
+            symbols = undo_log.pop()
             self._queue.push_front(symbols)
             self._taken -= len(symbols)
 
-    # Lending.
+    # The cache.
 
-    def lend(self, most: int) -> Any:
-        """Deliver the next label, and lend those after it, up to `most` in all."""
-        labels = label_list(self._model, self.claim(most))
-        self.lent = self._begin_loan(labels, 1)
+    def cache_labels(self, most: int) -> Any:
+        """Deliver the next label, and cache those after it, up to `most` in all."""
+        labels = label_list(self._model, self.peek(most))
+        self.cached_labels = self._fill_cache(labels, 1)
         return labels[0]
 
-    def lend_arrays(self, arrays: list[Array], dtype: object) -> Array:
-        """Deliver the first of these arrays of claimed labels, and lend the others."""
+    def cache_arrays(self, arrays: list[Array], dtype: object) -> Array:
+        """Deliver the first of these arrays, whose labels came from `peek`, and cache the rest."""
         size = len(arrays[0])
-        self.lent_arrays = LentArrays(size, dtype, self._begin_loan(arrays, size))
+        self.cached_arrays = CachedArrays(size, dtype, self._fill_cache(arrays, size))
         return arrays[0]
 
-    def _begin_loan(self, items: list[Any], symbols_each: int) -> Iterator[Any]:
+    def _fill_cache(self, items: list[Any], symbols_each: int) -> Iterator[Any]:
         self.deliver(symbols_each)
         self._symbols_each = symbols_each
-        self._loan = shared_iterator(items[1:])
-        self._lent_count = len(items) - 1
-        return self._loan
+        self._cache = shared_iterator(items[1:])
+        self._cached_count = len(items) - 1
+        return self._cache
 
-    def recall(self) -> None:
-        """End the loan, if there is one. The labels that nobody took can be taken as symbols."""
-        if not self._lent_count:
+    def drop_cache(self) -> None:
+        """Empty the cache. The labels that nobody took can be taken as symbols."""
+        if not self._cached_count:
             return
-        taken = self._lent_count - withdraw_rest(self._loan)
-        self._lent_count = 0
+        taken = self._cached_count - withdraw_rest(self._cache)
+        self._cached_count = 0
         self.deliver(taken * self._symbols_each)

@@ -25,7 +25,7 @@ END: Any = object()  # The result of a read at the end of a stream. None could b
 
 
 class Read(NamedTuple, Generic[_T]):
-    """Asks a `node` for `want` symbols, and is content with `least`."""
+    """Asks a `node` for `want` symbols, and needs `least` of them."""
 
     node: Node
     least: int
@@ -38,11 +38,11 @@ class Read(NamedTuple, Generic[_T]):
         return self.complete()
 
     async def prepare(self) -> None:
-        """The first part."""
+        """The part that waits."""
         await self.node.fill(self.want, self.least, always_yield=True)
 
     def complete(self) -> _T:
-        """The second part. The node's `fill` or `fill_nowait` must have come just before."""
+        """The part that takes. The node's `fill` or `fill_nowait` must have come just before."""
         self.node.raise_if_stopped(self.least)
         return self.finish(self.node.ready >= self.least)
 
@@ -54,7 +54,7 @@ class Reads:
         self._node = node
         # Checking a type means converting every label, so it is done once for each type.
         self._fitting_dtypes: set[np.dtype[Any]] = set()
-        self._size_before = 0  # That of the last read that was passed to `lending`.
+        self._size_before = 0  # That of the last read that was passed to `with_caching`.
 
     def ready(self, n: int) -> Read[bool]:
         """Whether `n` symbols can be had. None is taken."""
@@ -66,7 +66,7 @@ class Reads:
         node = self._node
         # Reading ahead grows with what was read, so that a short use draws little.
         want = min(node.outbox.passed + 1, node.read_ahead)
-        return Read(node, 1, want, self._lend)
+        return Read(node, 1, want, self._next_label)
 
     def take(self, n: int, dtype: DTypeLike | None) -> Read[Array]:
         """An array of `n` labels, or the error `Exhausted`."""
@@ -83,8 +83,8 @@ class Reads:
 
         return Read(self._node, count, count, finish)
 
-    def lending(self, read: Read[Array], dtype: DTypeLike | None) -> Read[Array]:
-        """The same `take` or `batch`, which also lends arrays for the next reads of its kind.
+    def with_caching(self, read: Read[Array], dtype: DTypeLike | None) -> Read[Array]:
+        """The same `take` or `batch`, which also caches arrays for the next reads of its kind.
 
         Only the system's entropy may be read so far ahead, since it is neither scarce nor slow.
         """
@@ -100,13 +100,13 @@ class Reads:
             return read
 
         def finish(came: bool) -> Array:
-            count = min(node.ready // size, node.lend_size)
+            count = min(node.ready // size, node.cache_size)
             if count < 2:
                 return read.finish(came)
-            labels = node.model.labels_of(node.outbox.claim(count * size))
+            labels = node.model.labels_of(node.outbox.peek(count * size))
             kind = labels.dtype if checked_dtype is None else checked_dtype
             arrays = [row.astype(kind) for row in labels.reshape(count, size)]
-            return node.outbox.lend_arrays(arrays, dtype)
+            return node.outbox.cache_arrays(arrays, dtype)
 
         # As for single labels, reading ahead grows with what was read.
         return read._replace(want=min(node.outbox.passed + size, node.read_ahead), finish=finish)
@@ -134,10 +134,10 @@ class Reads:
         self._fitting_dtypes.add(kind)
         return kind
 
-    def _lend(self, came: bool) -> Any:
+    def _next_label(self, came: bool) -> Any:
         if not came:
             return END
-        return self._node.outbox.lend(self._node.lend_size)
+        return self._node.outbox.cache_labels(self._node.cache_size)
 
     def _labels(self, most: int, dtype: np.dtype[Any] | None, came: bool) -> Array:
         if not came:

@@ -1,13 +1,13 @@
 """Two kinds of source that can do more than a plain node. The adapters implement them.
 
-They are declared here so that the pool, `fallback` and the accounts can recognise them.
+They are declared here so that the pool, `fallback` and the statistics can recognise them.
 """
 
 from abc import abstractmethod
 
 from ._background import Background
 from ._node import Node
-from ._stats import Intake
+from ._stats import SourceStats
 
 
 class InstantSource(Node):
@@ -29,5 +29,5 @@ class ReopeningSource(Background):
         """
 
     @abstractmethod
-    def intake(self) -> Intake:
+    def source_stats(self) -> SourceStats:
         """What all its pipelines together have read, and what it still holds of that."""

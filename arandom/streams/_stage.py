@@ -15,8 +15,8 @@ from arandom.protocols._protocol import caveats_of, claims_more_than_noise_allow
 from arandom.protocols._stop_safety import FAIR, UNFAIR, StopSafety
 
 from ._node import Node, Origin, Wait
-from ._relay import Relay
 from ._stream import Keeping, Operator, Stream, node_operator
+from ._transform import Transform
 
 
 class _SameLabels:
@@ -142,8 +142,8 @@ class Stage(ABC, Generic[_NewLabel]):
         )
 
 
-class _Staged(Relay):
-    """The node that runs a `Stage`, and holds it to its word."""
+class _Staged(Transform):
+    """The node that runs a `Stage`, and checks its output."""
 
     def __init__(self, upstream: Node, build: Callable[[], Stage[Any]]) -> None:
         self._build = build

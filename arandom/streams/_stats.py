@@ -6,8 +6,8 @@ from typing import NamedTuple
 from arandom._pickles import public
 
 
-class Intake(NamedTuple):
-    """One source's part of the account."""
+class SourceStats(NamedTuple):
+    """One source's part of the `Stats`."""
 
     symbols: int  # How many were read from it.
     bits: float  # Their entropy.

@@ -46,17 +46,21 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
     | arrays of whatever is ready | `chunks` |
 
     Each symbol is delivered once. Any number of tasks may read at once, and they get different
-    symbols. They are served in order, so a large read holds up later ones. For the same reason, a
-    stream cannot be copied or pickled; `ar.split` shares one. A stream belongs to one event loop,
-    so other threads must go through `blocking`.
+    symbols. They are served in order, so a large read holds up later ones. A stream cannot be
+    copied or pickled, since a copy would repeat its symbols; `ar.split` shares one. A stream
+    belongs to one event loop, so other threads must go through `blocking`.
 
     A cancelled read loses nothing. If a source or a stage fails, what was already made can still be
     read. After that, each read raises the error. Only a `StreamTimeout` can be retried. An error
     from your own iterable or callback arrives as itself.
 
-    A stream is an anyio `ObjectReceiveStream`. Iterating only borrows it, so a library that closes
-    its iterator, as aiostream does, leaves the stream open. The class is generic in the type of its
-    labels, which is `Any` unless you name it, as in `ar.Stream[str]`.
+    So besides the errors that its method lists, any read may raise a `ClosedError` if the stream is
+    closed, or the `ArandomError` of a source or a stage, such as a `SourceError` or a
+    `HealthError`. For `chunks` and `batches`, it is the iterator that raises these.
+
+    A stream is an anyio `ObjectReceiveStream`. Closing its iterator, as aiostream does, leaves the
+    stream open. The class is generic in the type of its labels, which is `Any` unless you name it,
+    as in `ar.Stream[str]`.
 
     Examples:
         >>> import random
@@ -134,9 +138,6 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
         Raises:
             TypeError: `n` is no integer.
             ValueError: `n` is out of range.
-            ClosedError: The stream is closed.
-            ArandomError: A source or a stage has failed, as with a `SourceError` or a
-                `HealthError`.
 
         Examples:
             >>> import arandom as ar
@@ -155,9 +156,6 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
 
         Raises:
             Exhausted: The stream has ended. This error is also an `anyio.EndOfStream`.
-            ClosedError: The stream is closed.
-            ArandomError: A source or a stage has failed, as with a `SourceError` or a
-                `HealthError`.
 
         Examples:
             >>> import arandom as ar
@@ -171,7 +169,7 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
             the source ended after 2 symbols
         """
         label: Label_co
-        for label in self._outbox.lent:  # This is the quickest way to try an iterator once.
+        for label in self._outbox.cached_labels:  # The quickest way to try an iterator once.
             return label
         label = await self._reads.label().wait()
         if label is END:
@@ -196,9 +194,6 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
             TypeError: `n` is no integer, or `dtype` is no NumPy type.
             ValueError: `n` is out of range, or `dtype` cannot hold every label.
             Exhausted: The stream ended before `n` symbols had come.
-            ClosedError: The stream is closed.
-            ArandomError: A source or a stage has failed, as with a `SourceError` or a
-                `HealthError`.
 
         Examples:
             >>> import arandom as ar
@@ -231,9 +226,6 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
         Raises:
             TypeError: `size` is no integer.
             ValueError: `size` is below 1.
-            ClosedError: The stream is closed. The iterator raises this.
-            ArandomError: A source or a stage has failed, as with a `SourceError` or a
-                `HealthError`. The iterator raises this.
 
         Examples:
             >>> import arandom as ar
@@ -244,7 +236,7 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
             [3, 4, 5]
             [6]
         """
-        return _Repeatedly(self, self._reads.chunk(size))
+        return _AsyncReadIterator(self, self._reads.chunk(size))
 
     def batches(self, n: int, dtype: DTypeLike | None = None) -> AsyncIterator[Array]:
         """Iterate over arrays of exactly `n` labels.
@@ -255,8 +247,7 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
 
         Args:
             n: The length of each array, from 1 to 2^32.
-            dtype: The type of the arrays, which must hold every label of the model unchanged. By
-                default it is the smallest that does.
+            dtype: The type of the arrays, as for `take`.
 
         Returns:
             An async iterator of NumPy arrays, which ends when the stream cannot fill another.
@@ -264,9 +255,6 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
         Raises:
             TypeError: `n` is no integer, or `dtype` is no NumPy type.
             ValueError: `n` is out of range, or `dtype` cannot hold every label.
-            ClosedError: The stream is closed. The iterator raises this.
-            ArandomError: A source or a stage has failed, as with a `SourceError` or a
-                `HealthError`. The iterator raises this.
 
         Examples:
             >>> import arandom as ar
@@ -278,7 +266,7 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
             [3, 4, 5]
             left over: 6
         """
-        return _Repeatedly(self, self._reads.batch(n, dtype))
+        return _AsyncReadIterator(self, self._reads.batch(n, dtype))
 
     def blocking(self) -> "BlockingStream[Label_co]":
         """Give this stream's reads to code that does not use `await`, in any number of threads.
@@ -313,11 +301,11 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
         return BlockingStream(self, self._node)
 
     def __aiter__(self) -> "Stream[Label_co]":
-        return _Borrowed(self._node)
+        return _NonClosing(self._node)
 
     async def __anext__(self) -> Label_co:
         label: Label_co
-        for label in self._outbox.lent:  # To call `receive` would cost a second coroutine.
+        for label in self._outbox.cached_labels:  # To call `receive` would cost a second coroutine.
             return label
         label = await self._reads.label().wait()
         if label is END:
@@ -354,7 +342,7 @@ class Stream(Handle, ObjectReceiveStream[Label_co]):
         await self._node.open()
 
 
-class _Borrowed(Stream[Label_co]):
+class _NonClosing(Stream[Label_co]):
     """What `aiter(stream)` returns: the same symbols, through a handle that cannot close them.
 
     Some libraries, such as aiostream, close the iterator that they were given when they are done.
@@ -479,8 +467,8 @@ def node_of(stream: object, name: str = "stream") -> Node:
     return stream._node  # noqa: SLF001
 
 
-class _Repeatedly(AsyncIterator[Array]):
-    """Makes one read again and again. A generator would be ended by a cancelled `anext`."""
+class _AsyncReadIterator(AsyncIterator[Array]):
+    """Repeats one read. A generator would be ended by a cancelled `anext`."""
 
     def __init__(self, stream: Stream, read: Read[Array]) -> None:
         self._stream = stream  # Without a handle on it, the node would count as dropped.

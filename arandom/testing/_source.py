@@ -2,14 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from arandom._arguments import brief, integer
 from arandom._errors import is_retryable
 from arandom.streams._iterables import BYTES
-from arandom.streams._node import CHUNK, Node, Wait
+from arandom.streams._node import CHUNK, Node, Wait, WaitFor
 from arandom.streams._stream import Stream
 from arandom.streams.runtime._loops import LoopRef
 from arandom.streams.runtime._tasks import Signal
@@ -43,13 +42,13 @@ def source(seed: int) -> "SeededSource":
         True
         False
     """
-    return SeededSource(_Seeded(integer("seed", seed, None)))
+    return SeededSource(_SeededNode(integer("seed", seed, None)))
 
 
 class SeededSource(Stream[int]):
     """What `source` returns: a stream of uniform bytes, with switches that any thread may use."""
 
-    def __init__(self, node: "_Seeded") -> None:
+    def __init__(self, node: "_SeededNode") -> None:
         super().__init__(node)
         self._seeded = node
 
@@ -86,7 +85,8 @@ class SeededSource(Stream[int]):
         self._seeded.switch(is_stalled=True, fault=error)
 
 
-class _Seeded(Node):
+class _SeededNode(Node):
+    never_waits = False
     read_ahead = 1  # So a stall takes effect at the very next label.
 
     def __init__(self, seed: int) -> None:
@@ -95,17 +95,13 @@ class _Seeded(Node):
         self._is_stalled = False
         self._fault: Exception | None = None
         self._must_raise = False
-        self._watchers: list[Callable[[], None]] = []
+        self._listeners: list[Callable[[], None]] = []
         super().__init__(BYTES)
 
     def reset_state(self) -> None:
         super().reset_state()
         self._switched = Signal()
         self._readers_loop: LoopRef | None = None
-
-    @property
-    def never_waits(self) -> bool:
-        return False
 
     @property
     def source_names(self) -> list[str]:
@@ -115,8 +111,8 @@ class _Seeded(Node):
     def outage(self) -> Exception | None:
         return self._fault
 
-    def watch(self, watcher: Callable[[], None]) -> None:
-        self._watchers.append(watcher)
+    def watch(self, listener: Callable[[], None]) -> None:
+        self._listeners.append(listener)
 
     def switch(self, is_stalled: bool, fault: Exception | None = None) -> None:
         if self._fault and not is_retryable(self._fault):
@@ -127,8 +123,8 @@ class _Seeded(Node):
         self._is_stalled = is_stalled
         if owner_loop := self._readers_loop:
             owner_loop.call_soon_unless_ended(self._switched.notify)
-        for watcher in self._watchers:
-            watcher()
+        for listener in self._listeners:
+            listener()
 
     def produce(self, want: int) -> Wait | None:
         if self._must_raise:
@@ -136,7 +132,7 @@ class _Seeded(Node):
             # `fail` would make a timeout final, as it does with one from a user's iterable.
             self.error = self._fault
         elif self._is_stalled:
-            return _Resumed(self)
+            return WaitFor(self._until_switched)
         else:
             self.outbox.push(np.frombuffer(self._next_bytes(min(want, CHUNK)), np.uint8))
         return None
@@ -147,19 +143,7 @@ class _Seeded(Node):
         self._position += end - start
         return hashlib.shake_128(b"%x %x" % (self._seed, block)).digest(end)[start:]
 
-    async def until_switched(self) -> None:
+    async def _until_switched(self) -> None:
         self._readers_loop = LoopRef.here()
         if self._is_stalled and not self._must_raise:  # Another thread may just have switched.
             await self._switched.wait()
-
-
-class _Resumed(NamedTuple):
-    """A `Wait` for the end of a stall."""
-
-    node: _Seeded
-
-    async def wait(self) -> None:
-        await self.node.until_switched()
-
-    def poll(self, unbounded: bool) -> bool:
-        return False

@@ -30,11 +30,12 @@ async def test_questions_neither_raise_nor_clear_a_timeout():
         assert node.error is None
 
 
-def test_counting_a_loan_does_not_end_it():
+def test_counting_does_not_drop_the_cache():
     outbox = Outbox(ar.uniform(256), is_source=True)
     outbox.push(np.arange(10, dtype=np.uint8))
-    assert (outbox.lend(8), next(outbox.lent), next(outbox.lent)) == (0, 1, 2)
+    assert outbox.cache_labels(8) == 0
+    assert (next(outbox.cached_labels), next(outbox.cached_labels)) == (1, 2)
     assert (outbox.count, outbox.passed) == (7, 3)
-    assert next(outbox.lent) == 3
+    assert next(outbox.cached_labels) == 3
     assert outbox.pop(100).tolist() == [4, 5, 6, 7, 8, 9]
-    assert (list(outbox.lent), outbox.passed, outbox.meter.count) == ([], 10, 10)
+    assert (list(outbox.cached_labels), outbox.passed, outbox.meter.count) == ([], 10, 10)

@@ -132,7 +132,7 @@ async def test_anyio_takes_a_stream_as_its_own():
     assert isinstance(caught.value, ar.Exhausted)
 
 
-async def test_aiostream_borrows_a_stream():
+async def test_aiostream_leaves_a_stream_open():
     async with ar.stream(noise(9)) as stream:
         first = await aiostream.stream.list(aiostream.stream.take(stream, 4))
         assert bytes([*first, *await stream.take(5)]) == noise(9)

@@ -10,8 +10,8 @@ from arandom.models._model import Model, is_uniform, least_entropy, order_of
 from arandom.models._unknown import Biased, MinEntropy
 from arandom.streams._stream import Combined, Stream
 
-from ._pairing import Paired, all_weights, any_credited
-from ._several import distinct_nodes
+from ._pairing import Paired, all_weights
+from ._several import any_credited, distinct_nodes
 
 
 def add(*streams: Stream) -> Stream:
@@ -26,8 +26,7 @@ def add(*streams: Stream) -> Stream:
     such model, with its labels. Otherwise the sums of several streams have the labels 0, 1, 2 and
     so on, and the strongest model that they fit.
 
-    It takes streams and returns a stream. `a | ar.add(b)` means `ar.add(a, b)`, but
-    `ar.add(b) | ar.take(3)` is already a stream of `b` alone.
+    It takes streams and returns a stream, and may follow `|` as `ar.chain` may.
 
     Args:
         *streams: One or more different streams, whose models have equally many symbols.

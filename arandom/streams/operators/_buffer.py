@@ -12,9 +12,9 @@ from arandom.streams._node import Node
 from arandom.streams._stream import Keeping, keeping_labels
 from arandom.streams.runtime._tasks import Signal
 
-# Labels that are lent to a user are replaced only when the loan ends. So a loan is a small part of
-# the buffer, which then stays nearly full.
-_LOANS_PER_BUFFER = 64
+# Labels that a user takes from the outbox's cache are replaced only when that is dropped. So the
+# cache is a small part of the buffer, which then stays nearly full.
+_CACHE_DIVISOR = 64
 
 
 def buffer(n: int) -> Keeping:
@@ -41,21 +41,21 @@ def buffer(n: int) -> Keeping:
         32 100
     """
     size = integer("n", n, 1)
-    return keeping_labels(lambda node: Prefetched(node, size))
+    return keeping_labels(lambda node: Prefetcher(node, size))
 
 
-class Prefetched(Background):
+class Prefetcher(Background):
     """Reads `size` symbols ahead, in a task of its own.
 
     With a `size` of 0 it reads only what was asked for. Operators that wait for several streams at
-    once put such a *feed* after each, since one task can wait in only one place.
+    once put such a node after each, since one task can wait in only one place.
     """
 
     def __init__(self, upstream: Node, size: int) -> None:
         super().__init__(upstream.model, [upstream])
         self._cursor = Cursor(upstream)
         self._size = size
-        self.lend_size = min(size // _LOANS_PER_BUFFER + 1, self.lend_size)
+        self.cache_size = min(size // _CACHE_DIVISOR + 1, self.cache_size)
         self.read_ahead = max(size, 1)
 
     def reset_state(self) -> None:
@@ -88,7 +88,7 @@ class Prefetched(Background):
             self.supply(self._cursor.pop(max(self.shortfall(), 0)))
             await checkpoint()
 
-    def work_in_place(self, want: int, unbounded: bool) -> bool:
+    def work_nowait(self, want: int, unbounded: bool) -> bool:
         upstream = self._cursor.node
         if not upstream.fill_nowait(want, unbounded=unbounded):
             return False
@@ -98,16 +98,19 @@ class Prefetched(Background):
         return True
 
 
-class AnyOf(NamedTuple):
-    """A `Wait` that asks each of several feeds for symbols, and ends when one has news."""
+class WaitForAny(NamedTuple):
+    """A `Wait` that asks each of several prefetchers for symbols, and ends when one answers."""
 
-    feeds: list[Prefetched]
+    prefetchers: list[Prefetcher]
     want: int
 
     async def wait(self) -> None:
-        for feed in self.feeds:
-            feed.request(self.want)
-        await Signal.wait_for_any([feed.progress for feed in self.feeds])
+        for prefetcher in self.prefetchers:
+            prefetcher.request(self.want)
+        await Signal.wait_for_any([prefetcher.progress for prefetcher in self.prefetchers])
 
     def poll(self, unbounded: bool) -> bool:
-        return any(feed.fill_nowait(self.want, unbounded=unbounded) for feed in self.feeds)
+        return any(
+            prefetcher.fill_nowait(self.want, unbounded=unbounded)
+            for prefetcher in self.prefetchers
+        )

@@ -11,7 +11,7 @@ from arandom.streams._node import CHUNK, Node, Wait
 from arandom.streams._stream import Combined, Stream
 from arandom.streams.runtime._ownership import ClosedError
 
-from ._several import Closing, common_model, distinct_nodes, require_stop_safe
+from ._several import common_model, distinct_nodes, require_stop_safe, wait_for_close
 
 Report = Callable[[Exception], object]
 
@@ -54,11 +54,11 @@ def chain(*streams: Stream[Label], model: Model | None = None) -> Stream[Label]:
     """
     nodes = distinct_nodes(streams)
     require_stop_safe("chain", nodes[:-1])
-    node = InTurn(common_model(nodes, model), nodes)
+    node = Sequential(common_model(nodes, model), nodes)
     return Combined(node, lambda first: chain(first, *streams, model=model))
 
 
-class InTurn(Node):
+class Sequential(Node):
     """Reads each upstream to its end, and then the next.
 
     With a `report`, it also goes on to the next after an error, and reports each switch.
@@ -66,16 +66,16 @@ class InTurn(Node):
 
     def __init__(self, model: Model, nodes: list[Node], report: Report | None = None) -> None:
         super().__init__(model, nodes)
-        self._taps_left = deque(map(Cursor, nodes))
+        self._cursors_left = deque(map(Cursor, nodes))
         self._report = report
 
     async def prepare(self) -> None:
         # A spare device is not opened until it is needed.
-        await self._taps_left[0].node.prepare()
+        await self._cursors_left[0].node.prepare()
 
     def produce(self, want: int) -> Wait | None:
-        cursor = self._taps_left[0]
-        is_last = len(self._taps_left) == 1
+        cursor = self._cursors_left[0]
+        is_last = len(self._cursors_left) == 1
         cause: Exception = Exhausted("the source ended")
         try:
             if wait := cursor.need(min(want, CHUNK)):
@@ -90,7 +90,7 @@ class InTurn(Node):
         if is_last:
             self.ended = True
             return None
-        self._taps_left.popleft()
+        self._cursors_left.popleft()
         if self._report:
             self._report(cause)
-        return Closing(cursor.node)
+        return wait_for_close(cursor.node)

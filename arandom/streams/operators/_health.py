@@ -27,13 +27,13 @@ from arandom.models._alphabet import Array
 from arandom.models._model import order_of
 from arandom.protocols._stop_safety import FAIR, StopSafety
 from arandom.streams._accounts import bits_per_symbol
-from arandom.streams._backlog import Backlog
 from arandom.streams._node import Node, Origin, Wait
-from arandom.streams._relay import Relay, ends_input
 from arandom.streams._stream import Keeping, keeping_labels
-from arandom.streams.runtime._chunk_size import TURN
+from arandom.streams._symbol_queue import SymbolQueue
+from arandom.streams._transform import Transform, ends_input
+from arandom.streams.runtime._chunk_size import TIME_SLICE
 
-from ._health_history import History
+from ._health_history import HealthHistory
 
 # The symbols that must pass before any leaves. A file can be read so far in a moment, and that is
 # enough for the tests to find weak faults too. A device gets one window, since it may be slow.
@@ -41,7 +41,7 @@ FILE_STARTUP = 1 << 20
 MAX_STARTUP = 1 << 28  # They are held in memory meanwhile.
 # The stage reads ahead by this part of what it has passed on, so a short use draws little.
 _READ_AHEAD_DIVISOR = 8
-# After a fault, the next opening must pass so many times the symbols that it took to find it.
+# After a fault, a reopened source must pass this many times the symbols that it took to find it.
 _PROBATION_FACTOR = 4
 
 
@@ -102,27 +102,27 @@ def health(
     return keeping_labels(lambda node: HealthStage(node, settings, held, log))
 
 
-class HealthStage(Relay):
+class HealthStage(Transform):
     def __init__(self, upstream: Node, settings: Settings, startup: int | None, log: Log) -> None:
         self._log = log
         self._settings = settings
         if startup is None:
             startup = FILE_STARTUP if upstream.origin is Origin.FILE else 0
         self._startup = startup
-        self._history = History()
+        self._history = HealthHistory()
         super().__init__(upstream)
 
-    def continue_from(self, history: History) -> None:
-        """Take up what the stages of this source's earlier openings have learnt."""
+    def continue_from(self, history: HealthHistory) -> None:
+        """Take over what was learnt of this source before it was reopened."""
         self._history = history
 
     def reset_state(self) -> None:
         super().reset_state()
         self._monitor = Monitor(self.model, self._settings)
-        # The tests that are under way. They pause at each `yield`, so that a turn can end there.
+        # The tests that are under way. They pause at each `yield`, so that other tasks can run.
         self._job: Iterator[None] | None = None
-        self._untested = Backlog(self.model.dtype)
-        self._tested = Backlog(self.model.dtype)
+        self._untested = SymbolQueue(self.model.dtype)
+        self._tested = SymbolQueue(self.model.dtype)
         self._released = 0
         self._warned: set[str] = set()
 
@@ -171,8 +171,8 @@ class HealthStage(Relay):
             self._resume(self._job)
 
     def _resume(self, job: Iterator[None]) -> None:
-        """Go on for one turn with the tests that are under way."""
-        deadline = time.perf_counter() + TURN
+        """Go on for one time slice with the tests that are under way."""
+        deadline = time.perf_counter() + TIME_SLICE
         for _ in job:
             if time.perf_counter() >= deadline:
                 return
@@ -184,7 +184,7 @@ class HealthStage(Relay):
         self.ended = True
 
     def _examine(self, count: int, last: bool) -> Iterator[None]:
-        """Test so many symbols, which may be the `last` of the input, and release what passed."""
+        """Test `count` symbols, which may be the `last` of the input, and release what passed."""
         monitor = self._monitor
         symbols = self._untested.peek(count)
         if not monitor.examined:
@@ -195,7 +195,7 @@ class HealthStage(Relay):
         if monitor.alarm:
             self._stop_at(monitor.alarm)
         self._history.note_progress(monitor.examined, self._log)
-        # An input may be shorter than its start-up run, but a probation is not cut short so.
+        # An input may be shorter than its start-up run, but a probation is never cut short.
         needed = self._history.probation if last else self._startup_run
         if monitor.examined >= needed:
             self._history.end_probation()
@@ -218,7 +218,7 @@ class HealthStage(Relay):
             good = min(good, round_down(min(begins), WINDOW))
         if good >= self._history.probation:
             self._release_up_to(good, last=False)
-        # A fault that took so long to find would otherwise get out at each new opening.
+        # A fault that is slow to find would otherwise get out each time the source is reopened.
         self._history.extend_probation(_PROBATION_FACTOR * (alarm.end - alarm.begin))
         raise self._monitor.error(self._log.prefix)
 

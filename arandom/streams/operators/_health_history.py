@@ -1,8 +1,8 @@
-"""What the health stage remembers of a source from one opening to the next.
+"""What the health stage remembers of a source that is closed and reopened.
 
 `adapters.reconnect` builds a new pipeline, with a new health stage, each time that it opens a
 source. Without a memory, a faulty device would get a fresh start each time, and its output would
-pass until the fault was found again. So the stages of all openings share one `History`.
+pass until the fault was found again. So all those stages share one `HealthHistory`.
 """
 
 import hashlib
@@ -16,15 +16,15 @@ from arandom.models._alphabet import Array
 # service for longer.
 PROBATION = 1 << 17
 MAX_PROBATION = 1 << 26  # The symbols are held in memory meanwhile.
-# A beginning with so many bits of information does not come twice by chance.
+# A beginning with this many bits of information does not come twice by chance.
 _SURE_BITS = 128
 _BEGINNINGS_KEPT = 1024  # A service may reopen its source without end, so the oldest are forgotten.
 
 
-class History:
+class HealthHistory:
     """After a fault, nothing is released until `probation` symbols in a row have passed.
 
-    The present opening has `passed` so many of them.
+    `passed` counts those since the source was last opened.
     """
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class History:
         self.passed = 0
 
     def is_replay(self, window: Array, order: int) -> bool:
-        """Whether an earlier opening began with these symbols, and chance cannot explain that."""
+        """Whether the source began with these symbols before, and chance cannot explain that."""
         seen_before = _digest(window) in self._beginnings
         return seen_before and sample_information(window, order) >= _SURE_BITS
 

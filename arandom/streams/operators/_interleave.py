@@ -21,13 +21,8 @@ def interleave(*streams: Stream[Label]) -> Stream[Label]:
     order of their arrival, use `ar.merge`. A stream that ends drops out if it is stop-safe, and the
     others go on. If it is not stop-safe, the whole ends there.
 
-    The streams must have one model, labels included. It may not be `Biased`, `Markov` or a
-    `MarkovChain`, since a mixture of two such sources fits no model. Convert each with `ar.to`
-    first. If one of them is a `MinEntropy` source, the others need only have its labels and some
-    known min-entropy, and the mixture has the least of them all.
-
-    It takes streams and returns a stream. `a | ar.interleave(b)` means `ar.interleave(a, b)`, but
-    `ar.interleave(b) | ar.take(3)` is already a stream of `b` alone.
+    As for `ar.chain`, the streams' models must go together, and `a | ar.interleave(b)` means
+    `ar.interleave(a, b)`.
 
     Args:
         *streams: One or more different streams, in the order of their turns.
@@ -60,7 +55,7 @@ class _Interleaved(Node):
         if not cursors[0].node.ready:
             self._drop_ended_stream()
             return None
-        rounds = min(len(cursor.claim(rounds_wanted)) for cursor in cursors)
+        rounds = min(len(cursor.peek(rounds_wanted)) for cursor in cursors)
         if rounds:
             columns = [cursor.pop(rounds) for cursor in cursors]
             self.outbox.push(np.stack(columns, 1).reshape(-1))

@@ -7,7 +7,7 @@ from arandom.streams._cursor import Cursor
 from arandom.streams._node import CHUNK, Node, Wait
 from arandom.streams._stream import Combined, Stream
 
-from ._buffer import AnyOf, Prefetched
+from ._buffer import Prefetcher, WaitForAny
 from ._several import common_model, distinct_nodes, require_stop_safe
 
 
@@ -18,13 +18,8 @@ def merge(*streams: Stream[Label]) -> Stream[Label]:
     of the symbols depends on timing. The result ends when all the streams have ended, and fails if
     any of them fails.
 
-    The streams must have one model, labels included. It may not be `Biased`, `Markov` or a
-    `MarkovChain`, since a mixture of two such sources fits no model. Convert each with `ar.to`
-    first. If one of them is a `MinEntropy` source, the others need only have its labels and some
-    known min-entropy, and the mixture has the least of them all.
-
-    It takes streams and returns a stream. `a | ar.merge(b)` means `ar.merge(a, b)`, but
-    `ar.merge(b) | ar.take(3)` is already a stream of `b` alone.
+    As for `ar.chain`, the streams' models must go together, and `a | ar.merge(b)` means
+    `ar.merge(a, b)`.
 
     Args:
         *streams: One or more different streams. All must be stop-safe, since quick symbols would
@@ -53,12 +48,12 @@ def merge(*streams: Stream[Label]) -> Stream[Label]:
 
 
 class _Merged(Node):
-    """Each stream is read through a feed, so that all can be waited for at once."""
+    """Each stream is read through a prefetcher, so that all can be waited for at once."""
 
     def __init__(self, model: Model, nodes: list[Node]) -> None:
-        self._feeds = [Prefetched(node, 0) for node in nodes]
-        self._cursors = [Cursor(feed) for feed in self._feeds]
-        super().__init__(model, self._feeds)
+        self._prefetchers = [Prefetcher(node, 0) for node in nodes]
+        self._cursors = [Cursor(prefetcher) for prefetcher in self._prefetchers]
+        super().__init__(model, self._prefetchers)
 
     def produce(self, want: int) -> Wait | None:
         # Symbols come first, so that one stream's error does not hide what another has made.
@@ -66,10 +61,10 @@ class _Merged(Node):
             for cursor in ready:
                 self.outbox.push(cursor.pop(CHUNK))
             return None
-        for feed in self._feeds:
-            feed.raise_if_stopped()
-        running = [feed for feed in self._feeds if not feed.ended]
+        for prefetcher in self._prefetchers:
+            prefetcher.raise_if_stopped()
+        running = [prefetcher for prefetcher in self._prefetchers if not prefetcher.ended]
         if not running:
             self.ended = True
             return None
-        return AnyOf(running, divide_up(min(want, CHUNK), len(running)))
+        return WaitForAny(running, divide_up(min(want, CHUNK), len(running)))

@@ -43,7 +43,7 @@ class _Observe(Stage):
     keeps_symbols = False
 
     def __init__(self, model: Model, callback: Callable[[Array], object]) -> None:
-        self.model = model
+        super().__init__(model)
         self._callback = callback
 
     def process(self, symbols: Array) -> Iterator[Array]:

@@ -13,8 +13,8 @@ from arandom.protocols._protocol import caveats_of, claims_more_than_noise_allow
 from arandom.protocols._stop_safety import FAIR, UNFAIR, StopSafety
 from arandom.streams._iterables import FromAsyncIterable
 from arandom.streams._node import Node, Origin
-from arandom.streams._relay import Relay
 from arandom.streams._stream import Keeping, Operator, Stream, keeping_labels, node_operator
+from arandom.streams._transform import Transform
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -114,6 +114,8 @@ class _Claims(NamedTuple):
 
 
 class _Generated(FromAsyncIterable):
+    origin = Origin.OTHER  # Whatever the source, the generator may wait or end.
+
     def __init__(
         self, upstream: Node, generate: Callable[[Stream], AsyncGenerator[Any]], claims: _Claims
     ) -> None:
@@ -122,8 +124,8 @@ class _Generated(FromAsyncIterable):
             upstream.forbid_gaps()
         self._generate = generate
         self._claims = claims
-        # The generator reads through a relay, which notices if another reader leaves a gap.
-        self._input = Relay(upstream)
+        # The generator reads through an extra node, which notices if another reader leaves a gap.
+        self._input = Transform(upstream)
         has_text_labels = all(isinstance(label, str) for label in model.labels)
         super().__init__(self, model, labels=not has_text_labels, upstreams=[self._input])
 
@@ -145,10 +147,6 @@ class _Generated(FromAsyncIterable):
         claims = self._claims
         own = caveats_of(claims.name, claims.promise, self._input.model, self.model)
         return super().caveats + own
-
-    @property
-    def origin(self) -> Origin:
-        return Origin.OTHER  # Whatever the source, the generator may wait or end.
 
     def fail(self, error: Exception) -> None:
         if isinstance(error, StreamTimeout):

@@ -7,17 +7,11 @@ from arandom._errors import TooLarge
 from arandom.models._alphabet import Array
 from arandom.models._distribution import Distribution
 from arandom.models._model import Model
-from arandom.models._unknown import MinEntropy
 from arandom.protocols._stop_safety import FAIR, StopSafety
 from arandom.streams._cursor import Cursor
 from arandom.streams._node import CHUNK, Node, Wait
 
 MAX_WEIGHTS = 1 << 20  # Each is a product of Python's integers, so this many take about a second.
-
-
-def any_credited(models: list[Model]) -> bool:
-    """Whether of some stream only the min-entropy is known."""
-    return any(isinstance(model, MinEntropy) for model in models)
 
 
 def all_weights(operator: str, models: list[Model], work: int) -> list[Sequence[int]] | None:
@@ -57,7 +51,7 @@ class Paired(Node):
             if not cursor.node.ready:
                 self.ended = True
                 return None
-        count = min(len(cursor.claim(want)) for cursor in self._cursors)
+        count = min(len(cursor.peek(want)) for cursor in self._cursors)
         columns = [cursor.pop(count) for cursor in self._cursors]
         self.outbox.push(self._combine(columns).astype(self.model.dtype))
         return None

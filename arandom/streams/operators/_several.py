@@ -1,13 +1,12 @@
 """What the operators on several streams have in common."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from arandom.models._chain import MarkovChain
 from arandom.models._distribution import Distribution
 from arandom.models._model import Model, least_entropy, require_model
 from arandom.models._unknown import MinEntropy
-from arandom.streams._node import Node
+from arandom.streams._node import Node, Wait, WaitFor
 from arandom.streams._stream import node_of
 
 
@@ -45,12 +44,16 @@ def common_model(streams: Sequence[Node], stated: Model | None = None) -> Model:
     return model
 
 
+def any_credited(models: list[Model]) -> bool:
+    """Whether of some stream only the min-entropy is known."""
+    return any(isinstance(model, MinEntropy) for model in models)
+
+
 def _weakest_credit(models: list[Model]) -> MinEntropy | None:
     """A mixture of sources that each have some min-entropy has the least of them."""
     first = models[0]
     bits = min(map(least_entropy, models))
-    credited = any(isinstance(model, MinEntropy) for model in models)
-    if credited and bits and all(model.labels == first.labels for model in models):
+    if any_credited(models) and bits and all(model.labels == first.labels for model in models):
         return MinEntropy(first.size, bits, labels=first.labels)
     return None
 
@@ -70,13 +73,9 @@ def require_stop_safe(operator: str, streams: Sequence[Node], races: bool = Fals
             )
 
 
-class Closing(NamedTuple):
-    """A `Wait` that closes an upstream which will not be read again, to free its device."""
+def wait_for_close(upstream: Node) -> Wait:
+    """Close an upstream that will not be read again, to free its device.
 
-    spent: Node
-
-    async def wait(self) -> None:
-        await self.spent.close()
-
-    def poll(self, unbounded: bool) -> bool:
-        return True  # Closing cannot be hurried, so it is left until the whole stream closes.
+    Without an event loop, that is left until the whole stream closes.
+    """
+    return WaitFor(upstream.close, optional=True)

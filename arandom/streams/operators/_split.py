@@ -4,8 +4,8 @@ from arandom._arguments import integer
 from arandom.models._model import order_of
 from arandom.streams._cursor import GAPS, why_no_gaps
 from arandom.streams._node import Node, Origin
-from arandom.streams._relay import Relay
 from arandom.streams._stream import Splitting, Stream, node_of
+from arandom.streams._transform import Transform
 
 MAX_BRANCHES = 1 << 16  # Each is built at once, so a mistaken huge number must be refused.
 
@@ -51,7 +51,7 @@ def split(n: int) -> Splitting:
     return Splitting(build)
 
 
-class _Branch(Relay):
+class _Branch(Transform):
     """One of the new streams. `open_branches` is shared by all of them."""
 
     read_ahead = 1  # What `receive` read ahead here, the other branches could never have.
@@ -66,11 +66,11 @@ class _Branch(Relay):
         # A file's symbols are limited, so to read far ahead would take them from the others.
         return Origin.SYSTEM if self.upstream.origin is Origin.SYSTEM else Origin.OTHER
 
-    def forbid_gaps(self, models_are_doubted: bool = False) -> None:
+    def forbid_gaps(self, ignore_models: bool = False) -> None:
         if len(self._open_branches) > 1:
             reason = why_no_gaps(self.model)
             raise ValueError(f"this branch of a split of {self.model} would have gaps: {reason}")
-        super().forbid_gaps(models_are_doubted)
+        super().forbid_gaps(ignore_models)
 
     async def close_upstreams(self) -> None:
         self._open_branches.discard(self)

@@ -1,4 +1,4 @@
-"""The operator that ends a stream after so many symbols."""
+"""The operator that ends a stream after a given number of symbols."""
 
 from collections.abc import Iterator
 

@@ -2,17 +2,17 @@
 
 import math
 import time
-from typing import NamedTuple
+from functools import partial
 
 import anyio
 
 from arandom._arguments import integer, positive
-from arandom.streams._node import CHUNK, Node, Origin, Wait
-from arandom.streams._relay import Relay
+from arandom.streams._node import CHUNK, Node, Origin, Wait, WaitFor
 from arandom.streams._stream import Keeping, keeping_labels
+from arandom.streams._transform import Transform
 from arandom.streams.runtime._loops import current_loop, loop_time
 
-# By default, the symbols of so many seconds may pass at once. That is well above a timer's usual
+# By default, the symbols of this many seconds may pass at once. That is well above a timer's usual
 # lateness, and still looks smooth.
 _BURST_SECONDS = 0.05
 # A timer may end early by a rounding error, and would then be set again for no time at all.
@@ -50,12 +50,14 @@ def throttle(rate: float, burst: int | None = None) -> Keeping:
     return keeping_labels(lambda node: _Throttled(node, per_second, most))
 
 
-class _Throttled(Relay):
+class _Throttled(Transform):
     """A token bucket: it gains `rate` tokens a second up to `burst`, and each symbol costs one.
 
     In place of a count of tokens, it keeps the time at which the bucket would have been empty.
     """
 
+    never_waits = False
+    origin = Origin.OTHER  # Whatever the source, reading ahead takes time here.
     read_ahead = 1  # Symbols that were read ahead would leave in a burst.
 
     def __init__(self, upstream: Node, rate: float, burst: int) -> None:
@@ -64,14 +66,6 @@ class _Throttled(Relay):
         self._burst = burst
         self._empty_at = -math.inf
         self._clock_owner = None  # The event loop on whose clock that time is.
-
-    @property
-    def origin(self) -> Origin:
-        return Origin.OTHER  # Whatever the source, reading ahead takes time here.
-
-    @property
-    def never_waits(self) -> bool:
-        return False
 
     def input_for(self, want: int) -> int:
         # Half a burst is enough to go on with, so that a late timer costs no throughput.
@@ -84,7 +78,7 @@ class _Throttled(Relay):
             self._clock_owner = loop
         due = self._empty_at + self.input_for(want) / self._rate
         if due > self._now():
-            return _Until(due)
+            return WaitFor(partial(anyio.sleep_until, due + _ROUNDING_SECONDS))
         return super().produce(want)
 
     def process(self, want: int) -> None:
@@ -95,15 +89,3 @@ class _Throttled(Relay):
 
     def _now(self) -> float:
         return loop_time(self._clock_owner) if self._clock_owner else time.monotonic()
-
-
-class _Until(NamedTuple):
-    """A `Wait` for a time on the event loop's clock."""
-
-    due: float
-
-    async def wait(self) -> None:
-        await anyio.sleep_until(self.due + _ROUNDING_SECONDS)
-
-    def poll(self, unbounded: bool) -> bool:
-        return False

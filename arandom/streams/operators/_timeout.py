@@ -9,8 +9,8 @@ from arandom._arguments import positive
 from arandom._errors import StreamTimeout
 from arandom.protocols._stop_safety import StopSafety
 from arandom.streams._node import Node, Wait
-from arandom.streams._relay import Relay
 from arandom.streams._stream import Keeping, keeping_labels
+from arandom.streams._transform import Transform
 
 
 def timeout(seconds: float) -> Keeping:
@@ -44,10 +44,12 @@ def timeout(seconds: float) -> Keeping:
         no symbol came within 0.01 s
     """
     limit = positive("seconds", seconds)
-    return keeping_labels(lambda node: Timed(node, limit))
+    return keeping_labels(lambda node: TimeoutNode(node, limit))
 
 
-class Timed(Relay):
+class TimeoutNode(Transform):
+    never_waits = False  # Only a reader who is ready to wait gives the timer its chance.
+
     def __init__(self, upstream: Node, seconds: float) -> None:
         super().__init__(upstream)
         self.seconds = seconds
@@ -56,18 +58,14 @@ class Timed(Relay):
     def stop_safety(self) -> StopSafety:
         return super().stop_safety.with_timeout()
 
-    @property
-    def never_waits(self) -> bool:
-        return False  # Only a reader who is ready to wait gives the timer its chance.
-
     def produce(self, want: int) -> Wait | None:
         wait = super().produce(want)
         if wait is None:
             return None
-        return _Within(wait, self.seconds, self.upstream.never_waits)
+        return _WaitWithTimeout(wait, self.seconds, self.upstream.never_waits)
 
 
-class _Within(NamedTuple):
+class _WaitWithTimeout(NamedTuple):
     """Another `Wait`, which fails if it takes too long."""
 
     inner: Wait

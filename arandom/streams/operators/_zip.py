@@ -14,8 +14,8 @@ from arandom.models._model import Model, is_uniform, least_entropy, order_of
 from arandom.models._unknown import Biased, Markov, MinEntropy
 from arandom.streams._stream import Combined, Stream
 
-from ._pairing import Paired, all_weights, any_credited
-from ._several import distinct_nodes
+from ._pairing import Paired, all_weights
+from ._several import any_credited, distinct_nodes
 
 _A = TypeVar("_A")
 _B = TypeVar("_B")
@@ -42,8 +42,7 @@ def zip(*streams: Stream) -> Stream[tuple[Any, ...]]:
     It holds only if the streams are independent of one another, which is not checked. The result
     ends as soon as any stream does, and leaves the rest of the others unread.
 
-    It takes streams and returns a stream. `a | ar.zip(b)` means `ar.zip(a, b)`, but
-    `ar.zip(b) | ar.take(3)` is already a stream of `b` alone.
+    It takes streams and returns a stream, and may follow `|` as `ar.chain` may.
 
     Args:
         *streams: One or more different streams, in the order of their places in a tuple.
@@ -84,7 +83,7 @@ def _product_model(models: list[Model]) -> Model:
         products = map(math.prod, itertools.product(*weights))
         return Distribution(dict(builtins.zip(labels, products, strict=True)))
     if any_credited(models):
-        # Rounding must not lift the sum above what so many tuples can hold.
+        # Rounding must not lift the sum above what this many tuples can hold.
         bits = min(math.fsum(map(least_entropy, models)), math.log2(labels.size))
         return MinEntropy(labels.size, bits, labels=labels)
     if order := max(map(order_of, models)):

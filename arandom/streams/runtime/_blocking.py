@@ -4,7 +4,7 @@ Nodes belong to one event loop. So a view that must wait has a task on that loop
 sleeps meanwhile. There are three cases:
 
 - The stream is not open anywhere. The view opens it on the library's shared loop, and closes it.
-- It is open on the user's loop in another thread. The view *borrows* it, and leaves it open.
+- It is open on the user's loop in another thread. The view reads it there, and leaves it open.
 - It is open on the loop of the calling thread, which cannot run while the view blocks. Then only a
   read that needs no waiting can succeed, and any other raises an error instead of hanging.
 """
@@ -13,11 +13,10 @@ import math
 import threading
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from types import TracebackType
 from typing import Any, Self, TypeVar
 
 from ._loops import LoopRef
-from ._ownership import ClosedError, Handle, Unique
+from ._ownership import ClosedError, Handle, Uncopyable
 from ._shared_loop import run_on, shared_loop
 from ._thread_event import Stalled
 
@@ -31,7 +30,7 @@ OWN_LOOP = (
 )
 
 
-class Blocking(Unique):
+class Blocking(Uncopyable):
     """A view of a stream or pool. `find_owner_loop` tells on which loop that is open, if on any."""
 
     def __init__(self, handle: Handle, find_owner_loop: Callable[[], LoopRef | None]) -> None:
@@ -40,10 +39,10 @@ class Blocking(Unique):
         self._closed = False
         self._closing = threading.Lock()  # Only the first thread that closes the view gets it.
         owner_loop = find_owner_loop()
-        self._borrowed = owner_loop is not None and not shared_loop.is_at(owner_loop)
+        self._on_users_loop = owner_loop is not None and not shared_loop.is_at(owner_loop)
         if shared_loop.is_here:
             raise RuntimeError("blocking() cannot be called by the source of another blocking view")
-        if not self._borrowed:
+        if not self._on_users_loop:
             try:
                 shared_loop.enter(handle)
             except BaseException:
@@ -58,23 +57,18 @@ class Blocking(Unique):
         """
         self._leave(math.inf)
 
-    def _leave(self, patience: float) -> None:
+    def _leave(self, timeout: float) -> None:
         if not self._closing.acquire(blocking=False):
             return
         self._closed = True
-        if not self._borrowed:
+        if not self._on_users_loop:
             with suppress(Stalled):
-                shared_loop.leave(self._handle, patience)
+                shared_loop.leave(self._handle, timeout)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
         interrupted = isinstance(error, KeyboardInterrupt)
         self._leave(_SECONDS_TO_CLOSE if interrupted else math.inf)
 
@@ -86,7 +80,7 @@ class Blocking(Unique):
     ) -> _T:
         """Do a read in one of two ways. The second is for the thread of the stream's own loop."""
         owner_loop = self._find_owner_loop()
-        if self._closed or (self._borrowed and not owner_loop):
+        if self._closed or (self._on_users_loop and not owner_loop):
             raise ClosedError("this view, or what it reads, is closed")
         if owner_loop and owner_loop.is_here:
             return without_loop()

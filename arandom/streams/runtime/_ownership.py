@@ -9,7 +9,6 @@ import os
 import weakref
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from types import TracebackType
 from typing import NoReturn, Protocol, Self
 
 import anyio
@@ -31,29 +30,29 @@ class EndOfStream(Exhausted, anyio.EndOfStream):
     """`Exhausted`, as anyio's consumers expect it of `receive`."""
 
 
-class Forgetful(Protocol):
+class ForkAware(Protocol):
     """What may be passed to `forget_at_fork`."""
 
     def after_fork(self) -> None:
         """In the child, forget everything that the parent may still use."""
 
 
-_living: "weakref.WeakSet[Forgetful]" = weakref.WeakSet()
-forget_at_fork = _living.add
+_fork_aware: "weakref.WeakSet[ForkAware]" = weakref.WeakSet()
+forget_at_fork = _fork_aware.add
 
 
 def _after_fork() -> None:
-    for holder in list(_living):
+    for item in list(_fork_aware):
         # One whose constructor failed holds nothing, and must not keep the rest from forgetting.
         with suppress(Exception):
-            holder.after_fork()
+            item.after_fork()
 
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-class Unique:
+class Uncopyable:
     """An object that cannot be copied or pickled. Both go through `__reduce_ex__`."""
 
     def __reduce_ex__(self, protocol: object) -> NoReturn:
@@ -63,7 +62,7 @@ class Unique:
         )
 
 
-class Handle(Unique, ABC):
+class Handle(Uncopyable, ABC):
     """What a user holds. No task refers to it, so dropping it can stop the work behind it."""
 
     @abstractmethod
@@ -82,10 +81,5 @@ class Handle(Unique, ABC):
             raise
         return self
 
-    async def __aexit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    async def __aexit__(self, kind: object, error: object, traceback: object) -> None:
         await self.aclose()

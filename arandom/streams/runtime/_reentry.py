@@ -55,7 +55,7 @@ class NonReentrantLock:
 def interrupts_a_stream() -> bool:
     """Whether some node or outbox is in the middle of its work further down this thread's stack.
 
-    To mark that work would cost every stream time at every turn. So the rare caller who must know
+    To mark that work would cost every stream time for every chunk. So the rare caller who must know
     looks at the stack instead. A task that is suspended is not on it.
     """
     frame: FrameType | None = sys._getframe()  # noqa: SLF001 - it is documented, despite its name

@@ -80,7 +80,7 @@ class _SharedLoop:
             self._views[handle] = self._views.get(handle, 0) + 1
             run_on(self.owner_loop(), handle.__aenter__)
 
-    def leave(self, handle: Handle, patience: float) -> None:
+    def leave(self, handle: Handle, timeout: float) -> None:
         """Count one view less. Close the stream or pool after its last, and then the idle loop."""
         if sys.is_finalizing():  # The system is about to close every file.
             return
@@ -88,22 +88,22 @@ class _SharedLoop:
         if running and (
             running.owner_loop.is_here or self._collecting_thread == threading.get_ident()
         ):
-            # To start a thread takes locks too, so the loop does that when it comes round to it.
+            # To start a thread takes locks too, so the loop does that later.
             closer = partial(_start_thread, partial(self._leave, handle, math.inf))
             running.owner_loop.call_soon_unless_ended(closer)
         else:
-            self._leave(handle, patience)
+            self._leave(handle, timeout)
 
     def _note_collection(self, phase: str, details: object) -> None:
         self._collecting_thread = threading.get_ident() if phase == "start" else None
 
-    def _leave(self, handle: Handle, patience: float) -> None:
+    def _leave(self, handle: Handle, timeout: float) -> None:
         with self._lock:
             others = self._views.pop(handle, 1) - 1
             if others:
                 self._views[handle] = others
             else:
-                run_on(self.owner_loop(), handle.aclose, patience)
+                run_on(self.owner_loop(), handle.aclose, timeout)
             running = self._running
             # A source that another branch of a split will read has a worker, which must go on.
             if running and not self._views and not has_workers(running.owner_loop):
@@ -149,13 +149,13 @@ shared_loop = _SharedLoop()
 def run_on(
     owner_loop: LoopRef,
     job: Callable[[], Awaitable[_T]],
-    patience: float = math.inf,
+    timeout: float = math.inf,
     undo: Callable[[], None] | None = None,
 ) -> _T:
     """Run `job` on another thread's loop, and return its result.
 
     An interrupt cancels the job. If the job finishes all the same, or had finished, nobody gets its
-    result, so the loop then calls `undo`. After `patience` seconds, this gives up in the same way,
+    result, so the loop then calls `undo`. After `timeout` seconds, this gives up in the same way,
     and raises `Stalled`.
     """
     _require_threads()
@@ -165,7 +165,7 @@ def run_on(
             owner_loop.start_soon(call.run, "a call from another thread")
         except RuntimeError:
             raise ClosedError(_LOOP_ENDED) from None
-        call.done.wait(time.monotonic() + patience)
+        call.done.wait(time.monotonic() + timeout)
         return call.result()
     except BaseException:
         # The loop takes its calls in order, so this one comes before the caller's next read.

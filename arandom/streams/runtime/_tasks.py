@@ -28,31 +28,31 @@ class Signal:
 
     def __init__(self) -> None:
         # They are in a dict to keep their order, and so that any one can leave at once.
-        self._sleepers: dict[anyio.Event, None] = {}
+        self._waiters: dict[anyio.Event, None] = {}
 
     @property
     def waiting(self) -> int:
         """How many tasks are in `wait`, counting those that were woken and have not yet run."""
-        return len(self._sleepers)
+        return len(self._waiters)
 
     def notify(self) -> None:
-        if self._sleepers:  # There are usually none, and then even an empty loop costs time.
-            for sleeper in self._sleepers:
-                sleeper.set()
+        if self._waiters:  # There are usually none, and then even an empty loop costs time.
+            for waiter in self._waiters:
+                waiter.set()
 
     async def wait(self) -> None:
         await Signal.wait_for_any([self])
 
     @staticmethod
     async def wait_for_any(signals: Sequence["Signal"]) -> None:
-        sleeper = anyio.Event()
+        waiter = anyio.Event()
         for signal in signals:
-            signal._sleepers[sleeper] = None  # noqa: SLF001
+            signal._waiters[waiter] = None  # noqa: SLF001
         try:
-            await sleeper.wait()
+            await waiter.wait()
         finally:
             for signal in signals:
-                signal._sleepers.pop(sleeper, None)  # noqa: SLF001
+                signal._waiters.pop(waiter, None)  # noqa: SLF001
 
 
 class Worker:

@@ -19,23 +19,23 @@ class Stalled(Exception):
 
 
 class ThreadEvent:
-    """Lets one thread sleep until another rings. A ring that comes first is not missed.
+    """Lets one thread sleep until another calls `set`. A `set` that comes first is not missed.
 
     It is a bare lock, since Ctrl-C can leave a `threading.Event` with its inner lock held for ever.
     """
 
     def __init__(self) -> None:
-        self._silence = threading.Lock()
-        self._silence.acquire()
+        self._lock = threading.Lock()
+        self._lock.acquire()
 
     def set(self) -> None:
-        with suppress(RuntimeError):  # It has rung already.
-            self._silence.release()
+        with suppress(RuntimeError):  # It is set already.
+            self._lock.release()
 
     def wait(self, deadline: float = math.inf) -> None:
-        """Sleep until it rings, or raise `Stalled` at a `deadline` on the monotonic clock."""
+        """Sleep until it is set, or raise `Stalled` at a `deadline` on the monotonic clock."""
         with _interruptible():
-            while not self._silence.acquire(timeout=_POLL_SECONDS):
+            while not self._lock.acquire(timeout=_POLL_SECONDS):
                 if time.monotonic() > deadline:
                     raise Stalled
 

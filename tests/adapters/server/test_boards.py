@@ -16,7 +16,7 @@ import pytest
 import arandom as ar
 from arandom import adapters
 from arandom.adapters.server import _watch
-from arandom.adapters.server._watch import find_spillway, spill
+from arandom.adapters.server._watch import discard_excess, find_discard_node
 from arandom.streams._node import pipeline_nodes
 from arandom.streams._stream import node_of
 from rig import (
@@ -35,7 +35,7 @@ from support import cli, collect, every_backend, noise, words_of
 
 pytestmark = pytest.mark.anyio
 ADC = ar.MinEntropy(1024, 2.6)
-FAST = 100_000  # At so many bytes a second, a pty is full within a second.
+FAST = 100_000  # At this many bytes a second, a pty is full within a second.
 OPTIONS = "--from", "0..1023", "--assume", "entropy:2.6", "--protocol", "egd", "--reconnect"
 
 
@@ -117,7 +117,7 @@ async def test_an_idle_server_spends_nothing_of_a_source_that_can_wait(tmp_path,
 
 
 class SlowAfterOne(ar.Protocol):
-    """Passes on fair bits, and drops one after each 1. It is stop-safe, yet its pace tells."""
+    """Passes on fair bits, and drops one after each 1. It is stop-safe, yet its rate tells."""
 
     source = target = ar.uniform(2)
     start = False
@@ -153,8 +153,8 @@ def is_fair(chances):
 
 
 def test_discarding_the_newest_is_exact():
-    assert is_fair(served_words(ar.protocols.VonNeumann(), Fraction(1, 3), spill))
-    assert is_fair(served_words(SlowAfterOne(), Fraction(1, 2), spill))
+    assert is_fair(served_words(ar.protocols.VonNeumann(), Fraction(1, 3), discard_excess))
+    assert is_fair(served_words(SlowAfterOne(), Fraction(1, 2), discard_excess))
 
 
 def test_discarding_the_oldest_would_not_be():
@@ -173,9 +173,9 @@ def test_discarding_the_oldest_would_not_be():
 def test_symbols_are_discarded_after_the_tests_and_never_from_a_chain(model, size_discarded):
     tested = ar.stream([], model) | ar.timeout(5) | ar.health()
     converted = tested | ar.to(ar.Distribution([5, 7, 12]))
-    spillway = find_spillway(list(pipeline_nodes(node_of(converted)))[::-1])
-    assert node_of(tested) in pipeline_nodes(spillway)
-    assert spillway.model.size == size_discarded
+    discarding = find_discard_node(list(pipeline_nodes(node_of(converted)))[::-1])
+    assert node_of(tested) in pipeline_nodes(discarding)
+    assert discarding.model.size == size_discarded
 
 
 def test_an_idle_server_shows_each_fault_and_its_probation(tmp_path, path):

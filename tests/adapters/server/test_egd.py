@@ -59,7 +59,7 @@ async def exchange(client, request, count):
 
 
 async def assert_delivered(stream, count):
-    """Wait until the server has taken so many symbols, and check that it takes no more."""
+    """Wait until the server has taken this many symbols, and check that it takes no more."""
     await eventually(lambda: stream.stats.delivered >= count)
     # This only gives a faulty server time to overshoot. A correct one passes however long it takes.
     for _ in range(5):
@@ -108,7 +108,7 @@ async def test_a_silent_source_holds_up_only_the_request_that_waits(path, caplog
     async with (
         send,
         serving(ar.stream(receive), path) as stream,
-        await anyio.connect_unix(path) as patient,
+        await anyio.connect_unix(path) as waiting,
         await anyio.connect_unix(path) as other,
     ):
         await send.send(b"abc")
@@ -117,10 +117,10 @@ async def test_a_silent_source_holds_up_only_the_request_that_waits(path, caplog
         with mock.patch.object(_egd, "_READ_NOW_SECONDS", DEADLINE_SECONDS):
             assert await exchange(other, b"\0\1\2", 7) == b"\0\0\0\x18\2ab"
         # Once the first of these two requests is answered, the server is at the second.
-        assert await exchange(patient, b"\0\2\3", 4) == b"\0\0\0\x08"
+        assert await exchange(waiting, b"\0\2\3", 4) == b"\0\0\0\x08"
         assert await exchange(other, b"\0", 4) == b"\0\0\0\x08"
         await send.send(b"de")
-        assert await patient.receive() == b"cde"
+        assert await waiting.receive() == b"cde"
         assert await exchange(other, b"\1\x09\0", 5) == bytes(5)
         await other.send(b"GET /")
         assert [part async for part in other] == []
@@ -174,10 +174,10 @@ async def test_a_raw_client_gets_as_much_again_as_it_has_read(path):
         reader = BufferedByteReceiveStream(client)
         read_so_far = 0
         for doubling in range(7):
-            allowance = FIRST_BYTES << doubling
-            await assert_delivered(stream, allowance)
-            await reader.receive_exactly(allowance - read_so_far)
-            read_so_far = allowance
+            quota = FIRST_BYTES << doubling
+            await assert_delivered(stream, quota)
+            await reader.receive_exactly(quota - read_so_far)
+            read_so_far = quota
 
 
 @on_mock_clock
@@ -240,9 +240,9 @@ async def test_a_sockets_group_and_mode(path):
 
 
 @on_mock_clock
-@pytest.mark.parametrize("turns", range(12))
-async def test_bytes_that_come_at_the_deadline_are_not_lost(path, anyio_backend, turns):
-    """The deadline falls at each turn of the event loop in which the byte is on its way."""
+@pytest.mark.parametrize("iterations", range(12))
+async def test_bytes_that_come_at_the_deadline_are_not_lost(path, anyio_backend, iterations):
+    """The deadline falls at each iteration of the event loop in which the byte is on its way."""
     has_byte = anyio.Event()
 
     async def device():
@@ -254,7 +254,7 @@ async def test_bytes_that_come_at_the_deadline_are_not_lost(path, anyio_backend,
         await client.send(b"\1\xff" * 2)
         await until_nothing_can_run()
         has_byte.set()
-        for _ in range(turns):
+        for _ in range(iterations):
             await anyio.lowlevel.checkpoint()
         asyncio.get_running_loop().skip(_egd._READ_NOW_SECONDS)
         await anyio.sleep(1)

@@ -17,9 +17,9 @@ from support import collect, draws, every_backend, noise
 pytestmark = pytest.mark.anyio
 
 
-def reopening(openings, model=ar.uniform(256), stage=ar.health(), **options):  # noqa: B008
-    """Each opening gives the next of `openings`, and when those run out, nothing."""
-    left, options = iter(openings), {"attempts": 9, "probation": 5000, **options}
+def reopening(pieces, model=ar.uniform(256), stage=ar.health(), **options):  # noqa: B008
+    """Each new pipeline gives the next of `pieces`, and when those run out, nothing."""
+    left, options = iter(pieces), {"attempts": 9, "probation": 5000, **options}
     return adapters.reconnect(
         lambda: ar.stream(next(left, b""), model) | stage, delay=1e-4, max_delay=1e-4, **options
     )
@@ -27,8 +27,8 @@ def reopening(openings, model=ar.uniform(256), stage=ar.health(), **options):  #
 
 async def test_nothing_gets_out_until_a_whole_probation_has_passed():
     good, stuck, changes = [noise(9000, seed) for seed in range(5)], bytes(2000), []
-    openings = [good[0] + stuck, good[1][:4000] + stuck, good[2][:4999], good[3], good[4][:99]]
-    async with reopening(openings, on_change=changes.append) as stream:
+    pieces = [good[0] + stuck, good[1][:4000] + stuck, good[2][:4999], good[3], good[4][:99]]
+    async with reopening(pieces, on_change=changes.append) as stream:
         labels, _ = await collect(stream)
     assert bytes(labels) == good[0][: 8 * 1024 - 9] + good[3] + good[4][:99]
     kinds = [ar.HealthError, ar.HealthError, ar.SourceError, type(None), ar.SourceError]
@@ -36,9 +36,9 @@ async def test_nothing_gets_out_until_a_whole_probation_has_passed():
 
 
 async def test_a_slight_fault_does_not_leak_at_each_try():
-    openings = [draws([52, 48], 400_000, seed) for seed in range(6)]
-    once, _ = await collect(ar.stream(openings[0], ar.uniform(2)) | ar.health())
-    async with reopening(openings, ar.uniform(2), attempts=6) as stream:
+    pieces = [draws([52, 48], 400_000, seed) for seed in range(6)]
+    once, _ = await collect(ar.stream(pieces[0], ar.uniform(2)) | ar.health())
+    async with reopening(pieces, ar.uniform(2), attempts=6) as stream:
         labels, error = await collect(stream)
     assert (len(once) > 5000, labels, type(error)) == (True, once, ar.HealthError)
 
@@ -49,7 +49,7 @@ async def test_a_source_that_starts_over_is_not_delivered_twice():
 
 
 @pytest.mark.parametrize(
-    ("openings", "probation", "kind"),
+    ("pieces", "probation", "kind"),
     [
         ([bytes(2000)], False, ar.HealthError),
         ([[1], [999]], False, ar.SymbolError),
@@ -57,8 +57,8 @@ async def test_a_source_that_starts_over_is_not_delivered_twice():
         ([[1], [999]], True, ar.SourceError),
     ],
 )
-async def test_what_is_final(openings, probation, kind):
-    async with reopening(openings, probation=probation) as stream:
+async def test_what_is_final(pieces, probation, kind):
+    async with reopening(pieces, probation=probation) as stream:
         assert type((await collect(stream))[1]) is kind
 
 
@@ -76,7 +76,7 @@ async def test_the_account_goes_back_to_the_source():
     assert 0.97 < stream.stats.efficiency < 1
 
 
-async def test_what_the_last_opening_still_holds_is_not_counted_as_lost():
+async def test_what_the_last_pipeline_still_holds_is_not_counted_as_lost():
     async with reopening([noise(9000)]) as stream:
         await stream.take(9)
     assert stream.stats.efficiency == pytest.approx(1)

@@ -17,7 +17,7 @@ import serial
 import arandom as ar
 from arandom import adapters
 from arandom.adapters._failures import explain
-from arandom.adapters.sources._in_thread import InThread
+from arandom.adapters.sources._in_thread import ThreadedReader
 from rig import eventually
 from support import collect, every_backend, is_private, noise, open_descriptors, read_all
 
@@ -162,7 +162,7 @@ async def test_a_read_that_never_returns_does_not_hold_up_cancellation():
     with (
         open(read_end, "rb"),
         open(write_end, "wb", 0) as writer,
-        closing(InThread(read_end)) as reader,
+        closing(ThreadedReader(read_end)) as reader,
     ):
         writer.write(b"ab")
         assert await reader.read(99) == b"ab"

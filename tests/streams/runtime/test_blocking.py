@@ -149,13 +149,13 @@ async def test_inside_a_running_loop(path):
 
 @pytest.mark.anyio
 @every_backend
-async def test_a_thread_borrows_what_a_loop_has_open():
-    def borrow():
+async def test_a_thread_reads_what_a_loop_has_open():
+    def read():
         with pool.blocking() as draws, stream.blocking() as reads:
             return draws.randbytes(9000), bytes(reads.take(9000))
 
     async with ar.Pool(slowly()) as pool, slowly() as stream:
-        assert await anyio.to_thread.run_sync(borrow) == (DATA[:9000],) * 2
+        assert await anyio.to_thread.run_sync(read) == (DATA[:9000],) * 2
         assert await pool.randbytes(9) == bytes(await stream.take(9)) == DATA[9000:9009]
 
 
@@ -189,7 +189,7 @@ async def test_a_thread_that_races_the_loop_never_spends_the_same_bits(attempt):
             enough = thread_draws + 2
             with anyio.fail_after(DEADLINE_SECONDS):
                 while thread_draws < enough:
-                    await anyio.sleep(0)  # The thread's draws may need a turn of the loop.
+                    await anyio.sleep(0)  # The thread's draws may need the loop to run.
                     await draw_in_loop()
             await draw_in_loop()
         finally:
@@ -289,7 +289,7 @@ def test_a_forked_child_draws_its_own():
 
 
 @pytest.mark.parametrize("dtype", [None, np.float32])
-def test_arrays_that_are_lent_in_advance_come_once_and_in_order(dtype):
+def test_arrays_that_are_cached_in_advance_come_once_and_in_order(dtype):
     made, got = [], []
     stream = adapters.system() | ar.to(ar.uniform(range(1, 7))) | ar.observe(made.extend)
     with stream.blocking() as view:
@@ -308,7 +308,7 @@ def test_arrays_that_are_lent_in_advance_come_once_and_in_order(dtype):
         view.take(100, dtype)
 
 
-def test_threads_share_the_arrays_that_are_lent():
+def test_threads_share_the_arrays_that_are_cached():
     with adapters.system().blocking() as view, ThreadPoolExecutor(4) as threads:
         keys = list(threads.map(lambda _: bytes(view.take(16)), range(5000)))
         assert view.stats.delivered == 16 * len(set(keys)) == 80_000

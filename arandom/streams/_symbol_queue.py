@@ -10,7 +10,7 @@ from arandom.models._alphabet import Array
 from arandom.models._symbols import join
 
 
-class Backlog:
+class SymbolQueue:
     """First in, first out. `count` is the number of symbols in it."""
 
     def __init__(self, dtype: np.dtype[Any]) -> None:
@@ -71,7 +71,7 @@ class Backlog:
         return symbols
 
     def pop_in_chunks(self, count: int) -> Iterator[Array]:
-        """Remove so many symbols, which must be there, and yield them without joining any."""
+        """Remove `count` symbols, which must be there, and yield them without joining any."""
         while count > 0:
             chunk = self.pop(min(count, len(self._chunks[0])))
             count -= len(chunk)

@@ -8,7 +8,7 @@ from ._node import CHUNK, Node, Wait
 from .runtime._ownership import ClosedError
 
 
-class Relay(Node):
+class Transform(Node):
     """Passes its upstream's symbols on. A subclass overrides `process` to do something to them."""
 
     def __init__(self, upstream: Node, model: Model | None = None) -> None:
