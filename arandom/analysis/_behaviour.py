@@ -1,11 +1,7 @@
 """§5.1: a protocol's behaviour as a tree, and whether two protocols have the same one.
 
-From outside, a protocol shows only what it emits at each step of each input. That is its
-*behaviour*. Two protocols with quite different states can have the same one.
-
-`unfold` gives the behaviour of any protocol, as a tree. `equivalent` and `to_dot` must visit every
-*transition*, which is a state together with an input symbol, so they need finitely many states.
-They cannot know that beforehand, and give up once they have found too many.
+`equivalent` and `to_dot` must visit every *transition*, which is a state together with an input
+symbol. They cannot know beforehand whether those are finite, and give up once they find too many.
 """
 
 import itertools
@@ -18,14 +14,14 @@ from arandom._errors import TooLarge
 from arandom._pickles import public
 from arandom.models._symbols import symbol_of
 from arandom.protocols._protocol import Protocol, Word, require_protocol, traits
-from arandom.protocols._spelling import spelled, word_of
-from arandom.protocols.metrics._finite_state import possible_symbols, walk
+from arandom.protocols._word_text import format_word, parse_word
+from arandom.protocols.metrics._finite_state import StateQueue, possible_symbols
 
 # The most transitions for `equivalent` and for `to_dot`: see "Size limits" in docs/guarantees.md.
 MAX_COMPARED = 250_000
 MAX_DRAWN = 20_000
-# A printed tree stops at the depth that would take it past so many lines, or within the first if
-# that alone does. An endless one shows at most so many levels. Both are matters of looks.
+# A printed tree stops at the depth that would take it past this many lines, or within the first if
+# that alone does. An endless one shows at most this many levels.
 _MOST_PRINTED_LINES = 400
 _LEVELS_IF_ENDLESS = 3
 # Graphviz reads both backslash escapes and HTML entities inside a label. The backslash must come
@@ -77,11 +73,6 @@ class Behaviour:
         self._depth = depth
 
     def __getitem__(self, symbol: int) -> tuple[Word, "Behaviour"]:
-        """The label of the edge for `symbol`, and the subtree below it.
-
-        Raises IndexError where the tree is cut off, and `SymbolError` if the source has no such
-        symbol.
-        """
         if self._depth == 0:
             raise IndexError("the tree was unfolded no deeper than this")
         symbol = symbol_of(self._protocol.source, symbol)
@@ -90,33 +81,27 @@ class Behaviour:
         return tuple(outputs), Behaviour(self._protocol, state, depth)
 
     def __call__(self, word: Iterable[int] | str) -> Word:
-        """The label of the last edge on the path `word`. It raises what indexing raises.
-
-        A string is read as `Restart` reads its codewords.
-        """
-        symbols = word_of("word", word, self._protocol.source) if isinstance(word, str) else word
-        label: Word = ()
+        symbols = parse_word("word", word, self._protocol.source) if isinstance(word, str) else word
+        outputs: Word = ()
         tree = self
         for symbol in symbols:
-            label, tree = tree[symbol]
-        return label
+            outputs, tree = tree[symbol]
+        return outputs
 
     def __iter__(self) -> Iterator[tuple[Word, Word]]:
-        """Each path with the label of its last edge, shortest paths first."""
         depths = itertools.count() if self._depth is None else range(self._depth)
         level: list[tuple[Word, Behaviour]] = [((), self)]
         for _ in depths:
             next_level = []
             for path, tree in level:
                 for symbol in possible_symbols(self._protocol.source):
-                    label, subtree = tree[symbol]
+                    outputs, subtree = tree[symbol]
                     longer_path = (*path, symbol)
-                    yield longer_path, label
+                    yield longer_path, outputs
                     next_level.append((longer_path, subtree))
             level = next_level
 
     def __str__(self) -> str:
-        """The tree in the protocol's labels, with a line `input / outputs` for each edge."""
         branches = self._protocol.source.size
         wanted = _LEVELS_IF_ENDLESS if self._depth is None else self._depth
         depth = min(wanted, 1)
@@ -252,7 +237,6 @@ def equivalent(first: Protocol, second: Protocol) -> Equivalence:
 
 
 def _shared_symbols(first: Protocol, second: Protocol) -> Sequence[int]:
-    """The input symbols that are possible for both protocols, in rising order."""
     first_symbols = _input_symbols(first, MAX_COMPARED)
     second_symbols = _input_symbols(second, MAX_COMPARED)
     if first_symbols == second_symbols:
@@ -307,8 +291,9 @@ def to_dot(protocol: Protocol) -> str:
     paths: list[Word] = [()]
     names_taken: set[str] = set()
     lines = ["digraph protocol {", "  rankdir=LR;", "  start [shape=point];", "  start -> s0;"]
-    for number, (state, edges) in enumerate(walk(protocol, symbols)):
-        name = state_name(state, spelled(protocol.source, paths[number]))
+    states = StateQueue(protocol.start)
+    for number, state in enumerate(states):
+        name = state_name(state, format_word(protocol.source, paths[number]))
         if name in names_taken:  # Long states are cut short, and may then look alike.
             name += f" ({number})"
         names_taken.add(name)
@@ -316,7 +301,9 @@ def to_dot(protocol: Protocol) -> str:
 
         # All transitions to the same state share one arrow, with a line of its caption for each.
         captions: dict[int, list[str]] = {}
-        for symbol, (next_number, outputs) in zip(symbols, edges, strict=True):
+        for symbol in symbols:
+            following, outputs = protocol.step(state, symbol)
+            next_number = states.add(following)
             if next_number == len(paths):  # States are numbered as they are found.
                 paths.append((*paths[number], symbol))
             captions.setdefault(next_number, []).append(_caption(protocol, symbol, outputs))
@@ -328,8 +315,8 @@ def to_dot(protocol: Protocol) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _caption(protocol: Protocol, symbol: int, outputs: Word) -> str:
-    return f"{protocol.source.labels[symbol]} / {spelled(protocol.target, outputs)}"
+def _caption(protocol: Protocol, symbol: int, outputs: Iterable[int]) -> str:
+    return f"{protocol.source.labels[symbol]} / {format_word(protocol.target, outputs)}"
 
 
 def _quoted(text: str) -> str:

@@ -13,16 +13,16 @@ from typing import Any
 
 from arandom.protocols._protocol import Protocol, Word
 
-from ._trials import Trial
+from ._trials import TrialSource
 
 # For each symbol of an output, the position in the input at which it was emitted.
-Moments = tuple[int, ...]
-# The protocol's state, its output, the moments of that output, and the source's context. One is
+Times = tuple[int, ...]
+# The protocol's state, its output, the times of that output, and the source's context. One is
 # made at every step, which is why this is a plain tuple.
-_Path = tuple[Any, Word, Moments, Word]
+_Path = tuple[Any, Word, Times, Word]
 
 # A large state takes longer to step, hash and compare. So a step counts once more against the
-# limits for every so many characters in the repr of the start state. It is only a rough measure.
+# limits for each run of this many characters in the repr of the start state, as a rough measure.
 _STATE_CHARACTERS_PER_STEP = 256
 
 
@@ -30,11 +30,10 @@ class Enumeration:
     """All inputs of `depth` symbols from the `trial`, starting at a depth of 0.
 
     Outputs are cut off after `length` symbols. If `timed`, inputs are merged only if they also
-    agree in the moments of their output, which makes many more paths. Otherwise the moments are
-    left empty.
+    agree in the times of their output, which makes many more paths. Otherwise those are empty.
     """
 
-    def __init__(self, protocol: Protocol, trial: Trial, length: int, *, timed: bool) -> None:
+    def __init__(self, protocol: Protocol, trial: TrialSource, length: int, *, timed: bool) -> None:
         self._protocol = protocol
         self._trial = trial
         self._length = length
@@ -59,27 +58,24 @@ class Enumeration:
         """Lengthen every input by one symbol, in every way that the source can."""
         length = self._length
         longer: dict[_Path, int] = defaultdict(int)
-        for (state, output, moments, context), mass in self._masses.items():
+        for (state, output, times, context), mass in self._masses.items():
             if len(output) == length:
                 # Nothing more can be seen of this path. Forgetting its state and context lets it
                 # merge with others.
-                longer[None, output, moments, ()] += mass * self._trial.total
+                longer[None, output, times, ()] += mass * self._trial.total
                 continue
-            for symbol, weight in enumerate(self._trial.weights(context)):
-                if not weight:
-                    continue
+            for symbol, weight, next_context in self._trial.moves(context):
                 next_state, emitted = self._protocol.step(state, symbol)
                 next_output = (*output, *emitted)[:length]
-                next_moments = moments
+                next_times = times
                 if self._timed:
-                    next_moments += (self.depth,) * (len(next_output) - len(output))
-                next_context = (*context, symbol)[1:]
-                longer[next_state, next_output, next_moments, next_context] += mass * weight
+                    next_times += (self.depth,) * (len(next_output) - len(output))
+                longer[next_state, next_output, next_times, next_context] += mass * weight
         self._steps_taken = self.steps_to_deepen
         self._masses = longer
         self.depth += 1
 
-    def beginnings(self, flush: bool) -> dict[Word, int]:
+    def prefixes(self, flush: bool) -> dict[Word, int]:
         """For each word, the mass of the inputs whose output begins with it.
 
         With `flush`, the input ends here, and the output includes what the protocol then emits.
@@ -92,14 +88,14 @@ class Enumeration:
                 masses[output[:end]] += mass
         return masses
 
-    def timed_beginnings(self, with_later_moments: bool) -> dict[tuple[Word, Moments], int]:
-        """The mass of each beginning of an output but the empty one, told apart by its moments.
+    def timed_prefixes(self, with_later_times: bool) -> dict[tuple[Word, Times], int]:
+        """The mass of each prefix of an output but the empty one, told apart by its times.
 
-        With `with_later_moments`, it is also told apart by the moments of the symbols after it.
+        With `with_later_times`, it is also told apart by the times of the symbols after it.
         """
-        masses: dict[tuple[Word, Moments], int] = defaultdict(int)
-        for (_, output, moments, _), mass in self._masses.items():
+        masses: dict[tuple[Word, Times], int] = defaultdict(int)
+        for (_, output, times, _), mass in self._masses.items():
             for end in range(1, len(output) + 1):
-                known_moments = moments if with_later_moments else moments[:end]
-                masses[output[:end], known_moments] += mass
+                known_times = times if with_later_times else times[:end]
+                masses[output[:end], known_times] += mass
         return masses

@@ -3,9 +3,9 @@
 A sampler may keep a counter that has no bearing on the chances of its output. Its thousand states
 then behave as one, while exact arithmetic on all of them would take hours.
 
-The nodes are divided into *groups*, at first just one. A move is *idle* if it is silent and stays
+The nodes are divided into *groups*, at first just one. A move is *inert* if it is silent and stays
 within its group. A node's *signature* is the chances of its other moves, where only the word and
-the next group count. A node that has only idle moves takes the signature of the nodes that it
+the next group count. A node that has only inert moves takes the signature of the nodes that it
 leads to, if they agree. Groups are split by signature until none splits. Then, wherever a run is
 in a group, the next thing that it does has the same chances. So one node can stand for each group,
 and every output keeps its chance. This is the weak bisimulation of Baier and Hermanns.
@@ -20,7 +20,7 @@ from ._moves import DEAD, Row, silent_predecessors
 # Some protocols need a round of splitting for each node, and have few to merge. So the search for
 # groups gives up after looking at this many moves, which takes about a second.
 _MOST_MOVES_SEEN = 1_500_000
-# The signature of a node whose idle moves lead to nodes of several signatures.
+# The signature of a node whose inert moves lead to nodes of several signatures.
 _MIXED = "mixed"
 
 
@@ -30,7 +30,7 @@ def lumped(rows: list[Row]) -> tuple[list[Row], list[int]]:
     groups = [0] * len(rows)
     for _ in range(_MOST_MOVES_SEEN // sum(map(len, rows))):
         between_groups = [
-            _without_idle_moves(node, rows[node], groups) for node in range(len(rows))
+            _without_inert_moves(node, rows[node], groups) for node in range(len(rows))
         ]
         signatures = _signatures(between_groups, before)
         numbers: dict[Hashable, int] = {}
@@ -44,19 +44,19 @@ def lumped(rows: list[Row]) -> tuple[list[Row], list[int]]:
     return rows, list(range(len(rows)))
 
 
-def _without_idle_moves(node: int, row: Row, groups: list[int]) -> Row:
+def _without_inert_moves(node: int, row: Row, groups: list[int]) -> Row:
     """A node's row with groups in place of nodes, in lowest terms."""
     merged: Row = defaultdict(int)
-    for place, weight in row.items():
-        word, following = place
-        merged[DEAD if place == DEAD else (word, groups[following])] += weight
+    for config, weight in row.items():
+        word, following = config
+        merged[DEAD if config == DEAD else (word, groups[following])] += weight
     merged.pop(((), groups[node]), None)
     divisor = math.gcd(*merged.values())
-    return {place: weight // divisor for place, weight in merged.items()}
+    return {config: weight // divisor for config, weight in merged.items()}
 
 
 def _signatures(rows: list[Row], before: dict[int, set[int]]) -> list[Hashable]:
-    """Each node's signature. An empty row is that of a node which has only idle moves."""
+    """Each node's signature. An empty row is that of a node which has only inert moves."""
     signatures: list[Hashable] = [frozenset(row.items()) or None for row in rows]
     pending = [node for node, row in enumerate(rows) if row]
     while pending:

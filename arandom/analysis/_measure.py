@@ -6,7 +6,7 @@ from arandom.protocols._protocol import Protocol, actual_source
 from arandom.protocols.metrics import _simulation
 from arandom.protocols.metrics._figure import Figure
 
-# The whole input and output are held in memory, so their size needs a limit. This one is arbitrary.
+# The whole input and output are held in memory, so their size needs a limit.
 MAX_COUNT = 1 << 28
 
 
@@ -23,8 +23,7 @@ def measure(
         protocol: The protocol to run.
         count: The number of input symbols, from 1 to `2**28`. The default is 100,000. A short input
             tends to give less than the efficiency in the long run.
-        source: The `Distribution` or `MarkovChain` from which they are drawn. The default is the
-            protocol's own `source`. If that leaves the probabilities unknown, you must pass them.
+        source: The model from which they are drawn, as for `Protocol.efficiency`.
         seed: The seed of the pseudo-random input, at least 0. The default is 0. The same seed gives
             the same symbols.
 
@@ -33,8 +32,7 @@ def measure(
 
     Raises:
         TypeError: `protocol` is not a protocol, or `count` or `seed` is not an integer.
-        ValueError: `count` or `seed` is out of range. Or `source` is needed and missing, does not
-            fit the protocol, or has no entropy.
+        ValueError: `count` or `seed` is out of range, or `Protocol.efficiency` refuses `source`.
 
     Examples:
         >>> import arandom as ar

@@ -1,8 +1,8 @@
 """A protocol on a source, as a Markov chain whose moves emit words, in exact whole numbers.
 
 A *node* is a state of the protocol together with the source's context. Its *row* lists where the
-next input symbol leads: to a *place*, which is a word to emit and then the next node. A row holds
-whole weights, and a move's chance is its share of their sum. So no denominator need be stored.
+next input symbol leads: to a *configuration*, which is a word to emit and then the next node. A row
+holds whole weights, and a move's chance is its share of their sum. So no denominator is stored.
 
 A *silent* move emits the empty word. `Elimination` removes those, to tell which word comes next.
 Arithmetic on whole rows can be slow, so all of it is counted against a `Budget`.
@@ -16,19 +16,19 @@ from typing import Any
 
 from arandom._errors import TooLarge
 from arandom.protocols._protocol import Word
+from arandom.protocols.metrics._finite_state import StateQueue
 
-from ._trials import Trial
+from ._trials import TrialSource
 
-Place = tuple[Word, int]
-Row = dict[Place, int]
+Config = tuple[Word, int]
+Row = dict[Config, int]
 Step = Callable[[Any, int], tuple[Any, Sequence[int]]]
 
-# The place of a protocol that will never emit again. No node has its number.
-DEAD: Place = ((), -1)
+# The configuration of a protocol that will never emit again. No node has its number.
+DEAD: Config = ((), -1)
 
 # These are the limits of docs/guarantees.md. The work is in operations on short numbers, and the
 # most of it takes several seconds.
-MAX_NODES = 20_000
 MAX_MOVES = 1 << 21
 MAX_WORK = 25_000_000
 TOO_MUCH_ARITHMETIC = "its states take too much arithmetic to decide"
@@ -50,15 +50,12 @@ class Budget:
             raise TooLarge(TOO_MUCH_ARITHMETIC)
 
 
-def explore(step: Step, start: Any, trial: Trial, most_nodes: int) -> list[Row]:
+def explore(step: Step, start: Any, trial: TrialSource, most_nodes: int) -> list[Row]:
     """The rows of all nodes that can be reached. The first are those of the trial's starts."""
-    nodes: list[tuple[Any, Word]] = []
-    numbers: dict[tuple[Any, Word], int] = {}
+    nodes = StateQueue()
 
     def number_of(node: tuple[Any, Word]) -> int:
-        number = numbers.setdefault(node, len(nodes))
-        if number == len(nodes):
-            nodes.append(node)
+        number = nodes.add(node)
         if number == most_nodes:
             raise TooLarge(f"it has more than {most_nodes:,} states")
         return number
@@ -67,14 +64,11 @@ def explore(step: Step, start: Any, trial: Trial, most_nodes: int) -> list[Row]:
         number_of((start, context))
     rows = []
     moves = 0
-    # The list is also the queue: the loop goes on over the nodes that it appends.
     for state, context in nodes:
         row: Row = defaultdict(int)
-        for symbol, weight in enumerate(trial.weights(context)):
-            if not weight:
-                continue
+        for symbol, weight, next_context in trial.moves(context):
             following, word = step(state, symbol)
-            row[tuple(word), number_of((following, (*context, symbol)[1:]))] += weight
+            row[tuple(word), number_of((following, next_context))] += weight
             moves += 1 + len(word) // 8  # A long word takes the memory of several moves.
             if moves > MAX_MOVES:
                 raise TooLarge(f"it has more than {MAX_MOVES:,} transitions")
@@ -105,11 +99,11 @@ def silent_predecessors(rows: Sequence[Row]) -> dict[int, set[int]]:
 
 
 def in_lowest_terms(row: Row, budget: Budget) -> Row:
-    """The same proportions in the smallest numbers, without the places whose weight is 0."""
+    """The same proportions in the smallest numbers, without the entries whose weight is 0."""
     some_weight = next(iter(row.values()), 1)
     budget.spend(len(row), some_weight, some_weight)
     divisor = math.gcd(*row.values())
-    return {place: weight // divisor for place, weight in row.items() if weight}
+    return {config: weight // divisor for config, weight in row.items() if weight}
 
 
 def substitute(row: Row, node: int, onward: Row, budget: Budget) -> None:
@@ -121,11 +115,11 @@ def substitute(row: Row, node: int, onward: Row, budget: Budget) -> None:
     scale = total // common
     if scale > 1:
         budget.spend(len(row), weight, scale)
-        for place in row:
-            row[place] *= scale
+        for config in row:
+            row[config] *= scale
     budget.spend(len(onward), weight // common, total)
-    for place, share in onward.items():
-        row[place] = row.get(place, 0) + weight // common * share
+    for config, share in onward.items():
+        row[config] = row.get(config, 0) + weight // common * share
 
 
 class Elimination:
@@ -170,18 +164,18 @@ class Elimination:
                     before[following].discard(node)
         return order
 
-    def up_to_output(self, places: Row) -> Row:
-        """Follow the silent moves from some places, until each has a word to emit or is `DEAD`."""
-        places = dict(places)
-        queue = self._ranks_among(places)
+    def up_to_output(self, configs: Row) -> Row:
+        """Follow the silent moves from a row, until each entry has a word to emit or is `DEAD`."""
+        configs = dict(configs)
+        queue = self._ranks_among(configs)
         heapq.heapify(queue)
         while queue:
             node = self._order[heapq.heappop(queue)]
-            if ((), node) in places:
-                substitute(places, node, self._rows[node], self._budget)
+            if ((), node) in configs:
+                substitute(configs, node, self._rows[node], self._budget)
                 for rank in self._ranks_among(self._rows[node]):
                     heapq.heappush(queue, rank)
-        return places
+        return configs
 
-    def _ranks_among(self, places: Row) -> list[int]:
-        return [self._rank[node] for word, node in places if not word and node in self._rank]
+    def _ranks_among(self, configs: Row) -> list[int]:
+        return [self._rank[node] for word, node in configs if not word and node in self._rank]

@@ -1,8 +1,8 @@
 """Checks that a protocol's `step` keeps the rules on which every verdict of `verify` rests.
 
 Above all it must be pure. One that keeps a value on `self` has a state that `verify` cannot see,
-and could be proved right although it is wrong. No check can rule that out. But the usual slip shows
-when the first steps are taken again, in another order.
+and could be proved right although it is wrong. No check can rule that out. But the usual mistake
+shows when the first steps are taken again, in another order.
 """
 
 import operator
@@ -12,13 +12,14 @@ from typing import Any
 
 from arandom._arguments import brief
 from arandom.protocols._protocol import Protocol, Word
+from arandom.protocols.metrics._finite_state import StateQueue
 
-from ._trials import Trial
+from ._trials import TrialSource
 
 _MOST_STEPS = 500  # This is arbitrary, and far fewer than the search takes.
 
 
-def require_proper_steps(protocol: Protocol, trial: Trial) -> None:
+def require_proper_steps(protocol: Protocol, trial: TrialSource) -> None:
     """Raise TypeError if a step returns the wrong kind of thing, and ValueError if it varies."""
     taken = list(islice(_first_steps(protocol, trial), _MOST_STEPS))
     # The states are not compared, since a pure step may make objects that equal only themselves.
@@ -31,21 +32,15 @@ def require_proper_steps(protocol: Protocol, trial: Trial) -> None:
             )
 
 
-def _first_steps(protocol: Protocol, trial: Trial) -> Iterator[tuple[Any, int, Word]]:
+def _first_steps(protocol: Protocol, trial: TrialSource) -> Iterator[tuple[Any, int, Word]]:
     """Each state and symbol with its output, for the shortest inputs first."""
     _require_hashable(protocol.start)
-    nodes = [(protocol.start, trial.first_context)]
-    seen = set(nodes)
+    nodes = StateQueue((protocol.start, trial.first_context))
     for state, context in nodes:
-        for symbol, weight in enumerate(trial.weights(context)):
-            if not weight:
-                continue
+        for symbol, _, next_context in trial.moves(context):
             following, word = _step(protocol, state, symbol)
             yield state, symbol, word
-            node = (following, (*context, symbol)[1:])
-            if node not in seen:
-                seen.add(node)
-                nodes.append(node)
+            nodes.add((following, next_context))
 
 
 def _step(protocol: Protocol, state: Any, symbol: int) -> tuple[Any, Word]:

@@ -1,9 +1,5 @@
 """Efficiency against state and latency, for every family that joins a source to a target.
 
-A *family* is one construction with a parameter k, which is usually the length of a block. A larger
-k wastes less entropy, but needs more state and waits longer for an output. A *curve* holds these
-figures for a few k.
-
 Which families apply depends on the source:
 
 - From a uniform source, the paper's §4.1 to §4.3 and the recycler lead straight to the target.
@@ -18,22 +14,14 @@ Which families apply depends on the source:
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from arandom._arguments import brief
 from arandom._errors import TooLarge
 from arandom._pickles import public
 from arandom.models._chain import MarkovChain
 from arandom.models._distribution import Distribution
-from arandom.models._model import (
-    Known,
-    Model,
-    as_known,
-    is_certain,
-    is_uniform,
-    order_of,
-    require_model,
-)
+from arandom.models._model import Known, Model, as_known, is_uniform, order_of, require_model
 from arandom.models._unknown import MinEntropy
 from arandom.protocols import (
     ArbitraryToUniform,
@@ -53,7 +41,7 @@ from arandom.protocols import (
 )
 from arandom.protocols._convert import convert
 from arandom.protocols._family import members
-from arandom.protocols._protocol import Protocol
+from arandom.protocols._protocol import Protocol, require_two_symbols
 from arandom.protocols.arithmetic._arrangements import count_classes
 from arandom.protocols.arithmetic._digits import floor_log
 from arandom.protocols.metrics._figure import Figure
@@ -61,8 +49,7 @@ from arandom.protocols.metrics._figure import Figure
 # The most symbols of a source or a target. It is the limit of `analyze` in docs/guarantees.md.
 MAX_SYMBOLS = 1 << 16
 
-# The k at which each family is shown. They are arbitrary: more would give finer curves, and take
-# longer.
+# The k at which each family is shown. More would give finer curves, and take longer.
 _BLOCK_KS = [2, 4, 16, 64, 256, 1024]
 _EAGER_KS = [*_BLOCK_KS, 1 << 20]
 _TARGET_WORD_KS = [1, 2, 4, 8, 16, 32, 64]
@@ -85,6 +72,10 @@ _MAX_TRIED_OUTCOMES = 64
 # Both are arbitrary, and below the protocols' own limits. Raising them adds curves, and work.
 _MAX_TWO_LEVEL_SYMBOLS = 256
 _MAX_COIN_TOTAL = 256
+
+_NamedFamily = tuple[str, Family]
+# The name of a family of extractors, the number of different symbols that it emits, and the family.
+_ExtractorFamily = tuple[str, int, Family]
 
 
 @public
@@ -124,19 +115,6 @@ class Tradeoffs:
     chosen_point: Point
 
 
-class _NamedFamily(NamedTuple):
-    name: str
-    family: Family
-
-
-class _Extractor(NamedTuple):
-    """A family that emits uniform symbols below `output_size`."""
-
-    name: str
-    output_size: int
-    family: Family
-
-
 def tradeoffs(source: Model, target: Any, actual: Known | None = None) -> Tradeoffs:
     """Compare the constructions that lead from a source to a target, at several sizes.
 
@@ -172,8 +150,7 @@ def tradeoffs(source: Model, target: Any, actual: Known | None = None) -> Tradeo
     """
     source = require_model("source", source)
     target = as_known("target", target)
-    if is_certain(target):
-        raise ValueError(f"target must have at least two possible symbols, got {target}")
+    require_two_symbols("target", target)
     if not target.entropy and isinstance(target, MarkovChain):
         raise ValueError(f"target must have some entropy in the long run, got {target}")
     size = max(source.size, target.size)
@@ -210,7 +187,7 @@ def _families(source: Model, target: Known) -> Iterator[_NamedFamily]:
         ks = [k for k in _INTERVAL_KS if _bits_in_a_round(source, target, k) <= _MAX_ROUND_BITS]
         is_rational = source.is_rational and target.is_rational
         if ks and (is_rational or target.size <= _MAX_TRIED_OUTCOMES):
-            yield _NamedFamily("Interval", Family(lambda k: Interval(source, target, k), ks))
+            yield "Interval", Family(lambda k: Interval(source, target, k), ks)
 
 
 def _bits_in_a_round(source: Distribution, target: Distribution, k: int) -> float:
@@ -220,17 +197,16 @@ def _bits_in_a_round(source: Distribution, target: Distribution, k: int) -> floa
 
 
 def _from_uniform(d: int, target: Known) -> Iterator[_NamedFamily]:
-    """The families that read uniform symbols below `d`."""
     if is_uniform(target):
         family = Family(lambda k: UniformToUniform(d, target.size, k), [1, *_BLOCK_KS])
-        yield _NamedFamily("UniformToUniform", family)
+        yield "UniformToUniform", family
     elif isinstance(target, Distribution):
         yield from _from_uniform_to_weighted(d, target)
     # A recycler widens a state that is too narrow for its alphabets. So each is listed under the
     # bits that it has, and not under those that were asked for.
     recyclers = [Recycler(d, target, bits) for bits in _RECYCLER_BITS]
     by_bits = {recycler.bits: recycler for recycler in recyclers}
-    yield _NamedFamily("Recycler", Family(by_bits.__getitem__, sorted(by_bits)))
+    yield "Recycler", Family(by_bits.__getitem__, sorted(by_bits))
 
 
 def _from_uniform_to_weighted(d: int, target: Distribution) -> Iterator[_NamedFamily]:
@@ -240,28 +216,28 @@ def _from_uniform_to_weighted(d: int, target: Distribution) -> Iterator[_NamedFa
     if target.is_rational:
         # §4.2 reads symbols below the total of the weights.
         rational = Family(lambda k: UniformToRational(target, k), ks)
-        yield _fed_from(d, target.total, _NamedFamily("UniformToRational", rational))
+        yield _fed_from(d, target.total, "UniformToRational", rational)
     # §4.3 needs more input symbols than the target has outcomes. The least power of d that is large
     # enough can be made from the source without loss.
     input_size = d ** (floor_log(outcomes, d) + 1)
     arbitrary = Family(lambda k: UniformToArbitrary(input_size, target, k), ks)
-    yield _fed_from(d, input_size, _NamedFamily("UniformToArbitrary", arbitrary))
+    yield _fed_from(d, input_size, "UniformToArbitrary", arbitrary)
 
 
 def _has_few_classes(outcomes: int, k: int) -> bool:
     return count_classes(outcomes, k, _MAX_WORD_CLASSES) <= _MAX_WORD_CLASSES
 
 
-def _fed_from(d: int, input_size: int, reader: _NamedFamily) -> _NamedFamily:
+def _fed_from(d: int, input_size: int, name: str, family: Family) -> _NamedFamily:
     """Let a family that reads uniform symbols below `input_size` read ones below `d`.
 
     If the two differ, §4.1 goes in front, with blocks that are worth at least k of those symbols.
     """
     if input_size == d:
-        return reader
+        return name, family
     digits_per_symbol = floor_log(input_size - 1, d) + 1
     front = Family(lambda k: UniformToUniform(d, input_size, k * digits_per_symbol))
-    return _NamedFamily(f"UniformToUniform | {reader.name}", front | reader.family)
+    return f"UniformToUniform | {name}", front | family
 
 
 def _by_extraction(source: Model, target: Known) -> Iterator[_NamedFamily]:
@@ -269,50 +245,46 @@ def _by_extraction(source: Model, target: Known) -> Iterator[_NamedFamily]:
     wanted_size = target.size if is_uniform(target) else 2
     for name, output_size, family in _extractors(source, wanted_size):
         if is_uniform(target) and output_size == target.size:
-            yield _NamedFamily(name, family)
+            yield name, family
         else:
             recycler = _same_for_every_k(Recycler(output_size, target))
-            yield _NamedFamily(f"{name} | Recycler", family | recycler)
+            yield f"{name} | Recycler", family | recycler
 
 
 def _same_for_every_k(protocol: Protocol) -> Family:
     return Family(lambda k: protocol)
 
 
-def _extractors(source: Model, c: int) -> Iterator[_Extractor]:
+def _extractors(source: Model, c: int) -> Iterator[_ExtractorFamily]:
     """The exact extractors for the source. Those that can choose emit symbols below `c`."""
     d = source.size
     order = order_of(source)
     if order:
         # All the others need independent symbols.
-        markov = Family(lambda k: MarkovToUniform(d, c, order, k), _BLOCK_KS)
-        yield _Extractor("MarkovToUniform", c, markov)
+        yield "MarkovToUniform", c, Family(lambda k: MarkovToUniform(d, c, order, k), _BLOCK_KS)
         return
-    eager = _Extractor("Eager", 2, Family(lambda k: Eager(source, k), _EAGER_KS))
+    eager = Family(lambda k: Eager(source, k), _EAGER_KS)
     if is_uniform(source):
         if d.bit_count() > 1:
-            yield eager
+            yield "Eager", 2, eager
         return
-    arbitrary = Family(lambda k: ArbitraryToUniform(d, c, k), _BLOCK_KS)
-    yield _Extractor("ArbitraryToUniform", c, arbitrary)
-    yield eager
+    yield "ArbitraryToUniform", c, Family(lambda k: ArbitraryToUniform(d, c, k), _BLOCK_KS)
+    yield "Eager", 2, eager
     if d <= _MAX_TWO_LEVEL_SYMBOLS:
         ks = _TWO_LEVEL_COIN_KS if d == 2 else _TWO_LEVEL_DIE_KS
         # With k / log k blocks to a round, the capacity grows as k: see `TwoLevel`.
-        two_level = Family(lambda k: TwoLevel(d, c, k, k // floor_log(k, 2)), ks)
-        yield _Extractor("TwoLevel", c, two_level)
+        yield "TwoLevel", c, Family(lambda k: TwoLevel(d, c, k, k // floor_log(k, 2)), ks)
     if d == 2:
         yield from _coin_extractors(source)
     if isinstance(source, Distribution) and source.is_rational:
         bounded = Family(lambda bits: BoundedInterval(source, bits), _BOUNDED_INTERVAL_BITS)
-        yield _Extractor("BoundedInterval", 2, bounded)
+        yield "BoundedInterval", 2, bounded
 
 
-def _coin_extractors(coin: Model) -> Iterator[_Extractor]:
-    """The extractors that work only on independent flips of a coin."""
+def _coin_extractors(coin: Model) -> Iterator[_ExtractorFamily]:
     # Von Neumann's trick has no parameter. It is listed under its block length of 2.
-    yield _Extractor("VonNeumann", 2, Family(lambda k: VonNeumann(), [2]))
-    yield _Extractor("Peres", 2, Family(Peres, _BLOCK_KS))
+    yield "VonNeumann", 2, Family(lambda k: VonNeumann(), [2])
+    yield "Peres", 2, Family(Peres, _BLOCK_KS)
 
     # §4.5 needs a known coin, whose symbol 0 has the probability 1/r for a whole number r.
     if not isinstance(coin, Distribution) or not coin.is_rational:
@@ -322,4 +294,4 @@ def _coin_extractors(coin: Model) -> Iterator[_Extractor]:
         return
     ks = list(itertools.islice(CoinToUniform.good_k(r), _COIN_POINTS))
     if ks:
-        yield _Extractor("CoinToUniform", r - 1, Family(lambda k: CoinToUniform(r, k), ks))
+        yield "CoinToUniform", r - 1, Family(lambda k: CoinToUniform(r, k), ks)

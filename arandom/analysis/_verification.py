@@ -1,4 +1,4 @@
-"""What `verify` returns, and its words for that."""
+"""What `verify` returns, and its text."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -63,7 +63,7 @@ class Counterexample:
 def counterexample(
     target: Known, word: Word, expected: Fraction, at_least: Fraction, is_actual: bool
 ) -> Counterexample:
-    """The record of a word that a protocol has emitted, whose last symbol may be made up."""
+    """The record of a word that a protocol has emitted, whose last symbol may be invalid."""
     symbols = range(target.size)
     labels = tuple(target.labels[x] if x in symbols else x for x in map(int, word))
     actual = at_least if is_actual else None
@@ -149,9 +149,9 @@ class Verification:
         for other, chance in self._reached.items():
             if len(other) > len(word):
                 continue
-            # An output is subtracted only at the first symbol in which it parts from the word.
-            beginning = word[: len(other)]
-            if other != beginning and other[:-1] == beginning[:-1]:
+            # An output is subtracted only at the first symbol in which it differs from the word.
+            prefix = word[: len(other)]
+            if other != prefix and other[:-1] == prefix[:-1]:
                 greatest -= chance
         return least, greatest
 

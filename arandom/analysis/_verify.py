@@ -17,7 +17,7 @@ from ._decision import Decision, decide
 from ._moves import TOO_MUCH_ARITHMETIC
 from ._search import MAX_STEPS, Search
 from ._step_rules import require_proper_steps
-from ._trials import Trial, further_trials, names_of, some_starts, trials
+from ._trials import TrialSource, further_trials, names_of, some_starts, trials
 from ._verification import Counterexample, Verification
 
 _DEFAULT_LENGTH = 8
@@ -122,7 +122,7 @@ def verify(
 
 
 def _shorter_refutation(
-    searched: Verification, trial: Trial, wrong: Counterexample, search: Search
+    searched: Verification, trial: TrialSource, wrong: Counterexample, search: Search
 ) -> Verification:
     """The search's own refutation, unless the decision's word, from this `trial`, is shorter."""
     found = searched.counterexample
@@ -150,7 +150,7 @@ def _obstacle_to_proof(decision: Decision, flush: bool) -> str:
 
 
 def _search_as_needed(
-    decision: Decision, search: Search, usual: list[Trial], further: list[Trial]
+    decision: Decision, search: Search, usual: list[TrialSource], further: list[TrialSource]
 ) -> Verification:
     """Search briefly if the decision is a proof, and otherwise look harder for a fault."""
     if not _obstacle_to_proof(decision, search.flush):
@@ -165,8 +165,8 @@ def _search_as_needed(
             return more
     if decision.obstacle == TOO_MUCH_ARITHMETIC and search.depth is None:
         # That happens if the states lead to one another silently. Then any of them may be reached
-        # before the first output, which so shows its fault.
-        deeper = search.first_symbol_in_depth(usual[0])
+        # before the first output, so all steps go to that one symbol, to find even a slight fault.
+        deeper = search.short_words(usual[0], length=1, steps=MAX_STEPS)
         if deeper.counterexample:
             return deeper
     return result

@@ -27,14 +27,14 @@ from ._protocol import Protocol, Word
 MAX_BLOCK_BITS = 1 << 18
 MAX_HELD = 1 << 25
 
-# A source counts as broken once a silence has lasted this many symbols, blocks and bits of entropy.
+# A source counts as stuck after this many symbols, blocks and bits of entropy without output.
 # They are generous margins, not derived bounds. Larger ones would only delay the error.
-MIN_PATIENCE = 1 << 20
-_PATIENCE_IN_BLOCKS = 128
-_PATIENCE_IN_BITS = 4096
+_MIN_STALL_SYMBOLS = 1 << 20
+_STALL_BLOCKS = 128
+_STALL_BITS = 4096
 
-# So many symbols take a block protocol no more than a turn, if it works on whole arrays.
-QUICK_FIRST_TURN = 1 << 14
+# A block protocol that works on whole arrays handles this many symbols without holding up a loop.
+LARGE_FIRST_CHUNK = 1 << 14
 
 # 2^11 is the first power of two above `MAX_SOLVED_STATES`, the most states that are ever solved.
 _SMALL_STATE_BITS = 11
@@ -44,10 +44,7 @@ _State = tuple[int, Word]
 
 
 def block_length(k: int, d: int, least: int = 1, most_bits: int = MAX_BLOCK_BITS) -> int:
-    """Check and return the argument `k`, the length of a block over an alphabet of `d` symbols.
-
-    Raises ValueError if it is below `least`, and TooLarge if a block needs more than `most_bits`.
-    """
+    """Check and return the argument `k`, the length of a block over an alphabet of `d` symbols."""
     k = integer("k", k, least)
     longest = int(most_bits / math.log2(d))
     if k > longest:
@@ -62,8 +59,8 @@ def stall_limit(model: Model, block: int) -> float:
     """Return `Protocol._stall_limit` for a protocol that reads `block` symbols between outputs."""
     # A source that is known hardly ever to vary needs many symbols to bring any entropy.
     bits_per_symbol = model.entropy if isinstance(model, Known) else 1
-    to_bring_entropy = _PATIENCE_IN_BITS / bits_per_symbol if bits_per_symbol else 0
-    return max(MIN_PATIENCE, _PATIENCE_IN_BLOCKS * block, to_bring_entropy)
+    to_bring_entropy = _STALL_BITS / bits_per_symbol if bits_per_symbol else 0
+    return max(_MIN_STALL_SYMBOLS, _STALL_BLOCKS * block, to_bring_entropy)
 
 
 class BlockProtocol(Protocol):
@@ -78,7 +75,7 @@ class BlockProtocol(Protocol):
     """
 
     k: int
-    _first_turn = Machine.first_turn  # A subclass whose `_emit_rows` is quick may raise it.
+    _first_chunk = Machine.first_turn  # A subclass whose `_emit_rows` is quick may raise it.
 
     @abstractmethod
     def _emit(self, block: Word) -> Word:
@@ -90,15 +87,6 @@ class BlockProtocol(Protocol):
         return np.array([symbol for word in words for symbol in word], self.target.dtype)
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Word]:
-        """Add a symbol to the current block, and emit the block's output if that completes it.
-
-        Args:
-            state: `start`, or a state that an earlier step returned.
-            symbol: The number of a symbol of the `source`.
-
-        Returns:
-            The next state, and the symbol numbers emitted.
-        """
         length, block = state
         block += (self._symbol(symbol),)
         if len(block) < length:
@@ -151,7 +139,7 @@ class BlockProtocol(Protocol):
         return path
 
     def _machine(self) -> Machine:
-        return _BlockMachine(self, self._emit_rows, self._first_turn)
+        return _BlockMachine(self, self._emit_rows, self._first_chunk)
 
 
 class _BlockMachine(Machine):
@@ -160,9 +148,9 @@ class _BlockMachine(Machine):
     stops_at_limit = False
 
     def __init__(
-        self, protocol: BlockProtocol, emit_rows: Callable[[Array], Array], first_turn: int
+        self, protocol: BlockProtocol, emit_rows: Callable[[Array], Array], first_chunk: int
     ) -> None:
-        self.first_turn = first_turn
+        self.first_turn = first_chunk
         self._protocol = protocol
         self._emit_rows = emit_rows
         self._unfinished = np.empty(0, protocol.source.dtype)

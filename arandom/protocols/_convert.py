@@ -20,25 +20,24 @@ from arandom.models._model import (
     Known,
     Model,
     as_known,
-    is_certain,
     is_uniform,
     order_of,
     require_model,
 )
 from arandom.models._unknown import Markov, MinEntropy
-from arandom.protocols.arithmetic._bucket_tables import MAX_WORDS
-from arandom.protocols.conditioners._sha256 import Sha256
-from arandom.protocols.extractors._eager import Eager, require_independent
-from arandom.protocols.extractors._pooled_rounds import PooledRounds
-from arandom.protocols.extractors._round_plan import Plan
-from arandom.protocols.paper._4_1_uniform_to_uniform import UniformToUniform
-from arandom.protocols.samplers._interleaved_recycler import InterleavedRecycler
-from arandom.protocols.samplers._narrow_recycler import NarrowRecycler
-from arandom.protocols.samplers._recycler import Recycler
-from arandom.protocols.samplers._recycler_machine import KERNEL_BITS, KERNEL_MAX_D
 
 from ._blocks import MAX_BLOCK_BITS, MAX_HELD
-from ._protocol import Protocol
+from ._machine import KERNEL_MAX_D
+from ._protocol import Protocol, require_two_symbols
+from .arithmetic._bucket_tables import MAX_WORDS
+from .conditioners._sha256 import Sha256
+from .extractors._eager import Eager, require_independent
+from .extractors._growing_rounds import GrowingRounds
+from .extractors._round_schedule import RoundSchedule
+from .paper._4_1_uniform_to_uniform import UniformToUniform
+from .samplers._interleaved_recycler import InterleavedRecycler
+from .samplers._recycler import NarrowRecycler, Recycler
+from .samplers._recycler_machine import KERNEL_BITS
 
 # Alphabets whose symbols do not fit a machine word are left to the recycler, which is quicker.
 # It would wait for spare bits, so an eager conversion regroups a whole key too.
@@ -56,12 +55,12 @@ _MOST_STRETCH = 64
 # A chain's blocks are at most this large when taken as numbers, and at least this long.
 _MARKOV_BLOCK_BITS = 1 << 14
 _SHORTEST_MARKOV_BLOCK = 16
-# A chain's bits are paid out after every so many symbols.
-_MARKOV_INSTALMENT = 16
+# A batch of a chain's bits is released after each run of this many symbols.
+_MARKOV_BATCH = 16
 # A chain with more contexts than this gets a first round of twice the length.
 _FEW_CONTEXTS = 4
 # A chain's rounds more than double until it has read this many times its first round.
-_SPRINT_IN_FIRST_ROUNDS = 8
+_RAMP_UP_IN_FIRST_ROUNDS = 8
 # From about this many blocks on, two levels lose no more than the blocks would. A block counts
 # here for at most `_BINARY_BLOCK` symbols.
 _BLOCKS_FOR_TWO_LEVELS = 8
@@ -111,8 +110,7 @@ def convert(source: Model, target: AnyTarget, *, eager: bool = False) -> Protoco
     """
     source = require_model("source", source)
     target = as_known("target", target)
-    if is_certain(source):
-        raise ValueError(f"source must have at least two possible symbols, got {source}")
+    require_two_symbols("source", source)
     if eager:
         return _eager_conversion(source, target)
     if isinstance(source, MarkovChain):
@@ -123,8 +121,8 @@ def convert(source: Model, target: AnyTarget, *, eager: bool = False) -> Protoco
         return _from_uniform(source.size, target)
     if isinstance(source, MinEntropy):
         return _followed_by(Sha256(source), target)
-    plan = _markov_plan(source) if order_of(source) else _independent_plan(source)
-    return _followed_by(PooledRounds(source, plan), target)
+    schedule = _markov_schedule(source) if order_of(source) else _independent_schedule(source)
+    return _followed_by(GrowingRounds(source, schedule), target)
 
 
 def _eager_conversion(source: Model, target: Known) -> Protocol:
@@ -163,7 +161,6 @@ def _regrouping(d: int, target: Known, largest: int = _LARGEST_REGROUPED) -> Pro
 
 
 def _from_uniform(d: int, target: Known) -> Protocol:
-    """Choose the protocol from `d` equally likely symbols to `target`."""
     if regrouping := _regrouping(d, target):
         return regrouping
     if d > KERNEL_MAX_D:
@@ -179,22 +176,18 @@ def _from_uniform(d: int, target: Known) -> Protocol:
 
 
 def _gains_by_interleaving(target: Distribution) -> bool:
-    """Whether the recycler's draws of `target` should take turns on three states."""
+    """Whether the recycler's draws of `target` should rotate through three states."""
     if target.is_uniform:
         return False
     # Interleaving pays where a draw yields a single symbol, since no table could hold all pairs.
-    # Its price is the input that waits in two more states. That is worth the more outputs the less
-    # entropy each has, and the line is drawn at one bit.
+    # Its price is the input that waits in two more states. The less entropy an output has, the more
+    # outputs that input is worth, so a target must have over one bit.
     one_symbol_a_draw = len(target.support) ** 2 > MAX_WORDS
     return one_symbol_a_draw and target.entropy > 1
 
 
 def _lossless_block(d: int, c: int) -> int | None:
-    """Return a block length at which §4.1 only regroups digits from base `d` to base `c`.
-
-    From bits to bytes it is 8, and from bytes to bits 1. It is None unless one base is a power of
-    the other.
-    """
+    """The k at which §4.1 only regroups digits, if one of the bases is a power of the other."""
     if c == 1:
         return None
     # The logarithms only guess the exponents, which are then checked in whole numbers.
@@ -220,14 +213,12 @@ def _block_length(source: Model) -> int:
     return max(k, 2)
 
 
-def _independent_plan(source: Model) -> Plan:
-    """Choose the extractor's sizes for independent symbols."""
+def _independent_schedule(source: Model) -> RoundSchedule:
     k = _block_length(source)
-    first_round = min(_FIRST_ROUND, k)
-    return Plan(k, _two_level_threshold(k), first_round, plateau=k, instalment=k)
+    return RoundSchedule(k, _two_level_threshold(k), first=min(_FIRST_ROUND, k), plateau=k, batch=k)
 
 
-def _markov_plan(source: Model) -> Plan:
+def _markov_schedule(source: Model) -> RoundSchedule:
     """Choose the extractor's sizes for a Markov chain, which fills one block for each context."""
     contexts = source.size ** order_of(source)
     k = min(
@@ -242,13 +233,13 @@ def _markov_plan(source: Model) -> Plan:
         )
     # Every round costs each context its counts, so a chain must get past its short rounds sooner.
     first_round = 2 * _FIRST_ROUND if contexts > _FEW_CONTEXTS else _FIRST_ROUND
-    return Plan(
+    return RoundSchedule(
         k,
         _two_level_threshold(k),
-        first_round,
+        first=first_round,
         plateau=k // 2,
-        instalment=_MARKOV_INSTALMENT,
-        sprint=_SPRINT_IN_FIRST_ROUNDS * first_round,
+        batch=_MARKOV_BATCH,
+        ramp_up=_RAMP_UP_IN_FIRST_ROUNDS * first_round,
     )
 
 

@@ -1,7 +1,7 @@
 """§3.2: families of protocols, in which a larger k buys efficiency with state.
 
-Efficiency need not rise with every k: how well a block of input fits a whole number of outputs
-goes up and down. So the searches here try one k after another, and cannot bisect.
+How well a block of input fits a whole number of outputs goes up and down with k, and so does the
+efficiency. So the searches here cannot bisect.
 """
 
 import functools
@@ -14,11 +14,9 @@ from arandom.models._model import Known
 
 from ._protocol import Protocol
 
-# The largest k that is tried unless it is listed, and the most that may be listed. The value is an
-# arbitrary choice, which ends the search of a family that has no limit of its own.
+# The largest k tried, and the most that may be listed. It ends the search of an unlimited family.
 MAX_K = 1 << 14
-# Large members are slow to build and to judge, so a search thins out. With more of either of these
-# it would take longer, and might find a slightly smaller k.
+# Large members are slow to build and to judge, so a search thins out, and may skip the best k.
 _TRY_EVERY_K_UP_TO = 64
 _TRIES_PER_DOUBLING = 16
 # A member may hold large tables, so only those used last are kept.
@@ -74,11 +72,9 @@ class Family:
     __call__ = __getitem__
 
     def __iter__(self) -> Iterator[Protocol]:
-        """Yield the members, from the smallest to the largest that is within its limits."""
         return (protocol for _, protocol in members(self, every=True))
 
     def __or__(self, other: "Family") -> "Family":
-        """Compose the members that have the same k. Raises ValueError if no k is in both lists."""
         if not isinstance(other, Family):
             return NotImplemented
         return Family(lambda k: self[k] | other[k], _common_ks(self.ks, other.ks))
@@ -91,8 +87,7 @@ class Family:
 
         Args:
             wanted: The least efficiency, such as 0.95.
-            source: The actual `Distribution` or `MarkovChain` of the input. It is needed if the
-                members do not know it. The default is their own `source`.
+            source: The actual model of the input, as for `Protocol.efficiency`.
 
         Returns:
             The first k tried that is good enough.
@@ -127,8 +122,7 @@ class Family:
 
         Args:
             bits: The largest `capacity` to accept, in bits.
-            source: The actual `Distribution` or `MarkovChain` of the input. The default is the
-                members' own `source`.
+            source: The actual model of the input, as for `Protocol.efficiency`.
 
         Returns:
             The most efficient k that fits, and of equally efficient ones the smallest. If the

@@ -3,8 +3,8 @@
 A protocol only describes: it holds no state, and `step` costs a Python call for each symbol. A
 *machine* is one run of a protocol. It holds the current state, in whatever form is fastest, and
 takes its input an array at a time. `Protocol.run` and streams both work through a machine, which
-they get from the protocol's `_machine` hook. `StepMachine` serves any protocol, so a protocol needs
-a machine of its own only for speed.
+they get from the protocol's `_machine` method. `StepMachine` serves any protocol, so a protocol
+needs a machine of its own only for speed.
 
 A caller drives a machine like this:
 
@@ -22,8 +22,8 @@ The machine promises:
 
 - The outputs of `advance`, joined, are exactly those of `step` from the start state. Those of
   `drain`, joined, are exactly those of `flush` in the state reached.
-- This holds however the input is cut into arrays, and whatever the limits are. Streams choose both
-  by the clock, so the same input would otherwise give different output from run to run.
+- This holds however the input is split into arrays, and whatever the limits are. Streams choose
+  both by the clock, so the same input would otherwise give different output from run to run.
 - It makes progress. A call that is offered symbols uses one, gives an output, or is `busy`.
 - Outputs are arrays of the target's dtype, even when they are empty.
 
@@ -47,9 +47,11 @@ from arandom.models._symbols import as_array, check
 
 from ._steps import Steps
 
+# The kernels are compiled for input symbols of one or two bytes.
+KERNEL_MAX_D = 1 << 16
+
 # `StepMachine` turns only the front of its input into a list, since it may stop at its limit long
-# before the end. It takes at least this many symbols, so that a small limit does not cause many
-# calls without output. The value is an arbitrary choice, and does not affect the output.
+# before the end. It takes at least this many, so that a small limit does not cause many calls.
 _LEAST_LISTED = 1024
 
 
@@ -57,7 +59,7 @@ class Machine(ABC):
     """One run of a protocol, under the contract that opens this module."""
 
     # How many symbols a stream offers at most in its first call. It then adapts the number to the
-    # time that calls take, so this need only be too few to hold up an event loop.
+    # time that calls take, so this need only be small enough not to hold up an event loop.
     first_turn = 256
     # Whether it may leave output for a later call because of the `limit`. If not, a stream can save
     # the call that finds out.

@@ -5,48 +5,15 @@ Section numbers in this package are those of Kozen and Soloviev's paper; see doc
 A *protocol* (§2.1) is a deterministic state machine. In each step it reads one symbol and emits
 none or several. It is a *reduction* if input that fits its source makes its output follow
 its target: as independent symbols or, for a `MarkovChain` (§5.1), each given the last.
-This one is von Neumann's, from a coin of unknown bias to fair bits:
 
-    class Pairs(Protocol):
-        source = Biased(2)
-        target = uniform(2)
-        start = None                    # The state is the first flip of a pair, or None.
-
-        def step(self, first, flip):
-            if first is None:
-                return flip, ()
-            if first == flip:
-                return None, ()
-            return None, (first,)       # 01 and 10 are equally likely.
-
-That is a whole protocol. It can `run`, compose with `|`, convert a stream and report its figures,
-and `ar.verify` checks that it is a reduction. All of these call `step` on states of
-their own, and some call it many times on one state. So `step` must be a pure function, and must
-never keep the state of a run in the protocol.
-
-Three public members may be overridden too. `flush` emits what is left when the input ends.
-`stop_safe` makes a promise about timing, which `_stop_safety.py` explains. `capacity` can give a
-formula for the number of states, which are otherwise counted.
-
-The library's own protocols also override private *hooks*, to tell what could not be found from
-`step`, or only slowly. Each has a default that suits a protocol of which nothing is known.
-
-| Override                  | If the protocol                                               |
-|---------------------------|---------------------------------------------------------------|
-| `_machine`                | has a faster way to run than `step` (see `_machine.py`)       |
-| `_efficiency`, `_latency` | has a formula for that figure                                 |
-| `_may_be_small`           | is known to have too many states to search                    |
-| `_restarts`               | is sure to come back to its start state                       |
-| `_stall_limit`               | can tell how long a silence proves its source broken          |
-| `_yield`                  | may emit a vast number of symbols for one                     |
-| `_stop_safety`            | keeps only some of the promises of stop-safety                |
-| `_caveats`                | works out its `promise` from its parts or parameters          |
-| `_stages`                 | is a composition                                              |
-| `_state_name`             | has states that mean nothing to a reader of its drawing       |
-
-Other modules read the hooks through `traits` and `stages_of`. A protocol that maps blocks of input
-to words should subclass `BlockProtocol`, which fills in most of them.
+Everything can be derived from `step`, but often only slowly. So the library's own protocols also
+override the private members at the end of `Protocol`, to supply a fast machine or a formula. Each
+has a default that suits a protocol of which nothing is known. Other modules read them through
+`traits` and `stages_of`. A protocol that maps blocks of input to words should subclass
+`BlockProtocol`, which fills in most of them.
 """
+
+# ruff: noqa: SLF001
 
 import math
 from abc import ABC, abstractmethod
@@ -64,20 +31,18 @@ from arandom.models._distribution import Distribution
 from arandom.models._model import Known, Model, as_known, is_uniform, require_model, satisfies
 from arandom.models._symbols import as_array, check, join, symbol_of
 from arandom.models._unknown import MinEntropy
-from arandom.protocols.metrics._figure import Figure, weakest
 
 from ._machine import Machine, StepMachine
 from ._steps import Word as Word
 from ._stop_safety import FAIR, UNFAIR, StopSafety
 from .metrics import _finite_state, _simulation
+from .metrics._figure import Figure, weakest
 
 # `run` holds all its output in memory. This limit is listed in docs/guarantees.md.
 MAX_RUN_OUTPUT = 1 << 32
-# How many symbols `run` offers a machine, and asks of it, in one call. The value is an arbitrary
-# choice: a larger one needs larger temporary arrays, and a smaller one more calls.
+# The symbols for each call of a machine in `run`. It trades temporary memory against calls.
 _RUN_CHUNK = 1 << 20
-# The length of the chain from which an efficiency is estimated. It is an arbitrary choice, but must
-# be long beside the rounds of an extractor.
+# An efficiency on a chain is estimated from this many symbols, far more than an extractor's round.
 _SIMULATED_STEPS = 1 << 19
 
 
@@ -135,8 +100,6 @@ class Protocol(ABC):
     #: the first, as most does, need not prove that to a type checker.
     target: Distribution | Any
     start: Any
-    #: For a protocol that is not exact: what holds of its output instead, in words. One whose
-    #: source is a `MinEntropy` is never exact, whether it sets this or not.
     promise: str | None = None
 
     @abstractmethod
@@ -242,7 +205,7 @@ class Protocol(ABC):
         for stage in self._stages:
             current = _run_stage(stage, current, flush)
             # A later stage may flush only if the length of its input says nothing of the values.
-            flush = flush and traits(stage).stop_safety.fair_count
+            flush = flush and stage._stop_safety.fair_count
         return current
 
     def efficiency(self, source: Known | None = None) -> Figure:
@@ -284,7 +247,7 @@ class Protocol(ABC):
 
         This matters for a slow source, since an efficient protocol often reads a long block first.
         The wait is counted from the state in which it is longest. But a figure whose `kind` is
-        "estimate" is a mean wait instead.
+        "estimate" is a mean wait instead. It raises the same errors as `efficiency`.
 
         Args:
             source: The actual `Distribution` or `MarkovChain` of the input, as for `efficiency`.
@@ -293,12 +256,6 @@ class Protocol(ABC):
         Returns:
             A number of input symbols, whose `kind` says whether it is exact, a bound or an
             estimate.
-
-        Raises:
-            TypeError: `source` is not a known model or its weights, or the protocol lacks a valid
-                `source`, `target` or `start`.
-            ValueError: `source` is needed and missing, does not fit the protocol, or has no
-                entropy.
 
         Examples:
             >>> import arandom as ar
@@ -309,7 +266,7 @@ class Protocol(ABC):
             11.1
         """
         actual = actual_source(self, source)
-        graph = _finite_state.explore(self, actual) if self._may_be_small else None
+        graph = self._small_graph(actual)
         if graph is not None:
             # The equations are singular if outputs are too rare for floats to tell from none.
             with suppress(np.linalg.LinAlgError):
@@ -346,17 +303,24 @@ class Protocol(ABC):
         """Check the argument of a `step`, and return it as a Python int, which cannot overflow."""
         return symbol_of(self.source, value)
 
-    # The hooks.
+    def _small_graph(self, source: Known) -> _finite_state.Graph | None:
+        return _finite_state.explore(self, source) if self._may_be_small else None
+
+    def _solved_efficiency(self, source: Known) -> Figure | None:
+        graph = self._small_graph(source)
+        if graph is None:
+            return None
+        rate = graph.rate()
+        return Figure(rate * self.target.entropy / source.entropy, rate.kind)
+
+    # The library's own protocols override the members below.
 
     def _machine(self) -> Machine:
-        """Return a new machine in the start state."""
+        """Return a new machine in the start state. See `_machine.py`."""
         return StepMachine(self)
 
     def _efficiency(self, source: Distribution) -> Figure:
-        """Work out the efficiency on a `source` that is known to fit and to have entropy.
-
-        The default solves the graph of states if it is small, and otherwise simulates.
-        """
+        """Work out the efficiency on a `source` that is known to fit and to have entropy."""
         solved = self._solved_efficiency(source)
         return _simulation.efficiency(self, source) if solved is None else solved
 
@@ -367,20 +331,13 @@ class Protocol(ABC):
             return _simulation.efficiency(self, source, _SIMULATED_STEPS, flush=True)
         return solved
 
-    def _solved_efficiency(self, source: Known) -> Figure | None:
-        graph = _finite_state.explore(self, source) if self._may_be_small else None
-        if graph is None:
-            return None
-        rate = graph.rate()
-        return Figure(rate * self.target.entropy / source.entropy, rate.kind)
-
     def _latency(self, source: Distribution) -> Figure:
         """Work out the latency. This is asked only if the graph of states could not be solved."""
         return _simulation.latency(self, source)
 
     @property
     def _may_be_small(self) -> bool:
-        """Whether there may be few enough states to solve. False saves a slow search in vain."""
+        """Whether there may be few enough states to solve. False saves a slow, futile search."""
         return True
 
     @property
@@ -397,7 +354,7 @@ class Protocol(ABC):
         return math.inf
 
     @property
-    def _yield(self) -> float:
+    def _outputs_per_input(self) -> float:
         """Roughly how many symbols it emits for each one read, if that can be very many.
 
         A byte is worth billions of symbols of a nearly certain target. With this figure, `run`
@@ -421,37 +378,41 @@ class Protocol(ABC):
 
     @property
     def _stages(self) -> tuple["Protocol", ...]:
-        """See `stages_of`."""
+        """The protocols that it is composed of, in order. Each is run by its own machine."""
         return (self,)
 
     def _state_name(self, state: Any, path: str) -> str:
-        """Return what a drawing calls a state. `path` spells a shortest input that leads to it."""
+        """Return what a drawing calls a state. `path` is a shortest input to it, as text."""
         return brief(state)
-
-    def _traits(self) -> "Traits":
-        return Traits(
-            state_name=self._state_name,
-            machine=self._machine,
-            stall_limit=self._stall_limit,
-            most_per_symbol=self._yield,
-            stop_safety=self._stop_safety,
-            restarts=self._restarts,
-            may_be_small=self._may_be_small,
-            caveats=self._caveats,
-        )
 
 
 class Traits(NamedTuple):
-    """A protocol's hooks, for use by other modules. Each is documented in `Protocol`."""
+    """For other modules, the private members of these names that `Protocol` documents."""
 
     state_name: Callable[[Any, str], str]
     machine: Callable[[], Machine]
     stall_limit: Callable[[Model], float]
-    most_per_symbol: float  # from the hook `_yield`
     stop_safety: StopSafety
     restarts: bool
     may_be_small: bool
     caveats: tuple[str, ...]
+
+
+def traits(protocol: Protocol) -> Traits:
+    """Read those members. This is a function so that protocols gain no public attribute."""
+    return Traits(
+        state_name=protocol._state_name,
+        machine=protocol._machine,
+        stall_limit=protocol._stall_limit,
+        stop_safety=protocol._stop_safety,
+        restarts=protocol._restarts,
+        may_be_small=protocol._may_be_small,
+        caveats=protocol._caveats,
+    )
+
+
+def stages_of(protocol: Protocol) -> tuple[Protocol, ...]:
+    return protocol._stages
 
 
 def caveats_of(name: str, promise: object, source: Model, target: Model) -> tuple[str, ...]:
@@ -473,14 +434,9 @@ def claims_more_than_noise_allows(source: Model, target: Model) -> bool:
     return target.size > 1
 
 
-def traits(protocol: Protocol) -> Traits:
-    """Read a protocol's hooks. This is a function so that protocols gain no public attribute."""
-    return protocol._traits()  # noqa: SLF001
-
-
-def stages_of(protocol: Protocol) -> tuple[Protocol, ...]:
-    """The protocols that it is composed of, in order. Each is run by its own machine."""
-    return protocol._stages  # noqa: SLF001
+def require_two_symbols(name: str, model: Model) -> None:
+    if isinstance(model, Distribution) and model.is_certain:
+        raise ValueError(f"{name} must have at least two possible symbols, got {model}")
 
 
 def require_protocol(name: str, value: object) -> Protocol:
@@ -501,10 +457,7 @@ def require_protocol(name: str, value: object) -> Protocol:
 
 
 def actual_source(protocol: Protocol, source: Known | None) -> Known:
-    """Return the source on which to evaluate a protocol: `source`, or else its own.
-
-    Raises ValueError if there is none, or it does not fit the protocol, or it has no entropy.
-    """
+    """Check and return the source on which to evaluate a protocol: `source`, or else its own."""
     expected = require_protocol("protocol", protocol).source
     if source is None and not isinstance(expected, Known):
         raise ValueError(
@@ -525,12 +478,12 @@ def actual_source(protocol: Protocol, source: Known | None) -> Known:
 def _run_stage(stage: Protocol, symbols: Array, flush: bool) -> Array:
     """Drive a new machine of `stage` over all of `symbols`, which have been checked."""
     steps = len(symbols) + flush  # A flush counts as one more step.
-    if steps * traits(stage).most_per_symbol > MAX_RUN_OUTPUT:
+    if steps * stage._outputs_per_input > MAX_RUN_OUTPUT:
         raise TooLarge(
             f"run() returns at most {MAX_RUN_OUTPUT:,} symbols, and this input is worth more of "
             f"{stage.target}; use a stream, which makes them on demand"
         )
-    machine = traits(stage).machine()
+    machine = stage._machine()
     parts = []
     while True:
         used, outputs = machine.advance(symbols[:_RUN_CHUNK], _RUN_CHUNK)
@@ -557,7 +510,7 @@ class Composition(Protocol):
         require_protocol("second", second)
         if not satisfies(first.target, second.source):
             raise ValueError(f"{second} expects {second.source}, but {first} emits {first.target}")
-        self._parts = stages_of(first) + stages_of(second)
+        self._parts = first._stages + second._stages
         self.source = first.source
         self.target = second.target
         self.start = tuple(part.start for part in self._parts)
@@ -582,7 +535,7 @@ class Composition(Protocol):
             if flush:
                 outputs += part.flush(state)
                 # As in `run`, no stage flushes after one that breaks `fair_count`.
-                flush = traits(part).stop_safety.fair_count
+                flush = part._stop_safety.fair_count
             following.append(state)
             symbols = outputs
         return tuple(following), tuple(symbols)
@@ -595,7 +548,7 @@ class Composition(Protocol):
     def _stop_safety(self) -> StopSafety:
         safety = FAIR
         for part in self._parts:
-            safety = safety.then(traits(part).stop_safety)
+            safety = safety.then(part._stop_safety)
         return safety
 
     @property
@@ -607,7 +560,7 @@ class Composition(Protocol):
 
     @property
     def _caveats(self) -> tuple[str, ...]:
-        return tuple(caveat for part in self._parts for caveat in traits(part).caveats)
+        return tuple(caveat for part in self._parts for caveat in part._caveats)
 
     @property
     def _stages(self) -> tuple[Protocol, ...]:
@@ -615,7 +568,7 @@ class Composition(Protocol):
 
     @property
     def _may_be_small(self) -> bool:
-        return all(traits(part).may_be_small for part in self._parts)
+        return all(part._may_be_small for part in self._parts)
 
     def _efficiency_on_chain(self, source: MarkovChain) -> Figure:
         return self._efficiency(source)

@@ -1,13 +1,7 @@
 """§2.2: protocols that read a codeword, emit its word and start again.
 
-A *prefix code* is a set of input words, the *codewords*, of which none begins another. It is
-*exhaustive* if the input always comes to one of them. Reading from fair bits, the code
-
-    0 -> a,  10 -> b,  11 -> c
-
-is both, and emits a with a chance of one half. The protocol's state is the part of a codeword read
-so far, here nothing or 1. Nothing is carried from one codeword to the next, so the rounds are
-independent, and the figures of a finite code follow from a single round.
+The protocol's state is the part of a codeword read so far. Nothing is carried from one codeword to
+the next, so the rounds are independent, and the figures of a finite code follow from one round.
 """
 
 import math
@@ -22,9 +16,9 @@ from arandom.protocols.metrics._figure import Figure
 from arandom.protocols.metrics._finite_state import possible_symbols
 
 from ._protocol import Protocol, Word
-from ._spelling import spelled, word_of
+from ._word_text import format_word, parse_word
 
-Code = Mapping[Any, Iterable[Any]] | Callable[[Word], Sequence[int] | None]
+PrefixCode = Mapping[Any, Iterable[Any]] | Callable[[Word], Sequence[int] | None]
 
 
 class Restart(Protocol):
@@ -62,7 +56,7 @@ class Restart(Protocol):
         1.0
     """
 
-    def __init__(self, source: Model, target: AnyTarget, code: Code) -> None:
+    def __init__(self, source: Model, target: AnyTarget, code: PrefixCode) -> None:
         self.source = require_model("source", source)
         self.target = as_known("target", target)
         self.start = ()
@@ -81,10 +75,10 @@ class Restart(Protocol):
 
     def _read_table(self, code: Mapping[Any, Iterable[Any]]) -> None:
         for given, emitted in code.items():
-            codeword = word_of("codeword", given, self.source)
+            codeword = parse_word("codeword", given, self.source)
             if not codeword or codeword in self._table:
                 raise ValueError(f"codewords must be distinct and not empty, got {brief(given)}")
-            self._table[codeword] = word_of(f"code[{brief(given)}]", emitted, self.target)
+            self._table[codeword] = parse_word(f"code[{brief(given)}]", emitted, self.target)
         # The start state is added outright, so that an empty code is found not to be exhaustive.
         self._prefixes = {()} | {word[:end] for word in self._table for end in range(len(word))}
 
@@ -109,7 +103,7 @@ class Restart(Protocol):
     def _shown(self, word: Word) -> str:
         """A word of input for a message: in labels if those are text, and else in numbers."""
         is_text = isinstance(self.source.labels[0], str)
-        return repr(spelled(self.source, word)) if is_text else str(word)
+        return repr(format_word(self.source, word)) if is_text else str(word)
 
     def step(self, state: Word, symbol: int) -> tuple[Word, Word]:
         """Read one symbol, and emit a word if that completes a codeword.
@@ -117,9 +111,6 @@ class Restart(Protocol):
         Args:
             state: The symbol numbers that have been read since the last codeword, as a tuple.
             symbol: The number of a symbol of the `source`.
-
-        Returns:
-            The next state, and the symbol numbers emitted.
 
         Raises:
             SymbolError: The symbol is out of range, or is impossible and in no codeword.
@@ -177,10 +168,7 @@ class Restart(Protocol):
         return Figure(max(steps + silent * from_start for steps, silent in rest_of_round.values()))
 
     def _rest_of_round(self, source: Distribution) -> dict[Word, tuple[float, float]]:
-        """Map each prefix and codeword to two figures for the rest of its round.
-
-        They are the expected number of steps, and the chance that the round emits nothing.
-        """
+        """From each prefix and codeword: the expected steps left, and the chance of no output."""
         chances = tables(source).floats
         rest = {word: (0.0, float(not emitted)) for word, emitted in self._table.items()}
         # Longer prefixes come first, since each prefix's figures are made from its extensions'.

@@ -1,10 +1,5 @@
 """§3.3: one round of each protocol in turn, so that the efficiency can climb without end.
 
-Each member of a family loses a fixed share of its input. A *serial* protocol runs one round of the
-first member, then one of the second, and so on, so that the share lost can tend to 0. A *round*
-lasts until the member is back in its start state. It then holds nothing of what it has read, and
-so the next member can take over without loss or bias.
-
 The components may be endless, so each is made only when the run reaches it. They are then kept,
 since `step` must give the same answer whenever it is asked about a state.
 """
@@ -31,9 +26,9 @@ class Serial(Protocol):
     """A protocol that runs one round of each of several protocols in turn (§3.3).
 
     A short block gives its output early, and a long one wastes less. A serial protocol can have
-    both, by moving on to ever larger members of a family. A *round* lasts until the component is
-    back in its start state. It then holds nothing of what it has read, so the next can take over
-    without loss or bias.
+    both, by moving on to ever larger members of a family, so that the share lost can tend to 0. A
+    *round* lasts until the component is back in its start state. It then holds nothing of what it
+    has read, so the next can take over without loss or bias.
 
     The last component goes on for ever, or the last that is within the library's size limits. So
     would one that never returns to its start state, such as a `Recycler`.
@@ -60,16 +55,16 @@ class Serial(Protocol):
 
     def __init__(self, components: Iterable[Protocol] | Callable[[int], Protocol]) -> None:
         # The components that are yet to be made, or None once there are known to be no more.
-        self._coming: Iterator[Protocol] | None
+        self._remaining: Iterator[Protocol] | None
         if isinstance(components, Iterable):
-            self._coming = iter(components)
+            self._remaining = iter(components)
         elif callable(components):
-            self._coming = map(components, itertools.count())
+            self._remaining = map(components, itertools.count())
         else:
             raise TypeError(f"components must be iterable or a function, got {brief(components)}")
         self._components: list[Protocol] = []
         self._failure: Exception | None = None
-        self._making = threading.RLock()
+        self._lock = threading.RLock()
         # Only a sequence is sure to end, so that all its components can be asked in advance.
         self._finite = isinstance(components, Sequence)
         if not self._reach(0):
@@ -83,33 +78,33 @@ class Serial(Protocol):
 
     def _reach(self, index: int) -> bool:
         """Make the components up to `index`, and return whether there is one with that index."""
-        if self._coming and index >= len(self._components):
-            with self._making:  # Threads that share this protocol share its iterator too.
+        if self._remaining and index >= len(self._components):
+            with self._lock:  # Threads that share this protocol share its iterator too.
                 self._make_up_to(index)
         return index < len(self._components)
 
     def _make_up_to(self, index: int) -> None:
-        while self._coming and index >= len(self._components):
+        while self._remaining and index >= len(self._components):
             # A generator that has raised looks finished when it is asked again. The step that
             # failed would then succeed at a second try, so the error is kept and repeated.
             if self._failure:
                 raise self._failure
             try:
-                self._components.append(self._checked(next(self._coming)))
+                self._components.append(self._checked(next(self._remaining)))
             except StopIteration:
-                self._coming = None
+                self._remaining = None
             except Exception as error:
                 outgrown = self._components and isinstance(error, TooLarge)
                 if not outgrown:
                     self._failure = error
                     raise
-                self._coming = None
+                self._remaining = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_making"}
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _making=threading.RLock())
+        vars(self).update(state, _lock=threading.RLock())
 
     def _checked(self, component: Protocol) -> Protocol:
         """Return the next component, if it can stand in for the first."""
@@ -121,15 +116,6 @@ class Serial(Protocol):
         raise ValueError(f"{name} must go from {first.source} to {first.target}, got {component}")
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Sequence[int]]:
-        """Give a symbol to the current component, and move on to the next if its round ends.
-
-        Args:
-            state: `start`, or a state that an earlier step returned.
-            symbol: The number of a symbol of the `source`.
-
-        Returns:
-            The next state, and the symbol numbers emitted.
-        """
         index, inner = state
         component = self._components[index]
         inner, outputs = component.step(inner, symbol)
@@ -172,15 +158,11 @@ class Serial(Protocol):
 
     @property
     def _caveats(self) -> tuple[str, ...]:
-        return tuple(
-            caveat for component in self._components for caveat in traits(component).caveats
-        )
+        return tuple(caveat for part in self._components for caveat in traits(part).caveats)
 
     @property
     def _may_be_small(self) -> bool:
-        return self._finite and all(
-            traits(component).may_be_small for component in self._components
-        )
+        return self._finite and all(traits(part).may_be_small for part in self._components)
 
     def _efficiency(self, source: Distribution) -> Figure:
         # If the last component is sure to be reached, it alone counts in the long run.

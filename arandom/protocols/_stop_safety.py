@@ -5,20 +5,21 @@ give up, and a symbol that is slow to come is then more often missed than a quic
 depends on value, what is left is biased, although every symbol was made correctly.
 
 Protocols and streams both describe themselves by a `StopSafety`, which holds four promises. The
-first two speak of a *cut*: an end of the input at a place that was chosen without looking at the
+first two speak of a *cutoff*: an end of the input at a place that was chosen without looking at the
 output, as the end of a file is. Each promise is shown with a *stage*, by which is meant any
 step of a pipeline, that breaks it. `tests/protocols/test_stop_safety.py` enumerates these examples.
 
 `fair_next`
-    For each place in the output: whether that symbol has come by a cut says nothing of its value.
+    For each place in the output: whether that symbol has come by a cutoff says nothing of its
+    value.
 
-    The code 0 -> a, 10 -> b, 11 -> c on fair bits breaks it. Cut after one bit, a symbol that has
-    come is always a, though a should have a chance of one half.
+    The code 0 -> a, 10 -> b, 11 -> c on fair bits breaks it. With a cutoff after one bit, a symbol
+    that has come is always a, though a should have a chance of one half.
 
 `fair_count`
-    The number of symbols that have come by a cut says nothing of the value of any of them.
+    The number of symbols that have come by a cutoff says nothing of the value of any of them.
 
-    A frugal sampler for a coin with 1 head to 3 tails breaks it, though it keeps `fair_next`. A
+    An efficient sampler for a coin with 1 head to 3 tails breaks it, though it keeps `fair_next`. A
     head costs 2 bits and a tail 0.4, so an input that gave many flips gave mostly tails.
 
 `fair_pace`
@@ -31,7 +32,7 @@ step of a pipeline, that breaks it. `tests/protocols/test_stop_safety.py` enumer
     | if y is 0 |              | x            | y            |
     | if y is 1 |              |              | x, y         |
 
-    At every cut the output is fair. But a reader who watches the clock learns y before it comes,
+    At every cutoff the output is fair. But a reader who watches the clock learns y before it comes,
     and may stop because of it. `Eager`, `MarkovToUniform` and `TwoLevel` have this fault.
 
 `fair_end`
@@ -45,7 +46,7 @@ step of a pipeline, that breaks it. `tests/protocols/test_stop_safety.py` enumer
 Whoever cuts a stream short must first ask for the promises that this needs. One such act is to
 *flush*: a protocol that works on blocks of 100 symbols has 37 left at the end of its input, and
 treats them as an ordinary block of 37. That is wrong if the number 37 came about because of their
-values, as it would after the frugal sampler above.
+values, as it would after the efficient sampler above.
 
 | To                                          | It needs                 | Ask             |
 |---------------------------------------------|--------------------------|-----------------|
@@ -83,7 +84,7 @@ class StopSafety(NamedTuple):
         """The promises of this stream after a `stage` that collects symbols before it emits.
 
         Such a stage emits once enough symbols have come. If their number depends on their values,
-        then so does whether its output has come by a cut. So the result's `fair_next` and
+        then so does whether its output has come by a cutoff. So the result's `fair_next` and
         `fair_count` both rest on the input's `fair_count`. `fair_pace` need not be withdrawn too,
         since whoever asks for it also asks for `fair_next`. A broken promise is never regained.
         """

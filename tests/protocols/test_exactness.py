@@ -129,7 +129,7 @@ def test_recycler_through_its_residual_levels(target, flush):
 @pytest.mark.parametrize("flush", [False, True])
 @pytest.mark.parametrize(("target", "bits"), [([1, 2], 3), ([1, 1, 3], 4), ([0.3, 0.7], 8)])
 def test_interleaved_recycler(target, bits, flush):
-    protocol = InterleavedRecycler(2, ar.Distribution(target), bits, alone=1)
+    protocol = InterleavedRecycler(2, ar.Distribution(target), bits, warm_up=1)
     assert protocol.bits == bits
     assert_exact(protocol, 14, flush=flush, length=5, decided=0.9)
 

@@ -1,4 +1,4 @@
-"""Every fast path gives what `step` gives, however the input is cut."""
+"""Every fast path gives what `step` gives, however the input is split."""
 
 import hashlib
 import pickle
@@ -83,9 +83,9 @@ def test_recycler(d, target, bits, pieces, limit, data):
 @pytest.mark.parametrize("d", [2, 6, 256])
 @pytest.mark.parametrize("weight", [lambda rank: 1 / rank, lambda rank: 900 // rank])
 @given(st.sampled_from([24, 64]), st.integers(0, 9), sizes, st.integers(1, 500), st.data())
-def test_interleaved_recycler(d, weight, bits, alone, pieces, limit, data):
+def test_interleaved_recycler(d, weight, bits, warm_up, pieces, limit, data):
     target = ar.Distribution(map(weight, range(1, 70)))
-    protocol = InterleavedRecycler(d, target, bits, alone)
+    protocol = InterleavedRecycler(d, target, bits, warm_up)
     assert_same(protocol, data.draw(inputs(d, 500)), pieces, limit)
 
 

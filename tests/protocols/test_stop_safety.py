@@ -30,25 +30,25 @@ class TellingPace(ar.Protocol):
                 return bits, ()
 
 
-def outputs_at_cut(protocol, cut):
-    """The chance of each whole output, if the input is `cut` fair bits."""
+def outputs_at_cutoff(protocol, cutoff):
+    """The chance of each whole output, if the input is `cutoff` fair bits."""
     chances = defaultdict(Fraction)
-    for bits in itertools.product((0, 1), repeat=cut):
-        chances[tuple(by_steps(protocol, bits))] += Fraction(1, 2**cut)
+    for bits in itertools.product((0, 1), repeat=cutoff):
+        chances[tuple(by_steps(protocol, bits))] += Fraction(1, 2**cutoff)
     return chances
 
 
-def keeps_fair_next(protocol, cut):
+def keeps_fair_next(protocol, cutoff):
     following = defaultdict(lambda: [0] * protocol.target.size)
-    for output, chance in outputs_at_cut(protocol, cut).items():
+    for output, chance in outputs_at_cutoff(protocol, cutoff).items():
         for place, symbol in enumerate(output):
             following[output[:place]][symbol] += chance
     target = protocol.target.probabilities
     return all(masses == [sum(masses) * p for p in target] for masses in following.values())
 
 
-def keeps_fair_count(protocol, cut):
-    chances = outputs_at_cut(protocol, cut)
+def keeps_fair_count(protocol, cutoff):
+    chances = outputs_at_cutoff(protocol, cutoff)
     for output, chance in chances.items():
         expected = sum(p for other, p in chances.items() if len(other) == len(output))
         for symbol in output:
@@ -60,7 +60,7 @@ def keeps_fair_count(protocol, cut):
 
 def test_a_code_with_a_short_word_breaks_fair_next():
     code = Restart(ar.uniform(2), [2, 1, 1], {"0": "0", "10": "1", "11": "2"})
-    assert set(outputs_at_cut(code, 1)) == {(), (0,)}
+    assert set(outputs_at_cutoff(code, 1)) == {(), (0,)}
     assert not keeps_fair_next(code, 1)
     assert traits(code).stop_safety == UNFAIR
 
@@ -74,7 +74,9 @@ def test_a_frugal_sampler_keeps_fair_next_and_breaks_fair_count():
 
 def test_a_stage_can_be_fair_at_every_cut_and_break_fair_pace():
     stage = TellingPace()
-    assert all(keeps_fair_next(stage, cut) and keeps_fair_count(stage, cut) for cut in range(10))
+    assert all(
+        keeps_fair_next(stage, cutoff) and keeps_fair_count(stage, cutoff) for cutoff in range(10)
+    )
     for bits in itertools.product((0, 1), repeat=3):
         came_early = bool(by_steps(stage, bits[:2]))
         assert by_steps(stage, bits)[1] == (0 if came_early else 1)

@@ -29,8 +29,7 @@ from collections.abc import Iterator, Sequence
 # How often each letter occurs in a word.
 Counts = tuple[int, ...]
 
-# `rank` gathers letters until the product of their lengths passes this. It is a tuned choice that
-# affects only the speed: more would save passes over the long numbers, but make each pass slower.
+# `rank` gathers letters until the product of their lengths passes this. It affects only the speed.
 _BATCH_LIMIT = 1 << 240
 
 

@@ -1,13 +1,13 @@
 """What the recycler draws from: tables that turn one uniform number into several symbols.
 
 A *draw* takes a number that is uniform below a table's `total`. The table gives each *word* of the
-target a *bucket*, which is a stretch of those numbers as wide as the word's weight. For the weights
+target a *bucket*, which is a range of those numbers as wide as the word's weight. For the weights
 1 and 2 of a and b, and words of two symbols:
 
     number    0    1 2    3 4    5 6 7 8
     word      aa   ab     ba     bb
 
-The word that owns the number has exactly its probability. The number's *place* within the bucket
+The word that owns the number has exactly its probability. The number's *offset* within the bucket
 is uniform below the bucket's width, whichever word came, so the caller can use it again. Words of
 several symbols share the cost of a draw among them.
 
@@ -46,15 +46,14 @@ MAX_WORD_BYTES = 16
 # digit, which the kernel writes as it is, in 4 or 8 bytes.
 _MAX_LISTED_BASE = 1 << 16
 
-# The size of a guide (see `BucketTable._guide`) is a tuned choice that affects only the speed.
-# More cells shorten the search, and take more of the cache.
+# A guide (see `BucketTable._guide`) with more cells shortens the search, but takes more cache.
 _GUIDE_CELLS = 1 << 14
 _CELLS_OF_ALL_GUIDES = 1 << 17
 _MIN_CELLS_PER_WORD = 2
 _MAX_CELLS_PER_WORD = 64
 
 
-class Table(ABC):
+class DrawTable(ABC):
     """The rule of one draw: a number below `total` stands for a word of `length` symbols."""
 
     total: int
@@ -62,7 +61,7 @@ class Table(ABC):
 
     @abstractmethod
     def resolve(self, number: int) -> tuple[tuple[int, ...] | None, int, int]:
-        """The word for `number`, the number's place in the bucket, and the bucket's width.
+        """The word for `number`, the number's offset in the bucket, and the bucket's width.
 
         The word is None for the residual bucket, which a finer table must decide. The result is a
         plain tuple, since one is made for every draw.
@@ -78,7 +77,7 @@ class Table(ABC):
         return {name: value for name, value in vars(self).items() if name != "compiled"}
 
 
-class DigitTable(Table):
+class DigitTable(DrawTable):
     """For a target that is uniform below `base`: the word is the number's digits, lowest first.
 
     The total is a power of the base. It is within `limit`, unless the base alone is larger.
@@ -105,10 +104,10 @@ class DigitTable(Table):
         else:
             # A table without rows tells the kernel that the number is itself the symbol.
             groups = np.empty((0, 1), smallest_dtype(0, self._base - 1))
-        return kernel.Table(self.total, self.length, groups)
+        return kernel.CompiledTable(self.total, self.length, groups)
 
 
-class BucketTable(Table):
+class BucketTable(DrawTable):
     """The possible words of `length` symbols of `target`, with buckets as wide as their `weights`.
 
     Words and weights are in lexical order. What the weights leave of `total` is the residual
@@ -141,14 +140,14 @@ class BucketTable(Table):
     def resolve(self, number: int) -> tuple[tuple[int, ...] | None, int, int]:
         starts = self._start_list
         index = bisect_right(starts, number) - 1
-        place = number - starts[index]
+        offset = number - starts[index]
         width = starts[index + 1] - starts[index]
         if index >= self._word_count:
-            return None, place, width
+            return None, offset, width
         # In lexical order, the digits of a word's index say which possible symbols it has.
         symbols = self._symbols
         letters = digits_of(index, len(symbols), self.length)
-        return tuple([symbols[letter] for letter in letters]), place, width
+        return tuple([symbols[letter] for letter in letters]), offset, width
 
     @cached_property
     def compiled(self) -> Any:
@@ -165,14 +164,14 @@ class BucketTable(Table):
         The more tables share the processor's cache, the smaller each one's guide is.
         """
         guide, shift = self._guide(min(_GUIDE_CELLS, _CELLS_OF_ALL_GUIDES // tables_in_use))
-        return kernel.Table(self.total, words.shape[1], words, self._starts, guide, shift)
+        return kernel.CompiledTable(self.total, words.shape[1], words, self._starts, guide, shift)
 
     def _guide(self, cells_wanted: int) -> tuple[Array, int]:
         """An index that spares the kernel a binary search, and the shift that goes with it.
 
-        The numbers are cut into equal *cells*, and guide[number >> shift] is the bucket in which
-        the number's cell begins. The kernel walks on from there. With more cells than buckets,
-        that takes less than one step on average.
+        The numbers are divided into equal *cells*, and guide[number >> shift] is the bucket in
+        which the number's cell begins. The kernel walks on from there. With more cells than
+        buckets, that takes less than one step on average.
         """
         most_cells = min(cells_wanted, _MAX_CELLS_PER_WORD * self._word_count)
         most_cells = max(most_cells, _MIN_CELLS_PER_WORD * self._word_count)
@@ -204,7 +203,7 @@ def longest_word(target: Distribution, words: int = MAX_WORDS) -> int:
     return min(within_count, within_bytes)
 
 
-def exact_table(target: Distribution, limit: int) -> Table:
+def exact_table(target: Distribution, limit: int) -> DrawTable:
     """A table without a residual, for a rational `target`.
 
     Its words are as long as a total within `limit` allows, but have at least one symbol.

@@ -4,10 +4,10 @@ We have a number, the *rank*, that is uniform below a known *size*, and want ind
 digits in some base. The rank's own digits will not do, unless the size is a power of the base: of
 the numbers below 6, only two in six have a 1 in the fours' place.
 
-So cut the numbers below the size into groups of `base`. If the rank lies in a full group, its last
-digit is uniform. The number of its group is uniform too, below the number of full groups, and
-independent of that digit. Emit the digit, and repeat with the group's number as the rank. Stop
-once the rank lies in the incomplete group at the end. For size 6 and base 2:
+So divide the numbers below the size into groups of `base`. If the rank lies in a full group, its
+last digit is uniform. The number of its group is uniform too, below the number of full groups, and
+independent of that digit. Emit the digit, and repeat with the group's number as the rank. Stop once
+the rank lies in the incomplete group at the end. For size 6 and base 2:
 
     rank      0    1    2    3    4    5
     digits    00   01   10   11   0    1
@@ -17,6 +17,7 @@ If digit i of the size is a_i, then every word of i digits comes from exactly a_
 exact, and the length says nothing of the digits, which makes it stop-safe.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
@@ -24,9 +25,7 @@ import numpy as np
 
 from arandom.models._alphabet import Array, smallest_dtype
 
-# These two are tuned choices, which affect only the speed.
-# `expand` splits this much off a long number at a time. With more, it would make fewer passes over
-# the long number, but take longer to split each piece into digits.
+# `expand` splits this much off a long number at a time. Like the next, it affects only the speed.
 _LARGEST_PIECE = 1 << 60
 # Up to this many digits, `number_of` gains too little by halving to pay for the calls.
 _FEW_DIGITS = 64
@@ -67,12 +66,17 @@ def mean_length(size: int, base: int) -> float:
     most = floor_log(size, base)
     # There are fewer than i digits with probability (size mod base**i) / size. That is below
     # base**i / size, so only the highest few places count.
-    missed = 0.0
+    shortfall = 0.0
     power = base**most
     while power > 1 and (power << NEGLIGIBLE_BITS) > size:
-        missed += (size % power) / size
+        shortfall += (size % power) / size
         power //= base
-    return most - missed
+    return most - shortfall
+
+
+def most_bits_lost(base: int) -> float:
+    """By the lemma in §4.2, `expand` falls short of log2(size) by less than this on average."""
+    return (2 * base - 1) / (base - 1) * math.log2(base)
 
 
 def digits_of(number: int, base: int, count: int) -> tuple[int, ...]:
@@ -100,7 +104,7 @@ def digit_rows(numbers: Array, base: int, count: int) -> Array:
 
 
 def number_of(digits: Sequence[int], base: int) -> int:
-    """The number that `digits` spell, most significant first."""
+    """The number with these `digits`, most significant first."""
     if len(digits) > _FEW_DIGITS:
         # The loop below makes a pass over the whole number for each digit. Joining two halves
         # takes one product of numbers of like size, which Python does in less than square time.

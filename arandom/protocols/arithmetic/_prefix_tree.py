@@ -13,8 +13,8 @@ begins with one codeword, and with only one.
 There are far too many words to store that tree. But all words of a *class*, which have the same
 letter counts, have the same weight. So we choose a tree that can be described by one number for
 each class and depth. A *node* is a run of input that is not yet a codeword. The nodes of one depth
-are numbered from 0, and `symbol` leads from `node` to the *place* node * d + symbol. The places are
-dealt out in this order:
+are numbered from 0, and `symbol` leads from `node` to its child number node * d + symbol. The
+children of one depth come in this order:
 
     | codewords of class 0 | of class 1 | ... | of the residual | nodes of the next depth |
 
@@ -30,7 +30,7 @@ from functools import partial
 from arandom._arguments import brief
 from arandom._errors import TooLarge
 from arandom.models._distribution import Distribution
-from arandom.protocols._steps import Word
+from arandom.protocols._protocol import Word, require_two_symbols
 
 from ._arrangements import classes, count_classes, unrank
 from ._digits import digits_of
@@ -43,8 +43,7 @@ _MEGABYTE = 1 << 20
 _POINTER_BYTES = 8
 # A rough allowance for one class at one depth: a Python integer, and the pointers in the tables.
 _BYTES_PER_ENTRY = 48
-# An estimate of memory caps its counts here, so that it fits in a float. Any number would do that
-# is far above the limit and far below the largest float.
+# An estimate of memory caps its counts here, far above the limit, so that it fits in a float.
 _HUGE_COUNT = 10**30
 
 
@@ -52,15 +51,12 @@ class WordClasses:
     """The possible words of `k` symbols of a `target`, grouped by their letter counts.
 
     Letter i stands for `symbols[i]`, so that impossible symbols take no room. Class i has the
-    letter counts `counts[i]`, and holds `sizes[i]` words.
-
-    Raises ValueError if the target has only one possible symbol, and TooLarge if a tree for these
-    words and an input of `d` symbols would pass the limits.
+    letter counts `counts[i]`, and holds `sizes[i]` words. `d`, the number of input symbols, serves
+    only to check that a tree would be within the limits.
     """
 
     def __init__(self, target: Distribution, k: int, d: int) -> None:
-        if target.is_certain:
-            raise ValueError(f"target must have at least two possible symbols, got {target}")
+        require_two_symbols("target", target)
         # A uniform target may have more symbols than `len` can count.
         letters = target.size if target.is_uniform else len(target.support)
         _require_fit(letters, k, d)
@@ -116,7 +112,7 @@ class PrefixTree:
         digits_by_class = (digits_of(weight, d, k) for weight in (*weights, self.residual))
         # _digits[depth][i] is how many codewords of length depth + 1 each word of class i has.
         self._digits = list(zip(*digits_by_class, strict=True))
-        # _starts[depth][i] is the first place of class i, and the last entry that of the nodes.
+        # _starts[depth][i] is the first child of class i, and the last entry that of the nodes.
         self._starts = [
             list(itertools.accumulate(map(int.__mul__, digits, sizes), initial=0))
             for digits in self._digits
@@ -133,15 +129,15 @@ class PrefixTree:
 
         If it completes a codeword, return the word instead, which is empty for the residual.
         """
-        place = node * self._d + symbol
+        child = node * self._d + symbol
         starts = self._starts[depth]
-        if place >= starts[-1]:
-            return place - starts[-1]
-        index = bisect_right(starts, place) - 1
+        if child >= starts[-1]:
+            return child - starts[-1]
+        index = bisect_right(starts, child) - 1
         if index == len(self._words.sizes):
             return ()
         codewords_per_word = self._digits[depth][index]
-        return self._words.word(index, (place - starts[index]) // codewords_per_word)
+        return self._words.word(index, (child - starts[index]) // codewords_per_word)
 
     @property
     def states(self) -> int:
@@ -159,8 +155,8 @@ class PrefixTree:
         powers = [self._d**steps for steps in range(len(self._nodes))]
 
         def wait_from_last_node(depth: int) -> float:
-            # Nodes take the last places, so the last node of a depth is its worst. The d**n ways
-            # to go on from it for n steps lead to the last d**n places there.
+            # Nodes are the last children, so the last node of a depth is its worst. The d**n ways
+            # to go on from it for n steps lead to the last d**n children there.
             return math.fsum(
                 min(nodes, ways) / ways
                 for nodes, ways in zip(self._nodes[depth:], powers, strict=False)
@@ -172,7 +168,7 @@ class PrefixTree:
 def _tree_bytes(letters: int, k: int) -> float:
     """Roughly the memory that the classes and the tree take, for words of `k` letters."""
     class_count = count_classes(letters, k, _HUGE_COUNT)
-    # A place is a number with about as many bits as the number of words, letters**k.
+    # A child's number has about as many bits as the number of words, letters**k.
     per_depth = _BYTES_PER_ENTRY + k * math.log2(letters) / 8
     letter_counts = _POINTER_BYTES * min(letters, _HUGE_COUNT)
     return class_count * (k * per_depth + letter_counts)

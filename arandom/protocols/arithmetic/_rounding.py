@@ -11,16 +11,18 @@ on. For 1/7 = 0.142... and 6/7 = 0.857..., with a denominator of 10:
     1        4             5              1
     2        2             7              1
 
-Each level cuts every number of the last residual into `factor` numbers, here 10. The product of
+Each level divides every number of the last residual into `factor` numbers, here 10. The product of
 the factors so far is the level's *scale*, and a draw ends up at any one number of the level's
 table with probability 1 / scale. A word's *share* of the table is what brings its probability so
 far up to floor(p * scale) / scale. Summed over all levels, each word therefore gets exactly p.
+
+A level is made from the `earlier_scale` and the `earlier_residual` of the one before it. For level
+0 both are 1, as if a table of one number had left everything over.
 
 The trap is that a draw which landed in the residual must go on to the next level. To start again at
 level 0 would give the rounded probabilities.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from arandom.models._distribution import Distribution, rounded_down
@@ -43,21 +45,7 @@ _GUARD_BITS = 8
 _KEPT_LEVELS = 2
 
 
-class _Level(ABC):
-    """One level's table, and what the next level needs to know.
-
-    A level is made from the `earlier_scale` and the `earlier_residual` of the one before it. For
-    level 0 both are 1, as if a table of one number had left everything over.
-    """
-
-    table: BucketTable
-
-    @abstractmethod
-    def finer(self, factor: int) -> "_Level":
-        """The next level, whose scale is `factor` times as large."""
-
-
-class _RationalLevel(_Level):
+class _RationalLevel:
     """A level for words of `length` symbols of a target with whole weights."""
 
     def __init__(
@@ -79,12 +67,12 @@ class _RationalLevel(_Level):
         self._target = target
         self._scale = earlier_scale * factor % total
 
-    def finer(self, factor: int) -> _Level:
+    def finer(self, factor: int) -> "_Level":
         table = self.table
         return _RationalLevel(self._target, table.length, self._scale, table.residual, factor)
 
 
-class _RealLevel(_Level):
+class _RealLevel:
     """A level for single symbols of a target whose probabilities can only be enclosed.
 
     The earlier levels gave symbol i the probability earlier_given[i] / earlier_scale. Raises
@@ -114,8 +102,11 @@ class _RealLevel(_Level):
         self._scale = scale
         self._given = [amount + share for amount, share in zip(given, shares, strict=True)]
 
-    def finer(self, factor: int) -> _Level:
+    def finer(self, factor: int) -> "_Level":
         return _RealLevel(self._target, self._given, self._scale, self.table.residual, factor)
+
+
+_Level = _RationalLevel | _RealLevel
 
 
 def _first_level(target: Distribution, denominator: int, in_words: bool) -> _Level:

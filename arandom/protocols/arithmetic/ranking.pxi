@@ -12,9 +12,10 @@
 # - The divisor's factors of two are not divided out. They stay in both numbers as low zeros, and
 #   whenever those fill a limb, the pointers step over it.
 #
-# To rank a block, call `restart`, and `extend` for each piece of the block. Then `unshift` both
-# numbers, since until then they are too large by a power of two, and read them or call `emit_bits`.
-# Nothing here checks a bound: the caller provides the room, as `restart` says.
+# Call `allocate` once. To rank a block, call `extend` for each piece of it, and then `finish`. Read
+# the numbers or call `emit_bits`, and `restart` for the next block. Nothing here checks a bound.
+
+import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
@@ -28,8 +29,7 @@ from arandom.protocols.arithmetic.words cimport (
 )
 
 cdef enum:
-    # Up to this many letters, plain running sums are quicker than a Fenwick tree. The value is a
-    # tuned choice, and affects only the speed.
+    # Up to this many letters, plain running sums are quicker than a Fenwick tree.
     FEW_LETTERS = 72
 
 cdef struct Ranking:
@@ -43,6 +43,8 @@ cdef struct Ranking:
     # If d is above 2: how often each letter has come, in d entries. Then follow d + 3 entries for
     # the sums that tell how many smaller letters have come.
     uint32_t *counts
+    uint64_t *rank_storage  # where `rank` and `size` point when a block begins
+    uint64_t *size_storage
 
 # BITS_OF[byte] is the byte's bits as eight symbols, highest first, ready to be copied to an output.
 cdef uint8_t[256][8] BITS_OF
@@ -58,23 +60,27 @@ cdef void fill_bits_of_bytes() noexcept:
 fill_bits_of_bytes()
 
 
-cdef inline Py_ssize_t limbs_for(Py_ssize_t d, Py_ssize_t length) noexcept nogil:
-    """How many limbs each number needs, for blocks of up to `length` letters below `d`."""
+cdef object allocate(Ranking *r, Py_ssize_t d, Py_ssize_t longest):
+    """Prepare for blocks of up to `longest` letters below `d`. Keep the result alive with `r`."""
     # A class has at most d**length words. The divisors multiply to the factorials of the letter
     # counts, which hold fewer than `length` twos. So a letter adds the bits of d, and one more.
     cdef Py_ssize_t bits_per_letter = (64 - leading_zeros(d)) + 1
     # The four further limbs cover the rounding and the limb above the top, with some to spare.
-    return length * bits_per_letter // 64 + 4
+    cdef Py_ssize_t limbs = longest * bits_per_letter // 64 + 4
+    cdef uint64_t[:, ::1] numbers = np.empty((2, limbs), np.uint64)
+    cdef uint32_t[::1] counts = np.empty(2 * d + 3, np.uint32)
+    r.d = d
+    r.counts = &counts[0]
+    r.rank_storage = &numbers[0, 0]
+    r.size_storage = &numbers[1, 0]
+    restart(r)
+    return numbers, counts
 
 
-cdef void restart(Ranking *r, uint64_t[:, ::1] numbers) noexcept nogil:
-    """Begin an empty block, whose class has one word.
-
-    `numbers` has two rows of `limbs_for(d, longest block)` limbs. The caller has set `r.d`, and
-    pointed `r.counts` at 2 * d + 3 entries.
-    """
-    r.rank = &numbers[0, 0]
-    r.size = &numbers[1, 0]
+cdef void restart(Ranking *r) noexcept nogil:
+    """Begin an empty block, whose class has one word."""
+    r.rank = r.rank_storage
+    r.size = r.size_storage
     r.rank[0] = 0
     r.size[0] = 1
     r.limbs = 1
@@ -143,7 +149,7 @@ cdef inline void apply_batch(
         r.size += 1
 
 
-cdef inline uint64_t tally_in_running_sums(
+cdef inline uint64_t count_in_running_sums(
     uint32_t *sums, Py_ssize_t d, uint64_t letter
 ) noexcept nogil:
     """Record `letter`, and return how many smaller ones have come, which is sums[letter]."""
@@ -157,7 +163,7 @@ cdef inline uint64_t tally_in_running_sums(
     return smaller
 
 
-cdef inline uint64_t tally_in_fenwick_tree(
+cdef inline uint64_t count_in_fenwick_tree(
     uint32_t *sums, Py_ssize_t d, uint64_t letter
 ) noexcept nogil:
     """Record `letter`, and return how many smaller ones have come, in about log2(d) steps.
@@ -203,11 +209,11 @@ cdef void extend(Ranking *r, const symbol_t *letters, Py_ssize_t count) noexcept
         elif d <= FEW_LETTERS:
             counts[letter] += 1
             copies = counts[letter]
-            smaller = tally_in_running_sums(sums, d, letter)
+            smaller = count_in_running_sums(sums, d, letter)
         else:
             counts[letter] += 1
             copies = counts[letter]
-            smaller = tally_in_fenwick_tree(sums, d, letter)
+            smaller = count_in_fenwick_tree(sums, d, letter)
         length += 1
 
         added = added * copies + grown * smaller
@@ -226,16 +232,19 @@ cdef void extend(Ranking *r, const symbol_t *letters, Py_ssize_t count) noexcept
 
 
 cdef void unshift(uint64_t *number, Py_ssize_t limbs, int shift) noexcept nogil:
-    """Divide `number` by 2**shift in place, and clear the limb above it.
-
-    Its top limb may become 0.
-    """
+    """Divide `number` by 2**shift in place, and clear the limb above it."""
     cdef Py_ssize_t i
     number[limbs] = 0
     # C leaves a shift by 64 places undefined, so the loop must not run with a shift of 0.
     if shift:
         for i in range(limbs):
             number[i] = (number[i] >> shift) | (number[i + 1] << (64 - shift))
+
+
+cdef inline void finish(Ranking *r) noexcept nogil:
+    """Divide the power of two out of both numbers. Their top limbs may become 0."""
+    unshift(r.rank, r.limbs, r.shift)
+    unshift(r.size, r.limbs, r.shift)
 
 
 cdef Py_ssize_t emit_bits(Ranking *r, uint8_t *out) noexcept nogil:

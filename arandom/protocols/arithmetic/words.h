@@ -1,8 +1,7 @@
 /* Arithmetic on 64-bit words that C has no portable operator for.
  *
- * Where the compiler has 128-bit integers or a builtin, they are used. Each use has a twin in plain
- * C with the same results. Defining ARANDOM_PORTABLE selects the twins, so that they can be tested
- * on any compiler. */
+ * Where the compiler has 128-bit integers or a builtin, they are used. Each use has a fallback in
+ * plain C. Defining ARANDOM_PORTABLE selects the fallbacks, so that any compiler can test them. */
 #ifndef ARANDOM_WORDS_H
 #define ARANDOM_WORDS_H
 
@@ -64,7 +63,7 @@ static inline uint64_t add_products(uint64_t a, uint64_t b, uint64_t c, uint64_t
 #endif
 
 /* Return n / m and store the remainder in *rest, given reciprocal = (2^64 - 1) / m. A loop that
- * divides by the same m again and again can so multiply instead, which is quicker.
+ * divides by the same m again and again can then multiply instead, which is quicker.
  *
  * For every n < 2^64 and m >= 1: m * reciprocal >= 2^64 - m, so n * reciprocal / 2^64 is at
  * least n/m - n/2^64, which is above n/m - 1; and it is at most n/m. The guess is therefore the

@@ -1,9 +1,8 @@
 """Conditioners: near-uniform output from a source of which only the min-entropy is known.
 
-No protocol makes exactly uniform output from every such source, so these are not exact. The
-source's model *credits* each symbol with some bits of min-entropy. A conditioner reads a block that
-is credited with more bits than it will emit, and hashes it. The surplus is what brings the output
-close to uniform.
+No protocol makes exactly uniform output from every such source. The source's model *credits* each
+symbol with some bits of min-entropy. A conditioner reads a block that is credited with more bits
+than it will emit, and hashes it. The surplus is what brings the output close to uniform.
 
 `_sha256` needs no seed, but trusts its hash. `_toeplitz` needs a seed, and has a proof.
 """

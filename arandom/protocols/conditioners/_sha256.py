@@ -11,7 +11,7 @@ from arandom.models._alphabet import Array
 from arandom.models._distribution import uniform
 from arandom.models._symbols import to_bits, width_of
 from arandom.models._unknown import MinEntropy
-from arandom.protocols._blocks import QUICK_FIRST_TURN
+from arandom.protocols._blocks import LARGE_FIRST_CHUNK
 
 from ._conditioner import Conditioner
 
@@ -28,11 +28,9 @@ class Sha256(Conditioner):
 
     A shorter last block gives nothing. Symbols enter the hash as numbers of equal width, high bit
     first, and zeros fill up a block's last byte.
-
-    It raises TooLarge if the credit is so low that a block would have more than 2^22 symbols.
     """
 
-    _first_turn = QUICK_FIRST_TURN
+    _first_chunk = LARGE_FIRST_CHUNK
 
     def __init__(self, source: MinEntropy) -> None:
         # A division of floats could round down, and leave a block just short of its credit.

@@ -47,8 +47,7 @@ MAX_BITS = 1 << 20
 _USUAL_BITS = 1 << 14
 _CREDIT_PER_LOSS = 16
 
-# `_multiply` copies so many rows of the table at a time. It is a free choice: more would take fewer
-# calls of NumPy and more memory.
+# `_multiply` copies this many rows of the table at a time, which trades memory against calls.
 _ROWS_AT_ONCE = 256
 
 
@@ -64,7 +63,8 @@ class Toeplitz(Conditioner):
     gives nothing. It is stop-safe.
 
     Its source is `MinEntropy(2, m / n)`, which only ensures that h is at least `m`. It is for you
-    to choose `m` well below h.
+    to choose `m` well below h. `n` and `m` are kept as attributes, and `k` is `n` under the name
+    that other protocols give the length of a block.
 
     Args:
         n: The number of bits in a block of input, from 1 to `2**20`.
@@ -72,11 +72,6 @@ class Toeplitz(Conditioner):
         seed: A sequence of `n + m - 1` bits, or bytes that hold at least as many, high bit first.
             Bytes that are all 0 or 1 count as one bit each. The seed must be uniform and
             independent of the source, but may be public.
-
-    Attributes:
-        n: The number of bits in a block of input.
-        m: The number of bits that a block gives.
-        k: The same as `n`, under the name that other protocols give the length of a block.
 
     Raises:
         TypeError: `n` or `m` is not an integer, or the seed is neither bytes nor a sequence.
@@ -132,9 +127,6 @@ class Seeded(Conditioner):
 
     `seed` is an array of bits. Each block gives whole bytes that are within `epsilon` of uniform,
     and a shorter last block gives as many as its own credit allows.
-
-    It raises TooLarge if no block within `MAX_BITS` would give a byte, and ValueError if the seed
-    is too short for any block that would.
     """
 
     def __init__(self, source: MinEntropy, seed: Array, epsilon: float) -> None:
@@ -151,7 +143,7 @@ class Seeded(Conditioner):
         self._matrix = _Matrix(self.k * self._width, 8 * self._outputs, seed)
 
     def _choose_block_length(self, source: MinEntropy, seed_length: int) -> int:
-        """The best length for a block, in symbols, that a seed of so many bits allows."""
+        """The best length for a block, in symbols, that a seed of this many bits allows."""
         least = math.ceil((self._loss + 8) / self._rate)  # enough for one byte of output
         if least * self._width > MAX_BITS:
             raise TooLarge(
@@ -205,7 +197,6 @@ def seed_bits(seed: Seed) -> Array:
     """The bits of a seed, which is bytes or a sequence of 0 and 1.
 
     Bytes give eight bits each, unless all of them are 0 or 1: then they too are taken for bits.
-    It raises TypeError for what is no sequence, and ValueError for a sequence of other values.
     """
     if isinstance(seed, str | int) or not isinstance(seed, Iterable):
         raise TypeError(f"seed must be random bytes or a sequence of bits, got {brief(seed)}")

@@ -12,9 +12,9 @@ rearrangements of a block are equally likely, so which one came is a fair choice
 | `_two_level`         | §4.4, repeated on what it discards                                 |
 | `_eager`             | §4.4 with no wait for the end of a block                           |
 | `_eager_round`       | its steps, with their theory                                       |
-| `_pooled_rounds`     | the default extractor, which `convert` picks, with its theory      |
-| `_round_plan`        | its sizes: how long a round is, and when the round's bits come out |
-| `_round_work`        | its extraction of one round                                        |
-| `_rank_pool`         | its way from uniform numbers to fair bits                          |
+| `_growing_rounds`    | the default extractor, which `convert` picks, with its theory      |
+| `_round_schedule`    | its sizes: how long a round is, and when the round's bits come out |
+| `_round_extractor`   | its extraction of one round                                        |
+| `_rank_combiner`     | its way from uniform numbers to fair bits                          |
 | `_round_machine`     | its fast path over arrays                                          |
 """

@@ -15,11 +15,11 @@ from arandom._arguments import integer
 from arandom._errors import TooLarge
 from arandom.models._alphabet import Array, length
 from arandom.models._distribution import Distribution, tables, uniform
-from arandom.models._model import Model, is_certain, is_uniform, order_of, require_model
+from arandom.models._model import Model, is_uniform, order_of, require_model
 from arandom.models._unknown import MinEntropy
 from arandom.protocols._blocks import MAX_BLOCK_BITS, stall_limit
 from arandom.protocols._machine import Machine
-from arandom.protocols._protocol import Protocol, Word
+from arandom.protocols._protocol import Protocol, Word, require_two_symbols
 from arandom.protocols._stop_safety import StopSafety
 from arandom.protocols.arithmetic._arrangements import classes, count_classes
 from arandom.protocols.metrics._figure import Figure
@@ -27,7 +27,7 @@ from arandom.protocols.metrics._finite_state import MAX_SOLVED_STATES, possible_
 from arandom.protocols.paper._4_1_uniform_to_uniform import UniformToUniform
 from arandom.protocols.paper._4_4_arbitrary_to_uniform import ArbitraryToUniform
 
-from ._eager_round import Round, State
+from ._eager_round import EagerRound, State
 
 # These are the limits of docs/guarantees.md. A round keeps a count for each letter that has come.
 MAX_LETTERS = 1 << 24
@@ -36,9 +36,9 @@ MAX_ROUND = 1 << 64
 # The machine keeps this many digits of W more than a round's rounding errors call for. By a rough
 # estimate, under one round in 2^50 then needs the exact number, which can take seconds.
 _GUARD_BITS = 64
-# A fair source has at most one letter that emits nothing, so a far shorter silence would do.
+# A fair source has at most one letter that emits nothing, so it never reads long without output.
 _STALL_LIMIT_IF_FAIR = 4096
-# Cutting W into parts loses less than this many bits on average, since their sizes at least halve.
+# Dividing W into parts loses less than this many bits on average, since their sizes at least halve.
 _BITS_LOST_TO_PARTS = 2
 # The states are counted exactly up to these sizes, which take a second or two.
 _MOST_COUNTED_COIN_LENGTH = 2048
@@ -58,16 +58,14 @@ class Eager(Protocol):
     of symbols. It runs at Python's speed. See "The open problem" in the manual.
 
     It is not stop-safe. But its input may end or fail for any reason that does not depend on the
-    symbols' values, and what has come out is still exact.
+    symbols' values, and what has come out is still exact. Its target is `uniform(2)`, and `k` is
+    kept as an attribute.
 
     Args:
         source: The model of the input: `Biased(d)`, `uniform(d)` or any other `Distribution`. Only
             a uniform one is relied on. From any other, the output is exact whatever the bias is.
-        k: The length of a round, after which it starts afresh. It may be up to `2**64`, and must be
+        k: The length of a round, after which it starts again. It may be up to `2**64`, and must be
             at least 2 unless the source is uniform. The default is `2**20`.
-
-    Attributes:
-        k: The length of a round. The target is `uniform(2)`.
 
     Raises:
         TypeError: `source` is no model, or `k` is not an integer.
@@ -86,6 +84,10 @@ class Eager(Protocol):
         (20.9, 0.971)
     """
 
+    # Only `fair_pace` is broken: a bit that comes right after another is more often a 1.
+    _stop_safety = StopSafety(fair_pace=False)
+    _restarts = True
+
     def __init__(self, source: Model, k: int = 1 << 20) -> None:
         self.source = require_independent(require_model("source", source))
         self._is_fair = is_uniform(source)
@@ -98,27 +100,9 @@ class Eager(Protocol):
         self.start = State()
 
     def step(self, state: State, symbol: int) -> tuple[State, Word]:
-        """Read one symbol, and emit the bits that it completes.
-
-        Args:
-            state: `start`, or a state that an earlier step returned.
-            symbol: The number of a symbol of the `source`.
-
-        Returns:
-            The next state, and the bits emitted.
-        """
-        round_ = Round(self.source, state, precision=math.inf)
+        round_ = EagerRound(self.source, state, precision=math.inf)
         bits = round_.read(self._symbol(symbol))
         return self.start if round_.length == self.k else round_.state(), tuple(bits)
-
-    @property
-    def _stop_safety(self) -> StopSafety:
-        """Only `fair_pace` is broken: a bit that comes right after another is more often a 1."""
-        return StopSafety(fair_pace=False)
-
-    @property
-    def _restarts(self) -> bool:
-        return True
 
     @property
     def _letters(self) -> int:
@@ -195,8 +179,7 @@ def require_independent(source: Model) -> Model:
         )
     if order_of(source):
         raise ValueError(f"an eager conversion needs independent symbols, got the chain {source}")
-    if is_certain(source):
-        raise ValueError(f"source must have at least two possible symbols, got {source}")
+    require_two_symbols("source", source)
     return source
 
 
@@ -221,14 +204,14 @@ class EagerMachine(Machine):
         self._source = source
         self._k = k
         self._precision = precision
-        self._round = Round(source, State(), precision)
+        self._round = EagerRound(source, State(), precision)
 
     def advance(self, symbols: Array, limit: int) -> tuple[int, Array]:
         bits: list[int] = []
         for letter in symbols.tolist():
             bits += self._round.read(letter)
             if self._round.length == self._k:
-                self._round = Round(self._source, State(), self._precision)
+                self._round = EagerRound(self._source, State(), self._precision)
         return len(symbols), np.array(bits, np.uint8)
 
     def drain(self, limit: int) -> Array:

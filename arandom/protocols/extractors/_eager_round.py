@@ -22,7 +22,7 @@ holds. For a coin, there are 6 = 3 + 3 words of four flips with two ones:
 
 W has as many digits as the output, but only those from L upward are ever looked at, and L is nearly
 always close to the top. So a round keeps only a lower and an upper bound on W's leading digits. If
-the two disagree about a digit that matters, it works W out afresh from the counts of the letters.
+the two disagree about a digit that matters, it recomputes W from the counts of the letters.
 
 docs/open-problem.md has the proof, and credits the method's authors.
 """
@@ -37,12 +37,12 @@ class State(NamedTuple):
     """What `Eager.step` remembers. `ways` follows from the first two, and is kept to save time."""
 
     length: int = 0
-    counts: tuple[tuple[int, int], ...] = ()  # the items of `Round._counts`
+    counts: tuple[tuple[int, int], ...] = ()  # the items of `EagerRound._counts`
     ways: int = 1  # W
     emitted: int = 0  # L
 
 
-class Round:
+class EagerRound:
     """A state in a form that can be changed. Both `step` and the machine work on it.
 
     It keeps `precision` digits of W below digit L. With `math.inf` it keeps them all.

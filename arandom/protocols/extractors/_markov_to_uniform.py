@@ -27,7 +27,7 @@ from arandom.models._distribution import Distribution, tables
 from arandom.models._model import Model
 from arandom.models._unknown import Markov
 from arandom.protocols._blocks import MAX_HELD, stall_limit
-from arandom.protocols._machine import Machine
+from arandom.protocols._machine import KERNEL_MAX_D, Machine
 from arandom.protocols._protocol import Protocol, Word, traits
 from arandom.protocols._stop_safety import StopSafety
 from arandom.protocols.metrics._figure import Figure
@@ -40,10 +40,7 @@ from arandom.protocols.paper._4_4_arbitrary_to_uniform import (
 
 _kernel = _kernels.load("arandom.protocols.extractors._markov_to_uniform_kernel")
 
-_KERNEL_LETTERS = 1 << 16  # The kernel is compiled for symbols of 8 and of 16 bits.
-
-# The states are searched for exact figures only if all blocks together hold at most so many bits.
-# It is a free choice: each further bit would about double the search.
+# The states are searched for exact figures only if all blocks together hold at most this many bits.
 _SMALL_STATE_BITS = 12
 
 
@@ -59,24 +56,20 @@ class MarkovToUniform(Protocol):
     If each symbol depends on those before it, `ArbitraryToUniform` is not exact. But call the last
     `order` symbols the *context*. The symbols that follow one context are independent. So this
     protocol fills a block for each context, and extracts from each block as `ArbitraryToUniform`
-    does. The share of the entropy that is lost falls as log(k)/k.
+    does. The share of the entropy that is lost falls as log(k)/k. A full block is emitted only when
+    the chain comes back to its context, or the order of the blocks would give its last symbol away.
 
     It is not stop-safe, except at order 0. But its input may end or fail anywhere, and what has
     come out is still exact. See "Stopping" in the manual's guarantees.
 
+    The arguments `d`, `c`, `order` and `k` are kept as attributes.
+
     Args:
-        d: The number of different input symbols, at least 2.
-        c: The number of different output symbols, at least 2.
+        d: The number of different input symbols, at least 2. The source is `Markov(d, order)`.
+        c: The number of different output symbols, at least 2. The target is `uniform(c)`.
         order: How many earlier symbols the next one may depend on, from 0 to 20.
         k: The length of each context's blocks, in input symbols, at least 2.
-        first: The length of each context's first block, from 1 to `k`. Blocks then double up to
-            `k`, so that output begins early. By default all have the length `k`.
-
-    Attributes:
-        d: The number of different input symbols. The source is `Markov(d, order)`.
-        c: The number of different output symbols. The target is `uniform(c)`.
-        order: How many earlier symbols the next one may depend on.
-        k: The length of a full block.
+        first: The length of each context's first block, as for `ArbitraryToUniform`.
 
     Raises:
         TypeError: An argument is not an integer.
@@ -110,18 +103,6 @@ class MarkovToUniform(Protocol):
         self.start = _State(self.order, 0, (self._elias.start,) * self._contexts)
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Word]:
-        """Add a symbol to the block of the current context, and go on to the next context.
-
-        A full block is emitted only when the chain comes back to its context. If it came at once,
-        the order of the blocks would give its last symbol away.
-
-        Args:
-            state: `start`, or a state that an earlier step returned.
-            symbol: A number from 0 to `d - 1`.
-
-        Returns:
-            The next state, and the symbol numbers emitted.
-        """
         symbol = self._symbol(symbol)
         entered = (state.context * self.d + symbol) % self._contexts
         if state.missing:
@@ -208,7 +189,7 @@ class _MarkovMachine(Machine):
     def __init__(self, protocol: MarkovToUniform) -> None:
         self._protocol = protocol
         self._extractor = extractor(protocol.d, protocol.c, protocol.k)
-        self._route = _kernel.route if _kernel and protocol.d <= _KERNEL_LETTERS else _route
+        self._route = _kernel.route if _kernel and protocol.d <= KERNEL_MAX_D else _route
         self._missing = protocol.order  # the symbols still to read before there is a first context
         self._context = 0
         self._next_to_flush = 0

@@ -1,9 +1,7 @@
 """Peres's iteration of von Neumann's extractor (Annals of Statistics 20, 1992).
 
-Von Neumann's trick emits the first bit of each pair that differs. It throws away two sequences that
-are again independent flips of some coin: the *differences*, which say whether each pair differed,
-and the *repeats*, which are the values of the pairs that did not. Peres applies the trick to both
-of these, then to what that throws away, and so on.
+Von Neumann's trick emits the first bit of each pair that differs. It throws away the *differences*,
+which say whether each pair differed, and the *repeats*, which are the values of the other pairs.
 
     pairs         01  11  10  00
     emitted       0       1
@@ -25,8 +23,7 @@ from arandom.protocols._protocol import Word
 from arandom.protocols.metrics import _simulation
 from arandom.protocols.metrics._figure import Figure
 
-# To compute the efficiency takes time quadratic in k, so for longer blocks it is simulated. The
-# place of the limit is a free choice.
+# To compute the efficiency takes time quadratic in k, so for longer blocks it is simulated.
 _LONGEST_SOLVED = 4096
 
 

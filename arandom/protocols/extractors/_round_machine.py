@@ -1,7 +1,7 @@
-"""The fast path of `PooledRounds`, which gives the output of its `step` over whole arrays.
+"""The fast path of `GrowingRounds`, which gives the output of its `step` over whole arrays.
 
 The machine alternates between two tasks. It stores input until the round is complete, and meanwhile
-pays out the last round's bits. Then it runs the job that sorts and extracts the round. A long job
+releases the last round's bits. Then it runs the job that sorts and extracts the round. A long job
 takes several calls of `advance`, during which the machine is `busy` and reads nothing.
 
 A context is held as a number: its symbols are the digits in base d, the oldest first.
@@ -15,36 +15,35 @@ from arandom import _kernels
 from arandom.models._alphabet import Array
 from arandom.models._model import Model, order_of
 from arandom.models._symbols import join
-from arandom.protocols._machine import Machine
+from arandom.protocols._machine import KERNEL_MAX_D, Machine
 
-from ._rank_pool import KERNEL_LETTERS
-from ._round_plan import Plan
-from ._round_work import NO_BITS, TURN, Job, RoundExtractor
+from ._round_extractor import NO_BITS, SLICE_COST, Job, RoundExtractor
+from ._round_schedule import RoundSchedule
 
 _kernel = _kernels.load("arandom.protocols.extractors._round_machine_kernel")
 
 # Each round takes some time for every context. With the kernels and few contexts the early rounds
-# are quick, so a short input may be given all in one turn. Both numbers are tuned choices.
+# are quick, so a short input may be given all in one call. Both numbers are tuned choices.
 _FEW_CONTEXTS = 256
-_QUICK_FIRST_TURN = 4096
+_LARGE_FIRST_CHUNK = 4096
 
 
 class RoundsMachine(Machine):
-    """One run of `PooledRounds(source, plan)`."""
+    """One run of `GrowingRounds(source, schedule)`."""
 
     stops_at_limit = False
 
-    def __init__(self, source: Model, plan: Plan) -> None:
-        self._plan = plan
-        self._extractor = RoundExtractor(plan, source.size)
-        self._round = _Round(source, plan.first)
-        self._read = 0  # the symbols in all earlier rounds, counted only up to `Plan.grown`
+    def __init__(self, source: Model, schedule: RoundSchedule) -> None:
+        self._schedule = schedule
+        self._extractor = RoundExtractor(schedule, source.size)
+        self._round = _RoundBuffer(source, schedule.first)
+        self._read = 0  # the symbols in all earlier rounds, counted only until growth ends
         self._job: Job | None = None  # the extraction of `_round`, once that is complete
         self._job_bits: list[Array] = []  # what the job has made so far
         self._bits = NO_BITS  # all the bits of the last round
-        self._paid = 0  # how many of those are out
+        self._released = 0  # how many of those are out
         if _kernel and self._round.contexts <= _FEW_CONTEXTS:
-            self.first_turn = _QUICK_FIRST_TURN
+            self.first_turn = _LARGE_FIRST_CHUNK
 
     @property
     def busy(self) -> bool:
@@ -55,45 +54,45 @@ class RoundsMachine(Machine):
         used = round_.find_first_context(symbols)
         effort = 0
         outputs = []
-        while effort < TURN and (self._job or used < len(symbols)):
+        while effort < SLICE_COST and (self._job or used < len(symbols)):
             if self._job:
                 effort += self._continue_job(self._job)
             else:
                 used += round_.store(symbols[used:])
                 if round_.filled == round_.length:
                     self._job = self._extract_round()
-            due = self._plan.due(len(self._bits), round_.filled, round_.length)
-            if due > self._paid:
-                outputs.append(self._bits[self._paid : due])
-                self._paid = due
+            released = self._schedule.released(len(self._bits), round_.filled, round_.length)
+            if released > self._released:
+                outputs.append(self._bits[self._released : released])
+                self._released = released
         return used, join(outputs, NO_BITS.dtype)
 
     def owed(self) -> Array | None:
-        unpaid = self._take_unpaid()
-        return unpaid if len(unpaid) else None
+        unreleased = self._take_unreleased()
+        return unreleased if len(unreleased) else None
 
     def drain(self, limit: int) -> Array:
         # The job stays in place when it is exhausted, so that later calls give nothing.
         if self._job is None:
             self._job = self._extract_round()
-        outputs = [self._take_unpaid()]
+        outputs = [self._take_unreleased()]
         effort = 0
         for cost, bits in self._job:
             outputs.append(bits)
             effort += cost
             # An empty result would mean that the flush is complete, so a pause needs some bits.
-            if effort >= TURN and any(map(len, outputs)):
+            if effort >= SLICE_COST and any(map(len, outputs)):
                 return join(outputs, NO_BITS.dtype)
         self._round.filled = 0
         return join(outputs, NO_BITS.dtype)
 
     def held(self, bits_per_symbol: float) -> float:
-        return self._round.filled * bits_per_symbol + len(self._bits) - self._paid
+        return self._round.filled * bits_per_symbol + len(self._bits) - self._released
 
-    def _take_unpaid(self) -> Array:
-        unpaid = self._bits[self._paid :]
-        self._paid = len(self._bits)
-        return unpaid
+    def _take_unreleased(self) -> Array:
+        unreleased = self._bits[self._released :]
+        self._released = len(self._bits)
+        return unreleased
 
     def _extract_round(self) -> Job:
         round_ = self._round
@@ -107,25 +106,25 @@ class RoundsMachine(Machine):
         yield from self._extractor.extract(symbols, sizes)
 
     def _continue_job(self, job: Job) -> int:
-        """Work for up to a turn, and return the cost. If the job ends, begin the next round."""
+        """Work for a time slice, and return the cost. If the job ends, begin the next round."""
         effort = 0
         for cost, bits in job:
             self._job_bits.append(bits)
             effort += cost
-            if effort >= TURN:
+            if effort >= SLICE_COST:
                 return effort
         self._bits = np.concatenate(self._job_bits)
-        self._paid = 0
+        self._released = 0
         self._job = None
         self._job_bits = []
 
         round_ = self._round
-        self._read = min(self._read + round_.filled, self._plan.grown(round_.contexts))
-        round_.begin(self._plan.length(self._read, round_.visited()))
+        self._read = min(self._read + round_.filled, self._schedule.growth_ends(round_.contexts))
+        round_.begin(self._schedule.length(self._read, round_.visited()))
         return effort
 
 
-class _Round:
+class _RoundBuffer:
     """The round that is being read, and the chain's place in it.
 
     A chain is sorted by counting. Each context's followers are counted as they arrive, and once the
@@ -136,7 +135,7 @@ class _Round:
         self._source = source
         self.order = order_of(source)
         self.contexts: int = source.size**self.order
-        self._route = _kernel.route if _kernel and source.size <= KERNEL_LETTERS else _route
+        self._route = _kernel.route if _kernel and source.size <= KERNEL_MAX_D else _route
         self._missing = self.order  # the symbols still to read before there is a first context
         self._context = 0
         self.follower_counts = np.empty(self.contexts, np.int64)
@@ -180,7 +179,7 @@ class _Round:
     def sort_by_context(self) -> Generator[tuple[int, Array], None, tuple[Array, Array]]:
         """A job that returns each context's followers in turn, and how many each context has.
 
-        Every context but the present one loses its last follower. `_pooled_rounds` says why.
+        Every context but the present one loses its last follower. `_growing_rounds` says why.
         """
         sizes = np.maximum(self.follower_counts - 1, 0)
         sizes[self._context] = self.follower_counts[self._context]
@@ -189,8 +188,8 @@ class _Round:
         symbols = self.symbols[: self.filled]
         followers = np.empty(ends[-1], symbols.dtype)
         context = self._first_context
-        for begin in range(0, len(symbols), TURN):
-            part = symbols[begin : begin + TURN]
+        for begin in range(0, len(symbols), SLICE_COST):
+            part = symbols[begin : begin + SLICE_COST]
             context = self._route(part, self._source.size, context, cursors, ends, followers)
             yield len(part), NO_BITS
         return followers, sizes

@@ -8,7 +8,7 @@ from arandom.protocols.arithmetic.words cimport divide, gather_bits, symbol_t
 include "source_digest.pxi"
 
 cdef enum:
-    FEW_CONTEXTS = 64  # For so many, the table of `count_bits` stays in the nearest cache.
+    FEW_CONTEXTS = 64  # For this many, the table of `count_bits` stays in the nearest cache.
 
 
 cdef Py_ssize_t count_bits(

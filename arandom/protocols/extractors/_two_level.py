@@ -1,6 +1,6 @@
 """The two-level extractor: §4.4 applied again to what §4.4 discards.
 
-§4.4 ranks a block of coin flips among its rearrangements. It cuts the ranks into *parts* whose
+§4.4 ranks a block of coin flips among its rearrangements. It divides the ranks into *parts* whose
 sizes are powers of c, and emits the rank's place in its part. It discards the number of ones and
 which part the rank fell in. Those two facts are the block's *note*. Four flips with two ones have
 6 rearrangements, so for c = 2 the ranks 0 to 3 form a part that gives two bits, and the ranks 4
@@ -19,7 +19,7 @@ coins are numbered parents first, and lower halves before upper ones. For d = 5:
 
     coin 0: 0 1 | 2 3 4      coin 1: 0 | 1      coin 2: 2 | 3 4      coin 3: 3 | 4
 
-`docs/two-level.md` has the theorem and its proof. The default extractor, in `_pooled_rounds`, is a
+`docs/two-level.md` has the theorem and its proof. The default extractor, in `_growing_rounds`, is a
 form of the same idea that is built for speed.
 """
 
@@ -39,7 +39,7 @@ from arandom.protocols._machine import Machine
 from arandom.protocols._protocol import Protocol, Word
 from arandom.protocols._stop_safety import StopSafety
 from arandom.protocols.arithmetic._arrangements import classes, rank
-from arandom.protocols.arithmetic._digits import expand, floor_log
+from arandom.protocols.arithmetic._digits import expand, floor_log, most_bits_lost
 from arandom.protocols.metrics import _simulation
 from arandom.protocols.metrics._figure import Figure
 
@@ -48,9 +48,9 @@ from arandom.protocols.metrics._figure import Figure
 MAX_LETTERS = 1 << 12
 MAX_NOTES = 1 << 14
 
-# The next three are free choices, which trade the precision of a figure against its time.
-_SMALL_ROUND_BITS = 10  # The states are searched only if a round holds at most so many bits.
-_SIMULATED_SYMBOLS = 30_000  # A simulation reads at least so many, in whole rounds.
+# The next three trade the precision of a figure against its time.
+_SMALL_ROUND_BITS = 10  # The states are searched only if a round holds at most this many bits.
+_SIMULATED_SYMBOLS = 30_000  # A simulation reads at least this many, in whole rounds.
 _NEGLIGIBLE = 1e-15  # A kind of note that is rarer than this is left out of the efficiency.
 
 _Coin = tuple[Word, Word]  # the letters of its unfinished block, and its notes
@@ -71,19 +71,13 @@ class TwoLevel(Protocol):
     extractor" in the manual.
 
     It is not stop-safe. But its input may end or fail anywhere, and what has come out is still
-    exact.
+    exact. The arguments are kept as attributes.
 
     Args:
-        d: The number of different input symbols, from 2 to 4,096.
-        c: The number of different output symbols, at least 2.
+        d: The number of different input symbols, from 2 to 4,096. The source is `Biased(d)`.
+        c: The number of different output symbols, at least 2. The target is `uniform(c)`.
         k: The length of a block, in input symbols, from 2 to `2**18`.
         m: The number of blocks in a round, from 1 to 16,384.
-
-    Attributes:
-        d: The number of different input symbols. The source is `Biased(d)`.
-        c: The number of different output symbols. The target is `uniform(c)`.
-        k: The length of a block.
-        m: The number of blocks in a round.
 
     Raises:
         TypeError: An argument is not an integer.
@@ -99,6 +93,8 @@ class TwoLevel(Protocol):
         >>> TwoLevel(2, 2, k=2, m=2).run([0, 0, 1, 1]).tolist()
         [1]
     """
+
+    _restarts = True
 
     def __init__(self, d: int, c: int, k: int, m: int) -> None:
         self.d = integer("d", d, 2, MAX_LETTERS)
@@ -116,16 +112,7 @@ class TwoLevel(Protocol):
         self.start: _State = (0, (empty_coin,) * (self.d - 1))
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Word]:
-        """Read one symbol, and emit the output of any block or round that it completes.
-
-        Args:
-            state: `start`, or a state that an earlier step returned.
-            symbol: A number from 0 to `d - 1`.
-
-        Returns:
-            The next state, and the symbol numbers emitted.
-        """
-        round_ = _Round(self, state)
+        round_ = _TwoLevelRound(self, state)
         outputs = round_.read([self._symbol(symbol)])
         return (round_.filled, tuple(round_.coins)), tuple(outputs)
 
@@ -135,16 +122,12 @@ class TwoLevel(Protocol):
         Args:
             state: The state after the last symbol.
         """
-        return tuple(_Round(self, state).end())
+        return tuple(_TwoLevelRound(self, state).end())
 
     @property
     def _stop_safety(self) -> StopSafety:
         """Only `fair_pace` is broken: the sizes of a round's early outputs tell of its last."""
         return StopSafety(fair_pace=self.stop_safe)
-
-    @property
-    def _restarts(self) -> bool:
-        return True
 
     @property
     def _may_be_small(self) -> bool:
@@ -173,9 +156,7 @@ class TwoLevel(Protocol):
         # For a single coin, the mean output of each level is a sum over the kinds of note.
         chances, digits = map(np.array, zip(*self._kinds_of_note(source), strict=True))
         first_level = self.m * float(chances @ digits) * math.log2(self.c)
-        # By §4.4, the digits of a rank fall short of its information by at most this many bits.
-        shortfall = (2 * self.c - 1) / (self.c - 1) * math.log2(self.c)
-        second_level = max(_mean_log_orders(chances, self.m) - shortfall, 0)
+        second_level = max(_mean_log_orders(chances, self.m) - most_bits_lost(self.c), 0)
         return Figure((first_level + second_level) / (round_length * source.entropy), "lower bound")
 
     def _kinds_of_note(self, coin: Distribution) -> Iterator[tuple[float, int]]:
@@ -207,7 +188,7 @@ class TwoLevel(Protocol):
         return f"TwoLevel({self.d}, {brief(self.c)}, {self.k}, {self.m})"
 
 
-class _Round:
+class _TwoLevelRound:
     """A state in a form that can be changed. Both `step` and the machine work on it."""
 
     def __init__(self, protocol: TwoLevel, state: _State) -> None:
@@ -221,27 +202,27 @@ class _Round:
         protocol = self._protocol
         outputs = self._outputs = []
         self.filled += len(letters)
-        self._give(0, range(protocol.d), letters, ending=False)
+        self._feed(0, range(protocol.d), letters, ending=False)
         if self.filled == protocol.k * protocol.m:
             return outputs + self.end()
         return outputs
 
     def end(self) -> list[int]:
-        """Return the output of the unfinished blocks and then of the notes, and start afresh."""
+        """Return the output of the unfinished blocks and then of the notes, and start again."""
         protocol = self._protocol
         self._outputs = []
-        self._give(0, range(protocol.d), (), ending=True)
+        self._feed(0, range(protocol.d), (), ending=True)
         for _, notes in self.coins:
             self._outputs += expand(*rank(notes), protocol.c)
         self.filled, coins = protocol.start
         self.coins = list(coins)
         return self._outputs
 
-    def _give(self, coin: int, span: range, letters: Sequence[int], ending: bool) -> None:
-        """Give letters to the coin for the range `span`, and spend each block that they complete.
+    def _feed(self, coin: int, span: range, letters: Sequence[int], ending: bool) -> None:
+        """Give letters to the coin for the range `span`, and extract each block that they complete.
 
-        If the round is `ending`, the unfinished block is spent too. Its note is not kept, since it
-        is not distributed as those of whole blocks are.
+        If the round is `ending`, the unfinished block is extracted too. Its note is not kept, since
+        it is not distributed as those of whole blocks are.
         """
         if len(span) < 2:  # A single letter needs no coin.
             return
@@ -250,14 +231,14 @@ class _Round:
         waiting += tuple(letters)
         whole = len(waiting) - len(waiting) % k
         for begin in range(0, whole, k):
-            note = self._spend(coin, span, waiting[begin : begin + k], ending=False)
+            note = self._extract(coin, span, waiting[begin : begin + k], ending=False)
             notes += (note,)
         unfinished = waiting[whole:]
         if ending:
-            self._spend(coin, span, unfinished, ending=True)
+            self._extract(coin, span, unfinished, ending=True)
         self.coins[coin] = (unfinished, notes)
 
-    def _spend(self, coin: int, span: range, block: Word, ending: bool) -> int:
+    def _extract(self, coin: int, span: range, block: Word, ending: bool) -> int:
         """Emit the digits of a block, hand its letters down the tree, and return its note."""
         k = self._protocol.k
         c = self._protocol.c
@@ -271,8 +252,8 @@ class _Round:
         # The lower half has `half - 1` coins, which come between this one and the upper half's.
         lower = [letter for letter in block if letter < middle]
         upper = [letter for letter in block if letter >= middle]
-        self._give(coin + 1, span[:half], lower, ending)
-        self._give(coin + half, span[half:], upper, ending)
+        self._feed(coin + 1, span[:half], lower, ending)
+        self._feed(coin + half, span[half:], upper, ending)
 
         # The number of digits gives the part's size, and the rank's next digit says which of the
         # parts of that size it is. The note packs these and the count of ones into one number.
@@ -281,11 +262,11 @@ class _Round:
 
 
 class _TwoLevelMachine(Machine):
-    """Gives a `_Round` many letters at once, which saves copying the state for each."""
+    """Gives a `_TwoLevelRound` many letters at once, which saves copying the state for each."""
 
     def __init__(self, protocol: TwoLevel) -> None:
         self._protocol = protocol
-        self._round = _Round(protocol, protocol.start)
+        self._round = _TwoLevelRound(protocol, protocol.start)
 
     def advance(self, symbols: Array, limit: int) -> tuple[int, Array]:
         protocol = self._protocol

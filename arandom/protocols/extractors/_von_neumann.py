@@ -1,8 +1,4 @@
-"""Von Neumann's extractor: the first and simplest way to fair bits from a biased coin.
-
-Whatever the bias, the pairs 01 and 10 are equally likely. So 01 gives a 0, 10 gives a 1, and the
-pairs 00 and 11 give nothing. At best, that keeps a quarter of the entropy.
-"""
+"""Von Neumann's extractor: the first and simplest way to fair bits from a biased coin."""
 
 import numpy as np
 
@@ -24,10 +20,7 @@ class VonNeumann(BlockProtocol):
     bits, and emits the first bit of each pair that differs. It is simple and stop-safe, but keeps
     at most a quarter of the entropy. `Peres` and `ArbitraryToUniform` can keep nearly all.
 
-    Its source is `Biased(2)`, and its target is `uniform(2)`.
-
-    Attributes:
-        k: The length of a block, which is 2.
+    Its source is `Biased(2)`, and its target is `uniform(2)`. Its block length `k` is 2.
 
     Examples:
         >>> from arandom.protocols import VonNeumann

@@ -21,46 +21,45 @@ from arandom.models._chain import ChainTables, MarkovChain, chain_tables
 from arandom.models._distribution import Distribution, tables
 from arandom.models._long_run import closed_classes
 from arandom.models._model import Known, Model
-from arandom.protocols._steps import Steps, Word
+from arandom.protocols._steps import Steps
 
 from ._figure import Figure
 
 # A dense solve of this size takes about 0.1 s, and the time grows as the cube.
 MAX_SOLVED_STATES = 1500
-# A transition is one call of `step`. These budgets are arbitrary choices: with larger ones, more
-# protocols would get exact figures, and the rest would take longer to give up.
+# A transition is one call of `step`. Larger budgets would make more figures exact, and slower.
 MAX_TRANSITIONS = 200_000
 _MAX_COUNTING_TRANSITIONS = MAX_TRANSITIONS // 4
 # Rates that agree this closely are taken to differ only by the rounding of floats.
 _SAME_RATE = 1e-12
 
-# Where one symbol leads: the number of the next state, and the outputs.
-Edge = tuple[int, Word]
-
 
 def possible_symbols(model: Model) -> Sequence[int]:
-    """Return the symbols that a source with this model can produce."""
     return model.support if isinstance(model, Distribution) else range(model.size)
 
 
-def walk(protocol: "Steps | _OnChain", symbols: Sequence[int]) -> Iterator[tuple[Any, list[Edge]]]:
-    """Yield each reachable state, with one edge for each of `symbols`.
+class StateQueue:
+    """The queue of a breadth-first search, which numbers states from 0 as they are first added.
 
-    States are numbered from 0 in the order in which they are yielded, which is breadth first. If
-    there are infinitely many, the walk never ends.
+    Iteration yields each state once, including those that are added meanwhile.
     """
-    states = [protocol.start]
-    numbers = {protocol.start: 0}
-    # The list is also the queue: the loop goes on over the states that it appends.
-    for state in states:
-        edges = []
-        for symbol in symbols:
-            following, outputs = protocol.step(state, symbol)
-            if following not in numbers:
-                numbers[following] = len(states)
-                states.append(following)
-            edges.append((numbers[following], tuple(outputs)))
-        yield state, edges
+
+    def __init__(self, *starts: Any) -> None:
+        self._states = list(starts)
+        self._numbers = {state: number for number, state in enumerate(starts)}
+
+    def add(self, state: Any) -> int:
+        """Queue a state unless it has been seen, and return its number."""
+        number = self._numbers.setdefault(state, len(self._states))
+        if number == len(self._states):
+            self._states.append(state)
+        return number
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._states)
+
+    def __len__(self) -> int:
+        return len(self._states)
 
 
 def capacity(protocol: Steps) -> Figure:
@@ -68,17 +67,14 @@ def capacity(protocol: Steps) -> Figure:
     if protocol.source.size > MAX_TRANSITIONS:
         return Figure(0, "lower bound")
     symbols = possible_symbols(protocol.source)
-    found = 1
-    for visited, (_, edges) in enumerate(walk(protocol, symbols), start=1):
-        found = max(found, _states_implied(edges))
-        if found > visited and visited * len(symbols) > _MAX_COUNTING_TRANSITIONS:
-            return Figure(math.log2(found), "lower bound")
-    return Figure(math.log2(found))
-
-
-def _states_implied(edges: list[Edge]) -> int:
-    """Return how many states there must be at least, given the numbers that `edges` lead to."""
-    return max([number for number, _ in edges]) + 1
+    states = StateQueue(protocol.start)
+    for visited, state in enumerate(states, start=1):
+        for symbol in symbols:
+            following, _ = protocol.step(state, symbol)
+            states.add(following)
+        if len(states) > visited and visited * len(symbols) > _MAX_COUNTING_TRANSITIONS:
+            return Figure(math.log2(len(states)), "lower bound")
+    return Figure(math.log2(len(states)))
 
 
 @dataclass(frozen=True)
@@ -102,18 +98,18 @@ class Graph:
         outputs_per_step = (self.emitted * self.chances).sum(axis=1)
         # Each state of a closed class gets that class's rate. Transient states keep a 0.
         rates = np.zeros(len(moves))
-        settled = np.zeros(len(moves), bool)
+        recurrent = np.zeros(len(moves), bool)
         for members in self._closed_classes():
             time_shares = _stationary(moves[np.ix_(members, members)])
             rates[members] = time_shares @ outputs_per_step[members]
-            settled[members] = True
-        first_rate = rates[settled][0]
-        if np.allclose(rates[settled], first_rate, rtol=_SAME_RATE, atol=0):
+            recurrent[members] = True
+        first_rate = rates[recurrent][0]
+        if np.allclose(rates[recurrent], first_rate, rtol=_SAME_RATE, atol=0):
             return Figure(first_rate)
         # A transient state's mean rate is the mean of its successors'. The start state leads to
         # several classes, so it is transient, and is the first of the unknowns.
-        from_transient = moves[~settled]
-        among_transient = from_transient[:, ~settled]
+        from_transient = moves[~recurrent]
+        among_transient = from_transient[:, ~recurrent]
         means = _expected_totals(among_transient, from_transient @ rates)
         return Figure(means[0], "estimate")
 
@@ -173,13 +169,14 @@ def explore(protocol: Steps, source: Known) -> Graph | None:
     machine: Steps | _OnChain = protocol
     if isinstance(source, MarkovChain):
         machine = _OnChain(protocol, chain_tables(source))
-    states = []
+    symbols = possible_symbols(source)
+    states = StateQueue(machine.start)
     rows = []
-    for state, edges in walk(machine, possible_symbols(source)):
-        if _states_implied(edges) > most_states:
+    for state in states:
+        steps = (machine.step(state, symbol) for symbol in symbols)
+        rows.append([(states.add(following), len(tuple(word))) for following, word in steps])
+        if len(states) > most_states:
             return None
-        states.append(state)
-        rows.append([(number, len(outputs)) for number, outputs in edges])
     if isinstance(source, MarkovChain):
         chances = chain_tables(source).floats[[last for _, last in states]]
     else:

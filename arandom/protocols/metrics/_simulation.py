@@ -30,7 +30,7 @@ _LATENCY_RUNS = 8
 _GAPS_PER_RUN = 16
 _SYMBOLS_PER_RUN = 50_000
 # Long waits differ little from one another. So once a few have been seen, the runs together read
-# only about so many symbols.
+# only about this many symbols.
 _LEAST_GAPS = 3
 _SYMBOLS_FOR_LATENCY = 8000
 

@@ -17,7 +17,7 @@ from arandom._arguments import brief, integer
 from arandom._integers import round_down
 from arandom.models._alphabet import Array, smallest_dtype
 from arandom.models._distribution import Distribution, uniform
-from arandom.protocols._blocks import QUICK_FIRST_TURN, BlockProtocol, block_length
+from arandom.protocols._blocks import LARGE_FIRST_CHUNK, BlockProtocol, block_length
 from arandom.protocols._protocol import Word
 from arandom.protocols.arithmetic._digits import (
     NEGLIGIBLE_BITS,
@@ -31,8 +31,7 @@ from arandom.protocols.metrics._figure import Figure
 
 # NumPy's integers hold only numbers below this.
 _ARRAY_LIMIT = 1 << 64
-# Fewer blocks than this are done one by one, since each call of NumPy has a fixed cost. The value
-# is a tuned choice, and affects only the speed.
+# Fewer blocks than this are quicker one by one, since each call of NumPy has a fixed cost.
 _MIN_ARRAY_BLOCKS = 8
 
 
@@ -43,17 +42,13 @@ class UniformToUniform(BlockProtocol):
     and emits as many digits in base `c` as are exactly uniform. It is stop-safe.
 
     The share of the entropy that is lost falls as 1/k. If `d**k` is a power of `c`, nothing is
-    lost. The output is then the same number in base `c`, most significant digit first.
+    lost. The output is then the same number in base `c`, most significant digit first. The
+    arguments are kept as attributes.
 
     Args:
-        d: The number of different input symbols, at least 2.
-        c: The number of different output symbols, at least 2.
+        d: The number of different input symbols, at least 2. The source is `uniform(d)`.
+        c: The number of different output symbols, at least 2. The target is `uniform(c)`.
         k: The length of a block, in input symbols. `d**k` must be at least `c`.
-
-    Attributes:
-        d: The number of different input symbols. The source is `uniform(d)`.
-        c: The number of different output symbols. The target is `uniform(c)`.
-        k: The length of a block.
 
     Raises:
         TypeError: An argument is not an integer.
@@ -81,7 +76,7 @@ class UniformToUniform(BlockProtocol):
         self.target = uniform(self.c)
         self.start = (self.k, ())
         if self.d**self.k < _ARRAY_LIMIT:
-            self._first_turn = QUICK_FIRST_TURN
+            self._first_chunk = LARGE_FIRST_CHUNK
 
     def _emit(self, block: Word) -> Word:
         rank = number_of(block, self.d)

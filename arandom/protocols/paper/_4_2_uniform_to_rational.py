@@ -5,9 +5,8 @@ then has a whole weight out of d**k, the product of its symbols' weights. So the
 on the input in which the codewords of each word have exactly that word's probability.
 `arithmetic/_prefix_tree.py` builds it. The protocol reads a codeword, emits its word, and restarts.
 
-Likely words get short codewords. A round so reads only a few symbols more than its word is worth,
-however long the word is, and the loss falls as 1/k. But likely words also come sooner, which breaks
-`fair_next` (see `_stop_safety.py`): the protocol is not stop-safe.
+Likely words get short codewords. So a round reads only a few symbols more than its word is worth,
+however long the word is. But likely words also come sooner, which breaks `fair_next`.
 """
 
 import math
@@ -57,6 +56,9 @@ class UniformToRational(Protocol):
         {1: 1, 2: 6}
     """
 
+    _restarts = True
+    _may_be_small = False  # The tree gives every figure exactly, so a search would add nothing.
+
     def __init__(self, target: Distribution | Iterable[Any] | Mapping[Any, Any], k: int) -> None:
         self.target = as_distribution("target", target)
         self.k = integer("k", k, 1)
@@ -76,15 +78,6 @@ class UniformToRational(Protocol):
         return {length: count for length, count in enumerate(self._tree.codewords, 1) if count}
 
     def step(self, state: tuple[int, int], symbol: int) -> tuple[tuple[int, int], Word]:
-        """Read one symbol, and emit a word of `k` symbols if that completes a codeword.
-
-        Args:
-            state: `start`, or a state that an earlier step returned.
-            symbol: A number from 0 to `d - 1`.
-
-        Returns:
-            The next state, and the symbol numbers emitted.
-        """
         depth, node = state
         reached = self._tree.descend(depth, node, self._symbol(symbol))
         if isinstance(reached, int):
@@ -95,18 +88,9 @@ class UniformToRational(Protocol):
         return path
 
     @property
-    def _restarts(self) -> bool:
-        return True
-
-    @property
     def capacity(self) -> Figure:
         """The memory in bits: log2 of the number of unfinished codewords, which are the states."""
         return Figure(math.log2(self._tree.states))
-
-    @property
-    def _may_be_small(self) -> bool:
-        # The tree gives every figure exactly, so a search of the states would add nothing.
-        return False
 
     def _efficiency(self, source: Distribution) -> Figure:
         produced = self.k * self.target.entropy

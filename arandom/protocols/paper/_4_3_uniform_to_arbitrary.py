@@ -17,8 +17,8 @@ The paper says that the components of a rational target always come round like t
 for the weights 1, 2, 3, 4 with d = 7 and k = 1, the denominators keep growing. So components are
 built when they are reached, only a few are kept, and nothing waits for a cycle.
 
-As in §4.2, likely words come sooner, so the protocol is not stop-safe. Words with the same letter
-counts, a *class*, have the same probability in every component, and share one entry.
+Words with the same letter counts, a *class*, have the same probability in every component, and
+share one entry.
 """
 
 import itertools
@@ -34,15 +34,14 @@ from arandom._errors import TooLarge
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import Model, as_distribution
 from arandom.protocols._protocol import Protocol, Word
-from arandom.protocols._spelling import spelled
+from arandom.protocols._word_text import format_word
 from arandom.protocols.arithmetic._prefix_tree import PrefixTree, WordClasses
 from arandom.protocols.metrics._figure import Figure
 
 _BITS_PER_MEGABYTE = 8 << 20
 # The first component's exact probabilities may take the 64 MB that docs/guarantees.md gives tables.
 _MAX_PROBABILITY_BITS = 64 * _BITS_PER_MEGABYTE
-# This many trees are kept. It is a trade-off: more would be rebuilt less often, but each may be as
-# large as the limit on tables.
+# Only this many trees are kept, since each may be as large as the limit on tables.
 _CACHED_COMPONENTS = 4
 # Real probabilities are enclosed this many bits more tightly than a weight needs. With fewer, a
 # weight would more often fall one short. Any value is exact, but another could change the output.
@@ -58,10 +57,10 @@ _NEGLIGIBLE_CHANCE = 1e-18
 
 _MOST_NAMED_CLASSES = 6  # More probabilities than this would not fit in a drawing of one state.
 
-# A source counts as broken after a silence that a working one keeps with a chance below 2**-256,
-# but never after fewer than 1,024 symbols. Both are generous margins, and not derived.
-_SILENCE_BITS = 256
-_MIN_PATIENCE = 1024
+# A source counts as stuck after a gap in the output that a working one causes with a chance below
+# 2**-256, but never after fewer than 1,024 symbols. Both are generous margins, and not derived.
+_STALL_BITS = 256
+_MIN_STALL_SYMBOLS = 1024
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ class _Component:
 
 
 @dataclass(frozen=True)
-class _Code:
+class _ComponentCode:
     """A component's tree, and the component that follows its residual, if it has one."""
 
     tree: PrefixTree
@@ -127,15 +126,13 @@ class UniformToArbitrary(Protocol):
     draw lands in what is left over, it draws again, from a distribution that makes up for the
     rounding. That may happen again and again. Each of these distributions is a *component*.
 
+    Its source is `uniform(d)`. The arguments are kept as attributes.
+
     Args:
         d: The number of different input symbols. It must exceed the number of the target's possible
             outcomes. For a smaller source, put `UniformToUniform` in front.
         target: What the output should follow: a `Distribution` or its weights.
         k: The number of symbols that a round emits, at least 1.
-
-    Attributes:
-        d: The number of different input symbols. The source is `uniform(d)`.
-        k: The number of symbols that a round emits.
 
     Raises:
         TypeError: `d` or `k` is not an integer, or `target` is neither a `Distribution` nor
@@ -167,7 +164,7 @@ class UniformToArbitrary(Protocol):
                 "put UniformToUniform in front"
             )
         self.start = (self._first_component(), 0, 0)
-        self._built: dict[_Component, _Code] = {}
+        self._built: dict[_Component, _ComponentCode] = {}
 
     def _first_component(self) -> _Component:
         """The target's own distribution on words."""
@@ -185,15 +182,6 @@ class UniformToArbitrary(Protocol):
         return _Component(scale=0, offsets=tuple(weights), denominator=self.target.total**self.k)
 
     def step(self, state: _State, symbol: int) -> tuple[_State, Word]:
-        """Read one symbol, and emit a word of `k` symbols if that decides the round.
-
-        Args:
-            state: `start`, or a state that an earlier step returned.
-            symbol: A number from 0 to `d - 1`.
-
-        Returns:
-            The next state, and the symbol numbers emitted.
-        """
         component, depth, node = state
         code = self._code(component)
         reached = code.tree.descend(depth, node, self._symbol(symbol))
@@ -242,7 +230,7 @@ class UniformToArbitrary(Protocol):
             return path
         lines = []
         for index, offset in enumerate(component.offsets):
-            word = spelled(self.target, self._words.word(index, 0))
+            word = format_word(self.target, self._words.word(index, 0))
             lines.append(f"{word}: {Fraction(offset, component.denominator)}")
         return "\n".join(lines)
 
@@ -254,7 +242,7 @@ class UniformToArbitrary(Protocol):
             yield component, code.tree
             component = code.following
 
-    def _code(self, component: _Component) -> _Code:
+    def _code(self, component: _Component) -> _ComponentCode:
         """The code of a component, which is built unless it is among the few that are kept."""
         if known := self._built.get(component):
             return known
@@ -262,7 +250,7 @@ class UniformToArbitrary(Protocol):
         weights = self._rounded_weights(component, total)
         tree = PrefixTree(self._words, weights, self.d, self.k)
         following = component.remainder(weights, total, tree.residual) if tree.residual else None
-        code = _Code(tree, following)
+        code = _ComponentCode(tree, following)
         if len(self._built) >= _CACHED_COMPONENTS:
             # This drops the latest. Every round begins with the earliest, so they are needed most.
             self._built.popitem()
@@ -332,12 +320,11 @@ class UniformToArbitrary(Protocol):
         return Figure(first.tree.longest_wait, "lower bound" if first.following else "exact")
 
     def _stall_limit(self, model: Model) -> float:
-        # A component reads at most k symbols, and is left in silence with a chance below
-        # (outcomes / d)**k. So past the first k, each symbol makes a silence d / outcomes times
-        # rarer.
+        # A component reads at most k symbols, and emits nothing with a chance below
+        # (outcomes / d)**k. So each symbol past the first k makes a gap d / outcomes times rarer.
         outcomes = len(self._words.symbols)
         bits_per_symbol = math.log2(self.d) - math.log2(outcomes)
-        return max(_MIN_PATIENCE, self.k + _SILENCE_BITS / bits_per_symbol)
+        return max(_MIN_STALL_SYMBOLS, self.k + _STALL_BITS / bits_per_symbol)
 
     def __repr__(self) -> str:
         return f"UniformToArbitrary({brief(self.d)}, {self.target}, {self.k})"

@@ -1,9 +1,7 @@
 """§4.4: Elias's extractor, for independent symbols of unknown bias.
 
-The *class* of a block is the set of its rearrangements. If the symbols are independent and have one
-distribution, all blocks of a class are equally likely, whatever that distribution is. So a block's
-*rank* within its class is uniform below the class's size, and §4.1 turns it into uniform digits.
-`arithmetic/_arrangements.py` ranks the block, and `arithmetic/_digits.py` makes the digits.
+A block's *class* is the set of its rearrangements. Its *rank* among those is uniform whatever the
+bias is (`arithmetic/_arrangements.py`), and §4.1 turns that into digits (`arithmetic/_digits.py`).
 
 For blocks of four flips, the class with a single 1 gives two bits, however rare ones are:
 
@@ -30,33 +28,29 @@ from arandom.models._alphabet import Array, length, smallest_dtype
 from arandom.models._distribution import Distribution, tables, uniform
 from arandom.models._unknown import Biased
 from arandom.protocols._blocks import BlockProtocol, block_length
-from arandom.protocols._machine import Machine
+from arandom.protocols._machine import KERNEL_MAX_D, Machine
 from arandom.protocols._protocol import Word
 from arandom.protocols.arithmetic._arrangements import classes, count_classes, rank
-from arandom.protocols.arithmetic._digits import expand, mean_length
+from arandom.protocols.arithmetic._digits import expand, mean_length, most_bits_lost
 from arandom.protocols.metrics import _simulation
 from arandom.protocols.metrics._figure import Figure
 
 _kernel = _kernels.load("arandom.protocols.paper._4_4_arbitrary_to_uniform_kernel")
-# The kernel reads symbols of one or two bytes, and writes digits of one.
-_KERNEL_MAX_D = 1 << 16
-_KERNEL_MAX_C = 1 << 8
+_KERNEL_MAX_C = 1 << 8  # The kernel writes digits of one byte.
 
 # The size of the largest class is found in floats. This margin, in bits, keeps their rounding from
 # refusing a class of exactly c blocks.
 _ROUNDING_MARGIN = 1e-9
 # A message gives a size of this many bits as a power of two, since a float cannot be trusted with
 # the last digits of a much larger one.
-_SPELLED_OUT_BITS = 40
+_MOST_BITS_SHOWN = 40
 
-# An exact figure is a sum over all classes, each with a count for every letter. These limits are a
-# trade-off: with larger ones more figures would be exact, and would take longer.
+# An exact figure is a sum over all classes, each with a count for every letter. These cap its time.
 _MAX_SUMMED_CLASSES = 1 << 16
 _MAX_SUMMED_COUNTS = 1 << 20
 # The sum skips classes that are rarer than this. Together they have a chance below 1e-17.
 _NEGLIGIBLE_CHANCE = 1e-22
-# Past those limits, a lower bound on the efficiency serves if it is surely within this of the
-# truth. It is a trade-off too: a smaller value would send more cases to a slow simulation.
+# Past those limits, a lower bound on the efficiency that is this tight saves a slow simulation.
 _MAX_BOUND_GAP = 0.005
 
 
@@ -67,17 +61,14 @@ class ArbitraryToUniform(BlockProtocol):
     equally likely. So the block's place among them is a uniform number, and the protocol emits that
     in base `c`. The share of the entropy that is lost falls as log(k)/k. It is stop-safe.
 
+    The arguments `d`, `c` and `k` are kept as attributes.
+
     Args:
-        d: The number of different input symbols, at least 2.
-        c: The number of different output symbols, at least 2.
+        d: The number of different input symbols, at least 2. The source is `Biased(d)`.
+        c: The number of different output symbols, at least 2. The target is `uniform(c)`.
         k: The length of a block, in input symbols, at least 2.
         first: The length of the first block, from 1 to `k`. Blocks then double up to `k`, so that
             output begins early. By default all have the length `k`.
-
-    Attributes:
-        d: The number of different input symbols. The source is `Biased(d)`.
-        c: The number of different output symbols. The target is `uniform(c)`.
-        k: The length of a full block.
 
     Raises:
         TypeError: An argument is not an integer.
@@ -102,7 +93,7 @@ class ArbitraryToUniform(BlockProtocol):
         self.k = block_length(k, self.d, least=2)
         bits = _log_largest_class(self.d, self.k)
         if bits < math.log2(self.c) - _ROUNDING_MARGIN:
-            most = round(2**bits) if bits < _SPELLED_OUT_BITS else f"2**{bits:.0f}"
+            most = round(2**bits) if bits < _MOST_BITS_SHOWN else f"2**{bits:.0f}"
             raise ValueError(
                 f"k must be larger: a block of {k} has at most {most} rearrangements, "
                 f"and one output needs {brief(c)}"
@@ -125,9 +116,7 @@ class ArbitraryToUniform(BlockProtocol):
         if summed is not None:
             return Figure(summed.mean_digits * math.log2(self.c) / consumed)
 
-        # By the lemma in §4.2, the digits fall short of log2(class size) by less than this many
-        # bits on average.
-        shortfall = (2 * self.c - 1) / (self.c - 1) * math.log2(self.c)
+        shortfall = most_bits_lost(self.c)
         if shortfall < _MAX_BOUND_GAP * consumed:
             produced = _mean_log_size(self.k, source) - shortfall
             return Figure(produced / consumed, "lower bound")
@@ -151,16 +140,16 @@ def extract(block: Word, c: int) -> Word:
     return expand(number, size, c)
 
 
-def extractor(d: int, c: int, k: int) -> "Extractor":
-    """An `Extractor` for blocks of at most `k` symbols below `d`: the kernel's where it fits."""
-    if _kernel and d <= _KERNEL_MAX_D and c <= _KERNEL_MAX_C:
-        compiled: Extractor = _kernel.Extractor(d, c, k)
+def extractor(d: int, c: int, k: int) -> "EliasExtractor":
+    """An extractor for blocks of at most `k` symbols below `d`, compiled if possible."""
+    if _kernel and d <= KERNEL_MAX_D and c <= _KERNEL_MAX_C:
+        compiled: EliasExtractor = _kernel.EliasExtractor(d, c, k)
         return compiled
-    return Extractor(c)
+    return EliasExtractor(c)
 
 
-class Extractor:
-    """Applies `extract` to blocks that arrive in pieces. It is the twin of the kernel's class."""
+class EliasExtractor:
+    """Applies `extract` to blocks that arrive in pieces. It is the kernel's Python fallback."""
 
     def __init__(self, c: int) -> None:
         self._c = c
@@ -260,7 +249,7 @@ def _sum_over_classes(c: int, k: int, source: Distribution) -> _BlockOutput | No
 def _mean_log_size(k: int, source: Distribution) -> float:
     """The expected log2 of the size of a block's class, without a sum over the classes.
 
-    The size is k! over the factorial of each letter's count. Its logarithm so has one term for each
+    The size is k! over the factorial of each letter's count. So its logarithm has one term for each
     letter, and a single letter's count has a binomial distribution.
     """
     counts = np.arange(k + 1)

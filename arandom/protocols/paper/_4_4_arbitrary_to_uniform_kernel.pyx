@@ -69,8 +69,8 @@ cdef Py_ssize_t emit_digits(Ranking *r, uint64_t c, uint8_t *out) noexcept nogil
     return count
 
 
-cdef class Extractor:
-    """Turns symbols below `d`, in blocks of at most `k`, into uniform digits below `c`.
+cdef class EliasExtractor:
+    """Like the Python class, for symbols below `d`, blocks of at most `k` and digits below `c`.
 
     A block is ranked as its symbols come, so the work of a call is in proportion to its input.
     Nothing is checked: the caller keeps symbols below d, blocks within k, and c within 256.
@@ -79,24 +79,14 @@ cdef class Extractor:
     cdef Ranking ranking
     cdef uint64_t c
     cdef double digits_per_symbol
-    # These arrays own the memory into which `ranking` points.
-    cdef uint64_t[:, ::1] numbers
-    cdef uint32_t[::1] counts
+    cdef object storage  # It owns the memory into which `ranking` points.
 
     def __init__(self, d, c, k):
         self.c = c
         self.digits_per_symbol = math.log(d, c)
-        self.numbers = np.empty((2, limbs_for(d, k)), np.uint64)
-        self.counts = np.empty(2 * d + 3, np.uint32)
-        self.ranking.d = d
-        self.ranking.counts = &self.counts[0]
-        restart(&self.ranking, self.numbers)
+        self.storage = allocate(&self.ranking, d, k)
 
     def feed(self, const symbol_t[::1] symbols, const int64_t[::1] ends):
-        """The digits of the blocks that end at the offsets `ends` in `symbols`.
-
-        The symbols after the last end are kept, and begin the next block.
-        """
         cdef Ranking *r = &self.ranking
         cdef Py_ssize_t given = symbols.shape[0]
         cdef const symbol_t *letters = &symbols[0] if given else NULL
@@ -112,13 +102,12 @@ cdef class Extractor:
                 if ends[block] > read:
                     extend(r, letters + read, ends[block] - read)
                 read = ends[block]
-                unshift(r.rank, r.limbs, r.shift)
-                unshift(r.size, r.limbs, r.shift)
+                finish(r)
                 if self.c == 2:
                     made += emit_bits(r, &out[made])
                 else:
                     made += emit_digits(r, self.c, &out[made])
-                restart(r, self.numbers)
+                restart(r)
             if given > read:
                 extend(r, letters + read, given - read)
         return outputs[:made]

@@ -33,8 +33,7 @@ from arandom.protocols.metrics._figure import Figure
 # The limit on k * log2(r) in docs/guarantees.md. The coefficients and the first words are about 2k
 # numbers of up to this many bits, so their memory grows with its square.
 MAX_BLOCK_BITS = 1 << 15
-# This is only a round number. A block emits nothing unless k is about r * ln(r) or more, so the
-# limit above already rules out far smaller r.
+# The limit above already rules out far smaller r, since k must be about r * ln(r) or more.
 MAX_R = 1 << 16
 # `good_k` computes its logarithm to this many decimal digits. That is a generous margin, since its
 # test multiplies the error by about k**2, which is below 10**9.
@@ -52,6 +51,8 @@ class CoinToUniform(BlockProtocol):
     Take `k` from `good_k(r)`. Along those lengths, the share of the entropy that is lost falls as
     1/k. In between, the output is still exact, but far more is lost.
 
+    Its target is `uniform(r - 1)`. `r`, `k` and the tuple of `coefficients` in use are attributes.
+
     Args:
         r: The inverse of the probability of a 0, from 3 to `2**16`.
         k: The length of a block, in flips.
@@ -59,11 +60,6 @@ class CoinToUniform(BlockProtocol):
             lies from 0 to `math.comb(k, i)`. The products `coefficients[i] * (r - 1)**i` must sum
             to the largest power of `r - 1` within `r**k`. The default is the choice that produces
             most.
-
-    Attributes:
-        r: The inverse of the probability of a 0. The target is `uniform(r - 1)`.
-        k: The length of a block.
-        coefficients: The coefficients in use, as a tuple.
 
     Raises:
         TypeError: One of the numbers is not an integer.

@@ -18,9 +18,10 @@ these that applies:
 
 Arithmetic coders round where this cuts, which is what biases them. A cut tosses a *coin* with just
 the odds of the two lengths. The coins are draws from a small recycled uniform number (see
-`_recycler_draws`), and when that runs low, von Neumann's trick refills it from source symbols that
-the interval never sees. That is wasteful, but the coins need very little: one kind of cut is all
-but certain of its side, and the other is all but never needed. docs/bounded-interval.md proves it.
+`_recycler_draws`), and a rejected draw is a *miss*. When the number runs low, von Neumann's trick
+refills it from source symbols that the interval never sees. That is wasteful, but the coins need
+very little: one kind of cut is all but certain of its side, and the other is all but never needed.
+docs/bounded-interval.md proves it, in these terms.
 
 The trap is to refill the coins from the output, which is fair and close at hand. But which bits
 were diverted would then depend on their values, and the rest would no longer be fair.
@@ -31,12 +32,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from arandom._arguments import integer
-from arandom._errors import SymbolError
 from arandom._integers import round_down
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import Model, as_distribution
 from arandom.protocols._blocks import stall_limit
-from arandom.protocols._protocol import Protocol, Word
+from arandom.protocols._protocol import Protocol, Word, require_two_symbols
 from arandom.protocols.metrics import _simulation
 from arandom.protocols.metrics._figure import Figure
 
@@ -72,10 +72,8 @@ class BoundedInterval(Protocol):
     Args:
         source: What the input follows: a `Distribution` or its weights.
         bits: The precision, from 1 to 4,096. The default is 64. Each further bit about halves the
-            share of the entropy that is lost, and adds about 10 bits to the capacity.
-
-    Attributes:
-        bits: The precision.
+            share of the entropy that is lost, and adds about 10 bits to the capacity. It is kept as
+            an attribute.
 
     Raises:
         TypeError: `bits` is not an integer, or `source` is neither a `Distribution` nor weights.
@@ -93,6 +91,7 @@ class BoundedInterval(Protocol):
     """
 
     source: Distribution
+    _may_be_small = False
 
     def __init__(
         self, source: Distribution | Iterable[Any] | Mapping[Any, Any], bits: int = 64
@@ -102,12 +101,11 @@ class BoundedInterval(Protocol):
         self.bits = integer("bits", bits, 1, MAX_BITS)
         if not self.source.is_rational:
             raise ValueError(f"source must be rational, got {self.source}; use Interval")
-        if self.source.is_certain:
-            raise ValueError(f"source must have at least two possible symbols, got {self.source}")
+        require_two_symbols("source", self.source)
         self._total = self.source.total
         self._least_width = self._total << self.bits
         self._window = self._least_width << self.bits
-        # A coin's number must be so many bits wider than its odds. A miss then has a chance below
+        # A coin's number must be this many bits wider than its odds. A miss then has a chance below
         # 2**-bits / bits, and so costs no more than the cuts at the middle do.
         self._margin = self.bits + self.bits.bit_length()
         self.start = _State(low=0, width=self._window, value=0, size=1, unpaired=None)
@@ -122,20 +120,15 @@ class BoundedInterval(Protocol):
             state: `start`, or a state that an earlier step returned.
             symbol: The number of a symbol of the `source`.
 
-        Returns:
-            The next state, and the bits emitted.
-
         Raises:
             SymbolError: The symbol is out of range, or has the probability 0.
         """
         symbol = self._symbol(symbol)
         start, weight = share_of(self.source, symbol)
-        if not weight:
-            raise SymbolError(f"symbol {symbol} has probability 0 in {self.source}")
         low, width, value, size, unpaired = state
         if self._place_to_cut(low, width) is None:
             unit = width // self._total
-            return self._settle(low + unit * start, unit * weight, value, size)
+            return self._emit_and_cut(low + unit * start, unit * weight, value, size)
 
         # A cut is waiting for its coin.
         if unpaired is None:
@@ -143,7 +136,7 @@ class BoundedInterval(Protocol):
         if unpaired == symbol:
             return state._replace(unpaired=None), ()
         fair_bit = int(unpaired > symbol)
-        return self._settle(low, width, 2 * value + fair_bit, 2 * size)
+        return self._emit_and_cut(low, width, 2 * value + fair_bit, 2 * size)
 
     def _place_to_cut(self, low: int, width: int) -> int | None:
         """The width before the cut in an interval across the middle, or None if it needs none."""
@@ -153,7 +146,7 @@ class BoundedInterval(Protocol):
             return round_down(width, self._total)
         return None
 
-    def _settle(self, low: int, width: int, value: int, size: int) -> tuple[_State, Word]:
+    def _emit_and_cut(self, low: int, width: int, value: int, size: int) -> tuple[_State, Word]:
         """Emit and cut, until the interval or the coins need a symbol."""
         middle = self._window // 2
         outputs = []
@@ -168,10 +161,6 @@ class BoundedInterval(Protocol):
             if before_cut is None or size < width << self._margin:
                 return _State(low, width, value, size, None), tuple(outputs)
             low, width, value, size = _toss(low, width, before_cut, value, size)
-
-    @property
-    def _may_be_small(self) -> bool:
-        return False
 
     @property
     def capacity(self) -> Figure:

@@ -1,4 +1,4 @@
-"""A recycler whose draws take turns on three states.
+"""A recycler whose draws rotate through three states.
 
 A draw needs the state that the last one left: a division, two lookups and a multiplication in a
 row. Where a draw yields only one symbol, that chain is most of the time. A processor can work on
@@ -12,7 +12,6 @@ value that is uniform below the product of the sizes.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,30 +20,31 @@ from arandom.models._alphabet import Array
 from arandom.models._distribution import Distribution
 from arandom.protocols._machine import Machine
 from arandom.protocols._protocol import Word
-from arandom.protocols.arithmetic._bucket_tables import Table
 from arandom.protocols.metrics._figure import Figure
 
 from ._recycler import Recycler
 from ._recycler_draws import draw
-from ._recycler_machine import RecyclerMachine
+from ._recycler_machine import RecyclerMachine, TableFor
 
 # The queue is flat, as the kernel takes it: the next state's value and size, and then the last's.
 _EMPTY_QUEUE = (0, 1, 0, 1)
 
 
 class InterleavedRecycler(Recycler):
-    """A `Recycler` for a weighted target, with states of at most 64 bits that take turns.
+    """A `Recycler` for a weighted target, with states of at most 64 bits in rotation.
 
-    The first `alone` outputs come from one state, so that a short input need not fill three. The
+    The first `warm_up` outputs come from one state, so that a short input need not fill three. The
     default is a tuned choice: a larger one puts off both the speed and the cost of filling them.
 
     The protocol's state is the current value, size and level, the queue, and the number of outputs
-    made. That count stops once it has reached `alone`.
+    made. That count stops once it has reached `warm_up`.
     """
 
-    def __init__(self, d: int, target: Distribution, bits: int = 64, alone: int = 256) -> None:
+    _may_be_small = False
+
+    def __init__(self, d: int, target: Distribution, bits: int = 64, warm_up: int = 256) -> None:
         super().__init__(d, target, bits)
-        self.alone = alone
+        self.warm_up = warm_up
         self.start = (0, 1, 0, _EMPTY_QUEUE, 0)
 
     def step(self, state: Any, symbol: int) -> tuple[Any, Word]:
@@ -52,14 +52,14 @@ class InterleavedRecycler(Recycler):
         value = value * self.d + self._symbol(symbol)
         size *= self.d
         outputs: list[int] = []
-        while size > self._top:
-            word, value, size = draw(self._table(level, ending=False), value, size)
+        while size > self._threshold:
+            word, value, size = draw(self._table(level, flushing=False), value, size)
             if word is None:
                 level += 1
             elif word:
                 outputs += word
                 level = 0
-                if made < self.alone:
+                if made < self.warm_up:
                     made += len(word)
                 else:
                     next_value, next_size, last_value, last_size = waiting
@@ -73,20 +73,16 @@ class InterleavedRecycler(Recycler):
         for other_value, other_size in (waiting[:2], waiting[2:]):
             value = value * other_size + other_value
             size *= other_size
-        _, outputs = self._spend(value, size, level, ending=True)
+        _, outputs = self._draw_all(value, size, level, flushing=True)
         return outputs
-
-    @property
-    def _may_be_small(self) -> bool:
-        return False
 
     @property
     def capacity(self) -> Figure:
         single = super().capacity
-        # A state may join the queue while it is still above the top. Its value and its size can
+        # A state may join the queue while it is still above the threshold. Its value and size can
         # then each be up to d times as large as a single recycler's are between steps.
         each_state = single + 2 * math.log2(self.d)
-        counter = math.log2(self.alone + 1)
+        counter = math.log2(self.warm_up + 1)
         return Figure(3 * each_state + counter, single.kind)
 
     def _machine(self) -> Machine:
@@ -97,18 +93,18 @@ class InterleavedRecycler(Recycler):
 
 
 class _InterleavedMachine(RecyclerMachine):
-    """The inner loop takes the turns once it is given a queue. This class decides when that is."""
+    """The inner loop rotates the states once it is given a queue. This class decides when."""
 
-    def __init__(self, protocol: InterleavedRecycler, table: Callable[[int, bool], Table]) -> None:
+    def __init__(self, protocol: InterleavedRecycler, table: TableFor) -> None:
         super().__init__(protocol.source, protocol.target, protocol.bits, table)
         self._protocol = protocol
         self._made = 0
 
     def advance(self, symbols: Array, limit: int) -> tuple[int, Array]:
-        left_alone = self._protocol.alone - self._made
-        if left_alone > 0:
-            # The inner loop must stop at the very word after which `step` begins to take turns.
-            limit = min(limit, left_alone)
+        left = self._protocol.warm_up - self._made
+        if left > 0:
+            # The inner loop must stop at the very word after which `step` begins to rotate.
+            limit = min(limit, left)
         elif self._waiting is None:
             self._waiting = np.array(_EMPTY_QUEUE, np.uint64)
         used, outputs = super().advance(symbols, limit)

@@ -33,7 +33,7 @@ from arandom._errors import SymbolError
 from arandom._integers import round_down
 from arandom.models._distribution import Distribution, tables
 from arandom.models._model import Model, as_distribution
-from arandom.protocols._protocol import Protocol, Word
+from arandom.protocols._protocol import Protocol, Word, require_two_symbols
 from arandom.protocols.metrics import _simulation
 from arandom.protocols.metrics._figure import Figure
 from arandom.protocols.metrics._finite_state import explore
@@ -49,12 +49,12 @@ _PRECISION_STEP = 64
 _MOST_CACHED_EDGES = 64
 
 # Within `n / (1 - p)` symbols, where p is the largest probability, the input's cell shrinks by a
-# factor of e^n or more. A source counts as broken if so small a cell still lies across an edge,
+# factor of e^n or more. A source counts as stuck if so small a cell still lies across an edge,
 # some symbols later. Both numbers are generous margins; larger ones would only delay the error.
-_PATIENCE_EXPONENT = 512
-_LEAST_PATIENCE = 1024
+_STALL_EXPONENT = 512
+_MIN_STALL_SYMBOLS = 1024
 
-# These are arbitrary choices. With more, the estimate of efficiency would be steadier, and slower.
+# With more of either, the estimate of efficiency would be steadier, and slower.
 _SIMULATED_ROUNDS = 50
 _LEAST_SIMULATED_SYMBOLS = 10_000
 
@@ -81,10 +81,7 @@ class Interval(Protocol):
     Args:
         source: What the input follows: a `Distribution` or its weights.
         target: What the output should follow: a `Distribution` or its weights.
-        k: The number of symbols that a round emits, from 1 to 4,096.
-
-    Attributes:
-        k: The number of symbols that a round emits.
+        k: The number of symbols that a round emits, from 1 to 4,096. It is kept as an attribute.
 
     Raises:
         TypeError: `k` is not an integer, or `source` or `target` is neither a `Distribution` nor
@@ -108,24 +105,14 @@ class Interval(Protocol):
         self.source = as_distribution("source", source)
         self.target = as_distribution("target", target)
         self.k = integer("k", k, 1, MAX_K)
-        for name, side in (("source", self.source), ("target", self.target)):
-            if side.is_certain:
-                raise ValueError(f"{name} must have at least two possible symbols, got {side}")
+        require_two_symbols("source", self.source)
+        require_two_symbols("target", self.target)
         self._rational = self.source.is_rational and self.target.is_rational
         self.start = (0, 1, 1, 0) if self._rational else ((), ())
         # The results of `_enclose_edges`, by precision and by whether they are the source's.
         self._edges: dict[tuple[int, bool], list[_Enclosure]] = {}
 
     def step(self, state: Any, symbol: int) -> tuple[Any, Word]:
-        """Narrow the interval by one symbol, and emit the outputs that are then certain.
-
-        Args:
-            state: `start`, or a state that an earlier step returned.
-            symbol: The number of a symbol of the `source`.
-
-        Returns:
-            The next state, and the symbol numbers emitted.
-        """
         step = self._step_exactly if self._rational else self._step_by_enclosures
         return step(state, self._symbol(symbol))
 
@@ -139,8 +126,6 @@ class Interval(Protocol):
 
         # Narrow the input's cell to the share of the symbol read.
         start, weight = share_of(self.source, symbol)
-        if not weight:
-            raise SymbolError(f"symbol {symbol} has probability 0 in {self.source}")
         source_total = self.source.total
         low = low * source_total + width * start
         width *= weight
@@ -171,7 +156,7 @@ class Interval(Protocol):
     def _step_by_enclosures(self, state: _RealState, symbol: int) -> tuple[_RealState, Word]:
         """Take a step where a distribution has real probabilities.
 
-        The state is the round's input and output so far. Each step works out both cells afresh,
+        The state is the round's input and output so far. Each step recomputes both cells,
         because a narrower cell needs more precision than the earlier steps had.
         """
         read_before, emitted_before = state
@@ -203,7 +188,6 @@ class Interval(Protocol):
         return round_down(needed, _PRECISION_STEP) + 2 * _PRECISION_STEP
 
     def _edges_of(self, side: Distribution, bits: int) -> list[_Enclosure]:
-        """Return the edges of the source's or the target's shares, from the cache if possible."""
         key = (bits, side is self.source)
         edges = self._edges.get(key)  # Another thread may clear the cache at any time.
         if edges is None:
@@ -244,7 +228,7 @@ class Interval(Protocol):
         likeliest = 1 / 2 if self.source.is_uniform else float(tables(self.source).floats.max())
         if likeliest >= 1:  # It is too near 1 for a float to tell.
             return math.inf
-        return _LEAST_PATIENCE + _PATIENCE_EXPONENT / (1 - likeliest)
+        return _MIN_STALL_SYMBOLS + _STALL_EXPONENT / (1 - likeliest)
 
     def __repr__(self) -> str:
         return f"Interval({self.source}, {self.target}, {self.k})"
@@ -255,6 +239,8 @@ def share_of(side: Distribution, symbol: int) -> tuple[int, int]:
     if side.is_uniform:
         return symbol, 1
     weight = side.weights[symbol]
+    if not weight:
+        raise SymbolError(f"symbol {symbol} has probability 0 in {side}")
     return tables(side).ends[symbol] - weight, weight
 
 

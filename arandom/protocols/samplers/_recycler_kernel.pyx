@@ -1,14 +1,14 @@
 """The recycler's inner loop (Draper and Saad, arXiv:2505.18879) for a state of one machine word.
 
-`_recycler_draws.py` explains the method, and `RecyclerMachine._run_in_python` is this loop's twin.
-The output is that of `Recycler.step`. Like it, it may change between releases.
+`_recycler_draws.py` explains the method, and `RecyclerMachine._run_in_python` is the Python
+fallback. The output is that of `Recycler.step`. Like it, it may change between releases.
 
-The loop differs from its twin only for speed. It takes bytes and bits several at a time, divides
-by multiplying with a reciprocal, finds a bucket through a guide table, and copies whole words of
-output from a table. Its steps are compiled into it, so that the states stay in registers.
+The loop differs from the fallback only for speed. It takes bytes and bits several at a time,
+divides by multiplying with a reciprocal, finds a bucket through a guide table, and copies whole
+words of output from a table. Its steps are compiled into it, so that the states stay in registers.
 """
 
-from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport UINT64_MAX, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
@@ -25,18 +25,15 @@ from arandom.protocols.arithmetic.words cimport (
 include "source_digest.pxi"
 
 cdef enum:
-    # The bytes in the longest word. So many are copied for every word, which avoids a branch, and
+    # The bytes in the longest word. This many are copied for every word, which avoids a branch, and
     # the next word overwrites the excess. Both buffers are padded to allow for that.
     COPY = 16
-
-cdef extern from "stdint.h":
-    const uint64_t ALL_ONES "UINT64_MAX"
 
 
 def quotient(uint64_t n, uint64_t m):
     """Return divmod(n, m) as the loop computes it. Only the tests call this."""
     cdef uint64_t rest
-    cdef uint64_t result = divide(n, m, ALL_ONES // m, &rest)
+    cdef uint64_t result = divide(n, m, UINT64_MAX // m, &rest)
     return result, rest
 
 
@@ -51,37 +48,37 @@ cdef inline bint take_input(
     Py_ssize_t given,
     Py_ssize_t *used,
     uint64_t d,
-    uint64_t top,
+    uint64_t threshold,
     uint64_t *value,
     uint64_t *size,
 ) noexcept nogil:
-    """Take input until the size is above the top. Return False if there is too little."""
+    """Take input until the size is above the threshold. Return False if there is too little."""
     cdef int room
     # The two short cuts apply only to a state of the full 64 bits.
-    if symbol_t is uint8_t and d == 256 and top == (ALL_ONES >> 8) and given - used[0] >= 8:
+    if symbol_t is uint8_t and d == 256 and threshold == UINT64_MAX >> 8 and given - used[0] >= 8:
         # The mask rounds the free bits down to whole bytes, which are taken at once.
         room = leading_zeros(size[0]) & 0b111000
         value[0] = (value[0] << room) | leading_bits(source + used[0], room)
         size[0] <<= room
         used[0] += room >> 3
         return True
-    if symbol_t is uint8_t and d == 2 and top == (ALL_ONES >> 1):
-        # Eight more bits fit for as long as the top byte of the size is empty.
+    if symbol_t is uint8_t and d == 2 and threshold == (UINT64_MAX >> 1):
+        # Eight more bits fit for as long as the highest byte of the size is empty.
         while (size[0] >> 56) == 0 and given - used[0] >= 8:
             value[0] = (value[0] << 8) | gather_bits(source + used[0])
             size[0] <<= 8
             used[0] += 8
-    while size[0] <= top and used[0] < given:
+    while size[0] <= threshold and used[0] < given:
         value[0] = value[0] * d + source[used[0]]
         size[0] *= d
         used[0] += 1
-    return size[0] > top
+    return size[0] > threshold
 
 
 cdef inline bint split_off(
     uint64_t total, uint64_t reciprocal, uint64_t *value, uint64_t *size, uint64_t *number
 ) noexcept nogil:
-    """Split a number below the total off the value. Return False if the attempt is a miss."""
+    """Split a number below the total off the value. Return False if the attempt is rejected."""
     cdef uint64_t incomplete
     cdef uint64_t groups = divide(size[0], total, reciprocal, &incomplete)
     if value[0] >= size[0] - incomplete:
@@ -96,7 +93,7 @@ cdef inline bint split_off(
 cdef inline uint64_t find_bucket(
     const uint64_t *starts, uint64_t row, uint64_t number, uint64_t *value, uint64_t *size
 ) noexcept nogil:
-    """Search upwards from `row`. The number's place within its bucket goes back into the state."""
+    """Search upwards from `row`. The number's offset within its bucket goes back into the state."""
     while starts[row + 1] <= number:
         row += 1
     cdef uint64_t width = starts[row + 1] - starts[row]
@@ -105,7 +102,7 @@ cdef inline uint64_t find_bucket(
     return row
 
 
-cdef class Table:
+cdef class CompiledTable:
     """A draw of a number below `total` that yields `length` symbols.
 
     Each row of the matrix `words` is a word of output symbols. There are three kinds of table.
@@ -115,8 +112,6 @@ cdef class Table:
       from guide[number >> shift].
     - Uniform. Each digit of the number in base len(words) picks a row, the lowest digit first.
     - Uniform with no rows, for a large alphabet. The number is itself the symbol.
-
-    Raises ValueError if a row is longer than 16 bytes.
     """
 
     cdef uint64_t total
@@ -151,17 +146,13 @@ cdef class Table:
         self,
         const symbol_t[::1] symbols,
         uint64_t d,
-        uint64_t top,
+        uint64_t threshold,
         uint64_t value,
         uint64_t size,
         Py_ssize_t limit,
         uint64_t[::1] waiting=None,
     ):
-        """Take input and draw, until `limit` outputs, a residual or the end of `symbols`.
-
-        The arguments and results are those of `RecyclerMachine._run_in_python`. Only a weighted
-        table takes turns with the states in `waiting`.
-        """
+        """Like `RecyclerMachine._run_in_python`, but only a weighted table uses `waiting`."""
         # The last draw may begin just short of the limit, and its last copy may overshoot.
         outputs = np.empty(limit + self.length + COPY, self.dtype)
         cdef uint8_t[::1] out_bytes = outputs.view(np.uint8)
@@ -183,8 +174,8 @@ cdef class Table:
         cdef int shift = self.shift
         cdef bint weighted = self.weighted
 
-        cdef uint64_t total_reciprocal = ALL_ONES // total
-        cdef uint64_t rows_reciprocal = ALL_ONES // max(rows, <uint64_t>1)
+        cdef uint64_t total_reciprocal = UINT64_MAX // total
+        cdef uint64_t rows_reciprocal = UINT64_MAX // max(rows, <uint64_t>1)
         cdef Py_ssize_t words_per_draw = self.length * self.symbol_bytes // word_bytes
 
         cdef bint interleaved = waiting is not None
@@ -203,7 +194,7 @@ cdef class Table:
         cdef uint32_t narrow_number
 
         with nogil:
-            while out < out_end and take_input(source, given, &used, d, top, &value, &size):
+            while out < out_end and take_input(source, given, &used, d, threshold, &value, &size):
                 if not split_off(total, total_reciprocal, &value, &size, &number):
                     continue
                 if weighted:
@@ -242,7 +233,7 @@ cdef class Table:
 
 
 cdef struct Row:
-    # This is what the loop needs of a weighted `Table`. A total of 0 means that there is none.
+    # This is what the loop needs of a weighted table. A total of 0 means that there is none.
     uint64_t total
     uint64_t reciprocal
     uint64_t rows
@@ -252,10 +243,10 @@ cdef struct Row:
     const uint32_t *guide
 
 
-cdef class ChainTables:
+cdef class CompiledChain:
     """For each of a chain's `size` symbols, the table of the words of `length` that can follow it.
 
-    `ChainMachine._run_python` is the twin of its loop.
+    `ChainMachine._run_python` is the fallback for its loop.
     """
 
     cdef Row *rows
@@ -284,14 +275,14 @@ cdef class ChainTables:
     def has(self, Py_ssize_t last):
         return self.row(last).total != 0
 
-    def add(self, Py_ssize_t last, Table table):
+    def add(self, Py_ssize_t last, CompiledTable table):
         """Let `table` draw after the symbol `last`. Its words must be symbols of the chain."""
         if not table.weighted or table.length != self.length or table.dtype != self.dtype:
             raise ValueError("the table must be weighted, and have words like the chain's")
         self.tables.append(table)
         self.row(last)[0] = Row(
             table.total,
-            ALL_ONES // table.total,
+            UINT64_MAX // table.total,
             table.rows,
             table.shift,
             &table.words[0],
@@ -303,7 +294,7 @@ cdef class ChainTables:
         self,
         const symbol_t[::1] symbols,
         uint64_t d,
-        uint64_t top,
+        uint64_t threshold,
         uint64_t value,
         uint64_t size,
         Py_ssize_t last,
@@ -331,7 +322,7 @@ cdef class ChainTables:
         cdef int level = 0
         with nogil:
             while out < out_end and row.total:
-                if not take_input(source, given, &used, d, top, &value, &size):
+                if not take_input(source, given, &used, d, threshold, &value, &size):
                     break
                 if not split_off(row.total, row.reciprocal, &value, &size, &number):
                     continue

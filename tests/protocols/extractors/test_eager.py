@@ -101,11 +101,13 @@ def test_after_each_symbol_as_many_bits_are_out_as_the_paper_makes_of_a_block(
 def test_the_machine_agrees_with_step_when_it_must_often_fall_back(model, precision, k, seed):
     symbols = draws(range(1, model.size + 1), 200, seed)
     expected = by_steps(Eager(model, k), symbols)
-    exact_ways = _eager_round.Round._exact_ways
+    exact_ways = _eager_round.EagerRound._exact_ways
     fallbacks = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            _eager_round.Round, "_exact_ways", lambda self: fallbacks.append(1) or exact_ways(self)
+            _eager_round.EagerRound,
+            "_exact_ways",
+            lambda self: fallbacks.append(1) or exact_ways(self),
         )
         _, bits = EagerMachine(model, k, precision).advance(symbols, 1)
     assert bits.tolist() == expected
@@ -114,7 +116,7 @@ def test_the_machine_agrees_with_step_when_it_must_often_fall_back(model, precis
 
 @pytest.mark.parametrize("model", [ar.Biased(2), ar.Biased(256), ar.uniform(2**70 - 1)], ids=str)
 def test_the_machine_does_not_fall_back_at_its_usual_precision(model, monkeypatch):
-    monkeypatch.setattr(_eager_round.Round, "_exact_ways", None)
+    monkeypatch.setattr(_eager_round.EagerRound, "_exact_ways", None)
     symbols = draws([1] * min(model.size, 256), 20_000 // model.size.bit_length())
     assert len(Eager(model).run(symbols.tolist())) > 9000
 

@@ -1,4 +1,4 @@
-"""The two-level extractor, and the default engine that is built on it."""
+"""The two-level extractor, and the default extractor that is built on it."""
 
 import itertools
 import math
@@ -13,9 +13,9 @@ from hypothesis import given, settings, strategies as st
 import arandom as ar
 from arandom.protocols import ArbitraryToUniform, TwoLevel
 from arandom.protocols._protocol import traits
-from arandom.protocols.extractors import _rank_pool, _two_level
-from arandom.protocols.extractors._pooled_rounds import PooledRounds
-from arandom.protocols.extractors._round_plan import Plan
+from arandom.protocols.extractors import _rank_combiner, _two_level
+from arandom.protocols.extractors._growing_rounds import GrowingRounds
+from arandom.protocols.extractors._round_schedule import RoundSchedule
 from support import by_steps, cut, draws, sticky_bits
 
 COIN, BITS = ar.Distribution([3, 1]), ar.uniform(2)
@@ -72,12 +72,12 @@ def test_two_level_is_not_stop_safe():
 
 
 def test_a_note_of_the_first_flip_would_be_caught(monkeypatch):
-    spend = _two_level._Round._spend
+    extract = _two_level._TwoLevelRound._extract
 
     def noting_more(self, coin, span, block, ending):
-        return 2 * spend(self, coin, span, block, ending) + sum(block[:1])
+        return 2 * extract(self, coin, span, block, ending) + sum(block[:1])
 
-    monkeypatch.setattr(_two_level._Round, "_spend", noting_more)
+    monkeypatch.setattr(_two_level._TwoLevelRound, "_extract", noting_more)
     assert not is_exact(TwoLevel(2, 2, 2, 6), 12)
 
 
@@ -110,31 +110,31 @@ def test_bad_sizes(arguments, message):
         TwoLevel(*arguments)
 
 
-def small_plan(first, long=4, kept=2, **more):
-    sizes = {"plateau": 6, "instalment": 2, "longest": 12, "coin_block": 3, **more}
-    return Plan(5, long, first, kept=kept, **sizes)
+def small_schedule(first, two_level_from=4, state_bits=2, **more):
+    sizes = {"plateau": 6, "batch": 2, "longest": 12, "coin_block": 3, **more}
+    return RoundSchedule(5, two_level_from, first, state_bits=state_bits, **sizes)
 
 
 @pytest.mark.parametrize(
-    ("source", "plan", "depth"),
+    ("source", "schedule", "depth"),
     [
-        (ar.Biased(2), small_plan(12), 12),
-        (ar.Biased(2), small_plan(12, kept=1, coin_block=4), 12),
-        (ar.Biased(2), small_plan(11, long=99, kept=32), 11),
-        (ar.Biased(2), small_plan(3), 11),
-        (ar.Biased(3), small_plan(6, coin_block=2), 7),
-        (ar.Markov(2, 1), small_plan(5, coin_block=2), 12),
-        (ar.Markov(2, 2), small_plan(9), 12),
-        (ar.Markov(3, 1), small_plan(6), 7),
+        (ar.Biased(2), small_schedule(12), 12),
+        (ar.Biased(2), small_schedule(12, state_bits=1, coin_block=4), 12),
+        (ar.Biased(2), small_schedule(11, two_level_from=99, state_bits=32), 11),
+        (ar.Biased(2), small_schedule(3), 11),
+        (ar.Biased(3), small_schedule(6, coin_block=2), 7),
+        (ar.Markov(2, 1), small_schedule(5, coin_block=2), 12),
+        (ar.Markov(2, 2), small_schedule(9), 12),
+        (ar.Markov(3, 1), small_schedule(6), 7),
     ],
 )
-def test_the_engine_is_exact_and_stop_safe(source, plan, depth):
-    assert is_exact(PooledRounds(source, plan), depth, getattr(source, "order", 0), timed=True)
+def test_the_engine_is_exact_and_stop_safe(source, schedule, depth):
+    assert is_exact(GrowingRounds(source, schedule), depth, getattr(source, "order", 0), timed=True)
 
 
 def test_unsorted_ranks_would_be_caught(monkeypatch):
-    monkeypatch.setattr(_rank_pool, "sorted", lambda blocks, key: blocks, raising=False)
-    assert not is_exact(PooledRounds(ar.Biased(2), small_plan(12, coin_block=4)), 12)
+    monkeypatch.setattr(_rank_combiner, "sorted", lambda blocks, key: blocks, raising=False)
+    assert not is_exact(GrowingRounds(ar.Biased(2), small_schedule(12, coin_block=4)), 12)
 
 
 def by_machine(protocol, symbols, pieces):
@@ -154,20 +154,22 @@ def by_machine(protocol, symbols, pieces):
     st.integers(0, 2500),
     st.lists(st.integers(1, 900), min_size=1, max_size=3),
 )
-def test_the_machine_gives_what_step_gives(shape, kept, skew, count, pieces):
+def test_the_machine_gives_what_step_gives(shape, state_bits, skew, count, pieces):
     source = ar.Markov(*shape) if shape[1] else ar.Biased(shape[0])
-    plan = Plan(150, 200, 40, 900, 16, sprint=100, longest=640, kept=kept)
+    sizes = {"k": 150, "two_level_from": 200, "first": 40, "plateau": 900, "batch": 16}
+    schedule = RoundSchedule(**sizes, ramp_up=100, longest=640, state_bits=state_bits)
     generator = np.random.default_rng(count)
     symbols = (generator.random(count) ** skew * shape[0]).astype(source.dtype)
-    protocol = PooledRounds(source, plan)
+    protocol = GrowingRounds(source, schedule)
     assert by_machine(protocol, symbols, pieces) == by_steps(protocol, symbols)
     assert protocol.run(symbols, flush=True).tolist() == by_steps(protocol, symbols, flush=True)
 
 
 @pytest.mark.parametrize("source", [ar.Biased(2), ar.Biased(6), ar.Markov(2, 2)], ids=repr)
 def test_rounds_long_enough_to_pause_in(source):
-    plan = replace(ar.convert(source, BITS).plan, first=140_000)
-    protocol, symbols = PooledRounds(source, plan), draws([9] + [1] * (source.size - 1), 140_002)
+    schedule = replace(ar.convert(source, BITS).schedule, first=140_000)
+    protocol = GrowingRounds(source, schedule)
+    symbols = draws([9] + [1] * (source.size - 1), 140_002)
     round_ = symbols[: 140_000 + protocol.order]
     assert protocol.run(round_, flush=True).tolist() == list(
         protocol._extract(tuple(round_.tolist()))[0]

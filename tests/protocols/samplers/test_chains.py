@@ -54,12 +54,12 @@ def test_it_is_exact(chain, bits, depth, flush, monkeypatch):
     assert_exact(protocol, depth, flush)
 
 
-def test_it_would_not_be_if_a_miss_were_rounded_to_an_outcome(monkeypatch):
-    def draw_without_misses(table, value, size):
+def test_it_would_not_be_if_a_rejection_were_rounded_to_an_outcome(monkeypatch):
+    def draw_without_rejections(table, value, size):
         word, _, _ = table.resolve(value % table.total)
         return word, 0, 1
 
-    monkeypatch.setattr(_chain_draws, "draw", draw_without_misses)
+    monkeypatch.setattr(_chain_draws, "draw", draw_without_rejections)
     with pytest.raises(AssertionError, match="Fraction"):
         assert_exact(Recycler(2, STICKY, 4), 10, flush=False)
 
@@ -94,7 +94,7 @@ def test_the_machine_gives_what_step_does(chain, d, bits, seed, pieces, limit):
     protocol = Recycler(d, chain, bits)
     generator = np.random.default_rng(seed)
     symbols = generator.integers(d, size=120).astype(protocol.source.dtype)
-    # The highest values reach the misses, and with a lower digit after them the residuals.
+    # The highest values reach the rejections, and with a lower digit after them the residuals.
     symbols[: generator.integers(12)] = d - 1
     machine = traits(protocol).machine()
     outputs = []

@@ -12,11 +12,11 @@ from arandom.protocols._protocol import Word
 from ._trials import REAL_BITS
 
 
-class Allowed:
-    """The chances that a `target` allows. Irrational ones are known between bounds."""
+class TargetChances:
+    """The chances that a `target` gives. Irrational ones are known between bounds."""
 
     def __init__(self, target: Known) -> None:
-        self.target = target
+        self.model = target
         self._bounds = cache(self._bounds_after)
 
     def _bounds_after(self, last: Word) -> Sequence[tuple[Fraction, Fraction]]:
@@ -24,18 +24,18 @@ class Allowed:
 
     def row(self, before: Word) -> Distribution:
         """The distribution of the symbol that follows a word which the target allows."""
-        if not isinstance(self.target, MarkovChain):
-            return self.target
-        chain = chain_tables(self.target)
+        if not isinstance(self.model, MarkovChain):
+            return self.model
+        chain = chain_tables(self.model)
         return chain.rows[before[-1] if before else chain.start]
 
     def context(self, word: Word) -> Word:
         """As much of the end of a word as the next symbol depends on."""
-        return word[-1:] if isinstance(self.target, MarkovChain) else ()
+        return word[-1:] if isinstance(self.model, MarkovChain) else ()
 
     def bounds_of_last(self, word: Word) -> tuple[Fraction, Fraction]:
-        """For a word's last symbol, given the others. Both are 0 for a made-up symbol."""
-        if not all(0 <= symbol < self.target.size for symbol in word[-2:]):
+        """For a word's last symbol, given the others. Both are 0 for an invalid symbol."""
+        if not all(0 <= symbol < self.model.size for symbol in word[-2:]):
             return Fraction(0), Fraction(0)
         return self._bounds(self.context(word[-2:-1]))[word[-1]]
 

@@ -1,7 +1,7 @@
 """Extracts the bits of one round, whose symbols are already sorted by context.
 
 Each context's followers form a *sequence*, all of whose rearrangements are equally likely. A short
-sequence is cut into blocks of `plan.k`, and each block is ranked as in §4.4.
+sequence is split into blocks of `schedule.k`, and each block is ranked as in §4.4.
 
 A long sequence gets two levels, which work on coin flips. So its letters are told apart by a *tree
 of coins*. For the letters 0 to 3, the first coin says of each symbol whether it is in the upper
@@ -11,7 +11,7 @@ half. The symbols of each half then form a sequence of their own, and are treate
     lower      0 1 0         flips   0 1 0
     upper      2 3           flips   0 1
 
-All the ranks go into one `RankPool`, which is emptied at the end of the round.
+All the ranks go into one `RankCombiner`, which is flushed at the end of the round.
 
 A long round would hold up an event loop, so the work is a *job*: a generator that yields after each
 step, with the step's cost and its bits. The caller may pause there, which does not affect the bits.
@@ -24,15 +24,15 @@ import numpy as np
 
 from arandom.models._alphabet import Array
 
-from ._rank_pool import RankPool, rank_pool
-from ._round_plan import Plan
+from ._rank_combiner import RankCombiner, rank_combiner
+from ._round_schedule import RoundSchedule
 
-# Costs are counted in symbols of the cheapest work, such as sorting, and a caller pauses after
-# about this much. It is a tuned choice: more would mean fewer pauses and longer waits for others.
-TURN = 1 << 16
+# Costs are counted in symbols of the cheapest work, such as sorting. A caller pauses after a time
+# slice of about this cost. More would mean fewer pauses, and longer waits for other tasks.
+SLICE_COST = 1 << 16
 
 # To add a symbol to a rank takes time in proportion to the rank's length. So a symbol of §4.4 is
-# charged one more unit of cost for each so many bits in a block. It is only a rough rate.
+# charged one more unit of cost for each run of this many bits in a block, as a rough rate.
 _BLOCK_BITS_PER_COST = 1024
 
 NO_BITS: Array = np.empty(0, np.uint8)
@@ -40,19 +40,16 @@ Job = Iterator[tuple[int, Array]]  # yields the cost and the bits of each step
 
 
 class RoundExtractor:
-    """Extracts rounds of letters below `d`, one after another.
+    """Extracts rounds of letters below `d`, by default with the fastest `combiner` there is."""
 
-    Without a `pool` it takes the fastest that there is.
-    """
-
-    def __init__(self, plan: Plan, d: int, pool: RankPool | None = None) -> None:
-        self._plan = plan
+    def __init__(self, schedule: RoundSchedule, d: int, combiner: RankCombiner | None = None):
+        self._schedule = schedule
         self._d = d
-        if pool is None:
-            most_notes = plan.longest // plan.coin_block
-            pool = rank_pool(d, max(plan.k, most_notes), plan.coin_block, plan.kept)
-        self._pool = pool
-        self._symbol_cost = 1 + int(plan.k * math.log2(d)) // _BLOCK_BITS_PER_COST
+        if combiner is None:
+            longest = max(schedule.k, schedule.longest // schedule.coin_block)
+            combiner = rank_combiner(d, longest, schedule.coin_block, schedule.state_bits)
+        self._combiner = combiner
+        self._symbol_cost = 1 + int(schedule.k * math.log2(d)) // _BLOCK_BITS_PER_COST
 
     def extract(self, symbols: Array, sizes: Array) -> Job:
         """The job for a round. `symbols` holds one sequence after another, of these `sizes`.
@@ -62,9 +59,9 @@ class RoundExtractor:
         # There may be very many short sequences, so all those between two long ones go together.
         sequences_done = 0
         symbols_done = 0
-        if len(symbols) >= self._plan.long:
+        if len(symbols) >= self._schedule.two_level_from:
             ends = sizes.cumsum()
-            for index in np.flatnonzero(sizes >= self._plan.long).tolist():
+            for index in np.flatnonzero(sizes >= self._schedule.two_level_from).tolist():
                 start = int(ends[index] - sizes[index])
                 end = int(ends[index])
                 yield from self._by_blocks(symbols[symbols_done:start], sizes[sequences_done:index])
@@ -72,7 +69,7 @@ class RoundExtractor:
                 sequences_done = index + 1
                 symbols_done = end
         yield from self._by_blocks(symbols[symbols_done:], sizes[sequences_done:])
-        yield 0, self._pool.empty()
+        yield 0, self._combiner.flush()
 
     def _by_coins(self, symbols: Array, lowest: int, letters: int) -> Job:
         """Extract one sequence, whose symbols lie among the `letters` letters from `lowest` on.
@@ -81,20 +78,20 @@ class RoundExtractor:
         """
         if letters < 2:
             return
-        plan = self._plan
-        if len(symbols) < plan.long:
+        schedule = self._schedule
+        if len(symbols) < schedule.two_level_from:
             yield from self._by_blocks(symbols, np.array([len(symbols)], np.int64))
             return
         half = letters // 2
         middle = lowest + half
         lower: list[Array] = []
         upper: list[Array] = []
-        # The pool has room for the notes of `plan.longest` flips at a time.
-        for begin in range(0, len(symbols), plan.longest):
-            part = symbols[begin : begin + plan.longest]
+        # The combiner has room for the counts of `schedule.longest` flips at a time.
+        for begin in range(0, len(symbols), schedule.longest):
+            part = symbols[begin : begin + schedule.longest]
             # Bits are their own flips, which saves a pass over them.
             is_upper = part.view(bool) if self._d == 2 else part >= middle
-            yield len(part), self._pool.flips(is_upper.view(np.uint8))
+            yield len(part), self._combiner.add_flips(is_upper.view(np.uint8))
             if letters > 2:
                 yield from _separate(part, is_upper, lower, upper)
         if letters > 2:
@@ -105,30 +102,31 @@ class RoundExtractor:
         """Extract sequences of these `sizes` by §4.4."""
         if not len(symbols):
             return
-        ends = _block_ends(sizes, self._plan.k)
-        per_turn = max(TURN // self._symbol_cost, 1)
-        if len(symbols) <= per_turn:
-            yield len(symbols) * self._symbol_cost, self._pool.blocks(symbols, ends)
+        ends = _block_ends(sizes, self._schedule.k)
+        per_slice = max(SLICE_COST // self._symbol_cost, 1)
+        if len(symbols) <= per_slice:
+            yield len(symbols) * self._symbol_cost, self._combiner.add_blocks(symbols, ends)
             return
-        # A turn may end inside a block. The pool then keeps that block's beginning for the next.
-        turn_edges = np.arange(0, len(symbols) + per_turn, per_turn)
-        blocks_before = ends.searchsorted(turn_edges, "right").tolist()
-        for turn, begin in enumerate(range(0, len(symbols), per_turn)):
-            ends_within = ends[blocks_before[turn] : blocks_before[turn + 1]] - begin
-            yield TURN, self._pool.blocks(symbols[begin : begin + per_turn], ends_within)
+        # A slice may end inside a block. The combiner keeps that block's beginning for the next.
+        slice_edges = np.arange(0, len(symbols) + per_slice, per_slice)
+        blocks_before = ends.searchsorted(slice_edges, "right").tolist()
+        for index, begin in enumerate(range(0, len(symbols), per_slice)):
+            ends_within = ends[blocks_before[index] : blocks_before[index + 1]] - begin
+            piece = symbols[begin : begin + per_slice]
+            yield SLICE_COST, self._combiner.add_blocks(piece, ends_within)
 
 
 def _separate(symbols: Array, is_upper: Array, lower: list[Array], upper: list[Array]) -> Job:
     """Append the symbols of each half of the letters to that half's list of pieces."""
-    for begin in range(0, len(symbols), TURN):
-        piece = slice(begin, begin + TURN)
+    for begin in range(0, len(symbols), SLICE_COST):
+        piece = slice(begin, begin + SLICE_COST)
         lower.append(symbols[piece].compress(~is_upper[piece]))
         upper.append(symbols[piece].compress(is_upper[piece]))
-        yield TURN, NO_BITS
+        yield SLICE_COST, NO_BITS
 
 
 def _block_ends(sizes: Array, k: int) -> Array:
-    """Where blocks end, if sequences of these sizes are each cut into blocks of at most `k`.
+    """Where blocks end, if sequences of these sizes are each split into blocks of at most `k`.
 
     For the sizes 5, 0, 3 and k = 2, the blocks end at 2, 4, 5, 7 and 8.
     """

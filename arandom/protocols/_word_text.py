@@ -1,4 +1,4 @@
-"""Words of symbols as people write them: in the model's labels."""
+"""Formats and parses words of symbols, which people write in the model's labels."""
 
 import logging
 import operator
@@ -13,14 +13,13 @@ from arandom.models._text_labels import TextLabels
 from ._steps import Word
 
 EMPTY_WORD = "ε"
-# Words are written without spaces only if the model has at most this many labels, all of one
-# character. That is how many digits and letters ASCII has. Some limit is needed, since a model may
-# be too large to list.
+# Words are written without spaces only if all labels are single characters. A model may be too
+# large to list, so that is checked only up to the number of digits and letters in ASCII.
 _MOST_UNSPACED_LABELS = 62
 _log = logging.getLogger("arandom")
 
 
-def spelled(model: Model, word: Iterable[int]) -> str:
+def format_word(model: Model, word: Iterable[int]) -> str:
     """The labels of a word, with spaces only where they are needed: "011", but "9 10"."""
     is_small = model.size <= _MOST_UNSPACED_LABELS
     are_letters = is_small and all(len(str(label)) == 1 for label in model.labels)
@@ -28,7 +27,7 @@ def spelled(model: Model, word: Iterable[int]) -> str:
     return separator.join(str(model.labels[symbol]) for symbol in word) or EMPTY_WORD
 
 
-def word_of(name: str, given: Iterable[Any], model: Model) -> Word:
+def parse_word(name: str, given: Iterable[Any], model: Model) -> Word:
     """Turn what a user wrote for a word over `model` into symbols. Errors call it `name`.
 
     Whole numbers and digits are symbol numbers. Other text is labels.
@@ -74,10 +73,10 @@ def _as_labels(given: Iterable[Any], model: Model) -> Word | None:
     """A string may be one label, labels with spaces between them, or labels of one character."""
     if not (isinstance(given, str | tuple | list) and _has_text_labels(model)):
         return None
-    readings = [[given], given.split(), list(given)] if isinstance(given, str) else [list(given)]
+    candidates = [[given], given.split(), list(given)] if isinstance(given, str) else [list(given)]
     number_of = numbering(model.labels)
     words = set()
-    for labels in readings:
+    for labels in candidates:
         numbers = [number_of(label) for label in labels if isinstance(label, str)]
         if len(numbers) == len(labels) and None not in numbers:
             words.add(tuple(number for number in numbers if number is not None))
