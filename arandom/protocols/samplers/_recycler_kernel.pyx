@@ -1,7 +1,7 @@
 """The recycler's inner loop (Draper and Saad, arXiv:2505.18879) for a state of one machine word.
 
 `_recycler_draws.py` explains the method, and `RecyclerMachine._run_in_python` is the Python
-fallback. The output is that of `Recycler.step`. Like it, it may change between releases.
+fallback. The output is that of `Recycler.step`, and will be in every release.
 
 The loop differs from the fallback only for speed. It takes bytes and bits several at a time,
 divides by multiplying with a reciprocal, finds a bucket through a guide table, and copies whole
