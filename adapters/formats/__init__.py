@@ -1,9 +1,9 @@
-"""Symbols as people store them. Nothing here does I/O except the readers of weight files.
+"""Parsers and writers of symbols as people store them. Only the readers of weight files do I/O.
 
-Input passes through these steps, in one direction:
+Input flows one way, through a chain of generators that `_chunks` describes:
 
     bytes -> format -> cells -> numbers or labels -> steps and intervals -> a model's symbols
 
 `_options` has what the user may say about an input, `_formats` lists the formats, and `_reader`
-joins the two. The readers themselves are in `binary` and `text`, which use `tables` for columns.
+joins the two. The parsers are in `binary` and `text`, which use `tables` for columns.
 """

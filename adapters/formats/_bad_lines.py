@@ -1,13 +1,13 @@
-"""Leaving out garbled lines, up to a share that the user has allowed.
+"""Skipping garbled lines, up to a share that the user has allowed.
 
 A share of all the lines so far would be no limit for a service that has run for a year: by then it
-could skip for days. So the allowance is a token bucket. Each line adds the share to it, each bad
-line takes one out, and it never holds more than what `_SPAN` lines add. An input that ends must
-also be within the share as a whole.
+could skip for days. So the limit is a token bucket. Each line adds the share to it, each bad line
+takes one token out, and it never holds more than `_SPAN` lines add. An input that ends must also be
+within the share as a whole.
 
-If the symbols are independent, then those that are kept are too, since a line is kept or left out
-for what it holds itself. In a chain each symbol depends on the one that was left out, so a Markov
-model refuses this option.
+If the symbols are independent, then so are those that are kept, since a line is skipped only for
+its own content. In a chain the next symbol depends on the skipped one, so a Markov model refuses
+this option.
 """
 
 from fractions import Fraction
@@ -30,23 +30,23 @@ class BadLines:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._share = exact_share(context.options.skip_bad or 0)
-        self._most_allowed = max(self._share * _SPAN, Fraction(1))
-        self._allowed = self._most_allowed
+        self._max_tokens = max(self._share * _SPAN, Fraction(1))
+        self._tokens = self._max_tokens
 
     def count_good(self, block: Block) -> None:
         if self._share:
             self._count(block.line_count)
 
     def skip(self, line: Block, error: FormatError) -> None:
-        """Leave out a line that has this `error`, or raise if that is not allowed."""
+        """Skip a line that has this `error`, or raise if that is not allowed."""
         context = self._context
-        # Other pieces of a long line may have been read already.
-        if not self._share or line.is_piece:
+        # Other fragments of a long line may have been read already.
+        if not self._share or line.is_fragment:
             raise error
         self._count(1)
-        if self._allowed < 1:
+        if self._tokens < 1:
             raise problem(error, "; that is more bad lines than ", _OPTION, " allows")
-        self._allowed -= 1
+        self._tokens -= 1
         context.bad_lines += 1
         context.first_bad_line = context.first_bad_line or problem(error)
         # Only the 1st, the 10th, the 100th and so on are logged, so that a year's log stays short.
@@ -55,7 +55,6 @@ class BadLines:
             context.warn("warning: skipped a bad line (%s so far): %s", count, error)
 
     def finish(self) -> None:
-        """Call this at the end of the input."""
         context = self._context
         summary = f"{context.bad_lines:,} of {context.lines:,} lines"
         if context.bad_lines > self._share * context.lines:
@@ -66,4 +65,4 @@ class BadLines:
 
     def _count(self, lines: int) -> None:
         self._context.lines += lines
-        self._allowed = min(self._allowed + lines * self._share, self._most_allowed)
+        self._tokens = min(self._tokens + lines * self._share, self._max_tokens)

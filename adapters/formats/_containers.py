@@ -1,24 +1,25 @@
-"""Files that wrap their content in something else, told by their first bytes.
+"""Archives, images and other container formats, recognised by their magic numbers.
 
-A compressed file or an image can look random enough to pass for noise, although its bytes are not
-the readings that the user has in mind. Such a *container* is refused, with its name and a remedy.
+Such a file can look random enough to pass for noise, although its bytes are not the readings that
+the user has in mind. So it is refused, with its type and a suggestion.
 
-The trap is to refuse real noise. Libraries that tell a file's type also go by marks of two or three
-bytes, and one random file in 65,536 begins with any given two. So this module has its own table,
-where a short mark is extended by the fields that follow it.
+Real noise must not be refused. Libraries that detect file types also use magic numbers of two or
+three bytes, and one random file in 65,536 begins with any given two. So this module has its own
+table, where a short magic number is extended by the fields that follow it.
 """
 
 import re
 
 from arandom._errors import FormatError
 
-# How many of an input's first bytes are looked at. It is one block of a tar archive, whose mark
-# lies furthest in, at byte 257.
+# How many bytes are looked at. It is one block of tar, whose magic number is at byte 257.
 HEAD = 512
 
 _UNPACK = "unpack it first"
 _EXPORT = "export its numbers as CSV, WAV or .npy"
+_UNPACK_OR_SAVE = "unpack it, or save it as CSV"
 _AS_WAV = "convert it to WAV"
+_JPEG = rb"\xff\xd8\xff([\xe0\xe1]..(JFIF|Exif)|\xdb\0[\x43\x84]|[\xe2-\xee]..[A-Z]\w\w)"
 # For each pattern: what such a file is, and what to do with it. Random bytes match each pattern
 # less than once in a billion.
 _CONTAINERS = {
@@ -29,19 +30,13 @@ _CONTAINERS = {
     rb"\x28\xb5\x2f\xfd": ("compressed with zstd", _UNPACK),
     rb"\x04\x22\x4d\x18": ("compressed with lz4", _UNPACK),
     rb"LZIP\x01": ("compressed with lzip", _UNPACK),
-    rb"PK\x03\x04": (
-        "a zip archive, an .npz file or a spreadsheet",
-        "unpack it, or save it as CSV",
-    ),
+    rb"PK\x03\x04": ("a zip archive, an .npz file or a spreadsheet", _UNPACK_OR_SAVE),
     rb"7z\xbc\xaf\x27\x1c": ("a 7z archive", _UNPACK),
     rb"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
     rb".{257}ustar": ("a tar archive", _UNPACK),
     rb"\xd0\xcf\x11\xe0": ("an Office document or a spreadsheet", "save it as CSV"),
     rb"\x89PNG\r\n": ("a PNG image", _EXPORT),
-    rb"\xff\xd8\xff([\xe0\xe1]..(JFIF|Exif)|\xdb\0[\x43\x84]|[\xe2-\xee]..[A-Z]\w\w)": (
-        "a JPEG image",
-        _EXPORT,
-    ),
+    _JPEG: ("a JPEG image", _EXPORT),
     rb"GIF8[79]a": ("a GIF image", _EXPORT),
     rb"BM.{4}\0{4}..\0\0": ("a BMP image", _EXPORT),
     rb"II\*\0|MM\0\*": ("a TIFF or raw camera image", _EXPORT),
@@ -71,14 +66,14 @@ _HEADED_FORMATS = {rb"RIFF.{4}WAVE": "wav", rb"\x93NUMPY": "npy"}
 
 def refuse_container(head: bytes) -> None:
     """Raise `FormatError` if an input that begins with `head` is a container."""
-    for mark, (kind, remedy) in _CONTAINERS.items():
-        if re.match(mark, head, re.DOTALL):
-            raise FormatError(f"this is {kind}; {remedy}")
+    for magic, (kind, suggestion) in _CONTAINERS.items():
+        if re.match(magic, head, re.DOTALL):
+            raise FormatError(f"this is {kind}; {suggestion}")
 
 
 def headed_format(head: bytes) -> str | None:
     """The name "wav" or "npy" if an input that begins with `head` is such a file, or else None."""
-    for mark, format in _HEADED_FORMATS.items():
-        if re.match(mark, head, re.DOTALL):
+    for magic, format in _HEADED_FORMATS.items():
+        if re.match(magic, head, re.DOTALL):
             return format
     return None

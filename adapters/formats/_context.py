@@ -1,4 +1,4 @@
-"""What the steps of one reader share."""
+"""The state that the generators of one reader share."""
 
 import logging
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from ._options import ReadingOptions, Wanted
 
 @dataclass
 class Context:
-    """What is known of one input beforehand, and below that, what its steps have found out."""
+    """What is known of one input beforehand, and below that, what parsing has found out."""
 
     options: ReadingOptions
     #: The symbols to look for. Without a model, a reader yields the numbers or bytes that it finds.
@@ -27,16 +27,16 @@ class Context:
     warn: Callable[..., object] = logging.getLogger("arandom").warning
 
     format: str = "auto"
-    #: While the format is "auto", how many more bytes it takes to look at it again.
+    #: While the format is "auto", how many more bytes the next try at detection needs.
     bytes_to_detect: int = 1
     byte_order: str | None = None
     #: What is read and what is left out, in words that follow the format's name.
     notes: list[str] = field(default_factory=list)
     #: The size of a number, if a header gives it.
     sample_bits: int | None = None
-    #: Whether the symbols are cut from bytes, which could as well be cut into bits.
+    #: Whether the symbols are unpacked from bytes, which could as well be read as bits.
     is_packed: bool = False
-    #: Whether the format is hex beside a clock, which the rules for tables must leave out.
+    #: Whether the format is hex beside a timestamp, which the rules for tables must leave out.
     is_hex_log: bool = False
     #: What a user would give to read the same column, and its number if it is one among others.
     column: Wanted = None

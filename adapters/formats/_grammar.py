@@ -1,7 +1,7 @@
-"""The one grammar of numbers in text, for readings, labels, weights and options alike.
+"""The grammar of numbers in text, for readings, labels, weights and options alike.
 
 The patterns stay strings, so that a module compiles only those that it needs. Their repeats are
-possessive or bounded, so that no long run of digits is matched again from each of its places.
+possessive or bounded, so that no long run of digits is matched again from each of its positions.
 `arandom.models._number_spelling` then says what the points and commas of a number mean.
 """
 
@@ -22,7 +22,7 @@ NUMBER = rf"{SIGN}(?:{DIGITS}(?:[.,]{DIGITS})?|\.{DIGITS}){_EXPONENT}"
 LONE_NUMBER = rf"{NUMBER}|-?[0-9]{{1,3}}(?:[.,'\xa0\u202f][0-9]{{3}}){{1,99}}(?:[.,]{DIGITS})?"
 #: A weight may also be a fraction or a percentage, as in 1/3 or 50%.
 WEIGHT = rf"{SIGN}[\d.]++(?:,{DIGITS})?{_EXPONENT}(?:/{DIGITS})?(?: ?%)?+"
-#: A word that was meant as a number, even if its marks are wrong, or as a code such as 1-2-6.
+#: A word that was meant as a number, even with misplaced marks, or as a code such as 1-2-6.
 NUMERAL = rf"(?:{SIGN}[.,]?\d[-\d.,/]*+{_EXPONENT}(?: ?%)?)"
 _IN_ANY_BASE = "[-+]?(?:0[xXoO])?[0-9a-fA-F]{1,999}"
 CELL_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"

@@ -8,8 +8,8 @@ Such a message often says what to try next, and the same advice has two spelling
     on the command line:  the file has 2 channels; choose one with --column 1
 
 So a `Message` is made of parts, and keeps both spellings and the options themselves. The finished
-text is never searched or rewritten, since it may quote a file that has `column=1` in it. The trap
-is an f-string, which keeps only Python's spelling, so an option must be a part of its own.
+text is never searched or rewritten, since it may quote a file that has `column=1` in it. An
+f-string would keep only Python's spelling, so an option must be a part of its own.
 """
 
 import json
@@ -47,12 +47,10 @@ def _message_of(part: object) -> str:
 
 
 def problem(*parts: object) -> FormatError:
-    """The error whose message has these parts."""
     return FormatError(Message(*parts))
 
 
 def extend(error: Exception, *parts: object) -> None:
-    """Add parts to the message of an error."""
     error.args = (Message(error, *parts),)
 
 
@@ -68,7 +66,7 @@ def option_name(name: str) -> Message:
 
 
 def option(**values: Any) -> Message:
-    """A remedy: one option with its value, or several that must be given together."""
+    """A suggestion: one option with its value, or several that must be given together."""
     arguments = [f"{name}={_in_python(value)}" for name, value in values.items()]
     message = spelled(", ".join(arguments), " ".join(map(_quoted, flags_for(values))))
     message.remedies = (values,)
@@ -76,13 +74,12 @@ def option(**values: Any) -> Message:
 
 
 def any_of(name: str, values: Iterable[object]) -> Message:
-    """The remedies that give one option each of these values."""
+    """A suggestion to give one option any of these values."""
     parts = [part for value in dict.fromkeys(values) for part in (" or ", option(**{name: value}))]
     return Message(*parts[1:])
 
 
 def flag_for(argument: str) -> str:
-    """The command line's flag for one of Python's arguments."""
     return "--from" if argument == "model" else "--" + argument.replace("_", "-")
 
 
@@ -106,7 +103,8 @@ def spec_of(distribution: Distribution) -> str:
         pairs = zip(labels, distribution.weights, strict=True)
         return ",".join(f"{label}={weight}" for label, weight in pairs)
     # Decimal writes an integer of any length, which `str` refuses to.
-    first, last = Decimal(labels[0]), Decimal(labels[-1])
+    first = Decimal(labels[0])
+    last = Decimal(labels[-1])
     names = {range(2): "bits", range(10): "digits", range(256): "bytes"}
     return names.get(labels, f"d{last}" if first == 1 else f"{first}..{last}")
 

@@ -1,12 +1,12 @@
-"""The one step between a format's numbers and a model's symbols.
+"""From a format's numbers to a model's symbols.
 
-A *symbol* is a place in a model's alphabet, counted from 0, and its *label* is what the user calls
-it. A die has the symbols 0 to 5 and the labels 1 to 6. Formats that hold numbers yield them as the
-file has them, and `matched` looks each one up among the labels.
+A symbol is an index into a model's alphabet, and its label is what the user calls it. A die has the
+symbols 0 to 5 and the labels 1 to 6. Parsers yield numbers as the file has them, and `matched`
+looks each one up among the labels.
 
-The trap is that programs store a die's rolls both ways, as 1 to 6 and as 0 to 5. The bytes 3 1 4
-do not tell which, so they are held back until a 0 or a 6 comes. From then on, a number of the
-other kind is an error. To accept both would make seven outcomes into six, and so bias the die.
+Programs store a die's rolls both ways, as 1 to 6 and as 0 to 5. The bytes 3 1 4 do not tell which,
+so they are buffered until a 0 or a 6 comes. From then on, a number of the other kind is an error.
+To accept both would make seven outcomes into six, and so bias the die.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -21,14 +21,13 @@ from arandom.models._alphabet import Array, length, numbering
 from arandom.models._distribution import uniform
 from arandom.models._model import Model
 
+from ._chunks import Chunks, Lookahead, flat_map
 from ._messages import Message, option, option_name, problem
-from ._pieces import Lookahead, Pieces, each
 
 #: Without a model, a reader takes the whole numbers that fit in 64 bits, with a sign or without.
 WHOLE_NUMBERS = range(-(2**63), 2**64)
-# If this many numbers do not show how they are meant, they are taken as labels. The figure is a
-# choice: a larger one would guess wrong less often, and hold more input back.
-_MOST_HELD = 4096
+# If this many numbers fit both ways, they are taken as labels. More would delay the output longer.
+_MAX_BUFFERED = 4096
 # These keep a message short.
 _SHOWN_LABELS = 6
 _SHOWN_CHARACTERS = 40
@@ -51,14 +50,14 @@ class Numbers:
 
 
 def first_values(ahead: Lookahead[Numbers], count: int) -> Array:
-    """The first `count` values that are held, or all of them if they are fewer."""
-    parts = [numbers.values[:count] for numbers in ahead.held]
+    """The first `count` buffered values, or all of them if they are fewer."""
+    parts = [numbers.values[:count] for numbers in ahead.buffered]
     return np.concatenate(parts)[:count] if parts else np.empty(0, int)
 
 
 def matched(
-    pieces: Pieces[Numbers], model: Model | None, may_count_from_0: bool = False
-) -> Pieces[Array]:
+    chunks: Chunks[Numbers], model: Model | None, may_count_from_0: bool = False
+) -> Chunks[Array]:
     """The symbols that numbers stand for. The first that stands for none is a `FormatError`.
 
     A number is a label, such as a die's face. Where the data `may_count_from_0`, the first number
@@ -66,27 +65,27 @@ def matched(
     """
     labels = integer_labels(model)
     if model and may_count_from_0 and labels != range(model.size):
-        ahead = Lookahead(pieces)
+        ahead = Lookahead(chunks)
         fit_as_labels = fit_from_0 = 0
-        while fit_as_labels == fit_from_0 == ahead.count < _MOST_HELD and not ahead.has_ended:
-            yield from ahead.hold(ahead.count + 1)
-            first = first_values(ahead, _MOST_HELD)
+        while fit_as_labels == fit_from_0 == ahead.count < _MAX_BUFFERED and not ahead.has_ended:
+            yield from ahead.fill(ahead.count + 1)
+            first = first_values(ahead, _MAX_BUFFERED)
             fit_as_labels = len(positions(first, model))
             fit_from_0 = len(positions(first, model, range(model.size)))
         if fit_from_0 > fit_as_labels:
             labels = range(model.size)
-        pieces = ahead.release()
+        chunks = ahead.replay()
 
     def match(numbers: Numbers) -> Iterator[Array]:
         symbols = positions(numbers.values, model, labels)
         yield symbols
         if len(symbols) < len(numbers):
-            misfit = numbers.values[len(symbols)]
-            found = brief(misfit) if isinstance(misfit, str) else str(misfit)[:_SHOWN_CHARACTERS]
+            invalid = numbers.values[len(symbols)]
+            found = brief(invalid) if isinstance(invalid, str) else str(invalid)[:_SHOWN_CHARACTERS]
             place = numbers.place(len(symbols))
             raise problem(f"{place} is {found}, but ", expected(labels, found))
 
-    yield from each(match, pieces)
+    yield from flat_map(match, chunks)
 
 
 def integer_array(values: Sequence[int]) -> Array:
@@ -102,11 +101,8 @@ def integer_labels(model: Model | None) -> Sequence[int]:
     if model is None:
         return WHOLE_NUMBERS
     labels = model.labels
-    if isinstance(labels, range):
-        return labels
-    if isinstance(labels, tuple) and all(type(label) is int for label in labels):
-        return labels
-    return range(model.size)
+    are_integers = isinstance(labels, tuple) and all(type(label) is int for label in labels)
+    return labels if are_integers or isinstance(labels, range) else range(model.size)
 
 
 def byte_labels(model: Model) -> list[int] | None:
@@ -117,7 +113,7 @@ def byte_labels(model: Model) -> list[int] | None:
 
 
 def positions(values: Array, model: Model | None, labels: Sequence[int] | None = None) -> Array:
-    """The place of each value among the model's integer `labels`, up to the first that has none.
+    """The index of each value among the model's integer `labels`, up to the first that has none.
 
     Without a model, whole numbers stand for themselves.
     """
@@ -164,7 +160,7 @@ def _look_up_each(values: Array, model: Model | None, labels: Sequence[int]) -> 
 
 
 def expected(labels: Sequence[Any], found: str) -> str:
-    """The end of a complaint about a value that the input writes as `found`.
+    """The end of an error message about a value that the input writes as `found`.
 
     It says what the source's labels are, and, where it can, how to make that value one of them.
     """

@@ -1,13 +1,13 @@
-"""From any input's bytes to a model's symbols, a piece at a time.
+"""From any input's bytes to a model's symbols, a chunk at a time.
 
-A `Reader` does no I/O. Its owner asks it how many bytes to read, and feeds it what came. It passes
-them through the steps of their format, as `_pieces` describes. If the format is "auto", the first
-step holds the bytes back until it knows the format.
+A `Reader` does no I/O. Its caller asks it how many bytes to read, and feeds it what came. It passes
+them to the parser of their format. If that is "auto", they are buffered until it is detected.
 """
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from pkgutil import resolve_name
 from typing import Any
 
 from arandom._arguments import brief
@@ -17,24 +17,24 @@ from arandom.models._alphabet import Array
 from arandom.models._model import Model, order_of
 from arandom.models._symbols import to_bits, width_of
 
+from ._chunks import Chunks
 from ._containers import HEAD, headed_format, refuse_container
 from ._context import Context
-from ._formats import FORMATS, Holds, load
+from ._formats import FORMATS, Feature
 from ._grammar import written
 from ._messages import BASE_HINT, Message, extend, option_name, problem
 from ._options import ReadingOptions, exact_step, needs_of
-from ._pieces import Pieces
 from .binary._headerless import bits_per_symbol
 
 # The most bytes to ask for at once. For binary data it is the limit on read-ahead in
 # docs/guarantees.md. For text it is less, since parsing is slow and holds the event loop.
-_MOST_BINARY = 1 << 16
-_MOST_TEXT = 1 << 15
+_MAX_BINARY = 1 << 16
+_MAX_TEXT = 1 << 15
 # Where the size of a symbol in the input is not known, these are rough guesses. Smaller ones would
 # take more reads, and larger ones would read further ahead.
 _GUESSED_BYTES_PER_SYMBOL = 2
 _GUESSED_BYTES_PER_LINE = 8
-_LEAST_GUESSED_BYTES = 256
+_MIN_GUESSED_BYTES = 256
 _FIRST_LABELS = 5
 # A number that can only be hex. 1e5 may be a decimal one, and A0 the name of a pin.
 _HEX_NUMBER = rb"(?i)\b(?:0x[0-9a-f]+|\d+[a-df][0-9a-f]*|[a-f]+\d[0-9a-f]+)\b"
@@ -68,12 +68,14 @@ class Reader:
         )
         #: The first values that were read, by which a user can check the choice of column.
         self.first_labels: list[str] = []
+        # How many symbols are made of each that the input holds.
+        self._bits_per_word = width_of(chosen.bits_of.size) if chosen.bits_of else 1
         self._head = b""
         self._unread = b""
         self._has_ended = False
         if self.context.format != "auto":
-            # These steps are started only to refuse now what can never work. Those that are used
-            # must wait until it is known whether the input is a file or a device.
+            # This trial run only refuses what can never work. The real parser must not start until
+            # it is known whether the input is a file or a device.
             next(_read(iter([None]), replace(self.context, notes=[], on_gap=[])))
         self._symbols = _read(self._bytes(), self.context)
 
@@ -92,13 +94,13 @@ class Reader:
         if context.format == "auto":
             return context.bytes_to_detect
         want = divide_up(want, self._bits_per_word)
-        holds = FORMATS[context.format].holds
-        if not holds:
-            return min(divide_up(want * bits_per_symbol(context), 8), _MOST_BINARY)
-        # A port gives only what it has, so to ask it for more costs nothing, and saves turns.
+        features = FORMATS[context.format].features
+        if not features:
+            return min(divide_up(want * bits_per_symbol(context), 8), _MAX_BINARY)
+        # A port gives only what it has, so to ask it for more costs nothing, and saves reads.
         guess = want * (_GUESSED_BYTES_PER_LINE if context.live else _GUESSED_BYTES_PER_SYMBOL)
-        most = _MOST_TEXT if Holds.TEXT in holds else _MOST_BINARY
-        return min(max(guess, _LEAST_GUESSED_BYTES), most)
+        most = _MAX_TEXT if Feature.TEXT in features else _MAX_BINARY
+        return min(max(guess, _MIN_GUESSED_BYTES), most)
 
     def feed(self, data: bytes, final: bool = False) -> Iterator[Array]:
         """Yield the symbols that `data` completes. `final` says that the input ends with it.
@@ -134,14 +136,8 @@ class Reader:
                 prepare()
         return self.context.can_resume
 
-    @property
-    def _bits_per_word(self) -> int:
-        """How many symbols are made of each that the input holds."""
-        words = self.context.options.bits_of
-        return width_of(words.size) if words else 1
-
-    def _bytes(self) -> Pieces[bytes]:
-        """The first step, which gives what has been fed."""
+    def _bytes(self) -> Chunks[bytes]:
+        """The first generator of the chain, which yields what has been fed."""
         while self._unread or not self._has_ended:
             data = self._unread
             self._unread = b""
@@ -167,12 +163,13 @@ class Reader:
             raise problem(f"this is a {actual.upper()} file; leave out ", option_name("format"))
 
 
-def _read(data: Pieces[bytes], context: Context) -> Pieces[Array]:
-    """All the steps from bytes to symbols."""
+def _read(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     if context.format == "auto":
-        data = yield from load("_detect:detect")(data, context)
+        from ._detect import detect  # It imports many parsers, which a stated format does not need.
+
+        data = yield from detect(data, context)
     format = FORMATS[context.format]
     for name, needed in needs_of(context.options).items():
-        if needed not in format.holds:
+        if needed not in format.features:
             raise problem(option_name(name), f" needs {needed.value}, got {context.format!r}")
-    yield from load(format.reader)(data, context)
+    yield from resolve_name(f"{__package__}.{format.reader}")(data, context)

@@ -1,12 +1,12 @@
 """From readings as they are printed to the whole numbers that are their labels.
 
-A meter that prints 0.084, 0.144 and -0.204 counts in *steps* of 0.004, so its readings are 21, 36
+A meter that prints 0.084, 0.144 and -0.204 counts in steps of 0.004, so its readings are 21, 36
 and -51. The digits themselves are no symbols, since the first ones hardly vary. The step is the
 greatest number that divides all the first values. A later value that it does not divide is an
 error, and is never rounded: rounding would merge readings, and so change their chances.
 
 The times in a Geiger counter's log only rise, so they fit no model. But each decay comes after a
-wait that is independent of the waits before it, and those *intervals* are the noise. An interval is
+wait that is independent of the waits before it, and those intervals are the noise. An interval is
 made only of two rows that follow one another. Across a skipped line or a gap in a device's output
 it would be the sum of several, and so have another distribution.
 """
@@ -21,22 +21,22 @@ from arandom._errors import FormatError
 from arandom.evidence._counters import Values
 from arandom.models._alphabet import Array
 
+from ._chunks import Chunks, Lookahead, flat_map
 from ._context import Context
 from ._grammar import decimal_places, number, written
 from ._messages import Message, option, problem
 from ._numbers import Numbers, integer_array
-from ._pieces import Lookahead, Pieces, each
 
-# A converter has few different readings, so each spelling is worked out only once.
-REMEMBERED_WORDS = 1 << 14
+# A converter has few different readings, so each is parsed only once.
+CACHED_WORDS = 1 << 14
 # The step is found from at least and at most this many readings.
 _ENOUGH_READINGS = 16
 _FIRST_READINGS = 256
 # This many different readings are all even by chance once in 4,096, or less often if they are near.
 _ENOUGH_VALUES = 12
-# One row in this many must have a fraction. A lone 2.5 among whole numbers is a slip.
-_LEAST_SHARE_WITH_FRACTION = 8
-_MOST_STEPS = 2**63
+# One row in this many must have a fraction. A lone 2.5 among whole numbers is a typo.
+_MIN_SHARE_WITH_FRACTION = 8
+_MAX_STEPS = 2**63
 # Arduino's micros() starts again from 0 after 71 minutes, and its millis() after 49 days.
 _WORD_CLOCK = 2**32
 
@@ -52,9 +52,9 @@ def common_step(numbers: Values) -> Fraction:
 
 
 def find_step(numbers: Values) -> Fraction | None:
-    """The step of a column that begins so, or None if it is no column of decimals."""
+    """The step of a column that begins with these numbers, or None if they are not decimals."""
     fractional = sum(value.denominator > 1 for value in numbers)
-    if len(numbers) < _ENOUGH_READINGS or _LEAST_SHARE_WITH_FRACTION * fractional < len(numbers):
+    if len(numbers) < _ENOUGH_READINGS or _MIN_SHARE_WITH_FRACTION * fractional < len(numbers):
         return None
     step = common_step(numbers)
     if len(set(numbers)) < _ENOUGH_VALUES:
@@ -62,7 +62,7 @@ def find_step(numbers: Values) -> Fraction | None:
         denominator = step.denominator
         step = Fraction(1, 10 ** (decimal_places(denominator) or 0))
         step /= (denominator * step).numerator
-    if max(max(numbers), -min(numbers)) >= _MOST_STEPS * step:
+    if max(max(numbers), -min(numbers)) >= _MAX_STEPS * step:
         raise FormatError(
             "the numbers are floats with no common step; log the converter's own counts, or a "
             "fixed number of decimal places"
@@ -85,7 +85,7 @@ class Scale:
         self._period = int(period / (context.step or 1)) or _WORD_CLOCK
         self._previous: list[int] = []  # the last time that was accepted, unless there was a gap
         #: The number of steps in a reading. It raises `FormatError` if that is no whole number.
-        self.count = lru_cache(REMEMBERED_WORDS)(self._count)
+        self.count = lru_cache(CACHED_WORDS)(self._count)
         context.on_gap.append(self.note_gap)
 
     def note_gap(self) -> None:
@@ -99,7 +99,7 @@ class Scale:
         return integer_array(list(itertools.starmap(self._interval, times)))
 
     def accept(self, counts: Array) -> None:
-        """Go on after these readings."""
+        """Commit these readings, so that the next interval begins at the last of them."""
         self._previous = counts[-1:].tolist() or self._previous
 
     def _interval(self, before: int, after: int) -> int:
@@ -127,7 +127,7 @@ class Scale:
 
 
 def _off_step(value: Fraction | int, step: Fraction) -> FormatError:
-    """The error for a value that the step does not divide. It names only a step that will last."""
+    """The error for a value off the step. It suggests a new one only if no finer is likely."""
     start = f"it is no multiple of the step {written(step)}; if it is a true reading, "
     places = decimal_places(step.denominator)
     if places is None or (value * 10**places).denominator > 1:
@@ -135,16 +135,17 @@ def _off_step(value: Fraction | int, step: Fraction) -> FormatError:
     return problem(start, "give ", option(step=written(common_step([step, value]))))
 
 
-def scaled(pieces: Pieces[Numbers], context: Context) -> Pieces[Numbers]:
+def scaled(chunks: Chunks[Numbers], context: Context) -> Chunks[Numbers]:
     """Put the numbers of JSON or of an array on a `Scale`, as those of a text are."""
     base = context.options.base
     if not context.step and not base:
-        ahead = Lookahead(pieces)
-        yield from ahead.hold(_FIRST_READINGS)
-        first = itertools.islice((x for part in ahead.held for x in part.values), _FIRST_READINGS)
+        ahead = Lookahead(chunks)
+        yield from ahead.fill(_FIRST_READINGS)
+        values = (value for part in ahead.buffered for value in part.values)
+        first = itertools.islice(values, _FIRST_READINGS)
         parsed = (number(str(value)) for value in first if not isinstance(value, str))
         context.step = find_step([value for value in parsed if value is not None])
-        pieces = ahead.release()
+        chunks = ahead.replay()
     unit = f", in steps of {written(context.step)}," if context.step else ""
     context.notes += filter(None, [unit.strip(", ")])
     what = "the wait before " if context.options.intervals else ""
@@ -165,4 +166,4 @@ def scaled(pieces: Pieces[Numbers], context: Context) -> Pieces[Numbers]:
         offset = len(counts) - len(labels)
         yield Numbers(labels, lambda index: what + numbers.place(index + offset) + unit)
 
-    yield from each(convert, pieces) if unit or what or base else pieces
+    yield from flat_map(convert, chunks) if unit or what or base else chunks

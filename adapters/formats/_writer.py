@@ -1,7 +1,4 @@
-"""From symbols to the bytes of an output format.
-
-The format "lines" has one label on each line. The format "raw" packs symbols into bytes, and "hex"
-and "base64" spell those same bytes in lines of text.
+"""From symbols to the bytes of an output format. `adapters.write` describes the formats.
 
 Nothing is ever padded, since padding would pass for random output. Eleven bits give one byte, and
 the other three wait for the next call, or are never written.
@@ -27,9 +24,8 @@ _SHARING_BITS = {2: 1, 4: 2, 16: 4}
 # A line of hex holds 256 bits. One of base64 has the 76 characters of MIME (RFC 2045).
 _BYTES_PER_LINE = {"hex": 32, "base64": 57}
 _CHARACTERS_PER_BYTE = {"raw": 1, "hex": 2, "base64": 4 / 3}
-# Up to this many labels of a range are spelled in advance. It trades the time and memory of the
-# table against spelling each symbol as it comes.
-_MOST_TABLED_LINES = 1 << 16
+# Up to this many labels of a range are encoded in advance, which costs time and memory.
+_MAX_TABLED_LINES = 1 << 16
 
 
 class Writer:
@@ -89,13 +85,13 @@ class Writer:
         data = self._unfinished_line + self._as_bytes(symbols)
         end = round_down(len(data), _BYTES_PER_LINE[self._format])
         self._unfinished_line = data[end:]
-        return self._spell(data[:end])
+        return self._as_text(data[:end])
 
     def finish(self) -> bytes:
         """The last, shorter line of hex or base64, if there is one."""
         rest = self._unfinished_line
         self._unfinished_line = b""
-        return self._spell(rest)
+        return self._as_text(rest)
 
     @property
     def cuts_symbols(self) -> bool:
@@ -139,7 +135,7 @@ class Writer:
         packed: Array = symbols[:end].reshape(-1, self.per_byte) @ place_values
         return packed.tobytes()
 
-    def _spell(self, data: bytes) -> bytes:
+    def _as_text(self, data: bytes) -> bytes:
         if not data:
             return b""
         if self._format == "base64":
@@ -149,8 +145,8 @@ class Writer:
 
 
 def _table_of_lines(model: Model, wanted: int = 0) -> Array | None:
-    """Each symbol's line, or None if there are too many to spell for the few that are `wanted`."""
-    is_long = model.size > max(_MOST_TABLED_LINES, wanted * LABELS_PER_LOOKUP)
+    """Each symbol's line, or None if there are too many to encode for the few that are `wanted`."""
+    is_long = model.size > max(_MAX_TABLED_LINES, wanted * LABELS_PER_LOOKUP)
     if is_long and not isinstance(model.labels, tuple):
         return None
     lines = [_line(label) for label in model.labels]

@@ -1,1 +1,1 @@
-"""Readers of binary data: packed symbols, words, sound files and arrays."""
+"""Parsers of binary data: packed symbols, words, sound files and arrays."""

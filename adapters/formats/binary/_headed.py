@@ -1,4 +1,4 @@
-"""What WAV and .npy files share: a header, and then a *body* of values that all have one size.
+"""What WAV and .npy files share: a header, and then a body of values that all have one size.
 
 The body may be a table, whose columns a WAV file calls channels. Columns may hold different things
 or copies of one thing, so they are mixed only if the user asks for "all". Two columns a and b are
@@ -16,16 +16,16 @@ from arandom._arguments import brief
 from arandom._errors import FormatError
 from arandom.models._alphabet import Array
 
+from .._chunks import Lookahead
 from .._context import Context
 from .._messages import option, problem
 from .._numbers import Numbers
-from .._pieces import Lookahead
 from ..tables._choice import which_column
 
 # A header is held in memory until it is complete, so a damaged one must not claim any size it
 # likes. The limit of 16 MB is stated in docs/devices-and-formats.md.
 MAX_HEADER = 1 << 24
-_KEPT_AFTER_BODY = 16  # bytes, which is enough for the mark of a second array
+_KEPT_AFTER_BODY = 16  # bytes, which is enough for the magic number of a second array
 _STEREO_CHANNELS = {"left": 1, "right": 2}
 
 
@@ -55,11 +55,11 @@ def header(ahead: Lookahead[bytes], size: int) -> Generator[None, None, bytes]:
     """Wait for the first `size` bytes, and return all that have come by then."""
     if size > MAX_HEADER:
         raise FormatError(f"the header claims {size:,} bytes, and the limit is {MAX_HEADER:,}")
-    yield from ahead.hold(size)
+    yield from ahead.fill(size)
     if ahead.count < size:
         raise FormatError("the input ends within its header")
-    ahead.held = [b"".join(ahead.held)]
-    return ahead.held[0]
+    ahead.buffered = [b"".join(ahead.buffered)]
+    return ahead.buffered[0]
 
 
 def read_body(
@@ -73,16 +73,16 @@ def read_body(
         raise body.cut_short((context.size - body.start) // body.width)
     column = _column_index(body, context)
     context.sample_bits = 8 * body.width
-    ahead.held = [b"".join(ahead.held)[body.start :]]
+    ahead.buffered = [b"".join(ahead.buffered)[body.start :]]
     pending = b""
     values_done = 0
-    for piece in ahead.release():
-        if piece is None:
+    for chunk in ahead.replay():
+        if chunk is None:
             yield None
         elif values_done == body.count:
-            pending = (pending + piece)[:_KEPT_AFTER_BODY]  # This is no data, but perhaps a title.
+            pending = (pending + chunk)[:_KEPT_AFTER_BODY]  # This is no data, but perhaps a title.
         else:
-            pending += piece
+            pending += chunk
             count = len(pending) // body.width
             if body.count is not None:
                 count = min(count, body.count - values_done)
@@ -118,7 +118,7 @@ def _column_index(body: Body, context: Context) -> int | None:
 
 
 def places_in_column(body: Body, column: int | None, first: int, count: int) -> Array:
-    """Of `count` places in the body from `first` on, those that are in this column."""
+    """Of `count` indices in the body from `first` on, those that are in this column."""
     places = np.arange(first, first + count, dtype=np.int64)
     if column is None:
         return places

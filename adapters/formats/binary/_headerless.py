@@ -1,9 +1,9 @@
 """Binary data without a header, which holds its symbols in one of two ways.
 
-*Packed* data is a run of bits, cut into symbols of equal width. Every pattern is a symbol, so the
+Packed data is a run of bits, split into symbols of equal width. Every pattern is a symbol, so the
 size of the alphabet must be a power of two. The byte 0x1B is the four symbols 0 1 2 3 of two bits.
 
-In data of *words*, each byte or group of bytes is one number, such as a converter's reading. A
+In data of words, each byte or group of bytes is one number, such as a converter's reading. A
 number may well be no label, so `matched` must still check it.
 """
 
@@ -16,10 +16,10 @@ from arandom.models._alphabet import Array
 from arandom.models._distribution import uniform
 from arandom.models._model import Model
 
+from .._chunks import Chunks, flat_map
 from .._context import Context
 from .._messages import option, problem
 from .._numbers import Numbers, integer_labels, matched
-from .._pieces import Pieces, each
 
 # The bits in a symbol, by the size of the alphabets that divide a byte or fill a word of NumPy's.
 _PACKED_BITS = {2**bits: bits for bits in (1, 2, 4, 8, 16, 32, 64)}
@@ -45,7 +45,7 @@ def _bounds(model: Model) -> tuple[int, int]:
     return min(candidates), max(candidates)
 
 
-def least_width(model: Model) -> int:
+def min_width(model: Model) -> int:
     """The bytes in the smallest word for the model. It raises `ValueError` if none is enough.
 
     Up to 256 symbols take one byte, whatever their labels. Above that, the word must hold the
@@ -60,10 +60,8 @@ def least_width(model: Model) -> int:
     bits = max(highest, ~lowest).bit_length()
     if lowest < 0:
         bits += 1
-    for width in WORD_FORMATS.values():
-        if bits <= 8 * width:
-            return width
-    return WORD_FORMATS["int64"]
+    fitting = (width for width in WORD_FORMATS.values() if bits <= 8 * width)
+    return next(fitting, WORD_FORMATS["int64"])
 
 
 def unpack_words(data: bytes, width: int, byte_order: str, signed: bool) -> Array:
@@ -84,7 +82,7 @@ def unpack_words(data: bytes, width: int, byte_order: str, signed: bool) -> Arra
     return stored.astype(f"{kind}{width}", copy=False)
 
 
-def read_headerless(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+def read_headerless(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     """Read bytes as packed symbols if the model and the format allow that, and else as words."""
     model = context.model or uniform(256)
     width = _word_width(context)
@@ -104,15 +102,15 @@ def read_headerless(data: Pieces[bytes], context: Context) -> Pieces[Array]:
     return matched(words, context.model, may_count_from_0=True)
 
 
-def read_packed(data: Pieces[bytes], context: Context) -> Pieces[Array]:
-    """Cut bytes into the symbols of a model that `can_pack`."""
+def read_packed(data: Chunks[bytes], context: Context) -> Chunks[Array]:
+    """Unpack bytes into the symbols of a model that `can_pack`."""
     bits = _PACKED_BITS[context.model.size] if context.model else 8
     order = context.options.bit_order
     context.is_packed = True
     if bits != 8:
         context.notes.append(f"packed {'high' if order == 'big' else 'low'} end first")
     words = _words(data, max(bits // 8, 1), order, signed=False)
-    return each(lambda numbers: [split_bytes(numbers.values, bits, order)], words)
+    return flat_map(lambda numbers: [split_bytes(numbers.values, bits, order)], words)
 
 
 def split_bytes(octets: Array, bits: int, order: str) -> Array:
@@ -129,7 +127,6 @@ def split_bytes(octets: Array, bits: int, order: str) -> Array:
 
 
 def bits_per_symbol(context: Context) -> int:
-    """How much of the input each symbol takes."""
     if context.model and _is_packed(context):
         return _PACKED_BITS[context.model.size]
     return 8 * _word_width(context)
@@ -144,10 +141,10 @@ def _is_packed(context: Context) -> bool:
 
 def _word_width(context: Context) -> int:
     """The bytes in a word: as many as the format says, or else as few as the model allows."""
-    return WORD_FORMATS.get(context.format) or least_width(context.model or uniform(256))
+    return WORD_FORMATS.get(context.format) or min_width(context.model or uniform(256))
 
 
-def _words(data: Pieces[bytes], width: int, byte_order: str, signed: bool) -> Pieces[Numbers]:
+def _words(data: Chunks[bytes], width: int, byte_order: str, signed: bool) -> Chunks[Numbers]:
     """One number from every `width` bytes. To end within a word is a `FormatError`."""
 
     def place(start: int, index: int) -> str:
@@ -155,11 +152,11 @@ def _words(data: Pieces[bytes], width: int, byte_order: str, signed: bool) -> Pi
 
     unfinished = b""
     bytes_done = 0
-    for piece in data:
-        if piece is None:
+    for chunk in data:
+        if chunk is None:
             yield None
             continue
-        unfinished += piece
+        unfinished += chunk
         values = unpack_words(unfinished, width, byte_order, signed)
         yield Numbers(values, partial(place, bytes_done))
         unfinished = unfinished[width * len(values) :]

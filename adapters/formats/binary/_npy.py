@@ -1,7 +1,7 @@
 """The header of a .npy file, as `numpy.save` writes it.
 
-The file begins with a mark, a version, and the length of a text that gives the array's type, shape
-and order. This module finds where that text ends, and leaves it to NumPy to parse.
+The file begins with a magic number, a version, and the length of a text with the array's type,
+shape and order. This module finds where that text ends, and leaves it to NumPy to parse.
 """
 
 import io
@@ -18,13 +18,13 @@ from arandom._arguments import brief
 from arandom._errors import FormatError
 from arandom.models._alphabet import Array
 
+from .._chunks import Chunks, Lookahead
 from .._context import Context
 from .._messages import option_name, problem
 from .._numbers import Numbers, matched
-from .._pieces import Lookahead, Pieces
 from .._scale import scaled
 from ..tables._choice import choose, note_choice, question, which_column
-from ..tables._columns import MANY_ROWS, Column, is_number_label
+from ..tables._columns import MANY_ROWS, TableColumn, is_number_label
 from ._headed import Body, header, read_body
 
 # These are offsets in the file. The length takes two bytes in version 1, and four in later ones.
@@ -36,17 +36,17 @@ _LONG_LENGTH_END = 12
 _NUMBER_KINDS = "iubf"
 # Below this, a double holds every integer exactly.
 _EXACT_FLOATS = 2**53
-# An array that is stored by column must be held whole to be read by row. The docs state this limit.
-_MOST_HELD = 1 << 28
-_MOST_COMPARED = 64
+# An array stored by column must be buffered whole to be read by row. The docs state this limit.
+_MAX_BUFFERED = 1 << 28
+_MAX_COMPARED = 64
 
 
-def read_npy(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+def read_npy(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     """Read an array of one or two dimensions. Dimensions of length 1 do not count."""
     return matched(scaled(_numbers(Lookahead(data), context), context), context.model)
 
 
-def _numbers(ahead: Lookahead[bytes], context: Context) -> Pieces[Numbers]:
+def _numbers(ahead: Lookahead[bytes], context: Context) -> Chunks[Numbers]:
     head = yield from header(ahead, _LONG_LENGTH_END)
     if not head.startswith(npy_format.MAGIC_PREFIX):
         raise problem("this is no .npy file; leave out ", option_name("format"))
@@ -80,21 +80,21 @@ def _as_table(ahead: Lookahead[bytes], body: Body, context: Context) -> Generato
     needed = (body.count or 0) * body.width
     if not body.by_column:
         needed = min(needed, first_rows)
-    if needed > _MOST_HELD:
+    if needed > _MAX_BUFFERED:
         raise which_column(f"the file has {body.columns:,} long columns; choose one", [1])
     end = body.start + needed
-    yield from ahead.hold(end)
+    yield from ahead.fill(end)
     if ahead.count < end:
         raise body.cut_short((ahead.count - body.start) // body.width)
-    held = b"".join(ahead.held)
-    data = held[body.start : end]
+    buffered = b"".join(ahead.buffered)
+    data = buffered[body.start : end]
     if body.by_column:
         data = np.frombuffer(data, f"V{body.width}").reshape(body.columns, -1).T.tobytes()
-        ahead.held = [held[: body.start], data, held[end:]]
-    if context.column is None and body.columns <= _MOST_COMPARED:
+        ahead.buffered = [buffered[: body.start], data, buffered[end:]]
+    if context.column is None and body.columns <= _MAX_COMPARED:
         texts = body.unpack(data[:first_rows]).reshape(-1, body.columns).T.astype(str).tolist()
         is_label = partial(is_number_label, context)
-        columns = [Column(values, place, is_label) for place, values in enumerate(texts, 1)]
+        columns = [TableColumn(values, place, is_label) for place, values in enumerate(texts, 1)]
         choice = choose(columns, None, context.options.intervals)
         if len(choice.columns) > 1:
             # Unlike rolls in a text, these are as a rule the channels of one instrument.
@@ -108,10 +108,8 @@ def _describe_body(
 ) -> Body:
     sides = [side for side in shape if side != 1]
     if dtype.kind not in _NUMBER_KINDS or len(sides) > 2 or any(side < 0 for side in sides):
-        raise FormatError(
-            f"the array is {dtype} of shape {brief(shape)}; save whole numbers in one or two "
-            "dimensions"
-        )
+        found = f"the array is {dtype} of shape {brief(shape)}"
+        raise FormatError(f"{found}; save whole numbers in one or two dimensions")
     return Body(
         start=start,
         count=math.prod(shape),

@@ -1,8 +1,8 @@
 """The header of a WAV file.
 
-After a preamble, the file is a row of *chunks*, each with a name of four bytes and a size. The
-chunk "fmt " says what the samples are, "data" holds them, and all others are skipped. A *frame*
-is one sample of each channel.
+The file is a series of RIFF chunks, each with a name of four bytes and a size. The chunk "fmt "
+says what the samples are, "data" holds them, and all others are skipped. A frame is one sample of
+each channel.
 
 Python's `wave` module is not used. It must pull from a file, whereas a reader is fed, and before
 Python 3.12 it refuses most files of 24 bits.
@@ -20,37 +20,37 @@ from arandom.models._alphabet import Array
 from arandom.models._distribution import uniform
 from arandom.models._model import Model
 
+from .._chunks import Chunks, Lookahead
 from .._containers import headed_format
 from .._context import Context
 from .._messages import option, option_name, problem
 from .._numbers import matched
-from .._pieces import Lookahead, Pieces
 from ._headed import Body, header, read_body
 from ._headerless import is_signed, unpack_words
 
-_PREAMBLE_BYTES = 12  # "RIFF", the file's size, and "WAVE"
+_RIFF_HEADER_BYTES = 12  # "RIFF", the file's size, and "WAVE"
 _CHUNK_HEADER = struct.Struct("<4sI")
 # The chunk "fmt " begins with the coding, the number of channels, two rates that do not matter
 # here, and the bytes in a frame. It has 16 bytes in its plain form, and 40 in the extensible one.
 _FORMAT_FIELDS = struct.Struct("<HH8xH")
-_LEAST_FORMAT_BYTES = 16
+_MIN_FORMAT_BYTES = 16
 # The codings. An extensible chunk has the true coding further on.
 _PCM = 1
 _FLOAT = 3
 _EXTENSIBLE = 0xFFFE
 _TRUE_CODING = slice(24, 26)
 # A recorder that writes to a pipe cannot go back to fill in the size of the data. It puts 0 there,
-# or a number near 2^31 or 2^32. Sizes from a little below 2^31 on are taken for such a stand-in.
-_STAND_IN_SIZE = 0x7FFF0000
+# or a number near 2^31 or 2^32. Sizes from a little below 2^31 on are taken for such a placeholder.
+_PLACEHOLDER_SIZE = 0x7FFF0000
 
 
-def read_wav(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+def read_wav(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     """Read integer samples. Those of 8 bits are 0 to 255, and the wider ones are signed."""
     ahead = Lookahead(data)
-    head = yield from header(ahead, _PREAMBLE_BYTES)
+    head = yield from header(ahead, _RIFF_HEADER_BYTES)
     if headed_format(head) != "wav":
         raise problem("this is no WAV file; leave out ", option_name("format"))
-    offset = _PREAMBLE_BYTES
+    offset = _RIFF_HEADER_BYTES
     format_chunk = slice(0)
     while True:
         head = yield from header(ahead, offset + _CHUNK_HEADER.size)
@@ -63,8 +63,8 @@ def read_wav(data: Pieces[bytes], context: Context) -> Pieces[Array]:
         offset += round_up(size, 2)  # A chunk of odd size is followed by a byte of padding.
     width, channels = _width_and_channels(head[format_chunk])
     # In a file whose own size is known, a large size is believed, and then checked.
-    is_stand_in = size >= _STAND_IN_SIZE
-    is_open_ended = size == 0 or (is_stand_in and context.size is None)
+    is_placeholder = size >= _PLACEHOLDER_SIZE
+    is_open_ended = size == 0 or (is_placeholder and context.size is None)
     body = Body(
         start=offset,
         count=None if is_open_ended else size // width,
@@ -73,7 +73,7 @@ def read_wav(data: Pieces[bytes], context: Context) -> Pieces[Array]:
         details=f"{8 * width} bits",
         columns=channels,
         column_noun="channel",
-        hint="; if it was recorded through a pipe, read it through one" if is_stand_in else "",
+        hint="; if it was recorded through a pipe, read it through one" if is_placeholder else "",
     )
     yield from matched(read_body(ahead, body, context), context.model)
 
@@ -96,7 +96,7 @@ def _unpacker(width: int, model: Model | None) -> Callable[[bytes], Array]:
 
 def _width_and_channels(format_chunk: bytes) -> tuple[int, int]:
     """The bytes in a sample, and the samples in a frame. Only integers are accepted."""
-    if len(format_chunk) < _LEAST_FORMAT_BYTES:
+    if len(format_chunk) < _MIN_FORMAT_BYTES:
         raise FormatError("the WAV file does not say what its samples are")
     coding, channels, frame_bytes = _FORMAT_FIELDS.unpack_from(format_chunk)
     if coding == _EXTENSIBLE:

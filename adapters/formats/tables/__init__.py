@@ -1,1 +1,1 @@
-"""The one reader of tables: cut the text into cells, type each column, and choose among them."""
+"""Parsing of tables: split the text into cells, classify each column, and choose among them."""

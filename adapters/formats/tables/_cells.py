@@ -1,13 +1,13 @@
-"""The first step in reading a table: to cut its lines into cells, and its cells into fields.
+"""Splitting a table's lines into cells, and its cells into fields.
 
-A *cell* is what stands between two separators. A log packs several things into one cell, or has no
-separator at all, so a cell is cut further, into *fields*:
+A cell is what stands between two separators. A log packs several things into one cell, or has no
+separator at all, so a cell is split further, into fields:
 
     2024-05-06 07:08:09,123 INFO adc=512 mV
-    |-------- stamp ------| |-text-| |-| |- text
+    |------ timestamp ----| |-text-| |-| |- text
                                     value
 
-A *stamp* is a date or a time of day. A *value* is a number, or one of the source's labels. Words
+A timestamp is a date or a time of day. A value is a number, or one of the source's labels. Words
 that follow one another make one field of text, so a remark is one field however long it is.
 """
 
@@ -36,7 +36,7 @@ _TIME = (
     r"(?:\s?[AP]M)?(?:Z| ?UTC| ?[-+]\d\d:?[034][05])?"
 )
 _NOT_WITHIN_WORD = r"(?<![\w./-])(?<!\d:)(?<!\b[0-9a-fA-F]{2}:)"
-STAMP = re.compile(rf"{_NOT_WITHIN_WORD}(?:(?:{_DATE})(?:[T _]+{_TIME})?|{_TIME})(?![\w./-])")
+TIMESTAMP = re.compile(rf"{_NOT_WITHIN_WORD}(?:(?:{_DATE})(?:[T _]+{_TIME})?|{_TIME})(?![\w./-])")
 _TIME_OF_DAY = re.compile(
     r"(?P<hours>\d\d?):(?P<minutes>\d\d):(?P<seconds>\d\d(?:[.,]\d{1,12})?)\s?(?P<half>[AP]M)?"
 )
@@ -47,10 +47,9 @@ PUNCTUATION = "\"',;:|=()[]{}<>\ufeff\x1a"
 WORD = rf"[^\s{re.escape(PUNCTUATION)}]+"
 # A number may touch its unit, as in 512mV, or end in a full stop, as in a numbered list.
 _BEFORE_UNIT = rf"[-+]?{DIGITS}(?:\.{DIGITS})?(?=(?:[mµuk]?[Vsg%]|Hz|°[CF]?|\.)(?![\w.]))"
-_PROCESS = (
-    r"[^\W\d][\w.-]{0,99}\[\d+\](?=: )"  # syslog writes a program and its id as sensord[812].
-)
-_FIELD = re.compile(f"({STAMP.pattern})|{_PROCESS}|{_BEFORE_UNIT}|{WORD}")
+# syslog writes a program and its id as sensord[812].
+_PROCESS = r"[^\W\d][\w.-]{0,99}\[\d+\](?=: )"
+_FIELD = re.compile(f"({TIMESTAMP.pattern})|{_PROCESS}|{_BEFORE_UNIT}|{WORD}")
 _FIELD_WITH_COMMA = re.compile(f"(?<!,)[-+]?{DIGITS},{DIGITS}(?!,[0-9])|{_FIELD.pattern}")
 # This turns digits into 0 and white space into a space, keeps a minus, and makes all else a ?.
 _KEPT = {**dict.fromkeys(b"0123456789", "0"), **dict.fromkeys(b" \t\n", " "), ord("-"): "-"}
@@ -60,8 +59,8 @@ _LONGEST_LABEL = 256  # of those with spaces in them; this only bounds the time
 _QUOTED = re.compile(r'"[^"]*"')
 
 
-class Form(enum.Enum):
-    STAMP = enum.auto()
+class FieldType(enum.Enum):
+    TIMESTAMP = enum.auto()
     VALUE = enum.auto()
     TEXT = enum.auto()
 
@@ -69,7 +68,7 @@ class Form(enum.Enum):
 class Field(NamedTuple):
     """A part of a cell, which begins at the offset `start` in it."""
 
-    form: Form
+    type: FieldType
     text: str
     start: int
 
@@ -79,8 +78,8 @@ class Field(NamedTuple):
 
 
 def find_separator(lines: Sequence[str], candidates: Sequence[str] = "\t;,|") -> str | None:
-    """The first of the `candidates` that most of the lines hold, outside quotes and stamps."""
-    bare_lines = [STAMP.sub("x", _QUOTED.sub("x", line.strip(" "))) for line in lines]
+    """The first of the `candidates` that most of the lines hold, outside quotes and timestamps."""
+    bare_lines = [TIMESTAMP.sub("x", _QUOTED.sub("x", line.strip(" "))) for line in lines]
     for candidate in candidates:
         if 2 * sum(candidate in line for line in bare_lines) > len(lines):
             return candidate
@@ -95,7 +94,7 @@ def cell_pattern(separator: str) -> str:
     return rf'(?: *"(?:[^"\n]|"")*+" *(?!{other})|{other}*)'
 
 
-def cut(line: str, separator: str | None) -> list[str]:
+def split_cells(line: str, separator: str | None) -> list[str]:
     """The cells of a line, without their quotes and the spaces around them."""
     if separator is None:
         return [line.strip()]
@@ -108,8 +107,12 @@ def cut(line: str, separator: str | None) -> list[str]:
     return [unquoted(cell) for cell in cells]
 
 
+def split_header(line: str) -> list[str]:
+    """The cells of a line, whose separator is found from that line alone."""
+    return split_cells(line, find_separator([line]) or " ")
+
+
 def unquoted(cell: str) -> str:
-    """What a cell of CSV stands for."""
     cell = cell.strip()
     if len(cell) >= 2 and cell[0] == cell[-1] == '"':
         return cell[1:-1].replace('""', '"').strip()
@@ -124,26 +127,27 @@ def fields(cell: str, is_label: Callable[[str], bool], has_decimal_commas: bool)
             return is_label(word)
         return bool(_VALUE.fullmatch(word) or is_label(word))
 
-    if cell and is_value(cell) and not STAMP.fullmatch(cell):
-        return [Field(Form.VALUE, cell, 0)]
+    if cell and is_value(cell) and not TIMESTAMP.fullmatch(cell):
+        return [Field(FieldType.VALUE, cell, 0)]
     found: list[Field] = []
     for match in (_FIELD_WITH_COMMA if has_decimal_commas else _FIELD).finditer(cell):
         if match[1]:
-            found.append(Field(Form.STAMP, match[0], match.start()))
+            found.append(Field(FieldType.TIMESTAMP, match[0], match.start()))
         elif is_value(match[0]):
-            found.append(Field(Form.VALUE, match[0], match.start()))
+            found.append(Field(FieldType.VALUE, match[0], match.start()))
         elif match[0] != ".":
-            start = found.pop().start if found and found[-1].form is Form.TEXT else match.start()
+            follows_text = found and found[-1].type is FieldType.TEXT
+            start = found.pop().start if follows_text else match.start()
             text = cell[start : match.end()]
             is_one_label = len(text) <= _LONGEST_LABEL and is_label(text)
-            found.append(Field(Form.VALUE if is_one_label else Form.TEXT, text, start))
+            found.append(Field(FieldType.VALUE if is_one_label else FieldType.TEXT, text, start))
     return found
 
 
 def plain_integers(text: str) -> Array | None:
     """The numbers in a text of integers and white space. It is None for any other text.
 
-    This is the quick way, for the bulk of a long input. It is also None if a number is too long.
+    This is the fast path, for the bulk of a long input. It is also None if a number is too long.
     """
     if not text.isascii():
         return None
@@ -156,9 +160,9 @@ def plain_integers(text: str) -> Array | None:
     return np.fromstring(text, np.int64, count, sep=" ") if count else np.empty(0, np.int64)
 
 
-def seconds_of_day(stamp: str) -> Fraction | None:
-    """The seconds since midnight, or None if the text is no stamp that has seconds."""
-    time = _TIME_OF_DAY.search(stamp) if STAMP.fullmatch(stamp) else None
+def seconds_of_day(timestamp: str) -> Fraction | None:
+    """The seconds since midnight, or None if the text is no timestamp that has seconds."""
+    time = _TIME_OF_DAY.search(timestamp) if TIMESTAMP.fullmatch(timestamp) else None
     if not time:
         return None
     hours = int(time["hours"])

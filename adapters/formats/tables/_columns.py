@@ -1,4 +1,4 @@
-"""The second step in reading a table: to say what each column is, from its first values."""
+"""Classifying each column of a table by its first values."""
 
 import enum
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from arandom.evidence._counters import Counting, Values, counting, never_falls, 
 from .._context import Context
 from .._grammar import find_decimal_mark, number
 from .._numbers import integer_labels
-from ._cells import Form, seconds_of_day
+from ._cells import FieldType, seconds_of_day
 from ._names import names_clock
 
 # A table is judged by few rows if they leave no doubt, and else by many.
@@ -20,10 +20,10 @@ MANY_ROWS = 256
 _SHOWN_VALUES = 3
 
 
-class Kind(enum.Enum):
+class ColumnKind(enum.Enum):
     """Each value is the kind's name in a message."""
 
-    STAMP = "a date or a time"
+    TIMESTAMP = "a date or a time"
     CLOCK = "a counter or a clock"
     TEXT = "text"
     RISING = "a rising column"
@@ -32,19 +32,19 @@ class Kind(enum.Enum):
 
 
 @dataclass(eq=False)
-class Column:
+class TableColumn:
     """The first `values` of a column, as they are written.
 
-    `place` counts cells from 1. A column `introduces` its row if it stands as the 7 does in
-    "Roll 7: 3" or "[7] 3". `is_label` tells whether a value is one of the source's labels.
+    `place` counts cells from 1. `is_label` tells whether a value is one of the source's labels.
+    `is_row_prefix` is true of the 7 in "Roll 7: 3" or "[7] 3".
     """
 
     values: Sequence[str]
     place: int
     is_label: Callable[[str], bool]
     name: str = ""
-    form: Form = Form.VALUE
-    introduces: bool = False
+    type: FieldType = FieldType.VALUE
+    is_row_prefix: bool = False
     is_fraction_of_second: bool = False
 
     @property
@@ -60,11 +60,11 @@ class Column:
 
     @cached_property
     def numbers(self) -> Values:
-        """The values as numbers, without the odd one that is none. It is empty for labels.
+        """The values as numbers, without the few that are none. It is empty for labels.
 
         A time of day is its seconds since midnight.
         """
-        if self.form is Form.STAMP:
+        if self.type is FieldType.TIMESTAMP:
             return [x for x in map(seconds_of_day, self.values) if x is not None]
         mark = find_decimal_mark(self.values)
         parsed = (number(value, mark) for value in self.values)
@@ -77,20 +77,20 @@ class Column:
         return 2 * sum(map(self.is_label, self.values)) > len(self.values)
 
     @cached_property
-    def kind(self) -> Kind:
-        if self.form is not Form.VALUE:
-            return Kind.STAMP if self.form is Form.STAMP else Kind.TEXT
-        if self.is_fraction_of_second:
-            return Kind.STAMP
+    def kind(self) -> ColumnKind:
+        if self.type is FieldType.TEXT:
+            return ColumnKind.TEXT
+        if self.type is FieldType.TIMESTAMP or self.is_fraction_of_second:
+            return ColumnKind.TIMESTAMP
         if self._is_clock():
-            return Kind.CLOCK
+            return ColumnKind.CLOCK
         if len(set(self.values)) == 1:
-            return Kind.STEADY
+            return ColumnKind.STEADY
         # Less order is enough in the first column, where counters usually stand.
         if self.counting < (Counting.LIKELY if self.place == 1 else Counting.VERY_LIKELY):
-            return Kind.VARYING
+            return ColumnKind.VARYING
         is_long = len(self.values) >= FEW_ROWS and never_falls(self.numbers)
-        return Kind.STEADY if is_long else Kind.RISING
+        return ColumnKind.STEADY if is_long else ColumnKind.RISING
 
     @cached_property
     def counting(self) -> Counting:
@@ -101,12 +101,15 @@ class Column:
         numbers = self.numbers
         if not numbers or not never_falls(numbers):
             return False
-        if self.introduces or _is_unix_time(numbers) or self.counting is Counting.SURELY:
+        if self.is_row_prefix or _is_unix_time(numbers) or self.counting is Counting.SURELY:
             return True
         if names_clock(self.name):
             return self.counting >= Counting.POSSIBLY
         is_index = numbers[0] in (0, 1) and numbers_rows(numbers)
         return is_index and not all(map(self.is_label, self.values))
+
+
+Columns = Sequence[TableColumn]
 
 
 def is_number_label(context: Context, text: str) -> bool:

@@ -1,8 +1,8 @@
 """Lines of text as columns, and the regular expression that finds those columns in later lines.
 
-The first lines are cut field by field, which is slow. What they have in common becomes one regular
-expression, which reads a whole block of lines in one call, and which a line of another shape does
-not match. All the rows are read by it, the first ones too.
+The first lines are split field by field, which is slow. What they have in common becomes one
+regular expression, which reads a whole block of lines in one call, and which a line of another
+shape does not match. All the rows are read by it, the first ones too.
 """
 
 import itertools
@@ -13,10 +13,19 @@ from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from .._grammar import NUMBER
-from ._cells import PUNCTUATION, STAMP, WORD, Field, Form, cell_pattern, cut, fields
-from ._columns import FEW_ROWS, Column
+from ._cells import (
+    PUNCTUATION,
+    TIMESTAMP,
+    WORD,
+    Field,
+    FieldType,
+    cell_pattern,
+    fields,
+    split_cells,
+)
+from ._columns import FEW_ROWS, Columns, TableColumn
 
-_INTRODUCTION = re.compile(r"\s*:[^(\[]*|[.)\]]\s[^(\[]*")
+_AFTER_ROW_PREFIX = re.compile(r"\s*:[^(\[]*|[.)\]]\s[^(\[]*")
 _LOGGED_TIME = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d{3}")
 _LONGEST_KEY = 100
 _KEY = re.compile(r"""(\w+)["']?\s*[=:]\s*["']?$""")
@@ -25,13 +34,13 @@ _KEY = re.compile(r"""(\w+)["']?\s*[=:]\s*["']?$""")
 class _Cell(NamedTuple):
     """The columns within one cell, and a typical `sample` of it, which has these `fields`."""
 
-    columns: list[Column]
+    columns: list[TableColumn]
     sample: str
     fields: list[Field]
 
 
 class Grid:
-    """The columns of some `lines`, which are cut at the `separator`, or not at all if it is None.
+    """The columns of some `lines`, which are split at the `separator`, unless that is None.
 
     With `has_decimal_commas`, a comma between digits within a cell is a decimal mark. A cell that
     is mostly empty is no column, unless the grid `keeps_sparse` ones.
@@ -45,13 +54,14 @@ class Grid:
         has_decimal_commas: bool,
         keeps_sparse: bool = False,
     ) -> None:
+        self.lines = lines
         self._keeps_sparse = keeps_sparse
         self.separator = separator
         self._is_label = is_label
         self._has_decimal_commas = has_decimal_commas
         #: The cells that are mostly empty, which are no columns.
-        self.blanks: list[Column] = []
-        rows = [cut(line, separator) for line in lines]
+        self.blanks: list[TableColumn] = []
+        rows = [split_cells(line, separator) for line in lines]
         width = statistics.mode(map(len, rows))
         self.cells = [
             self._describe([row[index] for row in rows if index < len(row)], index + 1)
@@ -63,11 +73,10 @@ class Grid:
         if separator == ",":
             _mark_milliseconds(self.columns)
 
-    def cut_at_spaces(self, lines: Sequence[str]) -> "Grid":
-        """The same lines, with each word as a cell."""
-        return Grid(lines, " ", self._is_label, self._has_decimal_commas)
+    def split_at_spaces(self) -> "Grid":
+        return Grid(self.lines, " ", self._is_label, self._has_decimal_commas)
 
-    def others(self, chosen: Collection[Column]) -> list[Column]:
+    def others(self, chosen: Collection[TableColumn]) -> list[TableColumn]:
         chosen = set(chosen)
         return [column for column in self.columns if column not in chosen]
 
@@ -75,29 +84,30 @@ class Grid:
         return fields(cell, self._is_label, self._has_decimal_commas)
 
     def _describe(self, texts: list[str], place: int) -> _Cell:
-        """The usual form of a cell decides, so that an odd one is named when its turn comes."""
+        """The commonest shape of a cell decides. A row that differs is reported when it is read."""
         rows = [(text, found) for text in texts if (found := self._fields(text))]
         if not rows or (4 * len(rows) < len(texts) and not self._keeps_sparse):
-            self.blanks.append(Column([""], place, self._is_label, form=Form.TEXT))
+            self.blanks.append(TableColumn([""], place, self._is_label, type=FieldType.TEXT))
             return _Cell([], "", [])
         usual = statistics.mode(_shape(found) for _, found in rows)
         rows = [(text, found) for text, found in rows if _shape(found) == usual]
         width = statistics.mode(len(found) for _, found in rows)
         sample, sample_fields = next(row for row in reversed(rows) if len(row[1]) == width)
-        columns: list[Column] = []
+        columns: list[TableColumn] = []
         word_starts = [word.start() for word in re.finditer(r"\S+", sample)]
         for index, field in enumerate(sample_fields):
             values = [found[index].text for _, found in rows if index < len(found)]
-            column = Column(values, place, self._is_label, form=field.form)
+            column = TableColumn(values, place, self._is_label, type=field.type)
             if self.separator is None:
                 column.place = bisect_right(word_starts, field.start)
-            if field.form is Form.VALUE and index and columns[-1].form is Form.TEXT:
+            if field.type is FieldType.VALUE and index and columns[-1].type is FieldType.TEXT:
                 column.name = _key(sample[: field.start], columns[-1].values)
             columns.append(column)
-        _mark_introduction(_Cell(columns, sample, sample_fields))
-        return _Cell(columns, sample, sample_fields)
+        cell = _Cell(columns, sample, sample_fields)
+        _mark_row_prefix(cell)
+        return cell
 
-    def pattern(self, chosen: Collection[Column], is_strict: bool = True) -> re.Pattern[str]:
+    def pattern(self, chosen: Collection[TableColumn], is_strict: bool = True) -> re.Pattern[str]:
         """Matches each row, with a group for each `chosen` column.
 
         Unless it `is_strict`, it does not look at the cells that hold no such column.
@@ -112,20 +122,20 @@ class Grid:
         start = r"[^\S\n]*" if self.separator == " " else ""
         return re.compile(rf"^{start}{between.join(patterns)}{end if between else ''}$", re.M)
 
-    def _cell_pattern(self, cell: _Cell, chosen: Collection[Column], is_strict: bool) -> str:
+    def _cell_pattern(self, cell: _Cell, chosen: Collection[TableColumn], is_strict: bool) -> str:
         if not self.separator:
             return _fields_pattern(cell, chosen, "")
         anything = cell_pattern(self.separator)
         count = sum(column in chosen for column in cell.columns)
         if 0 < count == len(cell.columns) and (count == 1 or not is_strict):
             return f"({anything})"
-        has_stamp = any(column.form is Form.STAMP for column in cell.columns)
-        if count or (is_strict and has_stamp):
+        has_timestamp = any(column.type is FieldType.TIMESTAMP for column in cell.columns)
+        if count or (is_strict and has_timestamp):
             return _fields_pattern(cell, chosen, self.separator)
         return anything
 
 
-def _fields_pattern(cell: _Cell, chosen: Collection[Column], separator: str) -> str:
+def _fields_pattern(cell: _Cell, chosen: Collection[TableColumn], separator: str) -> str:
     """Matches a cell field by field, with any punctuation between the fields."""
     between = (PUNCTUATION + " \t\xa0").replace(separator, "")
     gap = f"[{re.escape(between)}]"
@@ -141,12 +151,12 @@ def _fields_pattern(cell: _Cell, chosen: Collection[Column], separator: str) -> 
     return f"{pattern}{gap}*+"
 
 
-def _shape(found: Sequence[Field]) -> tuple[Form, ...]:
-    """The forms of the fields. Values at the end count once, since rows of rolls may be ragged."""
-    forms = [field.form for field in found]
-    while forms[-2:] == [Form.VALUE, Form.VALUE]:
-        forms.pop()
-    return tuple(forms)
+def _shape(found: Sequence[Field]) -> tuple[FieldType, ...]:
+    """The types of the fields. Values at the end count once, since rows of rolls may be ragged."""
+    types = [field.type for field in found]
+    while types[-2:] == [FieldType.VALUE, FieldType.VALUE]:
+        types.pop()
+    return tuple(types)
 
 
 def _key(before: str, captions: Sequence[str]) -> str:
@@ -156,19 +166,19 @@ def _key(before: str, captions: Sequence[str]) -> str:
     return key[1] if key and 10 * agreeing >= 9 * len(captions) else ""
 
 
-def _mark_introduction(cell: _Cell) -> None:
+def _mark_row_prefix(cell: _Cell) -> None:
     """Note a first value that stands as the 7 does in "7: 3", "7. 3" or "[7] 3"."""
-    places = [index for index, field in enumerate(cell.fields) if field.form is Form.VALUE]
+    places = [index for index, field in enumerate(cell.fields) if field.type is FieldType.VALUE]
     if len(places) < 2:
         return
     first, second = (cell.fields[index] for index in places[:2])
     between = cell.sample[first.end : second.start]
     is_repeated = cell.sample.startswith(between[:1], second.end)
-    if _INTRODUCTION.fullmatch(between) and not is_repeated:
-        cell.columns[places[0]].introduces = True
+    if _AFTER_ROW_PREFIX.fullmatch(between) and not is_repeated:
+        cell.columns[places[0]].is_row_prefix = True
 
 
-def _mark_milliseconds(columns: Sequence[Column]) -> None:
+def _mark_milliseconds(columns: Columns) -> None:
     """Note the 123 of 2024-05-06 07:08:09,123,512, which Python's logging writes."""
     for time, following in itertools.pairwise(columns[:-1]):
         moments = [f"{x},{y}" for x, y in zip(time.values, following.values, strict=False)]
@@ -178,12 +188,12 @@ def _mark_milliseconds(columns: Sequence[Column]) -> None:
             following.is_fraction_of_second = has_leading_zero or shares_seconds
 
 
-def _field_pattern(column: Column, field: Field, sample: str, gap: str) -> str:
-    if field.form is Form.STAMP:
+def _field_pattern(column: TableColumn, field: Field, sample: str, gap: str) -> str:
+    if field.type is FieldType.TIMESTAMP:
         # The sample's own form comes first, because it is several times as quick to match.
         own_form = re.sub("[0-9]", "[0-9]", re.escape(field.text))
-        return f"{own_form}|{STAMP.pattern}"
-    if field.form is Form.VALUE:
+        return f"{own_form}|{TIMESTAMP.pattern}"
+    if field.type is FieldType.VALUE:
         touches_unit = re.match(WORD, sample[field.end :])
         has_commas = any("," in value for value in column.values)
         if touches_unit or has_commas:

@@ -4,8 +4,8 @@ import enum
 import re
 
 
-class Meaning(enum.Enum):
-    """Each value lists the words that mark a name as having that meaning."""
+class Keyword(enum.Enum):
+    """Each value lists the words that give a column's name that meaning."""
 
     CLOCK = """
         t ts dt time timestamp date datetime epoch unix ms us ns millis micros s sec secs second
@@ -48,4 +48,4 @@ class Meaning(enum.Enum):
 
 def names_clock(name: str) -> bool:
     """Whether a column with this name is a clock or a counter, if it never falls."""
-    return Meaning.CLOCK.is_in(name) or Meaning.INDEX.is_in(name)
+    return Keyword.CLOCK.is_in(name) or Keyword.INDEX.is_in(name)

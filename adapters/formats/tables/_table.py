@@ -1,109 +1,109 @@
-"""A table in text that comes piece by piece.
+"""Incremental parsing of a table in text.
 
-The first lines are held back until they settle the layout. How many that takes depends only on
-the lines themselves, and never on how the reads fell: 3 rows if each is one label, 16 if those
-leave no doubt, and else 256. From then on, blocks of lines pass straight through.
+The first lines are buffered until they determine the layout. How many that takes depends only on
+the lines themselves, and never on the reads: 3 rows if each is one label, 16 if those are
+unambiguous, and else 256. From then on, blocks of lines pass straight through.
 """
 
 import itertools
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 
 from arandom._arguments import brief
 from arandom._errors import FormatError
 
+from .._chunks import Chunks, flat_map
 from .._context import Context
 from .._grammar import written
-from .._lines import LONG_LINE, LONGEST_ROW, PADDING, Block, Comments, Lines
+from .._lines import LONG_LINE, LONGEST_ROW, PADDING, Block, Comments, LineSplitter
 from .._messages import Message, option, option_name
-from .._options import need_table
-from .._pieces import Pieces, each
-from .._titles import MAX_TITLES, only_titles, refuse_error_page
+from .._options import need_table, picks_column
+from .._preamble import MAX_TITLES, only_titles, refuse_error_page
 from ._choice import Question, note_choice
 from ._columns import FEW_ROWS, MANY_ROWS
-from ._headers import RowShape, Vocabulary, count_junk, is_numbered_header
-from ._layout import Layout, find_layout, find_layout_despite_damage, places_in
+from ._headers import RowShape, Vocabulary, count_junk, is_numbered_header, undamaged_rows
+from ._layout import Layout, find_despite_damage, find_layout, places_in
 from ._names import names_clock
 from ._rows import ROW_TOO_LONG
 
 _PLAIN_ROWS = 3
-_MOST_HELD_CHARACTERS = 1 << 17
+_MAX_BUFFERED_CHARACTERS = 1 << 17
 # A line such as "#12: 5" or "Roll #12: 5", which is a row if the others look the same.
 _NUMBERED = re.compile(r"[^\d#]*#\d++\W++\w")
 
 
-class Table:
-    """Finds the `layout` of a text whose data are `words`.
+class TableParser:
+    """Finds the `layout` of a text whose data are in the `vocabulary`.
 
-    A file has at most titles above its rows. A device may begin with junk. The first `already_read`
-    characters are not among the `texts`, since the caller has taken them for data.
+    A file has at most a preamble above its rows. A device may begin with junk. The first
+    `already_read` characters are not among the `texts`, since the caller has taken them for data.
     """
 
     def __init__(
-        self, texts: Pieces[str], context: Context, words: Vocabulary, already_read: int = 0
+        self, texts: Chunks[str], context: Context, vocabulary: Vocabulary, already_read: int = 0
     ) -> None:
         self.layout = Layout()
         self._context = context
         self._options = context.options
-        self._words = words
-        may_be_endless = takes_pieces(context) and (context.live or words.compact)
-        self._lines = Lines(texts, context, LONG_LINE if may_be_endless else LONGEST_ROW)
+        self._vocabulary = vocabulary
+        may_be_endless = reads_fragments(context) and (context.live or vocabulary.is_single_char)
+        self._lines = LineSplitter(texts, context, LONG_LINE if may_be_endless else LONGEST_ROW)
         self._lines.column += already_read
-        self._comments = Comments() if words.has_comments else None
+        self._comments = Comments() if vocabulary.has_comments else None
         # A device was perhaps in mid-line, unless a stated format shows that it was started for us.
-        # No cut can change a label of one character.
-        self._may_be_cut = context.live and self._options.format == "auto" and not words.compact
+        # A label of one character cannot be truncated.
+        may_be_mid_line = context.live and self._options.format == "auto"
+        self._may_be_truncated = may_be_mid_line and not vocabulary.is_single_char
         self._first = _FirstLines()
 
-    def settle(self) -> Generator[None, None, Pieces[Block]]:
-        """Wait until the layout is known, and return the step that gives the rows."""
+    def detect_layout(self) -> Generator[None, None, Chunks[Block]]:
+        """Wait until the layout is known, and return the generator of the rows."""
         for line in self._lines.blocks:
             if line is None:
                 yield None
-            elif (rows := self._hold(line)) is not None:
+            elif (rows := self._buffer_line(line)) is not None:
                 break
         else:
-            rows = self._try_to_settle(is_last_chance=True)
+            rows = self._try_layout(is_last_chance=True)
         self._lines.one_at_a_time = False
-        if takes_pieces(self._context) and not self.layout.pattern:
-            self._lines.is_run = self._words.is_run
-        later_rows = each(lambda block: [self._bare(block)], self._lines.blocks)
+        if reads_fragments(self._context) and not self.layout.pattern:
+            self._lines.is_run = self._vocabulary.is_run
+        later_rows = flat_map(lambda block: [self._without_comments(block)], self._lines.blocks)
         return itertools.chain(rows or [], later_rows)
 
-    def _bare(self, block: Block) -> Block:
+    def _without_comments(self, block: Block) -> Block:
         return self._comments.strip(block) if self._comments else block
 
-    def _hold(self, line: Block) -> list[Block] | None:
-        """Add a line to the first ones. If that settles the layout, return those that are rows."""
+    def _buffer_line(self, line: Block) -> list[Block] | None:
+        """Add a line to the first ones. If that determines the layout, return the rows."""
         first = self._first
-        bare = self._bare(line)
-        is_cut = line.is_piece and not line.text.endswith("\n")
-        if is_cut and self._context.live and "\ufffd" in line.text:
-            bare = line = Block(
-                "\ufffd\n", line.line, line.column
-            )  # This is a long stretch of junk.
-        elif is_cut and bare.text.strip(PADDING):
+        bare = self._without_comments(line)
+        continues = line.is_fragment and not line.text.endswith("\n")
+        if continues and self._context.live and "\ufffd" in line.text:
+            # This is a long stretch of junk.
+            bare = line = Block("\ufffd\n", line.line, line.column)
+        elif continues and bare.text.strip(PADDING):
             return self._begin_endless_line(bare)
         first.add(line, bare)
-        is_full = first.characters > _MOST_HELD_CHARACTERS and len(first.lines) > FEW_ROWS
+        is_full = first.characters > _MAX_BUFFERED_CHARACTERS and len(first.lines) > FEW_ROWS
         if is_full or len(first.lines) >= first.needed:
-            return self._try_to_settle(is_last_chance=is_full)
+            return self._try_layout(is_last_chance=is_full)
         return None
 
-    def _begin_endless_line(self, piece: Block) -> list[Block]:
-        if self._options.column not in (None, "all"):
-            raise piece.error(0, ROW_TOO_LONG)
+    def _begin_endless_line(self, fragment: Block) -> list[Block]:
+        if picks_column(self._options):
+            raise fragment.error(0, ROW_TOO_LONG)
         if not self._first.lines:
-            refuse_error_page(piece)
-            first_word = re.match(r"[^\s,;]*", piece.text)
-            if self._may_be_cut and first_word:
-                piece = piece.part(first_word.end())
-        return [*(self._try_to_settle(is_last_chance=True, goes_on=True) or []), piece]
+            refuse_error_page(fragment)
+            first_word = re.match(r"[^\s,;]*", fragment.text)
+            if self._may_be_truncated and first_word:
+                fragment = fragment.part(first_word.end())
+        return [*(self._try_layout(is_last_chance=True, goes_on=True) or []), fragment]
 
-    def _try_to_settle(self, is_last_chance: bool, goes_on: bool = False) -> list[Block] | None:
+    def _try_layout(self, is_last_chance: bool, goes_on: bool = False) -> list[Block] | None:
         """Set the layout and return the rows, or else note how many lines are needed."""
         first = self._first
-        lines = first.as_meant()
+        lines = first.content()
         texts = [line.text.strip(" \n\ufeff\x1a") for line in lines]
         count = self._count_titles(lines, texts) if lines else 0
         rows = texts[count:]
@@ -113,7 +113,7 @@ class Table:
             first.needed = len(first.lines) + needed - len(rows)
             return None
         is_file = bool(rows) and not self._context.live
-        has_numbered_header = is_file and is_numbered_header(rows, self._words)
+        has_numbered_header = is_file and is_numbered_header(rows, self._vocabulary)
         title_count = count + 1 if has_numbered_header else count
         try:
             if is_file:
@@ -136,9 +136,9 @@ class Table:
         return lines[title_count:]
 
     def _count_titles(self, lines: list[Block], texts: list[str]) -> int:
-        shape = RowShape(texts[len(texts) // 2 :], self._words)
+        shape = RowShape(texts[len(texts) // 2 :], self._vocabulary)
         if self._context.live:  # A board may well print an error as it starts.
-            return max(count_junk(texts, shape), 1 if self._may_be_cut else 0)
+            return max(count_junk(texts, shape), 1 if self._may_be_truncated else 0)
         count = shape.count_titles(texts)
         if isinstance(name := self._options.column, str):
             # Whatever stands above the header that names the column is a title.
@@ -152,18 +152,18 @@ class Table:
 
     def _ask_about_settings(self, lines: list[Block], texts: list[str], title_count: int) -> None:
         """An instrument's gain and offset may stand in the very columns of its readings."""
-        shape = RowShape(texts[len(texts) // 2 :], self._words)
+        shape = RowShape(texts[len(texts) // 2 :], self._vocabulary)
         titles = texts[:title_count]
         count = shape.count_settings(texts[title_count:], titles, bool(self._options.skip_bad))
         if not count or title_count + count == len(lines):
             return
-        remedy = {"skip_rows": lines[title_count + count].line - 1}
+        suggestion = {"skip_rows": lines[title_count + count].line - 1}
         # The header that names the column would be skipped too.
         if isinstance(name := self._options.column, str):
             for places in filter(None, (places_in(title, name) for title in titles)):
-                remedy["column"] = places[0]
+                suggestion["column"] = places[0]
         text = f"{brief(texts[title_count])} is unlike the rows further down; to skip such, give "
-        raise Question(*lines[title_count].error(0, text, option(**remedy)).args)
+        raise Question(*lines[title_count].error(0, text, option(**suggestion)).args)
 
     def _are_plain(self, titles: list[str], rows: list[str]) -> bool:
         """Whether each row is one label, and cannot be a header, a clock or a decimal number."""
@@ -171,9 +171,10 @@ class Table:
             return False
         if self._context.live and len(titles) > 1:
             return False
-        if self._words.is_numeric and (rows[:1] == ["0"] or any(map(names_clock, titles[-1:]))):
+        may_be_header_or_clock = rows[:1] == ["0"] or any(map(names_clock, titles[-1:]))
+        if self._vocabulary.is_numeric and may_be_header_or_clock:
             return False
-        return all("." not in row and self._words.is_label(row) for row in rows)
+        return all("." not in row and self._vocabulary.is_label(row) for row in rows)
 
     def _find_layout(self, titles: list[str], rows: list[str], goes_on: bool) -> Layout:
         is_device = self._context.live
@@ -182,14 +183,19 @@ class Table:
                 raise only_titles("the source's labels", titles[-1 if is_device else 0])
             return Layout()
         if is_device:
-            # A line with a number in it is a row that was cut or garbled, and names nothing.
+            # A line with a number in it is a row that was truncated or garbled, and names nothing.
             titles = [title for title in titles[-1:] if not re.search(r"\b\d+\b", title)]
-        find = find_layout_despite_damage if self._options.skip_bad else find_layout
-        return find(rows, titles, self._first.comment, self._words, self._options)
+
+        def find(rows: Sequence[str]) -> Layout:
+            return find_layout(rows, titles, self._first.comment, self._vocabulary, self._options)
+
+        if self._options.skip_bad:
+            return find_despite_damage(find, undamaged_rows(rows, self._vocabulary))
+        return find(rows)
 
     def _check_what_was_read(self, first_line: Block, is_title: bool) -> None:
         choice = self.layout.choice
-        was_read = first_line.column > 1 and not first_line.is_piece
+        was_read = first_line.column > 1 and not first_line.is_fragment
         if was_read and (is_title or (choice and choice.columns[0].place > 1)):
             text = "line 1 begins with labels that are no data; name the data with "
             raise Question(Message(text, option_name("column")))
@@ -224,16 +230,16 @@ class Table:
         self._context.warn(text, line.line, outcome)
 
 
-def takes_pieces(context: Context) -> bool:
+def reads_fragments(context: Context) -> bool:
     """Whether a line may be read before it ends, since rolls may come on an endless one.
 
     A line must be seen whole if a column is to be found in it, or if it may have to be skipped.
     """
-    return context.options.column in (None, "all") and not context.options.skip_bad
+    return not picks_column(context.options) and not context.options.skip_bad
 
 
 class _FirstLines:
-    """The lines that are held back, and how many are `needed` before they are looked at again."""
+    """The lines that are buffered, and how many are `needed` before they are looked at again."""
 
     def __init__(self) -> None:
         self.lines: list[tuple[Block, Block]] = []  # with its comment, and without
@@ -242,7 +248,7 @@ class _FirstLines:
         self.comment = ""  # the last one on a line of its own, near the top
 
     def add(self, line: Block, bare: Block) -> None:
-        if bare.text.strip(PADDING) or (_NUMBERED.match(line.text) and not line.is_piece):
+        if bare.text.strip(PADDING) or (_NUMBERED.match(line.text) and not line.is_fragment):
             self.lines.append((line, bare))
             self.characters += len(line.text)
         elif line.text.strip("#=- \n") and "#" in line.text and len(self.lines) < _PLAIN_ROWS:
@@ -254,7 +260,7 @@ class _FirstLines:
         are_numbered = (line != bare and _NUMBERED.match(line.text) for line, bare in later)
         return len(later) > 1 and all(are_numbered)
 
-    def as_meant(self) -> list[Block]:
+    def content(self) -> list[Block]:
         """The lines without their comments, unless a # only numbers them."""
         if self.has_numbered_rows:
             return [line for line, _ in self.lines]

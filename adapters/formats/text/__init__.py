@@ -1,1 +1,1 @@
-"""Readers of text: logs, tables, JSON, and bytes written as hex or base64."""
+"""Parsers of text: logs, tables, JSON, and bytes written as hex or base64."""

@@ -12,15 +12,15 @@ from arandom._errors import FormatError
 from arandom._integers import round_down
 from arandom.models._alphabet import Array
 
+from .._chunks import Chunks
 from .._context import Context
-from .._pieces import Pieces
-from .._titles import below_titles, is_words
+from .._preamble import is_words, skip_preamble
 from ..binary._headerless import read_headerless
-from ..tables._cells import STAMP
-from ._hex import STAMP_REACH, stray_error
+from ..tables._cells import TIMESTAMP
+from ._hex import TIMESTAMP_REACH, stray_error
 
 # Only a date or a time that is at least as long as 2024-05-06 is believed.
-_LEAST_STAMP_LENGTH = 10
+_MIN_TIMESTAMP_LENGTH = 10
 # It turns the URL-safe alphabet into the standard one, and drops white space and quotes.
 _TO_STANDARD = str.maketrans("-_", "+/", ' \t\n"\x1a\ufeff')
 
@@ -34,21 +34,22 @@ def _is_run(text: str) -> bool:
     return bool(re.fullmatch("[A-Za-z0-9+/_-]*", text))
 
 
-def read_base64(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+def read_base64(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     return read_headerless(_decode(data, context), context)
 
 
-def _decode(data: Pieces[bytes], context: Context) -> Pieces[bytes]:
+def _decode(data: Chunks[bytes], context: Context) -> Chunks[bytes]:
     unfinished_group = ""
     is_first = True
-    for block in below_titles(data, context, is_title, is_run=_is_run):
+    for block in skip_preamble(data, context, is_title, is_run=_is_run):
         if block is None:
             yield None
             continue
-        stamp = STAMP.search(block.text, 0, STAMP_REACH) if is_first else None
+        timestamp = TIMESTAMP.search(block.text, 0, TIMESTAMP_REACH) if is_first else None
         is_first = False
-        if stamp and len(stamp[0]) >= _LEAST_STAMP_LENGTH:
-            raise block.error(stamp.start(), "this is a date or a time, not data; cut it out first")
+        if timestamp and len(timestamp[0]) >= _MIN_TIMESTAMP_LENGTH:
+            message = "this is a date or a time, not data; cut it out first"
+            raise block.error(timestamp.start(), message)
         stray = re.search(r"[^A-Za-z0-9+/_= \t\n\"\x1a\ufeff-]", block.text)
         end = stray.start() if stray else len(block.text)
         text = unfinished_group + block.text[:end].translate(_TO_STANDARD)

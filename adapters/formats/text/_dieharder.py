@@ -8,9 +8,9 @@
 
 There are two ways to read such numbers as bytes. If they use all their bits, as here, each is four
 bytes. But dieharder writes `numbit: 32` for narrower generators too. If every number is below 256,
-each is one byte, and to cut it into four would give three zeros for every random byte.
+each is one byte, and to split it into four would give three zeros for every random byte.
 
-So the header cannot settle it, and the first numbers are held back until they do. The question
+So the header cannot decide it, and the first numbers are buffered until they do. The question
 arises only for a model that `can_pack`. For any other, each number is one symbol.
 """
 
@@ -26,11 +26,11 @@ from arandom._integers import divide_up, round_down
 from arandom.models._alphabet import Array
 from arandom.models._symbols import to_bits, width_of
 
+from .._chunks import Chunks, Lookahead
 from .._context import Context
 from .._lines import Block
 from .._numbers import Numbers, first_values, matched
-from .._pieces import Lookahead, Pieces
-from .._titles import PROSE, below_titles
+from .._preamble import PROSE, skip_preamble
 from ..binary._headerless import can_pack, read_packed
 
 # The header's type is a letter as in printf, or b for binary.
@@ -42,28 +42,28 @@ _WORD = re.compile(r"[^\s\x1a]+")
 _SURE_BITS = 64
 
 
-def read_dieharder(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+def read_dieharder(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     """Read one symbol from each number, or several from its bits.
 
     The bits of the numbers, high ones first, form bytes, which are then read as the format "raw".
     """
     model = context.model
     ahead = Lookahead(_numbers(data, context))
-    yield from ahead.hold(1)
+    yield from ahead.fill(1)
     bits = context.sample_bits or 0
     is_packed = model is not None and can_pack(model)
     if model and is_packed and (high_bits := bits - width_of(model.size)) > 0:
         needed = divide_up(_SURE_BITS, high_bits)
-        yield from ahead.hold(needed)
+        yield from ahead.fill(needed)
         is_packed = ahead.count < needed or first_values(ahead, needed).max() >= model.size
     if is_packed:
-        yield from read_packed(_as_bytes(ahead.release(), bits), context)
+        yield from read_packed(_as_bytes(ahead.replay(), bits), context)
     else:
         context.notes.append("one symbol a number")
-        yield from matched(ahead.release(), model, may_count_from_0=True)
+        yield from matched(ahead.replay(), model, may_count_from_0=True)
 
 
-def _numbers(data: Pieces[bytes], context: Context) -> Pieces[Numbers]:
+def _numbers(data: Chunks[bytes], context: Context) -> Chunks[Numbers]:
     """Read the header, and then the numbers, which must agree with it."""
     header: dict[str, str] = {}
 
@@ -75,7 +75,7 @@ def _numbers(data: Pieces[bytes], context: Context) -> Pieces[Numbers]:
         return not header and bool(PROSE.search(line))
 
     count = 0
-    for block in below_titles(data, context, is_title):
+    for block in skip_preamble(data, context, is_title):
         if block is None:
             yield None
             continue
@@ -121,10 +121,10 @@ def _place(block: Block, index: int) -> str:
     return block.place(list(_WORD.finditer(block.text))[index].start())
 
 
-def _as_bytes(pieces: Pieces[Numbers], bits: int) -> Pieces[bytes]:
+def _as_bytes(chunks: Chunks[Numbers], bits: int) -> Chunks[bytes]:
     """The whole bytes that the numbers' bits complete."""
     unfinished_byte = np.empty(0, np.uint8)
-    for numbers in pieces:
+    for numbers in chunks:
         if numbers is None:
             yield None
             continue

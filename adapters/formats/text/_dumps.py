@@ -7,7 +7,7 @@
 
 A line has an offset, the bytes in hex, and perhaps the same bytes as text. Only the hex is data,
 but the other two parts check it. The offsets show a line that is missing or repeated. The text
-shows whether the bytes of each group are *reversed*, as xxd -e prints them.
+shows whether the bytes of each group are reversed, as xxd -e prints them.
 """
 
 import re
@@ -15,16 +15,17 @@ from collections.abc import Iterator
 
 from arandom.models._alphabet import Array
 
+from .._chunks import Chunks, flat_map
 from .._context import Context
 from .._lines import LONGEST_ROW, REPEAT_MARK, Block
-from .._pieces import Pieces, each
-from .._titles import below_titles
+from .._preamble import skip_preamble
 from ..binary._headerless import read_headerless
 
 WORD_DUMP = (
     "this is a dump of words, which swaps their bytes and pads the last; "
     "dump single bytes with xxd, hexdump -Cv or od -v -tx1"
 )
+_NO_DUMP = "this is no line of xxd, hexdump -C or od -tx1, the dumps of single bytes"
 _ROW = re.compile(
     r"\s*(?:0x)?(?P<offset>[0-9a-f]{2,16})"
     # xxd has a colon, groups of bytes, and two spaces before the text.
@@ -36,14 +37,14 @@ _ROW = re.compile(
 # Without options, od and hexdump print words of two bytes, and no colon.
 _ROW_OF_WORDS = r"[0-9a-f]{6,}(\s++([0-9a-f]{4})++)++"
 # A full line of xxd -e has four groups of eight digits, each after a space.
-_LEAST_HEX_WIDTH = 4 * (1 + 8)
+_MIN_HEX_WIDTH = 4 * (1 + 8)
 
 
-def read_dump(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+def read_dump(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     """Read the bytes of a dump. A line that is not one of a dump is a `FormatError`."""
     # A # may stand in the text beside the bytes, so it begins no comment there.
-    blocks = below_titles(data, context, _is_title, longest=LONGEST_ROW, has_comments=False)
-    return read_headerless(each(_Dump().read, blocks), context)
+    blocks = skip_preamble(data, context, _is_title, longest=LONGEST_ROW, has_comments=False)
+    return read_headerless(flat_map(_Dump().read, blocks), context)
 
 
 def _is_title(line: str) -> bool:
@@ -70,12 +71,10 @@ class _Dump:
             raise line.error(0, REPEAT_MARK)
         if re.fullmatch(_ROW_OF_WORDS, content, re.I):
             raise line.error(0, WORD_DUMP)
-        row = None if line.is_piece else _ROW.fullmatch(content)
+        row = None if line.is_fragment else _ROW.fullmatch(content)
         groups = (row["groups"] or row["bytes"]).split() if row else []
         if not row or any(len(group) % 2 for group in groups):
-            raise line.error(
-                0, "this is no line of xxd, hexdump -C or od -tx1, the dumps of single bytes"
-            )
+            raise line.error(0, _NO_DUMP)
         if all(re.fullmatch("[01]{8}", group) for group in groups):
             data = bytes(int(group, 2) for group in groups)  # xxd -b prints bytes in binary.
         else:
@@ -89,11 +88,11 @@ class _Dump:
         """The bytes of a line, with each group turned round if the dump is reversed."""
         forwards = bytes.fromhex("".join(groups))
         if self._hex_width is None:
-            self._hex_width = max(1 + len(" ".join(groups)), _LEAST_HEX_WIDTH)
+            self._hex_width = max(1 + len(" ".join(groups)), _MIN_HEX_WIDTH)
         if self._reversed is False:
             return forwards
         # xxd -e pads a short last group on its left, and `_ROW` takes that gap for the end of the
-        # hex. So here the line is cut at a fixed width.
+        # hex. So here the line is split at a fixed width.
         after_colon = line.partition(":")[2]
         backwards = _reverse_groups(after_colon[: self._hex_width])
         if backwards is None:

@@ -1,11 +1,9 @@
 """Bytes that are written as pairs of hex digits.
 
-To decode is easy. The trap is that much which is not data decodes just as well: the date
-2024-05-06 is four bytes of hex, and so is the offset at the start of a dump's line. Such bytes
-would pass as random. So the reader looks for dates and counters, and refuses them by name.
+Much that is not data decodes as hex too: the date 2024-05-06 is four bytes, and so is the offset at
+the start of a dump's line. Such bytes would pass as random, so dates and counters are refused.
 
-The character \\x1a, which old systems put at the end of a text, and the byte-order mark \\ufeff
-count as white space.
+The byte-order mark, and the \\x1a with which old systems end a text, count as white space.
 """
 
 import re
@@ -17,29 +15,30 @@ from arandom.evidence._counters import Counting, counting
 from arandom.models._alphabet import Array
 
 from .._bad_lines import BadLines
+from .._chunks import Chunks, Lookahead, flat_map
 from .._context import Context
 from .._lines import REPEAT_MARK, Block, decoded
 from .._messages import BASE_HINT, Message, option, problem
-from .._pieces import Lookahead, Pieces, each
-from .._titles import below_titles, is_words
+from .._options import picks_column
+from .._preamble import is_words, skip_preamble
 from ..binary._headerless import read_headerless
-from ..tables._cells import STAMP, cut, find_separator
+from ..tables._cells import TIMESTAMP, split_header
 from ..tables._choice import which_column
-from ..tables._columns import FEW_ROWS, Column, Kind
-from ..tables._rows import Rows
-from ..tables._table import Table
+from ..tables._columns import FEW_ROWS, ColumnKind, TableColumn
+from ..tables._headers import Vocabulary
+from ..tables._rows import RowSplitter
+from ..tables._table import TableParser
 
 #: What may stand between the digits: the prefixes 0x and \x, white space and punctuation.
 FILLER = re.compile(r"""(?<![0-9a-f])0x|\\x|[\s,;:"'\[\]{}\x1a\ufeff-]""", re.I)
-#: A date or a time is looked for in this many characters at the start of a text, which is a choice
-#: that leaves room for the two together.
-STAMP_REACH = 40
+#: A timestamp is looked for in this many first characters, which is room for a date and a time.
+TIMESTAMP_REACH = 40
 # A word with an odd number of digits, up to 15. A longer one is a run of bytes, not a number.
 _SHORT_ODD_WORD = re.compile(r"(?<!\w)(\w\w){0,7}\w(?!\w)")
 # An offset or a counter has at most 64 bits, so a longer word of hex is data.
-_MOST_COUNTER_DIGITS = 16
-# These two are choices. Larger values would judge by more of the text, and delay the first byte.
-_MOST_HELD_CHARACTERS = 2048
+_MAX_COUNTER_DIGITS = 16
+# Larger values of these two would judge by more of the text, and delay the first byte.
+_MAX_BUFFERED_CHARACTERS = 2048
 _SINGLE_DIGIT_WORDS = 8
 
 
@@ -47,25 +46,17 @@ def is_title(line: str) -> bool:
     return is_words(FILLER.sub("", line), "[0-9a-fA-F]")
 
 
-class _HexWords:
-    """The `Vocabulary` of a table whose data is hex."""
-
+class _HexVocabulary(Vocabulary):
     size = 16
-    is_numeric = False
-    has_comments = True
-    compact = False
 
     def is_label(self, word: str) -> bool:
         return bool(re.fullmatch("(0x)?[0-9a-f]+", word, re.I))
-
-    def is_run(self, text: str) -> bool:
-        return False
 
     def is_title(self, line: str, first: bool) -> bool:
         return is_title(line)
 
 
-def read_hex(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+def read_hex(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     """Read pairs of hex digits, from the whole text or from the columns of a table."""
     return read_headerless(_Hex(context).decode(data), context)
 
@@ -79,11 +70,11 @@ class _Hex:
         self._odd_digit = ""
         context.on_gap.append(self._drop_odd_digit)
 
-    def decode(self, data: Pieces[bytes]) -> Pieces[bytes]:
+    def decode(self, data: Chunks[bytes]) -> Chunks[bytes]:
         context = self._context
-        blocks = self._cells(data) if self._is_table else below_titles(data, context, is_title)
+        blocks = self._cells(data) if self._is_table else skip_preamble(data, context, is_title)
         blocks = yield from self._check_beginning(blocks)
-        yield from each(self._read_lines if context.options.skip_bad else self._read, blocks)
+        yield from flat_map(self._read_lines if context.options.skip_bad else self._read, blocks)
         if self._odd_digit:
             text = "the input ends in the middle of a byte: its hex digits are odd"
             if context.options.format == "auto" and not self._single_digits:
@@ -94,11 +85,11 @@ class _Hex:
     def _drop_odd_digit(self) -> None:
         self._odd_digit = ""
 
-    def _cells(self, data: Pieces[bytes]) -> Pieces[Block]:
+    def _cells(self, data: Chunks[bytes]) -> Chunks[Block]:
         context = self._context
-        table = Table(decoded(data, context.options), context, _HexWords())
-        blocks = yield from table.settle()
-        rows = Rows(table.layout, context)
+        table = TableParser(decoded(data, context.options), context, _HexVocabulary())
+        blocks = yield from table.detect_layout()
+        rows = RowSplitter(table.layout, context)
 
         def cells_of(block: Block) -> Iterator[Block]:
             for line in block.lines():
@@ -107,30 +98,30 @@ class _Hex:
                 except FormatError as error:
                     self._bad_lines.skip(line, error)
 
-        yield from each(cells_of, blocks) if table.layout.pattern else blocks
+        yield from flat_map(cells_of, blocks) if table.layout.pattern else blocks
 
-    def _check_beginning(self, blocks: Pieces[Block]) -> Generator[None, None, Pieces[Block]]:
-        """Hold the first lines back until it is clear that they hold nothing but data."""
+    def _check_beginning(self, blocks: Chunks[Block]) -> Generator[None, None, Chunks[Block]]:
+        """Buffer the first lines until it is clear that they hold nothing but data."""
         ahead = Lookahead(blocks)
         lines: list[Block] = []
         while not ahead.has_ended and not _are_enough(lines):
-            seen = len(ahead.held)
-            yield from ahead.hold(ahead.count + 1)
-            for line in (line for block in ahead.held[seen:] for line in block.lines()):
+            seen = len(ahead.buffered)
+            yield from ahead.fill(ahead.count + 1)
+            for line in (line for block in ahead.buffered[seen:] for line in block.lines()):
                 if _are_enough(lines):
                     break
                 lines.append(line)
         text = "\n".join(line.text.rstrip("\n") for line in lines)
         if lines:
-            _refuse_stamp(lines[0])
-        # No sign overrules a column that the user has named.
-        if self._context.options.column in (None, "all") and has_offsets(text, Counting.SURELY):
+            _refuse_timestamp(lines[0])
+        # A column that the user has chosen is read, whatever it looks like.
+        if not picks_column(self._context.options) and has_offsets(text, Counting.SURELY):
             raise offsets_refused(option(column=2))
         if not self._is_table and has_clock(text):
             raise which_column("the hex has a column that is a clock; leave it out", ["all"])
         words = FILLER.sub(" ", text).split()[:_SINGLE_DIGIT_WORDS]
         self._single_digits = list(map(len, words)) == [1] * _SINGLE_DIGIT_WORDS
-        return ahead.release()
+        return ahead.replay()
 
     def _read_lines(self, block: Block) -> Iterator[bytes]:
         """Decode each line whole, or else leave it out."""
@@ -180,9 +171,9 @@ class _Hex:
             reaches_stray = end < len(text) and word.end() >= end
             if reaches_stray:
                 return None
-            # A long line comes in pieces, so a piece may begin with the tail of a longer word.
-            may_be_tail = start == 0 and block.is_piece and block.column > 1
-            # Wrapped text may cut a byte in two, and then an odd word completes it.
+            # A long line comes in fragments, and one may begin with the tail of a longer word.
+            may_be_tail = start == 0 and block.is_fragment and block.column > 1
+            # Wrapped text may split a byte in two, and then an odd word completes it.
             digits_before = len(self._odd_digit) + start - text.count(" ", 0, start)
             if not may_be_tail and digits_before % 2 == 0:
                 return start
@@ -191,26 +182,26 @@ class _Hex:
 
 def _are_enough(lines: list[Block]) -> bool:
     """Whether the first lines of a text of hex are enough to show a counter, if it has one."""
-    if len(lines) >= FEW_ROWS or sum(len(line.text) for line in lines) > _MOST_HELD_CHARACTERS:
+    if len(lines) >= FEW_ROWS or sum(len(line.text) for line in lines) > _MAX_BUFFERED_CHARACTERS:
         return True
     first_words = FILLER.sub(" ", lines[0].text).split() if lines else []
-    return bool(first_words) and len(first_words[0]) > _MOST_COUNTER_DIGITS
+    return bool(first_words) and len(first_words[0]) > _MAX_COUNTER_DIGITS
 
 
-def _refuse_stamp(line: Block) -> None:
+def _refuse_timestamp(line: Block) -> None:
     text = line.text.rstrip("\n")
-    stamp = STAMP.search(text, 0, STAMP_REACH)
+    timestamp = TIMESTAMP.search(text, 0, TIMESTAMP_REACH)
     # Bytes with colons between them, such as 12:34:56, can look like a time.
-    if not stamp or re.fullmatch(r"(\w\w:)*\w{0,2}\s*", text):
+    if not timestamp or re.fullmatch(r"(\w\w:)*\w{0,2}\s*", text):
         return
-    words_after = re.findall(r"\w+", text[stamp.end() :])
+    words_after = re.findall(r"\w+", text[timestamp.end() :])
     if not words_after:
         advice = "and what follows a # is a comment; cut the data out first"
     else:
-        last_place = len(cut(text, find_separator([text]) or " "))
-        remedy = option(column=last_place if len(words_after) == 1 else "all")
-        advice = Message("not data; give ", remedy, " for the rest")
-    raise line.error(stamp.start(), "this is a date or a time, ", advice)
+        last_place = len(split_header(text))
+        suggestion = option(column=last_place if len(words_after) == 1 else "all")
+        advice = Message("not data; give ", suggestion, " for the rest")
+    raise line.error(timestamp.start(), "this is a date or a time, ", advice)
 
 
 def has_clock(text: str) -> bool:
@@ -218,13 +209,13 @@ def has_clock(text: str) -> bool:
     rows = [re.findall(r"\w+", line) for line in text.splitlines()[:FEW_ROWS] if line.strip()]
     if len(rows) < FEW_ROWS // 2:
         return False
-    columns = [Column(words, 2, str.isalnum) for words in zip(*rows, strict=False)]
-    return len(columns) > 1 and any(column.kind is Kind.CLOCK for column in columns)
+    columns = [TableColumn(words, 2, str.isalnum) for words in zip(*rows, strict=False)]
+    return len(columns) > 1 and any(column.kind is ColumnKind.CLOCK for column in columns)
 
 
 def has_offsets(text: str, needed: Counting = Counting.VERY_LIKELY) -> bool:
     """Whether the lines begin with hex numbers that count, at least as surely as is `needed`."""
-    first_two_words = rf"^[^\w\n]*+(?:0x)?([0-9a-f]{{1,{_MOST_COUNTER_DIGITS}}})[^\w\n]++(\w+)"
+    first_two_words = rf"^[^\w\n]*+(?:0x)?([0-9a-f]{{1,{_MAX_COUNTER_DIGITS}}})[^\w\n]++(\w+)"
     rows = re.findall(first_two_words, text, re.I | re.M)[:FEW_ROWS]
     values = [int(first, 16) for first, _ in rows]
     if not rows or len(set(values)) < len(values):
@@ -246,6 +237,5 @@ def offsets_refused(to_name_the_data: Message) -> FormatError:
 
 
 def stray_error(block: Block, offset: int, expected: str) -> FormatError:
-    """The complaint about a character that is not of the `expected` kind."""
     found = block.text[offset]
     return block.error(offset, REPEAT_MARK if found == "*" else f"{found!r} is not {expected}")

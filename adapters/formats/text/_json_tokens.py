@@ -1,9 +1,9 @@
 """JSON as a stream of events, with limits that keep any input from crashing or hanging the parser.
 
-The parser is ijson's, which is written in C and has two traps. It crashes the process on an integer
-of over 4,300 digits, and it scans an unfinished string again with every piece, which takes
-quadratic time. So each piece is looked at first: a string is held back until it is whole, and a
-number past the limits is refused. The limits are stated in docs/tables.md.
+The parser is ijson's, which is written in C. It crashes the process on an integer of over 4,300
+digits, and it scans an unfinished string again with every chunk, which takes quadratic time. So
+each chunk is checked first: a string is buffered until it is whole, and a number past the limits is
+refused. The limits are stated in docs/tables.md.
 """
 
 import itertools
@@ -13,8 +13,8 @@ from typing import Any
 
 from arandom._errors import FormatError
 
+from .._chunks import Chunks
 from .._grammar import MAX_DIGITS
-from .._pieces import Pieces
 
 MAX_EXPONENT_DIGITS = 4
 MAX_STRING = 1 << 25
@@ -30,7 +30,7 @@ _TOO_LARGE = b"0" * (MAX_DIGITS + 1), b"0e" + b"0" * (MAX_EXPONENT_DIGITS + 1)
 Event = tuple[str, Any]
 
 
-def require_modest_numbers(text: str) -> None:
+def check_number_limits(text: str) -> None:
     """Refuse a number past the limits, in JSON that ends between two tokens."""
 
     def has_large_number(text: str) -> bool:
@@ -54,8 +54,8 @@ def _before_open_string(text: str) -> str:
     return whole[0]
 
 
-def events(texts: Pieces[str]) -> Pieces[list[Event]]:
-    """The step that parses one JSON document, or several that follow one another."""
+def events(texts: Chunks[str]) -> Chunks[list[Event]]:
+    """Parse one JSON document, or several that follow one another."""
     import ijson  # It is slow to import, and most inputs are not JSON.
 
     found = ijson.sendable_list()
@@ -78,8 +78,8 @@ def events(texts: Pieces[str]) -> Pieces[list[Event]]:
         raise FormatError(f"the JSON is damaged or cut short: {cause}") from None
 
 
-def _whole_tokens(texts: Pieces[str]) -> Pieces[str]:
-    """The same text, but cut only between tokens."""
+def _whole_tokens(texts: Chunks[str]) -> Chunks[str]:
+    """The same text, but split only between tokens."""
     rest = ""
     for text in texts:
         if text is None:
@@ -87,10 +87,10 @@ def _whole_tokens(texts: Pieces[str]) -> Pieces[str]:
             continue
         rest += text.replace("\x1a", "")
         while len(whole := _before_open_string(rest)) < len(rest):
-            require_modest_numbers(whole)
+            check_number_limits(whole)
             yield whole
-            rest = yield from _hold_string(rest[len(whole) + 1 :], texts)
-        require_modest_numbers(rest)
+            rest = yield from _buffer_string(rest[len(whole) + 1 :], texts)
+        check_number_limits(rest)
         finished = rest.rstrip(_NUMBER_CHARACTERS)
         if len(rest) - len(finished) > 3 * MAX_DIGITS:
             finished = rest  # That is no number, as the parser will say.
@@ -99,7 +99,7 @@ def _whole_tokens(texts: Pieces[str]) -> Pieces[str]:
     yield rest
 
 
-def _hold_string(text: str, texts: Pieces[str]) -> Generator[str | None, None, str]:
+def _buffer_string(text: str, texts: Chunks[str]) -> Generator[str | None, None, str]:
     """Yield the string that begins before `text` once it is whole, and return what follows it."""
     parts = ['"']
     length = 0

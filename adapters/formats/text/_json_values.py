@@ -1,6 +1,6 @@
 """JSON as a table: each list, and each field of a list of records, is a column.
 
-A value's *path* is the keys that lead to it, with `None` for each list on the way. In
+A value's path is the keys that lead to it, with `None` for each list on the way. In
 {"a": [{"b": 5}]} the 5 has the path ("a", None, "b"). Values with the same path form a column,
 here "a.b". Short lists within a list are rows, so there a value's place in its row counts too.
 """
@@ -18,16 +18,16 @@ from arandom.models._alphabet import Array
 from arandom.models._model import Model
 from arandom.models._symbols import width_of
 
+from .._chunks import Chunks, Lookahead, flat_map
 from .._context import Context
 from .._grammar import number
 from .._lines import decoded
 from .._numbers import Numbers, integer_array, integer_labels, matched
-from .._pieces import Lookahead, Pieces, each
 from .._scale import scaled
 from ..binary._headerless import can_pack, split_bytes, unpack_words
-from ..tables._cells import STAMP, Form
+from ..tables._cells import TIMESTAMP, FieldType
 from ..tables._choice import (
-    MOST_LISTED,
+    MAX_LISTED,
     Choice,
     Question,
     candidates_of,
@@ -35,7 +35,7 @@ from ..tables._choice import (
     note_choice,
     which_column,
 )
-from ..tables._columns import MANY_ROWS, Column, is_number_label
+from ..tables._columns import MANY_ROWS, Columns, TableColumn, is_number_label
 from ._json_tokens import Event, events
 
 MAX_DEPTH = 64
@@ -86,23 +86,22 @@ class _Walker:
         return found
 
 
-def read_json(data: Pieces[bytes], context: Context) -> Pieces[Array]:
-    """Read the values of one column."""
+def read_json(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     return matched(scaled(_numbers(data, context), context), context.model)
 
 
-def _numbers(data: Pieces[bytes], context: Context) -> Pieces[Numbers]:
+def _numbers(data: Chunks[bytes], context: Context) -> Chunks[Numbers]:
     parsed = events(decoded(data, context.options))
     walker = _Walker()
-    ahead = Lookahead(each(lambda some: [walker.values(some, None)], parsed))
-    yield from ahead.hold(_LOOK_AHEAD)
+    ahead = Lookahead(flat_map(lambda some: [walker.values(some, None)], parsed))
+    yield from ahead.fill(_LOOK_AHEAD)
     if ahead.error:
         raise ahead.error
-    held = [entry for entries in ahead.held for entry in entries]
-    (path, place), is_hex = _choose(_columns(held[:_LOOK_AHEAD], context), context)
-    first = [value for key, value in held if key[0] == path and place in (0, key[1])]
-    del ahead, held
-    later = each(lambda some: [walker.values(some, (path, place))], parsed)
+    buffered = [entry for entries in ahead.buffered for entry in entries]
+    (path, place), is_hex = _choose(_columns(buffered[:_LOOK_AHEAD], context), context)
+    first = [value for key, value in buffered if key[0] == path and place in (0, key[1])]
+    del ahead, buffered
+    later = flat_map(lambda some: [walker.values(some, (path, place))], parsed)
     count = 0
     for values in itertools.chain([first], later):
         if values is None:
@@ -120,12 +119,12 @@ def _place(first: int, index: int) -> str:
     return f"value {first + index + 1:,}"
 
 
-def _choose(keys: dict[Column, Key], context: Context) -> tuple[Key, bool]:
-    """The key of the values to read, and whether those spell bytes in hex."""
+def _choose(keys: dict[TableColumn, Key], context: Context) -> tuple[Key, bool]:
+    """The key of the values to read, and whether those are bytes in hex."""
     wanted = context.options.column
     fitting = [column for column in keys if column.name == wanted]
     fitting = fitting or [column for column in keys if _is_wanted(column, keys[column], wanted)]
-    if not fitting or (len(fitting) > 1 and all(x.form is Form.TEXT for x in fitting)):
+    if not fitting or (len(fitting) > 1 and all(x.type is FieldType.TEXT for x in fitting)):
         what = "list of numbers" if wanted is None else f"values named {brief(wanted)}"
         names = [column.option for column in keys]
         raise FormatError(f"the JSON holds no {what}, only {brief(names)}")
@@ -138,11 +137,11 @@ def _choose(keys: dict[Column, Key], context: Context) -> tuple[Key, bool]:
     if not others and not choice.is_everything:
         context.notes.append(f"the values of {brief(first.option)}")
     path, place = keys[first]
-    is_hex = not context.options.base and _spell_bytes(first, context.model)
+    is_hex = not context.options.base and _are_hex_bytes(first, context.model)
     return (path, 0 if others else place), is_hex
 
 
-def _apply_rules(fitting: list[Column], keys: dict[Column, Key], context: Context) -> Choice:
+def _apply_rules(fitting: Columns, keys: dict[TableColumn, Key], context: Context) -> Choice:
     """Values are mixed only if they stand in the same rows, and never from separate lists."""
     are_lists = all(keys[column][0][-1:] == (None,) and column.name for column in fitting)
     is_one_list = len({keys[column][0] for column in fitting}) == 1
@@ -154,27 +153,27 @@ def _apply_rules(fitting: list[Column], keys: dict[Column, Key], context: Contex
             raise
         choice = Choice(candidates_of(fitting))
     if len({keys[column][0] for column in choice.columns}) > 1:
-        options = [column.option for column in choice.columns[:MOST_LISTED]]
+        options = [column.option for column in choice.columns[:MAX_LISTED]]
         raise which_column("the JSON has several lists; choose one", options)
     return choice
 
 
-def _columns(held: list[tuple[Key, Any]], context: Context) -> dict[Column, Key]:
+def _columns(buffered: list[tuple[Key, Any]], context: Context) -> dict[TableColumn, Key]:
     """The first values as columns, each with the key of its values."""
     by_path: dict[Path, list[tuple[int, Any]]] = {}
-    for (path, place), value in held:
+    for (path, place), value in buffered:
         by_path.setdefault(path, []).append((place, value))
     is_label = partial(is_number_label, context)
-    columns: dict[Column, Key] = {}
+    columns: dict[TableColumn, Key] = {}
     for path, entries in by_path.items():
         width = max(place for place, _ in entries)
         has_rows = path[-2:] == (None, None) and 1 < width <= _WIDEST_ROW and width < len(entries)
         for place in range(1, width + 1) if has_rows else [0]:
             values = [value for at, value in entries if place in (0, at)][:MANY_ROWS]
             texts = [str(int(x) if isinstance(x, bool) else x)[:_SHOWN_CHARACTERS] for x in values]
-            column = Column(texts, place or len(columns) + 1, is_label)
+            column = TableColumn(texts, place or len(columns) + 1, is_label)
             column.name = "" if place else _name(path)
-            column.form = _form(column, values[0], context.model)
+            column.type = _field_type(column, values[0], context.model)
             columns[column] = (path, place)
     return columns
 
@@ -184,16 +183,16 @@ def _name(path: Path) -> str:
     return ".".join(f'"{key}"' if "." in key and len(path) > 1 else key for key in path if key)
 
 
-def _form(column: Column, first: Any, model: Model | None) -> Form:
-    if isinstance(first, str) and STAMP.fullmatch(first):
-        return Form.STAMP
+def _field_type(column: TableColumn, first: Any, model: Model | None) -> FieldType:
+    if isinstance(first, str) and TIMESTAMP.fullmatch(first):
+        return FieldType.TIMESTAMP
     is_value = any(number(text) is not None or column.is_label(text) for text in column.values[:3])
     if isinstance(first, bool) and not (model and model.size == 2):
-        return Form.TEXT
-    return Form.VALUE if is_value else Form.TEXT
+        return FieldType.TEXT
+    return FieldType.VALUE if is_value else FieldType.TEXT
 
 
-def _is_wanted(column: Column, key: Key, wanted: str | int | None) -> bool:
+def _is_wanted(column: TableColumn, key: Key, wanted: str | int | None) -> bool:
     path, place = key
     if isinstance(wanted, int):
         return place == wanted
@@ -203,7 +202,7 @@ def _is_wanted(column: Column, key: Key, wanted: str | int | None) -> bool:
     return any(f".{name}".endswith(f".{wanted}") for name in names)
 
 
-def _spell_bytes(column: Column, model: Model | None) -> bool:
+def _are_hex_bytes(column: TableColumn, model: Model | None) -> bool:
     """Whether the values are bytes in hex, as a beacon gives them, which divide into symbols."""
     if not model or not can_pack(model) or column.has_labels:
         return False
@@ -214,7 +213,7 @@ def _spell_bytes(column: Column, model: Model | None) -> bool:
 
 
 def _from_hex(value: Any, model: Model) -> list[Any]:
-    """The labels that a string of hex spells. Another value is left for `matched` to refuse."""
+    """The labels that a string of hex encodes. Another value is left for `matched` to refuse."""
     bits = width_of(model.size)
     if not (isinstance(value, str) and _HEX.fullmatch(value)) or 4 * len(value) % bits:
         return [None]

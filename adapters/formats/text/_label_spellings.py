@@ -1,4 +1,4 @@
-"""The spellings of a model's labels in text."""
+"""Tokenising text into a model's labels, in any of their spellings."""
 
 import re
 from collections.abc import Iterator
@@ -15,13 +15,13 @@ from .._grammar import MISSING, NUMBER, number
 from .._lines import KEPT_OF_RUN, REPEAT_MARK, Block
 from .._messages import Message, option_name
 from .._numbers import WHOLE_NUMBERS, expected, integer_array, positions
-from .._scale import REMEMBERED_WORDS
+from .._scale import CACHED_WORDS
 from ..tables._cells import plain_integers
-from ..tables._names import Meaning
+from ..tables._names import Keyword
 
 MAX_LABELS = 1 << 20
 _SEPARATORS = ",;|\"'[](){}\x1a\ufeff\u200b\u201c\u201d\u2018\u2019"
-# Among loose words, 2E1 is rather hex than twenty, so an exponent must have its sign.
+# In free text, 2E1 is more likely hex than twenty, so an exponent must have its sign.
 _NUMBER = re.compile(rf"(?!.*[eE]\d){NUMBER}")
 _WORD = re.compile(r"[^\W\d]{2}|\ufffd|^[dD]\d|(?![\0-\u2e7f])[^\W\d]")
 # A rule, a date, or a header such as a,b,c.
@@ -31,6 +31,9 @@ _STRAY = 255
 _DASHED = re.compile(r"[^-](-[^-])+-?")
 # In ASCII, a ? stands for any other character.
 _IS_LETTER = bytes(chr(byte).isalnum() or chr(byte) in "_?" for byte in range(256))
+_TYPO_WARNING = (
+    "warning: %s: %s is read as %d symbols, though most stand alone; if it is a slip, correct it"
+)
 _STYLE_WORDS = 32  # After this many, it is clear whether a file groups its labels.
 
 
@@ -54,9 +57,10 @@ class Labels:
         self._known = {name: symbol for symbol, name in enumerate(names)}
         self._folded = _folded_spellings(names)
         self._letters = {s: n for s, n in self._spellings() if len(s) == 1}
-        self.compact = len(set(self._letters.values())) == self.size
-        self.is_numeric = bool(self._range) and not self.compact
-        self._run = re.compile(f"[{re.escape(''.join(self._letters))}]*" if self.compact else "")
+        self.is_single_char = len(set(self._letters.values())) == self.size
+        self.is_numeric = bool(self._range) and not self.is_single_char
+        letters = re.escape("".join(self._letters))
+        self._run = re.compile(f"[{letters}]*" if self.is_single_char else "")
 
         used = set("".join(names))
         self.has_comments = "#" not in used
@@ -66,7 +70,7 @@ class Labels:
         self.word = re.compile(rf"[^\s{separators}](?:{inside}[^\s{separators}])?")
         self._blanks = bytes(b for b in range(128) if not self.word.match(chr(b)))
         self._table = bytes(self._letters.get(chr(b), _STRAY) & 255 for b in range(256))
-        self._remembered = lru_cache(REMEMBERED_WORDS)(self.symbols)
+        self._cached_symbols = lru_cache(CACHED_WORDS)(self.symbols)
 
     def _spellings(self) -> Iterator[tuple[str, int]]:
         for folded, symbol in self._folded.items():
@@ -79,10 +83,11 @@ class Labels:
             return [known]
         if self.is_run(word):
             return [self._letters[letter] for letter in word]
-        if self.compact and _DASHED.fullmatch(word) and self.is_run(word[::2]):
+        if self.is_single_char and _DASHED.fullmatch(word) and self.is_run(word[::2]):
             return self.symbols(word[::2])
         # Among labels of one character, a number that is no run must have a point or an exponent.
-        is_decimal = _NUMBER.fullmatch(word) and (not self.compact or re.search("[.eE]", word))
+        may_be_number = not self.is_single_char or re.search("[.eE]", word)
+        is_decimal = may_be_number and _NUMBER.fullmatch(word)
         value = number(word, base=self._base) if self._base or is_decimal else None
         if value is None or value.denominator > 1:
             return None
@@ -92,13 +97,12 @@ class Labels:
 
     def is_label(self, word: str) -> bool:
         """Whether a word stands for one symbol or several."""
-        # The name "adc" is a number in hex too, but as a heading or a caption it is rather none.
-        is_name = self._base and Meaning.READING.is_all_of(word)
+        # The name "adc" is a number in hex too, but it is more likely a heading or a caption.
+        is_name = self._base and Keyword.READING.is_all_of(word)
         return not is_name and self.symbols(word) is not None
 
     def is_run(self, text: str) -> bool:
-        """Whether `text` is one-character labels and nothing else."""
-        return self.compact and self.length_of_run(text) == len(text)
+        return self.is_single_char and self.length_of_run(text) == len(text)
 
     def length_of_run(self, text: str) -> int:
         """How many one-character labels `text` begins with."""
@@ -126,19 +130,21 @@ class Labels:
         may_be_misspelt = alone and len(self._folded) < 99
         if may_be_misspelt and get_close_matches(word.casefold(), self._folded, 1, 0.8):
             return 1
-        mostly = sum(letter in self._letters for letter in word) * (self.compact and word.isalnum())
-        return mostly if mostly > len(word) * (0.5 if alone and len(word) > 3 else 0.74) else 0
+        if not (self.is_single_char and word.isalnum()):
+            return 0
+        labels = sum(letter in self._letters for letter in word)
+        return labels if labels > len(word) * (0.5 if alone and len(word) > 3 else 0.74) else 0
 
-    def all_at_once(self, text: str) -> Array | None:
+    def parse_fast(self, text: str) -> Array | None:
         """The symbols of free text, or None if a word in it is no label."""
-        if self.compact and self.size < _STRAY and text.isascii():
+        if self.is_single_char and self.size < _STRAY and text.isascii():
             numbers = text.encode().translate(self._table, self._blanks)
             if _STRAY not in numbers:
                 return np.frombuffer(numbers, np.uint8)
         is_decimal = self.is_numeric and not self._base
         if is_decimal and (values := plain_integers(text.replace(",", " "))) is not None:
             return self.of_integers(values)
-        spelled = list(map(self._remembered, self.word.findall(text)))
+        spelled = list(map(self._cached_symbols, self.word.findall(text)))
         if None in spelled:
             return None
         return self._array([x for symbols in spelled for x in symbols or ()])
@@ -151,7 +157,7 @@ class Labels:
         symbols = positions(values, self._model)
         return symbols if len(symbols) == len(values) else None
 
-    def word_by_word(self, block: Block) -> Iterator[Array]:
+    def parse_words(self, block: Block) -> Iterator[Array]:
         """The symbols before the first word that is no label, and then the error for it."""
         found: list[int] = []
         for match in self.word.finditer(block.text):
@@ -173,7 +179,7 @@ class Labels:
         if "\ufffd" in word:
             text = "this is not UTF-8 or UTF-16 text; name its code page with "
             return Message(text, option_name("encoding"))
-        if good or (self.compact and word.isalnum() and not word.isalpha()):
+        if good or (self.is_single_char and word.isalnum() and not word.isalpha()):
             word = word[good]
         longest = max(len(str(self.labels[0])), len(str(self.labels[-1])))
         if self.is_numeric and not self._base and word.isdigit() and len(word) > longest:
@@ -184,7 +190,7 @@ class Labels:
         return Message(f"{brief(word)} is no label: ", expected(self.labels, word))
 
 
-class Slips:
+class TypoCheck:
     """Warns once if two labels stand together among single ones: 12 may be meant as 1 or 2."""
 
     def __init__(self, labels: Labels, context: Context) -> None:
@@ -193,9 +199,9 @@ class Slips:
         self._singles = 0
         self._runs = 0
         self._first_run: tuple[str, str] | None = None
-        self._is_done = not labels.compact
+        self._is_done = not labels.is_single_char
 
-    def watch(self, block: Block) -> None:
+    def check(self, block: Block) -> None:
         is_known_style = self._singles >= _STYLE_WORDS and not self._first_run
         if self._is_done or (is_known_style and not _has_letter_pair(block.text)):
             return
@@ -206,19 +212,13 @@ class Slips:
             else:
                 self._singles += 1
             if self._runs > _STYLE_WORDS // 2 or (self._singles >= _STYLE_WORDS and self._runs):
-                self.conclude()
+                self.finish()
                 return
 
-    def conclude(self) -> None:
+    def finish(self) -> None:
         if self._first_run and self._singles > self._runs and not self._is_done:
             place, word = self._first_run
-            self._warn(
-                "warning: %s: %s is read as %d symbols, though most stand alone; if it is a slip, "
-                "correct it",
-                place,
-                brief(word),
-                len(word),
-            )
+            self._warn(_TYPO_WARNING, place, brief(word), len(word))
         self._is_done = True
 
 

@@ -2,7 +2,7 @@
 
 A block of lines is read in one go, which is fast but only tells whether all of it is good. If it is
 not, it is halved until the bad line stands alone. Only that line is then looked at word by word,
-to find the cause and the place.
+to find the cause and the position.
 """
 
 import itertools
@@ -14,47 +14,47 @@ from arandom._errors import FormatError
 from arandom.models._alphabet import Array
 
 from .._bad_lines import BadLines
+from .._chunks import Chunks, flat_map
 from .._context import Context
-from .._formats import Holds
+from .._formats import Feature
 from .._grammar import number, written
-from .._lines import KEPT_OF_RUN, LEAST_RUN, PADDING, Block, decoded
+from .._lines import KEPT_OF_RUN, MIN_RUN, PADDING, Block, decoded
 from .._messages import Message, extend, option, option_name
 from .._numbers import expected, integer_array
 from .._options import needs_of
-from .._pieces import Pieces, each
 from .._scale import Scale, TooFine
 from ..tables._cells import plain_integers, seconds_of_day, unquoted
 from ..tables._columns import FEW_ROWS
 from ..tables._layout import Layout
-from ..tables._rows import Rows
-from ..tables._table import Table, takes_pieces
-from ._label_spellings import Labels, Slips
+from ..tables._rows import RowSplitter
+from ..tables._table import TableParser, reads_fragments
+from ._label_spellings import Labels, TypoCheck
 
 _RECENT_CHARACTERS = 2048
 _SECONDS_IN_DAY = 24 * 60 * 60
 _SKIP_HINT = Message("; if a few lines are garbled, ", option(skip_bad="1%"), " leaves them out")
 
 
-def read_text(data: Pieces[bytes], context: Context) -> Pieces[Array]:
+def read_text(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     labels = Labels(context)
     for name, needed in needs_of(context.options).items():
-        if needed in (Holds.NUMBERS, Holds.DIGITS) and not labels.is_numeric:
+        if needed in (Feature.NUMBERS, Feature.DIGITS) and not labels.is_numeric:
             text = f" needs labels that are a range of over ten numbers, got {context.model}"
             raise ValueError(Message(option_name(name), text))
-    texts = decoded(data, context.options, trusts_marks=not context.live)
+    texts = decoded(data, context.options, trusts_bom=not context.live)
     already_read = 0
-    if labels.compact and takes_pieces(context):
+    if labels.is_single_char and reads_fragments(context):
         texts, already_read = yield from _read_first_run(texts, labels)
-    table = Table(texts, context, labels, already_read)
-    blocks = yield from table.settle()
+    table = TableParser(texts, context, labels, already_read)
+    blocks = yield from table.detect_layout()
     rows = _LabelRows(table.layout, labels, context)
-    yield from each(rows.read, blocks)
+    yield from flat_map(rows.read, blocks)
     rows.finish()
 
 
 def _read_first_run(
-    texts: Pieces[str], labels: Labels
-) -> Generator[Array | None, None, tuple[Pieces[str], int]]:
+    texts: Chunks[str], labels: Labels
+) -> Generator[Array | None, None, tuple[Chunks[str], int]]:
     """Yield the labels of a long run at the very start, which may be slow and never end its line.
 
     It returns the text that is left, and the number of characters that were read.
@@ -68,8 +68,8 @@ def _read_first_run(
         kept += text
         run = labels.length_of_run(kept)
         has_ended = run < len(kept)
-        if count + run >= LEAST_RUN and run > KEPT_OF_RUN:
-            yield labels.all_at_once(kept[: run - KEPT_OF_RUN])
+        if count + run >= MIN_RUN and run > KEPT_OF_RUN:
+            yield labels.parse_fast(kept[: run - KEPT_OF_RUN])
             count += run - KEPT_OF_RUN
             kept = kept[run - KEPT_OF_RUN :]
         if has_ended:
@@ -78,18 +78,16 @@ def _read_first_run(
 
 
 class _LabelRows:
-    """Reads the rows of a text whose `layout` is known."""
-
     def __init__(self, layout: Layout, labels: Labels, context: Context) -> None:
         self._layout = layout
         self._labels = labels
         self._context = context
-        self._rows = Rows(layout, context)
+        self._rows = RowSplitter(layout, context)
         self._bad_lines = BadLines(context)
-        self._slips = Slips(labels, context)
-        self._scale = Scale(context, self._parse, _SECONDS_IN_DAY if layout.reads_stamps else 0)
+        self._typos = TypoCheck(labels, context)
+        self._scale = Scale(context, self._parse, _SECONDS_IN_DAY if layout.reads_timestamps else 0)
         self._is_scaled = bool(context.step or context.options.intervals)
-        # Free words are just labels, which need no cutting and no arithmetic.
+        # Free text is just labels, which need no splitting and no arithmetic.
         self._is_free = not (layout.pattern or self._is_scaled)
         self._recent = ""
 
@@ -98,17 +96,17 @@ class _LabelRows:
         return self._read(block)
 
     def finish(self) -> None:
-        self._slips.conclude()
+        self._typos.finish()
         self._warn_of_cut_end()
         self._bad_lines.finish()
 
     def _parse(self, cell: str) -> Fraction | int | None:
-        if self._layout.reads_stamps:
+        if self._layout.reads_timestamps:
             return seconds_of_day(unquoted(cell))
         return number(unquoted(cell), self._layout.mark, self._context.options.base)
 
     def _read(self, block: Block) -> Iterator[Array]:
-        symbols = self._all_at_once(block)
+        symbols = self._parse_fast(block)
         if symbols is not None:
             self._bad_lines.count_good(block)
             yield symbols
@@ -136,21 +134,21 @@ class _LabelRows:
         try:
             yield from self._read_line(line)
         except FormatError as error:
-            # After many good lines, a bad one in a log is rather garbled than of another format.
+            # After many good lines, a bad one in a log is probably just garbled.
             is_log = context.live or self._labels.is_numeric or context.options.column
-            may_skip = not (context.is_chain or line.is_piece or isinstance(error, TooFine))
+            may_skip = not (context.is_chain or line.is_fragment or isinstance(error, TooFine))
             if line.line > FEW_ROWS and is_log and may_skip:
                 extend(error, _SKIP_HINT)
             raise
 
-    def _all_at_once(self, block: Block) -> Array | None:
-        """The block's symbols, or None if anything in it is amiss."""
+    def _parse_fast(self, block: Block) -> Array | None:
+        """The block's symbols, or None if anything in it is invalid."""
         if self._is_free:
-            symbols = self._labels.all_at_once(block.text)
+            symbols = self._labels.parse_fast(block.text)
             if symbols is not None:
-                self._slips.watch(block)
+                self._typos.check(block)
             return symbols
-        rows = self._rows.cut(block)
+        rows = self._rows.split(block)
         if rows is None:
             return None
         try:
@@ -163,7 +161,7 @@ class _LabelRows:
 
     def _of_cells(self, cells: list[str]) -> Array | None:
         if not self._labels.is_numeric or self._layout.has_free_cells:
-            symbols = self._labels.all_at_once("\n".join(cells))
+            symbols = self._labels.parse_fast("\n".join(cells))
             is_complete = symbols is not None and all(x.strip(PADDING) for x in cells)
             return symbols if is_complete else None
         is_plain = not (self._context.step or self._context.options.base)
@@ -178,7 +176,7 @@ class _LabelRows:
     def _read_line(self, line: Block) -> Iterator[Array]:
         """Read a line cell by cell. It may be good after all, if it is empty or has spare cells."""
         if self._is_free:
-            yield from self._labels.word_by_word(line)
+            yield from self._labels.parse_words(line)
             return
         is_reading = self._labels.is_numeric and not self._layout.has_free_cells
         must_be_one_number = self._is_scaled or self._context.options.skip_bad
@@ -186,7 +184,7 @@ class _LabelRows:
             if is_reading and (must_be_one_number or self._parse(cell.text) is not None):
                 yield self._read_number(cell)
             else:
-                yield from self._labels.word_by_word(cell)
+                yield from self._labels.parse_words(cell)
 
     def _read_number(self, cell: Block) -> Array:
         text = unquoted(cell.text)

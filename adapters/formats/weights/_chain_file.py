@@ -1,12 +1,10 @@
 """A square table of transitions in a file: each row has the weights of what follows its label.
 
-A table may have the labels above it, before its rows, or both. Its shape says which:
+The table's shape says where its labels are:
 
     ,sun,rain        sun,rain        sun,9,1        9,1
     sun,9,1          9,1             rain,1,1       1,1
     rain,1,1         1,1
-
-JSON, YAML and TOML have a list of rows, or a mapping from each label to its row.
 """
 
 import os
@@ -19,17 +17,17 @@ from arandom.models._chain import MAX_STATES, MarkovChain
 from arandom.models._slips import Kind, as_written, find_slip
 
 from .._options import ReadingOptions
-from .._titles import MAX_TITLES, count_titles
-from ..tables._cells import cut, find_separator
-from ..tables._headers import are_places
+from .._preamble import MAX_TITLES, count_titles
+from ..tables._cells import find_separator, split_cells
+from ..tables._headers import are_indices
 from ._documents import load_document, unwrapped
 from ._files import check_label, errors_in, read_blocks, read_column
-from ._sheet import NUMERIC, content_lines
+from ._sheet import content_lines, is_numeric
 
-_NPY_MARK = "NUMPY"  # It follows the first byte of such a file.
+_NPY_MAGIC = "NUMPY"  # It follows the first byte of such a file.
 
 
-class _Row(NamedTuple):
+class _TransitionRow(NamedTuple):
     """The `cells` of one label's row, by the labels that follow. `place` says where it stands."""
 
     place: str
@@ -53,8 +51,7 @@ def read_chain(
     Args:
         path: The file, with at most 2,048 rows.
         start: The label before the first symbol.
-        encoding: The code page of a file that is not Unicode, such as "cp1252". By default it is
-            UTF-8, UTF-16 or UTF-32.
+        encoding: As for `read_weights`.
 
     Raises:
         ValueError: `encoding` is unknown.
@@ -95,7 +92,7 @@ def is_labelled_square(blocks: list[str], path: str) -> bool:
 
 
 def _read_weights(blocks: list[str], path: str) -> dict[Any, dict[Any, Fraction | int]]:
-    if blocks[0][1:].startswith(_NPY_MARK):
+    if blocks[0][1:].startswith(_NPY_MAGIC):
         raise FormatError("this is a .npy file; write the table as text, as np.savetxt does")
     separator = ","
     if document := load_document(blocks, path):
@@ -113,12 +110,12 @@ def _read_weights(blocks: list[str], path: str) -> dict[Any, dict[Any, Fraction 
                 raise FormatError(f"{row.place}: {brief(after)} has no weight; write 0 for none")
             places.append(row.place)
             cells.append(str(cell))
-    # All cells are read together, so that the clear ones settle what a comma means.
+    # All cells are read together, so that the unambiguous ones decide what a comma means.
     numbers = iter(read_column(cells, places.__getitem__, separator))
     return {label: {after: next(numbers) for after in row.cells} for label, row in rows.items()}
 
 
-def _rows_of_document(document: dict[str, Any] | list[Any]) -> dict[Any, _Row]:
+def _rows_of_document(document: dict[str, Any] | list[Any]) -> dict[Any, _TransitionRow]:
     given = document if isinstance(document, dict) else dict(enumerate(document))
     _require_few(len(given))
     rows = {}
@@ -128,12 +125,12 @@ def _rows_of_document(document: dict[str, Any] | list[Any]) -> dict[Any, _Row]:
             row = _labelled(place, list(given), row)
         elif not isinstance(row, dict):
             raise FormatError(f"{place} must be a list or a mapping of weights, got {brief(row)}")
-        rows[label] = _Row(place, row)
+        rows[label] = _TransitionRow(place, row)
     return rows
 
 
-def _rows_of_table(blocks: list[str]) -> tuple[dict[Any, _Row], str]:
-    table, separator = _cut_table(blocks)
+def _rows_of_table(blocks: list[str]) -> tuple[dict[Any, _TransitionRow], str]:
+    table, separator = _split_table(blocks)
     _, top = table[0]
     has_corner, has_header, has_row_labels = _layout(top, table[-1][1], len(table))
     body = table[1:] if has_header else table
@@ -142,26 +139,23 @@ def _rows_of_table(blocks: list[str]) -> tuple[dict[Any, _Row], str]:
     if has_row_labels:
         labels = [cells.pop(0) for _, cells in body]
     above = labels
-    if has_header and (has_row_labels or not are_places(top)):
+    if has_header and (has_row_labels or not are_indices(top)):
         above = top[1:] if has_corner else top
         labels = labels if has_row_labels else above
     for found in labels, above:
         if len(set(found)) != len(body) or len(found) != len(body):
             raise FormatError(f"{len(body)} rows need as many different labels, got {brief(found)}")
-    rows = [_Row(place, _labelled(place, above, cells)) for place, cells in body]
+    rows = [_TransitionRow(place, _labelled(place, above, cells)) for place, cells in body]
     return dict(zip(labels, rows, strict=True)), separator
 
 
-def _cut_table(blocks: list[str]) -> tuple[list[tuple[str, list[str]]], str]:
+def _split_table(blocks: list[str]) -> tuple[list[tuple[str, list[str]]], str]:
     """Each line's place and cells, without titles and empty columns, and the separator."""
     numbers, lines = content_lines(blocks)
     _require_few(len(lines) - MAX_TITLES - 1)
     separator = find_separator(lines) or " "
-    rows = [cut(line, separator) for line in lines]
-    # Each line of a table has two cells or more, so one at the top with a single text is a title.
-    titles = count_titles(
-        rows, lambda row: sum(map(bool, row)) < 2 and not any(map(_is_weight, row))
-    )
+    rows = [split_cells(line, separator) for line in lines]
+    titles = count_titles(rows, _is_title)
     cells = dict(zip(numbers[titles:], rows[titles:], strict=True))
     if len(cells) < 2:
         raise FormatError("a table of transitions needs at least two rows")
@@ -174,19 +168,24 @@ def _cut_table(blocks: list[str]) -> tuple[list[tuple[str, list[str]]], str]:
     return table, separator
 
 
+def _is_title(row: list[str]) -> bool:
+    """Each row of a table has two cells or more, so one with a single text is a title."""
+    return sum(map(bool, row)) < 2 and not any(map(is_numeric, row))
+
+
 def _layout(top: list[str], bottom: list[str], lines: int) -> tuple[bool, bool, bool]:
     """From a table's first and last cells: whether it has a corner, a header, and row labels.
 
-    The *corner* is a cell above the rows' labels. Only with that may the labels be numbers, unless
+    The corner is a cell above the rows' labels. Only with that may the labels be numbers, unless
     they are the 0, 1, 2 that pandas writes above a square.
     """
     width = len(bottom)
-    if len(top) == width == lines and not _is_weight(top[0]):
+    if len(top) == width == lines and not is_numeric(top[0]):
         return True, True, True
-    if are_places(top) and len(top) == lines - 1:
+    if are_indices(top) and len(top) == lines - 1:
         return False, True, width == lines
-    has_header = not any(map(_is_weight, top))
-    has_row_labels = not _is_weight(bottom[0])
+    has_header = not any(map(is_numeric, top))
+    has_row_labels = not is_numeric(bottom[0])
     rows = lines - 1 if has_header else lines
     columns = width - 1 if has_row_labels else width
     if rows != columns:
@@ -195,10 +194,6 @@ def _layout(top: list[str], bottom: list[str], lines: int) -> tuple[bool, bool, 
             "leave out any totals, units or remarks"
         )
     return False, has_header, has_row_labels
-
-
-def _is_weight(cell: str) -> bool:
-    return bool(NUMERIC.match(cell))
 
 
 def _labelled(place: str, labels: list[Any], cells: list[Any]) -> dict[Any, Any]:

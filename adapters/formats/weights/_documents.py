@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 from arandom._arguments import brief
 from arandom._errors import FormatError
 
-from ..text._json_tokens import require_modest_numbers
+from ..text._json_tokens import check_number_limits
 from ._sheet import Sheet, is_comment
 
 _MAX_DEPTH = 64
-_GLANCE = 4096
+_SNIFFED_CHARACTERS = 4096
 _SUFFIXES = {".json": "JSON", ".yaml": "YAML", ".yml": "YAML", ".toml": "TOML", ".csv": None}
 # What each syntax has that a plain table has not. "a: 5" and "a = 5" alone are read as a table.
-_SIGNS = {
+_SIGNATURES = {
     # A word in brackets with more text after it is a heading, or a label such as [::1]:80.
     "JSON": [r"""\A\s*+(?!\[\[?[^][{}",\n]++\]\]?\s*+[^\s,\]])[{\[]"""],
     "TOML": [
@@ -49,14 +49,14 @@ class Document(NamedTuple):
 def load_document(blocks: list[str], path: str) -> Document | None:
     """The document in a text, or None if the text is none."""
     suffix = os.path.splitext(path)[1].lower()
-    glance = "\n".join(blocks[:2])[:_GLANCE]
-    found = (syntax for syntax, signs in _SIGNS.items() if re.search("|".join(signs), glance, re.M))
+    head = "\n".join(blocks[:2])[:_SNIFFED_CHARACTERS]
+    found = (name for name, signs in _SIGNATURES.items() if re.search("|".join(signs), head, re.M))
     syntax = _SUFFIXES[suffix] if suffix in _SUFFIXES else next(found, None)
     if syntax is None:
         return None
     is_sure = suffix in _SUFFIXES or syntax == "JSON"
     # These parsers would take the row "#ff0000: 5" for a comment.
-    if not is_sure and not all(map(is_comment, re.findall(r"^#.*", glance, re.M))):
+    if not is_sure and not all(map(is_comment, re.findall(r"^#.*", head, re.M))):
         return None
     text = "\n".join(blocks)
     try:
@@ -82,13 +82,12 @@ class _Malformed(Exception):
 
 
 def _from_json(text: str) -> Any:
-    require_modest_numbers(text)
+    check_number_limits(text)
     try:
         return json.loads(text, parse_float=Decimal, object_pairs_hook=_unique)
     except json.JSONDecodeError as error:
-        raise _Malformed(
-            f"line {error.lineno}, column {error.colno}: no JSON: {error.msg}"
-        ) from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise _Malformed(f"{place}: no JSON: {error.msg}") from None
 
 
 def _from_toml(text: str) -> Any:

@@ -71,7 +71,7 @@ def check_label(place: str, label: object) -> None:
 def read_column(
     cells: Sequence[Any], place: Callable[[int], str], delimiter: str | None
 ) -> list[Fraction | int]:
-    """Weights at their exact values. The clear ones settle what a comma or a point means.
+    """Weights at their exact values. The unambiguous ones decide what a comma or a point means.
 
     `place` names a cell by its index. The `delimiter` is None if a parser has read the numbers.
     """
@@ -81,7 +81,7 @@ def read_column(
         raise FormatError(f"{place(bare[0])} has no % sign, but {place(percents[0])} has")
     marks = set(map(decimal_mark, set(texts))) - {None}
     mark = next(iter(marks)) if len(marks) == 1 else None
-    # Where commas part the cells, points are decimal.
+    # Where commas separate the cells, points are decimal.
     point_is_decimal = delimiter != ";" and "," not in marks
 
     def read(cell: Any) -> Fraction | int:

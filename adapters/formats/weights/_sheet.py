@@ -1,8 +1,8 @@
-"""A table of weights, or a list of labels, cut into columns.
+"""A table of weights, or a list of labels, split into columns.
 
-The separators and quotes are those of any table. What is particular here is that a label may hold
-spaces and digits. So a line without a separator is cut only once: before a number at its end, as in
-"New York 5", or after one at its start, as in "1. Ann Lee".
+The separators and quotes are those of any table, but here a label may hold spaces and digits. So a
+line without a separator is split only once: before a number at its end, as in "New York 5", or
+after one at its start, as in "1. Ann Lee".
 """
 
 import itertools
@@ -20,12 +20,12 @@ from arandom.models._number_spelling import plain_number
 from arandom.models._text_labels import TextLabels
 
 from .._grammar import MISSING, NUMBER_START, NUMERAL
-from .._titles import MAX_TITLES, count_titles, is_words
-from ..tables._cells import cut, find_separator, unquoted
-from ..tables._headers import are_places
-from ..tables._names import Meaning
+from .._preamble import MAX_TITLES, count_titles, is_words
+from ..tables._cells import find_separator, split_cells, unquoted
+from ..tables._headers import are_indices
+from ..tables._names import Keyword
 
-NUMERIC = re.compile(NUMBER_START)
+_NUMERIC = re.compile(NUMBER_START)
 _ENDS_IN_NUMBER = re.compile(rf"(.*\S)\s++({NUMERAL})")
 _BEGINS_WITH_NUMBER = re.compile(rf'"?({NUMERAL}[):]?)"?\s+(\S.*)')
 _NUMBER_AS_WORD = re.compile(rf"(?<!\S){NUMERAL}(?!\S)")
@@ -44,7 +44,7 @@ _FEW_LINES = 4
 # This turns into spaces whatever is stripped from a line's ends, or may begin a comment.
 _EDGES = str.maketrans(dict.fromkeys(",;\t#-", " "))
 
-Cutter = Callable[[str], list[str]]
+Splitter = Callable[[str], list[str]]
 
 
 @dataclass
@@ -67,17 +67,22 @@ class Sheet:
         return f"{self.line_noun} {self.lines[row]}"
 
 
+def is_numeric(cell: str) -> bool:
+    """Whether a cell was meant as a number, even if it has a typo."""
+    return bool(_NUMERIC.match(cell))
+
+
 def is_comment(line: str) -> bool:
     """`#1,5` and `#ff0000,5` are rows."""
     return bool(re.match(r"\s*+#(\s|#|\D*+$)", line)) and not re.match(MISSING, line.strip())
 
 
-def cut_sheet(
-    blocks: list[str], wanted_names: Sequence[str], is_list: bool, is_uncut: bool = False
+def split_sheet(
+    blocks: list[str], wanted_names: Sequence[str], is_list: bool, is_unsplit: bool = False
 ) -> Sheet:
-    """Cut a text. Its header has the `wanted_names`. If it `is_list`, "Team 1" is one label.
+    """Split a text into columns. Its header has the `wanted_names`.
 
-    If it `is_uncut`, then each line is, whatever it holds.
+    If it `is_list`, "Team 1" is one label. With `is_unsplit`, so is each line, whatever it holds.
     """
     numbers, lines = content_lines(blocks)
     if not lines:
@@ -85,23 +90,22 @@ def cut_sheet(
     sheet = Sheet([], numbers)
     declared = re.match(r'"?sep=([^\n"])"?$', blocks[0], re.M)
     sheet.separator = declared[1] if declared else _separator(lines, sheet.notes)
-    cutter = _whole if is_uncut else _cutter(lines, sheet.separator, is_list)
-    if len(lines) <= MAX_TITLES and _turn_upright([cutter(line) for line in lines], sheet):
+    splitter = _unsplit if is_unsplit else _splitter(lines, sheet.separator, is_list)
+    if len(lines) <= MAX_TITLES and _transpose([splitter(line) for line in lines], sheet):
         return sheet
-    sample = [cutter(line) for line in _later(lines)]
+    sample = [splitter(line) for line in _later(lines)]
     width = max(statistics.multimode(map(len, sample)))
-    start = _read_top(lines, cutter, width, wanted_names, is_list, sheet)
+    start = _read_preamble(lines, splitter, width, wanted_names, is_list, sheet)
     lines = lines.without_first(start)
     sheet.lines = numbers[start:]
-    if cutter is _whole and all(map(_is_plain, lines.blocks)):
+    if splitter is _unsplit and all(map(_is_plain, lines.blocks)):
         sheet.columns = [lines]  # A long list stays the text that it is.
         return sheet
     columns: list[list[str]] = [[] for _ in range(max(width, len(sheet.names)))]
-    for row, cells in enumerate(map(cutter, lines)):
+    for row, cells in enumerate(map(splitter, lines)):
         if len(cells) > len(columns):
-            raise FormatError(
-                f"{sheet.place(row)} has {len(cells)} cells, but most have {len(columns)}"
-            )
+            place = sheet.place(row)
+            raise FormatError(f"{place} has {len(cells)} cells, but most have {len(columns)}")
         for index, column in enumerate(columns):
             column.append(cells[index] if index < len(cells) else "")
     sheet.columns = list(columns)
@@ -139,7 +143,7 @@ def content_lines(blocks: list[str]) -> tuple[Sequence[int], TextLabels]:
 
 
 def _is_plain(block: str) -> bool:
-    """Whether each line has content, and nothing to strip or to complain of. This is quick."""
+    """Whether each line has content, and nothing to strip or to refuse. This is quick."""
     edges = f"\n{block}\n".translate(_EDGES)
     return not any(x in edges for x in ("\n\n", "\n ", " \n", '"', "sep=", "\xa0", "\ufffd"))
 
@@ -182,77 +186,76 @@ def _has_decimal_commas(lines: Sequence[str], notes: list[str]) -> bool:
         return False
     labels = [re.sub(rf"(?<!\S){NUMERAL}$|^{NUMERAL}(?!\S)", "", x).strip() for x in lines]
     if not any(labels[1:]):
-        return Meaning.WEIGHT.is_in(labels[0])
+        return Keyword.WEIGHT.is_in(labels[0])
     if len(set(labels)) < len(labels) or any(label in lines for label in labels[1:]):
         return False
-    has_header = "," not in lines[0] and Meaning.WEIGHT.is_in(lines[0])
+    has_header = "," not in lines[0] and Keyword.WEIGHT.is_in(lines[0])
     if has_header or any(re.search(r"(?<!\S)0,|^[^,]*\d$|,\d+\s+[^%]", line) for line in lines):
         return True
     notes.append("the commas were taken as separators; if they are decimal marks, write points")
     return False
 
 
-def _cutter(lines: Sequence[str], separator: str, is_list: bool) -> Cutter:
+def _splitter(lines: Sequence[str], separator: str, is_list: bool) -> Splitter:
     """The function that gives the cells of a line, without the empty ones at its end."""
     later = _later(lines)
     if separator != " ":
-        return partial(_cut_at, separator)
+        return partial(_split_at, separator)
 
     def most(test: Callable[[str], object]) -> bool:
         return 2 * sum(bool(test(line)) for line in later) > len(later)
 
     header = lines[0].split()
-    has_wide_header = len(header) == len(later[0].split()) > 2 and any(
-        map(Meaning.WEIGHT.is_all_of, header)
-    )
+    names_weights = any(map(Keyword.WEIGHT.is_all_of, header))
+    has_wide_header = names_weights and len(header) == len(later[0].split()) > 2
     if has_wide_header or most(lambda line: len(_NUMBER_AS_WORD.findall(line)) > 1):
-        return partial(_cut_at, " ")
+        return partial(_split_at, " ")
     at_end = most(lambda line: _ENDS_IN_NUMBER.fullmatch(line.rstrip(",;")))
     at_start = most(_BEGINS_WITH_NUMBER.fullmatch)
-    has_header = any(map(Meaning.LABEL.is_all_of, header)) and not NUMERIC.match(header[-1])
+    has_header = any(map(Keyword.LABEL.is_all_of, header)) and not is_numeric(header[-1])
     if at_start or (at_end and (has_header or not is_list)):
-        return partial(_cut_once, _ENDS_IN_NUMBER if at_end else _BEGINS_WITH_NUMBER)
-    return _whole
+        return partial(_split_once, _ENDS_IN_NUMBER if at_end else _BEGINS_WITH_NUMBER)
+    return _unsplit
 
 
-def _cut_at(separator: str, line: str) -> list[str]:
+def _split_at(separator: str, line: str) -> list[str]:
     if separator == ":":
-        cells = [unquoted(cell) for cell in _cut_at_last_colon(line.removeprefix("- "))]
+        cells = [unquoted(cell) for cell in _split_at_last_colon(line.removeprefix("- "))]
     else:
-        cells = [cell.replace("\r", "\n") for cell in cut(line, separator)]
+        cells = [cell.replace("\r", "\n") for cell in split_cells(line, separator)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _cut_at_last_colon(line: str) -> Sequence[str]:
+def _split_at_last_colon(line: str) -> Sequence[str]:
     parts = re.fullmatch(r"(.*):\s(.*)", line)
     return parts.groups() if parts else [line]
 
 
-def _cut_once(pattern: re.Pattern[str], line: str) -> list[str]:
+def _split_once(pattern: re.Pattern[str], line: str) -> list[str]:
     if match := pattern.fullmatch(line) or pattern.fullmatch(line.rstrip(",;")):
         return [unquoted(match[1]), unquoted(match[2])]
     words = line.split()
-    is_header = len(words) == 2 and any(x.is_all_of(word) for x in Meaning for word in words)
-    return words if is_header else _whole(line)
+    is_header = len(words) == 2 and any(x.is_all_of(word) for x in Keyword for word in words)
+    return words if is_header else _unsplit(line)
 
 
-def _whole(line: str) -> list[str]:
+def _unsplit(line: str) -> list[str]:
     return [unquoted(line.strip(",;\t ") or line).replace("\r", "\n")]
 
 
-def _turn_upright(rows: list[list[str]], sheet: Sheet) -> bool:
+def _transpose(rows: list[list[str]], sheet: Sheet) -> bool:
     """Make columns of one row of labels, of one of weights, or of one above the other."""
     *above, last = rows
-    if any(NUMERIC.match(cell) for row in above for cell in row) or len(last) < 2:
+    if any(is_numeric(cell) for row in above for cell in row) or len(last) < 2:
         return False
     if len(last) == 2 and not above and _is_label_and_weight(*last):
         return False  # This is one row, even if its label begins with a digit, as in 10.0.0.1,5.
-    numeric = sum(bool(NUMERIC.match(cell)) for cell in last)
+    numeric = sum(is_numeric(cell) for cell in last)
     labels = above[-1] if above else []
     last_name = (labels or last)[-1]
-    if len(last_name) > 1 and Meaning.WEIGHT.is_all_of(last_name) and len(labels) != 1:
+    if len(last_name) > 1 and Keyword.WEIGHT.is_all_of(last_name) and len(labels) != 1:
         return False  # This is a header, with one row below it or none.
     if numeric == len(last) == len(labels):
         sheet.columns = [labels, last]
@@ -280,18 +283,18 @@ def _is_all_number(cell: str) -> bool:
     return True
 
 
-def _read_top(
+def _read_preamble(
     lines: Sequence[str],
-    cutter: Cutter,
+    splitter: Splitter,
     width: int,
     wanted_names: Sequence[str],
     is_list: bool,
     sheet: Sheet,
 ) -> int:
     """Note the header and the titles in the `sheet`, and return the index of the first row."""
-    rows = [cutter(line) for line in lines[:MAX_TITLES]]
+    rows = [splitter(line) for line in lines[:MAX_TITLES]]
     # A lone cell above a wider table is no row, even if it is a number.
-    titles = count_titles(rows, lambda row: not _has_number(row) or len(row) == 1 < width)
+    titles = count_titles(rows, lambda row: not any(map(is_numeric, row)) or len(row) == 1 < width)
     first = titles if titles < len(rows) else None
     header = _header(rows, first, width, wanted_names, is_list)
     if header is not None:
@@ -305,7 +308,7 @@ def _read_top(
         is_padded = lines[index].endswith((",", ";", "\t"))
         text = " ".join(rows[index])
         is_label = is_padded and len(text.split()) <= 2 and "weight" not in text.lower()
-        # Where spaces part the cells, a row whose weight is no number comes here uncut.
+        # Where spaces separate the cells, a row whose weight is no number comes here unsplit.
         is_like_row = " " in text and not is_words(text, _WORD_WITH_DIGIT)
         has_typo = sheet.separator == " " and (is_like_row or _ENDS_IN_TYPO.search(text))
         if is_label or has_typo or len(text) <= 3:
@@ -320,11 +323,7 @@ def _read_top(
 def _is_titled_column(rows: list[list[str]], first: int) -> bool:
     """Whether sentences stand above a column of numbers."""
     are_sentences = all(len(row[0].split()) > 2 for row in rows[:first])
-    return are_sentences and all(NUMERIC.match(row[0]) for row in rows[first:])
-
-
-def _has_number(row: list[str]) -> bool:
-    return any(map(NUMERIC.match, row))
+    return are_sentences and all(is_numeric(row[0]) for row in rows[first:])
 
 
 def _header(
@@ -335,8 +334,8 @@ def _header(
         if {name.casefold() for name in wanted_names} & {cell.casefold() for cell in row}:
             return index
     has_index = rows[0][:1] == [""] and 1 < len(rows[0]) <= 3
-    is_above_labels = len(rows[0]) == 2 and len(rows) > 1 and not all(map(NUMERIC.match, rows[1]))
-    if (has_index or is_above_labels) and are_places(rows[0][has_index:]):
+    is_above_labels = len(rows[0]) == 2 and len(rows) > 1 and not all(map(is_numeric, rows[1]))
+    if (has_index or is_above_labels) and are_indices(rows[0][has_index:]):
         return 0
     if width == 1:
         return _header_of_column([row[0] if row else "" for row in rows], first, is_list)
@@ -345,9 +344,9 @@ def _header(
 
 def _header_of_column(cells: list[str], first: int | None, is_list: bool) -> int | None:
     """Only numbers have a header here. That of a list is found once the list is known."""
-    if not first or not all(map(NUMERIC.match, cells[len(cells) // 2 :])):
+    if not first or not all(map(is_numeric, cells[len(cells) // 2 :])):
         return None
-    is_known = any(meaning.is_in(cells[first - 1]) for meaning in Meaning)
+    is_known = any(keyword.is_in(cells[first - 1]) for keyword in Keyword)
     is_one_name = first == 1 and len(cells[0].split()) <= 2 and not is_list
     return first - 1 if is_known or is_one_name else None
 
@@ -365,4 +364,4 @@ def _header_of_table(rows: list[list[str]], first: int | None, width: int) -> in
 def _is_known_name(cell: str) -> bool:
     """Such as "weight" or "First Name"."""
     last_word = cell.rpartition(" ")[2]
-    return Meaning.WEIGHT.is_all_of(cell) or Meaning.LABEL.is_all_of(last_word)
+    return Keyword.WEIGHT.is_all_of(cell) or Keyword.LABEL.is_all_of(last_word)

@@ -1,19 +1,7 @@
 """The short notation for a distribution, which the command line calls a SPEC.
 
-The forms are tried in this order, and the first that fits is taken:
-
-| Form             | Examples                            |
-|------------------|-------------------------------------|
-| a file           | `@weights.csv`                      |
-| a name           | `bytes`, `bits`, `digits`, `coin`   |
-| a die or a range | `d6`, `-2..2`                       |
-| a count          | `poisson:20`, `poisson:20:limit=50` |
-| labelled weights | `a=5,b=7`, `a: 5; b: 7`             |
-| bare weights     | `1,99`, `1:3`                       |
-| bare labels      | `a,b,c`                             |
-
-So `1,2,3` is three weights and not three labels. The trap is the comma, which may part the entries
-or be a decimal mark, as it is in `a=0,5 b=1,5`.
+The first form that fits is taken. A comma may separate entries, or be a decimal mark as it is in
+`a=0,5 b=1,5`.
 """
 
 import logging
@@ -47,7 +35,7 @@ _RANGE = rf"(-?{DIGITS})\s*\.\.\s*(-?{DIGITS})"
 _PAIRS_WITH_COLONS = rf"(?:(?=[^,;:]*[^\W\d])[^,;:]++: ?{WEIGHT}\s*(?:[,;]|$))+"
 _SECOND_LABEL = r"[,;](?=[^,;:]*[^\W\d])[^,;:]++:"
 _BARE_WEIGHTS = r"[-+\d\s./eE%]*([,:;][-+\d\s./eE%]*)+"
-# A label such as "a 5" or "@file" is more likely a slip in one of the other forms.
+# A label such as "a 5" or "@file" is more likely a typo in one of the other forms.
 _SUSPECT_LABEL = r"\s[\d.]+%?$|^@"
 _log = logging.getLogger("arandom")
 
@@ -158,11 +146,8 @@ def _bare_weights(text: str, delimiter: str) -> Distribution:
 def _bare_labels(text: str, delimiter: str) -> list[str] | None:
     """The labels, or None if `text` is no list of them."""
     labels = [label.strip() for label in text.removesuffix(delimiter).split(delimiter)]
-    if len(labels) < 2 or not all(labels):
-        return None
-    if any(re.search(_SUSPECT_LABEL, label) for label in labels):
-        return None
-    return labels
+    has_suspect = any(re.search(_SUSPECT_LABEL, label) for label in labels)
+    return labels if len(labels) > 1 and all(labels) and not has_suspect else None
 
 
 def _labelled_weights(text: str, sign: str) -> Distribution:
@@ -196,23 +181,23 @@ def _warn_of_one_outcome(text: str, label: str) -> None:
 def _split_entries(text: str, sign: str) -> tuple[list[str], str]:
     """The entries, and the delimiter to tell `read_column` of.
 
-    Commas part the entries if each piece between them is one entry. Otherwise an entry ends after
-    its weight, at a comma, a semicolon or a space. If that leaves text over, the pieces between
-    the commas are returned after all, so that the caller can complain of the bad one.
+    Commas separate the entries if each part between them is one entry. Otherwise an entry ends
+    after its weight, at a comma, a semicolon or a space. If that leaves text over, the parts
+    between the commas are returned after all, so that the caller can report the bad one.
     """
-    pieces = text.removesuffix(",").split(",")
+    parts = text.removesuffix(",").split(",")
     goes_on_after_weight = rf"{sign}\s*{WEIGHT}[\s;]+\S|;$"
-    if all(sign in piece and not re.search(goes_on_after_weight, piece) for piece in pieces):
+    if all(sign in part and not re.search(goes_on_after_weight, part) for part in parts):
         _warn_of_decimal_comma(text, sign)
-        return pieces, ","
+        return parts, ","
     entry = rf"\s*([^\s,;].*?{sign}\s*{WEIGHT})(?:\s*[,;]|\s+|$)"
     if not re.fullmatch(f"(?>{entry})*+", text):
-        return pieces, ","
+        return parts, ","
     return re.findall(entry, text), " "
 
 
 def _warn_of_decimal_comma(text: str, sign: str) -> None:
-    """Speak up if a comma that was taken to part two entries could be a decimal mark.
+    """Warn if a comma that was taken to separate two entries could be a decimal mark.
 
     In `a=0,5 b=1` the second label is likely "b". But in `1 pm=3,2 pm=5` it is "2 pm".
     """

@@ -1,4 +1,4 @@
-"""Weights, or a list of labels, in a file: cut it, find the columns' roles, and check the rows."""
+"""Weights, or a list of labels, in a file: split it, find each column's role, check the rows."""
 
 import itertools
 import logging
@@ -19,20 +19,13 @@ from arandom.models._text_labels import TextLabels
 
 from .._messages import Message, any_of, extend, option, option_name, problem, spelled
 from .._options import ReadingOptions, Wanted, require_column
-from ..tables._choice import MOST_LISTED
-from ..tables._names import Meaning
+from ..tables._choice import MAX_LISTED
+from ..tables._names import Keyword
+from . import _documents as documents
 from ._chain_file import is_labelled_square
-from ._documents import (
-    Document,
-    as_sheet,
-    keys_of_parts,
-    load_document,
-    part_at,
-    with_dotted_labels,
-)
 from ._files import check_label, errors_in, read_blocks, read_column
 from ._roles import NO_WEIGHTS, find_roles
-from ._sheet import NUMERIC, Sheet, cut_sheet
+from ._sheet import Sheet, is_numeric, split_sheet
 
 _TOTAL = r"(?:grand |sub)?totals?|sum"
 _TOTAL_ALONE = re.compile(f"(?:{_TOTAL}):?", re.I)
@@ -41,8 +34,8 @@ _TOTAL_IN_WORDS = re.compile(
     re.I,
 )
 _ROUNDING = Fraction(2, 100)  # A total of rounded shares may miss their sum by this part of it.
-_MOST_ROWS_IN_GROUP = 1000  # above a subtotal; this only bounds the time
-_MOST_PARTS_TRIED = 64  # when looking for keys to suggest
+_MAX_ROWS_IN_GROUP = 1000  # above a subtotal; this only bounds the time
+_MAX_PARTS_TRIED = 64  # when looking for keys to suggest
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _OTHER_LABELS = Message(", or else name a column that differs with ", option_name("label_column"))
 _log = logging.getLogger("arandom")
@@ -117,22 +110,23 @@ def read_weights(  # type: ignore[misc]
     place = os.fspath(path)
     with errors_in(place):
         blocks = read_blocks(place, options)
-        document = load_document(blocks, place)
+        document = documents.load_document(blocks, place)
         if key is not None and not document:
             raise problem(option_name("key"), " needs JSON, YAML or TOML, and this is a table")
+        content = document.content if document else None
         try:
             if document:
-                document = document._replace(content=with_dotted_labels(document, blocks))
-                sheet = as_sheet(part_at(document.content, key or ""), document.syntax)
+                content = documents.with_dotted_labels(document, blocks)
+                sheet = documents.as_sheet(documents.part_at(content, key or ""), document.syntax)
             else:
-                sheet = _cut_table(blocks, label_column, weight_column)
+                sheet = _split_table(blocks, label_column, weight_column)
             result = read(sheet)
         except (ValueError, TypeError) as error:
             if is_labelled_square(blocks, place):
                 as_chain = spelled("use read_chain", "add --chain START")
                 extend(error, "; if it is a table of transitions, ", as_chain)
             elif document and not key:
-                _suggest_keys(error, document, read)
+                _suggest_keys(error, content, document.syntax, read)
             raise
     if sheet.notes:
         notes = [part for note in sheet.notes for part in (". Also, ", note)]
@@ -140,35 +134,35 @@ def read_weights(  # type: ignore[misc]
     return result
 
 
-def _suggest_keys(error: Exception, document: Document, read: Callable[[Sheet], _Result]) -> None:
+def _suggest_keys(error: Exception, content: Any, syntax: str, read: Callable[..., object]) -> None:
     """Name the parts that can be read, since a file of settings holds more than its weights."""
     found = {}
-    for key in itertools.islice(keys_of_parts(document.content), _MOST_PARTS_TRIED):
+    for key in itertools.islice(documents.keys_of_parts(content), _MAX_PARTS_TRIED):
         with suppress(ValueError, TypeError):
-            part = part_at(document.content, key)
-            read(as_sheet(part, document.syntax))
+            part = documents.part_at(content, key)
+            read(documents.as_sheet(part, syntax))
             found[key] = f"{key} {part}"
     # A port and a timeout can be read as weights too, so parts that speak of weights come first.
     if keys := sorted(found, key=lambda key: "weight" not in found[key].casefold()):
         text = "; if the weights are in a part of the file, name it with "
-        extend(error, text, any_of("key", keys[:MOST_LISTED]))
+        extend(error, text, any_of("key", keys[:MAX_LISTED]))
 
 
-def _cut_table(blocks: list[str], label_column: Wanted, weight_column: Wanted) -> Sheet:
+def _split_table(blocks: list[str], label_column: Wanted, weight_column: Wanted) -> Sheet:
     names = [x for x in (label_column, weight_column) if isinstance(x, str) and x != NO_WEIGHTS]
     is_list = weight_column == NO_WEIGHTS and label_column is None
-    sheet = cut_sheet(blocks, names, is_list)
-    are_words = len(sheet.columns) > 1 and not any(NUMERIC.match(x[0]) for x in sheet.columns if x)
+    sheet = split_sheet(blocks, names, is_list)
+    are_words = len(sheet.columns) > 1 and not any(is_numeric(x[0]) for x in sheet.columns if x)
     is_whole_names = is_list and are_words and not sheet.names  # such as "Lee, Ann"
     if is_whole_names or (_are_numbered_names(sheet) and weight_column is None):
-        sheet = cut_sheet(blocks, names, is_list=True, is_uncut=True)
+        sheet = split_sheet(blocks, names, is_list=True, is_unsplit=True)
     if len(sheet.columns) == 1 and not sheet.names:
         _tidy_list(sheet, keeps_first=label_column is not None)
     return sheet
 
 
 def _are_numbered_names(sheet: Sheet) -> bool:
-    """Whether lines such as "Team 1" and "Team 2" were cut in two, which repeats the label."""
+    """Whether lines such as "Team 1" and "Team 2" were split in two, which repeats the label."""
     if sheet.separator != " " or len(sheet.columns) != 2 or sheet.names:
         return False
     words = sheet.columns[0]
@@ -182,7 +176,7 @@ def _tidy_list(sheet: Sheet, keeps_first: bool) -> None:
     first = labels[0]
     is_set_apart = len(lines) > 2 and lines[1] - lines[0] > 1 and " " in first
     is_set_apart = is_set_apart and lines[-1] - lines[1] == len(lines) - 2
-    is_heading = is_set_apart or first.endswith(":") or Meaning.LABEL.is_all_of(first)
+    is_heading = is_set_apart or first.endswith(":") or Keyword.LABEL.is_all_of(first)
     if is_heading and len(labels) > 2 and not keeps_first:
         text = f"line {lines[0]}, {brief(first)}, was left out as a heading; "
         sheet.notes.append(Message(text, option(label_column=1), " keeps it"))
@@ -260,7 +254,7 @@ def _refuse_total(sheet: Sheet, labels: list[str], weights: Values) -> None:
     def is_sum(row: int) -> bool:
         weight = weights[row]
         sums_above = itertools.accumulate(weights[above] for above in reversed(range(row)))
-        is_subtotal = weight in itertools.islice(sums_above, 1, _MOST_ROWS_IN_GROUP)
+        is_subtotal = weight in itertools.islice(sums_above, 1, _MAX_ROWS_IN_GROUP)
         is_total = abs(Fraction(whole - 2 * weight)) <= _ROUNDING * weight
         return bool(weight) and (is_subtotal or is_total)
 
@@ -281,7 +275,7 @@ def _refuse_title(sheet: Sheet, labels: Sequence[str], weights: Values) -> None:
     """A first line such as "Raffle 2024" would be drawn nearly every time."""
     if not (weights[0].denominator == 1 and 1900 <= weights[0] < 2100):
         return
-    if Meaning.LABEL.is_all_of(labels[0]) or "weight" in labels[0].casefold():
+    if Keyword.LABEL.is_all_of(labels[0]) or "weight" in labels[0].casefold():
         raise FormatError(
             f"{sheet.place(0)}: the label {brief(labels[0])} seems to begin a header with a year "
             "in it; name the column weight"

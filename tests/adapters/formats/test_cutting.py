@@ -24,7 +24,7 @@ def dump(length):
     return "\n".join(rows)
 
 
-# Each kind has its SPEC, and a function that writes a line of about so many characters.
+# Each kind has its SPEC, and a function that writes a line of about this many characters.
 KINDS = {
     "rolls": ("d6", lambda length: "".join(numbers(length, 1, 6))),
     "spaced rolls": ("d6", lambda length: " ".join(numbers(length // 2, 1, 6))),

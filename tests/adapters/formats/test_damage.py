@@ -182,7 +182,7 @@ WAITS = np.random.default_rng(1).geometric(0.01, 400).tolist()
 TIMES = list(itertools.accumulate(WAITS, initial=5000))
 
 
-def stamp(milliseconds):
+def timestamp(milliseconds):
     seconds, rest = divmod(milliseconds % 86_400_000, 1000)
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}.{rest:03}"
 
@@ -195,7 +195,7 @@ def stamp(milliseconds):
         lambda i, t: f"{t / 100:.2f},{READINGS[i % 400]}",
         lambda i, t: json.dumps({"n": i, "micros": t}),
         lambda i, t: f"{(t - 35_000) % 2**32}",
-        lambda i, t: f"{stamp(t - 35_000)} click",
+        lambda i, t: f"{timestamp(t - 35_000)} click",
     ],
     ids=["alone", "counted", "decimal", "json", "past 2^32", "past midnight"],
 )

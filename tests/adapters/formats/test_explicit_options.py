@@ -13,11 +13,11 @@ from captures import lines
 from support import cli, guess, noise, read
 
 ADC = np.random.default_rng(0).normal(550, 9, 300).astype(int).tolist()
-pieces = st.lists(st.integers(1, 3000), min_size=1, max_size=3)
+chunk_sizes = st.lists(st.integers(1, 3000), min_size=1, max_size=3)
 preambles = st.lists(st.sampled_from(["7,8", "12", "", "Gain,1", "# x", '{"a": 1}']), max_size=40)
 
 
-@given(preambles, st.sampled_from(["\n", "\r\n", "\r"]), pieces)
+@given(preambles, st.sampled_from(["\n", "\r\n", "\r"]), chunk_sizes)
 def test_skipped_rows_may_hold_anything(preamble, line_end, sizes):
     def below_preamble(data):
         return ("".join(f"{line}\n" for line in preamble) + data).replace("\n", line_end)

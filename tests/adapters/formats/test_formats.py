@@ -1,4 +1,4 @@
-"""The readers and writers, fed whole and in pieces."""
+"""The readers and writers, fed whole and in chunks."""
 
 import base64
 import contextlib
@@ -15,7 +15,7 @@ from arandom.adapters.formats._reader import Reader
 from arandom.adapters.formats._writer import OUTPUT_FORMATS, Writer
 from support import cut, draws, noise, read
 
-pieces = st.lists(st.integers(1, 3000), min_size=1, max_size=3)
+chunk_sizes = st.lists(st.integers(1, 3000), min_size=1, max_size=3)
 encodings = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 line_ends = st.sampled_from(["\n", "\r\n", "\r"])
 payloads = st.builds(noise, st.integers(24, 2000), st.integers(0, 99))
@@ -183,7 +183,7 @@ def test_what_must_be_refused(data, spec, message, sizes):
     st.sampled_from(["", "# made by hand\n", "My results\n\n", "value\n"]),
     encodings,
     line_ends,
-    pieces,
+    chunk_sizes,
 )
 def test_text(spec, count, separator, title, encoding, line_end, sizes):
     model = parse_spec(spec)
@@ -192,7 +192,9 @@ def test_text(spec, count, separator, title, encoding, line_end, sizes):
     assert read(text.encode(encoding), spec, sizes) == labels
 
 
-@given(st.integers(16, 300), st.integers(0, 99), st.sampled_from([",", "\t", ": ", ") "]), pieces)
+@given(
+    st.integers(16, 300), st.integers(0, 99), st.sampled_from([",", "\t", ": ", ") "]), chunk_sizes
+)
 def test_a_counter_is_left_out(count, first, separator, sizes):
     rolls = (draws([1] * 100, count) + 1).tolist()
     text = "".join(f"{line}{separator}{roll}\n" for line, roll in enumerate(rolls, first))
@@ -223,7 +225,7 @@ SPELLINGS = [
 
 
 @pytest.mark.parametrize("spelling", range(len(SPELLINGS)))
-@given(payloads, encodings, line_ends, pieces)
+@given(payloads, encodings, line_ends, chunk_sizes)
 def test_bytes_spelled_as_text(spelling, data, encoding, line_end, sizes):
     text = SPELLINGS[spelling](data).replace("\n", line_end).encode(encoding)
     expected = data + b"\xff\xff\xff" * (spelling == 3)
@@ -240,12 +242,12 @@ def test_dieharder_words_and_xxd_text_that_looks_like_data():
     assert bytes(read(XXD, "bytes")) == b"#abcdefghijklmno12"
 
 
-@given(payloads, st.sampled_from([b"", b"\xff\xfe", b"\xef\xbb\xbf", b"#"]), pieces)
+@given(payloads, st.sampled_from([b"", b"\xff\xfe", b"\xef\xbb\xbf", b"#"]), chunk_sizes)
 def test_raw_bytes_whatever_they_begin_with(data, start, sizes):
     assert bytes(read(start + data + noise(40), "bytes", sizes)) == start + data + noise(40)
 
 
-@given(st.sampled_from([0.5, 0.02]), pieces)
+@given(st.sampled_from([0.5, 0.02]), chunk_sizes)
 def test_packed_bits_and_samples_are_told_apart(p, sizes):
     bits = draws([1 - p, p], 8000)
     assert read(bits.tobytes(), "bits", sizes) == bits.tolist()
@@ -289,7 +291,7 @@ fragments = st.lists(
     st.binary() | fragments.map("".join),
     st.sampled_from(["bytes", "bits", "d6", "d20"]),
     st.sampled_from([None, None, 2, "roll"]),
-    pieces,
+    chunk_sizes,
 )
 def test_any_input_gives_one_result_or_a_format_error(format, data, spec, column, sizes):
     outcomes = [None, None]
@@ -305,7 +307,7 @@ def test_any_input_gives_one_result_or_a_format_error(format, data, spec, column
 @given(
     st.sampled_from(["bits", "d4", "0..15", "d6", "bytes", "0..65535", "x=1,yy=2,z=3"]),
     st.integers(0, 40),
-    pieces,
+    chunk_sizes,
 )
 def test_what_is_written_reads_back(format, spec, count, sizes):
     model = parse_spec(spec)

@@ -18,14 +18,14 @@ from arandom.adapters.formats._formats import FORMATS
 from captures import FORMS, lines, npy, wav
 from support import collect, draws, noise, read, read_all
 
-pieces = st.lists(st.integers(1, 3000), min_size=1, max_size=3)
+chunk_sizes = st.lists(st.integers(1, 3000), min_size=1, max_size=3)
 READINGS = np.random.default_rng(0).integers(1024, size=60).tolist()
 PAIRS = np.reshape(READINGS, (-1, 2))
 
 
 @pytest.mark.parametrize("form", FORMS)
 @settings(max_examples=8)
-@given(st.sampled_from([0, -2048]), st.integers(20, 400), pieces)
+@given(st.sampled_from([0, -2048]), st.integers(20, 400), chunk_sizes)
 def test_readings_in_every_form(form, low, count, sizes):
     values = np.random.default_rng(count).integers(low, low + 4096, count).tolist()
     assert read(FORMS[form](values), f"{low}..{low + 4095}", sizes) == values
@@ -39,7 +39,7 @@ def test_the_widest_ranges(form, low):
 
 
 @pytest.mark.parametrize("width", [1, 2, 3, 4])
-@given(pieces)
+@given(chunk_sizes)
 def test_a_channel_of_a_file_from_the_wave_module(width, sizes):
     data, top = noise(60 * width), 2 ** (8 * width - 1)
     with wave.open(file := io.BytesIO(), "wb") as sound:
@@ -195,7 +195,7 @@ def test_labels_in_a_legacy_code_page():
     assert read("Zahl Köpf".encode("cp1252"), "Köpf,Zahl", encoding="cp1252") == ["Zahl", "Köpf"]
 
 
-@given(st.sampled_from(sorted(FORMS)), st.integers(0, 200), st.binary(max_size=3), pieces)
+@given(st.sampled_from(sorted(FORMS)), st.integers(0, 200), st.binary(max_size=3), chunk_sizes)
 @example('{{"t": {epoch}, "unit": "mV", "value": {x}}}', 115, b"\x1a", [1])
 @settings(max_examples=300)
 def test_damage_gives_one_result_or_a_format_error(form, place, damage, sizes):

@@ -20,7 +20,7 @@ from written_tables import NO_DATA, OTHER_NUMBERS, WRITERS, make_table
 
 ADC = np.random.default_rng(0).normal(512, 20, 300).astype(int).tolist()
 DICE = (draws([1] * 6, 300) + 1).tolist()
-pieces = st.lists(st.integers(1, 3000), min_size=1, max_size=3)
+chunk_sizes = st.lists(st.integers(1, 3000), min_size=1, max_size=3)
 both_ways = pytest.mark.parametrize("sizes", [(10**9,), (7,)])
 
 
@@ -36,14 +36,14 @@ def tables(others, is_stuck=False):
 
 @pytest.mark.parametrize("writer", WRITERS)
 @settings(max_examples=8)
-@given(tables(NO_DATA), pieces)
+@given(tables(NO_DATA), chunk_sizes)
 def test_one_column_among_clocks_counters_and_captions_needs_no_option(writer, table, sizes):
     assert read(WRITERS[writer](table), "0..1023", sizes) == table.columns["adc"]
 
 
 @pytest.mark.parametrize("writer", WRITERS)
 @settings(max_examples=6)
-@given(tables(NO_DATA + OTHER_NUMBERS), pieces)
+@given(tables(NO_DATA + OTHER_NUMBERS), chunk_sizes)
 def test_any_table_gives_its_readings_or_an_option_that_does(writer, table, sizes):
     data = WRITERS[writer](table)
     try:
@@ -146,7 +146,7 @@ def test_only_the_rolls_are_read(row, count, sizes):
     assert read(text.rstrip("-"), "d6", sizes) == DICE[:count]
 
 
-@given(st.integers(2, 12), st.integers(2, 60), st.sampled_from([" ", ",", "\t"]), pieces)
+@given(st.integers(2, 12), st.integers(2, 60), st.sampled_from([" ", ",", "\t"]), chunk_sizes)
 def test_rolls_in_rows_are_read_row_by_row_or_asked_about(width, height, separator, sizes):
     rolls = draws([1] * 20, width * height, width + height).reshape(height, width) + 1
     text = "\n".join(separator.join(map(str, row)) for row in rolls)
@@ -155,7 +155,7 @@ def test_rolls_in_rows_are_read_row_by_row_or_asked_about(width, height, separat
 
 
 @settings(max_examples=6)
-@given(pieces)
+@given(chunk_sizes)
 def test_long_lines_are_read_the_same_however_they_come(sizes):
     rows = np.random.default_rng(1).integers(400, 600, (20, 400))
     table = "".join(f"{i},{','.join(map(str, row))}\n" for i, row in enumerate(rows))
@@ -258,7 +258,7 @@ def test_the_limits_of_json(text, message, sizes):
         read(text, "d6", sizes)
 
 
-@given(st.text('9e"\\ é', max_size=20), pieces)
+@given(st.text('9e"\\ é', max_size=20), chunk_sizes)
 def test_no_string_in_json_is_taken_for_a_number(text, sizes):
     document = {"note": text + "9" * 5000 + text, "big": 10**3999, "data": DICE}
     assert read(json.dumps(document), "d6", sizes) == DICE

@@ -1,7 +1,7 @@
-"""The one finder of titles, which are the lines of words above an input's data.
+"""The preamble: the lines of words above an input's data, each of which is called a title.
 
-Formats differ only in what their data looks like. So each says that, and this module does the rest.
-A title must never be a line of data with a typo in it, since that would be dropped in silence.
+Each format says what its data looks like, and this module does the rest. A line of data with a typo
+in it must never count as a title, since it would be dropped in silence.
 """
 
 import itertools
@@ -12,9 +12,9 @@ from typing import TypeVar
 from arandom._arguments import brief
 from arandom._errors import FormatError
 
+from ._chunks import Chunks, flat_map
 from ._context import Context
-from ._lines import LONG_LINE, PADDING, Block, Comments, Lines, decoded
-from ._pieces import Pieces, each
+from ._lines import LONG_LINE, PADDING, Block, Comments, LineSplitter, decoded
 
 _Line = TypeVar("_Line")
 
@@ -32,12 +32,11 @@ def is_words(line: str, data: str) -> bool:
 
 
 def count_titles(lines: Iterable[_Line], is_title: Callable[[_Line], bool]) -> int:
-    """How many of the first lines are titles."""
     return len(list(itertools.takewhile(is_title, itertools.islice(lines, MAX_TITLES))))
 
 
-def below_titles(
-    data: Pieces[bytes],
+def skip_preamble(
+    data: Chunks[bytes],
     context: Context,
     is_title: Callable[[str], bool],
     *,
@@ -45,15 +44,15 @@ def below_titles(
     has_comments: bool = True,
     may_be_empty: bool = False,
     is_run: Callable[[str], bool] = lambda text: False,
-) -> Pieces[Block]:
-    """The step that gives the text below the titles, for a format that can judge each line alone.
+) -> Chunks[Block]:
+    """Yield the text below the preamble, for a format that can judge each line alone.
 
     A # begins a comment if the text `has_comments`. Titles alone are an error, unless the text
-    `may_be_empty` since it is only a beginning. `is_run` is as for `Lines`.
+    `may_be_empty` since it is only a beginning. `is_run` is as for `LineSplitter`.
     """
-    lines = Lines(decoded(data, context.options), context, longest)
+    lines = LineSplitter(decoded(data, context.options), context, longest)
     comments = Comments()
-    blocks = each(lambda x: [comments.strip(x)], lines.blocks) if has_comments else lines.blocks
+    blocks = flat_map(lambda x: [comments.strip(x)], lines.blocks) if has_comments else lines.blocks
     titles: list[str] = []
     for line in blocks:
         if line is None:
@@ -72,7 +71,7 @@ def below_titles(
 
 
 def refuse_error_page(line: Block) -> None:
-    """A server's complaint may hold numbers, and must not be read for them."""
+    """A server's error message may hold numbers, and must not be read for them."""
     if _ERROR_PAGE.match(line.text):
         quoted = brief(line.text.strip())
         raise line.error(0, f"this is an error message or a web page, not data: {quoted}")
