@@ -9,14 +9,13 @@ import click
 import arandom as ar
 
 from . import _options as options, _plots as plots
-from ._options import Spec
+from ._options import SpecValue
 
 # What the table puts before a figure of each kind.
 _MARKS = {"exact": "", "lower bound": ">=", "upper bound": "<=", "estimate": "~"}
 _EFFICIENCY_DECIMALS = 8
-# A figure such as 0.75 may be computed as 0.7499999999999999, and must not be cut to 0.74999999.
-# So this share of the last decimal is added first. It is far above a float's error, and far below
-# anything that is shown.
+# 0.75 may be computed as 0.7499999999999999, and must not be truncated to 0.74999999. So this share
+# of the last decimal, which is far above a float's error, is added first.
 _ROUNDING_SLACK = 1e-4
 
 
@@ -30,9 +29,9 @@ _ROUNDING_SLACK = 1e-4
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @click.option("--plot", metavar="FILE", help="Draw the curves into an image.")
 def analyze(
-    source: Spec,
+    source: SpecValue,
     assumed: str | None,
-    target: Spec,
+    target: SpecValue,
     encoding: str | None,
     as_json: bool,
     plot: str | None,
@@ -82,13 +81,13 @@ def _marked(figure: ar.Figure, number_format: str) -> str:
 
 
 def _rounded_down(efficiency: ar.Figure) -> ar.Figure:
-    """The figure cut to the decimals that are shown. Rounded up, a lower bound would be false."""
+    """The figure truncated to the decimals shown. Rounded up, a lower bound would be false."""
     scale = 10**_EFFICIENCY_DECIMALS
     last_places = math.floor(efficiency * scale + _ROUNDING_SLACK)
     return ar.Figure(last_places / scale, efficiency.kind)
 
 
-def _print_json(found: ar.Tradeoffs, source: Spec, target: Spec) -> None:
+def _print_json(found: ar.Tradeoffs, source: SpecValue, target: SpecValue) -> None:
     families = {name: [_record(point) for point in curve] for name, curve in found.curves.items()}
     report = {
         "from": source.text,

@@ -1,4 +1,4 @@
-"""One input of a pipeline, with its own tests, its reconnection and its figures.
+"""One input of a pipeline, with its own tests, its reconnection and its statistics.
 
 Its symbols pass through these stages, of which only the first is always there:
 
@@ -8,9 +8,8 @@ Its symbols pass through these stages, of which only the first is always there:
     ar.health       unless --no-health
     ar.condition    with --seed
 
-An *opening* is one connection to the source, with all those stages. Usually there is just one. With
---reconnect, a new opening replaces each that fails, while the stages after it live on, so that
-whoever reads the output notices only a pause.
+With --reconnect, a failure makes the source open again, with a new set of these stages. The stages
+after them live on, so that whoever reads the output notices only a pause.
 """
 
 import gc
@@ -22,9 +21,8 @@ import arandom as ar
 
 from .. import Advisor, Input, Source, describe
 
-# The longest wait between two tries at a lost source, as docs/operating.md states it. A longer one
-# would mean fewer futile tries, and a later return to work.
-_LONGEST_DELAY_SECONDS = 5
+# The longest wait between two tries at a lost source, as docs/operating.md states it.
+_MAX_DELAY_SECONDS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +53,7 @@ class CheckedInput:
     ) -> None:
         self.input = given
         self.name = describe(given.place or "system")
-        #: The first stage of the latest opening.
+        #: The source as it was last opened.
         self.source: ar.Stream | None = None
         #: Under --reconnect, why the source is down, and how often it has failed for each cause.
         self.error: Exception | None = None
@@ -72,7 +70,7 @@ class CheckedInput:
         self._name_in_log = self.name if shared.names_inputs else None
         self._health = ar.health(min_entropy, tolerance=shared.tolerance, name=self._name_in_log)
         reconnects = shared.reconnect and can_reopen(given)
-        self.stream = self._open_for_good() if reconnects else self._open()
+        self.stream = self._open_with_reconnect() if reconnects else self._open()
 
     @property
     def reader(self) -> Source | None:
@@ -81,23 +79,23 @@ class CheckedInput:
 
     @property
     def skipped_lines(self) -> int:
-        """The lines that were left out, in all openings."""
+        """The lines that were left out, across all reconnections."""
         return self._skipped_earlier + (self.reader.skipped_lines if self.reader else 0)
 
     @property
-    def trouble(self) -> str | None:
+    def outage(self) -> str | None:
         """Why it gives no output, if it has failed and has not yet recovered."""
         if not self.error:
             return None
         needed, passed = self.probation()
-        # The fault is old news once a later opening has begun to give symbols.
+        # The error is out of date once the reopened source has begun to give symbols.
         if needed and self._has_reopened and self.source and self.source.stats.consumed:
             return f"on probation: {passed:,} of {needed:,} symbols have passed"
         return describe(self.error)
 
     def _open(self) -> ar.Stream:
-        """A new opening. Nothing is read from it yet."""
-        # Once an opening has given raw bytes, the format is not detected again. A device that is
+        """Open the source, with its stages. Nothing is read from it yet."""
+        # Once a source has given raw bytes, the format is not detected again. A device that is
         # stuck might look like text, and it should fail its health test instead.
         if self.reader and self.reader.format == "raw":
             self.input = replace(self.input, format="raw")
@@ -107,7 +105,7 @@ class CheckedInput:
         return self._tested(stream)
 
     def _tested(self, stream: ar.Stream) -> ar.Stream:
-        """The source's symbols after all the other stages of an opening."""
+        """The source's symbols after all the other stages."""
         if not self._shared.no_health:
             self.advisor = Advisor(stream, self._claimed)
             stream = self.advisor.stream
@@ -117,12 +115,12 @@ class CheckedInput:
             stream |= self._health
         return stream if self._seed is None else stream | ar.condition(self._seed)
 
-    def _open_for_good(self) -> ar.Stream:
+    def _open_with_reconnect(self) -> ar.Stream:
         from .. import probation, reconnect  # Most runs need neither.
 
         stream = reconnect(
             self._open_again,
-            max_delay=_LONGEST_DELAY_SECONDS,
+            max_delay=_MAX_DELAY_SECONDS,
             probation=self._shared.probation or True,  # True stands for the default length.
             on_change=self._note_change,
             name=self._name_in_log,
@@ -131,17 +129,17 @@ class CheckedInput:
         return stream
 
     def _open_again(self) -> ar.Stream:
-        """A new opening, whose symbols may be put after those of an earlier one."""
+        """Like `_open`, but its symbols may follow those from before a failure."""
         if self.source is not None:
-            # Earlier openings hold megabytes, but in too few objects to set off the collector.
+            # The old stages hold megabytes, but in too few objects to trigger the collector.
             gc.collect()
         stream = self._open()
         self._has_reopened = True
         if isinstance(stream.model, ar.Distribution):
             return stream
-        # A source whose chances are unknown may come back with other chances, and the symbols of
-        # two openings together would then fit no one model. So each opening is made uniform on its
-        # own: hashed into bytes, or extracted into bits.
+        # A source whose chances are unknown may come back with other chances, and its symbols from
+        # before and after would then fit no one model. So each connection's output is made uniform
+        # on its own: hashed into bytes, or extracted into bits.
         size = 256 if isinstance(stream.model, ar.MinEntropy) else 2
         return stream | ar.to(ar.uniform(size), eager=self._shared.eager)
 
@@ -157,5 +155,5 @@ class CheckedInput:
 
 
 def can_reopen(given: Input) -> bool:
-    """Whether a new opening gives new symbols. That of a file would repeat them."""
+    """Whether opening it again gives new symbols. A file would repeat them."""
     return not (given.is_stdin or given.file)

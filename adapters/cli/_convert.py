@@ -16,12 +16,10 @@ import arandom as ar
 
 from .. import write
 from . import _options as options
-from ._alongside import SIGNAL_STATUS_BASE
-from ._numbers import Count
 from ._pipeline import Pipeline
 from ._progress import progress
-from ._stdout import open_stdout
-from ._terminals import STDOUT, is_terminal
+from ._stdio import STDOUT, is_terminal, open_stdout
+from ._tasks import SIGNAL_STATUS_BASE
 from ._typed_input import TypedInput, is_typed
 
 _BYTES = ar.uniform(256)
@@ -39,7 +37,7 @@ _SPARE_BITS_OF_POOL = 48
     "-n",
     "--count",
     "n",
-    type=Count(0),
+    type=options.CountParam(0),
     metavar="N",
     help="Stop at N symbols. 1k is 1,000 and 1Ki is 1,024; M, G and T go on from there.",
 )
@@ -91,7 +89,7 @@ def convert(
                 labels = ar.stream(_deal(pipeline, n or 0), pipeline.target)
                 await stack.enter_async_context(labels)
             if isinstance(main, TypedInput):
-                labels = ar.stream(main.once_judged(labels, n), pipeline.target, labels=True)
+                labels = ar.stream(main.after_health_tests(labels, n), pipeline.target, labels=True)
                 await stack.enter_async_context(labels)
             destination = stack.enter_context(open_stdout()) if output is None else output
             # A bar would garble output that goes to the terminal too.

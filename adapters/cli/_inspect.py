@@ -9,8 +9,8 @@ import click
 
 from .. import inspect as inspect_input
 from . import _options as options, _plots as plots, _progress as progress
-from ._alongside import SIGNAL_STATUS_BASE, stop_signals
-from ._numbers import Positive
+from ._options import SpecValue
+from ._tasks import SIGNAL_STATUS_BASE, stop_signals
 
 
 @click.command(epilog=options.INPUT_HELP + options.SPEC_HELP)
@@ -19,14 +19,14 @@ from ._numbers import Positive
 @options.reading
 @click.option(
     "--seconds",
-    type=Positive(),
+    type=options.PositiveParam(),
     metavar="S",
     help="How long to read a device or socket.  [default: 5]",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
 @click.option("--plot", metavar="FILE", help="Draw the statistics into an image.")
 def inspect(
-    source: options.Spec | None, seconds: float, as_json: bool, plot: str | None, **settings: Any
+    source: SpecValue | None, seconds: float, as_json: bool, plot: str | None, **settings: Any
 ) -> None:
     """Examine a sample of INPUT, and say how to convert it."""
     given = options.input_of(settings)

@@ -1,7 +1,7 @@
-"""The command line. Data goes to standard output, all else to standard error.
+"""The entry point of the command line.
 
-A failure that the user can mend is one line, and never a traceback. click's own way of running a
-command would print the usage with each error, so `main` runs it and reports the errors itself.
+A failure that the user can fix is one line, and never a traceback. click's standalone mode would
+print the usage with each error, so `main` runs the command and reports the errors itself.
 """
 
 import gc
@@ -18,10 +18,9 @@ import arandom as ar
 
 from .. import describe
 from . import _log as log
-from ._alongside import SIGNAL_STATUS_BASE
-from ._stdout import is_closed_pipe
+from ._stdio import STDOUT, is_closed_pipe
 from ._systemd import for_journal
-from ._terminals import STDOUT
+from ._tasks import SIGNAL_STATUS_BASE
 
 # The signal's number on Linux and macOS. Windows has no `signal.SIGPIPE`, but a closed pipe gives
 # the same exit status there.
@@ -86,6 +85,6 @@ def main() -> NoReturn:
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:
-    log.handler.close()  # It writes the lines that it has put off, so the error comes last.
+    log.handler.close()  # It writes its deferred lines, so the error comes last.
     click.echo(for_journal("arandom: " + " ".join(message.splitlines()), logging.ERROR), err=True)
     sys.exit(status)

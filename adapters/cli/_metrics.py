@@ -14,8 +14,8 @@ import click
 import arandom as ar
 
 from .. import describe
-from ._alongside import alongside
 from ._pipeline import Pipeline
+from ._tasks import in_background
 
 
 @asynccontextmanager
@@ -35,7 +35,7 @@ async def exporting(address: str, pipeline: Pipeline) -> AsyncIterator[str]:
 
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)  # It registers itself, and reports memory and CPU time.
-    registry.register(_Collector(pipeline))
+    registry.register(_ServerCollector(pipeline))
     try:
         family, *_, place = socket.getaddrinfo(*_host_and_port(address), type=socket.SOCK_STREAM)[0]
         listener = socket.create_server(place, family=family)
@@ -43,7 +43,7 @@ async def exporting(address: str, pipeline: Pipeline) -> AsyncIterator[str]:
         raise click.ClickException(describe(error, f"--metrics {address}")) from None
     with listener:
         host, port, *_ = listener.getsockname()
-        async with alongside(partial(serve_web, listener, make_wsgi_app(registry))):
+        async with in_background(partial(serve_web, listener, make_wsgi_app(registry))):
             yield f"tcp:[{host}]:{port}" if ":" in host else f"tcp:{host}:{port}"
 
 
@@ -55,7 +55,7 @@ def _host_and_port(address: str) -> tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
-class _Collector:
+class _ServerCollector:
     """Gives prometheus-client the figures, each time that it is asked for them."""
 
     def __init__(self, pipeline: Pipeline) -> None:
@@ -98,10 +98,10 @@ class _Collector:
             gauge("probation_symbols", "Symbols that must pass the tests.", needed),
             gauge("probation_passed_symbols", "Those that have passed.", passed),
             failures,
-            *(self._figures_by_input() if pipeline.mixes else []),
+            *(self._metrics_by_input() if pipeline.mixes else []),
         ]
 
-    def _figures_by_input(self) -> list[Any]:
+    def _metrics_by_input(self) -> list[Any]:
         from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
         def by_input(kind: Any, name: str, meaning: str, *labels: str) -> Any:

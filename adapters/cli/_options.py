@@ -5,9 +5,11 @@ option or a group of them, and click passes their values to the command as keywo
 """
 
 import dataclasses
+import math
 import os
 import re
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,7 +18,6 @@ import click
 import arandom as ar
 
 from .. import Input, describe, parse_spec
-from ._numbers import Count, Positive
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 SPEC_HELP = """
@@ -31,9 +32,68 @@ INPUT_HELP = (
     "INPUT is a file, a device, tcp:HOST:PORT, unix:PATH, egd: before either of those two, "
     "or - for standard input."
 )
+# The prefixes of the SI, and the IEC's for powers of two. A capital K is too common to refuse.
+_FACTORS = {
+    "": 1,
+    "k": 10**3,
+    "K": 10**3,
+    "M": 10**6,
+    "G": 10**9,
+    "T": 10**12,
+    "Ki": 2**10,
+    "Mi": 2**20,
+    "Gi": 2**30,
+    "Ti": 2**40,
+}
+# The bounds keep every product within the 28 digits with which a Decimal computes exactly.
+_SCALED = r"(?P<number>[0-9]{1,9}(\.[0-9]{1,6})?(?P<power>[eE][0-9]{1,2})?)(?P<suffix>[a-zA-Z]*)"
 
 
-class Spec(NamedTuple):
+def _in_plain_digits(text: Any) -> Any:
+    """Write 1.5k as 1500. Any other text is left for click to read, or to refuse."""
+    parts = re.fullmatch(_SCALED, str(text))
+    # Without a suffix, 1.000 may well mean a thousand, and must not pass for the count 1.
+    if not parts or not (parts["suffix"] or parts["power"]):
+        return text
+    if parts["suffix"] not in _FACTORS:
+        raise click.BadParameter(
+            f"{text} has an unknown suffix; give k, M, G or T for powers of 1,000, "
+            "or Ki, Mi, Gi or Ti for powers of 1,024"
+        )
+    value = Decimal(parts["number"]) * _FACTORS[parts["suffix"]]
+    return format(value.normalize(), "f")
+
+
+class CountParam(click.IntRange):
+    """A whole number, which may be written as 1M, 1.5k, 64Ki or 1e6."""
+
+    name = "count"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(_in_plain_digits(value), param, ctx)
+
+
+class PositiveParam(click.FloatRange):
+    """A finite number above 0. click's own range would let "inf" and "nan" through."""
+
+    def __init__(self) -> None:
+        super().__init__(0, min_open=True)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+class RateParam(PositiveParam):
+    """A positive number that may have the suffix of a `CountParam`."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(_in_plain_digits(value), param, ctx)
+
+
+class SpecValue(NamedTuple):
     """The value of --from or --to: a `distribution`, and the `text` that the user wrote for it.
 
     With --chain, --to has a `chain`, and the distribution is that of its first symbol.
@@ -83,20 +143,20 @@ def is_among(path: str | int, files: Iterable[str | int | None]) -> bool:
 
 def _parse_spec(
     context: click.Context, parameter: click.Parameter, text: str | None
-) -> Spec | None:
+) -> SpecValue | None:
     if text is None:
         return None
     encoding = context.params.get("encoding")
     start = context.meta.get("chain") if parameter.name == "target" else None
     try:
         if start is None:
-            return Spec(text, parse_spec(text, encoding=encoding, **_noted_file_options()))
+            return SpecValue(text, parse_spec(text, encoding=encoding, **_saved_file_options()))
         if not text.startswith("@"):
             raise ValueError("--chain needs a table of transitions, as in --to @FILE")
         from .. import read_chain  # It is slow to import, and most targets are no chain.
 
         chain = read_chain(text[1:], start, encoding=encoding)
-        return Spec(text, chain.transitions[chain.start], chain)
+        return SpecValue(text, chain.transitions[chain.start], chain)
     except (ValueError, ar.SourceError) as error:
         raise click.BadParameter(describe(error)) from None
 
@@ -110,21 +170,21 @@ def _check_assumption(context: click.Context, parameter: click.Parameter, text: 
     )
 
 
-def _note(context: click.Context, parameter: click.Parameter, text: str | None) -> None:
+def _save(context: click.Context, parameter: click.Parameter, text: str | None) -> None:
     """Keep an option's value for `_parse_spec`, which is the only one to need it."""
     name = str(parameter.name)
     is_column_number = text and text.isdecimal() and name.endswith("column")
     context.meta[name] = int(str(text)) if is_column_number else text
 
 
-def _noted_file_options() -> dict[str, Any]:
-    noted = click.get_current_context().meta
-    return {name: noted[name] for name in _FILE_OPTIONS if noted.get(name) is not None}
+def _saved_file_options() -> dict[str, Any]:
+    saved = click.get_current_context().meta
+    return {name: saved[name] for name in _FILE_OPTIONS if saved.get(name) is not None}
 
 
 def file_flags() -> list[str]:
     """The words that repeat this command's options for a SPEC's file."""
-    return [word for name, x in _noted_file_options().items() for word in (_flag(name), str(x))]
+    return [word for name, x in _saved_file_options().items() for word in (_flag(name), str(x))]
 
 
 def _flag(name: str) -> str:
@@ -133,25 +193,25 @@ def _flag(name: str) -> str:
 
 def _option_for(field: dataclasses.Field[Any]) -> Callable[[_F], _F]:
     """The flag for a field of `adapters.Input`, with that field's help and its check."""
-    facts = field.metadata
+    metadata = field.metadata
 
     def parse(context: click.Context, parameter: click.Parameter, text: Any) -> Any:
         if text is None or isinstance(text, bool):
             return text
         is_integer = text.isdecimal() and isinstance(0, field.type)  # type: ignore[arg-type]
         try:
-            return facts["check"](field.name, int(text) if is_integer else text)
+            return metadata["check"](field.name, int(text) if is_integer else text)
         except (TypeError, ValueError) as error:
             raise click.BadParameter(str(error)) from None
 
     # The format "verbatim" is for Python only.
-    choices = [choice for choice in facts["choices"] if choice != "verbatim"]
+    choices = [choice for choice in metadata["choices"] if choice != "verbatim"]
     return click.option(
         _flag(field.name),
         type=click.Choice(choices) if choices else None,
         is_flag=field.default is False,
-        metavar=facts["metavar"],
-        help=facts["help"],
+        metavar=metadata["metavar"],
+        help=metadata["help"],
         callback=parse,
         is_eager=True,  # A SPEC that names a file needs the encoding.
     )
@@ -169,7 +229,7 @@ def together(*decorators: Callable[[_F], _F]) -> Callable[[_F], _F]:
 
 
 def spec_option(flag: str, name: str, help: str, **settings: Any) -> Callable[[_F], _F]:
-    """The option `flag`, whose value reaches the command as a `Spec` in the argument `name`."""
+    """The option `flag`, which the command gets as a `SpecValue` in the argument `name`."""
     return click.option(
         flag, name, metavar="SPEC", callback=_parse_spec, help=help, show_default=True, **settings
     )
@@ -186,8 +246,8 @@ assume = click.option(
     "entropy:BITS: each symbol holds BITS of min-entropy; the output is hashed, and not exact.",
 )
 # These options are parsed first, since a SPEC that names a file needs them.
-_noted_option = partial(click.option, is_eager=True, expose_value=False, callback=_note)
-chain = _noted_option(
+_saved_option = partial(click.option, is_eager=True, expose_value=False, callback=_save)
+chain = _saved_option(
     "--chain",
     help="Read --to @FILE, not --from, as a square table: each row has the weights of what "
     "follows its label. START is the label before the first. A server then takes one client at "
@@ -195,20 +255,20 @@ chain = _noted_option(
     metavar="START",
 )
 file_options = together(
-    _noted_option(
+    _saved_option(
         "--label-column", help="The column of @FILE that holds the labels.", metavar="NAME|N"
     ),
-    _noted_option(
+    _saved_option(
         "--weight-column",
         help="The column of @FILE that holds the weights; none makes all rows equal.",
         metavar="NAME|N|none",
     ),
-    _noted_option(
+    _saved_option(
         "--key",
         help="The part of a JSON, YAML or TOML @FILE with the weights, such as pools.0.entries.",
         metavar="KEY",
     ),
-    _noted_option(
+    _saved_option(
         "--repeats",
         help="With add, a label that comes again in @FILE gets both weights.",
         type=click.Choice(["refuse", "add"]),
@@ -221,7 +281,7 @@ input_flags = {
     if field.metadata["metavar"] or field.metadata["choices"] or field.default is False
 }
 reading = together(*input_flags.values(), file_options)
-_noise = together(
+_model = together(
     spec_option("--from", "source", "The input's symbols.", default="bytes"),
     assume,
     click.option(
@@ -264,11 +324,11 @@ _checks = together(
         help="Open INPUT again after an unplug, an end, a --timeout or a failed health test.",
     ),
     click.option(
-        "--timeout", type=Positive(), metavar="S", help="S seconds of silence are a failure."
+        "--timeout", type=PositiveParam(), metavar="S", help="S seconds of silence are a failure."
     ),
     click.option(
         "--probation",
-        type=Count(1),
+        type=CountParam(1),
         metavar="N",
         help="With --reconnect, at least N symbols must pass after a failed health test before "
         "any is used.  [default: 131072]",
@@ -278,11 +338,11 @@ _checks = together(
     ),
 )
 #: The arguments of a `Pipeline`, apart from INPUT itself and the target.
-input_options = together(_noise, reading, _checks)
+input_options = together(_model, reading, _checks)
 #: All the arguments of a `Pipeline`.
 conversion = together(
     click.argument("place", metavar="[INPUT]", required=False),
-    _noise,
+    _model,
     spec_option("--to", "target", "The output's distribution.", default="bytes"),
     chain,
     reading,

@@ -23,17 +23,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import NDArray
 
-# These are matters of looks.
 _SIZE_INCHES = (11, 4.8)
 _DOTS_PER_INCH = 110
-_LONGEST_TITLE = 99  # A longer title is cut after this many characters.
-_MOST_LABELLED_BARS = 20  # More frequencies than this are drawn as one outline, without labels.
-_MOST_BINS = 256
+_LONGEST_TITLE = 99  # A longer title is truncated after this many characters.
+_MAX_LABELLED_BARS = 20  # More frequencies than this are drawn as one outline, without labels.
+_MAX_BINS = 256
 _MARKERS = "osD^vPX"  # These are matplotlib's codes for a circle, a square, a diamond and so on.
 _HEADROOM = 1.05  # The axis of entropy ends this far above the greatest possible value.
 # A logarithmic axis cannot show 0, so smaller values are drawn at these.
-_LEAST_LOSS = 1e-9
-_LEAST_COST = 1
+_MIN_LOSS = 1e-9
+_MIN_COST = 1
 
 _Cost = Literal["capacity", "latency"]
 
@@ -57,9 +56,8 @@ class Canvas:
         _, extension = os.path.splitext(path)
         file_type = extension.removeprefix(".").lower()
         if file_type not in self._figure.canvas.get_supported_filetypes():
-            raise click.UsageError(
-                f"--plot must name an image such as plot.png or .svg, got {path}"
-            )
+            message = f"--plot must name an image such as plot.png or .svg, got {path}"
+            raise click.UsageError(message)
         if is_among(path, inputs):
             raise click.UsageError(f"the plot {path} is also an input")
 
@@ -75,7 +73,6 @@ class Canvas:
         self._save(title)
 
     def draw_sample(self, found: Inspection, title: str) -> None:
-        """Draw the statistics of a sample, and save that."""
         left, middle, right = self._figure.subplots(1, 3)
         _draw_frequencies(left, found.symbols, found.claimed)
         _draw_correlations(middle, found.diagnosis)
@@ -111,15 +108,15 @@ def _coordinates(curve: Sequence[ar.Point], cost: _Cost) -> tuple[list[float], l
     for point in curve:
         value = point.capacity if cost == "capacity" else point.latency
         if math.isfinite(value):
-            costs.append(max(value, _LEAST_COST))
-            losses.append(max(1 - point.efficiency, _LEAST_LOSS))
+            costs.append(max(value, _MIN_COST))
+            losses.append(max(1 - point.efficiency, _MIN_LOSS))
     return costs, losses
 
 
 def _draw_frequencies(axes: "Axes", sample: "NDArray[Any]", claimed: ar.Distribution) -> None:
     labels = claimed.labels
     axes.set(title="frequencies", xlabel="symbol", ylabel="share")
-    if claimed.size <= _MOST_LABELLED_BARS:
+    if claimed.size <= _MAX_LABELLED_BARS:
         places = range(claimed.size)
         axes.bar(places, np.bincount(sample, minlength=claimed.size) / len(sample))
         axes.set_xticks(places, [describe(str(x)) for x in labels], parse_math=False)
@@ -127,7 +124,7 @@ def _draw_frequencies(axes: "Axes", sample: "NDArray[Any]", claimed: ar.Distribu
     # An ADC's noise may cover ten values of a million, so only that stretch is drawn.
     low = int(sample.min())
     span = int(sample.max()) - low + 1
-    width = (span - 1) // _MOST_BINS + 1
+    width = (span - 1) // _MAX_BINS + 1
     counts = np.bincount(((sample - low).astype(np.uint64) // width).astype(int))
     first = low
     if isinstance(labels, range) and labels.step == 1:

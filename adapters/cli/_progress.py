@@ -1,4 +1,4 @@
-"""A progress bar for long work on a terminal, and a word about a source that keeps silent."""
+"""A progress bar for long work on a terminal, and a notice about a source that stays silent."""
 
 import os
 import sys
@@ -10,8 +10,8 @@ from functools import partial
 import anyio
 
 from .. import Source
-from ._alongside import alongside
 from ._pipeline import Pipeline
+from ._tasks import in_background
 from ._typed_input import is_typed
 
 # These three are matters of taste. docs/command-line.md states the first two.
@@ -30,7 +30,7 @@ async def progress(pipeline: Pipeline, n: int | None, shows_bar: bool) -> AsyncI
     jobs = [partial(_explain_silence, pipeline, has_bar)]
     if has_bar:
         jobs.append(partial(_show_bar, pipeline, file_size, n))
-    async with alongside(*jobs):
+    async with in_background(*jobs):
         yield
 
 
@@ -70,9 +70,9 @@ def steps() -> Iterator[Callable[[str], None]]:
 
 
 async def _explain_silence(pipeline: Pipeline, has_bar: bool) -> None:
-    """Say once that a device, socket or pipe has given no output, lest that look like a hang."""
+    """Say once that a device, socket or pipe has given no output, which looks like a hang."""
     await anyio.sleep(_SILENCE_SECONDS)
-    checked = pipeline.awaited
+    checked = pipeline.blocking_input
     given = checked.input
     # The system's entropy and a file keep no one waiting, and a user who types knows of the wait.
     is_no_surprise = not given.place or given.file is not None or is_typed(given)
@@ -95,13 +95,10 @@ async def _show_bar(pipeline: Pipeline, file_size: int | None, n: int | None) ->
     await anyio.sleep(_BAR_DELAY_SECONDS)
     from tqdm import tqdm  # A short run should not pay for this import.
 
-    if n is None and file_size and isinstance(pipeline.main.source, Source):
-        file = pipeline.main.source
-        bar = tqdm(total=file_size, unit="B", unit_scale=True, leave=False, mininterval=0)
-    else:
-        file = None
-        bar = tqdm(total=n, unit=" symbols", unit_scale=True, leave=False, mininterval=0)
-    with bar:
+    source = pipeline.main.source
+    file = source if n is None and file_size and isinstance(source, Source) else None
+    total, unit = (n, " symbols") if file is None else (file_size, "B")
+    with tqdm(total=total, unit=unit, unit_scale=True, leave=False, mininterval=0) as bar:
         while True:
             stats = pipeline.stream.stats
             done = stats.delivered if file is None else file.bytes_read

@@ -17,7 +17,6 @@ import arandom as ar
 from .. import ServerStats, describe, serve as serve_stream
 from . import _options as options, _systemd as systemd
 from ._metrics import exporting
-from ._numbers import Count, Positive, Rate
 from ._pipeline import Pipeline
 
 # How long the source is tried before the server listens. The value is arbitrary: a longer trial
@@ -60,7 +59,7 @@ def _parse_mode(context: click.Context, parameter: click.Parameter, text: str | 
 )
 @click.option(
     "--max-clients",
-    type=Count(1),
+    type=options.CountParam(1),
     metavar="N",
     default=256,
     show_default=True,
@@ -68,13 +67,13 @@ def _parse_mode(context: click.Context, parameter: click.Parameter, text: str | 
 )
 @click.option(
     "--idle-timeout",
-    type=Positive(),
+    type=options.PositiveParam(),
     metavar="S",
     help="Disconnect a client that neither reads nor asks for S seconds.",
 )
 @click.option(
     "--rate",
-    type=Rate(),
+    type=options.RateParam(),
     metavar="BYTES",
     help="Send each client at most so many bytes a second.",
 )
@@ -116,7 +115,7 @@ def serve(
         await _try_source(stream)
         async with (
             exporting(metrics, pipeline) if metrics else nullcontext() as exported,
-            systemd.supervised(pipeline.trouble) as set_status,
+            systemd.supervised(pipeline.outage) as set_status,
         ):
             try:
                 await serve_stream(stream, place, format=format, on_start=announce, **limits)

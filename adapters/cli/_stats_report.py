@@ -8,16 +8,16 @@ from .. import ServerStats, describe
 from ._checked_input import CheckedInput
 
 
-def account(
+def format_stats(
     stats: ar.Stats, inputs: Sequence[CheckedInput], traffic: ServerStats | None
 ) -> list[str]:
     """The report on a stream or pool. `traffic` is that of a server, and None for `convert`."""
     main, *mixed = inputs
     about = "about " if stats.estimated else ""
-    lines = [f"in:         {_intake(main, main.stream.stats if mixed else stats)}"]
+    lines = [f"in:         {_consumed(main, main.stream.stats if mixed else stats)}"]
     if main.reader and main.reader.first_values:
         lines.append(f"first:      {describe(', '.join(main.reader.first_values))}")
-    lines += [f"mix:        {each.name}, {_intake(each, each.stream.stats)}" for each in mixed]
+    lines += [f"mix:        {each.name}, {_consumed(each, each.stream.stats)}" for each in mixed]
     lines.append(
         f"out:        {stats.delivered:,} symbols, {stats.entropy_delivered:,.1f} bits of entropy"
     )
@@ -35,11 +35,11 @@ def account(
     if traffic and traffic.discarded:
         lines.append(f"discarded:  {traffic.discarded:,} symbols that no client took")
     for each in inputs:
-        lines += _troubles(each, f"{each.name}, " if mixed else "")
+        lines += _failures(each, f"{each.name}, " if mixed else "")
     return lines
 
 
-def promise(stream: ar.Stream, inputs: Sequence[CheckedInput]) -> list[str]:
+def format_promise(stream: ar.Stream, inputs: Sequence[CheckedInput]) -> list[str]:
     """What holds of the output, unless it is simply exact."""
     if len(inputs) == 1:
         return [] if stream.exact else [f"promise:    {stream.promise}"]
@@ -49,14 +49,14 @@ def promise(stream: ar.Stream, inputs: Sequence[CheckedInput]) -> list[str]:
     return lines
 
 
-def _intake(checked: CheckedInput, stats: ar.Stats) -> str:
+def _consumed(checked: CheckedInput, stats: ar.Stats) -> str:
     about = "about " if stats.estimated else ""
     format = f" ({checked.reader.format})" if checked.reader else ""
     entropy = f"{about}{stats.entropy_consumed:,.1f} bits of entropy"
     return f"{stats.consumed:,} symbols{format}, {entropy}"
 
 
-def _troubles(checked: CheckedInput, name: str) -> Iterator[str]:
+def _failures(checked: CheckedInput, name: str) -> Iterator[str]:
     needed, passed = checked.probation()
     if needed:
         yield f"probation:  {name}{passed:,} of {needed:,} symbols have passed"

@@ -1,8 +1,7 @@
-"""What a service and systemd tell each other.
+"""The protocols between a service and systemd: notifications, the watchdog and socket activation.
 
-systemd speaks through environment variables, and the service answers with datagrams. Without
-systemd the variables are not set, and nothing here has any effect. The rules are in the manual
-pages sd_notify(3), sd_watchdog_enabled(3), sd_listen_fds(3) and systemd.exec(5).
+Without systemd its environment variables are not set, and nothing here has any effect. See the
+manual pages sd_notify(3), sd_watchdog_enabled(3), sd_listen_fds(3) and systemd.exec(5).
 """
 
 import logging
@@ -14,7 +13,7 @@ from contextlib import asynccontextmanager, suppress
 import anyio
 import click
 
-from ._alongside import alongside
+from ._tasks import in_background
 
 _STDERR = 2
 # Passed sockets follow standard input, output and error. This is SD_LISTEN_FDS_START.
@@ -48,15 +47,15 @@ def _journal_reads_stderr() -> bool:
 
 
 @asynccontextmanager
-async def supervised(trouble: Callable[[], str | None]) -> AsyncIterator[Callable[[str], None]]:
+async def supervised(outage: Callable[[], str | None]) -> AsyncIterator[Callable[[str], None]]:
     """Feed the watchdog and keep the service's status up to date, while the body runs.
 
     The body gets a function, which sets the usual status. Its first call also says that the service
-    is ready. Whenever `trouble` gives a text, that is shown instead.
+    is ready. Whenever `outage` returns a text, that is shown instead.
     """
-    status = _Status(trouble)
+    status = _StatusNotifier(outage)
     try:
-        async with alongside(_feed_watchdog, status.keep_telling):
+        async with in_background(_feed_watchdog, status.poll):
             yield status.set_usual
     finally:
         _notify(STOPPING=1, STATUS="Stopped")  # systemd would go on showing the last status.
@@ -83,33 +82,33 @@ def _notify(**fields: object) -> bool:
     return True
 
 
-class _Status:
-    """Tells systemd what it must not miss. Without READY=1, it would stop the service.
+class _StatusNotifier:
+    """Sends the status, and with the first one READY=1, without which systemd stops the service.
 
     While the machine starts, many services report at once, and the socket's queue may be full. So a
     message that does not get through is sent again.
     """
 
-    def __init__(self, trouble: Callable[[], str | None]) -> None:
-        self._trouble = trouble
+    def __init__(self, outage: Callable[[], str | None]) -> None:
+        self._outage = outage
         self._usual: str | None = None
-        self._told: str | None = None
+        self._sent: str | None = None
 
     def set_usual(self, usual: str) -> None:
         self._usual = usual
-        self._tell_change()
+        self._send_if_changed()
 
-    async def keep_telling(self) -> None:
+    async def poll(self) -> None:
         while "NOTIFY_SOCKET" in os.environ:
             await anyio.sleep(_STATUS_SECONDS)
             if self._usual:
-                self._tell_change()
+                self._send_if_changed()
 
-    def _tell_change(self) -> None:
-        status = self._trouble() or self._usual
-        readiness = {} if self._told else {"READY": 1}
-        if status != self._told and _notify(**readiness, STATUS=status):
-            self._told = status
+    def _send_if_changed(self) -> None:
+        status = self._outage() or self._usual
+        readiness = {} if self._sent else {"READY": 1}
+        if status != self._sent and _notify(**readiness, STATUS=status):
+            self._sent = status
 
 
 def _on_one_line(value: object) -> str:

@@ -1,7 +1,7 @@
 """Dice at a terminal: an input that is asked for line by line, and tested once it is enough.
 
 The health tests hold symbols back until a window is full or the input ends. Here the input should
-end when the result is whole, which only the conversion can tell. So the order is reversed. The
+end when the result is complete, which only the conversion can tell. So the order is reversed. The
 rolls go straight to the conversion, its output is held back, and the tests then see all the rolls
 as they would see a file of them.
 """
@@ -17,11 +17,11 @@ import arandom as ar
 
 from .. import Input, typed
 from ._checked_input import CheckedInput
-from ._terminals import STDIN, is_terminal
+from ._stdio import STDIN, is_terminal
 
 # No one types more rolls than this, so the estimate of those that remain goes no further.
-_MOST_ESTIMATED = 5000
-_LONGEST_WAIT = 1 << 32  # `Stream.ready` waits for at most this many symbols.
+_MAX_ESTIMATED = 5000
+_MAX_READY = 1 << 32  # `Stream.ready` waits for at most this many symbols.
 
 
 def is_typed(given: Input) -> bool:
@@ -35,7 +35,7 @@ def has_plain_labels(given: Input) -> bool:
 
 
 class TypedInput(CheckedInput):
-    """Its `stream` is not tested, so what is made of that must pass through `once_judged`."""
+    """Its `stream` is not tested, so the output must pass through `after_health_tests`."""
 
     def __init__(self, *arguments: Any) -> None:
         self._rolls: list[int] = []
@@ -56,8 +56,8 @@ class TypedInput(CheckedInput):
         That depends on the rolls to come, so the protocol is tried on made-up ones. Only the length
         of its output is looked at.
         """
-        seeded = random.Random(0).randbytes(_MOST_ESTIMATED * self._claimed.size.bit_length())
-        made_up = ar.convert(ar.uniform(256), self._claimed).run(seeded)[:_MOST_ESTIMATED].tolist()
+        seeded = random.Random(0).randbytes(_MAX_ESTIMATED * self._claimed.size.bit_length())
+        made_up = ar.convert(ar.uniform(256), self._claimed).run(seeded)[:_MAX_ESTIMATED].tolist()
 
         def is_enough(more: int) -> bool:
             return len(protocol.run(self._rolls + made_up[:more])) >= wanted
@@ -65,8 +65,8 @@ class TypedInput(CheckedInput):
         def remaining() -> int:
             # The search begins with few rolls, since each may be worth very many outputs.
             enough = 1
-            while enough < _MOST_ESTIMATED and not is_enough(enough):
-                enough = min(2 * enough, _MOST_ESTIMATED)
+            while enough < _MAX_ESTIMATED and not is_enough(enough):
+                enough = min(2 * enough, _MAX_ESTIMATED)
             return bisect_left(range(enough), True, lo=enough // 2 + 1, key=is_enough)
 
         def percent() -> int:
@@ -79,27 +79,27 @@ class TypedInput(CheckedInput):
         if self._progress is None:
             return f"{count:,} typed> "
         percent, remaining = self._progress()
-        if remaining == _MOST_ESTIMATED:
+        if remaining == _MAX_ESTIMATED:
             return f"{count:,} typed, over {remaining:,} rolls to go> "
         rolls = "roll" if remaining == 1 else "rolls"
         return f"{count:,} typed ({percent}%), about {remaining:,} {rolls} to go> "
 
-    async def once_judged(self, output: ar.Stream, n: int | None) -> AsyncIterator[Any]:
+    async def after_health_tests(self, output: ar.Stream, n: int | None) -> AsyncIterator[Any]:
         """Give the labels of `output` once there are `n` and the rolls have passed, or else none.
 
         If `n` is None, it waits for the end of the input.
         """
         how_to_end = "End with Ctrl-D." if n is None else "It stops by itself."
         click.echo(f"Type the rolls, one or several to a line. {how_to_end}", err=True)
-        is_whole = await output.ready(_LONGEST_WAIT if n is None else n)
+        is_complete = await output.ready(_MAX_READY if n is None else n)
         # Pasted lines were echoed before their prompts, so the cursor may stand after one.
         click.echo(err=True)
-        await self._judge()
-        if is_whole or n is None:
+        await self._test_rolls()
+        if is_complete or n is None:
             async for labels in output.chunks():
                 yield labels
 
-    async def _judge(self) -> None:
+    async def _test_rolls(self) -> None:
         async with self._tested(ar.stream(self._rolls, self.model)) as rolls:
             try:
                 await rolls.ready(len(self._rolls) + 1)

@@ -1,9 +1,9 @@
-"""A web server for the metrics, which nothing that its clients do can make grow.
+"""A web server for the metrics, whose use of resources is bounded whatever its clients do.
 
 The one in prometheus-client gives each connection a thread and a descriptor, without a limit on
-their number or their time. This one runs in the event loop, where the figures have to be read
-anyway. It has a few places, and a newcomer takes that of the oldest connection. So silent
-connections keep out neither Prometheus nor the clients of the entropy.
+their number or their time. This one runs in the event loop, where the metrics have to be read
+anyway. It allows a few connections, and a new one evicts the oldest. So idle connections keep out
+neither Prometheus nor the clients of the entropy.
 """
 
 import http.client
@@ -19,13 +19,13 @@ import anyio
 from anyio.abc import SocketStream
 from anyio.streams.buffered import BufferedByteReceiveStream
 
-# docs/operating.md states these two. A scrape needs one place, and for a few milliseconds.
-_PLACES = 4
+# docs/operating.md states these two. A scrape needs one connection, for a few milliseconds.
+_MAX_CONNECTIONS = 4
 _SECONDS_PER_CONNECTION = 5
-_MOST_REQUEST_BYTES = 1 << 14  # Prometheus sends a few hundred.
+_MAX_REQUEST_BYTES = 1 << 14  # Prometheus sends a few hundred.
 _ACCEPT_RETRY_SECONDS = 0.1  # Without a pause, a lack of descriptors would make the loop spin.
-# What a client can bring about by leaving, or by sending what is no request.
-_FAULTS_OF_CLIENTS = (
+# What a client can cause by leaving, or by sending what is no request.
+_CLIENT_ERRORS = (
     OSError,
     ValueError,
     http.client.HTTPException,
@@ -48,19 +48,19 @@ async def serve_web(listener: socket.socket, application: WSGIApplication) -> No
                 await anyio.sleep(_ACCEPT_RETRY_SECONDS)
                 continue
             latest.append(anyio.CancelScope())
-            if len(latest) > _PLACES:
+            if len(latest) > _MAX_CONNECTIONS:
                 latest.popleft().cancel()
-            tasks.start_soon(_attend, connection, application, latest[-1])
+            tasks.start_soon(_handle, connection, application, latest[-1])
 
 
-async def _attend(
-    connection: socket.socket, application: WSGIApplication, place: anyio.CancelScope
+async def _handle(
+    connection: socket.socket, application: WSGIApplication, scope: anyio.CancelScope
 ) -> None:
-    place.deadline = anyio.current_time() + _SECONDS_PER_CONNECTION
-    with connection, place, suppress(*_FAULTS_OF_CLIENTS):
+    scope.deadline = anyio.current_time() + _SECONDS_PER_CONNECTION
+    with connection, scope, suppress(*_CLIENT_ERRORS):
         async with await SocketStream.from_socket(connection) as stream:
             buffered = BufferedByteReceiveStream(stream)
-            request = await buffered.receive_until(b"\r\n\r\n", _MOST_REQUEST_BYTES)
+            request = await buffered.receive_until(b"\r\n\r\n", _MAX_REQUEST_BYTES)
             await stream.send(_response(request, application))
 
 

@@ -4,7 +4,7 @@ import click
 import pytest
 from hypothesis import given, strategies as st
 
-from arandom.adapters.cli._numbers import Count, Rate
+from arandom.adapters.cli._options import CountParam, RateParam
 from support import cli
 
 
@@ -25,7 +25,7 @@ from support import cli
     ],
 )
 def test_spellings(text, count):
-    assert Count(0)(text) == count
+    assert CountParam(0)(text) == count
 
 
 @pytest.mark.parametrize(
@@ -33,19 +33,19 @@ def test_spellings(text, count):
 )
 def test_what_is_no_whole_count_is_refused(text):
     with pytest.raises(click.BadParameter):
-        Count(0)(text)
+        CountParam(0)(text)
 
 
 @given(st.integers(0, 10**9 - 1), st.integers(0, 999), st.integers(1, 4))
 def test_no_digit_is_rounded(whole, thousandths, power):
-    assert Count(0)(f"{whole}.{thousandths:03}{' kMGT'[power]}") == (
+    assert CountParam(0)(f"{whole}.{thousandths:03}{' kMGT'[power]}") == (
         (1000 * whole + thousandths) * 1000 ** (power - 1)
     )
-    assert Count(0)(f"{whole}{' KMGT'[power]}i") == whole * 1024**power
+    assert CountParam(0)(f"{whole}{' KMGT'[power]}i") == whole * 1024**power
 
 
 def test_a_rate_may_have_a_fraction():
-    assert [Rate()(text) for text in ("0.5", "1.5k")] == [0.5, 1500]
+    assert [RateParam()(text) for text in ("0.5", "1.5k")] == [0.5, 1500]
 
 
 def test_the_command_line_takes_them(tmp_path):

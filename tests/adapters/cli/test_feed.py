@@ -9,8 +9,7 @@ import pytest
 
 import arandom as ar
 from arandom import adapters
-from arandom.adapters.cli._feed import feed_periodically
-from arandom.adapters.cli._kernel import is_own_output
+from arandom.adapters.cli._feed import feed_periodically, is_own_output
 from rig import MOCK_CLOCK
 from support import cli, noise
 

@@ -138,9 +138,9 @@ def test_a_mistyped_line_among_pasted_ones_is_named_last(tmp_path):
 
 def test_a_mistyped_line_is_asked_for_again_and_none_of_it_is_used(tmp_path):
     good = rolls()
-    slips = ["3 1 7 2\n", "44x\n", "\n", "2.5\n", "\x1b[A1\n"]
+    typos = ["3 1 7 2\n", "44x\n", "\n", "2.5\n", "\x1b[A1\n"]
     with terminal(*KEY) as user:
-        user.answer([*slips[:2], good[0].replace("\n", " # the red die\n"), *slips[2:], *good[1:]])
+        user.answer([*typos[:2], good[0].replace("\n", " # the red die\n"), *typos[2:], *good[1:]])
         assert user.result() == (0, from_file(tmp_path, good, *KEY).stdout)
     assert "'7' is mistyped, as the source's labels are 1 to 6" in user.shown
     assert user.shown.count("type it again") == 4

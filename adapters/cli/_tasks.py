@@ -1,4 +1,4 @@
-"""Jobs that run beside the main one, and the signals that end it."""
+"""Background tasks, and the signals that end the main one."""
 
 import signal
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
@@ -12,11 +12,11 @@ SIGNAL_STATUS_BASE = 128
 
 
 @asynccontextmanager
-async def alongside(*jobs: Callable[[], Coroutine[Any, Any, None]]) -> AsyncIterator[None]:
+async def in_background(*jobs: Callable[[], Coroutine[Any, Any, None]]) -> AsyncIterator[None]:
     """Run the `jobs` in the background, and cancel them when the body ends.
 
     A task group would wrap an error of the body in an ExceptionGroup, which the callers' `except`
-    clauses would miss. So that error is held back, and raised as it is once the group has ended.
+    clauses would miss. So that error is caught, and raised again once the group has ended.
     """
     failure = None
     async with anyio.create_task_group() as group:
@@ -60,7 +60,7 @@ async def until_signal(
                 assert report
                 report()
 
-        async with alongside(listen):
+        async with in_background(listen):
             await job()
     # `timeout` sends its signal twice: to the program, and then to its whole group. On a busy
     # machine the second comes late, and would kill a program that is already leaving in good order.
