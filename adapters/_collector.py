@@ -1,4 +1,4 @@
-"""The figures of pools, for Prometheus. docs/daemons.md lists them."""
+"""The metrics of pools, for Prometheus. docs/daemons.md lists them."""
 
 from collections.abc import Iterator
 from operator import attrgetter

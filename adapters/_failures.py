@@ -1,4 +1,4 @@
-"""Failures of the outside world, as one line with the place, the cause and the usual remedy."""
+"""Failures of the outside world, as one line with the place, the cause and the usual fix."""
 
 import errno
 import os

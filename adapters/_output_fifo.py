@@ -18,7 +18,7 @@ import anyio
 from ._output_file import FIFO_POLL_SECONDS, Send
 from ._platform import OPEN_FLAGS
 
-_MOST_HELD_BYTES = 1 << 20  # Linux lets a user enlarge a FIFO's buffer to this size.
+_MAX_FIFO_BYTES = 1 << 20  # Linux lets a user enlarge a FIFO's buffer to this size.
 _log = logging.getLogger("arandom")
 
 
@@ -57,7 +57,7 @@ class _Fifo:
             except BlockingIOError:
                 await anyio.wait_writable(self._descriptor)
             except BrokenPipeError:
-                unread = self._take_back()
+                unread = self._read_back()
                 if unread or written:
                     data = self._drop_partial_start(unread + data[written:])
                     written = 0
@@ -65,12 +65,12 @@ class _Fifo:
                 _log.warning("%s: the reader has left; waiting for the next", self._path)
                 await self.wait_for_reader()
 
-    def _take_back(self) -> bytes:
+    def _read_back(self) -> bytes:
         """What the last reader left unread, unless the FIFO is gone or we may not read it."""
         with suppress(OSError):
             if os.path.samestat(os.stat(self._path), os.fstat(self._descriptor)):
                 with open(os.open(self._path, os.O_RDONLY | OPEN_FLAGS), "rb", 0) as fifo:
-                    return fifo.read(_MOST_HELD_BYTES) or b""
+                    return fifo.read(_MAX_FIFO_BYTES) or b""
         return b""
 
     def close(self) -> None:

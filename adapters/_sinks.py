@@ -98,7 +98,7 @@ async def write(
     writer = Writer(node_of(stream).model, format)
     least = integer("at_least", at_least, 0)
     if not isinstance(destination, str | os.PathLike):
-        return await _pour(stream, writer, _sender(destination), least)
+        return await _copy(stream, writer, _sender(destination), least)
     path = os.fspath(destination)
     for input_path in files_behind(node_of(stream)):
         if _same_file(input_path, path):
@@ -113,10 +113,10 @@ async def write(
     else:
         output = open_output(path, is_enough=lambda: writer.written >= least)
     async with output as send:
-        return await _pour(stream, writer, send, least)
+        return await _copy(stream, writer, send, least)
 
 
-async def _pour(stream: Stream, writer: Writer, send: Send, least: int) -> int:
+async def _copy(stream: Stream, writer: Writer, send: Send, least: int) -> int:
     """Send all that the stream gives, also before an error; one chunk is in flight at most."""
     node = node_of(stream)
     cursor = Cursor(node)

@@ -17,13 +17,13 @@ from ._errors import TooLarge
 
 # A message spells out an integer of up to this many bits, which is 61 digits. The choice is
 # arbitrary, but must stay below the 4,300 digits past which Python refuses to print one.
-_MOST_BITS_SHOWN = 200
+_MAX_BITS_SHOWN = 200
 
 
 def brief(value: object) -> str:
     """Show a value in a message, in a few characters however large it is."""
     if isinstance(value, int):
-        if value.bit_length() <= _MOST_BITS_SHOWN:
+        if value.bit_length() <= _MAX_BITS_SHOWN:
             return str(value)
         sign = "-" if value < 0 else ""
         exponent = round(math.log10(abs(value)))

@@ -1,4 +1,4 @@
-"""Keeps the package whole when Python is started in a source checkout.
+"""Keeps the package complete when Python is started in a source checkout.
 
 There the source folder `arandom/` hides the installed package, and it lacks two things:
 

@@ -141,7 +141,7 @@ class StreamTimeout(ArandomError, TimeoutError):
 
 
 class Outage(StreamTimeout):
-    """A source is down, and is being opened again. It is said only once, so it must be kept."""
+    """A source is down, and is being opened again. It is raised once, so it must not be lost."""
 
 
 def is_retryable(error: BaseException) -> bool:

@@ -5,7 +5,7 @@ the environment variable ARANDOM_NO_KERNELS to 1 turns them all off. It must be 
 module loads its kernel once, when it is itself imported.
 
 In a source checkout, the kernels may have been built before their source was last edited, or from
-another copy of it. Such *stale* kernels are not used.
+another copy of it. Such stale kernels are not used.
 """
 
 import importlib
@@ -59,5 +59,5 @@ def compiled() -> bool:
         `ARANDOM_NO_KERNELS` is 1. Set that before you import arandom. In a clone, it is also False
         if the kernels' source has changed since they were built.
     """
-    # The kernels are built together, so one is taken to speak for all.
+    # The kernels are built together, so it is enough to check one.
     return load("arandom.protocols.samplers._recycler_kernel") is not None

@@ -4,7 +4,7 @@ A pickle stores a class as the name of its module and its own name. So a class t
 is marked `@public`, which makes it give the public module from which they import it.
 
 Some stored pickles name the private modules in `_MOVED` instead. Python cannot find those, so it
-asks the finder below, which answers with a stand-in that looks each name up in its present place.
+asks the finder below, which answers with an alias that looks each name up in its present module.
 """
 
 import importlib
@@ -39,7 +39,7 @@ def public(defined: _Defined, module: str = "arandom") -> _Defined:
 
 
 class _MovedModules:
-    """The finder and the loader of the stand-ins, with the methods that `importlib` expects."""
+    """The finder and the loader of the aliases, with the methods that `importlib` expects."""
 
     def find_spec(
         self, name: str, search: Sequence[str] | None, target: object = None
@@ -51,9 +51,9 @@ class _MovedModules:
     def create_module(self, spec: ModuleSpec) -> None:
         """Ask for an ordinary empty module."""
 
-    def exec_module(self, stand_in: ModuleType) -> None:
-        present = importlib.import_module(_MOVED[stand_in.__name__])
-        vars(stand_in)["__getattr__"] = partial(getattr, present)
+    def exec_module(self, alias: ModuleType) -> None:
+        present = importlib.import_module(_MOVED[alias.__name__])
+        vars(alias)["__getattr__"] = partial(getattr, present)
 
 
 sys.meta_path.append(_MovedModules())

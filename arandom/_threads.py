@@ -1,14 +1,13 @@
-"""What threads can share, with the GIL or without.
+"""State that threads can share, with the GIL or without.
 
-A lock is a poor guard for code that a signal handler may interrupt. If the handler waits for
-another thread, and that thread waits for the lock, both hang. So the pool and the streams share
-their state by steps that cannot be divided: one assignment, or one call of a method of a `list`,
-`dict` or `deque`.
+A lock is unsafe in code that a signal handler may interrupt. If the handler waits for another
+thread, and that thread waits for the lock, both hang. So the pool and the streams share their state
+by atomic operations: one assignment, or one call of a method of a `list`, `dict` or `deque`.
 
-With the GIL, two more things are such steps, since Python switches threads only at a call or a
-jump: `+=` on an attribute, and taking the next item of a list's iterator. On a free-threaded build
-the first loses updates and the second repeats items. This module has a stand-in for each, which is
-the plain and quicker thing where there is a GIL.
+With the GIL, two more operations are atomic, since Python switches threads only at a call or a
+jump: `+=` on an attribute, and `next` on a list's iterator. On a free-threaded build the first
+loses updates and the second repeats items. This module has a thread-safe version of each, which is
+used only on such a build, since it is slower.
 """
 
 import sys
@@ -23,7 +22,7 @@ _Number = TypeVar("_Number", int, float)
 
 # Whether this build of Python can run without the GIL. To ask `sysconfig` would take longer.
 FREE_THREADED = "free-threading" in sys.version
-NO_LIMIT = -1  # This is how a lock is told to wait for as long as it takes.
+NO_LIMIT = -1  # As a lock's timeout, this means none.
 
 
 class Sum(Generic[_Number]):
@@ -103,5 +102,5 @@ def run_locked(
     finally:
         try:  # noqa: SIM105 - a call of `suppress` would let Ctrl-C in first
             lock.release()
-        except RuntimeError:  # The wait was cut short, by the limit or by Ctrl-C.
+        except RuntimeError:  # The wait was cut short, by the timeout or by Ctrl-C.
             pass
