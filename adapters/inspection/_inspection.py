@@ -15,8 +15,8 @@ from typing import Any
 
 import arandom as ar
 from arandom._arguments import positive
-from arandom.evidence.advice._credit import assess, weigh
-from arandom.evidence.advice._evidence import Evidence
+from arandom.evidence.advice._credit import assess, find_credit
+from arandom.evidence.advice._sample_analysis import SampleAnalysis
 from arandom.models._model import order_of, require_model
 
 from .._failures import describe
@@ -161,11 +161,11 @@ class Inspection:
         is_whitened = reading.given.usual_model(claimed) is not claimed
         exact = None if is_whitened else exact_advice(self.diagnosis, claimed, reading.found)
         on_step("estimating the min-entropy")
-        evidence = Evidence(symbols, claimed.size)
-        assessment = assess(evidence) if len(symbols) > 1 else None
+        analysis = SampleAnalysis(symbols, claimed.size)
+        assessment = assess(analysis) if len(symbols) > 1 else None
         credit = cause = None
-        if assessment and evidence.may_earn_credit:
-            credit, cause = weigh(evidence, assessment, self.diagnosis)
+        if assessment and analysis.may_earn_credit:
+            credit, cause = find_credit(analysis, assessment, self.diagnosis)
         self._for_keys = Advice(with_labels(credit, claimed)) if credit else None
         self._advice = advice = exact or self._for_keys
         self.model = advice.model if advice else None

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from arandom.evidence.advice._evidence import LEAST_SAMPLE
+from arandom.evidence.advice._sample_analysis import LEAST_SAMPLE
 
 from ..formats._messages import printable
 from ..formats.tables._choice import INTERVALS_HINT

@@ -19,19 +19,19 @@ _MAX_ORDER = 12
 _MAX_CELLS = 1 << 20
 _SYMBOLS_PER_CELL = 16
 _MAX_CONTEXTS = 1 << 21  # the default extractor takes no chain with more
-# An order must save so many standard deviations more than chance does. The bar is low, since an
-# order that passes it is only tried, and only after all lower ones have failed.
+# An order must save this many standard deviations more than chance does. The threshold is low,
+# since an order that passes it is only tried, and only after all lower ones have failed.
 _ORDER_SIGMAS = 2
-# To refute a lower order it must save far more: twice the mean of chance, and some nats. That
+# To reject a lower order it must save far more: twice the mean of chance, and some nats. That
 # covers the chi-square's tail down to 10**-4, and its error on tables with nearly empty cells.
-_REFUTING_NATS = 12
-# For a large table that bar is far too high, so a lower one is enough: the mean of chance with a
-# margin for nearly empty cells, and some standard deviations. By chance, a cell that is expected
-# about once saves 1.16 times what a chi-square would, and no cell saves more.
-_REFUTING_SIGMAS = 5
+_REJECTING_NATS = 12
+# For a large table that threshold is far too high, so a lower one is enough: the mean of chance
+# with a margin for nearly empty cells, and some standard deviations. By chance, a cell that is
+# expected about once saves 1.16 times what a chi-square would, and no cell saves more.
+_REJECTING_SIGMAS = 5
 _GAIN_OF_SPARSE_CELLS = 1.2
-# The overfit of a chain is taken to be so many standard deviations below its mean. It is a tuned
-# choice: with fewer, a true chain would more often be refuted.
+# The overfit of a chain is taken to be this many standard deviations below its mean. It is a tuned
+# choice: with fewer, a true chain would more often be rejected.
 _OVERFIT_SIGMAS = 4
 
 
@@ -45,7 +45,7 @@ class Chains:
     """The best chain of each order that a sample of symbols below `size` is long enough to fit.
 
     `entropies` has the bits a symbol under each that may be advised, by order. Still higher orders
-    are fitted only to refute those.
+    are fitted only to reject those.
     """
 
     def __init__(self, sample: Array, size: int, order: int | None = None) -> None:
@@ -64,18 +64,18 @@ class Chains:
     def explains_more(self, order: int) -> bool:
         """Whether this order fits better than the one below it, by more than chance would.
 
-        A higher order is harder to refute, so without this check one would pass merely for that.
+        A higher order is harder to reject, so without this check one would pass merely for that.
         """
         saved, by_chance = self._nats_saved(order - 1, order)
         return saved > by_chance + _ORDER_SIGMAS * math.sqrt(by_chance)
 
     def far_better_order(self, order: int, tolerated_bits: float) -> int | None:
-        """The first order that refutes this one, if `tolerated_bits` a symbol are forgiven."""
+        """The first order that rejects this one, if `tolerated_bits` a symbol are allowed for."""
         tolerated = tolerated_bits * len(self._sample) * math.log(2)
         for higher in range(order + 1, len(self._entropies)):
             saved, by_chance = self._nats_saved(order, higher)
-            if_large = _GAIN_OF_SPARSE_CELLS * by_chance + _REFUTING_SIGMAS * math.sqrt(by_chance)
-            if saved > min(2 * by_chance, if_large) + _REFUTING_NATS + tolerated:
+            if_large = _GAIN_OF_SPARSE_CELLS * by_chance + _REJECTING_SIGMAS * math.sqrt(by_chance)
+            if saved > min(2 * by_chance, if_large) + _REJECTING_NATS + tolerated:
                 return higher
         return None
 

@@ -13,13 +13,13 @@ import numpy as np
 from arandom.evidence._counting import distances_back
 from arandom.models._alphabet import Array
 
-from ._correlations import FALSE_FIND
+from ._correlations import FALSE_POSITIVE
 
 # Any large odd number would do to hash blocks with. This is 2**64 over the golden ratio.
 _MULTIPLIER = 0x9E3779B97F4A7C15
 
 
-class Copy(NamedTuple):
+class RepeatedBlock(NamedTuple):
     """The `length` symbols from `start` on are the same as those from `original` on."""
 
     original: int
@@ -35,10 +35,10 @@ class Copy(NamedTuple):
 
 def bits_beyond_chance(count: int) -> float:
     """The bits that a block must hold for its copy to be no chance, among `count` symbols."""
-    return math.log2(count**2 / 2 / FALSE_FIND)
+    return math.log2(count**2 / 2 / FALSE_POSITIVE)
 
 
-def richest_copy(ranks: Array) -> Copy | None:
+def richest_copy(ranks: Array) -> RepeatedBlock | None:
     """The copy that holds the most bits by the symbols' frequencies, unless all are short."""
     bits = -np.log2(np.bincount(ranks)[ranks] / len(ranks))
     if not bits.any():
@@ -57,7 +57,7 @@ def richest_copy(ranks: Array) -> Copy | None:
     best = ((bits_before[ends] - bits_before[starts]) * (distances[starts] > 0)).argmax()
     start = int(starts[best])
     end = int(ends[best])
-    copy = Copy(start - int(distances[start]), start, end - start)
+    copy = RepeatedBlock(start - int(distances[start]), start, end - start)
     is_same = np.array_equal(ranks[start:end], ranks[copy.original :][: copy.length])
     return copy if is_same and copy.original < start else None
 

@@ -1,6 +1,6 @@
 """Serial correlations, and whether they are more than chance gives under a model.
 
-The correlation at a *lag* is that between each symbol and the one so many places before it. For n
+The correlation at a *lag* is that between each symbol and the one that many places before it. For n
 independent symbols it is close to normal, with mean 0 and standard deviation 1 / sqrt(n).
 
 The symbols of a chain are correlated by design. But once the mean that a context gives is taken
@@ -16,13 +16,14 @@ import numpy as np
 from arandom.models._alphabet import Array
 
 NEAR_LAGS = range(1, 9)  # a choice; the health tests and the search for frames look further back
-# Chance passes so many standard deviations at one of the eight lags twice in 10,000 samples.
+LEAST_OVERLAP = 8  # a search of all lags leaves at least 1/8 of the sample to be compared
+# Chance passes this many standard deviations at one of the eight lags twice in 10,000 samples.
 _MOST_SIGMAS = 4.2
-# This bounds the chance that a search of all lags, blocks or places finds what is not there.
-FALSE_FIND = 1e-4
-# So many chance meetings of rare values are forgiven. The number is a tuned choice: with fewer, a
+# This bounds the chance of a false positive in a search of all lags, blocks or positions.
+FALSE_POSITIVE = 1e-4
+# This many coincidences of rare values are allowed for. The number is a tuned choice: with fewer, a
 # very biased source would more often be called correlated.
-_MEETINGS = 3
+_COINCIDENCES = 3
 
 
 class Correlation(NamedTuple):
@@ -39,13 +40,13 @@ def sum_of_products(first: Array, second: Array) -> float:
 
 
 def sigmas_of_any_lag(lags: int) -> float:
-    """The standard deviations that chance reaches at none of so many lags."""
+    """The standard deviations that chance reaches at none of this many lags."""
     # A normal variable passes z with a chance below exp(-z**2 / 2).
-    return math.sqrt(2 * math.log(lags / FALSE_FIND))
+    return math.sqrt(2 * math.log(lags / FALSE_POSITIVE))
 
 
 def lag_products(centred: Array) -> Array:
-    """For each lag from 0 on, the sum of the products of all values that lie so far apart."""
+    """For each lag from 0 on, the sum of the products of all values that lie that far apart."""
     # With more zeros than values after the sample, no lag wraps round to its beginning.
     length = 1 << (2 * len(centred) - 1).bit_length()
     return np.fft.irfft(np.abs(np.fft.rfft(centred, length)) ** 2)[: len(centred)]
@@ -71,8 +72,8 @@ def serial_correlations(sample: Array) -> list[Correlation]:
         return []
     # Where a few rare values carry the variance, the normal curve does not hold. If a sample has
     # only ten ones and two of them are neighbours, that alone is a correlation of about 0.1.
-    one_meeting = float(max(centred.max(), -centred.min())) ** 2 / sum_of_squares
-    by_chance = _MOST_SIGMAS / math.sqrt(len(sample)) + _MEETINGS * one_meeting
+    one_coincidence = float(max(centred.max(), -centred.min())) ** 2 / sum_of_squares
+    by_chance = _MOST_SIGMAS / math.sqrt(len(sample)) + _COINCIDENCES * one_coincidence
     return [
         Correlation(lag, sum_of_products(centred[lag:], centred[:-lag]) / sum_of_squares, by_chance)
         for lag in NEAR_LAGS

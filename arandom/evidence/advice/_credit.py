@@ -2,8 +2,8 @@
 
 Conditioning is sound only if the *credit*, the min-entropy that is claimed for each symbol, is not
 too high. Too low a credit costs only yield. The estimators of SP 800-90B alone are not enough,
-since they give even a pure tone several bits a sample. So the witnesses are heard as well, and
-every doubt is settled downwards.
+since they give even a pure tone several bits a sample. So the compression tests bound the credit
+too, and every uncertainty is settled downwards.
 """
 
 import math
@@ -16,17 +16,17 @@ from arandom.evidence.sp800_90b._min_entropy import ENOUGH, Assessment, min_entr
 from arandom.models._symbols import width_of
 from arandom.models._unknown import MinEntropy
 
-from ._case import health_objection
 from ._diagnosis import Diagnosis
-from ._evidence import Evidence
-from ._hit_rates import Limit
-from ._lattice import Counts
+from ._hit_rates import EntropyBound
+from ._lattice import AdcCounts
+from ._model_tests import run_health_tests
+from ._sample_analysis import SampleAnalysis
 
 # A source that merits less gets no credit. The line is a choice: at this rate, one block of SHA-256
 # already takes 3.2 million symbols, which is about one image from a camera.
 LEAST_CREDIT = 0.0001
 # A credit that fails the health tests is lowered in steps of this factor. It is a choice: finer
-# steps would lose less yield, take more trials, and leave less room for later input.
+# steps would lose less yield, take more runs, and leave less room for later input.
 _STEP = math.sqrt(2)
 # NIST SP 800-90B, §3.1.1, asks for a million symbols. Without the kernels that would take minutes,
 # unless they are bits, and so a tenth as many are assessed.
@@ -89,52 +89,54 @@ def credit(
         >>> print(ar.credit([1] * 2000, 2))
         None
     """
-    evidence = Evidence(sample_of(symbols, n, least=2), n)
-    if not evidence.may_earn_credit:
+    analysis = SampleAnalysis(sample_of(symbols, n, least=2), n)
+    if not analysis.may_earn_credit:
         return None
-    if not assessment or not evidence.is_counts:
-        assessment = assess(evidence)
-    return weigh(evidence, assessment, diagnosis).model
+    if not assessment or not analysis.is_counts:
+        assessment = assess(analysis)
+    return find_credit(analysis, assessment, diagnosis).model
 
 
-class Credit(NamedTuple):
+class CreditResult(NamedTuple):
     """A `model` or None, and in words the `cause` that it is no higher."""
 
     model: MinEntropy | None
     cause: str
 
 
-def assess(evidence: Evidence) -> Assessment:
+def assess(analysis: SampleAnalysis) -> Assessment:
     """The estimate of min-entropy on which a credit rests."""
-    symbols, size = evidence.counts
+    symbols, size = analysis.counts
     count = ENOUGH if compiled() or size == 2 else _ASSESSED_WITHOUT_KERNELS
     return min_entropy(symbols[:count], size, all_bits=False)
 
 
-def weigh(evidence: Evidence, assessment: Assessment, diagnosis: Diagnosis | None) -> Credit:
-    """The credit of a sample that may earn one."""
+def find_credit(
+    analysis: SampleAnalysis, assessment: Assessment, diagnosis: Diagnosis | None
+) -> CreditResult:
+    """The credit of a sample that `may_earn_credit`."""
     if diagnosis and diagnosis.most_credit is not None:
-        most = Limit(str(diagnosis.most_credit_witness), diagnosis.most_credit)
+        most = EntropyBound(str(diagnosis.most_credit_witness), diagnosis.most_credit)
     else:
-        most = evidence.least_limit()
+        most = analysis.lowest_bound()
     bits = min(most.bits, assessment.bits)
-    cause = f"the predictors ({most.witness})"
+    cause = f"the predictors ({most.method})"
     if assessment.bits < most.bits:
-        cause = f"SP 800-90B (its estimator {_strictest_estimator(evidence, assessment)})"
+        cause = f"SP 800-90B (its estimator {_strictest_estimator(analysis, assessment)})"
 
     # Those are averages, and the source must keep its credit throughout.
     credits = []
     while bits >= LEAST_CREDIT:
         credits.append(_round_down_to_two_digits(bits))
         bits /= _STEP
-    place = _first_healthy(evidence, credits)
-    model = MinEntropy(evidence.size, credits[place]) if place < len(credits) else None
-    return Credit(model, "the health tests, which a higher credit fails" if place else cause)
+    index = _first_healthy(analysis, credits)
+    model = MinEntropy(analysis.size, credits[index]) if index < len(credits) else None
+    return CreditResult(model, "the health tests, which a higher credit fails" if index else cause)
 
 
-def _strictest_estimator(evidence: Evidence, assessment: Assessment) -> str:
+def _strictest_estimator(analysis: SampleAnalysis, assessment: Assessment) -> str:
     # The estimates of the symbols' bits are for one bit each.
-    width = min(width_of(evidence.counts.size), 8)
+    width = min(width_of(analysis.counts.size), 8)
     by_name = {
         name: bits * width if name.endswith("(bits)") else bits
         for name, bits in assessment.estimates.items()
@@ -142,18 +144,18 @@ def _strictest_estimator(evidence: Evidence, assessment: Assessment) -> str:
     return min(by_name, key=by_name.__getitem__, default="")
 
 
-def _first_healthy(evidence: Evidence, credits: list[float]) -> int:
-    """The place of the first of the falling `credits` under which the sample passes the tests."""
+def _first_healthy(analysis: SampleAnalysis, credits: list[float]) -> int:
+    """The index of the first of the falling `credits` under which the sample passes the tests."""
     # The tests are sharper on the converter's counts. The sample must also pass as it was printed,
     # since that is how `ar.health` will see later input.
-    forms = [evidence.counts]
-    if not evidence.is_counts:
-        forms.append(Counts(evidence.sample, evidence.size))
+    forms = [analysis.counts]
+    if not analysis.is_counts:
+        forms.append(AdcCounts(analysis.sample, analysis.size))
 
     def is_healthy(bits: float) -> bool:
-        return not any(health_objection(x.symbols, MinEntropy(x.size, bits), 0) for x in forms)
+        return not any(run_health_tests(x.symbols, MinEntropy(x.size, bits), 0) for x in forms)
 
-    # The first usually passes. If not, a bisection keeps the number of trials small.
+    # The first usually passes. If not, a bisection keeps the number of runs small.
     if not credits or is_healthy(credits[0]):
         return 0
     return bisect_left(credits, True, lo=1, key=is_healthy)

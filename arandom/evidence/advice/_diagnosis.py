@@ -1,13 +1,13 @@
 """What a sample says about its source, and which model to assume for it.
 
-The trial of each model is in `_case`. This module chooses the readings of the sample that are
-tried: its symbols as they are, and for bytes or wider words also their bits.
+The tests of each model are in `_model_tests`. This module chooses what they are run on: the symbols
+as they are, and for bytes or wider words also their bits.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +20,9 @@ from arandom.models._distribution import Distribution, uniform
 from arandom.models._model import Model, order_of
 from arandom.models._symbols import check, to_bits, width_of
 
-from ._case import Case, Fit
 from ._correlations import Correlation
-from ._evidence import Evidence
+from ._model_tests import Fit, ModelTests
+from ._sample_analysis import SampleAnalysis
 
 # The largest alphabet whose frequencies are listed. It is a choice, which bounds a report's size.
 MAX_LISTED = 1 << 16
@@ -131,22 +131,24 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
         claimed = uniform(integer("claimed", claimed, 2))
     size = integer("the number of symbols", claimed.size, 2, 1 << 64)
     sample = sample_of(symbols, size)
-    evidence = Evidence(sample, size)
-    too_short = evidence.too_short
-    case = evidence.case
+    analysis = SampleAnalysis(sample, size)
+    too_short = analysis.too_short
+    tests = analysis.tests
     # Bytes are often bits that a device has packed, and a fault of the bits is plainer among them.
-    bits = case.of_its_bits() if claimed == uniform(256) else None
+    bits = tests.of_its_bits() if claimed == uniform(256) else None
 
-    # A short sample cannot vouch for the claim, but it may well refute it.
-    if _has_impossible_symbol(sample, claimed) or not case.admits_claim(claimed, bits) or too_short:
-        fit, bit_fit, reversed_fit = _fit_unknown_models(case, bits)
+    # A short sample cannot vouch for the claim, but it may well reject it.
+    _, impossible_symbol = check(sample, claimed)
+    if impossible_symbol or not tests.accepts_claim(claimed, bits) or too_short:
+        fit, bit_fit, reversed_fit = _fit_unknown_models(tests, bits)
         if not bits and not too_short:
             bit_fit = _fit_bits_of_words(sample, claimed)
     else:
-        fit, bit_fit, reversed_fit = _Fits(Fit(claimed))
+        fit = Fit(claimed)
+        bit_fit = reversed_fit = Fit()
     # If a few wide readings hardly ever recur, nothing can show whether they are independent.
     shows_nothing = too_short and size > 256 and 2 * len(np.unique(sample)) > len(sample)
-    if evidence.only_rises or shows_nothing:
+    if analysis.only_rises or shows_nothing:
         fit = bit_fit = reversed_fit = Fit()
 
     frequencies: tuple[int, ...] = ()
@@ -154,62 +156,52 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
         frequencies = tuple(np.bincount(sample.astype(np.intp), minlength=size).tolist())
     bit_correlations: list[Correlation] = []
     if size == 256:
-        bit_correlations = (bits or case.of_its_bits()).correlations
-    limit = evidence.least_limit()
+        bit_correlations = (bits or tests.of_its_bits()).correlations
+    bound = analysis.lowest_bound()
     return Diagnosis(
         count=len(sample),
         frequencies=frequencies,
-        correlations=tuple(each.value for each in case.correlations),
+        correlations=tuple(each.value for each in tests.correlations),
         bit_correlations=tuple(each.value for each in bit_correlations),
-        entropies=case.chains.entropies,
+        entropies=tests.chains.entropies,
         too_short=too_short,
         model=fit.model,
         bit_model=bit_fit.model,
-        objections=tuple(case.objections.values()),
+        objections=tuple(tests.rejections.values()),
         reversed_bit_model=reversed_fit.model,
         tolerated=fit.tolerated,
         bit_tolerated=bit_fit.tolerated or reversed_fit.tolerated,
-        correlation_by_chance=_by_chance(case.correlations),
+        correlation_by_chance=_by_chance(tests.correlations),
         bit_correlation_by_chance=_by_chance(bit_correlations),
-        most_credit=limit.bits,
-        most_credit_witness=limit.witness,
-        only_rises=evidence.only_rises,
+        most_credit=bound.bits,
+        most_credit_witness=bound.method,
+        only_rises=analysis.only_rises,
     )
 
 
-def _has_impossible_symbol(sample: Array, claimed: Distribution) -> bool:
-    _, error = check(sample, claimed)
-    return error is not None
+def _fit_unknown_models(tests: ModelTests, bits: ModelTests | None) -> tuple[Fit, Fit, Fit]:
+    """What fits the symbols, their bits, and their bits from the low one of each byte.
 
-
-class _Fits(NamedTuple):
-    """What fits the symbols, their bits, and their bits from the low one of each byte."""
-
-    symbols: Fit
-    bits: Fit = Fit()
-    reversed_bits: Fit = Fit()
-
-
-def _fit_unknown_models(case: Case, bits: Case | None) -> _Fits:
-    """The strongest unknown model of each reading. `bits` is given if the symbols are bytes."""
+    `bits` is given if the symbols are bytes.
+    """
     if not bits:
-        return _Fits(case.strongest_unknown_model())
+        return tests.strongest_unknown_model(), Fit(), Fit()
     bit_fit = bits.strongest_unknown_model()
     # Bits that depend on earlier ones do so across the ends of bytes too.
     bits_depend = bit_fit.model is not None and order_of(bit_fit.model) > 0
-    fit = case.strongest_unknown_model(least_order=1 if bits_depend else 0)
+    fit = tests.strongest_unknown_model(least_order=1 if bits_depend else 0)
     if fit.model or bit_fit.model:
-        return _Fits(fit, bit_fit)
-    return _Fits(fit, bit_fit, _fit_low_bit_first(case, bits))
+        return fit, bit_fit, Fit()
+    return fit, bit_fit, _fit_low_bit_first(tests, bits)
 
 
-def _fit_low_bit_first(packed: Case, high_bit_first: Case) -> Fit:
+def _fit_low_bit_first(packed: ModelTests, high_bit_first: ModelTests) -> Fit:
     """The chain that the bits fit if the device has sent the low one of each byte first."""
     bits = packed.of_its_bits(low_bit_first=True)
     # The true order of a chain's bits is the one in which they are the easier to predict.
     if bits.chains.entropies[-1] >= high_bit_first.chains.entropies[-1]:
         return Fit()
-    # Independent bits are so in either order, and have had their trial.
+    # Independent bits are so in either order, and have been tested already.
     return bits.strongest_unknown_model(least_order=1)
 
 
@@ -225,8 +217,8 @@ def _fit_bits_of_words(words: Array, claimed: Distribution) -> Fit:
     bits = to_bits(words[: _EXAMINED_BITS // width], width)
     # The high bits of a reading are set more or less often than its low ones, or change more
     # seldom. Readings around a power of two show neither, but their high bits are tied to one
-    # another: 511 is 0111111111 and 512 is 1000000000. These checks are quicker than a trial of the
-    # models, in which a short sample might also pass for a long chain of bits.
+    # another: 511 is 0111111111 and 512 is 1000000000. These checks are quicker than the tests of
+    # the models, in which a short sample might also pass for a long chain of bits.
     rows = bits.reshape(-1, width)
     changes_from_last_word = rows[1:] ^ rows[:-1]
     changes_from_last_bit = rows[:, 1:] ^ rows[:, :-1]

@@ -8,7 +8,7 @@ at once, by a Fourier transform. It is applied to the changes from each symbol t
 the symbols themselves a smooth image would resemble itself most at the lag 1. Lags are counted in
 bits, because frames of bits that were packed into bytes need not end with a byte.
 
-The frames then limit the credit in two ways:
+The frames then bound the credit in two ways:
 
 - By a *vote*. Each bit is guessed to be what it has been most often in the frames before.
 - By their *agreement*. An attacker may have seen many more frames than the sample has, and so vote
@@ -27,27 +27,26 @@ from arandom._integers import divide_up, round_down, round_up
 from arandom.models._alphabet import Array
 from arandom.models._symbols import to_bits, width_of
 
-from ._codes import count_errors
-from ._correlations import sigmas_of_any_lag, sum_of_products
-from ._hit_rates import Limit, bits_by_hits
+from ._code_lengths import count_errors
+from ._correlations import LEAST_OVERLAP, sigmas_of_any_lag, sum_of_products
+from ._hit_rates import EntropyBound, bits_by_hits
 
-# These bound the time and memory. Frames are sought among so many symbols, and among so many bits.
+# These bound the time and memory. Frames are sought among this many symbols, and as many bits.
 _MOST_SEARCHED = 1 << 23
 _MOST_COMPARED = 1 << 20  # symbols, counted from the end of the first frame
 _LEAST_SAMPLE = 32  # symbols; fewer could not show a resemblance beyond chance
-_LEAST_OVERLAP = 8  # a lag must leave one part in so many of the sample to be compared
 # Neighbouring changes have a symbol in common, so a lag must span two symbols to show anything.
 _LEAST_LAG = 2
 # For the same reason neighbouring changes have a correlation of -1/2, and their products one of
 # 1/4. With a neighbour on each side, that raises the variance of the products' sum by a half.
 _VARIANCE_OF_NEIGHBOURS = 1.5
-# Brightness and contrast are fitted anew to each stretch of so many symbols. It is a tuned choice:
-# a shorter one would follow short frames better, and fit more of the noise.
+# Brightness and contrast are fitted anew to each stretch of this many symbols. It is a tuned
+# choice: a shorter one would follow short frames better, and fit more of the noise.
 _STRETCH = 128
 _LEAST_VOTERS = 3  # with fewer frames before it, a vote only repeats the last
 
 
-def find_repeats(sample: Array, size: int) -> list["Repeat"]:
+def find_repeats(sample: Array, size: int) -> list["FrameRepeat"]:
     """The lags at which a sample of symbols below `size` resembles itself beyond chance."""
     if len(sample) < _LEAST_SAMPLE:
         return []
@@ -59,14 +58,13 @@ def find_repeats(sample: Array, size: int) -> list["Repeat"]:
         bits = to_bits(sample[: _MOST_SEARCHED // width], width).view(np.int8)
         changes = (bits[width:] - bits[:-width]).astype(np.float32)
         lags |= _strongest_lags(changes, _LEAST_LAG * width)
-    repeats = [Repeat(sample, size, lag) for lag in sorted(lags)]
-    repeats = [repeat for repeat in repeats if repeat.is_beyond_chance()]
+    repeats = _confirmed_repeats(sample, size, lags)
     if size == 256:
         repeats += _with_low_bit_first(sample, [repeat.lag for repeat in repeats])
     return repeats
 
 
-def _with_low_bit_first(sample: Array, lags: list[int]) -> list["Repeat"]:
+def _with_low_bit_first(sample: Array, lags: list[int]) -> list["FrameRepeat"]:
     """The repeats that these `lags` may be signs of, if each byte was packed from its low bit.
 
     A frame of 8q + s bits then moves some bits s places the other way within their byte, and the
@@ -79,12 +77,16 @@ def _with_low_bit_first(sample: Array, lags: list[int]) -> list["Repeat"]:
     if not true_lags:
         return []
     mirrored = np.packbits(np.unpackbits(sample), bitorder="little")
-    repeats = [Repeat(mirrored, 256, lag) for lag in sorted(true_lags) if lag >= 8 * _LEAST_LAG]
+    return _confirmed_repeats(mirrored, 256, {lag for lag in true_lags if lag >= 8 * _LEAST_LAG})
+
+
+def _confirmed_repeats(sample: Array, size: int, lags: set[int]) -> list["FrameRepeat"]:
+    repeats = [FrameRepeat(sample, size, lag) for lag in sorted(lags)]
     return [repeat for repeat in repeats if repeat.is_beyond_chance()]
 
 
-class Repeat:
-    """A sample, and the same sample a `lag` of so many bits before."""
+class FrameRepeat:
+    """A sample, and the same sample a `lag` of this many bits before."""
 
     def __init__(self, sample: Array, size: int, lag: int) -> None:
         self.lag = lag
@@ -103,7 +105,7 @@ class Repeat:
         return f"{self.lag // self._width:,} symbols"
 
     def is_beyond_chance(self) -> bool:
-        """Whether independent symbols would resemble each other so much at none of the lags."""
+        """Whether independent symbols would resemble each other this much at none of the lags."""
         needed = sigmas_of_any_lag(len(self._sample) * self._width)
         for products in _rises(self._later) * _rises(self._earlier), self._products_of_bits():
             # The variance is taken from the products, so a few rare values cannot fake a result.
@@ -112,11 +114,12 @@ class Repeat:
                 return True
         return False
 
-    def limits(self) -> Iterator[Limit]:
-        """What the agreement of the frames and a vote among them leave of a symbol."""
-        yield Limit(f"the likeness of frames of {self.distance}", min(self._agreements()) / 2)
+    def bounds(self) -> Iterator[EntropyBound]:
+        """The bounds on the credit from the frames' agreement and from a vote among them."""
+        by_agreement = min(self._agreements()) / 2
+        yield EntropyBound(f"the likeness of frames of {self.distance}", by_agreement)
         for bits in self._votes():
-            yield Limit(f"a vote among frames of {self.distance}", bits)
+            yield EntropyBound(f"a vote among frames of {self.distance}", bits)
 
     def _symbols_from_bit(self, offset: int, count: int) -> Array:
         """Cut `count` symbols from the sample's bits, beginning `offset` bits into its first."""
@@ -155,17 +158,14 @@ class Repeat:
         if len(bits) <= _LEAST_VOTERS * self.lag:
             return
         frames = np.pad(bits, (0, round_up(len(bits), self.lag) - len(bits))).reshape(-1, self.lag)
-        ballots = 2 * frames.view(np.int8) - 1
+        votes = 2 * frames.view(np.int8) - 1
         # The latest frame counts one and a half times, which breaks ties.
-        tallies = 2 * ballots.cumsum(axis=0, dtype=np.int32) + ballots
-        guesses = (tallies > 0).reshape(-1)
+        vote_sums = 2 * votes.cumsum(axis=0, dtype=np.int32) + votes
+        guesses = (vote_sums > 0).reshape(-1)
 
-        # Guess i is for the bit i + lag. Only whole symbols with enough voters are judged.
+        # Guess i is for the bit i + lag. Only whole symbols with enough voters are scored.
         start = round_up(_LEAST_VOTERS * self.lag, self._width)
         is_right = guesses[start - self.lag : len(bits) - self.lag] == bits[start:]
-        yield from self._bits_by_right_bits(is_right)
-
-    def _bits_by_right_bits(self, is_right: Array) -> Iterator[float]:
         # A few rounds would give a wide margin, and say less than the agreement of all the frames.
         if len(is_right) < self.lag:
             return
@@ -189,10 +189,10 @@ def _strongest_lags(changes: Array, least_lag: int) -> set[int]:
     little, over the whole sample, and the frames closely, over half of it.
     """
     count = len(changes)
-    end = count - count // _LEAST_OVERLAP
+    end = count - count // LEAST_OVERLAP
     if not changes.any():
         return set()
-    # With so many zeros after the sample, no lag wraps round to its beginning.
+    # With this many zeros after the sample, no lag wraps round to its beginning.
     length = _quick_length(count + end)
     power = np.abs(np.fft.rfft(changes, length)) ** 2
     sums = np.fft.irfft(power, length)[:end]

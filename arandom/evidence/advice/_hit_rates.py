@@ -11,18 +11,18 @@ from typing import NamedTuple
 from arandom.evidence.sp800_90b._confidence import entropy_of_chance, highest_chance
 
 # A chance is ruled out if it would give so few hits less than once in 1,000 samples.
-_RULING_NATS = math.log(1000)
+_THRESHOLD_NATS = math.log(1000)
 
 
-class Limit(NamedTuple):
-    """The most `bits` a symbol that may be credited, by the evidence of one `witness`."""
+class EntropyBound(NamedTuple):
+    """The most `bits` a symbol that may be credited, and the name of the `method` that shows it."""
 
-    witness: str
+    method: str
     bits: float
 
 
 def bits_by_hits(hits: int, rounds: int) -> float:
-    """The min-entropy of a symbol that was guessed `hits` times in so many `rounds`."""
+    """The min-entropy of a symbol that was guessed `hits` times in this many `rounds`."""
     misses = rounds - hits
     if not misses:
         return 0.0
@@ -32,6 +32,6 @@ def bits_by_hits(hits: int, rounds: int) -> float:
         nats = misses * math.log(misses / (rounds * (1 - chance)))
         if hits:
             nats += hits * math.log(hits / (rounds * chance))
-        return nats < _RULING_NATS
+        return nats < _THRESHOLD_NATS
 
     return entropy_of_chance(highest_chance(is_plausible, hits / rounds))

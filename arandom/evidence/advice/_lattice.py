@@ -19,7 +19,7 @@ import numpy as np
 from arandom.models._alphabet import Array, smallest_dtype
 from arandom.models._symbols import width_of
 
-# A garbled value would lie off the lattice. So values that occur only once have no say, provided
+# A garbled value would lie off the lattice. So values that occur only once are left out, provided
 # that they are at most this share of the sample.
 _MOST_STRAYS = 0.05
 # Floats hold 53 bits. With a wider span, only a whole spacing is found.
@@ -41,14 +41,14 @@ _PADDING = 8  # The spectrum then has this many points in the width of a peak.
 _FILLING_SHARE = 0.75
 
 
-class Counts(NamedTuple):
-    """A sample of `symbols` below `size`."""
+class AdcCounts(NamedTuple):
+    """Readings as an analogue-to-digital converter's counts: `symbols` below `size`."""
 
     symbols: Array
     size: int
 
 
-def as_counts(sample: Array, size: int) -> Counts:
+def as_counts(sample: Array, size: int) -> AdcCounts:
     """The places of some readings below `size`, in as few bits as hold them.
 
     If the readings are already that, the result has the very same array.
@@ -70,12 +70,12 @@ def as_counts(sample: Array, size: int) -> Counts:
         # NIST's estimate of the bits depends on where the values lie, so they go to the middle.
         places = places.astype(np.uint64) + (2**width - span) // 2
     elif width == width_of(size):
-        return Counts(sample, size)
+        return AdcCounts(sample, size)
     else:
         places = values
     size = 2**width
     symbols = places.astype(smallest_dtype(0, size - 1))[np.searchsorted(values, sample)]
-    return Counts(symbols, size)
+    return AdcCounts(symbols, size)
 
 
 def _on_lattice(values: Array, occurrences: Array) -> Array:

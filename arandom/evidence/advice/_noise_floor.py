@@ -38,32 +38,32 @@ _QUIET_SHARE = 0.25  # of the spectrum, which is taken to hold only noise
 # Readings may have been rounded twice: by the converter, and again when they were printed in about
 # as coarse a unit, such as steps of 0.8 mV in millivolts. No lattice shows that, and it leaves up
 # to this variance. What is left of the signal adds 1 / sqrt(the number of readings), as trials on
-# tones, sweeps and triangle waves have shown. A variance is believed only above their sum.
+# tones, sweeps and triangle waves have shown. A variance is accepted only above their sum.
 _LEAST_VARIANCE = 0.1
-_CORNER_SIGMAS = 6  # normal noise hardly ever gets so far, so such a difference is the signal's
+_CORNER_SIGMAS = 6  # normal noise hardly ever gets this far, so such a difference is the signal's
 
 _ROUNDING_VARIANCE = 1 / 12  # that of an error which is uniform over one unit
-_MEDIAN_SIGMAS = 0.6745  # half of all normal values lie within so many standard deviations
+_MEDIAN_SIGMAS = 0.6745  # half of all normal values lie within this many standard deviations
 _GOLDEN_STEP = 0.618  # multiples of the golden ratio spread evenly over 0 to 1
 
-# Flicker is sought between readings up to so far apart. A hum with a longer period is slow enough
+# Flicker is sought between readings up to this far apart. A hum with a longer period is slow enough
 # not to flicker between neighbours.
 _FLICKER_SPACINGS = range(1, 32)
 _FLICKER_SAMPLE = 1 << 18  # this only bounds the time
 # A signal is slow if this share of the readings equal both their neighbours. Noise of half a step
-# leaves about so many, and louder noise shows in the variance.
+# leaves about that many, and louder noise shows in the variance.
 _SLOW_SHARE = 0.25
-_TELLING_SHARE = 0.05  # a spacing with fewer such readings says too little, and is left out
+_LEAST_SHARE = 0.05  # a spacing with fewer such readings says too little, and is left out
 _ZIGZAG_MARGIN = 10  # chance gives none where 10 are due about once in e**10, or 20,000
-# Where the signal lies evenly between the steps, faint noise changes a reading with a chance of so
-# many times its standard deviation. That is the mean size of a normal value, sqrt(2 / pi).
+# Where the signal lies evenly between the steps, faint noise changes a reading with a chance of
+# this many times its standard deviation. That is the mean size of a normal value, sqrt(2 / pi).
 _MISSES_PER_SIGMA = math.sqrt(2 / math.pi)
 
 # Up to this standard deviation, the chances of rounded noise are added up one by one, over 8 of
 # them on each side. Above it, the formula for continuous noise is within 0.004 bit.
 _WIDE_SIGMA = 4
 _REACH = 8
-_OFFSETS = 16  # so many places of the signal between two steps are averaged
+_OFFSETS = 16  # this many places of the signal between two steps are averaged
 # Below this standard deviation, noise reaches only the nearest step. All its effects are then in
 # proportion to it.
 _FAINT_SIGMA = 0.1
@@ -83,8 +83,8 @@ def noise_floor(values: Array) -> float | None:
     variances += [_variance_in_spectrum(values, size) for size in _SEGMENTS if size < len(values)]
     variances += [_variance_in_differences(values, degree) for degree in _DEGREES]
     variance = _SAFETY * min(variances) - _ROUNDING_VARIANCE
-    is_believed = variance > _LEAST_VARIANCE + 1 / math.sqrt(len(values))
-    by_variance = math.sqrt(variance) if is_believed else 0.0
+    is_trusted = variance > _LEAST_VARIANCE + 1 / math.sqrt(len(values))
+    by_variance = math.sqrt(variance) if is_trusted else 0.0
     # Flicker that is noise fills the spectrum, with a variance of about its share of the readings.
     misses = min(_flicker(values), overall)
     return max(by_variance, misses / _MISSES_PER_SIGMA)
@@ -114,32 +114,32 @@ def rounded_normal(sigma: float) -> tuple[float, float]:
 def _flicker(values: Array) -> float:
     """The least share of the readings that noise has changed, or 0 if the signal is too fast.
 
-    A *blip* is a reading that differs from its two neighbours, where those agree. If noise changes
-    a reading with the chance p, it is a blip with the chance p (1 - p), which is less. A faint hum
-    makes blips too, but none among readings that lie one period apart. Noise makes them at every
-    spacing, so the spacing with the fewest counts.
+    A *spike* is a reading that differs from its two neighbours, where those agree. If noise changes
+    a reading with the chance p, it is a spike with the chance p (1 - p), which is less. A faint hum
+    makes spikes too, but none among readings that lie one period apart. Noise makes them at every
+    spacing, so the spacing with the fewest is used.
     """
     beginning = values[:_FLICKER_SAMPLE]
-    found = [_blips(beginning, spacing) for spacing in _FLICKER_SPACINGS]
-    steadiest = max(found, key=lambda blips: blips.steady_share)
+    found = [_spikes(beginning, spacing) for spacing in _FLICKER_SPACINGS]
+    steadiest = max(found, key=lambda spikes: spikes.steady_share)
     if steadiest.steady_share < _SLOW_SHARE or steadiest.are_tips:
         return 0.0
-    chance = min(blips.least_chance for blips in found if blips.steady_share >= _TELLING_SHARE)
-    # Blips say nothing of the parts where the signal is fast, so those get no credit.
+    chance = min(spikes.least_chance for spikes in found if spikes.steady_share >= _LEAST_SHARE)
+    # Spikes say nothing of the parts where the signal is fast, so those get no credit.
     return chance * steadiest.slow_share
 
 
-class _Blips(NamedTuple):
+class _Spikes(NamedTuple):
     """What one spacing shows."""
 
     steady_share: float  # of the readings, which equal both their neighbours
     slow_share: float = 0  # of the readings, at which the signal stays on one step
-    least_chance: float = 0  # of a blip
-    are_tips: bool = False  # whether the blips are the tips of a wave, and not noise
+    least_chance: float = 0  # of a spike
+    are_tips: bool = False  # whether the spikes are the tips of a wave, and not noise
 
 
-def _blips(values: Array, spacing: int) -> _Blips:
-    """Count the blips among readings that lie so far apart."""
+def _spikes(values: Array, spacing: int) -> _Spikes:
+    """Count the spikes among readings that lie this far apart."""
     count = len(values) - 4 * spacing
     far_before, before, middle, after, far_after = (
         values[step * spacing :][:count] for step in range(5)
@@ -148,22 +148,22 @@ def _blips(values: Array, spacing: int) -> _Blips:
     # A signal may be slow in one part and fast in another, which is left out.
     is_calm &= np.abs(far_before - before) <= 1
     is_calm &= np.abs(far_after - after) <= 1
-    is_blip = is_calm & (middle != before)
+    is_spike = is_calm & (middle != before)
     calm = int(np.count_nonzero(is_calm))
-    blips = int(np.count_nonzero(is_blip))
-    steady_share = (calm - blips) / count
-    if not blips:
-        return _Blips(steady_share)
+    spikes = int(np.count_nonzero(is_spike))
+    steady_share = (calm - spikes) / count
+    if not spikes:
+        return _Spikes(steady_share)
 
-    # Only the places where the signal stays on one step can show a blip. Those are the calm ones,
-    # and those where noise has changed either neighbour, as often as it makes a blip.
-    places = calm + 2 * blips
-    # The tip of a wave makes a blip too. But noise also makes zigzags, such as 4 5 4 5, with a
-    # chance of at least the square of a blip's. If those are missing, the blips are the signal's.
-    zigzags = int(np.count_nonzero(is_blip & (far_after == middle)))
-    are_tips = blips**2 / places > _ZIGZAG_MARGIN * (zigzags + 1)
-    least_chance = 1 - 2 ** -bits_by_hits(places - blips, places)
-    return _Blips(steady_share, min(places / count, 1), least_chance, are_tips)
+    # Only the places where the signal stays on one step can show a spike. Those are the calm ones,
+    # and those where noise has changed either neighbour, as often as it makes a spike.
+    places = calm + 2 * spikes
+    # The tip of a wave makes a spike too. But noise also makes zigzags, such as 4 5 4 5, with a
+    # chance of at least the square of a spike's. If those are missing, the spikes are the signal's.
+    zigzags = int(np.count_nonzero(is_spike & (far_after == middle)))
+    are_tips = spikes**2 / places > _ZIGZAG_MARGIN * (zigzags + 1)
+    least_chance = 1 - 2 ** -bits_by_hits(places - spikes, places)
+    return _Spikes(steady_share, min(places / count, 1), least_chance, are_tips)
 
 
 def _variance_in_spectrum(values: Array, length: int) -> float:

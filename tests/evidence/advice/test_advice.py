@@ -168,7 +168,7 @@ def test_the_credit_of_frames_holds_against_one_who_knows_their_pattern(frames, 
     assert min_entropy / 2 < ar.credit(sample, 256).bits < min_entropy
 
 
-def test_frames_are_found_beyond_what_the_other_witnesses_see():
+def test_frames_are_found_beyond_what_the_compression_tests_see():
     frame = np.frombuffer(noise(1_100_001), np.uint8)
     flips = np.random.default_rng(1).random(len(frame)) < 0.1
     found = ar.diagnose(np.concatenate([frame, frame ^ flips]), 256)

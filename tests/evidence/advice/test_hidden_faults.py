@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 
 import arandom as ar
 from arandom.evidence.advice._lattice import as_counts
-from arandom.evidence.advice._recurrences import _shortest_rule
+from arandom.evidence.advice._linear_rules import _shortest_rule
 from sources import pure_tones
 from support import draws, guess, noise, sticky_bits
 

@@ -1,4 +1,4 @@
-"""All that is found in one sample, for the trial of models and for its credit alike."""
+"""The results for one sample that the tests of models and the credit share."""
 
 from functools import cached_property
 
@@ -6,22 +6,22 @@ from arandom.evidence._counters import Counting, counting
 from arandom.evidence._views import CLASSES, WINDOW
 from arandom.models._alphabet import Array
 
-from ._case import Case
-from ._frames import Repeat, find_repeats
-from ._hit_rates import Limit
-from ._lattice import Counts, as_counts
-from ._recurrences import linear_limit
-from ._witnesses import Witnesses
+from ._compression_tests import CompressionTests
+from ._frames import FrameRepeat, find_repeats
+from ._hit_rates import EntropyBound
+from ._lattice import AdcCounts, as_counts
+from ._linear_rules import linear_rule_bound
+from ._model_tests import ModelTests
 
 # A sample shorter than one window of the health tests can vouch neither for a distribution nor for
 # a credit. A hum of a few tones, or one turn of a pattern, would look just like noise in it.
 LEAST_SAMPLE = WINDOW
 
 
-class Evidence:
-    """A `sample` of symbols below `size`. Each finding is worked out when it is first needed.
+class SampleAnalysis:
+    """A `sample` of symbols below `size`. Each result is worked out when it is first needed.
 
-    Models are tried on the symbols as they are. A credit goes by the converter's `counts`.
+    Models are tested on the symbols as they are. A credit goes by the converter's `counts`.
     """
 
     def __init__(self, sample: Array, size: int) -> None:
@@ -39,7 +39,7 @@ class Evidence:
         return not (self.too_short or self.only_rises or only_falls)
 
     @cached_property
-    def counts(self) -> Counts:
+    def counts(self) -> AdcCounts:
         return as_counts(self.sample, self.size)
 
     @property
@@ -48,28 +48,28 @@ class Evidence:
         return self.counts.symbols is self.sample
 
     @cached_property
-    def case(self) -> Case:
-        return Case(self.sample, self.size, self._repeats, self._rule)
+    def tests(self) -> ModelTests:
+        return ModelTests(self.sample, self.size, self._repeats, self._rule)
 
-    def least_limit(self) -> Limit:
-        """The lowest limit on the credit that any witness, the frames or a linear rule set."""
-        witnesses = self.case.witnesses if self.is_counts else Witnesses(*self.counts)
+    def lowest_bound(self) -> EntropyBound:
+        """The lowest bound on the credit from the compression tests, frames or a linear rule."""
+        compression = self.tests.compression if self.is_counts else CompressionTests(*self.counts)
         # Bits are no smooth signal. But if only two values of a wide range occur, they may be
         # those of a quiet converter.
         may_be_signal = self.counts.size > 2 or self.size > CLASSES
-        limits = list(witnesses.limits(may_be_signal))
+        bounds = list(compression.bounds(may_be_signal))
         repeats = self._repeats
         if repeats and not self.is_counts:
             repeats = repeats + find_repeats(*self.counts)
         for repeat in repeats:
-            limits += repeat.limits()
-        return min(filter(None, [*limits, self._rule]), key=lambda limit: limit.bits)
+            bounds += repeat.bounds()
+        return min(filter(None, [*bounds, self._rule]), key=lambda bound: bound.bits)
 
     @cached_property
-    def _repeats(self) -> list[Repeat]:
+    def _repeats(self) -> list[FrameRepeat]:
         return find_repeats(self.sample, self.size)
 
     @cached_property
-    def _rule(self) -> Limit | None:
-        rule = linear_limit(self.sample, self.size)
-        return rule if rule or self.is_counts else linear_limit(*self.counts)
+    def _rule(self) -> EntropyBound | None:
+        rule = linear_rule_bound(self.sample, self.size)
+        return rule if rule or self.is_counts else linear_rule_bound(*self.counts)

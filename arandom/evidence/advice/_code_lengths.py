@@ -1,11 +1,10 @@
-"""Ways to write a whole sample down, and how many bits each takes. Only the lengths are kept."""
+"""How many bits a whole sample takes under each compressor and predictor. No code is kept."""
 
 import bz2
 import lzma
 import math
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,68 +13,67 @@ from arandom.evidence._odds import rising
 from arandom.models._alphabet import Array
 from arandom.models._symbols import to_bits, width_of
 
-from ._forecasts import Forecast
 from ._hit_rates import bits_by_hits
+from ._predictions import Prediction
 
-# A quick preset, but with a dictionary that reaches back over all that the witnesses see.
+# A quick preset, but with a dictionary that reaches back over all that the tests see.
 _XZ_FILTERS = [{"id": lzma.FILTER_LZMA2, "preset": 1, "dict_size": 1 << 23}]
 _QUICKEST_GZIP = 1
 
-# The learning code tries urns of 1, 4, 16, ... balls. Their number and spacing are tuned choices.
+# The adaptive code tries urns of 1, 4, 16, ... balls. Their number and spacing are tuned choices.
 _URNS = 10
 
 # Errors wrap round the alphabet up to this size, which a float holds exactly with room to spare.
 _LARGEST_WRAPPED = 1 << 32
-# A float has 53 bits, so it cannot tell the last bits of a wide symbol. No forecast is believed to
+# A float has 53 bits, so it cannot tell the last bits of a wide symbol. No prediction is trusted to
 # be closer than the alphabet's size over this, which leaves a margin for rounding.
 _FINEST_ERROR = 2**48
-# The median error is taken from about so many symbols. The number is a choice, made for speed.
+# The median error is taken from about this many symbols. The number is a choice, made for speed.
 _SAMPLED_ERRORS = 4096
 # The median error spans 2**3 to 2**4 classes. It is a tuned choice: finer classes would follow the
 # errors' distribution more closely, but cost more to learn.
 _LEARNED_BITS = 3
 # Among many wide errors some two are equal by chance, so only this many show a likely value.
-_TELLING_HITS = 3
+_SIGNIFICANT_HITS = 3
 
 
-@dataclass(frozen=True)
-class Code:
-    """The `bits` that a `witness` needs for the sample.
+class CodeLength(NamedTuple):
+    """The `bits` that a `method` needs for the sample.
 
-    `guess_bits` is the min-entropy of a symbol by the witness's hits, if it makes any guesses.
+    `guess_bits` is the min-entropy of a symbol by the method's hit rate, if it makes any guesses.
     """
 
-    witness: str
+    method: str
     bits: float
     guess_bits: float = math.inf
 
 
-class Errors(NamedTuple):
+class ErrorCost(NamedTuple):
     """The `bits` that some errors take to write down, and the min-entropy of one of them."""
 
     bits: float
     guess_bits: float
 
 
-def compressed_codes(sample: Array, size: int) -> Iterator[Code]:
+def compressed_codes(sample: Array, size: int) -> Iterator[CodeLength]:
     """The codes of three common compressors. Symbols narrower than a byte are also tried packed."""
     forms = [sample.tobytes()]
     width = width_of(size)
     if width < 8:
         forms.append(np.packbits(to_bits(sample, width)).tobytes())
     for data in forms:
-        yield Code("xz", 8 * len(lzma.compress(data, lzma.FORMAT_RAW, filters=_XZ_FILTERS)))
-        yield Code("bzip2", 8 * len(bz2.compress(data)))
-        yield Code("gzip", 8 * len(zlib.compress(data, _QUICKEST_GZIP)))
+        yield CodeLength("xz", 8 * len(lzma.compress(data, lzma.FORMAT_RAW, filters=_XZ_FILTERS)))
+        yield CodeLength("bzip2", 8 * len(bz2.compress(data)))
+        yield CodeLength("gzip", 8 * len(zlib.compress(data, _QUICKEST_GZIP)))
 
 
-def code_of_errors(values: Array, size: int, forecast: Forecast) -> Code:
-    """The code that names a forecast, and then gives its error at each symbol."""
-    errors = count_errors(values - np.round(forecast.values), size)
-    return Code(forecast.name, errors.bits + forecast.cost, errors.guess_bits)
+def code_of_errors(values: Array, size: int, prediction: Prediction) -> CodeLength:
+    """The code that names a prediction, and then gives its error at each symbol."""
+    errors = count_errors(values - np.round(prediction.values), size)
+    return CodeLength(prediction.name, errors.bits + prediction.cost, errors.guess_bits)
 
 
-def count_errors(errors: Array, size: int) -> Errors:
+def count_errors(errors: Array, size: int) -> ErrorCost:
     """What the whole-numbered errors of a predictor say of symbols below `size`.
 
     Large errors take too many values for their chances to be learned. So each is split into some
@@ -94,24 +92,24 @@ def count_errors(errors: Array, size: int) -> Errors:
     distinct, counts = np.unique(errors, return_counts=True)
     class_starts = np.flatnonzero(np.diff(np.floor(distinct / class_width), prepend=-np.inf))
     class_counts = np.add.reduceat(counts, class_starts)
-    bits = learning_code_bits(class_counts, size / class_width + 1) + low_bits * len(errors)
+    bits = adaptive_code_bits(class_counts, size / class_width + 1) + low_bits * len(errors)
 
     # The best guess is the commonest error. One in the commonest class is at least as likely as
     # that class's average, and a single value may stand far above its class.
     by_class = bits_by_hits(int(class_counts.max()), len(errors)) + low_bits
     by_value = bits_by_hits(int(counts.max()), len(errors))
-    if counts.max() < _TELLING_HITS:
+    if counts.max() < _SIGNIFICANT_HITS:
         # This figure then says only how short the sample is. The same input as bytes would be
         # allowed it for each byte, and so is a wide symbol.
         by_value *= max(width_of(size) // 8, 1)
-    return Errors(bits, min(by_class, by_value))
+    return ErrorCost(bits, min(by_class, by_value))
 
 
-def learning_code_bits(counts: Array, size: float) -> float:
-    """The bits for symbols with these counts, by a code that learns their chances as it goes.
+def adaptive_code_bits(counts: Array, size: float) -> float:
+    """The bits for symbols with these counts, by an adaptive code, which learns their chances.
 
-    It starts from `size` equal chances, and learns as an urn of `_odds` does: a small urn quickly,
-    and a large one slowly. It takes the best urn, or none, and pays for saying which.
+    It starts from `size` equal chances, and learns as an urn of `_odds` does: a small urn
+    quickly, and a large one slowly. It takes the best urn, or none, and pays for saying which.
     """
     total = int(counts.sum())
     urns = 4.0 ** np.arange(_URNS)

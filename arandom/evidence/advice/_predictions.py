@@ -1,4 +1,4 @@
-"""Predictors that share nothing with the models: each forecasts a symbol's value from earlier ones.
+"""Predictors that share nothing with the models: each predicts a symbol's value from earlier ones.
 
 The models treat symbols as names, and count words of them. These predictors treat symbols as
 readings of a signal. So they see what counts cannot: smooth curves, hum, slow drift and long
@@ -10,7 +10,7 @@ those has a cost in bits, which is charged against whatever it saves. The sample
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from arandom._integers import divide_up, round_up
 from arandom.models._alphabet import Array
 
-from ._correlations import strongest_period
+from ._correlations import LEAST_OVERLAP, strongest_period
 
 # The numbers that shape the predictors are all tuned choices. More or longer predictors would find
 # more kinds of signal, and take more time.
@@ -26,18 +26,16 @@ _MOVING_MEANS = (8, 64, 512)  # how many symbols each takes in
 _STEADY_FILTER_ORDERS = (2, 32)  # these filters are fitted once, to the whole sample
 _CHANGING_FILTER_ORDER = 8  # this one is fitted to each stretch, for a signal that changes
 _CHANGING_FILTER_STRETCH = 512
-_SYMBOLS_PER_WEIGHT = 16  # a fit is tried only with so many symbols for each number that it sets
+_SYMBOLS_PER_WEIGHT = 16  # a fit is tried only with this many symbols for each number that it sets
 _LONGEST_CYCLE = 2048  # every period below this is tried
-_LEAST_OVERLAP = 8  # a lag must leave one part in so many of the sample to be compared
 _TONE_BITS = 2  # what a tone pays for its loudness and phase
 
-# A filter's fit multiplies matrices of so many rows at a time. That bounds its memory, and is too
+# A filter's fit multiplies matrices of this many rows at a time. That bounds its memory, and is too
 # few for the linear algebra library to start threads, which would spin for long on a busy machine.
 _ROWS_AT_ONCE = 128
 
 
-@dataclass(frozen=True)
-class Forecast:
+class Prediction(NamedTuple):
     """What one predictor expects at each position.
 
     `name` is how a message calls the predictor. `cost` is the bits that it takes to state the
@@ -49,12 +47,12 @@ class Forecast:
     cost: float = 0
 
 
-def forecasts(values: Array) -> Iterator[Forecast]:
-    """The forecasts of every predictor for which the sample, an array of floats, is long enough."""
+def predictions(values: Array) -> Iterator[Prediction]:
+    """Run every predictor for which the sample, an array of floats, is long enough."""
     count = len(values)
     mean = float(values.mean())
     centred = values - mean
-    yield Forecast("the mean", np.full(count, mean))
+    yield Prediction("the mean", np.full(count, mean))
     yield from _extrapolations(values)
     yield from _moving_means(centred, mean)
     for order in _STEADY_FILTER_ORDERS:
@@ -66,7 +64,7 @@ def forecasts(values: Array) -> Iterator[Forecast]:
         yield from _periodic(centred, mean)
 
 
-def _extrapolations(values: Array) -> Iterator[Forecast]:
+def _extrapolations(values: Array) -> Iterator[Prediction]:
     """Continue the polynomial through the last 1, 2 or 3 values.
 
     The error of the one through k values is the k-th difference of the sample.
@@ -74,19 +72,19 @@ def _extrapolations(values: Array) -> Iterator[Forecast]:
     errors = values
     for name in "the last value", "a line", "a parabola":
         errors = np.diff(errors, prepend=0)
-        yield Forecast(name, values - errors)
+        yield Prediction(name, values - errors)
 
 
-def _moving_means(centred: Array, mean: float) -> Iterator[Forecast]:
+def _moving_means(centred: Array, mean: float) -> Iterator[Prediction]:
     """Expect the mean of the last few values. Those before the sample count as its mean."""
     sums = np.append(0, centred.cumsum())
     for length in _MOVING_MEANS:
         starts = np.maximum(np.arange(len(centred)) - length, 0)
         recent_sums = sums[:-1] - sums[starts]
-        yield Forecast(f"the mean of the last {length}", mean + recent_sums / length)
+        yield Prediction(f"the mean of the last {length}", mean + recent_sums / length)
 
 
-def _filter(centred: Array, mean: float, order: int, stretch: int) -> Forecast:
+def _filter(centred: Array, mean: float, order: int, stretch: int) -> Prediction:
     """Expect a weighted sum of the last `order` values, fitted by least squares to each stretch."""
     count = len(centred)
     stretches = divide_up(count, stretch)
@@ -106,11 +104,11 @@ def _filter(centred: Array, mean: float, order: int, stretch: int) -> Forecast:
     expected = np.einsum("sij,sj->si", rows[:, :, :-1], weights[:, :, 0]).reshape(-1)
     # A number that is fitted to n symbols is known to 1 part in sqrt(n), or log2(n) / 2 bits.
     cost = stretches * order * math.log2(stretch) / 2
-    return Forecast(f"a filter of the last {order}", mean + expected[:count], cost)
+    return Prediction(f"a filter of the last {order}", mean + expected[:count], cost)
 
 
-def _periodic(centred: Array, mean: float) -> Iterator[Forecast]:
-    """Three forecasts of a signal that repeats, all found from its spectrum."""
+def _periodic(centred: Array, mean: float) -> Iterator[Prediction]:
+    """Three predictions of a signal that repeats, all found from its spectrum."""
     count = len(centred)
     # With more zeros than values after the sample, no lag wraps round to its beginning.
     length = 1 << (2 * count - 1).bit_length()
@@ -120,30 +118,30 @@ def _periodic(centred: Array, mean: float) -> Iterator[Forecast]:
 
     peak = int(power.argmax())
     tone = np.real(spectrum[peak] * np.exp(2j * np.pi * peak / length * np.arange(count)))
-    yield Forecast("a steady tone", mean + 2 * tone / count, naming_bits + _TONE_BITS)
+    yield Prediction("a steady tone", mean + 2 * tone / count, naming_bits + _TONE_BITS)
 
-    # products[lag] is the sum of the products of all values that lie so far apart.
+    # products[lag] is the sum of the products of all values that lie that far apart.
     products = np.fft.irfft(power)[:count]
     lag = _strongest_lag(products)
     earlier = np.append(np.zeros(lag), centred[:-lag])
-    yield Forecast(f"the value {lag:,} before", mean + earlier, naming_bits)
+    yield Prediction(f"the value {lag:,} before", mean + earlier, naming_bits)
 
     period = strongest_period(products, {*range(2, min(_LONGEST_CYCLE, count // 2)), lag})
     cycle = _mean_of_earlier_cycles(centred, period)
-    yield Forecast(f"a cycle of {period:,}", mean + cycle, naming_bits)
+    yield Prediction(f"a cycle of {period:,}", mean + cycle, naming_bits)
 
 
 def _strongest_lag(products: Array) -> int:
-    """The lag whose sum of products is highest, beside what chance gives to so many terms."""
+    """The lag whose sum of products is highest, beside what chance gives to that many terms."""
     count = len(products)
     strengths = products / np.sqrt(count - np.arange(count))
-    return 1 + int(strengths[1 : count - count // _LEAST_OVERLAP].argmax())
+    return 1 + int(strengths[1 : count - count // LEAST_OVERLAP].argmax())
 
 
 def _mean_of_earlier_cycles(centred: Array, period: int) -> Array:
     """For each position, the mean of the values at the same place in all the cycles before."""
     count = len(centred)
-    # A cycle of zeros in front shifts the sums, so that none includes the value that it forecasts.
+    # A cycle of zeros in front shifts the sums, so that none includes the value that it predicts.
     cycles = np.pad(centred, (period, round_up(count, period) - count)).reshape(-1, period)
     cycles_before = np.maximum(np.arange(len(cycles)), 1)
     means = cycles.cumsum(axis=0) / cycles_before[:, None]

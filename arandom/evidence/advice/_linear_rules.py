@@ -3,7 +3,7 @@
 Such bits pass every test of counts, and no compressor shortens them. But each is the exclusive or
 of a few earlier ones, its *taps*, so all come from one short seed. That holds for test patterns
 such as PRBS31, for scramblers, and for generators such as xorshift. If the symbols are bytes or
-words of such bits, it holds for each *plane*: the bits that have one place in every symbol.
+words of such bits, it holds for each *bit plane*: the bits that have one place in every symbol.
 
 The algorithm of Berlekamp and Massey finds the shortest rule that a stretch of bits obeys. Its
 length is their *linear complexity*, and for n random bits it is about n / 2. A far shorter rule is
@@ -18,12 +18,12 @@ import numpy as np
 from arandom.models._alphabet import Array
 from arandom.models._symbols import width_of
 
-from ._hit_rates import Limit, bits_by_hits
+from ._hit_rates import EntropyBound, bits_by_hits
 
 # Longer rules are not sought, since the time grows with the square of this. It covers generators
 # with up to 256 bits of state, even if their words of 64 bits are cut into bytes.
 _LONGEST_RULE = 2048
-# A rule is believed once it has foretold this many bits beyond those that set it.
+# A rule is accepted once it has predicted this many bits beyond those that set it.
 _CONFIRMING_BITS = 64
 # A header or a glitch may spoil one stretch, so the search begins at this many places in turn.
 _STRETCHES = 3
@@ -31,8 +31,8 @@ _STRETCHES = 3
 _LEAST_GAIN = 4
 
 
-def linear_limit(sample: Array, size: int) -> Limit | None:
-    """What is left of a symbol if each plane that varies obeys a rule, and else None."""
+def linear_rule_bound(sample: Array, size: int) -> EntropyBound | None:
+    """The bound on the credit if each bit plane that varies obeys a rule, and else None."""
     most_noise = 0
     longest = 0
     for place in range(width_of(size)):
@@ -48,7 +48,7 @@ def linear_limit(sample: Array, size: int) -> Limit | None:
     if not longest:
         return None
     bits = bits_by_hits(len(sample) - most_noise, len(sample))
-    return Limit(f"a linear rule over the last {longest:,} symbols", bits)
+    return EntropyBound(f"a linear rule over the last {longest:,} symbols", bits)
 
 
 def _best_rule(plane: Array) -> tuple[int, int] | None:
