@@ -29,12 +29,12 @@ from ..sources._input import Input
 from . import _guessing as guessing
 from ._advice import Advice, exact_advice, with_labels
 from ._report import Report, for_keys_in_words, in_words, verdict
-from ._samples import Reading, Sample, Spec, collect
+from ._samples import ReadResult, Sample, SymbolSpec, collect
 
 _USUAL_SECONDS = 5
 _OUTLIERS_LISTED = 5
 _LEAST_TIMEOUT_SECONDS = 5  # Many boards start again when their port is opened, which takes 2 s.
-# After each opening, a table's first rows are held back. A timeout must outlast that, with margin.
+# Whenever a device is opened, a table's first rows are held back. A timeout must well outlast that.
 _SYMBOLS_IN_TIMEOUT = 2 * MANY_ROWS
 # Beyond these, what the default conversion holds back or loses is hardly worth another option.
 _MOST_SYMBOLS_IF_SHORT = 10_000
@@ -102,25 +102,23 @@ def inspect(
     if model is not None:
         is_known = isinstance(require_model("model", model), ar.Distribution)
         claimed: Any = model if is_known else ar.uniform(model.labels)
-        stated = Spec(spec[0] if spec else spec_of(claimed), claimed)
+        stated = SymbolSpec(spec[0] if spec else spec_of(claimed), claimed)
     began = time.monotonic()
     sample = collect(given, seconds)
     seconds_taken = time.monotonic() - began
     on_step("reading")
-    reading = guessing.read(given, stated, sample)
-    if not len(reading.values):
-        raise _nothing_read(reading, sample, seconds)
-    inspection = Inspection(
-        reading, sample, seconds_taken, [*spec[1:]] if stated else None, on_step
-    )
+    result = guessing.read(given, stated, sample)
+    if not len(result.values):
+        raise _nothing_read(result, sample, seconds)
+    inspection = Inspection(result, sample, seconds_taken, [*spec[1:]] if stated else None, on_step)
     on_step("")  # The warnings wait for this, since they would garble a progress bar.
-    for warning in reading.warnings:
+    for warning in result.warnings:
         _log.warning(*warning)
     return inspection
 
 
-def _nothing_read(reading: Reading, sample: Sample, seconds: float) -> ar.Exhausted:
-    if reading.is_whole:
+def _nothing_read(result: ReadResult, sample: Sample, seconds: float) -> ar.Exhausted:
+    if result.is_whole:
         return ar.Exhausted("the input holds no symbols")
     text = f"no symbols came in {seconds:g} s"
     if not sample.data:
@@ -144,22 +142,22 @@ class Inspection:
 
     def __init__(
         self,
-        reading: Reading,
+        result: ReadResult,
         sample: Sample,
         seconds: float,
         spec_flags: list[str] | None,
         on_step: Callable[[str], object],
     ) -> None:
-        assert reading.spec
-        self._reading = reading
-        self._from = [reading.spec.text, *(spec_flags or [])]
-        self.symbols = symbols = reading.values
-        self.claimed = claimed = reading.spec.distribution
+        assert result.spec
+        self._result = result
+        self._from = [result.spec.text, *(spec_flags or [])]
+        self.symbols = symbols = result.values
+        self.claimed = claimed = result.spec.distribution
         on_step("trying models")
         self.diagnosis = ar.diagnose(symbols, claimed)
         # Whitening hides a device's misfit from every test, so its vendor's word comes first.
-        is_whitened = reading.given.usual_model(claimed) is not claimed
-        exact = None if is_whitened else exact_advice(self.diagnosis, claimed, reading.found)
+        is_whitened = result.given.usual_model(claimed) is not claimed
+        exact = None if is_whitened else exact_advice(self.diagnosis, claimed, result.found)
         on_step("estimating the min-entropy")
         analysis = SampleAnalysis(symbols, claimed.size)
         assessment = assess(analysis) if len(symbols) > 1 else None
@@ -171,10 +169,10 @@ class Inspection:
         self.model = advice.model if advice else None
         self.model_for_keys = self._for_keys.model if self._for_keys else None
         symbols_advised = "bits" if advice and advice.bit_order else self._from[0]
-        gains_by_eager = exact and exact.may_gain_by_eager and _is_scarce(reading, seconds)
+        gains_by_eager = exact and exact.may_gain_by_eager and _is_scarce(result, seconds)
         on_step("trying the commands")
         self._report = {
-            **_describe_reading(reading, reading.spec, is_guessed=spec_flags is None),
+            **_describe_input(result, result.spec, is_guessed=spec_flags is None),
             **_describe_statistics(self.diagnosis, claimed),
             "min_entropy": assessment.bits if assessment else None,
             "min_entropy_estimates": assessment.estimates if assessment else None,
@@ -216,38 +214,35 @@ class Inspection:
         advice = self._for_keys if for_keys else self._advice
         if advice is None:
             reason = for_keys_in_words(self._report) if self._advice else verdict(self._report)
-            raise ar.HealthError(f"{self._reading.given.place}: {reason}")
-        if self._reading.given.is_stdin:
+            raise ar.HealthError(f"{self._result.given.place}: {reason}")
+        if self._result.given.is_stdin:
             raise ValueError("standard input cannot be read again")
         return replace(self._options_for(advice), **advice.options).open(advice.model)
 
     def _options_for(self, advice: Advice) -> Input:
-        reading = self._reading
+        given = self._result.given
         if not advice.bit_order:
-            return reading.given
+            return given
         # As bits, the input might be taken for another format, so this one is named.
-        found = reading.found
-        return replace(reading.given, format=found.format, column=found.column, bit_order="big")
+        found = self._result.found
+        return replace(given, format=found.format, column=found.column, bit_order="big")
 
     def _to_convert(self, advice: Advice | None, *flags: str) -> str | None:
         """The command that follows the `advice`, or None if none would give a byte."""
-        if advice is None or (self._reading.is_whole and not advice.yields_from(self.symbols)):
+        if advice is None or (self._result.is_whole and not advice.yields_from(self.symbols)):
             return None
         words = ["arandom", "convert", *self._source_words(self._options_for(advice), advice)]
         return command_line([*words, "--to", "bytes", "--output-format", "hex", *flags])
 
     def _to_serve(self, advice: Advice | None, data: bytes, seconds: float) -> str | None:
         """The command for a server on a device that sent the `data` in this many `seconds`."""
-        if advice is None or not self._reading.given.is_device:
+        if advice is None or not self._result.given.is_device:
             return None
         given = self._options_for(advice)
         # The lines of the first half may be only a board's junk.
         has_lines = len(data[len(data) // 2 :].splitlines()) > 2
-        if (
-            has_lines
-            and self._reading.found.format in ("text", "hex")
-            and not order_of(advice.model)
-        ):
+        is_text = self._result.found.format in ("text", "hex")
+        if has_lines and is_text and not order_of(advice.model):
             # A short sample may have no garbled line, but a year's output will.
             given = replace(given, skip_bad=given.skip_bad or guessing.LEAST_SHARE)
         needed = math.ceil(_SYMBOLS_IN_TIMEOUT * seconds / len(self.symbols))
@@ -257,48 +252,47 @@ class Inspection:
 
     def _source_words(self, given: Input, advice: Advice) -> list[str]:
         """INPUT, and the flags that say how to read it and what to assume of it."""
-        reading = given_options(given)
-        opening = {
-            name: x for name, x in given_options(given, Input).items() if name not in reading
+        for_reader = given_options(given)
+        for_source = {
+            name: x for name, x in given_options(given, Input).items() if name not in for_reader
         }
-        place = opening.pop("place")
+        place = for_source.pop("place")
         if place.startswith("-") and place != "-":
             place = f"./{place}"  # It would be taken for an option.
         symbols = [] if advice.bit_order else ["--from", *self._from]
-        return [place, *symbols, *advice.flags, *flags_for(opening | reading)]
+        return [place, *symbols, *advice.flags, *flags_for(for_source | for_reader)]
 
 
-def _is_scarce(reading: Reading, seconds: float) -> bool:
+def _is_scarce(result: ReadResult, seconds: float) -> bool:
     """Whether the input is short, or gave its sample slowly in this many `seconds`."""
-    count = len(reading.values)
-    if reading.is_whole and count <= _MOST_SYMBOLS_IF_SHORT:
+    count = len(result.values)
+    if result.is_whole and count <= _MOST_SYMBOLS_IF_SHORT:
         return True
-    return reading.given.file is None and count <= _MOST_SYMBOLS_A_SECOND_IF_SLOW * seconds
+    return result.given.file is None and count <= _MOST_SYMBOLS_A_SECOND_IF_SLOW * seconds
 
 
-def _describe_reading(reading: Reading, spec: Spec, is_guessed: bool) -> Report:
-    found = reading.found
+def _describe_input(result: ReadResult, spec: SymbolSpec, is_guessed: bool) -> Report:
+    found = result.found
     return {
         "format": found.format,
-        "format_details": reading.reader.description,
+        "format_details": result.reader.description,
         "column": found.column,
         "step": written(found.step) if found.step else None,
-        "first_values": reading.reader.first_labels,
+        "first_values": result.reader.first_labels,
         "from": spec.text,
         "from_guessed": is_guessed,
-        "whole_input": reading.is_whole,
+        "whole_input": result.is_whole,
         "bad_lines": found.bad_lines,
         "first_bad_line": describe(found.first_bad_line) if found.bad_lines else None,
         "empty_cells": found.empty_cells,
-        "outliers": len(reading.outliers),
-        "first_outliers": reading.outliers[:_OUTLIERS_LISTED],
-        "skip_bad": str(reading.given.skip_bad or "") or None,
+        "outliers": len(result.outliers),
+        "first_outliers": result.outliers[:_OUTLIERS_LISTED],
+        "skip_bad": str(result.given.skip_bad or "") or None,
     }
 
 
 def _describe_statistics(diagnosis: ar.Diagnosis, claimed: ar.Distribution) -> Report:
     # For a very large alphabet, the diagnosis has no frequencies.
     frequencies = zip(map(str, claimed.labels), diagnosis.frequencies, strict=False)
-    return {name: getattr(diagnosis, name) for name in _STATISTICS} | {
-        "frequencies": dict(frequencies)
-    }
+    statistics = {name: getattr(diagnosis, name) for name in _STATISTICS}
+    return statistics | {"frequencies": dict(frequencies)}

@@ -19,10 +19,10 @@ _DICE = (6, 8, 10, 12, 20, 100)
 # With fewer rolls than this for each face, a face may be missing by chance. At 16 rolls, a given
 # face is missing about once in e^16, or 9 million.
 _ROLLS_PER_FACE = 16
-# Uniform numbers come within so many average gaps of an end of their range, except about once in
+# Uniform numbers come within this many average gaps of an end of their range, except about once in
 # e^12, or 160,000.
 _GAPS_TO_AN_END = 12
-# The wait for a random event is longer than so many mean waits about once in e^32, or 10^14.
+# The wait for a random event is longer than this many mean waits about once in e^32, or 10^14.
 _MEAN_WAITS_IN_RANGE = 32
 _LEAST_BITS_OF_WAITS = 4  # Ten labels or fewer would be read as digits.
 # A garbled number gains a digit or more. The tail of real noise has no such jump in it.
@@ -53,7 +53,7 @@ def guess_range(values: Array, whole: bool) -> str:
 
 
 def guess_range_of_waits(waits: Array, whole: bool) -> str:
-    """The same for the waits between events, of which a longer one will always come in time."""
+    """Like `guess_range`, for waits between events, where a longer one will come in time."""
     high = int(waits.max())
     if not whole:
         high = max(high, math.ceil(_MEAN_WAITS_IN_RANGE * waits.mean()))

@@ -151,8 +151,8 @@ def _is_about_bits(report: Report) -> bool:
     return bool(report["as_bits"]) or report["assume_from"] not in (None, report["from"])
 
 
-def _tolerated(objection: str | None) -> str:
-    return f"{objection}, but that costs under 0.01% of the entropy" if objection else ""
+def _tolerated(reason: str | None) -> str:
+    return f"{reason}, but that costs under 0.01% of the entropy" if reason else ""
 
 
 def verdict(report: Report) -> str:

@@ -24,10 +24,10 @@ from ..sources._input import Input, reading_options
 # this many symbols. docs/command-line.md states both.
 _MAX_BYTES = 1 << 24
 _MAX_SYMBOLS = 1 << 23
-# These sizes are choices that save time. A reader is fed one piece at a time, so that it can be
-# stopped. Questions about the input's form are put only to its beginning.
-_PIECE_BYTES = 1 << 16
-_GLANCE_BYTES = 1 << 18
+# These sizes are choices that save time. A reader is fed one chunk at a time, so that it can be
+# stopped. The input's form is detected from its beginning alone.
+_CHUNK_BYTES = 1 << 16
+_HEAD_BYTES = 1 << 18
 
 
 class Sample(NamedTuple):
@@ -36,8 +36,8 @@ class Sample(NamedTuple):
     data: bytes
     is_whole: bool
 
-    def glance(self) -> "Sample":
-        return Sample(self.data[:_GLANCE_BYTES], self.is_whole and len(self.data) <= _GLANCE_BYTES)
+    def head(self) -> "Sample":
+        return Sample(self.data[:_HEAD_BYTES], self.is_whole and len(self.data) <= _HEAD_BYTES)
 
 
 def collect(given: Input, seconds: float) -> Sample:
@@ -62,19 +62,19 @@ def collect(given: Input, seconds: float) -> Sample:
     return Sample(bytes(data), has_ended)
 
 
-class Spec(NamedTuple):
+class SymbolSpec(NamedTuple):
     """Some symbols, and the `text` that names them on the command line."""
 
     text: str
     distribution: Distribution
 
     @staticmethod
-    def parse(text: str) -> "Spec":
-        return Spec(text, parse_spec(text))
+    def parse(text: str) -> "SymbolSpec":
+        return SymbolSpec(text, parse_spec(text))
 
 
 @dataclass
-class Reading:
+class ReadResult:
     """What a sample gives with the options `given`: the symbols of `spec`, or without one numbers.
 
     Its `warnings` are held back, since a wrong guess would warn of the wrong things. `outliers` are
@@ -82,7 +82,7 @@ class Reading:
     """
 
     given: Input
-    spec: Spec | None
+    spec: SymbolSpec | None
     reader: Reader
     values: Array
     is_whole: bool
@@ -95,34 +95,34 @@ class Reading:
         return self.reader.context
 
 
-def read_as(given: Input, spec: Spec | None, sample: Sample) -> Reading:
+def read_as(given: Input, spec: SymbolSpec | None, sample: Sample) -> ReadResult:
     """Read a sample just as told. If that fails, the result has the error and what came before."""
-    reading = Reading(given, spec, Reader(None), np.empty(0, np.uint8), sample.is_whole)
+    result = ReadResult(given, spec, Reader(None), np.empty(0, np.uint8), sample.is_whole)
     parts: list[Array] = []
     count = 0
     try:
         # Even this may fail, since options that do not suit one SPEC may suit another.
-        reading.reader = Reader(spec.distribution if spec else None, **reading_options(given))
-        context = reading.found
+        result.reader = Reader(spec.distribution if spec else None, **reading_options(given))
+        context = result.found
         # Files in /proc claim to be empty.
         context.size = None if given.file is None else os.path.getsize(given.file) or None
         context.live = given.is_device
-        context.warn = lambda *arguments: reading.warnings.append(arguments)
-        # The last piece is always a short one, and may be empty.
-        for start in range(0, len(sample.data) + 1, _PIECE_BYTES):
-            end = start + _PIECE_BYTES
+        context.warn = lambda *arguments: result.warnings.append(arguments)
+        # The last chunk is always a short one, and may be empty.
+        for start in range(0, len(sample.data) + 1, _CHUNK_BYTES):
+            end = start + _CHUNK_BYTES
             is_last = sample.is_whole and end > len(sample.data)
-            for values in reading.reader.feed(sample.data[start:end], is_last):
+            for values in result.reader.feed(sample.data[start:end], is_last):
                 parts.append(values)
                 count += len(values)
             if count > _MAX_SYMBOLS:
-                reading.is_whole = False
+                result.is_whole = False
                 break
     except ValueError as error:
-        reading.error = error
+        result.error = error
     if count:
-        reading.values = np.concatenate(list(filter(len, parts)))
-    if reading.values.dtype.kind == "f":
+        result.values = np.concatenate(list(filter(len, parts)))
+    if result.values.dtype.kind == "f":
         # NumPy has joined numbers with a sign and without as floats, which would round them.
-        reading.values = integer_array([x for part in parts for x in part.tolist()])
-    return reading
+        result.values = integer_array([x for part in parts for x in part.tolist()])
+    return result

@@ -111,8 +111,8 @@ def test_no_beginning_of_a_sample_is_credited_with_more_than_its_source_holds(so
 
 
 def credit_of_text(text):
-    reading = guess(text.encode())
-    credit = ar.credit(reading.values, reading.spec.distribution.size)
+    result = guess(text.encode())
+    credit = ar.credit(result.values, result.spec.distribution.size)
     return credit.bits if credit else 0
 
 

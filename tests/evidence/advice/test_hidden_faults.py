@@ -116,8 +116,8 @@ def test_tones_without_noise_get_no_credit_in_any_unit(gain):
 @pytest.mark.parametrize("level", [0, 1.5, 9])
 def test_a_tone_without_noise_gets_no_credit_with_any_number_of_digits(form, level):
     volts = level + 4 * np.sin(0.13712 * np.arange(3000))
-    reading = guess("\n".join(map(form.format, volts)).encode())
-    assert ar.credit(reading.values, reading.spec.distribution.size) is None
+    result = guess("\n".join(map(form.format, volts)).encode())
+    assert ar.credit(result.values, result.spec.distribution.size) is None
 
 
 @given(st.floats(1.2, 9999), st.floats(0, 9999), st.integers(0, 99))
