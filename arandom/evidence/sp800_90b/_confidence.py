@@ -7,7 +7,7 @@ sample does not rule out, and reports -log2 of that chance.
 import math
 from collections.abc import Callable
 
-# A normal variable lies within so many standard deviations of its mean with a chance of 99%. The
+# A normal variable lies within this many standard deviations of its mean with a chance of 99%. The
 # standard prints 2.576, and NIST's own program uses this value.
 Z = 2.5758293035489
 

@@ -1,15 +1,15 @@
 """The guesses of the standard's predictors, for a whole sample at once.
 
-A predictor plays one *round* for each symbol: it guesses the symbol from those before, and is then
-shown it. A right guess is a *hit*. It consists of several *subpredictors*, such as one for each
-lag, which are numbered by their *place* from 0. A *mask* has one bit for each place.
+In each *round*, a predictor guesses one symbol from those before, and is then shown it. A right
+guess is a *hit*. A predictor consists of several subpredictors, such as one for each lag, each with
+an index from 0. A mask has one bit for each index.
 
-The subpredictors compete on a scoreboard, and the *leader* makes the predictor's guess. The leader
-has the most hits so far. Among equals it is the one that hit last, and then the one in the later
-place. So it has the largest (score, time of last hit, place).
+The subpredictors are ranked on a scoreboard, and the *winner* makes the predictor's guess. The
+winner has the most hits so far. Among equals it is the one that hit last, and then the one with the
+higher index. So it has the largest (score, time of last hit, index).
 
 The standard gives all this as loops over the symbols, and `_guesses_kernel` runs such loops. They
-would be far too slow in Python, so the versions here work on whole arrays, by one device. A tuple
+would be far too slow in Python, so the versions here work on whole arrays, by one trick. A tuple
 such as the above is packed into one integer, its most important field highest. Integers then
 compare as the tuples do, and "the best so far" is a running maximum. They need up to 62 bits, so
 each array that goes into one is made as int64. NumPy's default has only 32 on some machines.
@@ -31,20 +31,20 @@ _NO_LIMIT = 1 << 30  # more pairs or contexts than the longest sample has
 
 # The widths of the fields of packed integers.
 _TIME_BITS = 27  # a position or a count, in a sample of up to 2**26 symbols
-_PLACE_BITS = 7  # one of up to 128 lags
-_ORDER_BITS = 4  # the place of one of the 16 orders
+_INDEX_BITS = 7  # one of up to 128 lags
+_ORDER_BITS = 4  # the index of one of the 16 orders
 _SYMBOL_BITS = 8
 
 
-class Followed(NamedTuple):
-    """How the orders fared in each round. Order k has the place k - 1."""
+class OrderResults(NamedTuple):
+    """How the orders did in each round. Order k has the index k - 1."""
 
     hits: Array  # a mask of those that guessed right
     guessed: Array  # a mask of those that had a guess at all
-    surest: Array  # the place with the highest count behind its guess; among equals, the later
+    surest: Array  # the index with the highest count behind its guess; among equals, the later
 
 
-class _Order(NamedTuple):
+class _OrderState(NamedTuple):
     """What one order knows at the start of each round."""
 
     contexts: Array  # a number for the context, or -1 if there is none that it could know
@@ -52,53 +52,53 @@ class _Order(NamedTuple):
     counts: Array  # how often that has followed it, or 0 if there is no guess
 
 
-def as_bit(flags: Array, place: int) -> Array:
-    """Masks that have the bit of this place set where the flag is true."""
-    return flags * np.uint16(1 << place)  # NumPy widens and multiplies in one pass
+def as_bit(flags: Array, index: int) -> Array:
+    """Masks that have the bit of this index set where the flag is true."""
+    return flags * np.uint16(1 << index)  # NumPy widens and multiplies in one pass
 
 
 def _low_field(packed: Array, bits: int) -> Array:
-    """The last field of packed integers, which has so many bits."""
+    """The last field of packed integers, which has this many bits."""
     return packed & ((1 << bits) - 1)
 
 
-def leaders(hits: Array) -> Array:
-    """The place of the leader before each round, from the masks of who hit in each."""
+def winners(hits: Array) -> Array:
+    """The index of the winner before each round, from the masks of who hit in each."""
     if _kernel:
-        return np.asarray(_kernel.leaders(hits))
-    by_place = (((hits >> place) & 1) > 0 for place in range(ORDERS))
-    return _leaders(by_place, len(hits))
+        return np.asarray(_kernel.winners(hits))
+    by_index = (((hits >> index) & 1) > 0 for index in range(ORDERS))
+    return _winners(by_index, len(hits))
 
 
-def _leaders(hits_by_place: Iterable[Array], rounds: int) -> Array:
-    """The place of the leader before each round, from one array of flags for each place."""
-    times = np.arange(rounds, dtype=np.int64) << _PLACE_BITS
-    # best[i + 1] is the highest standing of those that hit in round i. Place 0 leads at first.
+def _winners(hits_by_index: Iterable[Array], rounds: int) -> Array:
+    """Like `winners`, but from one array of flags for each index."""
+    times = np.arange(rounds, dtype=np.int64) << _INDEX_BITS
+    # best[i + 1] is the highest standing of those that hit in round i. Index 0 leads at first.
     best = np.zeros(rounds + 1, np.int64)
-    for place, hits in enumerate(hits_by_place):
+    for index, hits in enumerate(hits_by_index):
         scores = hits.cumsum(dtype=np.int64)
-        standing = (scores << (_TIME_BITS + _PLACE_BITS)) | times | place
+        standing = (scores << (_TIME_BITS + _INDEX_BITS)) | times | index
         standing *= hits  # this clears the misses, and is quicker than indexing by them
         np.maximum(best[1:], standing, out=best[1:])
     best_so_far = np.maximum.accumulate(best[:-1])
-    return _low_field(best_so_far, _PLACE_BITS).astype(np.uint8)
+    return _low_field(best_so_far, _INDEX_BITS).astype(np.uint8)
 
 
 def best_lag_hits(symbols: Array, lags: int) -> Array:
-    """Whether each symbol equals the one at the leading lag, of those from 1 to `lags`."""
+    """Whether each symbol equals the one at the winning lag, of those from 1 to `lags`."""
     if _kernel:
         return np.asarray(_kernel.best_lag_hits(symbols, lags))
     count = len(symbols)
     # A lag that reaches back before the sample finds -1, and misses.
     padded = np.append(np.full(lags, -1, np.int16), symbols)
-    by_place = (padded[lags - lag :][:count] == symbols for lag in range(1, lags + 1))
-    leading_places = _leaders(by_place, count)
-    guesses = padded[np.arange(count) + lags - 1 - leading_places]  # place p has the lag p + 1
+    by_index = (padded[lags - lag :][:count] == symbols for lag in range(1, lags + 1))
+    winning_indices = _winners(by_index, count)
+    guesses = padded[np.arange(count) + lags - 1 - winning_indices]  # index p has the lag p + 1
     return np.asarray(guesses == symbols)
 
 
 def commonest(symbols: Array, size: int, window: int) -> Array:
-    """The commonest of the `window` symbols before each one, or -1 until there are so many.
+    """The commonest of the `window` symbols before each one, or -1 until there are that many.
 
     Among equals it is the one that came last.
     """
@@ -125,7 +125,7 @@ def follow(
     start: int = 0,
     max_pairs: int = _NO_LIMIT,
     max_contexts: int = _NO_LIMIT,
-) -> Followed:
+) -> OrderResults:
     """Guess each symbol as the commonest follower of the last 1, 2, ... 16 symbols.
 
     Those symbols are its *context*, and their number is the *order*. Among equally common
@@ -137,27 +137,27 @@ def follow(
     """
     if _kernel:
         found = _kernel.follow(symbols, size, start, max_pairs, max_contexts)
-        return Followed(*map(np.asarray, found))
-    last_round, first_place = _last_admission(symbols, size, start, max_contexts)
+        return OrderResults(*map(np.asarray, found))
+    last_round, first_index = _last_admission(symbols, size, start, max_contexts)
     hits = np.zeros(len(symbols), np.uint16)
     guessed = np.zeros(len(symbols), np.uint16)
-    strongest = np.zeros(len(symbols), np.int64)  # the largest (count, place)
-    for place, order in enumerate(_orders(symbols, size, start, max_pairs)):
+    strongest = np.zeros(len(symbols), np.int64)  # the largest (count, index)
+    for index, order in enumerate(_orders(symbols, size, start, max_pairs)):
         # A context is admitted when it first occurs or never, so the limit can be applied last.
-        end = last_round + 1 if place >= first_place else last_round
+        end = last_round + 1 if index >= first_index else last_round
         admitted = np.zeros(len(symbols) + size, bool)
         admitted[order.contexts[start:end]] = True
         has_guess = (order.counts > 0) & admitted[order.contexts]
-        hits |= as_bit(has_guess & (order.guesses == symbols), place)
-        guessed |= as_bit(has_guess, place)
-        strength = (order.counts << _ORDER_BITS) | place
+        hits |= as_bit(has_guess & (order.guesses == symbols), index)
+        guessed |= as_bit(has_guess, index)
+        strength = (order.counts << _ORDER_BITS) | index
         strength *= has_guess  # this clears the rounds without a guess
         np.maximum(strongest, strength, out=strongest)
-    return Followed(hits, guessed, _low_field(strongest, _ORDER_BITS).astype(np.uint8))
+    return OrderResults(hits, guessed, _low_field(strongest, _ORDER_BITS).astype(np.uint8))
 
 
 def _last_admission(symbols: Array, size: int, start: int, max_contexts: int) -> tuple[int, int]:
-    """The round that admits the last context, and the lowest place that gets its turn in it.
+    """The round that admits the last context, and the lowest index that gets its turn in it.
 
     If the limit is never reached, the round is one past the end.
     """
@@ -166,7 +166,7 @@ def _last_admission(symbols: Array, size: int, start: int, max_contexts: int) ->
     # Most samples reach the limit early, and the rest of them need not be searched.
     for part in symbols[: max_contexts + start], symbols:
         orders = _orders(part, size, start, max_pairs=len(part))
-        is_new = np.array([order.counts == 0 for order in orders])  # by place and round
+        is_new = np.array([order.counts == 0 for order in orders])  # by index and round
         is_new[:, :start] = False
         admitted = is_new.sum(axis=0).cumsum()
         last_round = int(admitted.searchsorted(max_contexts))
@@ -176,8 +176,8 @@ def _last_admission(symbols: Array, size: int, start: int, max_contexts: int) ->
     return len(symbols), 0
 
 
-def _orders(symbols: Array, size: int, start: int, max_pairs: int) -> Iterator[_Order]:
-    """Play the orders from 1 to 16 in turn, with no limit on the number of contexts.
+def _orders(symbols: Array, size: int, start: int, max_pairs: int) -> Iterator[_OrderState]:
+    """Run the orders from 1 to 16 in turn, with no limit on the number of contexts.
 
     A context with its follower is a word, and that word is the next round's context for the next
     order. So each order numbers the contexts of the one after it.
@@ -187,7 +187,7 @@ def _orders(symbols: Array, size: int, start: int, max_pairs: int) -> Iterator[_
         contexts = np.append(np.int64(-1), words[:-1])
         words = _number_pairs(contexts, symbols, size, max_pairs)
         best = _best_followers(contexts, words, symbols, start)
-        yield _Order(contexts, _low_field(best, _SYMBOL_BITS), best >> _SYMBOL_BITS)
+        yield _OrderState(contexts, _low_field(best, _SYMBOL_BITS), best >> _SYMBOL_BITS)
 
 
 def _number_pairs(contexts: Array, symbols: Array, size: int, max_pairs: int) -> Array:

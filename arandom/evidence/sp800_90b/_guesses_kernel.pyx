@@ -1,7 +1,7 @@
 """The loops of `_guesses`, which defines each function with NumPy and explains the terms.
 
 Who hits in a round is as random as the sample, so a branch on it would often be mispredicted. Most
-inner loops therefore use arithmetic on flags in place of an `if`.
+inner loops therefore use arithmetic on flags in index of an `if`.
 """
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
@@ -12,49 +12,48 @@ include "source_digest.pxi"
 
 cdef enum:
     ORDERS = 16
-    # The last field of a packed (count, place) or (count, symbol).
-    PLACE_BITS = 4
-    PLACE_MASK = 15
+    # The last field of a packed (count, index) or (count, symbol).
+    INDEX_BITS = 4
+    INDEX_MASK = 15
     SYMBOL_BITS = 8
     SYMBOL_MASK = 255
     # The last field of a packed (count, time). A cast to uint32_t takes it out.
     TIME_BITS = 32
-    # The rounds that `best_lag_hits` plays at a time. It is a tuned choice: in a longer stretch
-    # more lags can reach the leader. The hits of one stretch must fit in a byte.
+    # The rounds that `best_lag_hits` runs at a time. It is a tuned choice: in a longer stretch
+    # more lags can reach the winner. The hits of one stretch must fit in a byte.
     STRETCH = 64
 
 
-def leaders(const uint16_t[::1] hits):
-    """The place of the leader before each round."""
+def winners(const uint16_t[::1] hits):
     cdef Py_ssize_t rounds = hits.shape[0]
     cdef uint8_t[::1] found = np.empty(rounds, np.uint8)
     cdef int32_t[::1] scores = np.zeros(ORDERS, np.int32)
     cdef int32_t high_score = 0
-    cdef int32_t leader = 0
-    cdef int32_t challenger  # the largest (score, place) of those that hit in this round
+    cdef int32_t winner = 0
+    cdef int32_t challenger  # the largest (score, index) of those that hit in this round
     cdef int32_t hit
-    cdef Py_ssize_t i, place
+    cdef Py_ssize_t i, index
     with nogil:
         for i in range(rounds):
-            found[i] = leader
+            found[i] = winner
             challenger = 0
-            for place in range(ORDERS):
-                hit = (hits[i] >> place) & 1
-                scores[place] += hit
+            for index in range(ORDERS):
+                hit = (hits[i] >> index) & 1
+                scores[index] += hit
                 # -hit has all bits set after a hit, and none after a miss.
-                challenger = max(challenger, -hit & ((scores[place] << PLACE_BITS) | place))
-            if (challenger >> PLACE_BITS) >= max(high_score, 1):
-                high_score = challenger >> PLACE_BITS
-                leader = challenger & PLACE_MASK
+                challenger = max(challenger, -hit & ((scores[index] << INDEX_BITS) | index))
+            if (challenger >> INDEX_BITS) >= max(high_score, 1):
+                high_score = challenger >> INDEX_BITS
+                winner = challenger & INDEX_MASK
     return found
 
 
 def best_lag_hits(const uint8_t[::1] symbols, Py_ssize_t lags):
-    """Whether each symbol equals the one at the leading lag.
+    """Like `_guesses.best_lag_hits`.
 
-    A lag that trails the leader by more than a stretch cannot take the lead within it. Its hits
+    A lag that trails the winner by more than a stretch cannot take the lead within it. Its hits
     are only added up, in a loop that the compiler can vectorize. The other lags, the *contenders*,
-    are played round by round.
+    are run round by round.
     """
     cdef Py_ssize_t rounds = symbols.shape[0]
     cdef const uint8_t *sample = &symbols[0]
@@ -62,7 +61,7 @@ def best_lag_hits(const uint8_t[::1] symbols, Py_ssize_t lags):
     cdef int32_t[::1] scores = np.zeros(lags + 1, np.int32)  # by lag
     cdef int32_t[::1] contenders = np.zeros(lags, np.int32)
     cdef int32_t high_score = 0
-    cdef int32_t leader = 1  # a lag, not a place
+    cdef int32_t winner = 1  # a lag, not an index
     cdef int32_t hit, takes_lead
     cdef uint8_t matches
     cdef Py_ssize_t begin = 0
@@ -82,20 +81,19 @@ def best_lag_hits(const uint8_t[::1] symbols, Py_ssize_t lags):
                         matches += sample[i] == sample[i - lag]
                     scores[lag] += matches
             for i in range(begin, end):
-                found[i] = i >= leader and sample[i] == sample[i - leader]
+                found[i] = i >= winner and sample[i] == sample[i - winner]
                 for index in range(contending):
                     lag = contenders[index]
                     hit = i >= lag and sample[i] == sample[i - lag]
                     scores[lag] += hit
                     takes_lead = hit & (scores[lag] >= high_score)
                     high_score = max(high_score, scores[lag])
-                    leader += takes_lead * (lag - leader)  # if takes_lead: leader = lag
+                    winner += takes_lead * (lag - winner)  # if takes_lead: winner = lag
             begin = end
     return found
 
 
 def commonest(const uint8_t[::1] symbols, Py_ssize_t size, Py_ssize_t window):
-    """The commonest of the `window` symbols before each one, or -1 until there are so many."""
     cdef Py_ssize_t rounds = symbols.shape[0]
     cdef int16_t[::1] found = np.full(rounds, -1, np.int16)
     # Each value has a (count in the window, time last seen). The time also tells which value it is.
@@ -137,7 +135,7 @@ def follow(
     Py_ssize_t max_pairs,
     Py_ssize_t max_contexts,
 ):
-    """The three arrays of `_guesses.Followed`.
+    """The three arrays of `_guesses.OrderResults`.
 
     The words that have been seen form a tree. The children of a context are that context with each
     of its followers, and the child that a round reaches is the next round's context of the next
@@ -166,8 +164,8 @@ def follow(
     cdef uint64_t cells = (<uint64_t>1) << cell_bits
     cdef int32_t[::1] children = np.zeros(cells, np.int32)
 
-    cdef int32_t[::1] contexts = np.zeros(ORDERS + 1, np.int32)  # the present one of each place
-    cdef int32_t[::1] pairs = np.zeros(ORDERS, np.int32)  # how many each place has admitted
+    cdef int32_t[::1] contexts = np.zeros(ORDERS + 1, np.int32)  # the present one of each index
+    cdef int32_t[::1] pairs = np.zeros(ORDERS, np.int32)  # how many each index has admitted
     cdef Py_ssize_t room = max_contexts  # how many more contexts may be admitted
 
     cdef uint16_t[::1] hits = np.empty(rounds, np.uint16)
@@ -180,7 +178,7 @@ def follow(
     cdef int32_t child
     cdef uint32_t hit_mask, guess_mask
     cdef bint is_counted
-    cdef Py_ssize_t i, place
+    cdef Py_ssize_t i, index
     with nogil:
         for i in range(rounds):
             symbol = symbols[i]
@@ -188,39 +186,39 @@ def follow(
             guess_mask = 0
             strongest = 0
             # The longest context goes first. It has the first claim on the room that is left, and
-            # each place can then overwrite the context of the one above it.
-            for place in range(ORDERS - 1, -1, -1):
-                contexts[place + 1] = 0
-                if not contexts[place]:
+            # each index can then overwrite the context of the one above it.
+            for index in range(ORDERS - 1, -1, -1):
+                contexts[index + 1] = 0
+                if not contexts[index]:
                     continue
-                context = &words[contexts[place]]
+                context = &words[contexts[index]]
 
                 # Guess.
                 best = context.best
                 if best:
-                    guess_mask |= 1 << place
-                    hit_mask |= ((best & SYMBOL_MASK) == symbol) << place
-                    strongest = max(strongest, ((best >> SYMBOL_BITS) << PLACE_BITS) | place)
+                    guess_mask |= 1 << index
+                    hit_mask |= ((best & SYMBOL_MASK) == symbol) << index
+                    strongest = max(strongest, ((best >> SYMBOL_BITS) << INDEX_BITS) | index)
 
                 # A context takes up room from when its first follower is counted.
                 is_counted = i >= start and (best > 0 or room > 0)
                 room -= is_counted and not best
 
                 # Find the child for this symbol, or add it if the limits allow.
-                key = <uint64_t>contexts[place] * size + symbol
+                key = <uint64_t>contexts[index] * size + symbol
                 cell = (key * golden) >> hash_shift
                 while children[cell] and words[children[cell]].key != key:
                     cell = (cell + 1) & (cells - 1)
                 child = children[cell]
                 if not child:
-                    if pairs[place] == max_pairs or (i >= start and not is_counted):
+                    if pairs[index] == max_pairs or (i >= start and not is_counted):
                         continue
                     child = next_word
                     next_word += 1
                     children[cell] = child
                     words[child].key = key
-                    pairs[place] += 1
-                contexts[place + 1] = child
+                    pairs[index] += 1
+                contexts[index + 1] = child
 
                 # Learn.
                 if is_counted:
@@ -229,21 +227,21 @@ def follow(
             contexts[0] = symbol + 1
             hits[i] = hit_mask
             guessed[i] = guess_mask
-            surest[i] = strongest & PLACE_MASK
+            surest[i] = strongest & INDEX_MASK
     return hits, guessed, surest
 
 
 cdef follow_bits(
     const uint8_t[::1] bits, Py_ssize_t start, Py_ssize_t max_pairs, Py_ssize_t max_contexts
 ):
-    """`follow` for bits, whose contexts are so few that a plain table holds them all.
+    """Like `follow`, for bits, whose contexts are so few that a plain table holds them all.
 
     A context's row is its bits after a leading 1, which tells the orders apart: 01 has row 0b101,
     and 001 has row 0b1001. A row holds the counts of the two followers.
     """
     cdef Py_ssize_t rounds = bits.shape[0]
     cdef uint32_t[::1] table = np.zeros(2 * (2 << ORDERS), np.uint32)
-    cdef int32_t[::1] pairs = np.zeros(ORDERS, np.int32)  # how many each place has admitted
+    cdef int32_t[::1] pairs = np.zeros(ORDERS, np.int32)  # how many each index has admitted
     cdef Py_ssize_t room = max_contexts  # how many more contexts may be admitted
     cdef uint32_t recent = 0  # the last bits, with the latest lowest
 
@@ -253,8 +251,8 @@ cdef follow_bits(
 
     cdef uint32_t *counts
     cdef uint32_t bit, best, strongest, guess_mask
-    cdef uint32_t ones_mask  # the places that would guess 1
-    cdef Py_ssize_t i, place, orders, leading_one
+    cdef uint32_t ones_mask  # the indices that would guess 1
+    cdef Py_ssize_t i, index, orders, leading_one
     with nogil:
         for i in range(rounds):
             bit = bits[i]
@@ -262,26 +260,26 @@ cdef follow_bits(
             guess_mask = 0
             strongest = 0
             orders = min(i, ORDERS) if i >= start else 0
-            for place in range(orders - 1, -1, -1):
-                leading_one = 2 << place
+            for index in range(orders - 1, -1, -1):
+                leading_one = 2 << index
                 counts = &table[2 * (leading_one | (recent & (leading_one - 1)))]
 
                 # Guess.
                 best = max(counts[0], counts[1])
-                ones_mask |= (counts[1] >= counts[0]) << place
-                guess_mask |= (best > 0) << place
-                strongest = max(strongest, ((best << PLACE_BITS) | place) if best else 0)
+                ones_mask |= (counts[1] >= counts[0]) << index
+                guess_mask |= (best > 0) << index
+                strongest = max(strongest, ((best << INDEX_BITS) | index) if best else 0)
 
                 # Learn, unless the pair or its context is new and past its limit.
                 if not counts[bit]:
-                    if pairs[place] == max_pairs or not (best or room):
+                    if pairs[index] == max_pairs or not (best or room):
                         continue
-                    pairs[place] += 1
+                    pairs[index] += 1
                     room -= not best
                 counts[bit] += 1
             # For a 0, bit - 1 has all bits set, and turns the mask into that of guesses of 0.
             hits[i] = (ones_mask ^ (bit - 1)) & guess_mask
             guessed[i] = guess_mask
-            surest[i] = strongest & PLACE_MASK
+            surest[i] = strongest & INDEX_MASK
             recent = (recent << 1) | bit
     return hits, guessed, surest

@@ -40,7 +40,7 @@ from . import _predictors, _statistics, _tuples
 MAX_BITS = 1 << 26
 # The estimators take symbols of one byte, as NIST's program does.
 _WIDEST = 8
-# §3.1.1 asks for so many symbols, and §3.1.3 lets the bits after so many be ignored.
+# §3.1.1 asks for this many symbols, and §3.1.3 lets the bits after as many be ignored.
 ENOUGH = 1_000_000
 
 
@@ -151,7 +151,7 @@ def _assess_wide(sample: Array, width: int, most_bits: int) -> Assessment:
     byte has one bit of min-entropy, and so has the whole word. So two more limits hold:
 
     - *Recurrence*: guessing an earlier word hits no more often than words recur. So the sum is
-      believed only up to the bits which that leaves.
+      trusted only up to the bits which that leaves.
     - *Liveliest Bits*: no byte is worth more than the best eight bits.
     """
     shares = _shares_of_changes(sample, width)

@@ -1,6 +1,6 @@
 """§6.3.7 to §6.3.10: estimates from how well a predictor guesses each symbol from those before.
 
-`_guesses` plays the predictors, and this module turns their hits into an entropy. It does so in
+`_guesses` runs the predictors, and this module turns their hits into an entropy. It does so in
 two ways, and takes the lower. The *global* estimate comes from the share of hits. The *local* one
 comes from the longest run of hits, and catches a source that is predictable only for a while.
 
@@ -35,30 +35,30 @@ def multi_mcw(symbols: Array, size: int) -> float | None:
     if len(symbols) <= _WINDOWS[-1]:
         return None
     hits = np.zeros(len(symbols), np.uint16)
-    for place, window in enumerate(_WINDOWS):
+    for index, window in enumerate(_WINDOWS):
         guesses = _guesses.commonest(symbols, size, window)
-        hits |= _guesses.as_bit(guesses == symbols, place)
-    leader_hits = _bit_at(hits, _guesses.leaders(hits))
+        hits |= _guesses.as_bit(guesses == symbols, index)
+    winner_hits = _bit_at(hits, _guesses.winners(hits))
     # There is no guess until the shortest window is full.
-    return _entropy_of_hits(leader_hits[_WINDOWS[0] :], size)
+    return _entropy_of_hits(winner_hits[_WINDOWS[0] :], size)
 
 
 def lag(symbols: Array, size: int) -> float | None:
     """§6.3.8: guess the symbol up to 128 places back, at the distance that has done best."""
-    leader_hits = _guesses.best_lag_hits(symbols, _LAGS)
-    return _entropy_of_hits(leader_hits[1:], size)  # there is no guess at the first symbol
+    winner_hits = _guesses.best_lag_hits(symbols, _LAGS)
+    return _entropy_of_hits(winner_hits[1:], size)  # there is no guess at the first symbol
 
 
 def multi_mmc(symbols: Array, size: int) -> float | None:
     """§6.3.9: guess the commonest follower of the last 1 to 16 symbols, whichever has done best."""
     hits, guessed, _ = _guesses.follow(symbols, size, max_pairs=_MMC_PAIRS)
-    leaders = _guesses.leaders(hits)
+    winners = _guesses.winners(hits)
     # As in NIST's program, a round without a guess is a miss that does not end a run of hits. So
     # such rounds are taken out of the sequence, but still counted. Only the first two symbols,
     # before which no follower is known, are not rounds.
-    leader_guessed = _bit_at(guessed, leaders) > 0
-    leader_hits = _bit_at(hits, leaders)[leader_guessed]
-    return _entropy_of_hits(leader_hits, size, rounds=len(symbols) - 2)
+    winner_guessed = _bit_at(guessed, winners) > 0
+    winner_hits = _bit_at(hits, winners)[winner_guessed]
+    return _entropy_of_hits(winner_hits, size, rounds=len(symbols) - 2)
 
 
 def lz78y(symbols: Array, size: int) -> float | None:
@@ -71,9 +71,9 @@ def lz78y(symbols: Array, size: int) -> float | None:
     return _entropy_of_hits(_bit_at(hits, surest)[start + 1 :], size)
 
 
-def _bit_at(masks: Array, places: Array) -> Array:
+def _bit_at(masks: Array, indices: Array) -> Array:
     """Pick from each round's mask the bit of the subpredictor that is used in that round."""
-    return np.asarray((masks >> places) & 1)
+    return np.asarray((masks >> indices) & 1)
 
 
 def _entropy_of_hits(hits: Array, size: int, rounds: int | None = None) -> float | None:

@@ -8,7 +8,7 @@ measure, the LRS estimate takes the chance that two words match.
 To count the words of each length in turn would take quadratic time on a sample that repeats
 itself. Instead the *suffixes* of the sample are sorted, after which all occurrences of any word lie
 side by side. The *height* of a suffix is the length of the prefix that it shares with the one
-sorted before it. For "banana":
+sorted before it, and the heights are known as the LCP array. For "banana":
 
     suffix   a   ana   anana   banana   na   nana
     height   0   1     3       0        0    2
@@ -28,8 +28,8 @@ from ._confidence import entropy_of_share
 
 _kernel = _kernels.load("arandom.evidence.sp800_90b._tuples_kernel")
 
-# The standard's cutoff. A length goes to the t-tuple estimate if its commonest word occurs so many
-# times, and otherwise to the LRS estimate.
+# The standard's cutoff. A length goes to the t-tuple estimate if its commonest word occurs this
+# many times, and otherwise to the LRS estimate.
 _COMMON = 35
 
 
@@ -85,7 +85,7 @@ def _shared_prefixes(symbols: Array) -> tuple[list[int], list[int]]:
     """For each length from 0: the largest group of suffixes, and the pairs, that share just that.
 
     Each height is the lowest in some widest range of neighbours. The suffixes of that range are a
-    group, and every pair with one on each side of that height shares exactly so much.
+    group, and every pair with one on each side of that height shares exactly that much.
     """
     heights = [*_heights(symbols), 0]  # the last 0 closes every range
     largest_groups = [0] * (max(heights) + 1)

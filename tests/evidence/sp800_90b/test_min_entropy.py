@@ -67,25 +67,25 @@ def test_recurrences(sample):
 
 
 def scoreboard(rounds):
-    scores, leader = Counter(), 0
+    scores, winner = Counter(), 0
     for hits in rounds:
-        yield leader
-        for place in np.flatnonzero(hits):
-            scores[place] += 1
-            leader = place if scores[place] >= scores[leader] else leader
+        yield winner
+        for index in np.flatnonzero(hits):
+            scores[index] += 1
+            winner = index if scores[index] >= scores[winner] else winner
 
 
 @given(st.lists(st.integers(0, 2**16 - 1)))
-def test_leaders(masks):
-    rounds = [[mask >> place & 1 for place in range(16)] for mask in masks]
-    assert _guesses.leaders(np.array(masks, np.uint16)).tolist() == list(scoreboard(rounds))
+def test_winners(masks):
+    rounds = [[mask >> index & 1 for index in range(16)] for mask in masks]
+    assert _guesses.winners(np.array(masks, np.uint16)).tolist() == list(scoreboard(rounds))
 
 
 @given(samples(), st.sampled_from([3, 128]))
 def test_best_lag(sample, lags):
     s = sample[0] * 3
     rounds = [[i >= d and s[i] == s[i - d] for d in range(1, lags + 1)] for i in range(len(s))]
-    expected = [hits[leader] for hits, leader in zip(rounds, scoreboard(rounds), strict=True)]
+    expected = [hits[winner] for hits, winner in zip(rounds, scoreboard(rounds), strict=True)]
     assert _guesses.best_lag_hits(packed(s), lags).tolist() == expected
 
 
