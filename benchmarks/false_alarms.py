@@ -1,4 +1,4 @@
-"""Good sources must pass: how often the health tests stop or warn, and `diagnose` objects."""
+"""Good sources must pass: how often the health tests stop or warn, and `diagnose` rejects."""
 
 import asyncio
 import sys
@@ -46,7 +46,7 @@ def warnings_for(size):
     return warnings.count
 
 
-def objections_for(size):
+def rejections_for(size):
     samples = (x for count, runs in DIAGNOSES.items() for x in fair(size, count, runs))
     return sum(ar.diagnose(symbols, size).model != ar.uniform(size) for symbols in samples)
 
@@ -55,7 +55,7 @@ def short_inputs():
     runs, diagnoses = sum(RUNS.values()), sum(DIAGNOSES.values())
     heading("Fair symbols", f"Warnings in {runs:,}", f"Not called fair, of {diagnoses:,}", "Met")
     with ProcessPoolExecutor() as pool:
-        counts = pool.map(warnings_for, ALPHABETS), pool.map(objections_for, ALPHABETS)
+        counts = pool.map(warnings_for, ALPHABETS), pool.map(rejections_for, ALPHABETS)
         for size, warned, refused in zip(ALPHABETS, *counts, strict=True):
             row(size, warned, refused, verdict(1000 * warned < runs and 100 * refused <= diagnoses))
 

@@ -1,7 +1,7 @@
 """Counts of symbols and words, and the entropies that are made from counts.
 
-Nothing here decides an output symbol, so floats are allowed. A function that has a compiled twin
-in `_counting_kernel` hands over to it, and the NumPy version that follows is the definition.
+Nothing here decides an output symbol, so floats are allowed. A function that `_counting_kernel` has
+too calls that if it can, and the NumPy version that follows is the definition.
 
 A *word* is some adjacent symbols, read as one number with the first as its highest digit.
 """
@@ -19,7 +19,7 @@ from . import _packed, _tables
 
 _kernel = _kernels.load("arandom.evidence._counting_kernel")
 
-SMALL_DIFFERENCES = 255  # So many are told apart, which leaves one value of a byte for all others.
+SMALL_DIFFERENCES = 255  # This many are told apart, which leaves one value of a byte for the rest.
 
 
 def combine(columns: Sequence[tuple[Array, int]]) -> Array:
@@ -140,16 +140,8 @@ def fitted_information(table: Array) -> float:
     return max(bits, 0.0)  # rounding may leave it just below 0
 
 
-def information(ranks: Array, order: int) -> float:
-    """The bits in a `dense` sample, under the chain of this order that fits it best."""
-    used = int(ranks.max()) + 1
-    found = words(ranks, used, order + 1).astype(np.intp)
-    counts = np.bincount(found, minlength=used ** (order + 1))
-    return fitted_information(counts.reshape(-1, used))
-
-
 def sample_information(symbols: Array, order: int) -> float:
-    """`information` without a table, for a short sample over an alphabet of any size."""
+    """Like `fitted_information`, but with no table, for a short sample of any alphabet."""
     items = symbols.tolist()
     starts = range(len(items) - order)
 

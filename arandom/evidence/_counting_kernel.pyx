@@ -13,21 +13,21 @@ include "buffers.pxi"
 
 cdef extern from "packed.h" nogil:
     enum:
-        MOST_PLANES
+        MOST_BITMAPS
         LONGEST_BIT_WORD
         LONGEST_PERIOD
-    ctypedef struct planes_t:
+    ctypedef struct bitmaps_t:
         const uint8_t *bytes
         ptrdiff_t count
         ptrdiff_t size
     ctypedef struct pairs_t:
-        planes_t symbols
+        bitmaps_t symbols
         int order
-        planes_t earlier
+        bitmaps_t earlier
         const int64_t *lags
         ptrdiff_t groups
     void packed_pairs(pairs_t, ptrdiff_t, ptrdiff_t, int64_t *)
-    void packed_places(planes_t, ptrdiff_t, ptrdiff_t, ptrdiff_t, ptrdiff_t, int64_t *)
+    void packed_places(bitmaps_t, ptrdiff_t, ptrdiff_t, ptrdiff_t, ptrdiff_t, int64_t *)
     void packed_words(const uint8_t *, int, ptrdiff_t, ptrdiff_t, int64_t *)
     void packed_matches(
         const uint8_t *, ptrdiff_t, ptrdiff_t, const int64_t *, ptrdiff_t,
@@ -50,8 +50,8 @@ ctypedef fused key_t:
     uint32_t
 
 cdef enum:
-    BATCH = 1024  # so many symbols stay in the nearest cache from one pass to the next
-    MANY_BYTES = 2048  # from so many on, it pays to count them in tables of their own first
+    BATCH = 1024  # this many symbols stay in the nearest cache from one pass to the next
+    MANY_BYTES = 2048  # from this many on, it pays to count them in tables of their own first
     MOST_LENGTHS = 8  # of streaks
 
 
@@ -72,8 +72,8 @@ cdef class Parts:
     def __cinit__(self, bounds, tables, Py_ssize_t length):
         self.held_bounds = to_read(bounds, 8)
         self.held_tables = to_write(tables, 8)
-        self.bounds = <const int64_t *>self.held_bounds.items
-        self.tables = <int64_t *>self.held_tables.items
+        self.bounds = self.held_bounds.numbers
+        self.tables = self.held_tables.numbers
         self.count = self.held_tables.axis(0)
         self.groups = self.held_tables.axis(1)
         self.rows = self.held_tables.axis(2)
@@ -95,10 +95,10 @@ cdef class Parts:
         return held
 
 
-cdef int require_between(Buffer numbers, int64_t least, int64_t most) except -1:
+cdef int require_between(Buffer held, int64_t least, int64_t most) except -1:
     cdef Py_ssize_t i
-    for i in range(numbers.length):
-        require(least <= (<const int64_t *>numbers.items)[i] <= most, "its numbers are in range")
+    for i in range(held.length):
+        require(least <= held.numbers[i] <= most, "its numbers are in range")
     return 0
 
 
@@ -111,16 +111,15 @@ cdef int64_t FARTHEST = 1 << 24  # a bound on lags and streaks, so that no sum o
 def append_digits(keys, digits, uint32_t base):
     cdef Buffer held_keys = to_write(keys)
     cdef Buffer held_digits = to_read(digits, 1)
-    cdef const uint8_t *digit = <const uint8_t *>held_digits.items
     cdef Py_ssize_t count = held_keys.length
     require(held_digits.length == count and held_keys.width <= 4, "each key has a digit")
     with nogil:
         if held_keys.width == 1:
-            append_each(<uint8_t *>held_keys.items, digit, count, base)
+            append_each(held_keys.bytes, held_digits.bytes, count, base)
         elif held_keys.width == 2:
-            append_each(<uint16_t *>held_keys.items, digit, count, base)
+            append_each(<uint16_t *>held_keys.items, held_digits.bytes, count, base)
         else:
-            append_each(<uint32_t *>held_keys.items, digit, count, base)
+            append_each(<uint32_t *>held_keys.items, held_digits.bytes, count, base)
 
 
 cdef void append_each(
@@ -136,7 +135,7 @@ def bit_words(bits, words, int length):
     cdef Buffer held_bits = to_read(bits, 1)
     cdef Buffer held_words = to_write(words, 1)
     require(0 < length == held_bits.length - held_words.length + 1, "each word has its bits")
-    cdef const uint8_t *bit = <const uint8_t *>held_bits.items
+    cdef const uint8_t *bit = held_bits.bytes
     cdef uint8_t[BATCH] batch
     cdef Py_ssize_t done = 0
     cdef Py_ssize_t size, later, i
@@ -147,24 +146,18 @@ def bit_words(bits, words, int length):
             for later in range(done + 1, done + length):
                 for i in range(size):
                     batch[i] = 2 * batch[i] + bit[later + i]
-            memcpy(<uint8_t *>held_words.items + done, batch, size)
+            memcpy(held_words.bytes + done, batch, size)
             done += size
 
 
 def classes_by_edges(symbols, edges, classes):
     cdef Buffer held = to_read(symbols)
     cdef Buffer held_edges = to_read(edges, 8)
-    cdef Buffer held_classes = to_write(classes, 1)
-    require(held_classes.length == held.length, "each symbol has a class")
+    cdef Buffer out = to_write(classes, 1)
+    cdef const uint64_t *edge = <const uint64_t *>held_edges.items
+    require(out.length == held.length, "each symbol has a class")
     with nogil:
-        symbol_classes(
-            held.width,
-            held.items,
-            held.length,
-            <const uint64_t *>held_edges.items,
-            held_edges.length,
-            <uint8_t *>held_classes.items,
-        )
+        symbol_classes(held.width, held.items, held.length, edge, held_edges.length, out.bytes)
 
 
 def small_differences(symbols, int degree, small):
@@ -172,7 +165,7 @@ def small_differences(symbols, int degree, small):
     cdef Buffer held_small = to_write(small, 1)
     require(held_small.length == held.length and degree in (1, 2), "each symbol has a difference")
     with nogil:
-        symbol_differences(held.width, held.items, held.length, degree, <uint8_t *>held_small.items)
+        symbol_differences(held.width, held.items, held.length, degree, held_small.bytes)
 
 
 def look_up_and_sum(symbols, values):
@@ -184,7 +177,7 @@ def look_up_and_sum(symbols, values):
     cdef double total
     with nogil:
         if held.width == 1:
-            total = sum_of_values(<const uint8_t *>held.items, held.length, value)
+            total = sum_of_values(held.bytes, held.length, value)
         elif held.width == 2:
             total = sum_of_values(<const uint16_t *>held.items, held.length, value)
         else:
@@ -214,7 +207,7 @@ def count_by_place(keys, int64_t origin, periods, bounds, tables):
     cdef Buffer held = to_read(keys)
     cdef Parts parts = Parts(bounds, tables, held.length)
     cdef Buffer held_periods = parts.one_for_each_group(periods, parts.rows)
-    cdef const int64_t *period = <const int64_t *>held_periods.items
+    cdef const int64_t *period = held_periods.numbers
     require(held.width <= 4 and origin >= 0, "keys have at most four bytes, and a place")
     cdef Py_ssize_t part, group
     with nogil:
@@ -223,7 +216,7 @@ def count_by_place(keys, int64_t origin, periods, bounds, tables):
                 if fold_from_multiple(parts, part, group, period):
                     continue
                 if held.width == 1:
-                    add_by_place(<const uint8_t *>held.items, origin, period, parts, part, group)
+                    add_by_place(held.bytes, origin, period, parts, part, group)
                 elif held.width == 2:
                     add_by_place(<const uint16_t *>held.items, origin, period, parts, part, group)
                 else:
@@ -336,7 +329,6 @@ def count_nibbles(data, bounds, tables):
     cdef Buffer held = to_read(data, 1)
     cdef Parts parts = Parts(bounds, tables, held.length)
     require(parts.groups * parts.rows > 0 and parts.width == 16, "a table has 16 cells")
-    cdef const uint8_t *keys = <const uint8_t *>held.items
     cdef int64_t[16][16] by_byte
     cdef int64_t *table
     cdef Py_ssize_t part, begin, high, low
@@ -344,7 +336,7 @@ def count_nibbles(data, bounds, tables):
         for part in range(parts.count):
             begin = parts.bounds[part]
             memset(by_byte, 0, sizeof(by_byte))
-            add_keys(keys + begin, parts.bounds[part + 1] - begin, 256, &by_byte[0][0])
+            add_keys(held.bytes + begin, parts.bounds[part + 1] - begin, 256, &by_byte[0][0])
             table = parts.table(part, 0)
             for high in range(16):
                 for low in range(16):
@@ -356,16 +348,15 @@ def count_by_earlier(earlier, keys, lags, bounds, tables):
     cdef Buffer held = to_read(keys)
     cdef Parts parts = Parts(bounds, tables, min(held.length, held_earlier.length))
     cdef Buffer held_lags = parts.one_for_each_group(lags, FARTHEST)
-    cdef const int64_t *lag = <const int64_t *>held_lags.items
     require(held_earlier.width == 1 and held.width <= 4, "rows have a byte, and keys up to four")
-    cdef const uint8_t *rows = <const uint8_t *>held_earlier.items
+    cdef const uint8_t *rows = held_earlier.bytes
     with nogil:
         if held.width == 1:
-            add_by_earlier(rows, <const uint8_t *>held.items, lag, parts)
+            add_by_earlier(rows, held.bytes, held_lags.numbers, parts)
         elif held.width == 2:
-            add_by_earlier(rows, <const uint16_t *>held.items, lag, parts)
+            add_by_earlier(rows, <const uint16_t *>held.items, held_lags.numbers, parts)
         else:
-            add_by_earlier(rows, <const uint32_t *>held.items, lag, parts)
+            add_by_earlier(rows, <const uint32_t *>held.items, held_lags.numbers, parts)
 
 
 cdef void add_by_earlier(
@@ -431,7 +422,6 @@ def count_matches(symbols, lags, lengths, bounds, tables):
     cdef Parts parts = Parts(bounds, tables, held.length)
     cdef Buffer held_lags = parts.one_for_each_group(lags, FARTHEST)
     cdef Buffer held_lengths = lengths_of_streaks(lengths, parts)
-    cdef const int64_t *lag = <const int64_t *>held_lags.items
     cdef Py_ssize_t part, group
     with nogil:
         for part in range(parts.count):
@@ -439,27 +429,27 @@ def count_matches(symbols, lags, lengths, bounds, tables):
                 symbol_matches(
                     held.width,
                     held.items,
-                    lag[group],
+                    held_lags.numbers[group],
                     parts.bounds[part],
                     parts.bounds[part + 1],
-                    <const int64_t *>held_lengths.items,
+                    held_lengths.numbers,
                     held_lengths.length,
                     parts.table(part, group),
                 )
-        add_trials(parts, lag)
+        add_trials(parts, held_lags.numbers)
 
 
 # The loops of `_packed`.
 
 
-cdef planes_t planes_in(Buffer held) except *:
-    cdef planes_t planes = planes_t(<const uint8_t *>held.items, held.axis(0), held.axis(1))
-    require(1 < planes.count <= MOST_PLANES and planes.size % 8 == 0, "planes are whole words")
-    return planes
+cdef bitmaps_t bitmaps_in(Buffer held) except *:
+    cdef bitmaps_t bitmaps = bitmaps_t(held.bytes, held.axis(0), held.axis(1))
+    require(1 < bitmaps.count <= MOST_BITMAPS and bitmaps.size % 8 == 0, "planes are whole words")
+    return bitmaps
 
 
-cdef Parts packed_parts(bounds, tables, planes_t planes):
-    cdef Parts parts = Parts(bounds, tables, 8 * planes.size)
+cdef Parts packed_parts(bounds, tables, bitmaps_t bitmaps):
+    cdef Parts parts = Parts(bounds, tables, 8 * bitmaps.size)
     cdef Py_ssize_t part
     for part in range(parts.count):
         require(parts.bounds[part + 1] - parts.bounds[part] <= UINT32_MAX, "counts fit in 32 bits")
@@ -467,18 +457,18 @@ cdef Parts packed_parts(bounds, tables, planes_t planes):
     return parts
 
 
-cdef int require_keys(planes_t symbols, int order, Parts parts) except -1:
+cdef int require_keys(bitmaps_t symbols, int order, Parts parts) except -1:
     """Check that a table's row has a cell for each word of `order` + 1 symbols."""
-    require(0 <= order < MOST_PLANES, "the order is small")
+    require(0 <= order < MOST_BITMAPS, "the order is small")
     cdef Py_ssize_t keys = symbols.count
     for _ in range(order):
-        keys = min(keys * symbols.count, MOST_PLANES + 1)
-    return require(parts.width == keys <= MOST_PLANES, "each key has a plane and a cell")
+        keys = min(keys * symbols.count, MOST_BITMAPS + 1)
+    return require(parts.width == keys <= MOST_BITMAPS, "each key has a plane and a cell")
 
 
-def count_packed_keys(planes, int order, bounds, tables):
-    cdef Buffer held = to_read(planes, 1)
-    cdef planes_t symbols = planes_in(held)
+def count_packed_keys(bitmaps, int order, bounds, tables):
+    cdef Buffer held = to_read(bitmaps, 1)
+    cdef bitmaps_t symbols = bitmaps_in(held)
     cdef Parts parts = packed_parts(bounds, tables, symbols)
     require_keys(symbols, order, parts)
     require(parts.groups == parts.rows == 1, "a table has one row")
@@ -492,12 +482,12 @@ cdef void add_packed_pairs(pairs_t pairs, Parts parts) noexcept:
             packed_pairs(pairs, parts.bounds[part], parts.bounds[part + 1], parts.table(part, 0))
 
 
-def count_packed_by_place(planes, int64_t origin, periods, bounds, tables):
-    cdef Buffer held = to_read(planes, 1)
-    cdef planes_t keys = planes_in(held)
+def count_packed_by_place(bitmaps, int64_t origin, periods, bounds, tables):
+    cdef Buffer held = to_read(bitmaps, 1)
+    cdef bitmaps_t keys = bitmaps_in(held)
     cdef Parts parts = packed_parts(bounds, tables, keys)
     cdef Buffer held_periods = parts.one_for_each_group(periods, min(parts.rows, LONGEST_PERIOD))
-    cdef const int64_t *period = <const int64_t *>held_periods.items
+    cdef const int64_t *period = held_periods.numbers
     require(parts.width == keys.count and origin >= 0, "each plane has a cell, and a place")
     cdef Py_ssize_t part, group, begin, end, place
     with nogil:
@@ -510,26 +500,24 @@ def count_packed_by_place(planes, int64_t origin, periods, bounds, tables):
                     packed_places(keys, period[group], place, begin, end, parts.table(part, group))
 
 
-def count_packed_by_earlier(earlier, planes, int order, lags, bounds, tables):
+def count_packed_by_earlier(earlier, bitmaps, int order, lags, bounds, tables):
     cdef Buffer held_earlier = to_read(earlier, 1)
-    cdef Buffer held = to_read(planes, 1)
-    cdef planes_t rows = planes_in(held_earlier)
-    cdef planes_t symbols = planes_in(held)
+    cdef Buffer held = to_read(bitmaps, 1)
+    cdef bitmaps_t rows = bitmaps_in(held_earlier)
+    cdef bitmaps_t symbols = bitmaps_in(held)
     cdef Parts parts = packed_parts(bounds, tables, symbols)
     cdef Buffer held_lags = parts.one_for_each_group(lags, FARTHEST)
     require_keys(symbols, order, parts)
     require(parts.groups > 0 and parts.rows == rows.count, "each earlier value has a row")
-    cdef const int64_t *lag = <const int64_t *>held_lags.items
-    add_packed_pairs(pairs_t(symbols, order, rows, lag, parts.groups), parts)
+    add_packed_pairs(pairs_t(symbols, order, rows, held_lags.numbers, parts.groups), parts)
 
 
-def count_packed_matches(planes, lags, lengths, bounds, tables):
-    cdef Buffer held = to_read(planes, 1)
-    cdef planes_t bits = planes_in(held)
+def count_packed_matches(bitmaps, lags, lengths, bounds, tables):
+    cdef Buffer held = to_read(bitmaps, 1)
+    cdef bitmaps_t bits = bitmaps_in(held)
     cdef Parts parts = packed_parts(bounds, tables, bits)
     cdef Buffer held_lags = parts.one_for_each_group(lags, FARTHEST)
     cdef Buffer held_lengths = lengths_of_streaks(lengths, parts)
-    cdef const int64_t *lag = <const int64_t *>held_lags.items
     require(bits.count == 2 and parts.count > 0, "there are bits to count")
     cdef int64_t[MOST_LENGTHS + 1] ignored
     memset(ignored, 0, sizeof(ignored))
@@ -539,8 +527,8 @@ def count_packed_matches(planes, lags, lengths, bounds, tables):
             packed_matches(
                 bits.bytes + bits.size,
                 bits.size,
-                lag[group],
-                <const int64_t *>held_lengths.items,
+                held_lags.numbers[group],
+                held_lengths.numbers,
                 held_lengths.length,
                 parts.bounds,
                 parts.count,
@@ -548,24 +536,19 @@ def count_packed_matches(planes, lags, lengths, bounds, tables):
                 parts.groups * parts.width,
                 ignored,
             )
-        add_trials(parts, lag)
+        add_trials(parts, held_lags.numbers)
 
 
 def count_packed_words(bits, int length, bounds, tables):
     cdef Buffer held = to_read(bits, 1)
-    cdef Parts parts = packed_parts(bounds, tables, planes_t(NULL, 1, held.length))
+    cdef Parts parts = packed_parts(bounds, tables, bitmaps_t(NULL, 1, held.length))
     require(0 < length <= LONGEST_BIT_WORD, "words are short")
     require(parts.groups * parts.rows * parts.width == 1 << length, "each word has a cell")
-    cdef Py_ssize_t part
+    cdef Py_ssize_t part, begin
     with nogil:
         for part in range(parts.count):
-            packed_words(
-                <const uint8_t *>held.items,
-                length,
-                parts.bounds[part],
-                parts.bounds[part + 1],
-                parts.table(part, 0),
-            )
+            begin = parts.bounds[part]
+            packed_words(held.bytes, length, begin, parts.bounds[part + 1], parts.table(part, 0))
 
 
 # The loops of `_searches`.
@@ -583,13 +566,12 @@ def first_run(symbols, Py_ssize_t length):
 def first_crowded(symbols, Py_ssize_t length, Py_ssize_t least):
     cdef Buffer held = to_read(symbols)
     require(0 < length < 1 << 16, "a stretch is short")
-    cdef const uint8_t *data = <const uint8_t *>held.items
     cdef Py_ssize_t begin = 0
     cdef Py_ssize_t size
     with nogil:
         while begin < held.length:
             size = min(held.length - begin, length)
-            if symbol_copies(held.width, data + begin * held.width, size) >= least:
+            if symbol_copies(held.width, held.bytes + begin * held.width, size) >= least:
                 break
             begin += length
     return begin if begin < held.length else None
@@ -598,7 +580,6 @@ def first_crowded(symbols, Py_ssize_t length, Py_ssize_t least):
 def copies(symbols, Py_ssize_t end, Py_ssize_t step, Py_ssize_t length, Py_ssize_t longest):
     cdef Buffer held = to_read(symbols)
     require(end >= 0 and step > 0 and length > 0, "the tails lie within")
-    cdef const uint8_t *data = <const uint8_t *>held.items
     cdef int width = held.width
     cdef const uint8_t *tail
     cdef Py_ssize_t reach, shift
@@ -607,7 +588,7 @@ def copies(symbols, Py_ssize_t end, Py_ssize_t step, Py_ssize_t length, Py_ssize
         end = min(end, held.length)
         reach = min(longest, end - length)
         if reach > 0:
-            tail = data + (end - length) * width
+            tail = held.bytes + (end - length) * width
             shift = nearest_copy(tail, length * width, reach * width, width)
             if shift:
                 found.append((end, shift // width))

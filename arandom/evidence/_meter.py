@@ -35,7 +35,7 @@ class Meter:
         self._context = np.empty(0, model.dtype)  # the last `order` symbols
 
     def add(self, symbols: Array) -> None:
-        """Take note of the next symbols of the sequence."""
+        """Count the next symbols of the sequence."""
         model = self._model
         self.count += len(symbols)
         if isinstance(model, Distribution) and not model.is_uniform:

@@ -1,6 +1,6 @@
 """Searches for runs, crowded values and copies, for the health tests of gross failures.
 
-Each hands over to its twin in `_counting_kernel`, and what follows that is the definition.
+Each calls `_counting_kernel` if it can, and the NumPy version that follows is the definition.
 """
 
 from typing import cast

@@ -1,14 +1,14 @@
 """Tables of counts for the health tests, from arrays that hold one symbol in each item.
 
 `_packed` makes the same tables more quickly where the symbols have few values. Each function here
-hands over to its twin in `_counting_kernel`, and the NumPy version that follows is the definition.
+calls `_counting_kernel` if it can, and the NumPy version that follows is the definition.
 
 | Term    | Meaning                                                                             |
 |---------|-------------------------------------------------------------------------------------|
 | key     | a number that is counted; a table leaves out the keys that it is too narrow for     |
 | part    | a stretch with tables of its own; part i runs from `bounds[i]` up to `bounds[i + 1]` |
 | history | symbols before the first part, which may be looked back at but are not counted      |
-| lag     | a distance back from a symbol; one that has none so far back is not counted         |
+| lag     | a distance back from a symbol; one that has none that far back is not counted         |
 | group   | the index of a lag or period, where several are counted in one call                 |
 
 Every function adds to `tables[part, group, row, key]`. Tables, bounds, lags, periods and lengths

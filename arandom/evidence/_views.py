@@ -1,12 +1,13 @@
-"""The ways in which the health tests read their input, and the columns that they count.
+"""The sequences that the health tests read from their input, and the features that they count.
 
-The input arrives in *pieces*. A *view* holds the latest piece after some *history*, so that a test
-can look back across the boundary. A *reading* is one way to cut that up: as its symbols, or
-regrouped as bits or bytes.
+The tests read the input's symbols as they are, or regrouped as bits or bytes. Each of those is an
+`InputSequence`. A `Feature` is a small number that is worked out for each item of a sequence, such
+as its low four bits. Both only say how that is done, and hold no input, so all streams of a model
+can share them.
 
-A *column* is a small number that is worked out for each symbol of a reading, such as its low four
-bits. Many tests count the same column, so the view makes it once for each piece. Readings and
-columns only say how that is done, and hold no input, so all streams of a model can share them.
+The input arrives in batches. Each stream's `FeatureCache` holds its latest batch after some
+history, so that a test can look back across the boundary. Many tests count the same feature, so the
+cache works it out once for each batch.
 
 Tables must stay small. So a large alphabet is sorted into *classes*, and only some *contexts* (the
 `order` symbols before a symbol) get a number. The classes by rank and the numbers of contexts both
@@ -23,9 +24,9 @@ from arandom.models._alphabet import Array
 from arandom.models._symbols import to_bits
 
 from ._counting import classes_by_edges, combine, small_differences, words
-from ._packed import planes_of, planes_of_bits
+from ._packed import bitmaps_of, bitmaps_of_bits
 
-WINDOW = 1024  # The tests take their input in whole windows of so many symbols, but for the last.
+WINDOW = 1024  # The tests take their input in whole windows of this length, but for the last.
 
 # The number of classes is a trade-off. More would show finer dependence, but a table of pairs
 # grows as the square, and needs more symbols to fill. It must be a power of two, for the low bits.
@@ -35,64 +36,65 @@ _COARSE_CLASSES = 4  # for the tests that keep a table for each of many lags or 
 # A chain with more possible contexts than this is not tested in its contexts. The array that
 # numbers them then takes 8 MB.
 MAX_CONTEXTS = 1 << 22
-# Only so many contexts get a number. It is a tuned choice, and must fit in 16 bits.
+# Only this many contexts get a number. It is a tuned choice, and must fit in 16 bits.
 _NUMBERED_CONTEXTS = 1 << 13
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
-    """A number for each symbol of a view, its history included. Tables count those below `size`.
+class Feature:
+    """A number for each symbol of a batch and of its history. Tables count those below `size`.
 
-    `make` works out the numbers. `pack` makes their planes, if it knows a quicker way than from
-    the numbers. Call the view's `of` and `planes`, which remember the results.
+    `make` works out the numbers. `pack` makes their bitmaps, if it knows a quicker way than from
+    the numbers. Call the cache's `of` and `bitmaps`, and not these.
     """
 
     size: int
-    make: Callable[["View"], Array]
-    pack: Callable[["View"], Array] | None = None
+    make: Callable[["FeatureCache"], Array]
+    pack: Callable[["FeatureCache"], Array] | None = None
 
 
-class View:
-    """The latest `symbols` of one stream, whose alphabet has `size` values.
+class FeatureCache:
+    """The latest `symbols` of one stream, whose alphabet has `size` values, and their features.
 
-    They begin with the window number `first_window`.
+    The symbols begin with the window number `first_window`.
     """
 
     def __init__(self, size: int, order: int) -> None:
         self.ranks = _RankClasses()
         self.contexts = _ContextNumbers(size, order)
-        self.show(np.empty(0, np.uint8), 0)
+        self.load(np.empty(0, np.uint8), 0)
 
-    def show(self, symbols: Array, first_window: int) -> None:
-        """Move on to the next piece, which is at the end of these symbols."""
+    def load(self, symbols: Array, first_window: int) -> None:
+        """Move on to the next batch, which is at the end of these symbols."""
         self.symbols = symbols
         self.first_window = first_window
-        self._columns: dict[Column, Array] = {}
-        self._planes: dict[Column, Array] = {}
+        self._features: dict[Feature, Array] = {}
+        self._bitmaps: dict[Feature, Array] = {}
 
-    def of(self, column: Column) -> Array:
-        """The numbers of a column."""
-        if column not in self._columns:
-            self._columns[column] = column.make(self)
-        return self._columns[column]
+    def of(self, feature: Feature) -> Array:
+        if feature not in self._features:
+            self._features[feature] = feature.make(self)
+        return self._features[feature]
 
-    def planes(self, column: Column) -> Array:
-        """The same as packed bits; see `_packed`."""
-        if column not in self._planes:
-            planes = column.pack(self) if column.pack else planes_of(self.of(column), column.size)
-            self._planes[column] = planes
-        return self._planes[column]
+    def bitmaps(self, feature: Feature) -> Array:
+        """Like `of`, but as packed bits; see `_packed`."""
+        if feature not in self._bitmaps:
+            if feature.pack:
+                self._bitmaps[feature] = feature.pack(self)
+            else:
+                self._bitmaps[feature] = bitmaps_of(self.of(feature), feature.size)
+        return self._bitmaps[feature]
 
 
-class Reading:
-    """The input as a sequence of the numbers in the column `itself`.
+class InputSequence:
+    """The input as symbols, bits or bytes, which are the numbers of the feature `itself`.
 
     `noun` is what a message calls one of them, `order` is the length of a context, and `window` is
     how many of them one window of the input gives.
 
-    Every reading offers these columns. With up to `CLASSES` values, all five are one object.
+    Every sequence offers these features. With up to `CLASSES` values, all five are one object.
 
-    | Column                      | Holds for each symbol                        |
+    | Feature                     | Holds for each symbol                        |
     |-----------------------------|----------------------------------------------|
     | `itself`                    | the symbol                                   |
     | `high`                      | its class by rank among the values that come |
@@ -100,7 +102,7 @@ class Reading:
     | `coarse_high`, `coarse_low` | the same two, with four classes              |
     """
 
-    def __init__(self, noun: str, itself: Column, window: int, order: int = 0) -> None:
+    def __init__(self, noun: str, itself: Feature, window: int, order: int = 0) -> None:
         self.noun = noun
         self.size = itself.size
         self.order = order
@@ -108,92 +110,91 @@ class Reading:
         self.contexts = _numbered_contexts(self.size, order)
         self.itself = self.high = self.low = self.coarse_high = self.coarse_low = itself
         if self.size > CLASSES:
-            self.high = Column(CLASSES, lambda view: view.ranks.of(view.of(itself)))
+            self.high = Feature(CLASSES, lambda cache: cache.ranks.of(cache.of(itself)))
             self.low = _low_bits(itself, CLASSES)
             merged = CLASSES // _COARSE_CLASSES
-            self.coarse_high = Column(_COARSE_CLASSES, lambda view: view.of(self.high) // merged)
+            self.coarse_high = Feature(_COARSE_CLASSES, lambda cache: cache.of(self.high) // merged)
             self.coarse_low = _low_bits(itself, _COARSE_CLASSES)
-        self._context = Column(self.contexts, lambda view: view.contexts.of(view.symbols))
-        self._keys: dict[Column, Column] = {}
+        self._context = Feature(self.contexts, lambda cache: cache.contexts.of(cache.symbols))
+        self._keys: dict[Feature, Feature] = {}
 
-    def keys(self, column: Column) -> Column:
-        """A column of the context's number times `column.size`, plus the column.
+    def keys(self, feature: Feature) -> Feature:
+        """The context's number times `feature.size`, plus the feature.
 
         A symbol whose context has no number gets a key past all others, which no table counts.
         """
         if not self.order:
-            return column
+            return feature
 
-        def make(view: View) -> Array:
-            contexts = view.of(self._context), self.contexts + 1
-            return combine([contexts, (view.of(column), column.size)])
+        def make(cache: FeatureCache) -> Array:
+            contexts = cache.of(self._context), self.contexts + 1
+            return combine([contexts, (cache.of(feature), feature.size)])
 
-        if column not in self._keys:
-            self._keys[column] = Column(self.contexts * column.size, make)
-        return self._keys[column]
+        if feature not in self._keys:
+            self._keys[feature] = Feature(self.contexts * feature.size, make)
+        return self._keys[feature]
 
-    def word(self, length: int) -> Column:
-        """A column of the last `length` symbols as one number, which must fit in a byte.
+    def word(self, length: int) -> Feature:
+        """The last `length` symbols as one number, which must fit in a byte.
 
         Zeros stand in for the symbols before the first.
         """
         if length == 1:
             return self.itself
 
-        def make(view: View) -> Array:
-            padded = np.concatenate([np.zeros(length - 1, np.uint8), view.of(self.itself)])
+        def make(cache: FeatureCache) -> Array:
+            padded = np.concatenate([np.zeros(length - 1, np.uint8), cache.of(self.itself)])
             return words(padded, self.size, length)
 
-        return Column(self.size**length, make)
+        return Feature(self.size**length, make)
 
-    def differences(self, degree: int) -> Column:
-        """A column of the symbols' `small_differences`."""
-        return Column(256, lambda view: small_differences(view.of(self.itself), degree))
+    def differences(self, degree: int) -> Feature:
+        return Feature(256, lambda cache: small_differences(cache.of(self.itself), degree))
 
 
-class Readings:
-    """The readings of an input with `size` values.
+class InputSequences:
+    """The sequences of an input with `size` values.
 
     `bits` and `octets` are for symbols that fill their bits, which are then taken high bit first.
     """
 
     def __init__(self, size: int, order: int) -> None:
         self._width = (size - 1).bit_length()
-        self._bytes = Column(256, self._packed)
+        self._bytes = Feature(256, self._packed)
         if size == 2:
-            itself = Column(2, _symbols_of, self._planes_of_bits)
-            self.symbols = Reading("bit", itself, WINDOW, order)
+            itself = Feature(2, _symbols_of, self._bitmaps_of_bits)
+            self.symbols = InputSequence("bit", itself, WINDOW, order)
         else:
-            self.symbols = Reading("symbol", Column(size, _symbols_of), WINDOW, order)
+            self.symbols = InputSequence("symbol", Feature(size, _symbols_of), WINDOW, order)
 
     @cached_property
-    def bits(self) -> Reading:
-        def make(view: View) -> Array:
-            return to_bits(view.symbols, self._width)
+    def bits(self) -> InputSequence:
+        def make(cache: FeatureCache) -> Array:
+            return to_bits(cache.symbols, self._width)
 
-        return Reading("bit", Column(2, make, self._planes_of_bits), WINDOW * self._width)
+        return InputSequence("bit", Feature(2, make, self._bitmaps_of_bits), WINDOW * self._width)
 
     @cached_property
-    def octets(self) -> Reading:
-        return Reading("byte", self._bytes, WINDOW * self._width // 8)
+    def octets(self) -> InputSequence:
+        return InputSequence("byte", self._bytes, WINDOW * self._width // 8)
 
-    def _packed(self, view: View) -> Array:
-        symbols = view.symbols
+    def _packed(self, cache: FeatureCache) -> Array:
+        symbols = cache.symbols
         if self._width == 8 * symbols.itemsize:
             return symbols.astype(symbols.dtype.newbyteorder(">"), copy=False).view(np.uint8)
         return np.packbits(to_bits(symbols, self._width))
 
-    def _planes_of_bits(self, view: View) -> Array:
-        return planes_of_bits(view.of(self._bytes), len(view.symbols) * self._width)
+    def _bitmaps_of_bits(self, cache: FeatureCache) -> Array:
+        return bitmaps_of_bits(cache.of(self._bytes), len(cache.symbols) * self._width)
 
 
-def _symbols_of(view: View) -> Array:
-    return view.symbols
+def _symbols_of(cache: FeatureCache) -> Array:
+    return cache.symbols
 
 
-def _low_bits(column: Column, classes: int) -> Column:
+def _low_bits(feature: Feature, classes: int) -> Feature:
     mask = classes - 1
-    return Column(classes, lambda view: view.of(column).astype(np.uint8, copy=False) & mask)
+    return Feature(classes, lambda cache: cache.of(feature).astype(np.uint8, copy=False) & mask)
 
 
 def _numbered_contexts(size: int, order: int) -> int:
@@ -205,14 +206,13 @@ def _numbered_contexts(size: int, order: int) -> int:
 class _RankClasses:
     """Sorts values into classes of neighbours, which are about equally common in the first window.
 
-    The edges between the classes are then kept, so that counts from all pieces can be added up.
+    The edges between the classes are then kept, so that counts from all batches can be added up.
     """
 
     def __init__(self) -> None:
         self._edges: Array | None = None
 
     def of(self, symbols: Array) -> Array:
-        """The class of each symbol."""
         if self._edges is None:
             self._edges = self._choose_edges(symbols[:WINDOW])
         return classes_by_edges(symbols, self._edges)

@@ -3,13 +3,8 @@
 # Cython's typed memoryviews would do the same. But to take one costs as much as to count a window
 # of packed bits, and a short input makes some hundred calls.
 
-from cpython.buffer cimport (
-    PyBUF_C_CONTIGUOUS,
-    PyBUF_WRITABLE,
-    PyBuffer_Release,
-    PyObject_GetBuffer,
-)
-from libc.stdint cimport int64_t
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int64_t, uint8_t
 
 cimport cython
 
@@ -21,6 +16,8 @@ cdef class Buffer:
 
     cdef Py_buffer view
     cdef void *items
+    cdef uint8_t *bytes  # `items` as bytes
+    cdef int64_t *numbers  # `items` as 64-bit integers
     cdef Py_ssize_t length
     cdef int width
 
@@ -38,6 +35,8 @@ cdef Buffer hold(array, int width, int flags):
     cdef Buffer buffer = Buffer.__new__(Buffer)
     PyObject_GetBuffer(array, &buffer.view, PyBUF_C_CONTIGUOUS | flags)
     buffer.items = buffer.view.buf
+    buffer.bytes = <uint8_t *>buffer.items
+    buffer.numbers = <int64_t *>buffer.items
     buffer.width = buffer.view.itemsize
     if buffer.width not in (1, 2, 4, 8) or width not in (0, buffer.width):
         raise ValueError(f"the array's items must not have {buffer.width} bytes")

@@ -1,23 +1,23 @@
-/* The loops of _packed.py, which explains planes and defines every result.
+/* The loops of _packed.py, which explains bitmaps and defines every result.
  *
  * Each function counts one part, from the bit `begin` up to the bit `end`. The caller sees to it
- * that `begin` is a multiple of 64, and that the planes have whole words up to `end`. */
+ * that `begin` is a multiple of 64, and that the bitmaps have whole words up to `end`. */
 #ifndef ARANDOM_PACKED_H
 #define ARANDOM_PACKED_H
 
 #include "processors.h"
 #include "words.h"
 
-#define MOST_PLANES 32
+#define MOST_BITMAPS 32
 #define LONGEST_BIT_WORD 9
 #define WINDOW_WORDS 16 /* one window of the health tests, if its symbols are bits */
-#define BLOCK_WORDS 128 /* words are shifted so many at a time, to stay in the nearest cache */
+#define BLOCK_WORDS 128 /* words are shifted this many at a time, to stay in the nearest cache */
 
 typedef struct {
-    const uint8_t *bytes; /* one plane after another */
+    const uint8_t *bytes; /* one bitmap after another */
     ptrdiff_t count;
-    ptrdiff_t size; /* of one plane, in bytes */
-} planes_t;
+    ptrdiff_t size; /* of one bitmap, in bytes */
+} bitmaps_t;
 
 INLINED ptrdiff_t words_between(ptrdiff_t begin, ptrdiff_t end) { return (end - begin + 63) / 64; }
 
@@ -30,8 +30,8 @@ INLINED uint64_t shifted_word(const uint8_t *p, int shift) {
     return ((load_word(p) << shift) & own) | ((load_word(p + 1) >> (8 - shift)) & ~own);
 }
 
-/* Copy so many words of a plane, from any bit on. What lies outside the plane reads as zeros. */
-INLINED void read_shifted(const uint8_t *plane, ptrdiff_t size, ptrdiff_t bit, ptrdiff_t words,
+/* Copy some words of a bitmap, from any bit on. What lies outside the bitmap reads as zeros. */
+INLINED void read_shifted(const uint8_t *bitmap, ptrdiff_t size, ptrdiff_t bit, ptrdiff_t words,
                           uint64_t *out) {
     int shift = (int)(bit & 7);
     ptrdiff_t first = (bit - shift) / 8;
@@ -39,12 +39,12 @@ INLINED void read_shifted(const uint8_t *plane, ptrdiff_t size, ptrdiff_t bit, p
     uint8_t padded[8 * BLOCK_WORDS + 1];
     const uint8_t *bytes = padded;
     if (first >= 0 && first + needed <= size) {
-        bytes = plane + first;
+        bytes = bitmap + first;
     } else {
         ptrdiff_t from = greater(first, 0);
         ptrdiff_t to = lesser(first + needed, size);
         memset(padded, 0, needed);
-        if (from < to) memcpy(padded + (from - first), plane + from, to - from);
+        if (from < to) memcpy(padded + (from - first), bitmap + from, to - from);
     }
     for (ptrdiff_t i = 0; i < words; i++) out[i] = shifted_word(bytes + 8 * i, shift);
 }
@@ -59,42 +59,42 @@ INLINED int64_t ones_in_both(const uint8_t *a, const uint8_t *b, ptrdiff_t words
     return ones;
 }
 
-/* The planes of the keys for one block, where a key is a symbol with the `order` before it as its
- * higher digits. The symbols' own planes serve at order 0. Otherwise those of the keys are built in
- * `store`, with one more digit in each round. */
-INLINED planes_t keys_of_block(planes_t symbols, int order, ptrdiff_t begin, ptrdiff_t words,
-                               uint64_t store[MOST_PLANES][BLOCK_WORDS]) {
-    planes_t keys = {symbols.bytes + begin / 8, symbols.count, symbols.size};
+/* The bitmaps of the keys for one block, where a key is a symbol with the `order` before it as its
+ * higher digits. The symbols' own bitmaps serve at order 0. Otherwise those of the keys are built
+ * in `store`, with one more digit in each round. */
+INLINED bitmaps_t keys_of_block(bitmaps_t symbols, int order, ptrdiff_t begin, ptrdiff_t words,
+                               uint64_t store[MOST_BITMAPS][BLOCK_WORDS]) {
+    bitmaps_t keys = {symbols.bytes + begin / 8, symbols.count, symbols.size};
     uint64_t shifted[BLOCK_WORDS];
     for (int back = 1; back <= order; back++) {
-        /* The value 0 comes last, since its planes overwrite those that all values start from. */
+        /* The value 0 comes last, since its bitmaps overwrite those that all values start from. */
         for (ptrdiff_t value = symbols.count - 1; value >= 0; value--) {
             const uint8_t *earlier = symbols.bytes + value * symbols.size;
             read_shifted(earlier, symbols.size, begin - back, words, shifted);
             for (ptrdiff_t key = 0; key < keys.count; key++) {
-                const uint8_t *plane = keys.bytes + key * keys.size;
+                const uint8_t *bitmap = keys.bytes + key * keys.size;
                 uint64_t *longer = store[value * keys.count + key];
                 for (ptrdiff_t i = 0; i < words; i++) {
-                    longer[i] = load_word(plane + 8 * i) & shifted[i];
+                    longer[i] = load_word(bitmap + 8 * i) & shifted[i];
                 }
             }
         }
-        keys = (planes_t){(uint8_t *)store, keys.count * symbols.count, sizeof store[0]};
+        keys = (bitmaps_t){(uint8_t *)store, keys.count * symbols.count, sizeof store[0]};
     }
     return keys;
 }
 
-/* Store the number of ones in each plane. */
-INLINED void count_planes(planes_t keys, ptrdiff_t words, int64_t *totals) {
+/* Store the number of ones in each bitmap. */
+INLINED void count_bitmaps(bitmaps_t keys, ptrdiff_t words, int64_t *totals) {
     for (ptrdiff_t key = 0; key < keys.count; key++) {
-        const uint8_t *plane = keys.bytes + key * keys.size;
-        totals[key] = ones_in_both(plane, plane, words);
+        const uint8_t *bitmap = keys.bytes + key * keys.size;
+        totals[key] = ones_in_both(bitmap, bitmap, words);
     }
 }
 
 /* Add one block to rows[value of earlier][key], for the earlier symbols from the bit `back` on.
  * `totals` has the block's count of each key. */
-INLINED void count_one_lag(planes_t earlier, ptrdiff_t back, planes_t keys, ptrdiff_t words,
+INLINED void count_one_lag(bitmaps_t earlier, ptrdiff_t back, bitmaps_t keys, ptrdiff_t words,
                            const int64_t *totals, int64_t *rows) {
     uint64_t shifted[BLOCK_WORDS];
     /* If every key has an earlier symbol, the first row is what the others leave over. */
@@ -112,18 +112,18 @@ INLINED void count_one_lag(planes_t earlier, ptrdiff_t back, planes_t keys, ptrd
 /* What to count: the `symbols` in their contexts of an `order`, by the `earlier` ones at some lags.
  * With no lags, the keys are counted alone, into a single row. */
 typedef struct {
-    planes_t symbols;
+    bitmaps_t symbols;
     int order;
-    planes_t earlier;
+    bitmaps_t earlier;
     const int64_t *lags;
     ptrdiff_t groups;
 } pairs_t;
 
 INLINED void count_block(pairs_t pairs, ptrdiff_t begin, ptrdiff_t words, int64_t *table) {
-    uint64_t store[MOST_PLANES][BLOCK_WORDS];
-    int64_t totals[MOST_PLANES];
-    planes_t keys = keys_of_block(pairs.symbols, pairs.order, begin, words, store);
-    count_planes(keys, words, totals);
+    uint64_t store[MOST_BITMAPS][BLOCK_WORDS];
+    int64_t totals[MOST_BITMAPS];
+    bitmaps_t keys = keys_of_block(pairs.symbols, pairs.order, begin, words, store);
+    count_bitmaps(keys, words, totals);
     for (ptrdiff_t key = 0; !pairs.groups && key < keys.count; key++) table[key] += totals[key];
     for (ptrdiff_t group = 0; group < pairs.groups; group++) {
         int64_t *rows = table + group * pairs.earlier.count * keys.count;
@@ -199,11 +199,11 @@ static void packed_pairs(pairs_t pairs, ptrdiff_t begin, ptrdiff_t end, int64_t 
     (has_vector_counts() ? pairs_by_vectors : pairs_by_words)(pairs, begin, end, table);
 }
 
-/* Places. A plane is cut into *rows* that are whole numbers of bytes and of periods, so that the
+/* Places. A bitmap is cut into *rows* that are whole numbers of bytes and of periods, so that the
  * bits at one place lie in columns. All columns are then added up side by side. */
 
 #define LONGEST_PERIOD 128
-#define CHUNK_BYTES 32 /* so many bytes of a row are added at once, with a counter for each bit */
+#define CHUNK_BYTES 32 /* this many bytes of a row are added at once, with a counter for each bit */
 #define CHUNK_WORDS (CHUNK_BYTES / 8)
 
 INLINED void add_chunk(const uint8_t *chunk, uint64_t counters[8][CHUNK_WORDS]) {
@@ -249,14 +249,14 @@ INLINED void add_up_places(const uint8_t *bytes, ptrdiff_t size, ptrdiff_t perio
 
 /* Add to table[place][key], where the bit `begin` has the place `first_place`. */
 FOR_EACH_PROCESSOR
-static void packed_places(planes_t keys, ptrdiff_t period, ptrdiff_t first_place, ptrdiff_t begin,
+static void packed_places(bitmaps_t keys, ptrdiff_t period, ptrdiff_t first_place, ptrdiff_t begin,
                           ptrdiff_t end, int64_t *table) {
     ptrdiff_t whole_periods = (end - begin) / period;
     ptrdiff_t rest = (end - begin) % period;
     for (ptrdiff_t key = 1; key < keys.count; key++) {
         uint32_t ones[LONGEST_PERIOD] = {0};
-        const uint8_t *plane = keys.bytes + key * keys.size + begin / 8;
-        add_up_places(plane, (end - begin + 7) / 8, period, ones);
+        const uint8_t *bitmap = keys.bytes + key * keys.size + begin / 8;
+        add_up_places(bitmap, (end - begin + 7) / 8, period, ones);
         for (ptrdiff_t i = 0; i < period; i++) {
             ptrdiff_t place = first_place + i < period ? first_place + i : first_place + i - period;
             int64_t *row = table + place * keys.count;
@@ -311,16 +311,16 @@ INLINED void follow_streaks(streaks_t *streaks, uint64_t word, int64_t *counts) 
 }
 
 /* Count the bits that equal the one `lag` before into row[0], and their streaks into row[1] on. */
-INLINED void scan_matches(const uint8_t *plane, ptrdiff_t size, ptrdiff_t lag, ptrdiff_t begin,
+INLINED void scan_matches(const uint8_t *bitmap, ptrdiff_t size, ptrdiff_t lag, ptrdiff_t begin,
                           ptrdiff_t end, streaks_t *streaks, int64_t *row) {
     uint64_t shifted[BLOCK_WORDS];
     int64_t matches = 0;
     for (; begin < end; begin += 64 * BLOCK_WORDS) {
         ptrdiff_t words = lesser(words_between(begin, end), BLOCK_WORDS);
-        read_shifted(plane, size, begin - lag, words, shifted);
+        read_shifted(bitmap, size, begin - lag, words, shifted);
         for (ptrdiff_t i = 0; i < words; i++) {
             ptrdiff_t bit = begin + 64 * i;
-            uint64_t equal = ~(load_word(plane + bit / 8) ^ shifted[i]);
+            uint64_t equal = ~(load_word(bitmap + bit / 8) ^ shifted[i]);
             uint64_t word = load_big_endian((uint8_t *)&equal);
             if (bit < lag) word &= lag - bit < 64 ? UINT64_MAX >> (lag - bit) : 0;
             if (end - bit < 64) word &= ~(UINT64_MAX >> (end - bit));
@@ -334,24 +334,24 @@ INLINED void scan_matches(const uint8_t *plane, ptrdiff_t size, ptrdiff_t lag, p
 /* `scan_matches` for all parts in turn, since a streak may run from one into the next. The rows of
  * two parts lie `stride` cells apart. `ignored` is a row for the counts of the history. */
 FOR_EACH_PROCESSOR
-static void packed_matches(const uint8_t *plane, ptrdiff_t size, ptrdiff_t lag,
+static void packed_matches(const uint8_t *bitmap, ptrdiff_t size, ptrdiff_t lag,
                            const int64_t *lengths, ptrdiff_t kinds, const int64_t *bounds,
                            ptrdiff_t parts, int64_t *rows, ptrdiff_t stride, int64_t *ignored) {
     streaks_t streaks = {lengths, kinds, 0};
     ptrdiff_t first = (ptrdiff_t)bounds[0];
     ptrdiff_t history = kinds ? 64 * words_between(0, (ptrdiff_t)lengths[kinds - 1]) : 0;
-    scan_matches(plane, size, lag, greater(first - history, 0), first, &streaks, ignored);
+    scan_matches(bitmap, size, lag, greater(first - history, 0), first, &streaks, ignored);
     for (ptrdiff_t part = 0; part < parts; part++) {
         ptrdiff_t begin = (ptrdiff_t)bounds[part];
         ptrdiff_t end = (ptrdiff_t)bounds[part + 1];
-        scan_matches(plane, size, lag, begin, end, &streaks, rows + part * stride);
+        scan_matches(bitmap, size, lag, begin, end, &streaks, rows + part * stride);
     }
 }
 
 /* The `length` bits that end with the bit `last`, as a number. They lie in at most two bytes. */
-INLINED unsigned bits_up_to(const uint8_t *plane, ptrdiff_t last, int length) {
-    unsigned before = last >= 8 ? plane[last / 8 - 1] : 0;
-    unsigned both = before << 8 | plane[last / 8];
+INLINED unsigned bits_up_to(const uint8_t *bitmap, ptrdiff_t last, int length) {
+    unsigned before = last >= 8 ? bitmap[last / 8 - 1] : 0;
+    unsigned both = before << 8 | bitmap[last / 8];
     return (both >> (7 - last % 8)) & ((1u << length) - 1);
 }
 
@@ -360,7 +360,7 @@ INLINED unsigned bits_up_to(const uint8_t *plane, ptrdiff_t last, int length) {
  * The four words that end in one nibble all lie in a *window* of length + 3 bits. So it takes only
  * one increment to count the four, and the words' counts are added up from the windows' later. */
 FOR_EACH_PROCESSOR
-static void packed_words(const uint8_t *plane, int length, ptrdiff_t begin, ptrdiff_t end,
+static void packed_words(const uint8_t *bitmap, int length, ptrdiff_t begin, ptrdiff_t end,
                          int64_t *table) {
     uint32_t counts[8 << LONGEST_BIT_WORD];
     ptrdiff_t windows = (ptrdiff_t)8 << length;
@@ -369,10 +369,10 @@ static void packed_words(const uint8_t *plane, int length, ptrdiff_t begin, ptrd
     ptrdiff_t bytes = end / 8 - first_byte;
     ptrdiff_t bit = greater(begin, length - 1);
     if (bytes >= windows / 16) { /* with fewer, the adding up would cost more than it saves */
-        for (; bit < 8 * first_byte; bit++) table[bits_up_to(plane, bit, length)]++;
+        for (; bit < 8 * first_byte; bit++) table[bits_up_to(bitmap, bit, length)]++;
         memset(counts, 0, windows * sizeof *counts);
         for (ptrdiff_t i = first_byte; i < first_byte + bytes; i++) {
-            unsigned both = (unsigned)plane[i - 1] << 8 | plane[i];
+            unsigned both = (unsigned)bitmap[i - 1] << 8 | bitmap[i];
             counts[(both >> 4) & (windows - 1)]++;
             counts[both & (windows - 1)]++;
         }
@@ -387,7 +387,7 @@ static void packed_words(const uint8_t *plane, int length, ptrdiff_t begin, ptrd
             }
         }
     }
-    for (; bit < end; bit++) table[bits_up_to(plane, bit, length)]++;
+    for (; bit < end; bit++) table[bits_up_to(bitmap, bit, length)]++;
 }
 
 #endif

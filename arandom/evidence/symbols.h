@@ -30,8 +30,8 @@ INLINED int is_at_least(int width, const void *symbols, ptrdiff_t i, uint64_t ed
 
 /* Matches at a lag, and their streaks. */
 
-#define LANES 32     /* so many symbols are compared side by side, each with a counter of a byte */
-#define LOOKS_BACK 3 /* `count_equal` reads so many matches before its first */
+#define LANES 32     /* this many symbols are compared side by side, each with a byte counter */
+#define LOOKS_BACK 3 /* `count_equal` reads this many matches before its first */
 
 /* Count the matches, and set *may_streak if `in_a_row` of them, 2 or 4, end at any one place. */
 INLINED int64_t count_equal(int width, const void *symbols, ptrdiff_t lag, ptrdiff_t begin,
@@ -121,7 +121,7 @@ static void symbol_matches(int width, const void *symbols, ptrdiff_t lag, ptrdif
 
 /* Classes. */
 
-#define CLASS_BATCH 1024 /* so many symbols stay in the nearest cache from one edge to the next */
+#define CLASS_BATCH 1024 /* this many symbols stay in the nearest cache from one edge to the next */
 
 INLINED void classes_of_width(int width, const void *symbols, ptrdiff_t count,
                               const uint64_t *edges, ptrdiff_t edge_count, uint8_t *classes) {

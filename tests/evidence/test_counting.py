@@ -19,7 +19,7 @@ def cells(tables):
 
 
 @st.composite
-def pieces(draw, sizes=(2, 3, 300), unit=1):
+def batches(draw, sizes=(2, 3, 300), unit=1):
     """Symbols, partly in runs, and the bounds of some parts, which are multiples of `unit`."""
     size = draw(st.sampled_from(sizes))
     generator = np.random.default_rng(draw(st.integers(0, 2**32)))
@@ -31,8 +31,8 @@ def pieces(draw, sizes=(2, 3, 300), unit=1):
     return symbols, size, numbers([*(unit * start for start in starts), count])
 
 
-def packed_pieces(*sizes):
-    return pieces(sizes, unit=64)
+def packed_batches(*sizes):
+    return batches(sizes, unit=64)
 
 
 def parts_of(bounds):
@@ -49,7 +49,7 @@ def word_at(symbols, size, length, last):
     return sum(symbols[last - back] * size**back for back in range(length))
 
 
-@given(st.tuples(pieces(), st.integers(1, 2)) | st.tuples(pieces([2]), st.integers(3, 10)))
+@given(st.tuples(batches(), st.integers(1, 2)) | st.tuples(batches([2]), st.integers(3, 10)))
 def test_words(case):
     (symbols, size, _), length = case
     listed = symbols.tolist()
@@ -78,29 +78,29 @@ def by_place(symbols, origin, periods, bounds, width):
 PERIODS = st.sampled_from([[1], [7, 64], [3, 6, 24, 37], [32, 63, 128]])
 
 
-@given(pieces(), st.integers(0, 2**40), PERIODS, st.sampled_from([2, 3, 300]))
-def test_counts_by_place(piece, origin, periods, width):
-    symbols, _, bounds = piece
+@given(batches(), st.integers(0, 2**40), PERIODS, st.sampled_from([2, 3, 300]))
+def test_counts_by_place(batch, origin, periods, width):
+    symbols, _, bounds = batch
     tables = blank(bounds, len(periods), max(periods), width)
     _tables.count_by_place(symbols, origin, numbers(periods), bounds, tables)
     assert cells(tables) == by_place(symbols, origin, periods, bounds, width)
 
 
-@given(packed_pieces(2, 3, 6), st.integers(0, 2**40), PERIODS)
-def test_packed_counts_by_place(piece, origin, periods):
-    symbols, size, bounds = piece
+@given(packed_batches(2, 3, 6), st.integers(0, 2**40), PERIODS)
+def test_packed_counts_by_place(batch, origin, periods):
+    symbols, size, bounds = batch
     tables = blank(bounds, len(periods), max(periods), size)
-    planes = _packed.planes_of(symbols, size)
-    _packed.count_by_place(planes, origin, numbers(periods), bounds, tables)
+    bitmaps = _packed.bitmaps_of(symbols, size)
+    _packed.count_by_place(bitmaps, origin, numbers(periods), bounds, tables)
     assert cells(tables) == by_place(symbols, origin, periods, bounds, size)
 
 
 LAGS = st.sampled_from([[5], [1, 8, 63], [64, 65, 1024]])
 
 
-@given(pieces((2, 3, 256)), st.sampled_from([2, 3, 256]), LAGS)
-def test_counts_by_earlier(piece, width, lags):
-    symbols, size, bounds = piece
+@given(batches((2, 3, 256)), st.sampled_from([2, 3, 256]), LAGS)
+def test_counts_by_earlier(batch, width, lags):
+    symbols, size, bounds = batch
     tables = blank(bounds, len(lags), size, width)
     _tables.count_by_earlier(symbols, symbols, numbers(lags), bounds, tables)
     listed = symbols.tolist()
@@ -112,8 +112,8 @@ def test_counts_by_earlier(piece, width, lags):
     )
 
 
-CHAINS = st.tuples(packed_pieces(2), st.integers(0, 4)) | st.tuples(
-    packed_pieces(3, 4, 5), st.integers(0, 1)
+CHAINS = st.tuples(packed_batches(2), st.integers(0, 4)) | st.tuples(
+    packed_batches(3, 4, 5), st.integers(0, 1)
 )
 
 
@@ -121,16 +121,16 @@ CHAINS = st.tuples(packed_pieces(2), st.integers(0, 4)) | st.tuples(
 def test_packed_counts_in_contexts(case, lags):
     (symbols, size, bounds), order = case
     listed = symbols.tolist()
-    planes = _packed.planes_of(symbols, size)
+    bitmaps = _packed.bitmaps_of(symbols, size)
     keys = [
         (part, i, word_at(listed, size, order + 1, i)) for part, i in parts_of(bounds) if i >= order
     ]
     alone = blank(bounds, 1, 1, size ** (order + 1))
-    _packed.count_keys(planes, order, bounds, alone)
+    _packed.count_keys(bitmaps, order, bounds, alone)
     assert cells(alone) == Counter((part, 0, 0, key) for part, _, key in keys)
 
     tables = blank(bounds, len(lags), size, size ** (order + 1))
-    _packed.count_by_earlier(planes, planes, order, numbers(lags), bounds, tables)
+    _packed.count_by_earlier(bitmaps, bitmaps, order, numbers(lags), bounds, tables)
     assert cells(tables) == Counter(
         (part, group, listed[i - lag], key)
         for part, i, key in keys
@@ -139,9 +139,9 @@ def test_packed_counts_in_contexts(case, lags):
     )
 
 
-@given(packed_pieces(2), st.integers(1, 9))
-def test_packed_words(piece, length):
-    bits, _, bounds = piece
+@given(packed_batches(2), st.integers(1, 9))
+def test_packed_words(batch, length):
+    bits, _, bounds = batch
     tables = blank(bounds, 1, 1, 1 << length)
     _packed.count_words(np.packbits(bits), length, bounds, tables)
     listed = bits.tolist()
@@ -168,26 +168,26 @@ def matches(symbols, lags, lengths, bounds):
 STREAKS = st.sampled_from([[], [2, 3], [4, 9], [16, 25, 48], [63, 64, 65], [80, 200]])
 
 
-@given(pieces((3, 300, 2**20, 2**40)), LAGS, STREAKS)
-def test_counts_of_matches(piece, lags, lengths):
-    symbols, _, bounds = piece
+@given(batches((3, 300, 2**20, 2**40)), LAGS, STREAKS)
+def test_counts_of_matches(batch, lags, lengths):
+    symbols, _, bounds = batch
     tables = blank(bounds, len(lags), 1, len(lengths) + 2)
     _tables.count_matches(symbols, numbers(lags), numbers(lengths), bounds, tables)
     assert cells(tables) == matches(symbols, lags, lengths, bounds)
 
 
-@given(packed_pieces(2), LAGS, STREAKS)
-def test_packed_counts_of_matches(piece, lags, lengths):
-    bits, _, bounds = piece
+@given(packed_batches(2), LAGS, STREAKS)
+def test_packed_counts_of_matches(batch, lags, lengths):
+    bits, _, bounds = batch
     tables = blank(bounds, len(lags), 1, len(lengths) + 2)
-    planes = _packed.planes_of_bits(np.packbits(bits), len(bits))
-    _packed.count_matches(planes, numbers(lags), numbers(lengths), bounds, tables)
+    bitmaps = _packed.bitmaps_of_bits(np.packbits(bits), len(bits))
+    _packed.count_matches(bitmaps, numbers(lags), numbers(lengths), bounds, tables)
     assert cells(tables) == matches(bits, lags, lengths, bounds)
 
 
-@given(pieces([256]))
-def test_nibbles(piece):
-    data, _, bounds = piece
+@given(batches([256]))
+def test_nibbles(batch):
+    data, _, bounds = batch
     tables = blank(bounds, 1, 1, 16)
     _tables.count_nibbles(data, bounds, tables)
     halves = [(part, divmod(int(data[i]), 16)) for part, i in parts_of(bounds)]
@@ -201,7 +201,7 @@ def test_counts_pass_the_range_of_narrow_counters():
     by_value = blank(bounds, 1, 1, 3)
     _tables.count_by_place(ones, 0, numbers([1]), bounds, by_value)
     by_place = blank(bounds, 1, 8, 2)
-    _packed.count_by_place(_packed.planes_of(ones, 2), 0, numbers([8]), bounds, by_place)
+    _packed.count_by_place(_packed.bitmaps_of(ones, 2), 0, numbers([8]), bounds, by_place)
     repeats = blank(bounds, 1, 1, 2)
     _tables.count_matches(ones, numbers([1]), numbers([]), bounds, repeats)
     assert by_value.ravel().tolist() == [0, count, 0]
@@ -209,9 +209,9 @@ def test_counts_pass_the_range_of_narrow_counters():
     assert repeats.ravel().tolist() == [count - 1, count - 1]
 
 
-@given(pieces((6, 256, 300, 2**20, 2**64)), st.integers(1, 2))
-def test_classes_and_differences(piece, degree):
-    symbols, size, _ = piece
+@given(batches((6, 256, 300, 2**20, 2**64)), st.integers(1, 2))
+def test_classes_and_differences(batch, degree):
+    symbols, size, _ = batch
     listed = symbols.tolist()
     edges = [1, size // 3, size - 1]
     classes = _counting.classes_by_edges(symbols, np.array(edges, np.uint64))
@@ -248,9 +248,9 @@ def test_a_long_copy_is_found_at_every_shift(dtype, length):
         assert _searches.copies(symbols, 500, 1, length, 200) == expected
 
 
-@given(pieces((2, 300, 2**40)), st.integers(2, 60), st.integers(1, 60))
-def test_runs_and_crowded_values(piece, length, least):
-    symbols = piece[0]
+@given(batches((2, 300, 2**40)), st.integers(2, 60), st.integers(1, 60))
+def test_runs_and_crowded_values(batch, length, least):
+    symbols = batch[0]
     listed = symbols.tolist()
     starts = range(len(listed) - length + 1)
     runs = (i for i in starts if len(set(listed[i : i + length])) == 1)
@@ -273,7 +273,7 @@ def test_runs_and_crowded_values(piece, length, least):
     ],
 )
 def test_a_kernel_refuses_arrays_that_do_not_fit_together(bounds, lag, width):
-    planes = _packed.planes_of(np.zeros(128, np.uint8), 2)
+    bitmaps = _packed.bitmaps_of(np.zeros(128, np.uint8), 2)
     tables = np.zeros((1, 1, 2, width), np.int64)
     with pytest.raises(ValueError, match="a kernel needs"):
-        _packed.count_by_earlier(planes, planes, 0, numbers([lag]), numbers(bounds), tables)
+        _packed.count_by_earlier(bitmaps, bitmaps, 0, numbers([lag]), numbers(bounds), tables)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arandom.evidence._odds import rising
+from arandom.evidence._likelihood import rising
 from arandom.models._alphabet import Array
 from arandom.models._symbols import to_bits, width_of
 
@@ -108,7 +108,7 @@ def count_errors(errors: Array, size: int) -> ErrorCost:
 def adaptive_code_bits(counts: Array, size: float) -> float:
     """The bits for symbols with these counts, by an adaptive code, which learns their chances.
 
-    It starts from `size` equal chances, and learns as an urn of `_odds` does: a small urn
+    It starts from `size` equal chances, and learns as an urn of `_likelihood` does: a small urn
     quickly, and a large one slowly. It takes the best urn, or none, and pays for saying which.
     """
     total = int(counts.sum())

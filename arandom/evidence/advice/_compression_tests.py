@@ -115,8 +115,7 @@ class CompressionTests:
     def _savings(self, order: int) -> list[tuple[str, float]]:
         """Each covariate's name, and the bits that it saves over a chain of this order."""
         if order not in self._savings_by_order:
-            # Word i is the context of symbol i + order, so the last word is nobody's context.
-            contexts = dense(self._words(order))[: len(self.sample) - order].astype(np.int64)
+            contexts = self._contexts(order)
             self._savings_by_order[order] = [
                 (covariate.name, bits_saved(covariate, contexts, order))
                 for covariate in covariates(self._predictions, self._ranks, self._classes, order)
@@ -138,8 +137,10 @@ class CompressionTests:
             return self._ranks
         return quantile_classes(self._values, CLASSES)
 
-    def _words(self, length: int) -> Array:
-        """A number for the `length` symbols that start at each position."""
-        if not length:
-            return np.zeros(len(self.sample), np.uint8)
-        return words(self._ranks, int(self._ranks.max()) + 1, length)
+    def _contexts(self, order: int) -> Array:
+        """A number for the context of each symbol that has one."""
+        if not order:
+            return np.zeros(len(self.sample), np.int64)
+        found = words(self._ranks, int(self._ranks.max()) + 1, order)
+        # Word i is the context of symbol i + order, so the last word is nobody's context.
+        return dense(found)[: len(self.sample) - order].astype(np.int64)

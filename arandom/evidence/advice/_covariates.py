@@ -3,7 +3,7 @@
 A covariate gives each position of a sample a *level*, such as whether a prediction is high or low
 there. If the model is true, the symbols after any one context have the same chances at every level.
 If it pays to learn the chances of each level apart, the covariate knows something that the model
-does not. What it saves is the overdispersion of `_odds`, in bits.
+does not. What it saves is the overdispersion of `_likelihood`, in bits.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arandom.evidence._odds import sparse_lumpiness
+from arandom.evidence._likelihood import sparse_overdispersion
 from arandom.models._alphabet import Array
 
 from ._predictions import Prediction
@@ -79,7 +79,7 @@ def bits_saved(covariate: Covariate, contexts: Array, order: int) -> float:
     # The cells of one level and context are adjacent, and are drawn from one urn.
     urn_starts = np.flatnonzero(np.diff(cells // target_count, prepend=-1))
     totals = np.add.reduceat(counts, urn_starts)
-    bits = sparse_lumpiness(counts, shares, totals) / math.log(2)
+    bits = sparse_overdispersion(counts, shares, totals) / math.log(2)
     return bits - covariate.cost
 
 

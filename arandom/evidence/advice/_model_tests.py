@@ -27,7 +27,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arandom.evidence._odds import surprise
+from arandom.evidence._likelihood import chernoff_exponent
 from arandom.evidence.health._monitor import KNOWN_TOLERANCE, Monitor, Settings, describe
 from arandom.models._alphabet import Array
 from arandom.models._model import Model, order_of
@@ -230,7 +230,7 @@ class ModelTests:
             positions = positions[positions >= order]
             ones = np.count_nonzero((self.sample[positions] >> bit) & 1)
             chance = self.chains.chance_of_bit(order, positions, bit)
-            if surprise(ones, len(positions), chance) > nats_beyond_chance(self._size):
+            if chernoff_exponent(ones, len(positions), chance) > nats_beyond_chance(self._size):
                 what = "it" if self._size == 2 else f"its bit of value {2**bit:,}"
                 return (
                     f"symbol {first + 1:,} of every {period:,} is unlike the others: "

@@ -1,24 +1,24 @@
-"""All the health tests together, over a sequence that arrives in pieces.
+"""All the health tests together, over a sequence that arrives in batches.
 
-**The statistics.** A test counts something that the model makes a claim about, such as how often a
-1 follows a 1. The counts of a stretch are weighed in *nats of evidence*, on a scale where a true
-model gives t or more with a chance of at most e**-t. There are two bars:
+A test counts something that the model makes a claim about, such as how often a 1 follows a 1. The
+counts of a span of the input are scored in *nats of evidence*, on a scale where a true model gives
+t or more with a chance of at most e**-t. There are two thresholds:
 
 - An *alarm* needs -ln(`false_alarm`) nats, which is 41.6 by default, from one test at one place.
-- A *doubt* needs only what chance would seldom give anywhere in a whole job. That chance is shared
-  out among the tests, and each test's among the stretches that it judges.
+- A *warning* needs only what chance would seldom give anywhere in a whole job. That chance is
+  shared out among the tests, and each test's among the spans that it checks.
 
-No real source fits perfectly, and in a long enough run any misfit would pass any fixed bar. So
-both bars rise with the length of the stretch, by the misfit that is *tolerated*.
+No real source fits perfectly, and in a long enough run any misfit would pass any fixed threshold.
+So both rise with the length of the span, by the misfit that is tolerated.
 
-| To learn                               | Read                                        |
-|----------------------------------------|---------------------------------------------|
-| which tests a model gets               | `_battery`                                  |
-| what each one counts                   | `_table_tests`, `_guessing_tests`           |
-| how it is counted                      | `../_views`, `../_tables`, `../_packed`     |
-| which stretches are judged             | `_spans`; `_tally` and `_sieves` carry it out |
-| how counts become nats                 | `_screening`, `../_odds`                    |
-| the tests for runs, cycles and replays | `_repetition`, which needs no counts        |
+| To learn                               | Read                                     |
+|----------------------------------------|------------------------------------------|
+| which tests a model gets               | `_battery`                               |
+| what each one counts                   | `_table_tests`, `_guessing_tests`        |
+| how it is counted                      | `../_views`, `../_tables`, `../_packed`  |
+| which spans are checked, and how       | `_spans`; `_running_test`, `_prefilters` |
+| how counts become nats                 | `_screening`, `../_likelihood`           |
+| the tests for runs, cycles and replays | `_repetition`, which needs no counts     |
 """
 
 import math
@@ -29,7 +29,7 @@ from arandom._arguments import brief, positive
 from arandom._errors import HealthError
 from arandom._integers import divide_up
 from arandom.evidence._meter import nominal_rate
-from arandom.evidence._views import WINDOW, View
+from arandom.evidence._views import WINDOW, FeatureCache
 from arandom.models._alphabet import Array
 from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._distribution import Distribution
@@ -39,23 +39,29 @@ from arandom.models._unknown import MinEntropy
 
 from ._battery import FARTHEST_LAG, FARTHEST_LAG_OF_BYTES, LARGEST_SHARE, battery
 from ._guessing_tests import LONGEST_STREAK
+from ._history_buffer import HistoryBuffer
 from ._repetition import Finding, RepetitionTests
-from ._sampling import BEGINNING, sampled_stretches
-from ._spans import Bar
+from ._running_test import RunningTest
+from ._spans import Thresholds
 from ._statistical_test import FREQUENCIES, SERIAL
-from ._table_tests import Lags
-from ._tally import Tally
-from ._tape import Tape
+from ._table_tests import LagTest
 
 FALSE_ALARM = 2.0**-60
-# The bar above is high because a stream has countless places at which to fail. An input that ends
-# within its first window has only one, and could seldom give so much evidence.
+# That threshold is high because a stream has countless places at which to fail. An input that ends
+# within its first window has only one, and could seldom give that much evidence.
 _FALSE_ALARM_IF_SHORT = 2.0**-30
 FALSE_WARNING = 5e-4  # a bound for a whole job; the chance itself is far lower
 KNOWN_TOLERANCE = 1e-5
 UNKNOWN_TOLERANCE = 1e-3
 UNKNOWN_MIN_ENTROPY = 0.01
 LEAST_MIN_ENTROPY = 1e-5  # below it, the tests would need megabytes of history
+
+# The costly tests see all of the beginning, and then a few windows of each round, which are 3% of a
+# long input. These numbers count windows, and are tuned choices.
+_BEGINNING = 128
+_ROUND = 512
+_SAMPLE = 16
+_LONGEST_STRETCH = 32  # More at once would hold the event loop for too long.
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class Settings:
     false_alarm: float = FALSE_ALARM
     tolerance: float | None = None
     false_warning: float = FALSE_WARNING
-    thorough: int = BEGINNING
+    thorough: int = _BEGINNING
 
     def __post_init__(self) -> None:
         positive("false_alarm", self.false_alarm, below=1)
@@ -76,7 +82,7 @@ class Settings:
             positive("min_entropy", self.min_entropy)
 
     def tolerances(self, model: Model) -> tuple[float, float]:
-        """For an alarm and for a doubt. A misfit that the user did not accept is worth a word."""
+        """For an alarm and for a warning. A misfit that the user did not accept gets a warning."""
         if self.tolerance is not None:
             return self.tolerance, self.tolerance
         if isinstance(model, Known):
@@ -85,9 +91,10 @@ class Settings:
 
 
 class Monitor:
-    """Judges windows of 1,024 symbols. What it finds does not depend on how they are delivered.
+    """Tests windows of 1,024 symbols. What it finds does not depend on how they are delivered.
 
-    It keeps the first `alarm`, the first `doubt`, and in `blind_spot` why a test cannot run.
+    It keeps the first finding that merits an `alarm`, and in `doubt` the first that merits a
+    warning. `blind_spot` says why a test cannot run.
     """
 
     def __init__(self, model: Model, settings: Settings) -> None:
@@ -102,15 +109,15 @@ class Monitor:
             )
         self._model = model
         self._settings = settings
-        self._entries = battery(model, stated)
-        self._tallies = [Tally(entry) for entry in self._entries]
-        self._bar = self._first_bar(settings)
+        entries = battery(model, stated)
+        self._tests = [RunningTest(entry) for entry in entries]
+        self._thresholds = self._first_thresholds(sum(entry.share for entry in entries))
         self._repetition = RepetitionTests(model, entropy, settings.false_alarm)
-        self._tape = Tape(model.dtype, self._repetition.memory)
-        self._view = View(model.size, order_of(model))
-        self._history = _windows_of_history(model)
-        self._may_be_blind = self._lacks_contexts()
-        self._longest_piece = _longest_piece(model)
+        self._history = HistoryBuffer(model.dtype, self._repetition.memory)
+        self._cache = FeatureCache(model.size, order_of(model))
+        self._history_windows = _windows_of_history(model)
+        self._may_lack_coverage = self._lacks_contexts()
+        self._longest_batch = _longest_batch(model)
 
         self.shortest_repeat = self._repetition.shortest_repeat
         self.examined = 0
@@ -118,23 +125,22 @@ class Monitor:
         self.doubt: Finding | None = None
         self.blind_spot: str | None = None
 
-    def _first_bar(self, settings: Settings) -> Bar:
-        """The bar for a test with the largest share. A tally adds what its own share costs."""
-        all_shares = max(sum(entry.share for entry in self._entries), 1)
-        doubt = -math.log(settings.false_warning * LARGEST_SHARE / all_shares)
+    def _first_thresholds(self, all_shares: int) -> Thresholds:
+        """For a test with the largest share. Each test adds the penalty of its own share."""
+        settings = self._settings
         nats_in_a_window = nominal_rate(self._model) * math.log(2) * WINDOW
-        for_alarm, for_doubt = settings.tolerances(self._model)
-        return Bar(
+        for_alarm, for_warning = settings.tolerances(self._model)
+        return Thresholds(
             alarm=-math.log(settings.false_alarm),
-            doubt=doubt,
-            allowed_for_alarm=for_alarm * nats_in_a_window,
-            allowed_for_doubt=for_doubt * nats_in_a_window,
+            warning=-math.log(settings.false_warning * LARGEST_SHARE / max(all_shares, 1)),
+            alarm_tolerance=for_alarm * nats_in_a_window,
+            warning_tolerance=for_warning * nats_in_a_window,
         )
 
     @property
     def appetite(self) -> int:
-        """How many symbols are best examined next: those up to where a piece ends anyway."""
-        return self._longest_piece - self.examined % self._longest_piece
+        """How many symbols are best examined next: those up to where a batch ends anyway."""
+        return self._longest_batch - self.examined % self._longest_batch
 
     def examine(self, symbols: Array, last: bool = False) -> None:
         """Test symbols until an alarm. They are whole windows, unless they are the `last`."""
@@ -142,74 +148,74 @@ class Monitor:
             pass
 
     def examine_in_steps(self, symbols: Array, last: bool) -> Iterator[None]:
-        """The same, with a pause after each test."""
+        """Like `examine`, but it yields after each test."""
         while len(symbols) >= WINDOW and not self.alarm:
             count = min(self.appetite, len(symbols) // WINDOW * WINDOW)
-            if self._may_be_blind:
-                # A blind spot is sought at each doubling, so a piece must end there.
+            if self._may_lack_coverage:
+                # The coverage of contexts is checked at each doubling, so a batch must end there.
                 count = min(count, max(1 << self.examined.bit_length(), WINDOW) - self.examined)
-            yield from self._examine_piece(symbols[:count], last=False)
+            yield from self._examine_batch(symbols[:count], last=False)
             symbols = symbols[count:]
         if last and not self.examined and self._settings.false_alarm == FALSE_ALARM:
-            self._bar = self._bar._replace(alarm=-math.log(_FALSE_ALARM_IF_SHORT))
+            self._thresholds = self._thresholds._replace(alarm=-math.log(_FALSE_ALARM_IF_SHORT))
         if last and not self.alarm and self.examined + len(symbols):
-            yield from self._examine_piece(symbols, last=True)
+            yield from self._examine_batch(symbols, last=True)
 
     def forget(self) -> None:
         """Free the tables and the history. Nothing can be examined after this."""
-        del self._tallies, self._tape, self._view
+        del self._tests, self._history, self._cache
 
-    def _examine_piece(self, piece: Array, last: bool) -> Iterator[None]:
-        self._tape.append(piece)
+    def _examine_batch(self, batch: Array, last: bool) -> Iterator[None]:
+        self._history.append(batch)
         alarms = []
-        for alarm in self._repetition.alarms(self._tape, self.examined, last):
+        for alarm in self._repetition.alarms(self._history, self.examined, last):
             alarms.append(alarm)
             yield
-        yield from self._count_and_judge(last)
-        self.examined += len(piece)
-        self.alarm = _earliest([*alarms, *(tally.alarm for tally in self._tallies)])
+        yield from self._count_and_check(last)
+        self.examined += len(batch)
+        self.alarm = _earliest([*alarms, *(running.alarm for running in self._tests)])
         if not self.doubt:
-            self._note_doubt(_earliest(tally.doubt for tally in self._tallies))
-        if self._may_be_blind and (last or self.examined.bit_count() == 1):
+            self._note_warning(_earliest(running.warning for running in self._tests))
+        if self._may_lack_coverage and (last or self.examined.bit_count() == 1):
             self.blind_spot = self.blind_spot or self._find_blind_spot()
 
-    def _count_and_judge(self, last: bool) -> Iterator[None]:
-        """Give the tape's latest piece to the tallies."""
+    def _count_and_check(self, last: bool) -> Iterator[None]:
+        """Run the statistical tests on the latest batch."""
         begin = self.examined // WINDOW
-        end = divide_up(self._tape.end, WINDOW)
-        first_window = max(begin - self._history, 0)
-        view = self._view
-        view.show(self._tape.between(first_window * WINDOW, self._tape.end), first_window)
+        end = divide_up(self._history.end, WINDOW)
+        first_window = max(begin - self._history_windows, 0)
+        cache = self._cache
+        cache.load(self._history.between(first_window * WINDOW, self._history.end), first_window)
         if last:
-            for tally in self._tallies:
-                tally.advance(view, begin, end, last, self._bar)
+            for running in self._tests:
+                running.advance(cache, begin, end, last, self._thresholds)
                 yield
             return
         whole = [(begin, end)]
         sample = list(sampled_stretches(begin, end, self._settings.thorough))
-        for tally in self._tallies:
-            for reached, stop in sample if tally.is_sampled else whole:
-                while reached < stop and not tally.alarm:
-                    reached = tally.advance(view, reached, stop, last, self._bar)
+        for running in self._tests:
+            for reached, stop in sample if running.is_sampled else whole:
+                while reached < stop and not running.alarm:
+                    reached = running.advance(cache, reached, stop, last, self._thresholds)
                     yield
 
-    def _note_doubt(self, doubt: Finding | None) -> None:
-        # With shorter pieces, the tests would never have come to a window after the alarm's.
-        if doubt and not (self.alarm and doubt.window() > self.alarm.window()):
-            self.doubt = doubt
-            self._bar = self._bar._replace(doubt=math.inf)  # One doubt is all that is reported.
+    def _note_warning(self, finding: Finding | None) -> None:
+        # With shorter batches, the tests would never have come to a window after the alarm's.
+        if finding and not (self.alarm and finding.window() > self.alarm.window()):
+            self.doubt = finding
+            self._thresholds = self._thresholds._replace(warning=math.inf)  # Only one is reported.
 
     def _lacks_contexts(self) -> bool:
         """Whether a chain has contexts that the main test of dependence has no room for."""
         order = order_of(self._model)
-        main = self._entries[0].test if self._entries else None
-        tested = main.contexts if isinstance(main, Lags) else 0
+        main = self._tests[0].test if self._tests else None
+        tested = main.contexts if isinstance(main, LagTest) else 0
         return order > 0 and tested < self._model.size**order
 
     def _find_blind_spot(self) -> str | None:
         model = self._model
-        main = self._tallies[0] if self._tallies else None
-        counted = int(main.total[0].sum()) if main and isinstance(main.test, Lags) else 0
+        main = self._tests[0] if self._tests else None
+        counted = int(main.total[0].sum()) if main and isinstance(main.test, LagTest) else 0
         could_be_counted = self.examined - 2 * (order_of(model) + 1)
         if 2 * counted >= could_be_counted:
             return None
@@ -250,6 +256,19 @@ class Monitor:
         )
 
 
+def sampled_stretches(begin: int, end: int, thorough: int) -> Iterator[tuple[int, int]]:
+    """Which of the windows from `begin` up to `end` the costly tests see; see `Settings`."""
+    for first in range(begin, min(end, thorough), _LONGEST_STRETCH):
+        yield first, min(first + _LONGEST_STRETCH, end, thorough)
+    begin = max(begin, thorough)
+    for round_ in range(begin // _ROUND, end // _ROUND + 1):
+        # The sample moves from round to round, so that no periodic fault hides from it.
+        place = round_ % (_ROUND // _SAMPLE - 1)
+        first = round_ * _ROUND + place * _SAMPLE
+        if max(first, begin) < min(first + _SAMPLE, end):
+            yield max(first, begin), min(first + _SAMPLE, end)
+
+
 def _earliest(findings: Iterable[Finding | None]) -> Finding | None:
     return min(filter(None, findings), key=Finding.window, default=None)
 
@@ -265,12 +284,12 @@ def _min_entropy_if_none_is_stated(model: Model) -> float:
             f"health tests need a source that goes on varying, but {model} comes to be certain; "
             "test the stream that it is made from"
         )
-    # Unless a chain runs in a fixed circle, a step that is in doubt comes at the latest after all
-    # its certain ones. More than a bit is not counted for it, as a certain step may bring a
-    # common symbol, and the share of that must stay below what the result allows.
+    # Unless a chain runs in a fixed circle, an uncertain step comes at the latest after all its
+    # certain ones. More than a bit is not counted for it, as a certain step may bring a common
+    # symbol, and the share of that must stay below what the result allows.
     of_rows = [least_entropy(row) for row in chain_tables(model).rows]
-    least_in_doubt = min(bits for bits in of_rows if bits)
-    return min(least_in_doubt, 1) / (of_rows.count(0) + 1)
+    least_uncertain = min(bits for bits in of_rows if bits)
+    return min(least_uncertain, 1) / (of_rows.count(0) + 1)
 
 
 def _windows_of_history(model: Model) -> int:
@@ -282,7 +301,7 @@ def _windows_of_history(model: Model) -> int:
     return divide_up(max(of_symbols, bits_of_bytes // width_of(model.size)), WINDOW)
 
 
-def _longest_piece(model: Model) -> int:
+def _longest_batch(model: Model) -> int:
     """The symbols that one test can take in a fraction of a millisecond: a power of two."""
     if model.size == 2:
         return 256 * WINDOW

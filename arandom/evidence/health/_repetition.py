@@ -18,12 +18,13 @@ from arandom.models._alphabet import Array
 from arandom.models._model import Model, order_of
 from arandom.models._unknown import MinEntropy
 
-from ._tape import Tape
+from ._history_buffer import HistoryBuffer
 
 _LONGEST_CYCLE = 1024
-_REPLAY_BYTES = 1 << 20  # A replay is sought so far back,
-_REPLAY_EVERY = 1 << 20  # after every so many symbols, and at each doubling before that.
-# A copy is sought by at most so many symbols, and only then checked at its full length.
+# A replay is sought this far back, at intervals of this many symbols and at each doubling before.
+_REPLAY_BYTES = 1 << 20
+_REPLAY_EVERY = 1 << 20
+# A copy is sought by at most this many symbols, and only then checked at its full length.
 _PROBE = 256
 
 
@@ -40,11 +41,6 @@ class Finding:
     def window(self) -> int:
         """The window in which it was found."""
         return (self.end - 1) // WINDOW
-
-
-def repetition_cutoff(min_entropy: float, false_alarm: float) -> int:
-    """The shortest run of equal symbols that fails."""
-    return 1 + math.ceil(-math.log2(false_alarm) / min_entropy)
 
 
 @lru_cache(maxsize=64)
@@ -68,7 +64,7 @@ class RepetitionTests:
         self._entropy = min_entropy
         self._false_alarm = false_alarm
         self._order = None if isinstance(model, MinEntropy) else order_of(model)
-        self._failing_run = repetition_cutoff(min_entropy, false_alarm)
+        self._failing_run = 1 + math.ceil(-math.log2(false_alarm) / min_entropy)
         self._stretch = 1024 if model.size == 2 else 512  # These are the standard's sizes.
         # The first symbol is no evidence, since it is what the others are compared with.
         self._failing_copies = 1 + proportion_cutoff(min_entropy, false_alarm, self._stretch - 1)
@@ -77,38 +73,38 @@ class RepetitionTests:
         self.memory = max(self._cycle_memory, self._replay_memory)
         self.shortest_repeat = min(self._sure_repeat(_LONGEST_CYCLE), _PROBE)
 
-    def alarms(self, tape: Tape, begin: int, last: bool) -> Iterator[Finding | None]:
-        """Each test's first finding, if any, in the tape's latest piece, which has this `begin`."""
-        if begin < tape.end:
-            yield self._long_run(tape, begin)
-            yield self._proportion(tape, begin)
-            yield self._cycle(tape, begin)
-        for end in [tape.end] if last else _replay_checks(begin, tape.end):
+    def alarms(self, history: HistoryBuffer, begin: int, last: bool) -> Iterator[Finding | None]:
+        """Each test's first finding, if any, in the latest batch, which starts at `begin`."""
+        if begin < history.end:
+            yield self._long_run(history, begin)
+            yield self._proportion(history, begin)
+            yield self._cycle(history, begin)
+        for end in [history.end] if last else _replay_checks(begin, history.end):
             if end > WINDOW:
-                yield self._replay(tape, end)
+                yield self._replay(history, end)
 
-    def _long_run(self, tape: Tape, begin: int) -> Finding | None:
+    def _long_run(self, history: HistoryBuffer, begin: int) -> Finding | None:
         length = self._failing_run
         earliest = max(begin - length + 1, 0)
-        found = first_run(tape.between(earliest, tape.end), length)
+        found = first_run(history.between(earliest, history.end), length)
         if found is None:
             return None
         text = f"{length:,} equal symbols came in a row"
         return Finding(earliest + found, earliest + found + length, "repetition count", text)
 
-    def _proportion(self, tape: Tape, begin: int) -> Finding | None:
-        piece = tape.between(begin, tape.end)
-        found = first_crowded(piece, self._stretch, self._failing_copies)
+    def _proportion(self, history: HistoryBuffer, begin: int) -> Finding | None:
+        batch = history.between(begin, history.end)
+        found = first_crowded(batch, self._stretch, self._failing_copies)
         if found is None:
             return None
-        stretch = piece[found : found + self._stretch]
+        stretch = batch[found : found + self._stretch]
         text = f"one value filled {(stretch == stretch[0]).sum()} of {len(stretch)} places"
         return Finding(begin + found, begin + found + len(stretch), "adaptive proportion", text)
 
-    def _cycle(self, tape: Tape, begin: int) -> Finding | None:
+    def _cycle(self, history: HistoryBuffer, begin: int) -> Finding | None:
         """Whether the last symbols of a window are a copy of some just before them."""
         earliest = max(begin - self._cycle_memory, 0)
-        symbols = tape.between(earliest, tape.end)
+        symbols = history.between(earliest, history.end)
         first_end = begin - earliest + WINDOW
         length = self.shortest_repeat
         for end, _ in copies(symbols, first_end, WINDOW, length, _LONGEST_CYCLE):
@@ -117,9 +113,9 @@ class RepetitionTests:
                 return Finding(earliest + end - length, earliest + end, "short cycle", text)
         return None
 
-    def _replay(self, tape: Tape, end: int) -> Finding | None:
-        """The same now and then, much further back."""
-        symbols = tape.between(end - self._replay_memory, end)
+    def _replay(self, history: HistoryBuffer, end: int) -> Finding | None:
+        """Like `_cycle`, but for one `end`, and much further back."""
+        symbols = history.between(end - self._replay_memory, end)
         distance = self._copied(symbols, self._replay_memory)
         if not distance:
             return None
@@ -152,7 +148,7 @@ class RepetitionTests:
 
 
 def _nearest_copy(symbols: Array, length: int, longest: int) -> int:
-    """How far back the last so many symbols have their nearest copy, or 0."""
+    """How far back the last `length` symbols have their nearest copy, or 0."""
     for _, distance in copies(symbols, len(symbols), WINDOW, length, longest):
         return distance
     return 0

@@ -1,14 +1,13 @@
 /* The chi-squares of a table with two values and one context, whose chances are fitted.
- *
- * Such tables are nearly all that the tests of bits judge. `misfits` in _sieves_kernel.pyx works
- * out the same figures for any table, one cell after another. Here the loops are shaped so that the
- * compiler can do several cells at a time. */
+ * The tests of bits check little else. `may_exceed` in _prefilters_kernel.pyx works out the same
+ * figures for any table, one cell after another. Here the loops are shaped so that the compiler can
+ * do several cells at a time. */
 #ifndef ARANDOM_COINS_H
 #define ARANDOM_COINS_H
 
 #include "processors.h"
 
-#define COIN_LANES 4 /* so many pairs of counts are worked on side by side */
+#define COIN_LANES 4 /* this many pairs of counts are worked on side by side */
 
 typedef struct {
     double of_table;

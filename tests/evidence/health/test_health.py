@@ -42,11 +42,11 @@ async def test_a_run_fails_at_the_cutoff_and_not_before(settings, cutoff, place)
 
 @pytest.mark.parametrize("model", [BYTES, ar.Biased(256)])
 @pytest.mark.parametrize("good", [3000, 3070, 2700, 4096])
-@pytest.mark.parametrize("pieces", [[100_000], [1, 333]])
-async def test_no_zero_gets_out_when_good_bytes_turn_to_zeros(model, good, pieces):
+@pytest.mark.parametrize("chunk_sizes", [[100_000], [1, 333]])
+async def test_no_zero_gets_out_when_good_bytes_turn_to_zeros(model, good, chunk_sizes):
     data = noise(good).replace(b"\0", b"\1")
     labels, error = await check(
-        itertools.chain(cut(data, pieces), itertools.repeat(bytes(99))), model
+        itertools.chain(cut(data, chunk_sizes), itertools.repeat(bytes(99))), model
     )
     assert isinstance(error, ar.HealthError)
     assert good - 1300 < len(labels) <= good

@@ -1,8 +1,8 @@
-"""The sieves, and the compiled form of `_sieves.sift`. They decide no symbol.
+"""The prefilters, and the compiled form of `_prefilters.candidate_tables`. They decide no symbol.
 
-A sieve may let through a table that holds too little, but never hold back one in which its test
+A prefilter may let through a table that holds too little, but never hold back one in which its test
 could find more than the nats that are `needed`. Most rest on one fact: the chi-square of a count,
-which takes no logarithm, is never below its `surprise`.
+which takes no logarithm, is never below its `chernoff_exponent`.
 """
 
 from libc.math cimport INFINITY, isnan, log, sqrt
@@ -31,26 +31,26 @@ cdef double TINY = 1e-300  # This stands in for 0 as a divisor, and changes no o
 cdef double HUGE_INVERSE = 1e100  # This stands in for 1 / 0, and can be multiplied a few times.
 
 
-cdef inline double term(double seen, double due) noexcept nogil:
-    return seen * log(seen / max(due, TINY)) if seen else 0
+cdef inline double term(double seen, double mean) noexcept nogil:
+    return seen * log(seen / max(mean, TINY)) if seen else 0
 
 
-cdef inline double surprise(double hits, double trials, double due) noexcept nogil:
-    """As in `_odds`, but given the number of hits that are due."""
-    return term(hits, due) + term(trials - hits, trials - due)
+cdef inline double chernoff_exponent(double hits, double trials, double mean) noexcept nogil:
+    """Like that of `_likelihood`, but given the mean number of hits."""
+    return term(hits, mean) + term(trials - hits, trials - mean)
 
 
-cdef inline bint is_surprising(double hits, double trials, double due, double nats) noexcept nogil:
-    cdef double gap = hits - due
-    if gap * gap * trials <= nats * due * (trials - due):
+cdef inline bint exceeds(double hits, double trials, double mean, double nats) noexcept nogil:
+    cdef double gap = hits - mean
+    if gap * gap * trials <= nats * mean * (trials - mean):
         return False
-    return surprise(hits, trials, due) > nats
+    return chernoff_exponent(hits, trials, mean) > nats
 
 
-cdef class Sieve:
-    """For tables of so many `cells`. This one lets them all through.
+cdef class Prefilter:
+    """For tables of this many `cells`. This one lets them all through.
 
-    Threads share a sieve, so each call brings its own working space, of `scratch_size` floats.
+    Threads share a prefilter, so each call brings its own working space, of `scratch_size` floats.
     """
 
     cdef Py_ssize_t cells
@@ -63,8 +63,8 @@ cdef class Sieve:
         return True
 
 
-cdef class EvenSieve(Sieve):
-    """For `Evenness`, which weighs only counts that lie close together."""
+cdef class EvennessPrefilter(Prefilter):
+    """For `EvennessTest`, which scores only counts that lie close together."""
 
     cdef bint passes(self, const int64_t *table, double needed, double *scratch) noexcept nogil:
         cdef int64_t least = table[0]
@@ -76,8 +76,8 @@ cdef class EvenSieve(Sieve):
         return most - least <= 2 + 2 * sqrt(most)
 
 
-cdef class MatchSieve(Sieve):
-    """For `Repeats`: rows of hits with these `chances`, each followed by its number of trials."""
+cdef class RepeatPrefilter(Prefilter):
+    """For `RepeatTest`: rows of hits with these `chances`, and after each its trials."""
 
     cdef Buffer chances
     cdef Py_ssize_t rows
@@ -93,22 +93,22 @@ cdef class MatchSieve(Sieve):
         cdef const double *chances = <const double *>self.chances.items
         cdef Py_ssize_t kinds = self.chances.length
         cdef Py_ssize_t _, kind
-        cdef double trials, due
+        cdef double trials, mean
         for _ in range(self.rows):
             trials = table[kinds]
             if self.fair or table[0] > trials * chances[0]:
-                if is_surprising(table[0], trials, trials * chances[0], needed):
+                if exceeds(table[0], trials, trials * chances[0], needed):
                     return True
             for kind in range(1, kinds):
-                due = trials * chances[kind]
-                if table[kind] > due and is_surprising(table[kind], trials, due, needed):
+                mean = trials * chances[kind]
+                if table[kind] > mean and exceeds(table[kind], trials, mean, needed):
                     return True
             table += kinds + 1
         return False
 
 
-cdef class GuessSieve(Sieve):
-    """For `Guesses`: rows of `width` counts, of which the first so many can be `guessed`."""
+cdef class GuessPrefilter(Prefilter):
+    """For `GuessTest`: rows of `width` counts, of which those below `guessed` are candidates."""
 
     cdef Py_ssize_t rows
     cdef Py_ssize_t width
@@ -137,8 +137,8 @@ cdef class GuessSieve(Sieve):
             trials += in_row
             guesses += best > 0
             table += self.width
-        cdef double due = trials * self.chance
-        return hits > due and is_surprising(hits, trials, due, needed + guesses * log(self.guessed))
+        cdef double mean = trials * self.chance
+        return hits > mean and exceeds(hits, trials, mean, needed + guesses * log(self.guessed))
 
 
 cdef inline int64_t sum_of(const int64_t *counts, Py_ssize_t count) noexcept nogil:
@@ -149,7 +149,7 @@ cdef inline int64_t sum_of(const int64_t *counts, Py_ssize_t count) noexcept nog
     return total
 
 
-cdef struct Table:
+cdef struct CountTable:
     const int64_t *counts  # by row, context and value
     Py_ssize_t rows
     Py_ssize_t contexts
@@ -159,15 +159,15 @@ cdef struct Table:
     const double *freedoms  # by context: how many values are possible, less 1
 
 
-cdef class TableSieve(Sieve):
-    """For `groups` of tables by (row, context, value), in which `_screening.screen` is to look.
+cdef class TablePrefilter(Prefilter):
+    """For `groups` of tables by (row, context, value), ahead of `_screening.screen`.
 
     It works out each row's chi-square. That is at least the chi-square of any of the row's cells,
     summed over the contexts, and the whole table's is at least that of the diagonal. So those
     statistics are worked out only where these bounds are high.
     """
 
-    cdef Table shape
+    cdef CountTable shape
     cdef Py_ssize_t groups
     cdef Buffer known  # each group's chances, their inverses and its freedom; or None, to fit them
     cdef bint diagonal
@@ -177,7 +177,7 @@ cdef class TableSieve(Sieve):
         require(min(groups, rows, contexts, values) > 0, "a table has cells")
         require(rows == values or not diagonal, "a table with a diagonal is square")
         self.groups = groups
-        self.shape = Table(NULL, rows, contexts, values, NULL, NULL, NULL)
+        self.shape = CountTable(NULL, rows, contexts, values, NULL, NULL, NULL)
         self.diagonal = diagonal
         self.log_groups = log(groups)
         self.cells = groups * rows * contexts * values
@@ -190,7 +190,7 @@ cdef class TableSieve(Sieve):
         self.known = to_read(np.hstack([chances, inverses, freedoms]), 8)
 
     cdef bint passes(self, const int64_t *counts, double needed, double *scratch) noexcept nogil:
-        cdef Table table = self.shape
+        cdef CountTable table = self.shape
         cdef Py_ssize_t width = table.contexts * table.values
         cdef bint fitted = self.known is None
         table.chances = scratch
@@ -200,7 +200,7 @@ cdef class TableSieve(Sieve):
         cdef bint has_coins = fitted and width == 2
         for group in range(self.groups):
             table.counts = counts + group * table.rows * width
-            if has_coins and coins_are_dull(table.counts, table.rows, needed):
+            if has_coins and coins_are_below(table.counts, table.rows, needed):
                 continue
             if not fitted:
                 table.chances = <const double *>self.known.items + group * (2 * width + 1)
@@ -208,11 +208,11 @@ cdef class TableSieve(Sieve):
             table.freedoms = table.inverses + width
             # The compiler makes a far quicker copy of the function for each constant.
             if table.values == 2 and table.contexts == 1:
-                found = misfits(table, 1, 2, fitted, self.diagonal, needed, scratch)
+                found = may_exceed(table, 1, 2, fitted, self.diagonal, needed, scratch)
             elif table.values == 2:
-                found = misfits(table, table.contexts, 2, fitted, self.diagonal, needed, scratch)
+                found = may_exceed(table, table.contexts, 2, fitted, self.diagonal, needed, scratch)
             else:
-                found = misfits(
+                found = may_exceed(
                     table, table.contexts, table.values, fitted, self.diagonal, needed, scratch
                 )
             if found:
@@ -220,7 +220,7 @@ cdef class TableSieve(Sieve):
         return False
 
 
-# Cython's `inline` is only a hint. `misfits` and its helpers must be compiled into each caller.
+# Cython's `inline` is only a hint. `may_exceed` and its helpers must be compiled into each caller.
 cdef extern from *:
     """
     #if defined(__GNUC__)
@@ -230,7 +230,7 @@ cdef extern from *:
     """
 
 
-cdef inline bint coins_are_dull(
+cdef inline bint coins_are_below(
     const int64_t *counts, Py_ssize_t rows, double needed
 ) noexcept nogil:
     """A quick proof that a fitted table of two values and one context has too little."""
@@ -257,8 +257,8 @@ cdef inline double chi_square_of_four(const int64_t *counts) noexcept nogil:
     return (a + b + c + d) * (a * d - b * c) * (a * d - b * c) / max(margins, 1)
 
 
-cdef inline bint misfits(
-    Table table,
+cdef inline bint may_exceed(
+    CountTable table,
     Py_ssize_t contexts,
     Py_ssize_t values,
     bint fitted,
@@ -281,7 +281,7 @@ cdef inline bint misfits(
             of_row += chi_square_of(table, counts, total, context * values, values)
             freedom += table.freedoms[context] * (total > 0)
             counts += values
-        if of_row > needed and has_odd_cell(table, row, needed):
+        if of_row > needed and cell_exceeds(table, row, needed):
             return True
         chi_square += of_row
 
@@ -292,11 +292,11 @@ cdef inline bint misfits(
             return True
     elif is_too_high(chi_square, freedom, needed) and log_likelihood_ratio(table) > needed:
         return True
-    return diagonal and chi_square > needed and has_odd_diagonal(table, needed)
+    return diagonal and chi_square > needed and diagonal_exceeds(table, needed)
 
 
 cdef inline double fit(
-    Table table, Py_ssize_t contexts, Py_ssize_t values, double *scratch
+    CountTable table, Py_ssize_t contexts, Py_ssize_t values, double *scratch
 ) noexcept nogil:
     """Store the chances that fit best, where the table expects them. Return how many were free."""
     cdef Py_ssize_t width = contexts * values
@@ -325,7 +325,7 @@ cdef inline double fit(
 
 
 cdef inline double chi_square_of(
-    Table table, const int64_t *counts, double total, Py_ssize_t first, Py_ssize_t values
+    CountTable table, const int64_t *counts, double total, Py_ssize_t first, Py_ssize_t values
 ) noexcept nogil:
     """For the counts of one row and context, whose chances begin at `first`."""
     cdef const double *chances = table.chances + first
@@ -346,52 +346,52 @@ cdef inline double spread(double chi_square, double freedom) noexcept nogil:
     return chi_square - freedom - freedom * log(max(chi_square / freedom, TINY))
 
 
-cdef bint has_odd_cell(Table table, Py_ssize_t row, double needed) noexcept nogil:
-    """Whether some value's count in a row is surprising, summed over the contexts."""
+cdef bint cell_exceeds(CountTable table, Py_ssize_t row, double needed) noexcept nogil:
+    """Whether some value's count in a row is significant, summed over the contexts."""
     cdef const int64_t *counts = table.counts + row * table.contexts * table.values
     cdef double trials = sum_of(counts, table.contexts * table.values)
-    cdef double seen, due
+    cdef double seen, mean
     cdef Py_ssize_t value
     if table.contexts == 1:
-        # The test pays for having sought among the cells. At least this row's are among them.
+        # The test corrects for the number of cells, which is at least that of this row.
         needed += log(table.freedoms[0] + 1)
         for value in range(table.values):
-            if is_surprising(counts[value], trials, trials * table.chances[value], needed):
+            if exceeds(counts[value], trials, trials * table.chances[value], needed):
                 return True
         return False
     for value in range(table.values):
         seen = 0
-        due = 0
-        add_cell(table, row, value, &seen, &due)
-        if is_surprising(seen, trials, due, needed):
+        mean = 0
+        add_cell(table, row, value, &seen, &mean)
+        if exceeds(seen, trials, mean, needed):
             return True
     return False
 
 
-cdef bint has_odd_diagonal(Table table, double needed) noexcept nogil:
+cdef bint diagonal_exceeds(CountTable table, double needed) noexcept nogil:
     cdef double trials = sum_of(table.counts, table.rows * table.contexts * table.values)
     cdef double seen = 0
-    cdef double due = 0
+    cdef double mean = 0
     cdef Py_ssize_t row
     for row in range(table.rows):
-        add_cell(table, row, row, &seen, &due)
-    return is_surprising(seen, trials, due, needed)
+        add_cell(table, row, row, &seen, &mean)
+    return exceeds(seen, trials, mean, needed)
 
 
 cdef void add_cell(
-    Table table, Py_ssize_t row, Py_ssize_t value, double *seen, double *due
+    CountTable table, Py_ssize_t row, Py_ssize_t value, double *seen, double *mean
 ) noexcept nogil:
-    """Add a value's count in a row over all contexts, and what was due of it."""
+    """Add a value's count in a row over all contexts, and the mean of that."""
     cdef const int64_t *counts = table.counts + row * table.contexts * table.values
     cdef Py_ssize_t context
     for context in range(table.contexts):
         seen[0] += counts[value]
-        due[0] += sum_of(counts, table.values) * table.chances[context * table.values + value]
+        mean[0] += sum_of(counts, table.values) * table.chances[context * table.values + value]
         counts += table.values
 
 
-cdef double log_likelihood_ratio(Table table) noexcept nogil:
-    """What the best rival of all would gain, if it had nothing to pay for being chosen."""
+cdef double log_likelihood_ratio(CountTable table) noexcept nogil:
+    """What the best alternative of all would gain, with no penalty for being chosen."""
     cdef const int64_t *counts = table.counts
     cdef double nats = 0
     cdef double total
@@ -405,25 +405,26 @@ cdef double log_likelihood_ratio(Table table) noexcept nogil:
     return nats
 
 
-def sift(Sieve sieve, floors, parts, total, marks):
-    """The looks that pass, each as its part, its series and the bytes of its table."""
-    cdef Buffer held_floors = to_read(floors, 8)
+def candidate_tables(Prefilter prefilter, cutoffs, parts, total, snapshots):
+    """The checks that might fail, each as its part, its series and the bytes of its table."""
+    cdef Buffer held_cutoffs = to_read(cutoffs, 8)
     cdef Buffer held_total = to_write(total, 8)
-    cdef Buffer held_marks = to_write(marks, 8)
+    cdef Buffer held_snapshots = to_write(snapshots, 8)
     cdef Buffer held_parts = held_total if parts is None else to_read(parts, 8)
-    cdef Py_ssize_t cells = sieve.cells
-    cdef Py_ssize_t part_count = held_floors.axis(0)
-    cdef Py_ssize_t from_start = held_floors.axis(1) - 1
+    cdef Py_ssize_t cells = prefilter.cells
+    cdef Py_ssize_t part_count = held_cutoffs.axis(0)
+    cdef Py_ssize_t from_start = held_cutoffs.axis(1) - 1
     require(held_total.length == cells > 0, "the sieve is for this table")
     require(held_parts.length == part_count * cells, "each part has its floors")
 
-    cdef const double *floor = <const double *>held_floors.items
-    cdef const int64_t *fresh = <const int64_t *>held_parts.items
-    cdef int64_t *sums = <int64_t *>held_total.items
-    cdef int64_t *mark
-    cdef Py_ssize_t mark_count = held_marks.length // cells
+    cdef const double *cutoff = <const double *>held_cutoffs.items
+    cdef const int64_t *fresh = held_parts.numbers
+    cdef int64_t *sums = held_total.numbers
+    cdef int64_t *snapshot
+    cdef double needed
+    cdef Py_ssize_t snapshot_count = held_snapshots.length // cells
     cdef Py_ssize_t part, series, cell
-    cdef double *scratch = <double *>malloc((sieve.scratch_size + 1) * sizeof(double))
+    cdef double *scratch = <double *>malloc((prefilter.scratch_size + 1) * sizeof(double))
     if not scratch:
         raise MemoryError
     found = []
@@ -432,19 +433,21 @@ def sift(Sieve sieve, floors, parts, total, marks):
             for cell in range(0 if parts is None else cells):
                 sums[cell] += fresh[part * cells + cell]
             for series in range(from_start):
-                if isnan(floor[series]):
+                if isnan(cutoff[series]):
                     continue
-                require(series < mark_count, "each series has its mark")
-                # The mark is about to move, so it can hold the span's counts meanwhile.
-                mark = <int64_t *>held_marks.items + series * cells
+                require(series < snapshot_count, "each series has its mark")
+                # The snapshot is about to be replaced, so it can hold the span's counts meanwhile.
+                snapshot = held_snapshots.numbers + series * cells
                 for cell in range(cells):
-                    mark[cell] = sums[cell] - mark[cell]
-                if floor[series] < INFINITY and sieve.passes(mark, floor[series], scratch):
-                    found.append((part, series, (<char *>mark)[: cells * sizeof(int64_t)]))
-                memcpy(mark, sums, cells * sizeof(int64_t))
-            if not isnan(floor[from_start]) and sieve.passes(sums, floor[from_start], scratch):
+                    snapshot[cell] = sums[cell] - snapshot[cell]
+                needed = cutoff[series]
+                if needed < INFINITY and prefilter.passes(snapshot, needed, scratch):
+                    found.append((part, series, (<char *>snapshot)[: cells * sizeof(int64_t)]))
+                memcpy(snapshot, sums, cells * sizeof(int64_t))
+            needed = cutoff[from_start]
+            if not isnan(needed) and prefilter.passes(sums, needed, scratch):
                 found.append((part, from_start, (<char *>sums)[: cells * sizeof(int64_t)]))
-            floor += from_start + 1
+            cutoff += from_start + 1
     finally:
         free(scratch)
     return found

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from arandom.evidence._odds import evenness, rising
-from arandom.evidence.health._screening import screen, weigh
+from arandom.evidence._likelihood import evenness, rising
+from arandom.evidence.health._screening import score, screen
 
 
 def multinomial(weights, count):
@@ -33,7 +33,7 @@ def assert_calibrated(chances_by_nats):
 def test_evidence_against_known_chances(weights, count):
     chances, found = np.divide(weights, sum(weights)), Counter()
     for counts, chance in multinomial(weights, count):
-        found[weigh(np.array([[counts]]), chances, False).nats] += chance
+        found[score(np.array([[counts]]), chances, False).nats] += chance
     assert_calibrated(found)
 
 
@@ -41,7 +41,7 @@ def test_evidence_against_known_chances(weights, count):
 def test_evidence_against_fitted_chances(weights, counts):
     found = Counter()
     for (one, p), (other, q) in itertools.product(*(multinomial(weights, n) for n in counts)):
-        found[weigh(np.array([[one], [other]]), None, True).nats] += p * q
+        found[score(np.array([[one], [other]]), None, True).nats] += p * q
     assert_calibrated(found)
 
 
@@ -63,5 +63,5 @@ def test_screening_lets_no_evidence_slip(shape, seed):
         rng.choice([1, 30, 999]) * rng.gamma(spread := rng.choice([1, 30]), 1 / spread, shape)
     )
     chances = np.full(shape[2], 1 / shape[2]) if shape[0] == 1 else None
-    nats = weigh(table, chances, shape[0] > 1).nats
+    nats = score(table, chances, shape[0] > 1).nats
     assert screen(table[None], chances, shape[0] > 1)[0] >= nats or nats < 4

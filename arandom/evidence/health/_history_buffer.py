@@ -1,4 +1,4 @@
-"""The recent past of a stream in one array, so that no test need join pieces to look back."""
+"""The recent past of a stream in one array, so that no test need join batches to look back."""
 
 from typing import Any
 
@@ -11,8 +11,8 @@ from arandom.models._alphabet import Array
 _SHORT_STREAM = 1 << 15  # symbols; a choice, which affects only the speed
 
 
-class Tape:
-    """Remembers at least `memory` symbols before the latest piece. `end` counts all that came."""
+class HistoryBuffer:
+    """Keeps at least `memory` symbols before the latest batch. `end` counts all that came."""
 
     def __init__(self, dtype: np.dtype[Any], memory: int) -> None:
         self._memory = memory
@@ -20,12 +20,12 @@ class Tape:
         self._origin = 0  # The position of the store's first symbol, which begins a window.
         self.end = 0
 
-    def append(self, piece: Array) -> None:
-        if self.end + len(piece) - self._origin > len(self._store):
-            self._make_room(len(piece))
+    def append(self, batch: Array) -> None:
+        if self.end + len(batch) - self._origin > len(self._store):
+            self._make_room(len(batch))
         filled = self.end - self._origin
-        self._store[filled : filled + len(piece)] = piece
-        self.end += len(piece)
+        self._store[filled : filled + len(batch)] = batch
+        self.end += len(batch)
 
     def _make_room(self, count: int) -> None:
         """Forget the oldest symbols, and move the rest to the front."""

@@ -1,24 +1,25 @@
-"""How strongly counts speak against a model.
+"""Test statistics for tables of counts: likelihood ratios and Chernoff bounds.
 
-Evidence is measured in *nats*, on a scale where a true model gives t or more with a chance of at
-most e**-t. The textbook tool would be a chi-square, but its tail is known only for full tables,
-and the health tests must judge short samples and sparse tables at chances as low as 2**-60.
+Each is in *nats of evidence*, which are -ln of a bound on the p-value: a true model gives t or more
+with a chance of at most e**-t. The textbook tool would be a chi-square, but its tail is known only
+for full tables, and the health tests must handle short samples and sparse tables at chances as low
+as 2**-60.
 
-So the main measure is a *likelihood ratio*: the chance of the sample under a rival model, divided
-by its chance under the model on trial. If the latter is true the ratio averages at most 1, so its
-logarithm obeys the bound above by Markov's inequality, however short the sample. Values that never
-occur cost nothing, and on full tables it is about as sharp as a chi-square.
+So the main statistic is a likelihood ratio: the chance of the sample under an alternative, divided
+by its chance under the model. If the model is true the ratio averages at most 1, so its logarithm
+obeys the bound above by Markov's inequality, however short the sample. Values that never occur cost
+nothing, and on full tables it is about as powerful as a chi-square.
 
-The rivals are *urns*, which hold balls of each value in the proportions of the model:
+The alternatives are urn models, which hold balls of each value in the proportions of the model:
 
-- `lumpiness` puts each drawn ball back together with a copy. A value that has come is then more
-  likely to come again, so the counts stray further than chance allows. The smaller the urn, the
-  further they stray.
+- `overdispersion` uses Pólya's urn, which gets each drawn ball back together with a copy. A value
+  that has come is then more likely to come again, so the counts stray further than chance allows.
+  The smaller the urn, the further they stray.
 - `evenness` puts no ball back, as when cards are dealt, so the counts are too even. Six rolls of a
   die that show each face once are 6**6 / 6! = 65 times as likely from a deck of six: 4.2 nats.
 
-The trap is that the best of several rivals is no longer a fair rival. Each urn therefore has a
-weight, the weights add up to at most 1, and the evidence is lowered by the logarithm of the weight.
+The trap is that the best of several alternatives no longer obeys the bound. Each urn therefore has
+a weight, the weights add up to at most 1, and the statistic is lowered by the weight's logarithm.
 
 Where the model leaves the chances open, the fitted ones stand in, which favours the model.
 
@@ -38,22 +39,23 @@ from arandom.models._alphabet import Array
 # wider one would fit grosser and fainter misfits, but n urns cost ln n nats of the evidence.
 _URN_POWERS = range(-12, 8)
 # This stands in for 0 as a divisor. It is close to the least positive float.
-_TINY = 1e-300
-# A product that should be whole may come out a little above, and must not be rounded up for that.
-_ROUNDING_SLACK = 1e-9
+TINY = 1e-300
+# A float that should be whole may come out a little above, and must not be rounded up for that.
+ROUNDING_SLACK = 1e-9
 
 
-def surprise(hits: ArrayLike, trials: ArrayLike, chance: ArrayLike) -> Array:
+def chernoff_exponent(hits: ArrayLike, trials: ArrayLike, chance: ArrayLike) -> Array:
     """The evidence in a number of `hits`, where each of the `trials` hits with this `chance`.
 
-    It is the exponent in Chernoff's bound, for whichever side of the expected number they lie on.
+    It is for whichever side of the expected number they lie on.
     """
     hits = np.asarray(hits, float)
     trials = np.asarray(trials)
     expected = trials * np.asarray(chance)
     hits_and_misses = (hits, expected), (trials - hits, trials - expected)
     terms = (
-        seen * np.log(np.maximum(seen, 1) / np.maximum(due, _TINY)) for seen, due in hits_and_misses
+        seen * np.log(np.maximum(seen, 1) / np.maximum(mean, TINY))
+        for seen, mean in hits_and_misses
     )
     return np.asarray(sum(terms))
 
@@ -68,16 +70,16 @@ def fitted_chances(table: Array) -> Array:
     return np.asarray(counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1))
 
 
-def lumpiness(table: Array, chances: Array) -> float:
+def overdispersion(table: Array, chances: Array) -> float:
     """The evidence that the rows stray from the chances, each in its own way."""
     totals = table.sum(axis=2)
     seen = table > 0
     shares = np.broadcast_to(chances, table.shape)[seen]
-    return sparse_lumpiness(table[seen], shares, totals[totals > 0])
+    return sparse_overdispersion(table[seen], shares, totals[totals > 0])
 
 
-def sparse_lumpiness(counts: Array, shares: Array, totals: Array) -> float:
-    """`lumpiness` for a table that is given only by its cells that are not empty.
+def sparse_overdispersion(counts: Array, shares: Array, totals: Array) -> float:
+    """Like `overdispersion`, for a table that is given only by its cells that are not empty.
 
     `counts` are those cells and `shares` their chances. `totals` has the number of draws from each
     urn, of which there is one for each pair of a row and a context that occurs.
@@ -120,7 +122,7 @@ def evenness(counts: Array, chances: Array) -> float:
     best = 0.0
     for rank in range(decks):
         spare_cards = (2**rank - 1) * len(counts)
-        copies = np.ceil((total + spare_cards) * chances - _ROUNDING_SLACK)
+        copies = np.ceil((total + spare_cards) * chances - ROUNDING_SLACK)
         if (counts <= copies).all():
             deck = copies.sum()
             # First compare dealing from the deck with drawing from it and putting back. Then allow
@@ -128,8 +130,8 @@ def evenness(counts: Array, chances: Array) -> float:
             dealing = _falling(copies[seen], counts[seen]).sum() - _falling(deck, total)
             proportions = (counts[seen] * np.log(copies[seen] / deck / chances[seen])).sum()
             # The decks have the weights 1/2, 1/6, 1/12, ..., which add up to 1.
-            cost_of_choice = math.log((rank + 1) * (rank + 2))
-            best = max(best, float(dealing + proportions) - cost_of_choice)
+            penalty = math.log((rank + 1) * (rank + 2))
+            best = max(best, float(dealing + proportions) - penalty)
     return best
 
 
@@ -141,7 +143,7 @@ def rising(start: ArrayLike, count: ArrayLike) -> Array:
     urn. So Stirling's formula is used with the cancelling done by hand. It is applied from
     start + 1 on, since it is poor below 1.
     """
-    first = np.maximum(start, _TINY)
+    first = np.maximum(start, TINY)
     second = first + 1
     factors = np.asarray(count) - 1
     growth = (second + factors - 0.5) * np.log1p(factors / second)

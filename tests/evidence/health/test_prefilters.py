@@ -1,10 +1,10 @@
-"""The findings depend neither on the kernel's sieves nor on how the input is cut into pieces."""
+"""The findings depend neither on the prefilters nor on how the input is cut into batches."""
 
 import numpy as np
 import pytest
 
 import arandom as ar
-from arandom.evidence.health import _sieves, _tally
+from arandom.evidence.health import _prefilters, _running_test
 from arandom.evidence.health._monitor import Monitor, Settings
 
 MODELS = [
@@ -22,7 +22,7 @@ MODELS = [
     ar.MinEntropy(4, 1.9),
     ar.MinEntropy(256, 7.5),
 ]
-# Weighing every table is slow, and so is everything without the kernels.
+# Scoring every table is slow, and so is everything without the kernels.
 SEEDS = 18 if ar.compiled() else 2
 
 
@@ -36,35 +36,39 @@ def faulty(model, seed):
     return symbols.astype(model.dtype)
 
 
-def findings(model, symbols, piece=1 << 30, thorough=128):
+def findings(model, symbols, batch=1 << 30, thorough=128):
     monitor = Monitor(model, Settings(thorough=thorough))
-    while len(symbols) >= piece:
-        monitor.examine(symbols[:piece])
-        symbols = symbols[piece:]
+    while len(symbols) >= batch:
+        monitor.examine(symbols[:batch])
+        symbols = symbols[batch:]
     monitor.examine(symbols, last=True)
     return monitor.alarm, monitor.doubt
 
 
-@pytest.mark.skipif(not ar.compiled(), reason="there are no sieves")
+@pytest.mark.skipif(not ar.compiled(), reason="there are no prefilters")
 @pytest.mark.parametrize("model", MODELS, ids=str)
-def test_sieves_hide_nothing(model, monkeypatch):
+def test_prefilters_hide_nothing(model, monkeypatch):
     inputs = [faulty(model, seed) for seed in range(SEEDS)]
-    sifted = [findings(model, symbols) for symbols in inputs]
-    monkeypatch.setattr(_tally, "sift", lambda _, *rest: _sieves.sift(None, *rest))
-    assert sifted == [findings(model, symbols) for symbols in inputs]
-    assert 0 < sifted.count((None, None)) < len(inputs)
+    filtered = [findings(model, symbols) for symbols in inputs]
+    monkeypatch.setattr(
+        _running_test,
+        "candidate_tables",
+        lambda _, *rest: _prefilters.candidate_tables(None, *rest),
+    )
+    assert filtered == [findings(model, symbols) for symbols in inputs]
+    assert 0 < filtered.count((None, None)) < len(inputs)
 
 
 @pytest.mark.parametrize("model", MODELS, ids=str)
-def test_pieces_change_nothing(model):
+def test_batches_change_nothing(model):
     for seed in range(SEEDS):
         symbols = faulty(model, seed)
         whole = findings(model, symbols, thorough=16)
-        assert whole == findings(model, symbols, piece=1024 * (3 + seed % 3), thorough=16)
+        assert whole == findings(model, symbols, batch=1024 * (3 + seed % 3), thorough=16)
 
 
 @pytest.mark.parametrize("model", [ar.uniform(2), ar.Biased(256)], ids=str)
-def test_a_late_replay_is_found_after_the_tape_has_wrapped_round(model):
+def test_a_late_replay_is_found_after_the_history_buffer_has_wrapped_round(model):
     symbols = np.random.default_rng(0).integers(model.size, size=3 << 20, dtype=np.uint8)
     symbols[-5000:] = symbols[-905_000:-900_000]
     alarm, _ = findings(model, symbols)
