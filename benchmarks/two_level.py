@@ -1,4 +1,4 @@
-"""The table of docs/two-level.md, and with a file name its picture."""
+"""The loss of `TwoLevel` beside §4.4, and with a file name the picture of docs/two-level.md."""
 
 import math
 import sys

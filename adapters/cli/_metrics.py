@@ -88,7 +88,9 @@ class _ServerCollector:
             gauge("entropy_buffered_bits", "Entropy held in the server.", stats.entropy_buffered),
             counter("sent_bytes", "Bytes sent to clients.", server.sent),
             # What a present client has not read yet, it may still read, so that is not counted.
-            counter("unread_bytes", "At most so many were not read by past clients.", server.lost),
+            counter(
+                "unread_bytes", "At most this many were not read by past clients.", server.lost
+            ),
             gauge("clients", "Clients that are connected.", server.connected),
             counter("clients_accepted", "Connections accepted.", server.clients),
             counter("clients_refused", "Connections that found no place.", server.refused),

@@ -75,7 +75,7 @@ def _parse_mode(context: click.Context, parameter: click.Parameter, text: str | 
     "--rate",
     type=options.RateParam(),
     metavar="BYTES",
-    help="Send each client at most so many bytes a second.",
+    help="Send each client at most this many bytes a second.",
 )
 @click.option(
     "--metrics",

@@ -15,8 +15,8 @@ from fractions import Fraction
 from arandom._errors import FormatError
 
 from ._context import Context
-from ._lines import Block
-from ._messages import option_name, problem
+from ._lines import TextBlock
+from ._messages import format_error, option_name
 from ._options import exact_share
 
 # docs/boards.md states this. A longer span would pass a longer burst, and hide a fault for longer.
@@ -33,11 +33,11 @@ class BadLines:
         self._max_tokens = max(self._share * _SPAN, Fraction(1))
         self._tokens = self._max_tokens
 
-    def count_good(self, block: Block) -> None:
+    def count_good(self, block: TextBlock) -> None:
         if self._share:
             self._count(block.line_count)
 
-    def skip(self, line: Block, error: FormatError) -> None:
+    def skip(self, line: TextBlock, error: FormatError) -> None:
         """Skip a line that has this `error`, or raise if that is not allowed."""
         context = self._context
         # Other fragments of a long line may have been read already.
@@ -45,10 +45,10 @@ class BadLines:
             raise error
         self._count(1)
         if self._tokens < 1:
-            raise problem(error, "; that is more bad lines than ", _OPTION, " allows")
+            raise format_error(error, "; that is more bad lines than ", _OPTION, " allows")
         self._tokens -= 1
         context.bad_lines += 1
-        context.first_bad_line = context.first_bad_line or problem(error)
+        context.first_bad_line = context.first_bad_line or format_error(error)
         # Only the 1st, the 10th, the 100th and so on are logged, so that a year's log stays short.
         if str(context.bad_lines).rstrip("0") == "1":
             count = f"{context.bad_lines:,}"
@@ -59,7 +59,7 @@ class BadLines:
         summary = f"{context.bad_lines:,} of {context.lines:,} lines"
         if context.bad_lines > self._share * context.lines:
             too_many = f"{summary} are bad, which is more than "
-            raise problem(too_many, _OPTION, " allows; the first is ", context.first_bad_line)
+            raise format_error(too_many, _OPTION, " allows; the first is ", context.first_bad_line)
         if context.bad_lines > 1:
             context.warn("warning: skipped %s in all", summary)
 

@@ -22,7 +22,7 @@ class Context:
     #: The input's size in bytes, if that is known.
     size: int | None = None
     #: Whether it is a device, which was perhaps sending before anyone listened.
-    live: bool = False
+    is_device: bool = False
     #: It takes the arguments of `Logger.warning`.
     warn: Callable[..., object] = logging.getLogger("arandom").warning
 
@@ -42,7 +42,7 @@ class Context:
     column: Wanted = None
     column_number: int | None = None
     #: The question to ask if another column could be meant. A reader only warns of that.
-    doubt: Exception | None = None
+    ambiguity: Exception | None = None
     #: What decimal readings are counted in. Without a model, those that are no multiple of it are
     #: rounded and noted, so that the caller can look for a finer step.
     step: Fraction | None = None

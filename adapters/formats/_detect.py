@@ -1,8 +1,9 @@
 """Detecting an input's format from its first bytes.
 
 Prefixes of fixed lengths are tried, so a pipe gets the same result as a file. Each format has a
-recogniser, which takes a `_Prefix` and returns the format's name, or None to let the next one try.
-It raises `_NeedMoreInput` if the prefix is too short, and `FormatError` if only the user can tell.
+recogniser, which takes a `_InputHead` and returns the format's name, or None to let the next one
+try. It raises `_NeedMoreInput` if the prefix is too short, and `FormatError` if only the user can
+tell.
 """
 
 import re
@@ -20,7 +21,7 @@ from ._chunks import Chunks, Lookahead
 from ._containers import headed_format
 from ._context import Context
 from ._lines import REPEAT_MARK, decoded, encoding_of
-from ._messages import any_of, option, option_name, problem
+from ._messages import any_of, format_error, option, option_name
 from ._numbers import byte_labels, positions
 from ._options import need_table
 from ._preamble import skip_preamble
@@ -28,7 +29,7 @@ from .binary._headerless import WORD_FORMATS, can_pack, is_signed, min_width, un
 from .tables._cells import TIMESTAMP
 from .text import _base64 as base64, _hex as hex_text
 from .text._dumps import WORD_DUMP
-from .text._label_spellings import Labels
+from .text._label_spellings import LabelTokenizer
 
 _LENGTHS = (*range(8, 128, 8), *(1 << power for power in range(7, 17)))
 _PRINTED = bytes([9, 10, 13, *range(32, 127)])
@@ -58,7 +59,7 @@ class _NeedMoreInput(Exception):
 
 
 @dataclass
-class _Prefix:
+class _InputHead:
     """The first bytes of an input. If it `is_final`, no more will be looked at."""
 
     data: bytes
@@ -137,14 +138,14 @@ def detect(data: Chunks[bytes], context: Context) -> Generator[None, None, Chunk
             context.bytes_to_detect = length - ahead.count
             yield from ahead.fill(ahead.count + 1)
             ahead.buffered = [b"".join(ahead.buffered)]
-            head = _Prefix(ahead.buffered[0][:64], is_final=False, context=context)
-            if context.live and _is_surely_raw(head):
+            head = _InputHead(ahead.buffered[0][:64], is_final=False, context=context)
+            if context.is_device and _is_surely_raw(head):
                 context.format = "raw"  # A slow device must not be kept waiting.
                 return _refusing_later_text(ahead.replay(), context)
         is_final = ahead.count < length or length == _LENGTHS[-1]
-        prefix = _Prefix(ahead.buffered[0][:length], is_final, context)
+        prefix = _InputHead(ahead.buffered[0][:length], is_final, context)
         with suppress(_NeedMoreInput):
-            may_have_junk = context.live or context.options.skip_bad
+            may_have_junk = context.is_device or context.options.skip_bad
             context.format = _recognise_past_junk(prefix) if may_have_junk else _recognise(prefix)
             break
     return ahead.replay()
@@ -154,7 +155,7 @@ def _expects_text(context: Context) -> bool:
     return need_table(context.options) or bool(context.options.skip_bad)
 
 
-def _is_surely_raw(prefix: _Prefix) -> bool:
+def _is_surely_raw(prefix: _InputHead) -> bool:
     """Whether the first bytes are no text, and are symbols of the model as they stand."""
     if _expects_text(prefix.context) or not prefix.data.translate(None, _PRINTED):
         return False
@@ -171,7 +172,7 @@ def _refusing_later_text(data: Chunks[bytes], context: Context) -> Chunks[bytes]
             seen += chunk
             if PRINTED_TEXT.search(seen[:_MAX_JUNK]):
                 context.format = "auto"
-                raise problem(
+                raise format_error(
                     "the device began with junk, and now prints text; give ",
                     option(format="text"),
                     ", or ",
@@ -181,7 +182,7 @@ def _refusing_later_text(data: Chunks[bytes], context: Context) -> Chunks[bytes]
         yield chunk
 
 
-def _recognise_past_junk(prefix: _Prefix) -> str:
+def _recognise_past_junk(prefix: _InputHead) -> str:
     """It takes a run of good lines to show that this is text, and much junk to rule that out."""
     context = prefix.context
     if not _JUNK.search(prefix.data.decode(errors="replace").rstrip("\ufffd")):
@@ -189,7 +190,7 @@ def _recognise_past_junk(prefix: _Prefix) -> str:
     if lines := PRINTED_TEXT.search(prefix.data):
         printed = prefix.data[lines.start() :].decode(errors="replace").splitlines(keepends=True)
         good = "".join(line for line in printed if not _JUNK.search(line))
-        return _recognise_lines(_Prefix(good.encode(), prefix.is_final, context))
+        return _recognise_lines(_InputHead(good.encode(), prefix.is_final, context))
     if prefix.is_final or len(prefix.data) >= _MAX_JUNK or context.byte_order:
         return _recognise_lines(prefix)
     # Junk never decodes to words in the model's range, so a device that sends those need not wait.
@@ -199,7 +200,7 @@ def _recognise_past_junk(prefix: _Prefix) -> str:
     raise _NeedMoreInput
 
 
-def _recognise_lines(prefix: _Prefix) -> str:
+def _recognise_lines(prefix: _InputHead) -> str:
     """Flat records of JSON, one on a line, are read as text, which can go on past a bad one."""
     format = _recognise(prefix)
     data = prefix.data
@@ -210,41 +211,43 @@ def _recognise_lines(prefix: _Prefix) -> str:
     return format
 
 
-def _is_only_labels(prefix: _Prefix) -> bool:
+def _is_only_labels(prefix: _InputHead) -> bool:
     """Lets a slow source of plain labels begin before a kilobyte has come."""
     if prefix.model.size >= 256 or len(prefix.data) < _ENOUGH_LABELS or not prefix.data.isascii():
         return False
-    labels = Labels(prefix.context)
+    labels = LabelTokenizer(prefix.context)
     text = prefix.data.decode()
     found = labels.word.findall(text)
     whole_words = found[:-1] or found
     return bool(found) and all(map(labels.symbols, whole_words)) and not _is_dump(text)
 
 
-def _recognise(prefix: _Prefix) -> str:
+def _recognise(prefix: _InputHead) -> str:
     recognisers = _wav_or_npy, _json, _headerless, _dieharder, _dump, _hex_digits, _base64, _text
     return next(filter(None, (recogniser(prefix) for recogniser in recognisers)))
 
 
-def _wav_or_npy(prefix: _Prefix) -> str | None:
+def _wav_or_npy(prefix: _InputHead) -> str | None:
     if prefix.data.startswith(b"\x1f\x8b\x08"):
         unpack = "this is compressed with gzip; unpack it, or if it is noise give "
-        raise problem(unpack, option(format="raw"))
+        raise format_error(unpack, option(format="raw"))
     prefix.require(len(prefix.data) >= 12 or not prefix.data.startswith(b"RIFF"))
     return headed_format(prefix.data)
 
 
-def _json(prefix: _Prefix) -> str | None:
+def _json(prefix: _InputHead) -> str | None:
     prefix.require(not re.fullmatch(_MAY_BECOME_JSON, prefix.text.rstrip("\ufffd")))
     return "json" if not prefix.is_binary and re.match(_JSON, prefix.text) else None
 
 
-def _headerless(prefix: _Prefix) -> str | None:
+def _headerless(prefix: _InputHead) -> str | None:
     model = prefix.model
     if not prefix.is_binary:
         return None
     if need_table(prefix.context.options):
-        raise problem("this is binary data without a header, so it has no ", option_name("column"))
+        raise format_error(
+            "this is binary data without a header, so it has no ", option_name("column")
+        )
     if model.size > 256 and (prefix.context.byte_order or not can_pack(model)):
         return _words(prefix)
     if not can_pack(model):
@@ -263,10 +266,10 @@ def _headerless(prefix: _Prefix) -> str | None:
         return "raw"
     prefix.require(False)  # A weak signal may pass 1 only now and then.
     one_bit = "the bytes are all 0 or 1, so each is one bit: give "
-    raise problem(one_bit, option(model=uniform(2)), " (or ", option(format="raw"), ")")
+    raise format_error(one_bit, option(model=uniform(2)), " (or ", option(format="raw"), ")")
 
 
-def _words(prefix: _Prefix) -> str:
+def _words(prefix: _InputHead) -> str:
     """The width under which all the words are labels, if there is only one byte order for it."""
     prefix.require(len(prefix.data) >= _ENOUGH_WORDS)
     model = prefix.model
@@ -282,7 +285,7 @@ def _words(prefix: _Prefix) -> str:
     # Narrow words fit too where wide ones have zeros in them, so the widest wins.
     widest = [(format, order) for format, order in fitting if format == fitting[-1][0]]
     if len(widest) != 1:
-        raise problem(
+        raise format_error(
             f"this is binary data, and it is not clear how it holds the symbols of {model}; give ",
             option_name("byte_order"),
             ", or let `arandom inspect` find the words and their range",
@@ -291,20 +294,22 @@ def _words(prefix: _Prefix) -> str:
     return format
 
 
-def _dieharder(prefix: _Prefix) -> str | None:
+def _dieharder(prefix: _InputHead) -> str | None:
     has_type = re.search(r"^[ \t]*+type\s*+:", prefix.text, re.M | re.I)
     has_header = has_type and re.search(r"numbit\s*+:", prefix.text, re.I)
     return "dieharder" if has_header and not need_table(prefix.context.options) else None
 
 
-def _dump(prefix: _Prefix) -> str | None:
+def _dump(prefix: _InputHead) -> str | None:
     body = prefix.encoded_body
     if body is None:
         return None
     if re.search(r"^[ \t]*+\*[ \t]*+$", body, re.M):
         raise FormatError(REPEAT_MARK)
     if re.match(_OD_WORDS, prefix.text):
-        raise problem(WORD_DUMP, ", or give ", option(format="hex"), " to take it as it stands")
+        raise format_error(
+            WORD_DUMP, ", or give ", option(format="hex"), " to take it as it stands"
+        )
     return "xxd" if _is_dump(body) and not _has_timestamp(body) else None
 
 
@@ -321,7 +326,7 @@ def _has_timestamp(body: str) -> bool:
     return not has_hex_pairs and bool(TIMESTAMP.search(body, 0, hex_text.TIMESTAMP_REACH))
 
 
-def _hex_digits(prefix: _Prefix) -> str | None:
+def _hex_digits(prefix: _InputHead) -> str | None:
     body = prefix.encoded_body
     if body is None:
         return None
@@ -338,7 +343,7 @@ def _hex_digits(prefix: _Prefix) -> str | None:
     return "hex"
 
 
-def _is_hex(body: str, prefix: _Prefix) -> bool:
+def _is_hex(body: str, prefix: _InputHead) -> bool:
     rest = hex_text.FILLER.sub("", body).removesuffix("\\")
     digits = re.sub("[^0-9a-fA-F]", "", rest)
     # One bad character in a long text is a typo, which the reader will point to.
@@ -363,7 +368,7 @@ def _without_captions(body: str) -> str:
     return rest if rest and len(lines) >= _ENOUGH_LINES else body
 
 
-def _base64(prefix: _Prefix) -> str | None:
+def _base64(prefix: _InputHead) -> str | None:
     if prefix.encoded_body is None:
         return None
     lines = prefix.body(base64.is_title).replace('"', "").split()
@@ -380,7 +385,7 @@ def _base64(prefix: _Prefix) -> str | None:
     return "base64" if is_base64 else None
 
 
-def _text(prefix: _Prefix) -> str:
+def _text(prefix: _InputHead) -> str:
     """Any other text is labels. For the default model, bytes, it must clearly be their values."""
     body = prefix.encoded_body
     model = prefix.context.model
@@ -390,10 +395,10 @@ def _text(prefix: _Prefix) -> str:
     if not is_unsigned_range or _is_decimal(body, model) or hex_text.has_clock(body):
         return "text"
     if re.fullmatch(r"[\s,;01]+", body):
-        raise problem("this is text of 0 and 1, not bytes; give ", option(model=uniform(2)))
+        raise format_error("this is text of 0 and 1, not bytes; give ", option(model=uniform(2)))
     is_digits = re.fullmatch(r"[\s,;0-9]+", body)
     found = "text of digits" if is_digits else "text of an uncertain form"
-    raise problem(
+    raise format_error(
         f"this is {found}, not bytes; say what its labels are with ",
         option_name("model"),
         ", as `arandom inspect` suggests, or give ",

@@ -4,7 +4,7 @@ import enum
 from typing import NamedTuple
 
 
-class Feature(enum.Enum):
+class FormatFeature(enum.Enum):
     """What an option may need of a format. Each value says in words which formats have it."""
 
     TEXT = "text"
@@ -22,20 +22,24 @@ class Format(NamedTuple):
     """
 
     reader: str
-    features: tuple[Feature, ...] = ()
+    features: tuple[FormatFeature, ...] = ()
 
 
 _HEADERLESS = Format("binary._headerless:read_headerless")
 FORMATS = {
-    "wav": Format("binary._wav:read_wav", (Feature.COLUMNS,)),
-    "npy": Format("binary._npy:read_npy", (Feature.COLUMNS, Feature.NUMBERS)),
-    "json": Format("text._json_values:read_json", tuple(set(Feature) - {Feature.LINES})),
+    "wav": Format("binary._wav:read_wav", (FormatFeature.COLUMNS,)),
+    "npy": Format("binary._npy:read_npy", (FormatFeature.COLUMNS, FormatFeature.NUMBERS)),
+    "json": Format(
+        "text._json_values:read_json", tuple(set(FormatFeature) - {FormatFeature.LINES})
+    ),
     **dict.fromkeys(["raw", "samples", "int16", "int32", "int64"], _HEADERLESS),
-    "dieharder": Format("text._dieharder:read_dieharder", (Feature.TEXT,)),
-    "xxd": Format("text._dumps:read_dump", (Feature.TEXT,)),
-    "hex": Format("text._hex:read_hex", (Feature.TEXT, Feature.LINES, Feature.COLUMNS)),
-    "base64": Format("text._base64:read_base64", (Feature.TEXT,)),
-    "text": Format("text._label_text:read_text", tuple(Feature)),
+    "dieharder": Format("text._dieharder:read_dieharder", (FormatFeature.TEXT,)),
+    "xxd": Format("text._dumps:read_dump", (FormatFeature.TEXT,)),
+    "hex": Format(
+        "text._hex:read_hex", (FormatFeature.TEXT, FormatFeature.LINES, FormatFeature.COLUMNS)
+    ),
+    "base64": Format("text._base64:read_base64", (FormatFeature.TEXT,)),
+    "text": Format("text._label_text:read_text", tuple(FormatFeature)),
 }
 # These encode bytes, which are then read as "raw".
 ENCODED_FORMATS = ("hex", "base64", "xxd")

@@ -13,7 +13,7 @@ from arandom._errors import FormatError
 from ._chunks import Chunks, Lookahead
 from ._context import Context
 from ._grammar import CELL_ERROR
-from ._messages import problem
+from ._messages import format_error
 from ._options import ReadingOptions
 
 # Past this many characters, a line is yielded in fragments. docs/tables.md states both limits.
@@ -86,7 +86,7 @@ def decoded(data: Chunks[bytes], options: ReadingOptions, trusts_bom: bool = Tru
 
 
 @dataclass(slots=True)
-class Block:
+class TextBlock:
     """Whole lines, or a fragment of a long one, with the line and column of the first character."""
 
     text: str
@@ -97,33 +97,33 @@ class Block:
     def __len__(self) -> int:
         return len(self.text)
 
-    def part(self, start: int, end: int | None = None) -> "Block":
+    def part(self, start: int, end: int | None = None) -> "TextBlock":
         lines = self.text.count("\n", 0, start)
         column = start - self.text.rfind("\n", 0, start) if lines else self.column + start
-        return Block(self.text[start:end], self.line + lines, column, self.is_fragment)
+        return TextBlock(self.text[start:end], self.line + lines, column, self.is_fragment)
 
     def place(self, offset: int) -> str:
         part = self.part(offset, offset)
         return f"line {part.line}, column {part.column}"
 
     def error(self, offset: int, *parts: object) -> FormatError:
-        return problem(self.place(offset), ": ", *parts)
+        return format_error(self.place(offset), ": ", *parts)
 
     @property
     def line_count(self) -> int:
         """How many lines it has. A fragment of a line counts as one."""
         return self.text.removesuffix("\n").count("\n") + 1
 
-    def halves(self) -> tuple["Block", ...]:
+    def halves(self) -> tuple["TextBlock", ...]:
         """The block split at a line end near its middle, or nothing if it is only one line."""
         middle = len(self.text) // 2
         end = self.text.rfind("\n", 0, middle) + 1 or self.text.find("\n", middle) + 1
         return (self.part(0, end), self.part(end)) if 0 < end < len(self.text) else ()
 
-    def lines(self) -> Iterator["Block"]:
+    def lines(self) -> Iterator["TextBlock"]:
         for index, match in enumerate(re.finditer(r".*\n|.+", self.text)):
             column = 1 if index else self.column
-            yield Block(match[0], self.line + index, column, self.is_fragment)
+            yield TextBlock(match[0], self.line + index, column, self.is_fragment)
 
 
 class LineSplitter:
@@ -147,7 +147,7 @@ class LineSplitter:
         self._is_after_gap = False
         context.on_gap.append(self._drop_unfinished)
 
-    def _split(self, texts: Chunks[str]) -> Chunks[Block]:
+    def _split(self, texts: Chunks[str]) -> Chunks[TextBlock]:
         for text in texts:
             if text is None:
                 yield None
@@ -186,10 +186,10 @@ class LineSplitter:
                 return end
         return start + longest
 
-    def _block(self, text: str, continues: bool) -> Block:
+    def _block(self, text: str, continues: bool) -> TextBlock:
         is_fragment = continues or self._is_within_line
         plain = _MILLISECONDS.sub(".", _COLOUR.sub("", text))
-        block = Block(plain, self.line, self.column, is_fragment)
+        block = TextBlock(plain, self.line, self.column, is_fragment)
         self.line += text.count("\n")
         self.column = self.column + len(text) if continues else 1
         self._is_within_line = continues
@@ -213,7 +213,7 @@ class Comments:
     def __init__(self) -> None:
         self._is_open = False  # whether the last block ended within a comment
 
-    def strip(self, block: Block) -> Block:
+    def strip(self, block: TextBlock) -> TextBlock:
         text = f"# {block.text}" if self._is_open else block.text
         if "#" not in text:
             return block

@@ -46,7 +46,7 @@ def _message_of(part: object) -> str:
     return next((x for x in candidates if isinstance(x, Message)), str(part))
 
 
-def problem(*parts: object) -> FormatError:
+def format_error(*parts: object) -> FormatError:
     return FormatError(Message(*parts))
 
 

@@ -22,7 +22,7 @@ from arandom.models._distribution import uniform
 from arandom.models._model import Model
 
 from ._chunks import Chunks, Lookahead, flat_map
-from ._messages import Message, option, option_name, problem
+from ._messages import Message, format_error, option, option_name
 
 #: Without a model, a reader takes the whole numbers that fit in 64 bits, with a sign or without.
 WHOLE_NUMBERS = range(-(2**63), 2**64)
@@ -83,7 +83,7 @@ def matched(
             invalid = numbers.values[len(symbols)]
             found = brief(invalid) if isinstance(invalid, str) else str(invalid)[:_SHOWN_CHARACTERS]
             place = numbers.place(len(symbols))
-            raise problem(f"{place} is {found}, but ", expected(labels, found))
+            raise format_error(f"{place} is {found}, but ", expected(labels, found))
 
     yield from flat_map(match, chunks)
 

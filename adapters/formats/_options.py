@@ -10,7 +10,7 @@ from typing import Any
 from arandom._arguments import brief, integer, require_choice
 from arandom.models._distribution import Distribution
 
-from ._formats import FORMATS, Feature
+from ._formats import FORMATS, FormatFeature
 from ._grammar import number
 
 #: What a user gives to choose a column: a name, a number from 1, "all", or nothing.
@@ -26,7 +26,7 @@ def declare(
     metavar: str | None = None,
     choices: tuple[str, ...] = (),
     check: Callable[[str, Any], object] = lambda name, value: value,
-    needs: Feature | None = None,
+    needs: FormatFeature | None = None,
 ) -> Any:
     """The field of an option. Its checks, its docs and its flag all follow from this.
 
@@ -124,37 +124,39 @@ class ReadingOptions:
         0,
         metavar="N",
         check=partial(integer, least=0),
-        needs=Feature.TEXT,
+        needs=FormatFeature.TEXT,
     )
     column: Wanted = declare(
         "The column that holds the data, by name or by number from 1; or a channel, a JSON key, "
         "or all. By default it is the one column that can hold the readings.",
         metavar="NAME|N|all",
         check=require_column,
-        needs=Feature.COLUMNS,
+        needs=FormatFeature.COLUMNS,
     )
     base: int | None = declare(
         "Readings are whole numbers that are printed in this base, such as 16, with or without 0x.",
         metavar="N",
         check=partial(integer, least=2, most=16),
-        needs=Feature.DIGITS,
+        needs=FormatFeature.DIGITS,
     )
     step: Amount | None = declare(
         "Count decimal readings in steps of this size, so that with 0.004 the reading 0.084 is "
         "the label 21. By default it is found from the first readings.",
         metavar="SIZE",
         check=lambda name, step: exact_step(step) and step,
-        needs=Feature.NUMBERS,
+        needs=FormatFeature.NUMBERS,
     )
     intervals: bool = declare(
-        "Read a column of event times as the waits between them.", False, needs=Feature.NUMBERS
+        "Read a column of event times as the waits between them.",
+        False,
+        needs=FormatFeature.NUMBERS,
     )
     skip_bad: Amount | None = declare(
         "Leave out lines that are garbled or out of range, up to this share, such as 1%. By "
         "default the first is an error. A Markov model refuses this option.",
         metavar="SHARE",
         check=lambda name, share: share if exact_share(share) else None,
-        needs=Feature.LINES,
+        needs=FormatFeature.LINES,
     )
     bits_of: Distribution | None = declare(
         "The input holds the symbols of this uniform distribution, and each is cut into its bits, "
@@ -178,7 +180,7 @@ def given(options: ReadingOptions, record: type[Any] = ReadingOptions) -> dict[s
     return {field.name: value for field, value in values if value not in (field.default, None)}
 
 
-def needs_of(options: ReadingOptions) -> dict[str, Feature]:
+def needs_of(options: ReadingOptions) -> dict[str, FormatFeature]:
     """What each option that was given needs of the format, if it needs anything."""
     needs = {x.name: x.metadata["needs"] for x in dataclasses.fields(options)}
     return {name: needs[name] for name in given(options) if needs[name]}
@@ -191,4 +193,4 @@ def picks_column(options: ReadingOptions) -> bool:
 
 def need_table(options: ReadingOptions) -> bool:
     """Whether the options make sense only for a table."""
-    return not {Feature.TEXT, Feature.LINES}.issuperset(needs_of(options).values())
+    return not {FormatFeature.TEXT, FormatFeature.LINES}.issuperset(needs_of(options).values())

@@ -14,7 +14,7 @@ from arandom._errors import FormatError
 
 from ._chunks import Chunks, flat_map
 from ._context import Context
-from ._lines import LONG_LINE, PADDING, Block, Comments, LineSplitter, decoded
+from ._lines import LONG_LINE, PADDING, Comments, LineSplitter, TextBlock, decoded
 
 _Line = TypeVar("_Line")
 
@@ -44,7 +44,7 @@ def skip_preamble(
     has_comments: bool = True,
     may_be_empty: bool = False,
     is_run: Callable[[str], bool] = lambda text: False,
-) -> Chunks[Block]:
+) -> Chunks[TextBlock]:
     """Yield the text below the preamble, for a format that can judge each line alone.
 
     A # begins a comment if the text `has_comments`. Titles alone are an error, unless the text
@@ -70,7 +70,7 @@ def skip_preamble(
         raise only_titles("the format's data", titles[0])
 
 
-def refuse_error_page(line: Block) -> None:
+def refuse_error_page(line: TextBlock) -> None:
     """A server's error message may hold numbers, and must not be read for them."""
     if _ERROR_PAGE.match(line.text):
         quoted = brief(line.text.strip())

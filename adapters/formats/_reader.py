@@ -20,9 +20,9 @@ from arandom.models._symbols import to_bits, width_of
 from ._chunks import Chunks
 from ._containers import HEAD, headed_format, refuse_container
 from ._context import Context
-from ._formats import FORMATS, Feature
+from ._formats import FORMATS, FormatFeature
 from ._grammar import written
-from ._messages import BASE_HINT, Message, extend, option_name, problem
+from ._messages import BASE_HINT, Message, extend, format_error, option_name
 from ._options import ReadingOptions, exact_step, needs_of
 from .binary._headerless import bits_per_symbol
 
@@ -44,8 +44,8 @@ class Reader:
     """Turns the bytes of one input into the symbols of `model`, or without one into numbers.
 
     The `options` are the fields of `ReadingOptions`. Those that cannot work raise `ValueError`.
-    Before the first `request`, whoever opens the input may set the `size`, `live` and `warn` of the
-    `context`. That also tells what has been found out about the input.
+    Before the first `request`, whoever opens the input may set the `size`, `is_device` and `warn`
+    of the `context`. That also tells what has been found out about the input.
     """
 
     def __init__(self, model: Model | None, **options: Any) -> None:
@@ -98,8 +98,8 @@ class Reader:
         if not features:
             return min(divide_up(want * bits_per_symbol(context), 8), _MAX_BINARY)
         # A port gives only what it has, so to ask it for more costs nothing, and saves reads.
-        guess = want * (_GUESSED_BYTES_PER_LINE if context.live else _GUESSED_BYTES_PER_SYMBOL)
-        most = _MAX_TEXT if Feature.TEXT in features else _MAX_BINARY
+        guess = want * (_GUESSED_BYTES_PER_LINE if context.is_device else _GUESSED_BYTES_PER_SYMBOL)
+        most = _MAX_TEXT if FormatFeature.TEXT in features else _MAX_BINARY
         return min(max(guess, _MIN_GUESSED_BYTES), most)
 
     def feed(self, data: bytes, final: bool = False) -> Iterator[Array]:
@@ -160,7 +160,9 @@ class Reader:
         refuse_container(self._head)
         actual = headed_format(self._head)
         if actual and self.context.format not in ("auto", actual):
-            raise problem(f"this is a {actual.upper()} file; leave out ", option_name("format"))
+            raise format_error(
+                f"this is a {actual.upper()} file; leave out ", option_name("format")
+            )
 
 
 def _read(data: Chunks[bytes], context: Context) -> Chunks[Array]:
@@ -171,5 +173,5 @@ def _read(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     format = FORMATS[context.format]
     for name, needed in needs_of(context.options).items():
         if needed not in format.features:
-            raise problem(option_name(name), f" needs {needed.value}, got {context.format!r}")
+            raise format_error(option_name(name), f" needs {needed.value}, got {context.format!r}")
     yield from resolve_name(f"{__package__}.{format.reader}")(data, context)

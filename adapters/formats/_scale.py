@@ -24,7 +24,7 @@ from arandom.models._alphabet import Array
 from ._chunks import Chunks, Lookahead, flat_map
 from ._context import Context
 from ._grammar import decimal_places, number, written
-from ._messages import Message, option, problem
+from ._messages import Message, format_error, option
 from ._numbers import Numbers, integer_array
 
 # A converter has few different readings, so each is parsed only once.
@@ -132,7 +132,7 @@ def _off_step(value: Fraction | int, step: Fraction) -> FormatError:
     places = decimal_places(step.denominator)
     if places is None or (value * 10**places).denominator > 1:
         return TooFine(Message(start, "let `arandom inspect` find a step for the whole input"))
-    return problem(start, "give ", option(step=written(common_step([step, value]))))
+    return format_error(start, "give ", option(step=written(common_step([step, value]))))
 
 
 def scaled(chunks: Chunks[Numbers], context: Context) -> Chunks[Numbers]:
@@ -157,7 +157,7 @@ def scaled(chunks: Chunks[Numbers], context: Context) -> Chunks[Numbers]:
             labels = scale.labels(counts)
         except FormatError as error:
             if len(numbers) == 1:
-                raise problem(f"{numbers.place(0)} is no reading: ", error) from None
+                raise format_error(f"{numbers.place(0)} is no reading: ", error) from None
             for half in numbers.halves():
                 yield from convert(half)
             return

@@ -27,9 +27,9 @@ from ..formats._detect import PRINTED_TEXT
 from ..formats._formats import ENCODED_FORMATS
 from ..formats._grammar import written
 from ..formats._lines import encoding_of
-from ..formats._messages import problem
+from ..formats._messages import format_error
 from ..formats.binary._headerless import WORD_FORMATS, can_pack
-from ..formats.tables._choice import Question
+from ..formats.tables._choice import AmbiguousInput
 from ..formats.tables._columns import FEW_ROWS
 from ..sources._input import Input
 from . import _number_guesses as number_guesses
@@ -81,7 +81,7 @@ def _error_of(result: ReadResult, stated: SymbolSpec | None) -> FormatError:
     text = f"{result.given.place}: "
     if result.spec and not stated and result.spec.text != "bytes":
         text += f"no guess fits; if the symbols are {result.spec.text}: "
-    return problem(text, result.error or result.found.doubt)
+    return format_error(text, result.error or result.found.ambiguity)
 
 
 def _suggests(result: ReadResult, name: str) -> bool:
@@ -91,16 +91,16 @@ def _suggests(result: ReadResult, name: str) -> bool:
 def _is_question(result: ReadResult) -> bool:
     """Whether only the user can say how a table is to be read."""
     if not result.error:
-        return bool(result.found.doubt)
+        return bool(result.found.ambiguity)
     is_in_hex = result.spec is None and _suggests(result, "base")
     is_table = result.found.format in ("text", "json", "npy")
-    return is_table and (is_in_hex or isinstance(result.error, Question))
+    return is_table and (is_in_hex or isinstance(result.error, AmbiguousInput))
 
 
 def _read(given: Input, spec: SymbolSpec | None, sample: Sample) -> ReadResult:
     """Read as guessed. Of a sound's channels take the first, and of hex whatever can be read."""
     result = read_as(given, spec, sample)
-    is_channel = isinstance(result.error, Question) and not _is_question(result)
+    is_channel = isinstance(result.error, AmbiguousInput) and not _is_question(result)
     for remedy in getattr(result.error, "remedies", ()):
         is_harmless = (is_channel and given.column is None) or remedy == {"format": "hex"}
         if is_harmless and result.found.format in ("wav", "hex"):
@@ -166,7 +166,7 @@ def _options_for_numbers(first_read: ReadResult, has_junk: bool, head: Sample) -
 def _guesses_of_a_range(given: Input, stated_format: str, sample: Sample) -> Iterator[ReadResult]:
     """The guesses for an input that holds numbers. A question about its table is passed on."""
     numbers = _read_numbers(given, sample)
-    is_unsure = numbers.error or numbers.found.doubt
+    is_unsure = numbers.error or numbers.found.ambiguity
     if is_unsure or _look_damaged(numbers):
         tolerant = _read_numbers(_tolerating(given), sample)
         is_mended = tolerant.found.bad_lines and not tolerant.error

@@ -106,7 +106,7 @@ def read_as(given: Input, spec: SymbolSpec | None, sample: Sample) -> ReadResult
         context = result.found
         # Files in /proc claim to be empty.
         context.size = None if given.file is None else os.path.getsize(given.file) or None
-        context.live = given.is_device
+        context.is_device = given.is_device
         context.warn = lambda *arguments: result.warnings.append(arguments)
         # The last chunk is always a short one, and may be empty.
         for start in range(0, len(sample.data) + 1, _CHUNK_BYTES):

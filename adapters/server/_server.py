@@ -43,11 +43,11 @@ from .._platform import IS_WINDOWS
 from ..formats._writer import Writer
 from . import _egd as egd, _raw as raw
 from ._client import Client, Disconnected
+from ._idle_reader import IdleReader
 from ._listening import Listen, address_of, listening, takes_reserved_descriptor
 from ._scheduler import Scheduler, StreamEnded
 from ._traffic import ServerStats, Traffic
 from ._unread import ReadWatcher
-from ._watch import IdleReader
 
 PROTOCOLS = ("raw", "egd")
 

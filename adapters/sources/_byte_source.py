@@ -196,7 +196,7 @@ class Source(Stream[Label_co]):
         are `packed`, where there is no column to check, or if they come from a device.
         """
         reader = self._source.reader
-        return [] if self.packed or reader.context.live else list(reader.first_labels)
+        return [] if self.packed or reader.context.is_device else list(reader.first_labels)
 
     @property
     def packed(self) -> bool:

@@ -219,7 +219,7 @@ async def _open_path(
     reader = source.reader
 
     def read_port(connection: Connection) -> ReadBytes:
-        reader.context.live = True
+        reader.context.is_device = True
         source.port = Port(connection, source.handle_overflow)
         return discarding(preset.stale_bytes, source.port.read)
 
@@ -245,7 +245,7 @@ async def _open_path(
             yield OffsetReader(descriptor).read
         else:
             # What is left is a FIFO, or a device that is no terminal.
-            reader.context.live = stat.S_ISCHR(status.st_mode)
+            reader.context.is_device = stat.S_ISCHR(status.st_mode)
             yield stack.enter_context(reader_for(descriptor, own=True))
 
 

@@ -24,8 +24,8 @@ from arandom._log import Log
 from arandom.models._distribution import Label
 from arandom.models._model import order_of
 from arandom.protocols._stop_safety import StopSafety
-from arandom.streams._accounts import entropy_held, stats_of
 from arandom.streams._cursor import GAPS, Cursor
+from arandom.streams._metering import entropy_held, stats_of
 from arandom.streams._node import CHUNK, Node, pipeline_nodes
 from arandom.streams._special_sources import ReopeningSource
 from arandom.streams._stats import SourceStats
@@ -196,7 +196,7 @@ class Reconnecting(ReopeningSource):
         health_stages = [stage for stage in pipeline_nodes(node) if isinstance(stage, HealthStage)]
         for place, stage in enumerate(health_stages):
             stage.continue_from(self._histories[place])
-        node.watch(self._wake_task)
+        node.add_outage_listener(self._wake_task)
         node.add_reference()  # The handle `opened` is dropped when this returns.
         return Cursor(node)
 

@@ -17,11 +17,11 @@ from arandom.streams._stream import Stream
 
 from .._failures import describe, explain
 from ..formats._context import Context
-from ..formats._lines import Block, Comments
+from ..formats._lines import Comments, TextBlock
 from ..formats._messages import Message
 from ..formats._numbers import expected
 from ..formats._options import ReadingOptions
-from ..formats.text._label_spellings import Labels
+from ..formats.text._label_spellings import LabelTokenizer
 from ._byte_source import ReadBytes
 from ._files import STDIN, open_stdin
 
@@ -75,7 +75,7 @@ class _Typed(Background):
     def __init__(
         self, model: Model, prompt: Callable[[], str], on_line: Callable[[Array], object]
     ) -> None:
-        self._labels = Labels(Context(ReadingOptions(), model))
+        self._labels = LabelTokenizer(Context(ReadingOptions(), model))
         self._prompt = prompt
         self._on_line = on_line
         self._mistyped: list[str] = []
@@ -118,7 +118,7 @@ class _Typed(Background):
     def _parse(self, line: str) -> Array:
         labels = self._labels
         if labels.has_comments:
-            line = Comments().strip(Block(line, line=1, column=1)).text
+            line = Comments().strip(TextBlock(line, line=1, column=1)).text
         values = []
         for word in labels.word.findall(line):
             found = labels.symbols(word)

@@ -444,7 +444,7 @@ def count_matches(symbols, lags, lengths, bounds, tables):
 
 cdef bitmaps_t bitmaps_in(Buffer held) except *:
     cdef bitmaps_t bitmaps = bitmaps_t(held.bytes, held.axis(0), held.axis(1))
-    require(1 < bitmaps.count <= MOST_BITMAPS and bitmaps.size % 8 == 0, "planes are whole words")
+    require(1 < bitmaps.count <= MOST_BITMAPS and bitmaps.size % 8 == 0, "bitmaps are whole words")
     return bitmaps
 
 
@@ -463,7 +463,7 @@ cdef int require_keys(bitmaps_t symbols, int order, Parts parts) except -1:
     cdef Py_ssize_t keys = symbols.count
     for _ in range(order):
         keys = min(keys * symbols.count, MOST_BITMAPS + 1)
-    return require(parts.width == keys <= MOST_BITMAPS, "each key has a plane and a cell")
+    return require(parts.width == keys <= MOST_BITMAPS, "each key has a bitmap and a cell")
 
 
 def count_packed_keys(bitmaps, int order, bounds, tables):
@@ -488,7 +488,7 @@ def count_packed_by_place(bitmaps, int64_t origin, periods, bounds, tables):
     cdef Parts parts = packed_parts(bounds, tables, keys)
     cdef Buffer held_periods = parts.one_for_each_group(periods, min(parts.rows, LONGEST_PERIOD))
     cdef const int64_t *period = held_periods.numbers
-    require(parts.width == keys.count and origin >= 0, "each plane has a cell, and a place")
+    require(parts.width == keys.count and origin >= 0, "each bitmap has a cell, and a place")
     cdef Py_ssize_t part, group, begin, end, place
     with nogil:
         for part in range(parts.count):

@@ -23,7 +23,7 @@ from arandom._pickles import public
 from ._alphabet import Alphabet, Array, Numbering, is_numbered, numbering
 from ._distribution import Distribution, Label_co, has_impossible, same_probabilities, tables
 from ._long_run import long_run_shares
-from ._slips import as_written, find_slip
+from ._table_mistakes import as_written, find_mistake
 
 _T = TypeVar("_T")
 MAX_STATES = 2048  # See "Size limits" in docs/guarantees.md. Every row is stored in full.
@@ -103,8 +103,8 @@ class MarkovChain(Alphabet, Generic[Label_co]):
         if self.size < 2:
             raise ValueError("transitions must have at least 2 rows, got 1")
         written = as_written(given, self.labels)
-        if written is not None and (slip := find_slip(written, self.labels)):
-            _log.warning("warning: the table of transitions may be wrong: %s", slip.text)
+        if written is not None and (mistake := find_mistake(written, self.labels)):
+            _log.warning("warning: the table of transitions may be wrong: %s", mistake.text)
 
     def _row(self, name: str, given: Any, number_of: Numbering) -> Distribution:
         """One of the user's rows, with a weight for each symbol's number."""

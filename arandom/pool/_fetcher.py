@@ -20,8 +20,8 @@ from weakref import WeakKeyDictionary
 from anyio.lowlevel import checkpoint
 
 from arandom._errors import SourceError, is_retryable
-from arandom.streams._accounts import stats_of
 from arandom.streams._cursor import Cursor
+from arandom.streams._metering import stats_of
 from arandom.streams._node import CHUNK, Node, Origin, pipeline_nodes
 from arandom.streams._special_sources import InstantSource
 from arandom.streams._stats import Stats

@@ -63,7 +63,7 @@ class Refiller:
             self._spare = Spare(Fetcher(spare, self, f"{purpose} from its spare"), core)
         self._inherited_loop: object = None
         self._reset_state()
-        node.watch(self._on_outage_change)
+        node.add_outage_listener(self._on_outage_change)
         forget_at_fork(self)
 
     def _reset_state(self) -> None:

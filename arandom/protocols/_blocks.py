@@ -75,7 +75,7 @@ class BlockProtocol(Protocol):
     """
 
     k: int
-    _first_chunk = Machine.first_turn  # A subclass whose `_emit_rows` is quick may raise it.
+    _first_chunk = Machine.first_chunk_size  # A subclass whose `_emit_rows` is quick may raise it.
 
     @abstractmethod
     def _emit(self, block: Word) -> Word:
@@ -150,7 +150,7 @@ class _BlockMachine(Machine):
     def __init__(
         self, protocol: BlockProtocol, emit_rows: Callable[[Array], Array], first_chunk: int
     ) -> None:
-        self.first_turn = first_chunk
+        self.first_chunk_size = first_chunk
         self._protocol = protocol
         self._emit_rows = emit_rows
         self._unfinished = np.empty(0, protocol.source.dtype)

@@ -60,7 +60,7 @@ class Machine(ABC):
 
     # How many symbols a stream offers at most in its first call. It then adapts the number to the
     # time that calls take, so this need only be small enough not to hold up an event loop.
-    first_turn = 256
+    first_chunk_size = 256
     # Whether it may leave output for a later call because of the `limit`. If not, a stream can save
     # the call that finds out.
     stops_at_limit = True
@@ -89,7 +89,7 @@ class Machine(ABC):
     def drain(self, limit: int) -> Array:
         """Return the next part of the flush. An empty array means that the flush is complete."""
 
-    def owed(self) -> Array | None:
+    def take_unreleased(self) -> Array | None:
         """Take the outputs that are made but held back, or return None if there are none.
 
         Some machines release a finished round's output little by little as they read on. Any

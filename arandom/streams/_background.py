@@ -46,8 +46,8 @@ class Background(Node):
     def outage(self) -> Exception | None:
         return super().outage if self.upstreams else self.error
 
-    def watch(self, listener: Callable[[], None]) -> None:
-        super().watch(listener)
+    def add_outage_listener(self, listener: Callable[[], None]) -> None:
+        super().add_outage_listener(listener)
         self._listeners += (listener,)
 
     def notify_listeners(self) -> None:

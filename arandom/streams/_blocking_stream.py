@@ -12,7 +12,7 @@ from arandom.models._model import Model
 from arandom.streams.runtime._blocking import OWN_LOOP, Blocking
 from arandom.streams.runtime._ownership import Handle
 
-from ._accounts import stats_of
+from ._metering import stats_of
 from ._node import CHUNK, Node
 from ._reads import END, Read, Reads
 from ._stats import Stats

@@ -23,7 +23,7 @@ from arandom.models._unknown import MinEntropy
 from arandom.protocols._protocol import Protocol, traits
 from arandom.protocols._stop_safety import StopSafety
 
-from ._accounts import bits_per_symbol
+from ._metering import bits_per_symbol
 from ._node import Node, Wait
 from ._transform import Transform, ends_input
 from .runtime._chunk_size import ChunkSizer
@@ -75,7 +75,7 @@ class Converted(Transform):
     def reset_state(self) -> None:
         super().reset_state()
         self._machine = self._traits.machine()
-        self._sizer = ChunkSizer(self._machine.first_turn)
+        self._sizer = ChunkSizer(self._machine.first_chunk_size)
         self._estimator = _InputEstimator(self._ideal_cost)
         self._needs_input = True  # The machine has nothing to give without more.
         self._flushing = False
@@ -171,9 +171,9 @@ class Converted(Transform):
 
     def _release_owed(self) -> None:
         """What is already made needs no flush, so it goes out however the input ends."""
-        owed = self._machine.owed()
-        if owed is not None:
-            self._push_last(owed)
+        unreleased = self._machine.take_unreleased()
+        if unreleased is not None:
+            self._push_last(unreleased)
 
     def _push_last(self, outputs: Array) -> None:
         self.outbox.push(outputs)

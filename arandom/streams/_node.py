@@ -177,10 +177,10 @@ class Node(ABC):
                 upstream.forbid_gaps(ignore_models)
         self.forbids_gaps = True
 
-    def watch(self, listener: Callable[[], None]) -> None:
+    def add_outage_listener(self, listener: Callable[[], None]) -> None:
         """Have `listener` called whenever the `outage` may have changed."""
         for upstream in self.upstreams:
-            upstream.watch(listener)
+            upstream.add_outage_listener(listener)
 
     # Properties. A subclass may override them, with a class attribute if the value is constant.
 

@@ -19,8 +19,8 @@ from arandom.models._unknown import MinEntropy
 from arandom.protocols._protocol import Protocol, require_protocol, stages_of
 from arandom.streams.runtime._ownership import Handle
 
-from ._accounts import stats_of
 from ._converted import Converted
+from ._metering import stats_of
 from ._node import CHUNK, Node, is_exact
 from ._reads import END, Read, Reads
 from ._stats import Stats

@@ -111,7 +111,7 @@ class _SeededNode(Node):
     def outage(self) -> Exception | None:
         return self._fault
 
-    def watch(self, listener: Callable[[], None]) -> None:
+    def add_outage_listener(self, listener: Callable[[], None]) -> None:
         self._listeners.append(listener)
 
     def switch(self, is_stalled: bool, fault: Exception | None = None) -> None:

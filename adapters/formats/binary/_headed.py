@@ -18,7 +18,7 @@ from arandom.models._alphabet import Array
 
 from .._chunks import Lookahead
 from .._context import Context
-from .._messages import option, problem
+from .._messages import format_error, option
 from .._numbers import Numbers
 from ..tables._choice import which_column
 
@@ -113,7 +113,7 @@ def _column_index(body: Body, context: Context) -> int | None:
         return column - 1
     if column not in (None, "all"):
         missing = f"there is no {noun} {brief(column)}; give "
-        raise problem(missing, option(column=1), f" to {body.columns}")
+        raise format_error(missing, option(column=1), f" to {body.columns}")
     return None
 
 

@@ -18,7 +18,7 @@ from arandom.models._model import Model
 
 from .._chunks import Chunks, flat_map
 from .._context import Context
-from .._messages import option, problem
+from .._messages import format_error, option
 from .._numbers import Numbers, integer_labels, matched
 
 # The bits in a symbol, by the size of the alphabets that divide a byte or fill a word of NumPy's.
@@ -90,7 +90,7 @@ def read_headerless(data: Chunks[bytes], context: Context) -> Chunks[Array]:
         return read_packed(data, context)
     order = context.byte_order
     if width > 1 and order is None:
-        raise problem(
+        raise format_error(
             f"words of {8 * width} bits for {model} need a byte order; give ",
             option(byte_order="little"),
             ", as most machines write them, or ",

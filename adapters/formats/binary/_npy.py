@@ -20,7 +20,7 @@ from arandom.models._alphabet import Array
 
 from .._chunks import Chunks, Lookahead
 from .._context import Context
-from .._messages import option_name, problem
+from .._messages import format_error, option_name
 from .._numbers import Numbers, matched
 from .._scale import scaled
 from ..tables._choice import choose, note_choice, question, which_column
@@ -49,7 +49,7 @@ def read_npy(data: Chunks[bytes], context: Context) -> Chunks[Array]:
 def _numbers(ahead: Lookahead[bytes], context: Context) -> Chunks[Numbers]:
     head = yield from header(ahead, _LONG_LENGTH_END)
     if not head.startswith(npy_format.MAGIC_PREFIX):
-        raise problem("this is no .npy file; leave out ", option_name("format"))
+        raise format_error("this is no .npy file; leave out ", option_name("format"))
     if head[_MAJOR_VERSION] == 1:
         length_end = _SHORT_LENGTH_END
         read_header = npy_format.read_array_header_1_0

@@ -23,7 +23,7 @@ from arandom.models._model import Model
 from .._chunks import Chunks, Lookahead
 from .._containers import headed_format
 from .._context import Context
-from .._messages import option, option_name, problem
+from .._messages import format_error, option, option_name
 from .._numbers import matched
 from ._headed import Body, header, read_body
 from ._headerless import is_signed, unpack_words
@@ -49,7 +49,7 @@ def read_wav(data: Chunks[bytes], context: Context) -> Chunks[Array]:
     ahead = Lookahead(data)
     head = yield from header(ahead, _RIFF_HEADER_BYTES)
     if headed_format(head) != "wav":
-        raise problem("this is no WAV file; leave out ", option_name("format"))
+        raise format_error("this is no WAV file; leave out ", option_name("format"))
     offset = _RIFF_HEADER_BYTES
     format_chunk = slice(0)
     while True:
@@ -87,7 +87,7 @@ def _unpacker(width: int, model: Model | None) -> Callable[[bytes], Array]:
     half = 2 ** (bits - 1)
     if model.size <= 256 and not is_signed(model):
         samples = uniform(range(-half, half))
-        raise problem(f"its samples have {bits} bits; give ", option(model=samples))
+        raise format_error(f"its samples have {bits} bits; give ", option(model=samples))
     if model.labels == range(2**bits):
         # A model with a symbol for each sample, and no labels, numbers them from the lowest.
         return lambda data: unpack(data).astype(np.int64) + half

@@ -16,7 +16,7 @@ from arandom._errors import FormatError
 from arandom.evidence._counters import Values
 
 from .._context import Context
-from .._messages import Message, any_of, option, option_name, problem
+from .._messages import Message, any_of, format_error, option, option_name
 from .._options import Wanted
 from ._cells import FieldType
 from ._chance import are_alike, has_copies
@@ -37,20 +37,20 @@ _MAY_BE_TIMES = (ColumnKind.TIMESTAMP, ColumnKind.CLOCK, ColumnKind.RISING)
 _NO_DATA = (ColumnKind.TIMESTAMP, ColumnKind.CLOCK, ColumnKind.TEXT)
 
 
-class Question(FormatError):
+class AmbiguousInput(FormatError):
     """Only the user knows which part of the input is the data."""
 
 
-def which_column(text: str, choices: Sequence[str | int]) -> Question:
-    return Question(Message(text, " with ", any_of("column", choices)))
+def which_column(text: str, choices: Sequence[str | int]) -> AmbiguousInput:
+    return AmbiguousInput(Message(text, " with ", any_of("column", choices)))
 
 
 class Choice(NamedTuple):
-    """The columns to read. If others could be meant, `doubt` is the question to ask about them."""
+    """The columns to read. If others could be meant, `ambiguity` asks about them."""
 
     columns: Columns
     alternatives: Columns = ()
-    doubt: Question | None = None
+    ambiguity: AmbiguousInput | None = None
     is_everything: bool = False
 
 
@@ -69,7 +69,7 @@ def list_columns(columns: Columns) -> str:
     return ", ".join(map(str, columns[:MAX_LISTED]))
 
 
-def question(text: str, columns: Columns, offers_all: bool = True) -> Question:
+def question(text: str, columns: Columns, offers_all: bool = True) -> AmbiguousInput:
     """The error that lists the columns with their first values, and the options to choose one."""
     choices = [column.option for column in columns[:MAX_LISTED]]
     if offers_all:
@@ -111,8 +111,8 @@ def _one_varies(candidates: Columns) -> Choice | None:
     alternatives = [column for column in others if score < 1 or _name_score(column) == 1]
     if any(_name_score(column) > score for column in alternatives):
         return None
-    doubt = question("another column could be the data", candidates) if alternatives else None
-    return Choice([chosen], alternatives, doubt)
+    ambiguity = question("another column could be the data", candidates) if alternatives else None
+    return Choice([chosen], alternatives, ambiguity)
 
 
 def _name_score(column: TableColumn) -> int:
@@ -159,7 +159,7 @@ def choose(columns: Columns, wanted: Wanted, reads_clock: bool = False) -> Choic
     """Choose among `columns`, which are only those that fit if the user has named one.
 
     To read intervals is to read a clock, so `reads_clock` makes the clocks the candidates. It
-    raises `FormatError` if there is no candidate, and `Question` if the user must choose.
+    raises `FormatError` if there is no candidate, and `AmbiguousInput` if the user must choose.
     """
     if reads_clock:
         return _choose_clock(columns, wanted)
@@ -184,7 +184,7 @@ def choose(columns: Columns, wanted: Wanted, reads_clock: bool = False) -> Choic
 def note_choice(choice: Choice, context: Context) -> None:
     """Record a final choice, and warn if what is read may not be what the user wants."""
     first = choice.columns[0]
-    context.doubt = choice.doubt
+    context.ambiguity = choice.ambiguity
     if context.column is None and not choice.is_everything:
         context.column = first.option if len(choice.columns) == 1 else "all"
         context.column_number = first.place if len(choice.columns) == 1 else None
@@ -207,7 +207,9 @@ def _choose_clock(columns: Columns, wanted: Wanted) -> Choice:
         # A column that only counts the events has no noise in it.
         clocks = [column for column in clocks if _has_uneven_steps(column)]
     if not clocks:
-        raise problem("no column holds times that rise, as ", option_name("intervals"), " needs")
+        raise format_error(
+            "no column holds times that rise, as ", option_name("intervals"), " needs"
+        )
     if len(clocks) > 1:
         raise question("several columns could be the times", clocks, offers_all=False)
     return Choice(clocks)
@@ -226,7 +228,7 @@ def _no_data(columns: Columns, wanted: Wanted) -> FormatError:
         text += ", and the lines hold nothing else that could be (what follows a # is a comment)"
     # Even steps hold no noise, so their intervals would be of no use.
     are_counters = all(len(x.numbers) > 2 and not _has_uneven_steps(x) for x in clocks)
-    return problem(text, "" if are_counters else INTERVALS_HINT)
+    return format_error(text, "" if are_counters else INTERVALS_HINT)
 
 
 def _refuse_substitute(chosen: TableColumn, columns: Columns) -> None:

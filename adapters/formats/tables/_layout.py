@@ -21,7 +21,7 @@ from .._options import ReadingOptions, Wanted, picks_column
 from .._scale import find_step
 from ._cells import PUNCTUATION, FieldType, find_separator, split_cells, split_header
 from ._chance import are_alike
-from ._choice import Choice, Question, choose, which_column
+from ._choice import AmbiguousInput, Choice, choose, which_column
 from ._columns import FEW_ROWS, ColumnKind, Columns, TableColumn
 from ._grid import Grid
 from ._headers import Vocabulary, give_names, names_columns
@@ -70,7 +70,7 @@ def find_layout(
 ) -> Layout:
     """The layout of `rows`, above which stand the `titles` and a last `comment`.
 
-    It raises `FormatError` if they hold no data, and `Question` if the user must choose.
+    It raises `FormatError` if they hold no data, and `AmbiguousInput` if the user must choose.
     """
     # The header is the last title, unless that is a row of units below a header.
     is_separated = bool(find_separator(rows))
@@ -197,7 +197,7 @@ def _automatic_layout(grid: Grid, options: ReadingOptions) -> Layout:
         return Layout(pattern, Choice(grid.columns, is_everything=True))
     try:
         choice = choose([*grid.columns, *grid.blanks], options.column, options.intervals)
-    except Question as error:
+    except AmbiguousInput as error:
         _hint_at_decimal_commas(error, grid)
         raise
     left_out = grid.others(choice.columns)
@@ -227,7 +227,7 @@ def _is_lone_column(grid: Grid, options: ReadingOptions) -> bool:
     return first.kind is not ColumnKind.CLOCK or not names_clock(first.name)
 
 
-def _hint_at_decimal_commas(error: Question, grid: Grid) -> None:
+def _hint_at_decimal_commas(error: AmbiguousInput, grid: Grid) -> None:
     has_names = any(column.name for column in grid.columns)
     if grid.separator == "," and not has_names and _may_have_decimal_commas(grid.lines):
         places = max(len(row.rpartition(",")[2].strip()) for row in grid.lines)

@@ -10,7 +10,7 @@ import numpy as np
 from arandom._arguments import brief
 
 from .._context import Context
-from .._lines import LONG_LINE, LONGEST_ROW, PADDING, Block
+from .._lines import LONG_LINE, LONGEST_ROW, PADDING, TextBlock
 from .._messages import Message, option
 from .._options import picks_column
 from ._cells import PUNCTUATION, WORD, plain_integers
@@ -38,7 +38,7 @@ class RowSplitter:
         self._context = context
         self._counters = [-1, -1]  # of the last two rows
 
-    def split(self, block: Block) -> SplitRows | None:
+    def split(self, block: TextBlock) -> SplitRows | None:
         """The cells of many rows, or None if any line is no good row. See `accept`."""
         pattern = self.layout.pattern
         if pattern is None:
@@ -63,7 +63,7 @@ class RowSplitter:
         """Commit these rows. Rows that are not accepted can be split again, in smaller blocks."""
         self._counters = rows.counters
 
-    def cells_of(self, line: Block) -> Iterator[Block]:
+    def cells_of(self, line: TextBlock) -> Iterator[TextBlock]:
         """The cells of one line with their positions. A line that is no row is a `FormatError`."""
         layout = self.layout
         if not line.text.strip(PADDING):
@@ -85,10 +85,10 @@ class RowSplitter:
             elif layout.min_increment is None:  # A numbered line may be left blank.
                 self._leave_out_empty(cell)
 
-    def _leave_out_empty(self, cell: Block) -> None:
+    def _leave_out_empty(self, cell: TextBlock) -> None:
         """A file's column may be shorter than its neighbours. A device's sensor may have died."""
         context = self._context
-        forbids_gaps = context.live or context.is_chain or context.options.intervals
+        forbids_gaps = context.is_device or context.is_chain or context.options.intervals
         if forbids_gaps or not picks_column(context.options):
             raise cell.error(0, "the data's column is empty")
         context.empty_cells += 1
@@ -96,7 +96,7 @@ class RowSplitter:
             text = "warning: line %d has nothing in the column %s, and such lines are left out"
             context.warn(text, cell.line, brief(context.options.column))
 
-    def _check_counter(self, cell: Block, min_increment: int) -> None:
+    def _check_counter(self, cell: TextBlock, min_increment: int) -> None:
         """A counter that goes back may mean that rows are repeated, and so would be used twice."""
         digits = cell.text.strip(PADDING)
         earlier, before = self._counters

@@ -15,11 +15,11 @@ from arandom._errors import FormatError
 from .._chunks import Chunks, flat_map
 from .._context import Context
 from .._grammar import written
-from .._lines import LONG_LINE, LONGEST_ROW, PADDING, Block, Comments, LineSplitter
+from .._lines import LONG_LINE, LONGEST_ROW, PADDING, Comments, LineSplitter, TextBlock
 from .._messages import Message, option, option_name
 from .._options import need_table, picks_column
 from .._preamble import MAX_TITLES, only_titles, refuse_error_page
-from ._choice import Question, note_choice
+from ._choice import AmbiguousInput, note_choice
 from ._columns import FEW_ROWS, MANY_ROWS
 from ._headers import RowShape, Vocabulary, count_junk, is_numbered_header, undamaged_rows
 from ._layout import Layout, find_despite_damage, find_layout, places_in
@@ -46,17 +46,19 @@ class TableParser:
         self._context = context
         self._options = context.options
         self._vocabulary = vocabulary
-        may_be_endless = reads_fragments(context) and (context.live or vocabulary.is_single_char)
+        may_be_endless = reads_fragments(context) and (
+            context.is_device or vocabulary.is_single_char
+        )
         self._lines = LineSplitter(texts, context, LONG_LINE if may_be_endless else LONGEST_ROW)
         self._lines.column += already_read
         self._comments = Comments() if vocabulary.has_comments else None
         # A device was perhaps in mid-line, unless a stated format shows that it was started for us.
         # A label of one character cannot be truncated.
-        may_be_mid_line = context.live and self._options.format == "auto"
+        may_be_mid_line = context.is_device and self._options.format == "auto"
         self._may_be_truncated = may_be_mid_line and not vocabulary.is_single_char
         self._first = _FirstLines()
 
-    def detect_layout(self) -> Generator[None, None, Chunks[Block]]:
+    def detect_layout(self) -> Generator[None, None, Chunks[TextBlock]]:
         """Wait until the layout is known, and return the generator of the rows."""
         for line in self._lines.blocks:
             if line is None:
@@ -71,17 +73,17 @@ class TableParser:
         later_rows = flat_map(lambda block: [self._without_comments(block)], self._lines.blocks)
         return itertools.chain(rows or [], later_rows)
 
-    def _without_comments(self, block: Block) -> Block:
+    def _without_comments(self, block: TextBlock) -> TextBlock:
         return self._comments.strip(block) if self._comments else block
 
-    def _buffer_line(self, line: Block) -> list[Block] | None:
+    def _buffer_line(self, line: TextBlock) -> list[TextBlock] | None:
         """Add a line to the first ones. If that determines the layout, return the rows."""
         first = self._first
         bare = self._without_comments(line)
         continues = line.is_fragment and not line.text.endswith("\n")
-        if continues and self._context.live and "\ufffd" in line.text:
+        if continues and self._context.is_device and "\ufffd" in line.text:
             # This is a long stretch of junk.
-            bare = line = Block("\ufffd\n", line.line, line.column)
+            bare = line = TextBlock("\ufffd\n", line.line, line.column)
         elif continues and bare.text.strip(PADDING):
             return self._begin_endless_line(bare)
         first.add(line, bare)
@@ -90,7 +92,7 @@ class TableParser:
             return self._try_layout(is_last_chance=is_full)
         return None
 
-    def _begin_endless_line(self, fragment: Block) -> list[Block]:
+    def _begin_endless_line(self, fragment: TextBlock) -> list[TextBlock]:
         if picks_column(self._options):
             raise fragment.error(0, ROW_TOO_LONG)
         if not self._first.lines:
@@ -100,7 +102,7 @@ class TableParser:
                 fragment = fragment.part(first_word.end())
         return [*(self._try_layout(is_last_chance=True, goes_on=True) or []), fragment]
 
-    def _try_layout(self, is_last_chance: bool, goes_on: bool = False) -> list[Block] | None:
+    def _try_layout(self, is_last_chance: bool, goes_on: bool = False) -> list[TextBlock] | None:
         """Set the layout and return the rows, or else note how many lines are needed."""
         first = self._first
         lines = first.content()
@@ -112,7 +114,7 @@ class TableParser:
         if not is_last_chance and len(rows) < needed:
             first.needed = len(first.lines) + needed - len(rows)
             return None
-        is_file = bool(rows) and not self._context.live
+        is_file = bool(rows) and not self._context.is_device
         has_numbered_header = is_file and is_numbered_header(rows, self._vocabulary)
         title_count = count + 1 if has_numbered_header else count
         try:
@@ -135,9 +137,9 @@ class TableParser:
             self._comments = None
         return lines[title_count:]
 
-    def _count_titles(self, lines: list[Block], texts: list[str]) -> int:
+    def _count_titles(self, lines: list[TextBlock], texts: list[str]) -> int:
         shape = RowShape(texts[len(texts) // 2 :], self._vocabulary)
-        if self._context.live:  # A board may well print an error as it starts.
+        if self._context.is_device:  # A board may well print an error as it starts.
             return max(count_junk(texts, shape), 1 if self._may_be_truncated else 0)
         count = shape.count_titles(texts)
         if isinstance(name := self._options.column, str):
@@ -150,7 +152,9 @@ class TableParser:
             refuse_error_page(line)
         return count
 
-    def _ask_about_settings(self, lines: list[Block], texts: list[str], title_count: int) -> None:
+    def _ask_about_settings(
+        self, lines: list[TextBlock], texts: list[str], title_count: int
+    ) -> None:
         """An instrument's gain and offset may stand in the very columns of its readings."""
         shape = RowShape(texts[len(texts) // 2 :], self._vocabulary)
         titles = texts[:title_count]
@@ -163,13 +167,13 @@ class TableParser:
             for places in filter(None, (places_in(title, name) for title in titles)):
                 suggestion["column"] = places[0]
         text = f"{brief(texts[title_count])} is unlike the rows further down; to skip such, give "
-        raise Question(*lines[title_count].error(0, text, option(**suggestion)).args)
+        raise AmbiguousInput(*lines[title_count].error(0, text, option(**suggestion)).args)
 
     def _are_plain(self, titles: list[str], rows: list[str]) -> bool:
         """Whether each row is one label, and cannot be a header, a clock or a decimal number."""
         if need_table(self._options) or self._options.skip_bad:
             return False
-        if self._context.live and len(titles) > 1:
+        if self._context.is_device and len(titles) > 1:
             return False
         may_be_header_or_clock = rows[:1] == ["0"] or any(map(names_clock, titles[-1:]))
         if self._vocabulary.is_numeric and may_be_header_or_clock:
@@ -177,7 +181,7 @@ class TableParser:
         return all("." not in row and self._vocabulary.is_label(row) for row in rows)
 
     def _find_layout(self, titles: list[str], rows: list[str], goes_on: bool) -> Layout:
-        is_device = self._context.live
+        is_device = self._context.is_device
         if not rows:
             if titles and not goes_on:
                 raise only_titles("the source's labels", titles[-1 if is_device else 0])
@@ -193,12 +197,12 @@ class TableParser:
             return find_despite_damage(find, undamaged_rows(rows, self._vocabulary))
         return find(rows)
 
-    def _check_what_was_read(self, first_line: Block, is_title: bool) -> None:
+    def _check_what_was_read(self, first_line: TextBlock, is_title: bool) -> None:
         choice = self.layout.choice
         was_read = first_line.column > 1 and not first_line.is_fragment
         if was_read and (is_title or (choice and choice.columns[0].place > 1)):
             text = "line 1 begins with labels that are no data; name the data with "
-            raise Question(Message(text, option_name("column")))
+            raise AmbiguousInput(Message(text, option_name("column")))
 
     def _note_layout(self, titles: list[str]) -> None:
         """Say in the context what is read, and what is left out."""
@@ -214,14 +218,14 @@ class TableParser:
         if context.step:
             context.notes.append(f"in steps of {written(context.step)}")
         left_out = [f"the title {brief(title)}" for title in titles]
-        if context.live and titles:
+        if context.is_device and titles:
             left_out = [f"its first {len(titles)} lines" if titles[1:] else "its first line"]
         left_out += dict.fromkeys(column.kind.value for column in layout.left_out)
         if left_out:
             listed = " and ".join(filter(None, [", ".join(left_out[:-1]), left_out[-1]]))
             context.notes.append(f"without {listed}")
 
-    def _warn_of_first_zero(self, line: Block, is_left_out: bool) -> None:
+    def _warn_of_first_zero(self, line: TextBlock, is_left_out: bool) -> None:
         """pandas writes the header 0 above a column that has no name."""
         outcome = "was read as data; if it is the header that pandas writes, remove it"
         if is_left_out:
@@ -242,12 +246,12 @@ class _FirstLines:
     """The lines that are buffered, and how many are `needed` before they are looked at again."""
 
     def __init__(self) -> None:
-        self.lines: list[tuple[Block, Block]] = []  # with its comment, and without
+        self.lines: list[tuple[TextBlock, TextBlock]] = []  # with its comment, and without
         self.needed = _PLAIN_ROWS
         self.characters = 0
         self.comment = ""  # the last one on a line of its own, near the top
 
-    def add(self, line: Block, bare: Block) -> None:
+    def add(self, line: TextBlock, bare: TextBlock) -> None:
         if bare.text.strip(PADDING) or (_NUMBERED.match(line.text) and not line.is_fragment):
             self.lines.append((line, bare))
             self.characters += len(line.text)
@@ -260,7 +264,7 @@ class _FirstLines:
         are_numbered = (line != bare and _NUMBERED.match(line.text) for line, bare in later)
         return len(later) > 1 and all(are_numbered)
 
-    def content(self) -> list[Block]:
+    def content(self) -> list[TextBlock]:
         """The lines without their comments, unless a # only numbers them."""
         if self.has_numbered_rows:
             return [line for line, _ in self.lines]

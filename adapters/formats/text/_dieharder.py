@@ -28,7 +28,7 @@ from arandom.models._symbols import to_bits, width_of
 
 from .._chunks import Chunks, Lookahead
 from .._context import Context
-from .._lines import Block
+from .._lines import TextBlock
 from .._numbers import Numbers, first_values, matched
 from .._preamble import PROSE, skip_preamble
 from ..binary._headerless import can_pack, read_packed
@@ -96,7 +96,7 @@ def _numbers(data: Chunks[bytes], context: Context) -> Chunks[Numbers]:
         raise FormatError(f"the header promises {header['count']} numbers, but {count} came")
 
 
-def _checked(header: dict[str, str], block: Block) -> tuple[int, int | None, int]:
+def _checked(header: dict[str, str], block: TextBlock) -> tuple[int, int | None, int]:
     """The radix, the count of the numbers, which some programs leave out, and the bits in each."""
     with suppress(KeyError, ValueError):
         promised = int(header["count"]) if "count" in header else None
@@ -117,7 +117,7 @@ def _parse(words: list[str], radix: int, limit: int) -> list[int]:
     return values
 
 
-def _place(block: Block, index: int) -> str:
+def _place(block: TextBlock, index: int) -> str:
     return block.place(list(_WORD.finditer(block.text))[index].start())
 
 

@@ -17,7 +17,7 @@ from arandom.models._alphabet import Array
 
 from .._chunks import Chunks, flat_map
 from .._context import Context
-from .._lines import LONGEST_ROW, REPEAT_MARK, Block
+from .._lines import LONGEST_ROW, REPEAT_MARK, TextBlock
 from .._preamble import skip_preamble
 from ..binary._headerless import read_headerless
 
@@ -60,13 +60,13 @@ class _Dump:
         self._reversed: bool | None = None  # None until the text of a line has shown it
         self._hex_width: int | None = None  # in characters after the colon, from the first line
 
-    def read(self, block: Block) -> Iterator[bytes]:
+    def read(self, block: TextBlock) -> Iterator[bytes]:
         for line in block.lines():
             content = line.text.strip("\x1a \t\n")
             if content and not content.startswith("#"):
                 yield self._read_row(line, content)
 
-    def _read_row(self, line: Block, content: str) -> bytes:
+    def _read_row(self, line: TextBlock, content: str) -> bytes:
         if content == "*":
             raise line.error(0, REPEAT_MARK)
         if re.fullmatch(_ROW_OF_WORDS, content, re.I):
@@ -104,7 +104,9 @@ class _Dump:
             self._reversed = fits_backwards
         return backwards if self._reversed else forwards
 
-    def _check_offset(self, line: Block, offset: str, count: int, radixes: tuple[int, ...]) -> None:
+    def _check_offset(
+        self, line: TextBlock, offset: str, count: int, radixes: tuple[int, ...]
+    ) -> None:
         """Refuse an `offset` that follows in no radix, and expect the next `count` bytes on."""
         highest_digit = int(max(offset.lower()), 16)
         readings = {radix: int(offset, radix) for radix in radixes if highest_digit < radix}

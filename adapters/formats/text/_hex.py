@@ -17,8 +17,8 @@ from arandom.models._alphabet import Array
 from .._bad_lines import BadLines
 from .._chunks import Chunks, Lookahead, flat_map
 from .._context import Context
-from .._lines import REPEAT_MARK, Block, decoded
-from .._messages import BASE_HINT, Message, option, problem
+from .._lines import REPEAT_MARK, TextBlock, decoded
+from .._messages import BASE_HINT, Message, format_error, option
 from .._options import picks_column
 from .._preamble import is_words, skip_preamble
 from ..binary._headerless import read_headerless
@@ -78,20 +78,20 @@ class _Hex:
         if self._odd_digit:
             text = "the input ends in the middle of a byte: its hex digits are odd"
             if context.options.format == "auto" and not self._single_digits:
-                raise problem(f"{text}; ", option(format="hex"), " leaves out the last")
+                raise format_error(f"{text}; ", option(format="hex"), " leaves out the last")
             context.warn("warning: %s, so the last is left out", text)
         self._bad_lines.finish()
 
     def _drop_odd_digit(self) -> None:
         self._odd_digit = ""
 
-    def _cells(self, data: Chunks[bytes]) -> Chunks[Block]:
+    def _cells(self, data: Chunks[bytes]) -> Chunks[TextBlock]:
         context = self._context
         table = TableParser(decoded(data, context.options), context, _HexVocabulary())
         blocks = yield from table.detect_layout()
         rows = RowSplitter(table.layout, context)
 
-        def cells_of(block: Block) -> Iterator[Block]:
+        def cells_of(block: TextBlock) -> Iterator[TextBlock]:
             for line in block.lines():
                 try:
                     yield from list(rows.cells_of(line))
@@ -100,10 +100,12 @@ class _Hex:
 
         yield from flat_map(cells_of, blocks) if table.layout.pattern else blocks
 
-    def _check_beginning(self, blocks: Chunks[Block]) -> Generator[None, None, Chunks[Block]]:
+    def _check_beginning(
+        self, blocks: Chunks[TextBlock]
+    ) -> Generator[None, None, Chunks[TextBlock]]:
         """Buffer the first lines until it is clear that they hold nothing but data."""
         ahead = Lookahead(blocks)
-        lines: list[Block] = []
+        lines: list[TextBlock] = []
         while not ahead.has_ended and not _are_enough(lines):
             seen = len(ahead.buffered)
             yield from ahead.fill(ahead.count + 1)
@@ -123,7 +125,7 @@ class _Hex:
         self._single_digits = list(map(len, words)) == [1] * _SINGLE_DIGIT_WORDS
         return ahead.replay()
 
-    def _read_lines(self, block: Block) -> Iterator[bytes]:
+    def _read_lines(self, block: TextBlock) -> Iterator[bytes]:
         """Decode each line whole, or else leave it out."""
         for line in block.lines():
             try:
@@ -137,7 +139,7 @@ class _Hex:
                 self._bad_lines.count_good(line)
                 yield data
 
-    def _read(self, block: Block) -> Iterator[bytes]:
+    def _read(self, block: TextBlock) -> Iterator[bytes]:
         """Decode a block, and keep a digit that has no partner for the next one."""
         text = block.text
         if not re.fullmatch("[0-9a-fA-F]*", text):  # This is far quicker than a search for filler.
@@ -158,7 +160,7 @@ class _Hex:
         if stray:
             raise stray_error(block, end, "a hex digit")
 
-    def _find_unpadded(self, block: Block, text: str, end: int) -> int | None:
+    def _find_unpadded(self, block: TextBlock, text: str, end: int) -> int | None:
         """The offset of the first number before `end` that has lost a leading zero, or None.
 
         In `A3 5 F1` the 5 stands for 05. To pair the digits as they come would never give that 0,
@@ -180,7 +182,7 @@ class _Hex:
         return None
 
 
-def _are_enough(lines: list[Block]) -> bool:
+def _are_enough(lines: list[TextBlock]) -> bool:
     """Whether the first lines of a text of hex are enough to show a counter, if it has one."""
     if len(lines) >= FEW_ROWS or sum(len(line.text) for line in lines) > _MAX_BUFFERED_CHARACTERS:
         return True
@@ -188,7 +190,7 @@ def _are_enough(lines: list[Block]) -> bool:
     return bool(first_words) and len(first_words[0]) > _MAX_COUNTER_DIGITS
 
 
-def _refuse_timestamp(line: Block) -> None:
+def _refuse_timestamp(line: TextBlock) -> None:
     text = line.text.rstrip("\n")
     timestamp = TIMESTAMP.search(text, 0, TIMESTAMP_REACH)
     # Bytes with colons between them, such as 12:34:56, can look like a time.
@@ -228,7 +230,7 @@ def has_offsets(text: str, needed: Counting = Counting.VERY_LIKELY) -> bool:
 
 
 def offsets_refused(to_name_the_data: Message) -> FormatError:
-    return problem(
+    return format_error(
         "the hex has a first column that looks like a counter or an offset; name the data with ",
         to_name_the_data,
         ", or for offsets give ",
@@ -236,6 +238,6 @@ def offsets_refused(to_name_the_data: Message) -> FormatError:
     )
 
 
-def stray_error(block: Block, offset: int, expected: str) -> FormatError:
+def stray_error(block: TextBlock, offset: int, expected: str) -> FormatError:
     found = block.text[offset]
     return block.error(offset, REPEAT_MARK if found == "*" else f"{found!r} is not {expected}")

@@ -28,8 +28,8 @@ from ..binary._headerless import can_pack, split_bytes, unpack_words
 from ..tables._cells import TIMESTAMP, FieldType
 from ..tables._choice import (
     MAX_LISTED,
+    AmbiguousInput,
     Choice,
-    Question,
     candidates_of,
     choose,
     note_choice,
@@ -148,7 +148,7 @@ def _apply_rules(fitting: Columns, keys: dict[TableColumn, Key], context: Contex
     wanted = context.options.column if is_one_list else None
     try:
         choice = choose(fitting, wanted, context.options.intervals)
-    except Question:
+    except AmbiguousInput:
         if not are_lists:
             raise
         choice = Choice(candidates_of(fitting))

@@ -12,7 +12,7 @@ from arandom.models._alphabet import Array, length
 
 from .._context import Context
 from .._grammar import MISSING, NUMBER, number
-from .._lines import KEPT_OF_RUN, REPEAT_MARK, Block
+from .._lines import KEPT_OF_RUN, REPEAT_MARK, TextBlock
 from .._messages import Message, option_name
 from .._numbers import WHOLE_NUMBERS, expected, integer_array, positions
 from .._scale import CACHED_WORDS
@@ -37,7 +37,7 @@ _TYPO_WARNING = (
 _STYLE_WORDS = 32  # After this many, it is clear whether a file groups its labels.
 
 
-class Labels:
+class LabelTokenizer:
     """Reads words as symbols. Where every label is one character, they need no separators.
 
     Without a model, each whole number is a label, and stands for itself.
@@ -157,7 +157,7 @@ class Labels:
         symbols = positions(values, self._model)
         return symbols if len(symbols) == len(values) else None
 
-    def parse_words(self, block: Block) -> Iterator[Array]:
+    def parse_words(self, block: TextBlock) -> Iterator[Array]:
         """The symbols before the first word that is no label, and then the error for it."""
         found: list[int] = []
         for match in self.word.finditer(block.text):
@@ -193,7 +193,7 @@ class Labels:
 class TypoCheck:
     """Warns once if two labels stand together among single ones: 12 may be meant as 1 or 2."""
 
-    def __init__(self, labels: Labels, context: Context) -> None:
+    def __init__(self, labels: LabelTokenizer, context: Context) -> None:
         self._labels = labels
         self._warn = context.warn
         self._singles = 0
@@ -201,7 +201,7 @@ class TypoCheck:
         self._first_run: tuple[str, str] | None = None
         self._is_done = not labels.is_single_char
 
-    def check(self, block: Block) -> None:
+    def check(self, block: TextBlock) -> None:
         is_known_style = self._singles >= _STYLE_WORDS and not self._first_run
         if self._is_done or (is_known_style and not _has_letter_pair(block.text)):
             return

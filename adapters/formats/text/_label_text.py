@@ -16,9 +16,9 @@ from arandom.models._alphabet import Array
 from .._bad_lines import BadLines
 from .._chunks import Chunks, flat_map
 from .._context import Context
-from .._formats import Feature
+from .._formats import FormatFeature
 from .._grammar import number, written
-from .._lines import KEPT_OF_RUN, MIN_RUN, PADDING, Block, decoded
+from .._lines import KEPT_OF_RUN, MIN_RUN, PADDING, TextBlock, decoded
 from .._messages import Message, extend, option, option_name
 from .._numbers import expected, integer_array
 from .._options import needs_of
@@ -28,7 +28,7 @@ from ..tables._columns import FEW_ROWS
 from ..tables._layout import Layout
 from ..tables._rows import RowSplitter
 from ..tables._table import TableParser, reads_fragments
-from ._label_spellings import Labels, TypoCheck
+from ._label_spellings import LabelTokenizer, TypoCheck
 
 _RECENT_CHARACTERS = 2048
 _SECONDS_IN_DAY = 24 * 60 * 60
@@ -36,12 +36,12 @@ _SKIP_HINT = Message("; if a few lines are garbled, ", option(skip_bad="1%"), " 
 
 
 def read_text(data: Chunks[bytes], context: Context) -> Chunks[Array]:
-    labels = Labels(context)
+    labels = LabelTokenizer(context)
     for name, needed in needs_of(context.options).items():
-        if needed in (Feature.NUMBERS, Feature.DIGITS) and not labels.is_numeric:
+        if needed in (FormatFeature.NUMBERS, FormatFeature.DIGITS) and not labels.is_numeric:
             text = f" needs labels that are a range of over ten numbers, got {context.model}"
             raise ValueError(Message(option_name(name), text))
-    texts = decoded(data, context.options, trusts_bom=not context.live)
+    texts = decoded(data, context.options, trusts_bom=not context.is_device)
     already_read = 0
     if labels.is_single_char and reads_fragments(context):
         texts, already_read = yield from _read_first_run(texts, labels)
@@ -53,7 +53,7 @@ def read_text(data: Chunks[bytes], context: Context) -> Chunks[Array]:
 
 
 def _read_first_run(
-    texts: Chunks[str], labels: Labels
+    texts: Chunks[str], labels: LabelTokenizer
 ) -> Generator[Array | None, None, tuple[Chunks[str], int]]:
     """Yield the labels of a long run at the very start, which may be slow and never end its line.
 
@@ -78,7 +78,7 @@ def _read_first_run(
 
 
 class _LabelRows:
-    def __init__(self, layout: Layout, labels: Labels, context: Context) -> None:
+    def __init__(self, layout: Layout, labels: LabelTokenizer, context: Context) -> None:
         self._layout = layout
         self._labels = labels
         self._context = context
@@ -91,7 +91,7 @@ class _LabelRows:
         self._is_free = not (layout.pattern or self._is_scaled)
         self._recent = ""
 
-    def read(self, block: Block) -> Iterator[Array]:
+    def read(self, block: TextBlock) -> Iterator[Array]:
         self._recent = (self._recent + block.text)[-_RECENT_CHARACTERS:]
         return self._read(block)
 
@@ -105,7 +105,7 @@ class _LabelRows:
             return seconds_of_day(unquoted(cell))
         return number(unquoted(cell), self._layout.mark, self._context.options.base)
 
-    def _read(self, block: Block) -> Iterator[Array]:
+    def _read(self, block: TextBlock) -> Iterator[Array]:
         symbols = self._parse_fast(block)
         if symbols is not None:
             self._bad_lines.count_good(block)
@@ -118,7 +118,7 @@ class _LabelRows:
         else:
             yield from self._read_or_refuse(block)
 
-    def _read_or_skip(self, line: Block) -> list[Array]:
+    def _read_or_skip(self, line: TextBlock) -> list[Array]:
         """A line is kept or left out whole, since its other cells are not to be trusted either."""
         try:
             symbols = list(self._read_line(line))
@@ -129,19 +129,19 @@ class _LabelRows:
         self._bad_lines.count_good(line)
         return symbols
 
-    def _read_or_refuse(self, line: Block) -> Iterator[Array]:
+    def _read_or_refuse(self, line: TextBlock) -> Iterator[Array]:
         context = self._context
         try:
             yield from self._read_line(line)
         except FormatError as error:
             # After many good lines, a bad one in a log is probably just garbled.
-            is_log = context.live or self._labels.is_numeric or context.options.column
+            is_log = context.is_device or self._labels.is_numeric or context.options.column
             may_skip = not (context.is_chain or line.is_fragment or isinstance(error, TooFine))
             if line.line > FEW_ROWS and is_log and may_skip:
                 extend(error, _SKIP_HINT)
             raise
 
-    def _parse_fast(self, block: Block) -> Array | None:
+    def _parse_fast(self, block: TextBlock) -> Array | None:
         """The block's symbols, or None if anything in it is invalid."""
         if self._is_free:
             symbols = self._labels.parse_fast(block.text)
@@ -173,7 +173,7 @@ class _LabelRows:
             self._scale.accept(counts)
         return symbols
 
-    def _read_line(self, line: Block) -> Iterator[Array]:
+    def _read_line(self, line: TextBlock) -> Iterator[Array]:
         """Read a line cell by cell. It may be good after all, if it is empty or has spare cells."""
         if self._is_free:
             yield from self._labels.parse_words(line)
@@ -186,7 +186,7 @@ class _LabelRows:
             else:
                 yield from self._labels.parse_words(cell)
 
-    def _read_number(self, cell: Block) -> Array:
+    def _read_number(self, cell: TextBlock) -> Array:
         text = unquoted(cell.text)
         try:
             symbols = self._of_cells([text])

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from arandom._arguments import brief
 from arandom._errors import FormatError
 from arandom.models._chain import MAX_STATES, MarkovChain
-from arandom.models._slips import Kind, as_written, find_slip
+from arandom.models._table_mistakes import MistakeKind, as_written, find_mistake
 
 from .._options import ReadingOptions
 from .._preamble import MAX_TITLES, count_titles
@@ -73,9 +73,9 @@ def read_chain(
         weights = _read_weights(read_blocks(place, options), place)
         # A file cannot be meant to be transposed or to hold totals. The chain warns of the rest.
         written = as_written(list(weights.values()), list(weights))
-        slip = None if written is None else find_slip(written, list(weights))
-        if slip and slip.kind is not Kind.STRAY_ROW:
-            raise FormatError(slip.text)
+        mistake = None if written is None else find_mistake(written, list(weights))
+        if mistake and mistake.kind is not MistakeKind.STRAY_ROW:
+            raise FormatError(mistake.text)
         by_text = {str(label): label for label in weights}
         if str(start) not in by_text:
             raise FormatError(f"the start {brief(start)} is none of the labels {brief([*weights])}")

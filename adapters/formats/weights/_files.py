@@ -16,7 +16,7 @@ from arandom.models._number_spelling import decimal_mark, plain_number
 from ..._failures import explain
 from .._containers import HEAD, refuse_container
 from .._lines import decoded
-from .._messages import option, problem
+from .._messages import format_error, option
 from .._options import ReadingOptions
 
 MAX_BYTES = 1 << 27
@@ -29,7 +29,7 @@ def errors_in(path: str) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        raise problem(f"{path}: ", error) from None
+        raise format_error(f"{path}: ", error) from None
 
 
 def read_blocks(path: str, options: ReadingOptions) -> list[str]:
@@ -65,7 +65,7 @@ def check_label(place: str, label: object) -> None:
         raise FormatError(f"{place}: the row has no label, or {brief(label)} is no text")
     if "\ufffd" in str(label):
         text = f"{place}: the label {brief(label)} is not UTF-8; name the file's code page, as in "
-        raise problem(text, option(encoding="cp1252"))
+        raise format_error(text, option(encoding="cp1252"))
 
 
 def read_column(

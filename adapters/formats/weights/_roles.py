@@ -14,7 +14,7 @@ from arandom._arguments import brief
 from arandom._errors import FormatError
 from arandom.evidence._counters import Counting, numbers_rows
 
-from .._messages import Message, any_of, option, problem
+from .._messages import Message, any_of, format_error, option
 from .._options import Wanted
 from ..tables._choice import MAX_LISTED, DecisionRule, list_columns
 from ..tables._columns import MANY_ROWS, TableColumn
@@ -97,7 +97,7 @@ def _with_labels(table: SheetColumns, weights: TableColumn | None) -> Roles:
     if len(fitting) > 1:
         labels = any_of("label_column", (column.option for column in fitting[:MAX_LISTED]))
         listed = list_columns(fitting)
-        raise problem(f"several columns could be the labels: {listed}; give ", labels)
+        raise format_error(f"several columns could be the labels: {listed}; give ", labels)
     return Roles(fitting[0] if fitting else None, weights)
 
 
@@ -119,7 +119,7 @@ def _no_numbers(table: SheetColumns) -> Roles | None:
     if table.numbers:
         return None
     if len(table.texts) > 1 and not table.sheet.names and not table.labels:
-        raise problem(
+        raise format_error(
             no_weights(),
             "; or to make each line a label give ",
             _EQUAL,
@@ -132,7 +132,9 @@ def _no_numbers(table: SheetColumns) -> Roles | None:
         if len(table.sheet.columns) == 1 and not table.labels and _WEIGHED_LINE.search(value):
             place = table.sheet.place(row)
             text = f"{place}: {brief(value)} has a weight, but most lines have none"
-            raise problem(text, "; give each one, or ", _EQUAL, " to take the lines as they are")
+            raise format_error(
+                text, "; give each one, or ", _EQUAL, " to take the lines as they are"
+            )
     with_numbers = sum(bool(_HAS_NUMBER.search(value)) for value in values)
     if not table.labels and 4 * with_numbers > len(values):
         text = "each line is a label, numbers too, and all are equally likely; "
@@ -160,7 +162,7 @@ def _header_says_otherwise(table: SheetColumns) -> None:
     last = table.numbers[-1]
     if last.name and not last.name.isdecimal():
         where = f"line {table.sheet.header_line}: " if table.sheet.header_line else ""
-        raise problem(
+        raise format_error(
             f"{where}{brief(last.name)} is neither a number nor a word for weight; if this is the "
             "header, give ",
             any_of("weight_column", _possible_weights(table)),
@@ -191,7 +193,7 @@ def _too_wide(table: SheetColumns) -> None:
     listed = list_columns(columns)
     labels = table.labels or (table.texts or columns)[0]
     weights = next(x for x in _possible_weights(table) if x != labels.option)
-    raise problem(
+    raise format_error(
         f"{table.sheet.place(0)} has several cells that could be meant: {listed}; give ",
         option(label_column=labels.option, weight_column=weights),
         " or the like, and quote numbers that hold a comma",

@@ -17,7 +17,7 @@ from arandom.evidence._counters import Values
 from arandom.models._distribution import Distribution, uniform
 from arandom.models._text_labels import TextLabels
 
-from .._messages import Message, any_of, extend, option, option_name, problem, spelled
+from .._messages import Message, any_of, extend, format_error, option, option_name, spelled
 from .._options import ReadingOptions, Wanted, require_column
 from ..tables._choice import MAX_LISTED
 from ..tables._names import Keyword
@@ -112,7 +112,7 @@ def read_weights(  # type: ignore[misc]
         blocks = read_blocks(place, options)
         document = documents.load_document(blocks, place)
         if key is not None and not document:
-            raise problem(option_name("key"), " needs JSON, YAML or TOML, and this is a table")
+            raise format_error(option_name("key"), " needs JSON, YAML or TOML, and this is a table")
         content = document.content if document else None
         try:
             if document:
@@ -204,7 +204,7 @@ def _read_sheet(sheet: Sheet, columns: tuple[Wanted, Wanted], adds: bool, raw: b
     totals: Counter[Any] = Counter()
     for row, (label, weight) in enumerate(zip(labels, weights, strict=True)):
         if label in totals and not adds:
-            raise problem(
+            raise format_error(
                 f"{sheet.place(row)}: the label {brief(label)} appears twice: it is on "
                 f"{sheet.place(labels.index(label))} too; to give it both weights, give ",
                 option(repeats="add"),

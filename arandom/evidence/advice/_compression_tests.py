@@ -21,8 +21,8 @@ from functools import cached_property
 import numpy as np
 
 from arandom.evidence._counting import dense, words
+from arandom.evidence._features import CLASSES
 from arandom.evidence._meter import Meter, nominal_rate
-from arandom.evidence._views import CLASSES
 from arandom.models._alphabet import Array
 from arandom.models._distribution import Distribution
 from arandom.models._model import Model, order_of

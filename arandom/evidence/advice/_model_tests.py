@@ -286,9 +286,9 @@ def run_health_tests(sample: Array, model: Model, tolerance: float) -> str | Non
     )
     monitor = Monitor(model, settings)
     for _ in monitor.examine_in_steps(sample, last=True):
-        if monitor.doubt:
+        if monitor.warning:
             break
-    if finding := monitor.alarm or monitor.doubt:
+    if finding := monitor.alarm or monitor.warning:
         return finding.text
     if monitor.blind_spot:
         return "it has too many contexts to test"

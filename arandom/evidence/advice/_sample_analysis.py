@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from arandom.evidence._counters import Counting, counting
-from arandom.evidence._views import CLASSES, WINDOW
+from arandom.evidence._features import CLASSES, WINDOW
 from arandom.models._alphabet import Array
 
 from ._compression_tests import CompressionTests

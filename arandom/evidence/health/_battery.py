@@ -19,7 +19,7 @@ import numpy as np
 from arandom._arguments import brief
 from arandom._integers import divide_up
 from arandom.evidence._counting import SMALL_DIFFERENCES
-from arandom.evidence._views import CLASSES, MAX_CONTEXTS, Feature, InputSequence, InputSequences
+from arandom.evidence._features import CLASSES, MAX_CONTEXTS, Feature, InputSequence, InputSequences
 from arandom.models._alphabet import Array
 from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._distribution import Distribution, tables

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from arandom.evidence import _packed, _tables
+from arandom.evidence._features import Feature, FeatureCache, InputSequence
 from arandom.evidence._likelihood import ROUNDING_SLACK, chernoff_exponent
-from arandom.evidence._views import Feature, FeatureCache, InputSequence
 from arandom.models._alphabet import Array
 
 from ._prefilters import prefilter

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from arandom._integers import round_down
-from arandom.evidence._views import WINDOW
+from arandom.evidence._features import WINDOW
 from arandom.models._alphabet import Array
 
 _SHORT_STREAM = 1 << 15  # symbols; a choice, which affects only the speed

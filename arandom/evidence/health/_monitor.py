@@ -28,8 +28,8 @@ from dataclasses import dataclass
 from arandom._arguments import brief, positive
 from arandom._errors import HealthError
 from arandom._integers import divide_up
+from arandom.evidence._features import WINDOW, FeatureCache
 from arandom.evidence._meter import nominal_rate
-from arandom.evidence._views import WINDOW, FeatureCache
 from arandom.models._alphabet import Array
 from arandom.models._chain import MarkovChain, chain_tables
 from arandom.models._distribution import Distribution
@@ -93,7 +93,7 @@ class Settings:
 class Monitor:
     """Tests windows of 1,024 symbols. What it finds does not depend on how they are delivered.
 
-    It keeps the first finding that merits an `alarm`, and in `doubt` the first that merits a
+    It keeps the first finding that merits an `alarm`, and in `warning` the first that merits a
     warning. `blind_spot` says why a test cannot run.
     """
 
@@ -122,7 +122,7 @@ class Monitor:
         self.shortest_repeat = self._repetition.shortest_repeat
         self.examined = 0
         self.alarm: Finding | None = None
-        self.doubt: Finding | None = None
+        self.warning: Finding | None = None
         self.blind_spot: str | None = None
 
     def _first_thresholds(self, all_shares: int) -> Thresholds:
@@ -138,7 +138,7 @@ class Monitor:
         )
 
     @property
-    def appetite(self) -> int:
+    def preferred_batch_size(self) -> int:
         """How many symbols are best examined next: those up to where a batch ends anyway."""
         return self._longest_batch - self.examined % self._longest_batch
 
@@ -150,7 +150,7 @@ class Monitor:
     def examine_in_steps(self, symbols: Array, last: bool) -> Iterator[None]:
         """Like `examine`, but it yields after each test."""
         while len(symbols) >= WINDOW and not self.alarm:
-            count = min(self.appetite, len(symbols) // WINDOW * WINDOW)
+            count = min(self.preferred_batch_size, len(symbols) // WINDOW * WINDOW)
             if self._may_lack_coverage:
                 # The coverage of contexts is checked at each doubling, so a batch must end there.
                 count = min(count, max(1 << self.examined.bit_length(), WINDOW) - self.examined)
@@ -174,7 +174,7 @@ class Monitor:
         yield from self._count_and_check(last)
         self.examined += len(batch)
         self.alarm = _earliest([*alarms, *(running.alarm for running in self._tests)])
-        if not self.doubt:
+        if not self.warning:
             self._note_warning(_earliest(running.warning for running in self._tests))
         if self._may_lack_coverage and (last or self.examined.bit_count() == 1):
             self.blind_spot = self.blind_spot or self._find_blind_spot()
@@ -202,7 +202,7 @@ class Monitor:
     def _note_warning(self, finding: Finding | None) -> None:
         # With shorter batches, the tests would never have come to a window after the alarm's.
         if finding and not (self.alarm and finding.window() > self.alarm.window()):
-            self.doubt = finding
+            self.warning = finding
             self._thresholds = self._thresholds._replace(warning=math.inf)  # Only one is reported.
 
     def _lacks_contexts(self) -> bool:
@@ -232,20 +232,20 @@ class Monitor:
         text = prefix + self._explain(self.alarm, "failed")
         return HealthError(text, self.alarm.test, self.alarm.end)
 
-    def warning(self) -> str:
-        assert self.doubt
+    def warning_text(self) -> str:
+        assert self.warning
         if isinstance(self._model, MinEntropy):
             remedy = "credit it with fewer bits"
-        elif self.doubt.test == FREQUENCIES and isinstance(self._model, MarkovChain):
+        elif self.warning.test == FREQUENCIES and isinstance(self._model, MarkovChain):
             remedy = "assume a Markov chain whose probabilities are unknown"
-        elif self.doubt.test == FREQUENCIES and not self.doubt.too_even:
+        elif self.warning.test == FREQUENCIES and not self.warning.too_even:
             remedy = "assume that it is biased"
-        elif self.doubt.test == SERIAL:
+        elif self.warning.test == SERIAL:
             remedy = "assume a Markov chain or state only its min-entropy"
         else:
             remedy = "state only its min-entropy"
         return (
-            f"{self._explain(self.doubt, 'found this unlikely')}, so the output may be off; "
+            f"{self._explain(self.warning, 'found this unlikely')}, so the output may be off; "
             f"{remedy}, as `arandom inspect` advises, or set a tolerance"
         )
 

@@ -414,7 +414,7 @@ def candidate_tables(Prefilter prefilter, cutoffs, parts, total, snapshots):
     cdef Py_ssize_t cells = prefilter.cells
     cdef Py_ssize_t part_count = held_cutoffs.axis(0)
     cdef Py_ssize_t from_start = held_cutoffs.axis(1) - 1
-    require(held_total.length == cells > 0, "the sieve is for this table")
+    require(held_total.length == cells > 0, "the prefilter is for this table")
     require(held_parts.length == part_count * cells, "each part has its floors")
 
     cdef const double *cutoff = <const double *>held_cutoffs.items
@@ -435,7 +435,7 @@ def candidate_tables(Prefilter prefilter, cutoffs, parts, total, snapshots):
             for series in range(from_start):
                 if isnan(cutoff[series]):
                     continue
-                require(series < snapshot_count, "each series has its mark")
+                require(series < snapshot_count, "each series has its snapshot")
                 # The snapshot is about to be replaced, so it can hold the span's counts meanwhile.
                 snapshot = held_snapshots.numbers + series * cells
                 for cell in range(cells):

@@ -12,8 +12,8 @@ from functools import lru_cache
 
 from arandom._integers import round_down
 from arandom.evidence._counting import sample_information
+from arandom.evidence._features import WINDOW
 from arandom.evidence._searches import copies, first_crowded, first_run
-from arandom.evidence._views import WINDOW
 from arandom.models._alphabet import Array
 from arandom.models._model import Model, order_of
 from arandom.models._unknown import MinEntropy

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from arandom.evidence._views import WINDOW, FeatureCache
+from arandom.evidence._features import WINDOW, FeatureCache
 from arandom.models._alphabet import Array
 
 from ._battery import LARGEST_SHARE, BatteryEntry

@@ -13,7 +13,7 @@ import numpy as np
 
 from arandom._integers import divide_up
 from arandom.evidence import _packed, _tables
-from arandom.evidence._views import WINDOW, Feature, FeatureCache, InputSequence
+from arandom.evidence._features import WINDOW, Feature, FeatureCache, InputSequence
 from arandom.models._alphabet import Array
 
 from ._spans import Spans, spans_from

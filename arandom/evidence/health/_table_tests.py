@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from arandom.evidence._features import Feature, FeatureCache, InputSequence
 from arandom.evidence._likelihood import evenness
 from arandom.evidence._tables import NO_PERIOD, count_by_earlier, count_nibbles
-from arandom.evidence._views import Feature, FeatureCache, InputSequence
 from arandom.models._alphabet import Array
 
 from ._prefilters import prefilter

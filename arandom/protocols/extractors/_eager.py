@@ -197,7 +197,7 @@ def _most_entropy_of_counts(source: Distribution, k: int) -> float:
 class EagerMachine(Machine):
     """Keeps only W's leading digits, so that a step takes no longer as the round goes on."""
 
-    first_turn = 16
+    first_chunk_size = 16
     stops_at_limit = False
 
     def __init__(self, source: Model, k: int, precision: int) -> None:

@@ -43,7 +43,7 @@ class RoundsMachine(Machine):
         self._bits = NO_BITS  # all the bits of the last round
         self._released = 0  # how many of those are out
         if _kernel and self._round.contexts <= _FEW_CONTEXTS:
-            self.first_turn = _LARGE_FIRST_CHUNK
+            self.first_chunk_size = _LARGE_FIRST_CHUNK
 
     @property
     def busy(self) -> bool:
@@ -67,7 +67,7 @@ class RoundsMachine(Machine):
                 self._released = released
         return used, join(outputs, NO_BITS.dtype)
 
-    def owed(self) -> Array | None:
+    def take_unreleased(self) -> Array | None:
         unreleased = self._take_unreleased()
         return unreleased if len(unreleased) else None
 

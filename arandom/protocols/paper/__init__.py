@@ -6,5 +6,5 @@ the number of symbols that are handled together. A larger k needs more memory an
 and has a smaller *loss*, which is the share of the input's entropy that does not reach the output.
 
 The paper leaves open which input stands for which output. The choices made here are promised for
-every release (docs/protocols.md), so no order of words or codewords may change.
+every release (docs/guarantees.md), so no order of words or codewords may change.
 """

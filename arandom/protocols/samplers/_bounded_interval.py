@@ -63,7 +63,7 @@ class BoundedInterval(Protocol):
 
     Use it for a long input whose probabilities you know exactly, such as sums of two dice. It is
     the interval method in fixed precision. For another target than bits, put a `Recycler` after it.
-    See "From a known source, with exponentially small loss" in the manual.
+    See "From a known source" in the manual.
 
     `ar.to` does not pick it. It is not stop-safe, it runs at Python's speed, and it is exact only
     if the probabilities are just as stated. It must also fill its state first, which takes about

@@ -20,13 +20,13 @@ from arandom._arguments import integer
 from arandom._errors import HealthError
 from arandom._integers import round_down, round_up
 from arandom._log import Log
-from arandom.evidence._views import WINDOW
+from arandom.evidence._features import WINDOW
 from arandom.evidence.health._monitor import FALSE_ALARM, Monitor, Settings
 from arandom.evidence.health._repetition import Finding
 from arandom.models._alphabet import Array
 from arandom.models._model import order_of
 from arandom.protocols._stop_safety import FAIR, StopSafety
-from arandom.streams._accounts import bits_per_symbol
+from arandom.streams._metering import bits_per_symbol
 from arandom.streams._node import Node, Origin, Wait
 from arandom.streams._stream import Keeping, keeping_labels
 from arandom.streams._symbol_queue import SymbolQueue
@@ -148,7 +148,7 @@ class HealthStage(Transform):
         # Many windows at once cost less each, so read further ahead as the stream goes on.
         ahead = self.outbox.passed // _READ_AHEAD_DIVISOR
         rest_of_startup = self._startup_run - self._monitor.examined
-        count = min(max(want, ahead, rest_of_startup), self._monitor.appetite)
+        count = min(max(want, ahead, rest_of_startup), self._monitor.preferred_batch_size)
         return round_up(count, WINDOW) - self._untested.count
 
     def produce(self, want: int) -> Wait | None:
@@ -214,7 +214,7 @@ class HealthStage(Transform):
         good = alarm.window() * WINDOW
         if good < self._startup_run:
             # Nothing is out yet, so all that is under any suspicion can be held back.
-            begins = [finding.begin for finding in (alarm, self._monitor.doubt) if finding]
+            begins = [finding.begin for finding in (alarm, self._monitor.warning) if finding]
             good = min(good, round_down(min(begins), WINDOW))
         if good >= self._history.probation:
             self._release_up_to(good, last=False)
@@ -231,9 +231,9 @@ class HealthStage(Transform):
         for passed in self._tested.pop_in_chunks(count):
             self.outbox.push(passed)
             self._released += len(passed)
-        doubt = self._monitor.doubt
-        if doubt and doubt.end <= end:
-            self._warn_once(self._monitor.warning())
+        warning = self._monitor.warning
+        if warning and warning.end <= end:
+            self._warn_once(self._monitor.warning_text())
         if self._monitor.blind_spot and end:
             self._warn_once(self._monitor.blind_spot)
 

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 from arandom.adapters.cli._log import RateLimited
-from arandom.adapters.server._watch import STOCK
+from arandom.adapters.server._idle_reader import STOCK
 from rig import DEADLINE_SECONDS, Device, Served, ask, connect, read, scrape, serving, wait_until
 from support import COMMAND, cli, noise
 from virtual_machine import QEMU, Machine

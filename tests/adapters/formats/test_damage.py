@@ -48,7 +48,7 @@ def printed(form, readings=READINGS):
 
 def from_device(data, sizes, model=ar.MinEntropy(1024, 2), **options):  # noqa: B008
     reader = Reader(model, **options)
-    reader.context.live = True
+    reader.context.is_device = True
     return [x for part in cut(data, sizes) for found in reader.feed(part) for x in found.tolist()]
 
 
@@ -78,7 +78,7 @@ def test_a_device_is_read_past_its_junk(form, junk, sizes):
 )
 def test_nothing_is_made_of_the_two_sides_of_a_gap(spec, before, after, last):
     reader = Reader(adapters.parse_spec(spec))
-    reader.context.live = True
+    reader.context.is_device = True
     found = list(reader.feed(before))
     reader.resynchronise()
     found += reader.feed(after, final=True)

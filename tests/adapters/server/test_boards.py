@@ -15,8 +15,8 @@ import pytest
 
 import arandom as ar
 from arandom import adapters
-from arandom.adapters.server import _watch
-from arandom.adapters.server._watch import discard_excess, find_discard_node
+from arandom.adapters.server import _idle_reader
+from arandom.adapters.server._idle_reader import discard_excess, find_discard_node
 from arandom.streams._node import pipeline_nodes
 from arandom.streams._stream import node_of
 from rig import (
@@ -80,7 +80,7 @@ async def test_a_chain_that_was_left_unread_fails_before_the_gap(tmp_path):
 async def test_an_idle_server_keeps_the_first_symbols_and_discards_the_rest(
     tmp_path, path, monkeypatch, anyio_backend
 ):
-    monkeypatch.setattr(_watch, "STOCK", 5000)
+    monkeypatch.setattr(_idle_reader, "STOCK", 5000)
     with Device(tmp_path / "rng") as device:
         stream = adapters.device(device.path) | ar.health()
         async with served(stream, path):
@@ -91,7 +91,7 @@ async def test_an_idle_server_keeps_the_first_symbols_and_discards_the_rest(
 
 
 async def test_a_client_of_a_raw_chain_is_disconnected_at_a_gap(tmp_path, path, monkeypatch):
-    monkeypatch.setattr(_watch, "STOCK", 5000)
+    monkeypatch.setattr(_idle_reader, "STOCK", 5000)
     with Device(tmp_path / "rng", rate=50_000) as device:
         stream = adapters.device(device.path, ar.Markov(256, order=1))
         async with served(stream, path), await anyio.connect_unix(path) as client:

@@ -42,7 +42,7 @@ def findings(model, symbols, batch=1 << 30, thorough=128):
         monitor.examine(symbols[:batch])
         symbols = symbols[batch:]
     monitor.examine(symbols, last=True)
-    return monitor.alarm, monitor.doubt
+    return monitor.alarm, monitor.warning
 
 
 @pytest.mark.skipif(not ar.compiled(), reason="there are no prefilters")

@@ -19,18 +19,18 @@ from ._alphabet import Array
 _ROUNDING = 0.02
 
 
-class Kind(enum.Enum):
+class MistakeKind(enum.Enum):
     TRANSPOSED = enum.auto()
     TOTALS = enum.auto()
     STRAY_ROW = enum.auto()
 
 
-class Slip(NamedTuple):
-    kind: Kind
+class Mistake(NamedTuple):
+    kind: MistakeKind
     text: str
 
 
-def find_slip(weights: Array, labels: Sequence[Any]) -> Slip | None:
+def find_mistake(weights: Array, labels: Sequence[Any]) -> Mistake | None:
     """The likeliest mistake in a square matrix of `weights` as they were written, if any."""
     of_rows = weights.sum(axis=1)
     of_columns = weights.sum(axis=0)
@@ -41,19 +41,19 @@ def find_slip(weights: Array, labels: Sequence[Any]) -> Slip | None:
     are_counts = bool((weights == weights.round()).all())
     if has_totals and len(labels) > 2 and of_rows[-1] > 2 * len(labels) ** 2:
         text = f"the row and the column of {brief(labels[-1])} are the totals of the others"
-        return Slip(Kind.TOTALS, f"{text}; leave them out")
+        return Mistake(MistakeKind.TOTALS, f"{text}; leave them out")
     for whole in (100,) if are_counts else (1, 100):
         if _is_off(of_rows, whole).any() and not _is_off(of_columns, whole).any():
-            return Slip(
-                Kind.TRANSPOSED,
+            return Mistake(
+                MistakeKind.TRANSPOSED,
                 f"its columns add up to {whole}, and its rows do not; each row must have the "
                 "weights of what follows its label, so swap the rows and the columns",
             )
     odd_rows = np.flatnonzero(_is_off(of_rows, 1))
     if not are_counts and 0 < len(odd_rows) <= len(labels) // 2:
         row = int(odd_rows[0])
-        return Slip(
-            Kind.STRAY_ROW,
+        return Mistake(
+            MistakeKind.STRAY_ROW,
             f"the row of {brief(labels[row])} adds up to {of_rows[row]:g}, while others add up "
             "to 1; it is scaled",
         )
