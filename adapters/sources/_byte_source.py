@@ -118,10 +118,10 @@ class ByteSource(Background):
         """Wait until symbols are wanted. A port is checked meanwhile, which may raise."""
         while self.port and self.shortfall() <= 0:
             with anyio.move_on_after(self.port.check_interval):
-                await self.demanded()
+                await self.wait_for_demand()
             if self.shortfall() <= 0:
                 self.port.check()
-        return await self.demanded()
+        return await self.wait_for_demand()
 
     def handle_overflow(self) -> bool:
         """The port may have lost bytes. Return whether those that it holds must be dropped too."""
@@ -141,7 +141,7 @@ class ByteSource(Background):
         for values in self.reader.feed(data, final=not data):
             position = self.outbox.passed + self.ready
             symbols, error = check(values, self.model, position)
-            self.supply(symbols)
+            self.publish(symbols)
             if error:
                 raise error
 

@@ -98,7 +98,7 @@ class _EgdSource(ByteSource):
                 if data := await self._requester.receive():
                     self._decode(data)
             self._listening = None
-        return await self.demanded()
+        return await self.wait_for_demand()
 
     def request(self, want: int) -> None:
         super().request(want)

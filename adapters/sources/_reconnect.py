@@ -296,11 +296,11 @@ class Reconnecting(ReopeningSource):
                 self._note_recovery()
             self._has_worked = True
             if self._wanted > 0:
-                self.supply(self._cursor.pop(self._wanted))
+                self.publish(self._cursor.pop(self._wanted))
             elif self._failed_while_idle:
                 unasked = self._cursor.pop(want)
                 if self.ready < _MOST_UNASKED:
-                    self.supply(unasked)
+                    self.publish(unasked)
             await checkpoint()
 
     async def _symbols_to_read(self) -> int:
@@ -311,7 +311,7 @@ class Reconnecting(ReopeningSource):
             if self._failed_while_idle:
                 return CHUNK  # The error lies behind the symbols that are under way.
             await self._demand.wait()
-        return await self.demanded()
+        return await self.wait_for_demand()
 
     def _note_recovery(self) -> None:
         self._policy.log.info("the source has recovered")

@@ -97,7 +97,7 @@ class _Typed(Background):
                 _say(f"note: this line was mistyped, and none of it was used: {line!r}\n")
 
     async def _ask_for(self, lines: AsyncIterator[str]) -> None:
-        while await self.demanded():
+        while await self.wait_for_demand():
             _say(self._prompt())
             line = await anext(lines, None)
             if line is None:
@@ -110,7 +110,7 @@ class _Typed(Background):
                 self._mistyped.append(line)
                 continue
             if len(symbols):
-                self.supply(symbols)
+                self.publish(symbols)
                 # A reader may have asked for more than it needs, and will ask again if it must.
                 self._wanted = 0
                 self._on_line(symbols.copy())

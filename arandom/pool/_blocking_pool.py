@@ -44,7 +44,7 @@ class BlockingPool(SyncDraws, Blocking):
     @property
     def stats(self) -> Stats:
         """Like `Pool.stats`: the `Stats` of the pool so far."""
-        stats: Stats = self._ask(self._refiller.stats)
+        stats: Stats = self._query(self._refiller.stats)
         return stats
 
     @property

@@ -25,7 +25,7 @@ from arandom.protocols.arithmetic._rounding import Rounding
 
 from . import _weight_tree as tree
 from ._core import kernel
-from ._recycling import Locate, Plan, Recycling, own_bucket
+from ._recycling import Locate, Plan, Recycling, locate_uniform
 from ._weights import Weights, slots_of
 
 _Bucket = tuple[int, int]  # Its start and its width.
@@ -207,7 +207,7 @@ def _kernel_table(distribution: Distribution) -> Any:
 
 def _locator(distribution: Distribution) -> Locate[int]:
     if distribution.is_uniform:
-        return own_bucket
+        return locate_uniform
     ends = tables(distribution).ends
     weights = distribution.weights
 

@@ -21,7 +21,9 @@ from ._refiller import Caller, Refiller
 from ._wait_queue import Waiter, waker
 
 _T = TypeVar("_T")
-_LOW = "the reserve is too low; await the draw or, without an event loop, use pool.blocking()"
+_RESERVE_TOO_LOW = (
+    "the reserve is too low; await the draw or, without an event loop, use pool.blocking()"
+)
 
 # A task yields to others after this many awaited draws, which together take under a millisecond.
 _DRAWS_UNCONTENDED = 2048
@@ -31,7 +33,7 @@ _DRAWS_CONTENDED = 16
 _LOOP_CHECK_SECONDS = 0.1
 # How long a `_nowait` draw gives another thread's loop to fetch bytes from memory. That takes a
 # moment, unless the loop is itself waiting for this thread.
-_MEMORY_SECONDS = 1
+_IN_MEMORY_FETCH_SECONDS = 1
 # How often a thread checks for bytes during the failover delay of `_spare.py`.
 _FAILOVER_POLL_SECONDS = 1e-4
 
@@ -55,8 +57,10 @@ class PlanExecutor:
             return outcome
         if self._refiller.is_in_memory_on_another_loop:
             with suppress(Stalled):
-                return self._sleep_in_queue(plan, outcome, time.monotonic() + _MEMORY_SECONDS)
-        raise self._refiller.take_timeout() or anyio.WouldBlock(_LOW)
+                return self._sleep_in_queue(
+                    plan, outcome, time.monotonic() + _IN_MEMORY_FETCH_SECONDS
+                )
+        raise self._refiller.take_timeout() or anyio.WouldBlock(_RESERVE_TOO_LOW)
 
     async def run_async(self, plan: Plan[_T]) -> _T:
         """Make a draw in a task, which waits in the queue if it must."""

@@ -133,7 +133,7 @@ choice = plan_choice  # This plan has a module of its own.
 def pick(items: Sequence[Any], weights: Any) -> Plan[Any]:
     _require_sequence("items", items)
     if weights is not None:
-        listed = _as_it_is_now(items)
+        listed = _snapshot(items)
         chances = latest_chances("items", listed, weights)
         return lambda recycling: listed[choose_symbol(chances(), recycling)]
 
@@ -152,21 +152,23 @@ def shuffle(items: Any) -> Plan[None]:
     return partial(shuffle_all, items)
 
 
-def sample(population: Any, k: int, third: Any, exclude: Iterable[Any]) -> Plan[list[Any]]:
-    """The `third` argument is the items' weights, or what labelled weights are to exclude."""
+def sample(
+    population: Any, k: int, weights_or_exclude: Any, exclude: Iterable[Any]
+) -> Plan[list[Any]]:
+    """The `weights_or_exclude` argument is the items' weights, or what labelled weights are to exclude."""
     if isinstance(population, Mapping | Distribution):
-        if third is None:
+        if weights_or_exclude is None:
             return _sample_of_labels(population, integer("k", k, 0, MAX_SAMPLE), exclude)
-        if isinstance(third, Mapping | Distribution) or exclude != ():
+        if isinstance(weights_or_exclude, Mapping | Distribution) or exclude != ():
             raise TypeError(
                 f"{brief(population)} has weights of its own, so it takes no others; "
                 "to sample its labels by other weights, put them in a list"
             )
-        return sample(population, k, None, third)
+        return sample(population, k, None, weights_or_exclude)
     _require_sequence("population", population)
     if list(exclude):
         raise TypeError("exclude is for a population with labels: a mapping or a Distribution")
-    return _sample_of_items(population, k, third)
+    return _sample_of_items(population, k, weights_or_exclude)
 
 
 def _sample_of_labels(weights: Any, k: int, exclude: Iterable[Any]) -> Plan[list[Any]]:
@@ -202,7 +204,7 @@ def _sample_of_tree(
 
 def _sample_of_items(population: Sequence[Any], k: int, weights: Any) -> Plan[list[Any]]:
     if weights is not None and (count := integer("k", k, 0)):
-        return _weighted_sample(_as_it_is_now(population), count, weights)
+        return _weighted_sample(_snapshot(population), count, weights)
 
     def checked_k() -> int:  # A list may change while the draw waits.
         count = integer("k", k, 0)
@@ -256,6 +258,6 @@ def _require_sequence(name: str, items: object) -> None:
         raise TypeError(f"{name} must be a sequence or a range, got {brief(items)}")
 
 
-def _as_it_is_now(items: Sequence[Any]) -> Sequence[Any]:
+def _snapshot(items: Sequence[Any]) -> Sequence[Any]:
     """Weighted items must keep their places, even if their list changes while the draw waits."""
     return list(items) if isinstance(items, MutableSequence) else items

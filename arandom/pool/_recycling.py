@@ -135,7 +135,7 @@ class Recycling:
             return number
         if n == 1:
             return self.certain(0)
-        return self.bucket(n, own_bucket)
+        return self.bucket(n, locate_uniform)
 
     def among(self, total: int, locate: Locate[_T]) -> _T:
         """Like `bucket`, but it spends and needs nothing if one outcome has all the weight."""
@@ -191,6 +191,6 @@ class Recycling:
 Plan = Callable[[Recycling], _T]
 
 
-def own_bucket(number: int) -> tuple[int, int, int]:
+def locate_uniform(number: int) -> tuple[int, int, int]:
     """The `Locate` of a uniform draw, in which each number is an outcome."""
     return number, 0, 1

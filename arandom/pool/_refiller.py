@@ -404,18 +404,18 @@ class Refiller:
             wake()
 
     def stats(self) -> Stats:
-        accounts = [fetcher.stats() for fetcher in self._fetchers]
+        by_stream = [fetcher.stats() for fetcher in self._fetchers]
         # The spare's prefetched bytes count as unread until a draw takes them.
         unread = self.core.spare_ready
         in_pool = 8 * self.core.available + self.core.state_bits()
         return Stats(
-            consumed=sum(account.consumed for account in accounts) - unread,
+            consumed=sum(stats.consumed for stats in by_stream) - unread,
             delivered=self.core.draws,
             buffered=self.core.available,
-            entropy_consumed=sum(account.entropy_consumed for account in accounts) - 8 * unread,
+            entropy_consumed=sum(stats.entropy_consumed for stats in by_stream) - 8 * unread,
             entropy_delivered=self.core.bits,
-            entropy_buffered=sum(account.entropy_buffered for account in accounts) + in_pool,
-            estimated=any(account.estimated for account in accounts),
+            entropy_buffered=sum(stats.entropy_buffered for stats in by_stream) + in_pool,
+            estimated=any(stats.estimated for stats in by_stream),
             entropy_from_spare=8.0 * self._spare.bytes_used if self._spare else 0.0,
         )
 

@@ -31,7 +31,7 @@ from ._recycling import HEADROOM, Recycling, Shortage
 
 # The common multiple is sought only if the weights times the steps are at most this many. The
 # search is then quick, and for more the last bits are hardly ever enough.
-_MOST_SEARCH = 1 << 16
+_MOST_SEARCH_STEPS = 1 << 16
 # Up to this size, a difference of two `lgamma` is right to a millionth of a bit.
 _MOST_FOR_LGAMMA = 1 << 24
 # The kernel lists all the places, which pays if at least one in this many is drawn.
@@ -203,7 +203,7 @@ def _common_multiple(weights: Sequence[int], k: int, most_bits: float) -> int | 
     """The product, over the steps, of the least common multiple of the totals each could have."""
     possible = list(filter(None, weights))
     steps = min(k, len(possible) - 1)  # The last of all the places is certain.
-    if len(possible) * steps > _MOST_SEARCH:
+    if len(possible) * steps > _MOST_SEARCH_STEPS:
         return None
     # The totals that can be left after each number of steps, by taking places seen so far.
     totals: list[set[int]] = [{sum(possible)}, *(set() for _ in range(steps - 1))]

@@ -59,19 +59,19 @@ class Background(Node):
 
     @abstractmethod
     async def run(self) -> None:
-        """Call `demanded` and `supply` alternately, and return at the end of the source."""
+        """Call `wait_for_demand` and `publish` alternately, and return at the end of the source."""
 
     def shortfall(self) -> int:
         """How many symbols the task should make now. At 0 or less, it sleeps."""
         return self._wanted
 
-    async def demanded(self) -> int:
+    async def wait_for_demand(self) -> int:
         """Wait until symbols are wanted, and return how many."""
         while self.shortfall() <= 0:
             await self._demand.wait()
         return min(self.shortfall(), CHUNK)
 
-    def supply(self, symbols: Array) -> None:
+    def publish(self, symbols: Array) -> None:
         if len(symbols):
             self.outbox.push(symbols)
             self._wanted -= len(symbols)

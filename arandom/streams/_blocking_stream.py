@@ -58,7 +58,7 @@ class BlockingStream(Blocking, Iterator[Label_co]):
     @property
     def stats(self) -> Stats:
         """The `Stats` of the pipeline so far: what it has consumed, delivered and buffered."""
-        stats: Stats = self._ask(lambda: stats_of(self._node))
+        stats: Stats = self._query(lambda: stats_of(self._node))
         return stats
 
     def ready(self, n: int = 1) -> bool:

@@ -29,7 +29,7 @@ from ._transform import Transform, ends_input
 from .runtime._chunk_size import ChunkSizer
 
 # After this many outputs, their observed cost is a better guide than the ideal one.
-_OUTPUTS_TO_JUDGE_BY = 1024
+_OUTPUTS_BEFORE_MEASURED_COST = 1024
 # An input that should hold this many bits and yields nothing is taken to be stuck. A shorter one
 # may yield nothing by bad luck alone.
 _LEAST_BITS_TO_EXPECT_OUTPUT = 256
@@ -50,8 +50,8 @@ class _InputEstimator:
         self.since_output = 0 if made else self.since_output + read
 
     def input_for(self, outputs: int) -> int:
-        has_experience = self.made > _OUTPUTS_TO_JUDGE_BY
-        cost = self._read / self.made if has_experience else self._ideal_cost
+        is_measured = self.made > _OUTPUTS_BEFORE_MEASURED_COST
+        cost = self._read / self.made if is_measured else self._ideal_cost
         # Each request that yields nothing doubles the next, so a long block fills in few rounds.
         return max(math.ceil(outputs * cost), self.since_output, 1)
 
@@ -115,7 +115,7 @@ class Converted(Transform):
             return super().produce(want)
         except Exception as error:
             if ends_input(error):
-                self._release_owed()
+                self._release_held_output()
             raise
 
     def _work_without_input(self, want: int) -> bool:
@@ -164,12 +164,12 @@ class Converted(Transform):
             if len(outputs):
                 self._push_last(outputs)
                 return  # There may be more, so the next call comes here again.
-        self._release_owed()
+        self._release_held_output()
         if self._input_was_stuck:
             raise self._no_output_error()
         self.ended = True
 
-    def _release_owed(self) -> None:
+    def _release_held_output(self) -> None:
         """What is already made needs no flush, so it goes out however the input ends."""
         unreleased = self._machine.take_unreleased()
         if unreleased is not None:

@@ -205,7 +205,7 @@ class FromAsyncIterable(Background):
 
     def reset_state(self) -> None:
         super().reset_state()
-        self._validator = _Validator(self.model, self._by_label, self.supply)
+        self._validator = _Validator(self.model, self._by_label, self.publish)
         # Single values are collected here, since checking many at once is much quicker.
         self._singles: list[Any] = []
 
@@ -213,7 +213,7 @@ class FromAsyncIterable(Background):
         iterator = aiter(self._items)
         places_in_batch = itertools.cycle(range(_ITEMS_PER_BATCH))
         try:
-            await self.demanded()
+            await self.wait_for_demand()
             async for item in iterator:
                 if isinstance(item, self._validator.bulk_types):
                     await self._validate_bulk(item)
@@ -222,7 +222,7 @@ class FromAsyncIterable(Background):
                     self.progress.notify()
                 if len(self._singles) >= self._wanted:
                     self._validator.validate_singles(self._singles)
-                    await self.demanded()
+                    await self.wait_for_demand()
                 if not next(places_in_batch):
                     await checkpoint()  # The iterable itself may never suspend.
         finally:
@@ -235,7 +235,7 @@ class FromAsyncIterable(Background):
         self._validator.validate_singles(self._singles)
         self._validator.load(item)
         while len(self._validator.pending):
-            self._validator.validate(await self.demanded())
+            self._validator.validate(await self.wait_for_demand())
 
     def produce(self, want: int) -> Wait | None:
         # A reader takes the collected values itself, since the next one may be long in coming.

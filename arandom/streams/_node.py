@@ -134,7 +134,7 @@ class Node(ABC):
     def reset_state(self) -> None:
         """Set up all that holds entropy or belongs to an event loop, at first and after a fork."""
         self.outbox.clear()
-        self._opened_at: LoopRef | None = None
+        self._opened_on: LoopRef | None = None
         self._lock: anyio.Lock | None = None  # Readers are served in order, in `fill`.
         self._waiting: anyio.CancelScope | None = None  # `close` ends a wait through this.
 
@@ -234,8 +234,8 @@ class Node(ABC):
     @property
     def owner_loop(self) -> LoopRef | None:
         """The event loop that has this node, or one of its upstreams, open."""
-        if self._opened_at:
-            return self._opened_at
+        if self._opened_on:
+            return self._opened_on
         owner_loops = (upstream.owner_loop for upstream in self.upstreams)
         return next(filter(None, owner_loops), None)
 
@@ -339,7 +339,7 @@ class Node(ABC):
     async def open(self) -> None:
         """Make the running event loop this node's `owner_loop`, and `prepare` it."""
         if not self.closed:
-            self._opened_at = LoopRef.here()
+            self._opened_on = LoopRef.here()
         await self.prepare()
 
     async def close(self) -> None:
@@ -348,7 +348,7 @@ class Node(ABC):
             return
         self.outbox.drop_cache()
         self.closed = True
-        self._opened_at = None
+        self._opened_on = None
         # A traceback can lead to the reader's frames, and so would keep its handle alive.
         self.error = None
         self._error_traceback = None

@@ -54,7 +54,7 @@ class Reads:
         self._node = node
         # Checking a type means converting every label, so it is done once for each type.
         self._fitting_dtypes: set[np.dtype[Any]] = set()
-        self._size_before = 0  # That of the last read that was passed to `with_caching`.
+        self._previous_size = 0  # That of the last read that was passed to `with_caching`.
 
     def ready(self, n: int) -> Read[bool]:
         """Whether `n` symbols can be had. None is taken."""
@@ -73,13 +73,13 @@ class Reads:
         count = integer("n", n, 0, MAX_TAKE)
         checked_dtype = self._checked(dtype)
 
-        def finish(came: bool) -> Array:
-            if not came:
+        def finish(has_enough: bool) -> Array:
+            if not has_enough:
                 left = self._node.ready
                 raise Exhausted(
                     f"the source ended after {left:,} of the {count:,} symbols asked for"
                 )
-            return self._labels(count, checked_dtype, came)
+            return self._labels(count, checked_dtype, has_enough)
 
         return Read(self._node, count, count, finish)
 
@@ -94,15 +94,15 @@ class Reads:
             return read
         checked_dtype = self._checked(dtype)
 
-        is_repeated = size == self._size_before
-        self._size_before = size
+        is_repeated = size == self._previous_size
+        self._previous_size = size
         if not is_repeated:  # Arrays of this size would most likely be made in vain.
             return read
 
-        def finish(came: bool) -> Array:
+        def finish(has_enough: bool) -> Array:
             count = min(node.ready // size, node.cache_size)
             if count < 2:
-                return read.finish(came)
+                return read.finish(has_enough)
             labels = node.model.labels_of(node.outbox.peek(count * size))
             kind = labels.dtype if checked_dtype is None else checked_dtype
             arrays = [row.astype(kind) for row in labels.reshape(count, size)]
@@ -134,13 +134,13 @@ class Reads:
         self._fitting_dtypes.add(kind)
         return kind
 
-    def _next_label(self, came: bool) -> Any:
-        if not came:
+    def _next_label(self, has_enough: bool) -> Any:
+        if not has_enough:
             return END
         return self._node.outbox.cache_labels(self._node.cache_size)
 
-    def _labels(self, most: int, dtype: np.dtype[Any] | None, came: bool) -> Array:
-        if not came:
+    def _labels(self, most: int, dtype: np.dtype[Any] | None, has_enough: bool) -> Array:
+        if not has_enough:
             end: Array = END
             return end
         labels = self._node.model.labels_of(self._node.outbox.deliver(most))

@@ -353,16 +353,16 @@ class _NonClosing(Stream[Label_co]):
 
 
 class Combined(Stream[Label_co]):
-    """A stream made of several. `a | operator(b)` means `operator(a, b)`, which `again` builds."""
+    """A stream made of several. `a | operator(b)` means `operator(a, b)`, which `rebuild` builds."""
 
-    def __init__(self, node: Node, again: Callable[[Stream], Stream]) -> None:
+    def __init__(self, node: Node, rebuild: Callable[[Stream], Stream]) -> None:
         super().__init__(node)
-        self._again = again
+        self._rebuild = rebuild
 
     def attach(self, first: Stream) -> Stream:
         if self._outbox.passed or self._node.ready:
             raise ValueError("a stream that has been read cannot follow |")
-        return self._again(first)
+        return self._rebuild(first)
 
 
 class Operator(Generic[_T_co]):

@@ -201,10 +201,10 @@ def _warn_of_decimal_comma(text: str, sign: str) -> None:
 
     In `a=0,5 b=1` the second label is likely "b". But in `1 pm=3,2 pm=5` it is "2 pm".
     """
-    if doubtful := re.search(rf"{sign}\s*(\d+,\d+)[\s;]+[^\s{sign}]", text):
+    if ambiguous := re.search(rf"{sign}\s*(\d+,\d+)[\s;]+[^\s{sign}]", text):
         _log.warning(
             "warning: in %s, the comma of %s was taken to part two entries; if it is a decimal "
             "mark, write a point, and if not, put a space after it",
             brief(text),
-            brief(doubtful[1]),
+            brief(ambiguous[1]),
         )

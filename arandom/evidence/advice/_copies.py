@@ -38,7 +38,7 @@ def bits_beyond_chance(count: int) -> float:
     return math.log2(count**2 / 2 / FALSE_POSITIVE)
 
 
-def richest_copy(ranks: Array) -> RepeatedBlock | None:
+def most_informative_copy(ranks: Array) -> RepeatedBlock | None:
     """The copy that holds the most bits by the symbols' frequencies, unless all are short."""
     bits = -np.log2(np.bincount(ranks)[ranks] / len(ranks))
     if not bits.any():

@@ -193,7 +193,7 @@ def _strongest_lags(changes: Array, least_lag: int) -> set[int]:
     if not changes.any():
         return set()
     # With this many zeros after the sample, no lag wraps round to its beginning.
-    length = _quick_length(count + end)
+    length = _fast_fft_length(count + end)
     power = np.abs(np.fft.rfft(changes, length)) ** 2
     sums = np.fft.irfft(power, length)[:end]
 
@@ -203,7 +203,7 @@ def _strongest_lags(changes: Array, least_lag: int) -> set[int]:
     return {least_lag + int(sigmas.argmax()), least_lag + int(least_correlations.argmax())}
 
 
-def _quick_length(least: int) -> int:
+def _fast_fft_length(least: int) -> int:
     """A length of at least `least` that has only small factors, as a fast transform needs."""
     unit = 1 << max(least.bit_length() - 4, 0)
     return next(unit * factor for factor in (9, 10, 12, 15, 16) if unit * factor >= least)

@@ -144,9 +144,9 @@ def _places_by_spectrum(values: Array) -> Iterator[Array]:
     # The lowest frequencies only show where the values crowd.
     lowest = math.ceil((1 - 1 / _LEAST_SPACING) * length)
     peak = lowest + int(np.abs(spectrum[lowest:]).argmax())
-    turn = np.angle(spectrum[peak]) / (2 * np.pi)
+    peak_phase = np.angle(spectrum[peak]) / (2 * np.pi)
     # At whole numbers, the frequencies f and 1 - f look the same.
-    for frequency, phase in (peak / length, turn), (1 - peak / length, -turn):
+    for frequency, phase in (peak / length, peak_phase), (1 - peak / length, -peak_phase):
         places = np.round(frequency * values + phase)
         if np.diff(places).all():
             yield places

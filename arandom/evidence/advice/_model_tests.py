@@ -36,7 +36,7 @@ from arandom.models._unknown import Biased, Markov
 
 from ._chains import Chains, ranks_of
 from ._compression_tests import MARGIN, MOST_SYMBOLS, CompressionTests
-from ._copies import RepeatedBlock, bits_beyond_chance, richest_copy
+from ._copies import RepeatedBlock, bits_beyond_chance, most_informative_copy
 from ._correlations import (
     NEAR_LAGS,
     Correlation,
@@ -127,7 +127,7 @@ class ModelTests:
     @cached_property
     def copy(self) -> RepeatedBlock | None:
         if not self._packed:
-            return richest_copy(ranks_of(self.sample[:MOST_SYMBOLS]))
+            return most_informative_copy(ranks_of(self.sample[:MOST_SYMBOLS]))
         of_bytes = self._packed.copy
         return RepeatedBlock(*(8 * number for number in of_bytes)) if of_bytes else None
 

@@ -122,7 +122,7 @@ def _flicker(values: Array) -> float:
     beginning = values[:_FLICKER_SAMPLE]
     found = [_spikes(beginning, spacing) for spacing in _FLICKER_SPACINGS]
     steadiest = max(found, key=lambda spikes: spikes.steady_share)
-    if steadiest.steady_share < _SLOW_SHARE or steadiest.are_tips:
+    if steadiest.steady_share < _SLOW_SHARE or steadiest.are_wave_peaks:
         return 0.0
     chance = min(spikes.least_chance for spikes in found if spikes.steady_share >= _LEAST_SHARE)
     # Spikes say nothing of the parts where the signal is fast, so those get no credit.
@@ -135,7 +135,7 @@ class _Spikes(NamedTuple):
     steady_share: float  # of the readings, which equal both their neighbours
     slow_share: float = 0  # of the readings, at which the signal stays on one step
     least_chance: float = 0  # of a spike
-    are_tips: bool = False  # whether the spikes are the tips of a wave, and not noise
+    are_wave_peaks: bool = False  # whether the spikes are the tips of a wave, and not noise
 
 
 def _spikes(values: Array, spacing: int) -> _Spikes:
@@ -161,9 +161,9 @@ def _spikes(values: Array, spacing: int) -> _Spikes:
     # The tip of a wave makes a spike too. But noise also makes zigzags, such as 4 5 4 5, with a
     # chance of at least the square of a spike's. If those are missing, the spikes are the signal's.
     zigzags = int(np.count_nonzero(is_spike & (far_after == middle)))
-    are_tips = spikes**2 / places > _ZIGZAG_MARGIN * (zigzags + 1)
+    are_wave_peaks = spikes**2 / places > _ZIGZAG_MARGIN * (zigzags + 1)
     least_chance = 1 - 2 ** -bits_by_hits(places - spikes, places)
-    return _Spikes(steady_share, min(places / count, 1), least_chance, are_tips)
+    return _Spikes(steady_share, min(places / count, 1), least_chance, are_wave_peaks)
 
 
 def _variance_in_spectrum(values: Array, length: int) -> float:

@@ -23,7 +23,7 @@ from ._correlations import FALSE_POSITIVE, lag_products, strongest_period
 _LONGEST_PERIOD = 4096  # symbols; this bounds the time
 _MOST_CORRELATED_BITS = 1 << 21  # and so does this
 # A period must come this many times. Fair bits are then the same throughout at one place in 2**39.
-_ROWS = 40
+_LEAST_PERIODS = 40
 
 
 class PeriodicBit(NamedTuple):
@@ -45,7 +45,7 @@ def periodic_bit_candidates(sample: Array, size: int) -> Iterator[PeriodicBit]:
         for period, first, bit in periodic_bit_candidates(np.packbits(sample), 256):
             yield PeriodicBit(8 * period, 8 * first + 7 - bit, 0)
         return
-    periods = range(2, min(_LONGEST_PERIOD, len(sample) // _ROWS) + 1)
+    periods = range(2, min(_LONGEST_PERIOD, len(sample) // _LEAST_PERIODS) + 1)
     varying_bits = {period: _varying_bits(sample, period) for period in periods}
     width = width_of(size)
     for bit in range(width if periods else 0):
@@ -61,6 +61,6 @@ def periodic_bit_candidates(sample: Array, size: int) -> Iterator[PeriodicBit]:
 
 def _varying_bits(sample: Array, period: int) -> int:
     """A mask of the bits that change at every place, within the first periods."""
-    rows = sample[: _ROWS * period].reshape(_ROWS, period)
+    rows = sample[: _LEAST_PERIODS * period].reshape(_LEAST_PERIODS, period)
     changed = np.bitwise_or.reduce(rows) ^ np.bitwise_and.reduce(rows)
     return int(np.bitwise_and.reduce(changed))

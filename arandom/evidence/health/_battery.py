@@ -103,7 +103,7 @@ def _other_near_lags(assumed: Assumption) -> _Tests:
         yield WordTest(sequence, length)
 
 
-def _usual_places(assumed: Assumption) -> _Tests:
+def _common_periods(assumed: Assumption) -> _Tests:
     sequence = assumed.sequence
     periods: tuple[int, ...] = (8,)
     if sequence.size == 2:
@@ -112,7 +112,7 @@ def _usual_places(assumed: Assumption) -> _Tests:
         yield PositionTest(sequence, values, periods)
 
 
-def _all_places(assumed: Assumption) -> _Tests:
+def _all_periods(assumed: Assumption) -> _Tests:
     sequence = assumed.sequence
     for values in _classes(sequence):
         yield PositionTest(sequence, values, _SHORT_PERIODS)
@@ -277,16 +277,16 @@ _TESTS = (
     _BatteryRow(AppliesTo.KNOWN, _frequencies_of_digits),
     _BatteryRow(AppliesTo.KNOWN_CHAIN, _transitions, share=LARGEST_SHARE),
     _BatteryRow(AppliesTo.UNKNOWN, _steady_frequencies),
-    _BatteryRow(AppliesTo.EXACT, _usual_places, Coverage.ALL_UNLESS_BITS_DO),
-    _BatteryRow(AppliesTo.EXACT, _all_places, Coverage.SAMPLE),
+    _BatteryRow(AppliesTo.EXACT, _common_periods, Coverage.ALL_UNLESS_BITS_DO),
+    _BatteryRow(AppliesTo.EXACT, _all_periods, Coverage.SAMPLE),
     _BatteryRow(AppliesTo.EXACT, _far_lags, Coverage.SAMPLE),
     _BatteryRow(AppliesTo.CREDITED, _guesses),
     _BatteryRow(AppliesTo.STATED, _repeats, share=6),
     _BatteryRow(AppliesTo.CREDITED, _far_repeats, Coverage.SAMPLE),
     _BatteryRow(AppliesTo.BITS, _fair_frequencies, share=6),
     _BatteryRow(AppliesTo.BITS, _nearest_lag, share=LARGEST_SHARE),
-    _BatteryRow(AppliesTo.BITS, _usual_places),
-    _BatteryRow(AppliesTo.BITS, _all_places, Coverage.SAMPLE),
+    _BatteryRow(AppliesTo.BITS, _common_periods),
+    _BatteryRow(AppliesTo.BITS, _all_periods, Coverage.SAMPLE),
     _BatteryRow(AppliesTo.BITS, _far_lags, Coverage.SAMPLE),
     _BatteryRow(AppliesTo.BITS, _repeats, share=6),
     _BatteryRow(AppliesTo.NIBBLES, _fair_nibbles, share=6),
@@ -321,8 +321,8 @@ def _build(model: Model, bits: float) -> Sequence[BatteryEntry]:
     for row in _TESTS:
         if row.applies not in assumptions:
             continue
-        leaves_it_to_bits = row.coverage is Coverage.ALL_UNLESS_BITS_DO and tests_bits
-        is_sampled = row.coverage is Coverage.SAMPLE or leaves_it_to_bits
+        is_covered_by_bits = row.coverage is Coverage.ALL_UNLESS_BITS_DO and tests_bits
+        is_sampled = row.coverage is Coverage.SAMPLE or is_covered_by_bits
         for test in row.build(assumptions[row.applies]):
             entries.append(BatteryEntry(test, test.spans(), is_sampled, row.share))
     return tuple(entries)

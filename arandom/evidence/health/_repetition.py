@@ -64,14 +64,14 @@ class RepetitionTests:
         self._entropy = min_entropy
         self._false_alarm = false_alarm
         self._order = None if isinstance(model, MinEntropy) else order_of(model)
-        self._failing_run = 1 + math.ceil(-math.log2(false_alarm) / min_entropy)
+        self._run_cutoff = 1 + math.ceil(-math.log2(false_alarm) / min_entropy)
         self._stretch = 1024 if model.size == 2 else 512  # These are the standard's sizes.
         # The first symbol is no evidence, since it is what the others are compared with.
-        self._failing_copies = 1 + proportion_cutoff(min_entropy, false_alarm, self._stretch - 1)
-        self._cycle_memory = self._sure_repeat(_LONGEST_CYCLE) + _LONGEST_CYCLE
+        self._proportion_cutoff = 1 + proportion_cutoff(min_entropy, false_alarm, self._stretch - 1)
+        self._cycle_memory = self._significant_length(_LONGEST_CYCLE) + _LONGEST_CYCLE
         self._replay_memory = _REPLAY_BYTES // model.dtype.itemsize
         self.memory = max(self._cycle_memory, self._replay_memory)
-        self.shortest_repeat = min(self._sure_repeat(_LONGEST_CYCLE), _PROBE)
+        self.shortest_repeat = min(self._significant_length(_LONGEST_CYCLE), _PROBE)
 
     def alarms(self, history: HistoryBuffer, begin: int, last: bool) -> Iterator[Finding | None]:
         """Each test's first finding, if any, in the latest batch, which starts at `begin`."""
@@ -84,7 +84,7 @@ class RepetitionTests:
                 yield self._replay(history, end)
 
     def _long_run(self, history: HistoryBuffer, begin: int) -> Finding | None:
-        length = self._failing_run
+        length = self._run_cutoff
         earliest = max(begin - length + 1, 0)
         found = first_run(history.between(earliest, history.end), length)
         if found is None:
@@ -94,7 +94,7 @@ class RepetitionTests:
 
     def _proportion(self, history: HistoryBuffer, begin: int) -> Finding | None:
         batch = history.between(begin, history.end)
-        found = first_crowded(batch, self._stretch, self._failing_copies)
+        found = first_crowded(batch, self._stretch, self._proportion_cutoff)
         if found is None:
             return None
         stretch = batch[found : found + self._stretch]
@@ -108,7 +108,7 @@ class RepetitionTests:
         first_end = begin - earliest + WINDOW
         length = self.shortest_repeat
         for end, _ in copies(symbols, first_end, WINDOW, length, _LONGEST_CYCLE):
-            if period := self._copied(symbols[:end], _LONGEST_CYCLE):
+            if period := self._distance_of_copy(symbols[:end], _LONGEST_CYCLE):
                 text = f"the symbols repeat with a period of {period:,}"
                 return Finding(earliest + end - length, earliest + end, "short cycle", text)
         return None
@@ -116,7 +116,7 @@ class RepetitionTests:
     def _replay(self, history: HistoryBuffer, end: int) -> Finding | None:
         """Like `_cycle`, but for one `end`, and much further back."""
         symbols = history.between(end - self._replay_memory, end)
-        distance = self._copied(symbols, self._replay_memory)
+        distance = self._distance_of_copy(symbols, self._replay_memory)
         if not distance:
             return None
         differs = (symbols[distance:] != symbols[:-distance])[::-1]
@@ -124,27 +124,27 @@ class RepetitionTests:
         text = f"the symbols are a replay of those {distance:,} places earlier"
         return Finding(end - copied, end, "replay", text)
 
-    def _copied(self, symbols: Array, longest: int) -> int:
+    def _distance_of_copy(self, symbols: Array, longest: int) -> int:
         """How far back the last symbols have a copy that chance cannot explain, or 0."""
-        sure = self._sure_repeat(longest)
-        of_probe = _nearest_copy(symbols, min(sure, _PROBE), longest)
-        if not of_probe or sure <= _PROBE:
+        needed = self._significant_length(longest)
+        of_probe = _nearest_copy(symbols, min(needed, _PROBE), longest)
+        if not of_probe or needed <= _PROBE:
             return of_probe
-        if distance := _nearest_copy(symbols, sure, longest):
+        if distance := _nearest_copy(symbols, needed, longest):
             return distance
         if of_probe == 1 or self._order is None:
             return 0
         # The probe alone may be enough, if it holds far more than the min-entropy promises. No
         # chain gives it a higher probability than the one that is fitted to it does.
         information = sample_information(symbols[-_PROBE:], self._order)
-        return of_probe if information >= self._sure_bits(longest) else 0
+        return of_probe if information >= self._significant_bits(longest) else 0
 
-    def _sure_bits(self, longest: int) -> float:
+    def _significant_bits(self, longest: int) -> float:
         """A stretch that holds this many bits repeats by chance at none of the periods tried."""
         return math.log2(longest) - math.log2(self._false_alarm)
 
-    def _sure_repeat(self, longest: int) -> int:
-        return math.ceil(self._sure_bits(longest) / self._entropy)
+    def _significant_length(self, longest: int) -> int:
+        return math.ceil(self._significant_bits(longest) / self._entropy)
 
 
 def _nearest_copy(symbols: Array, length: int, longest: int) -> int:

@@ -114,9 +114,9 @@ class ChainDraws:
     @cached_property
     def is_deterministic(self) -> list[bool]:
         """For each symbol, whether it leads to no symbol whose follower is in doubt."""
-        in_doubt = np.array([not row.is_certain for row in self.rows])
-        leads_to_doubt = reachable(chain_tables(self.chain).is_possible.T, in_doubt)
-        return list((~leads_to_doubt).tolist())
+        is_uncertain = np.array([not row.is_certain for row in self.rows])
+        leads_to_uncertain = reachable(chain_tables(self.chain).is_possible.T, is_uncertain)
+        return list((~leads_to_uncertain).tolist())
 
     def paths(self, after: int, flushing: bool = False) -> _Paths:
         """The paths for the next draw. A flush draws single symbols if it can.

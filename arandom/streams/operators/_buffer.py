@@ -74,7 +74,7 @@ class Prefetcher(Background):
     async def run(self) -> None:
         while True:
             try:
-                has_symbols = await self._cursor.fill(await self.demanded())
+                has_symbols = await self._cursor.fill(await self.wait_for_demand())
             except StreamTimeout as error:
                 if not error.retryable:
                     raise
@@ -85,7 +85,7 @@ class Prefetcher(Background):
                 continue
             if not has_symbols:
                 return
-            self.supply(self._cursor.pop(max(self.shortfall(), 0)))
+            self.publish(self._cursor.pop(max(self.shortfall(), 0)))
             await checkpoint()
 
     def work_nowait(self, want: int, unbounded: bool) -> bool:
@@ -94,7 +94,7 @@ class Prefetcher(Background):
             return False
         upstream.raise_if_stopped()
         self.ended = not upstream.ready
-        self.supply(self._cursor.pop(want))
+        self.publish(self._cursor.pop(want))
         return True
 
 

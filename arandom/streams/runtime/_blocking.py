@@ -39,7 +39,7 @@ class Blocking(Uncopyable):
         self._closed = False
         self._closing = threading.Lock()  # Only the first thread that closes the view gets it.
         owner_loop = find_owner_loop()
-        self._on_users_loop = owner_loop is not None and not shared_loop.is_at(owner_loop)
+        self._on_users_loop = owner_loop is not None and not shared_loop.is_same_loop(owner_loop)
         if shared_loop.is_here:
             raise RuntimeError("blocking() cannot be called by the source of another blocking view")
         if not self._on_users_loop:
@@ -75,7 +75,7 @@ class Blocking(Uncopyable):
     def _run(
         self,
         on_loop: Callable[[], Awaitable[_T]],
-        without_loop: Callable[[], _T],
+        without_waiting: Callable[[], _T],
         undo: Callable[[], None] | None = None,
     ) -> _T:
         """Do a read in one of two ways. The second is for the thread of the stream's own loop."""
@@ -83,15 +83,15 @@ class Blocking(Uncopyable):
         if self._closed or (self._on_users_loop and not owner_loop):
             raise ClosedError("this view, or what it reads, is closed")
         if owner_loop and owner_loop.is_here:
-            return without_loop()
+            return without_waiting()
         return run_on(owner_loop or shared_loop.owner_loop(), on_loop, undo=undo)
 
-    def _ask(self, question: Callable[[], Any]) -> Any:
+    def _query(self, function: Callable[[], Any]) -> Any:
         """Get an answer that needs no waiting, in the one thread that may look at the nodes."""
         if self._closed or not self._find_owner_loop():
-            return question()
+            return function()
 
-        async def ask() -> Any:
-            return question()
+        async def on_loop() -> Any:
+            return function()
 
-        return self._run(ask, question)
+        return self._run(on_loop, function)

@@ -16,20 +16,20 @@ Job = Callable[[], Coroutine[Any, Any, None]]
 
 def current_loop() -> Any:
     """The asyncio loop that runs in this thread, or trio's token for its run, or None."""
-    loop = _ask("asyncio", lambda asyncio: asyncio.get_running_loop())
+    loop = _query_library("asyncio", lambda asyncio: asyncio.get_running_loop())
     if loop is not None and sys.modules["asyncio"].current_task(loop):
         return loop
     # trio can run as a guest on an asyncio loop. Outside asyncio's tasks, it is then the one meant.
-    return _ask("trio", lambda trio: trio.lowlevel.current_trio_token()) or loop
+    return _query_library("trio", lambda trio: trio.lowlevel.current_trio_token()) or loop
 
 
-def _ask(library: str, question: Callable[[Any], Any]) -> Any:
+def _query_library(library: str, query: Callable[[Any], Any]) -> Any:
     """A library that nobody has imported runs no loop, and is not imported for the question."""
     module = sys.modules.get(library)
     if module is None:
         return None
     try:
-        return question(module)
+        return query(module)
     except (RuntimeError, AttributeError):  # It runs no loop here, or is still being imported.
         return None
 

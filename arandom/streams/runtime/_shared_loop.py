@@ -56,7 +56,7 @@ class _SharedLoop:
         self._running: _Running | None = None
         self._collecting_thread: int | None = None
 
-    def is_at(self, owner_loop: LoopRef) -> bool:
+    def is_same_loop(self, owner_loop: LoopRef) -> bool:
         running = self._running
         return running is not None and running.owner_loop == owner_loop
 
