@@ -136,7 +136,7 @@ class ByteSource(Background):
         return self.reader.resynchronise() or is_chain
 
     def _decode(self, data: bytes) -> None:
-        """Supply the symbols in more bytes. No bytes at all mean the end."""
+        """Publish the symbols in more bytes. No bytes at all mean the end."""
         self.bytes_read += len(data)
         for values in self.reader.feed(data, final=not data):
             position = self.outbox.passed + self.ready

@@ -287,7 +287,7 @@ class Reconnecting(ReopeningSource):
             raise ValueError(f"open_source must keep to {self.model}, got {model}")
 
     async def _pass_on(self) -> NoReturn:
-        """Supply the current pipeline's symbols, and raise once it is lost."""
+        """Publish the current pipeline's symbols, and raise once it is lost."""
         while True:
             want = await self._symbols_to_read()
             if not await self._cursor.fill(want):

@@ -40,7 +40,7 @@ kernel_table_of: Callable[[Distribution], Any] = attrgetter("_tables.buckets")
 def plan_choice(weights: Any, exclude: Iterable[Any]) -> Plan[Any]:
     """The plan of `choice`. `Weights` are read when it runs, and all other kinds now."""
     if type(weights) is dict:
-        weights = weights.copy()  # That is one step, so another thread cannot change it half-way.
+        weights = weights.copy()  # This is atomic, so no other thread can change it half-way.
     left_out = excluded_labels(weights, exclude)
     if isinstance(weights, Weights):
         return partial(_choose_from_weights, weights, left_out)
@@ -83,7 +83,7 @@ def _as_weights(weights: Any) -> Distribution:
 
 
 def excluded_labels(weights: Any, exclude: Iterable[Any]) -> frozenset[Any]:
-    """Labels that the weights lack are passed over, since a failed backend may be gone by now."""
+    """Check `exclude`. Unknown labels are allowed, since a failed backend may be gone by now."""
     if isinstance(exclude, str | bytes) or not isinstance(exclude, Iterable):
         raise TypeError(f"exclude must be a collection of labels, got {brief(exclude)}")
     listed = list(exclude)
@@ -101,7 +101,7 @@ def _is_itself_a_label(weights: Any, exclude: Iterable[Any]) -> bool:
     """A label such as (host, port) is a collection too, and is easily passed without its list."""
     if not isinstance(exclude, list | set):
         return isinstance(exclude, Hashable) and _is_label(weights, exclude)
-    # JSON gives that label as [host, port]. But a list of real labels means just what it says.
+    # JSON gives that label as [host, port]. But a list with real labels in it is no mistake.
     frozen = tuple(exclude) if isinstance(exclude, list) else frozenset(exclude)
     return _is_label(weights, frozen) and not any(_is_label(weights, x) for x in exclude)
 
@@ -135,7 +135,7 @@ def _choose_from_weights(weights: Weights, left_out: frozenset[Any], recycling: 
     if left_out:
         total, locate = _skipping(total, locate, excluded, left_out)
     elif not total:
-        # To show them would mislead, since another thread may have changed them by now.
+        # The message omits the weights, since another thread may have changed them by now.
         raise NoChoice("some weight must be above 0, got Weights that have none")
     return recycling.among(total, locate)
 
@@ -165,7 +165,6 @@ def _nothing_left(left_out: Collection[Any]) -> NoChoice:
 
 
 def choose_symbol(distribution: Distribution, recycling: Recycling) -> int:
-    """Draw the number of one of the distribution's symbols."""
     if distribution.is_certain:
         return recycling.certain(distribution.support[0])
     prepare_for_kernel(distribution)
@@ -184,7 +183,7 @@ def prepare_for_kernel(distribution: Distribution) -> None:
     if not kernel or distribution.is_certain:
         return
     known = tables(distribution)
-    count = known.draw_count  # It is read once, so that two threads cannot step over the 1.
+    count = known.draw_count  # It is read once, so that racing threads cannot skip the value 1.
     if count == 1:
         known.buckets = _kernel_table(distribution)
     known.draw_count = count + 1
@@ -229,8 +228,8 @@ def _bucket_of(distribution: Distribution, symbol: int) -> _Bucket:
 def _is_rounded(distribution: Distribution) -> bool:
     """Whether it is drawn from rounded chances, as `_rounding.py` explains.
 
-    A count's total may have thousands of bits, for which a draw would have to wait. Other weights
-    are used as they are, however large, since given bytes must keep giving the same draws.
+    The total of a binomial or the like may have thousands of bits, which a draw would wait for.
+    Other weights are never rounded, since the same bytes must keep giving the same draws.
     """
     if not distribution.is_rational:
         return True

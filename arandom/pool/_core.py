@@ -21,12 +21,12 @@ from arandom._threads import FREE_THREADED, new_sum, run_locked
 
 kernel = _kernels.load("arandom.pool._core_kernel")
 SLOW_PATH: Any = kernel.SLOW_PATH if kernel else object()
-# A thread holds up the others' `take` for far less than this, unless a signal handler delays it.
+# The timeout for the lock in `take`. It is held for far less, unless a signal handler intervenes.
 _LOCK_SECONDS = 0.1
 
 
 class _ByteQueue:
-    """Bytes in the order of their arrival. Their `length` never counts one that is not there."""
+    """A FIFO queue of bytes. While threads race, its `length` may be too low but never too high."""
 
     def __init__(self) -> None:
         self.length = new_sum(0)
@@ -121,7 +121,7 @@ class Core:
         self._reserve.add(data)
 
     def add_spare(self, data: bytes) -> None:
-        """Keep bytes behind the reserve, which only a draw that finds it too low will take."""
+        """Buffer some of the spare's bytes. A draw takes them only if the reserve is too low."""
         self._spare.add(data)
 
     def take(self, count: int) -> bytes | None:
@@ -166,7 +166,7 @@ class Core:
             return 0, 1
 
     def give_back(self, value: int, size: int) -> None:
-        """Add to the state a value that is uniform below `size`, given all that anyone has seen."""
+        """Add to the state a value that is uniform below `size` and independent of all results."""
         if size > 1:
             self._states.append((value, size))
 

@@ -97,7 +97,7 @@ class PlanExecutor:
             return outcome
         if self._refiller.may_sleep:
             return self._sleep_in_queue(plan, outcome, deadline=math.inf)
-        # This tries once more, since the loop may have ended only after that attempt had read.
+        # Try once more: if the loop ended during that attempt, this thread may now read inline.
         return self.run_nowait(plan)
 
     def _attempt(self, plan: Plan[_T], caller: Caller) -> _T | _MustWait:
@@ -170,7 +170,7 @@ class PlanExecutor:
                 raise Stalled
             if not (self._refiller.owner_loop or self._core.is_closed):
                 raise ClosedError("the event loop of the source has ended")
-            self._refiller.serve_queue()  # Ctrl-C may have kept the draw ahead from doing so.
+            self._refiller.serve_queue()  # Ctrl-C may have kept the previous waiter from this call.
 
     def _request_bytes(self, waiter: Waiter, outcome: _MustWait) -> None:
         waiter.needed = outcome.needed

@@ -81,7 +81,7 @@ class Fetcher:
 
     @property
     def is_always_ready(self) -> bool:
-        """Whether it is sure to give what is wanted as soon as its task runs."""
+        """Whether its task can make up any shortfall without waiting for a source."""
         return self.never_waits and not self.is_finished
 
     @property
@@ -97,7 +97,7 @@ class Fetcher:
     # Reading inline.
 
     def read_inline(self, count: int, unbounded: bool) -> bool:
-        """Pass on up to `count` bytes without waiting. Return whether any came, or the end did."""
+        """Fetch up to `count` bytes without waiting. Return whether it got any or met the end."""
         if self.is_finished:
             return False
         if data := self.read_at_once(min(count, CHUNK)):
@@ -174,7 +174,7 @@ class Fetcher:
 
     def start_task(self) -> None:
         """Like `request_refill`, but for code that runs on the loop."""
-        # A task on an earlier loop that was left unfinished will never run again.
+        # A task that an earlier loop left unfinished will never run again, so it does not count.
         if self.task_loop != LoopRef.here() and self._is_wanted:
             self._task = Worker(self._refill, on_end=self._note_end_of_task)
             self._task.start(self._purpose)

@@ -15,8 +15,8 @@ from ._core import kernel
 from ._recycling import Recycling, Shortage
 
 LEAST_CHANCE_BITS = 1100  # p is at least 2**-1100, which every positive float is.
-# A step draws this many bits more than log2(1/p), so that few cells decide nothing. It never makes
-# do with fewer, not even at the end of a source: the large counts would then be the ones that fail.
+# A step draws this many bits more than log2(1/p), so that few cells decide nothing. It never uses
+# fewer, not even at the end of a source: only large counts would then fail, which is a bias.
 _EXTRA_CELL_BITS = 64
 _MARGIN_BITS = 8  # The bounds on a power stay within about 2**-8 cells of each other.
 
@@ -48,7 +48,7 @@ class Trials:
         return kernel.Powers(chance, self._precision - self._guard, self._guard, self._powers)
 
     def bucket(self, cell: int) -> tuple[int, int, int]:
-        """A count, and the first and the next-after-last of the cells that surely give it.
+        """A count, and the start and end of the half-open range of cells that surely give it.
 
         If `cell` is not among those, it decides nothing.
         """
@@ -111,7 +111,7 @@ def draw_geometric(numerator: int, denominator: int, recycling: Recycling) -> in
 def _locate(
     trials: Trials, first: int, cells: int, number: int
 ) -> tuple[tuple[int, int], int, int]:
-    """Locate one of some cells from the `first` on. The outcome is a count or 0, and the cell."""
+    """A `Locate` for the `cells` from `first` on. Its outcome is (count, cell); 0 is undecided."""
     cell = first + number
     count, start, end = trials.bucket(cell)
     if cell < start:

@@ -27,7 +27,7 @@ _MISSING: Any = object()
 
 
 def latest_chances(name: str, items: Sequence[Any], weights: Any) -> Callable[[], Distribution]:
-    """Check the weights now, and return a function that gives the distribution of a place.
+    """Check the weights now, and return a function that gives each index's chance.
 
     `Weights` are read again if they have changed, so a draw that has waited sees the change.
     """
@@ -46,7 +46,7 @@ def latest_chances(name: str, items: Sequence[Any], weights: Any) -> Callable[[]
 
 
 def _chances_by_place(name: str, items: Sequence[Any], weights: Any) -> Distribution:
-    """The distribution of a place among the `items`, which errors call `name`."""
+    """The distribution of an index into the `items`, which error messages call `name`."""
     is_labelled = isinstance(weights, Distribution) and not is_numbered(weights)
     if is_labelled or isinstance(weights, Mapping):
         weights = _looked_up(items, weights)
@@ -73,7 +73,7 @@ def _looked_up(items: Sequence[Any], labelled: Any) -> list[Any]:
 
 
 def _matched(items: Sequence[Any], weights: Mapping[Any, Any], was_sequence: bool) -> list[Any]:
-    """The weights by item or by place, as the table says."""
+    """The weights by item or by place, as the module's docstring lays out."""
     by_item = [_entry(weights, item) for item in items]
     if any(weight is not _MISSING for weight in by_item):
         return by_item
@@ -88,7 +88,7 @@ def _matched(items: Sequence[Any], weights: Mapping[Any, Any], was_sequence: boo
 def _entry(weights: Mapping[Any, Any], item: Any) -> Any:
     try:
         return weights[item]  # Unlike `get`, this lets a `Counter` answer 0.
-    except (KeyError, TypeError):  # It is no label, or could not even be one.
+    except (KeyError, TypeError):  # It is no label, or is not even hashable.
         return _MISSING
 
 

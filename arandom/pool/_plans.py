@@ -155,7 +155,7 @@ def shuffle(items: Any) -> Plan[None]:
 def sample(
     population: Any, k: int, weights_or_exclude: Any, exclude: Iterable[Any]
 ) -> Plan[list[Any]]:
-    """The `weights_or_exclude` argument is the items' weights, or what labelled weights are to exclude."""
+    """A population with labels has its own weights, so its third argument is `exclude`."""
     if isinstance(population, Mapping | Distribution):
         if weights_or_exclude is None:
             return _sample_of_labels(population, integer("k", k, 0, MAX_SAMPLE), exclude)

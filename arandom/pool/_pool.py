@@ -19,13 +19,13 @@ the fast path of the common draws. The slow path is the draw's *plan*, a functio
 "Anyone" is a task, a callback, another thread or a signal handler. Only the first three rows hold
 entropy. The others only decide when a draw is made.
 
-**A draw takes its bits out of the pool before it looks at them**, with the GIL or without. The
+**A draw removes its bits from the pool before it uses them**, with the GIL or without. The
 kernel makes a whole draw atomically, or leaves it to the plan. A plan takes the state and some
 bytes out, decides, and gives back what it did not need. A draw that comes in between finds no
 state, and uses fresh bytes. So no exception, thread or handler can cause a bit to be used twice. A
 user's code, such as `items[place]`, runs only before the bits are taken or after the rest is back.
 
-**A draw that finds too few bytes has changed nothing** that anyone has seen. It then does the first
+**A draw that finds too few bytes has no visible effect** on the pool. It then does the first
 of these that gives it what it lacks:
 
 1. It reads the stream inline, in its own call, if that needs no waiting. A draw that may wait makes
@@ -330,7 +330,7 @@ def _new_core() -> Core:
 def _as_bytes(name: str, stream: Stream, has_spare: bool) -> Stream:
     """The argument `name` as uniform bytes, if draws from it are sure to be fair.
 
-    With a spare, either stream may be passed over whenever it is slow, so it must be stop-safe.
+    With a spare, either stream may be skipped whenever it is slow, so it must be stop-safe.
     """
     if not satisfies(node_of(stream, name).model, uniform(256)):
         stream = stream | to(uniform(256))

@@ -34,7 +34,7 @@ Locate = Callable[[int], tuple[_T, int, int]]
 
 # The size is made at least 2**HEADROOM times the total, so a rejection has a chance below
 # 2**-HEADROOM. More would waste less, and leave less of the kernel's two words for the total. The
-# kernel has the same number, and to change it would change the draws that given bytes yield.
+# kernel has the same number, and a change would make the same bytes give other draws.
 HEADROOM = 24
 # A draw of many steps asks for one extra bit per this many steps, far more than rejections cost.
 _STEPS_PER_EXTRA_BIT = 1024
@@ -145,7 +145,7 @@ class Recycling:
         return self.bucket(total, locate)
 
     def put_back(self, number: int, n: int) -> None:
-        """Undo a draw of `number` below `n`, which nobody has seen."""
+        """Undo a draw of `number` below `n`. The number must not have reached the user."""
         value, size = self.core.take_state()
         self.core.give_back(value * n + number, size * n)
         self.core.count(-1, -math.log2(n))
@@ -154,7 +154,7 @@ class Recycling:
         """Keep the `progress` of a draw of several steps, whose bytes have run out.
 
         To drop its first steps would favour the outcomes that need few. So the next draw of the
-        same `kind` goes on from there. Several threads may each leave one of a kind.
+        same `kind` goes on from there. Several threads may each suspend the same kind.
         """
         self.core.suspended[object()] = kind, progress
 

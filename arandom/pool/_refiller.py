@@ -87,7 +87,9 @@ class Refiller:
         if self._spare:
             self._spare.reset_state()
         self._reporter.reset_state()
-        self._inherited_loop = current_loop()  # It may look alive, but nothing runs it.
+        self._inherited_loop = (
+            current_loop()
+        )  # It seems to be running, but only the parent runs it.
 
     @property
     def _fetchers(self) -> list[Fetcher]:
@@ -191,7 +193,7 @@ class Refiller:
 
     def check_watermark(self) -> None:
         """Request a refill if the reserve is down to half. If not, set the watermark there."""
-        if self._main.is_instant:  # It is as quick to read when the reserve is empty.
+        if self._main.is_instant:  # It is read inline on demand, so it needs no refill task.
             return
         half = self._usual_reserve // 2
         # Clearing the watermark after the check could undo what a refill has set meanwhile.
@@ -344,7 +346,8 @@ class Refiller:
         main = self._main
         is_stored = main.never_waits or main.node.origin is Origin.FILE
         if main.is_finished and not main.error:
-            # An end is logged only if a spare hides it. For stored bytes the spare must be in use.
+            # An end is logged only if a spare hides it from the draws. The end of a file or of
+            # bytes in memory is logged only once the spare is in use.
             is_logged = status.on_spare or (self._spare and not is_stored)
             return SourceProblem.ENDED if is_logged else None
         if is_stored and not self._spare:  # The draw that meets the error will raise it.
@@ -387,7 +390,7 @@ class Refiller:
             self._ready_waiters.remove(wake)
 
     def has_been_full(self) -> bool:
-        """Whether the stream has ever filled the reserve. It raises if that can no longer be."""
+        """Whether the stream has ever filled the reserve. It raises if it never will."""
         if self.core.is_closed:
             raise ClosedError("the pool is closed")
         if self._was_full or not self._main.is_finished:
@@ -429,7 +432,7 @@ class Refiller:
                 stack.push_async_callback(fetcher.close)
 
     def abandon(self) -> None:
-        """The pool was dropped, perhaps without being closed. Any thread may call."""
+        """Clean up after a pool that was collected, perhaps unclosed. This is thread-safe."""
         self.core.is_closed = True  # So the end of its tasks is not reported as an outage.
         with ExitStack() as stack:
             for fetcher in self._fetchers:
@@ -445,5 +448,5 @@ def _may_read(caller: Caller, fetcher: Fetcher, lacking: int) -> bool:
         return lacking <= CHUNK
     if caller is Caller.SLEEPING_THREAD:
         return False
-    # A stream that may wait gives inline little more than it has ready.
+    # The limit is for streams in memory. Others give little more than they have buffered.
     return lacking <= _MOST_COMPUTED_INLINE or not fetcher.never_waits

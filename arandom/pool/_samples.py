@@ -10,8 +10,8 @@ second step. So a weighted sample begins only when it could pay for its rarest o
 rejection. At the very end of a source that margin never comes. Then, if the last bits are enough,
 the whole sample is decided by one step, below a common multiple of all the totals it could meet.
 
-To find the rarest outcome means to look at every weight. A sample from `Weights` has no time for
-that, and begins when it could pay the whole total at each step, which is never less.
+To find the rarest outcome takes O(n) time, which is too slow for a sample from `Weights`. That uses
+an upper bound instead, and begins when it has log2(total) bits for each step.
 """
 
 import heapq
@@ -34,7 +34,7 @@ from ._recycling import HEADROOM, Recycling, Shortage
 _MOST_SEARCH_STEPS = 1 << 16
 # Up to this size, a difference of two `lgamma` is right to a millionth of a bit.
 _MOST_FOR_LGAMMA = 1 << 24
-# The kernel lists all the places, which pays if at least one in this many is drawn.
+# The kernel builds an array of all n indices, which pays if at least one in this many is drawn.
 _LISTED_PER_DRAWN = 4
 
 
@@ -61,9 +61,9 @@ def shuffle_all(items: Any, recycling: Recycling) -> None:
 
 
 def _require_bytes(n: int, k: int, recycling: Recycling) -> bool:
-    """Raise `Shortage` unless the bytes for `k` of `n` are there. Return whether with a margin.
+    """Raise `Shortage` unless the bytes for `k` of `n` are there.
 
-    Only a source that has ended may do without the margin.
+    Return whether the safety margin is there too, which only a source that has ended may lack.
     """
     if n <= _MOST_FOR_LGAMMA:
         bits = (math.lgamma(n + 1) - math.lgamma(n - k + 1)) / math.log(2)
@@ -113,7 +113,7 @@ class _Urn:
         return self._root.total
 
     def locate(self, number: int) -> tuple[tuple[Any, int], int, int]:
-        """The outcome is a label and the number, which `take_out` needs both."""
+        """The outcome is a label and the number, since `take_out` needs both."""
         label, place, width = tree.locate(self._root, number)
         return (label, number), place, width
 

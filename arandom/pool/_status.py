@@ -1,4 +1,4 @@
-"""What a pool tells its owner: its status, the lines of its log, and the calls of `on_change`."""
+"""What a pool reports to its user: its status, its log messages, and calls of `on_change`."""
 
 import enum
 import time

@@ -25,7 +25,7 @@ class Waiter:
 
 
 class WaitQueue:
-    """Tasks and threads share it without a lock, since each change is one step on a dict.
+    """Tasks and threads share it without a lock, since each change is an atomic dict operation.
 
     Unlike a deque, a dict lets a draw that is cancelled leave from the middle at once. An
     `OrderedDict` would too, but not every free-threaded Python lets threads share one.

@@ -133,7 +133,7 @@ class Weights(MutableMapping[Label, Any]):
         return len(self._given)
 
     def __repr__(self) -> str:
-        # To copy is one step, so another thread cannot delete a label that is about to be shown.
+        # The copy is atomic, so another thread cannot delete a label that is about to be shown.
         return f"Weights({brief(self._given.copy())})"
 
     def __setitem__(self, label: Label, weight: Weight) -> None:
@@ -205,7 +205,7 @@ class Weights(MutableMapping[Label, Any]):
         self._has_own_labels = has_own_labels
 
     def _clear(self) -> None:
-        """Leave the slots and the scale as single deletions would, since later draws show them."""
+        """Leave the slots and the scale as single deletions would: both affect later draws."""
         slots = self._version.slots
         free = self._free + [slots[label] for label in self._given]
         labels: list[Any] = [None] * len(self._labels)
@@ -219,7 +219,7 @@ class Weights(MutableMapping[Label, Any]):
         self._version = version
 
     def _pop_first(self) -> tuple[Any, Any]:
-        # A dict looks for its first key past all that were deleted, so several are found at once.
+        # A dict scans past all deleted entries to find its first key, so several keys are cached.
         first_labels = self._first_labels or tuple(islice(self._given, _KEYS_CACHED))
         if not first_labels:
             raise KeyError("the weights are empty")
@@ -332,7 +332,7 @@ class Weights(MutableMapping[Label, Any]):
         return {**state, "_slots": version.slots}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Some stored pickles also hold what can be worked out from the rest, and lack one flag.
+        # Older pickles also hold derived fields, and lack `_has_own_labels`.
         derived = {"_scaled", "_sums", "_total", "_slots"}
         self._has_own_labels = False
         vars(self).update({name: value for name, value in state.items() if name not in derived})

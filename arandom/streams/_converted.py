@@ -90,7 +90,7 @@ class Converted(Transform):
         return float(target.entropy / input_bits)
 
     def forbid_gaps(self, ignore_models: bool = False) -> None:
-        self.forbids_gaps = True  # Its input was judged when this node was made.
+        self.forbids_gaps = True  # `__init__` has already done this for the upstream, if needed.
 
     @property
     def stop_safety(self) -> StopSafety:
@@ -181,7 +181,7 @@ class Converted(Transform):
 
     @property
     def _input_was_stuck(self) -> bool:
-        """Whether an extractor has had a fair amount of input, and has made nothing of it."""
+        """Whether an extractor has had enough input to expect output, and has made none."""
         protocol = self._protocol
         if self._estimator.made or is_uniform(protocol.source):
             return False

@@ -58,7 +58,7 @@ class Cursor:
         node = self.node
         node.outbox.drop_cache()
         if not node.upstreams:
-            # A source that needs no waiting is not worth an iteration of the event loop.
+            # Read a source inline if possible, which saves an iteration of the event loop.
             node.fill_nowait(want)
         node.raise_if_stopped()
         if node.ready or node.ended:

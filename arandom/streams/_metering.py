@@ -12,7 +12,6 @@ from ._stats import SourceStats, Stats
 
 
 def stats_of(last: Node) -> Stats:
-    """The statistics of the pipeline that ends in the node `last`."""
     nodes = list(dict.fromkeys(pipeline_nodes(last)))
     for node in nodes:
         node.outbox.drop_cache()  # Labels that were taken from the cache are metered only then.

@@ -108,15 +108,15 @@ class Node(ABC):
     def __init__(self, model: Model, upstreams: Sequence["Node"] = ()) -> None:
         self.model = model
         self.upstreams = tuple(upstreams)
-        # A node that only passes symbols on has its upstream's very model.
+        # A node that only passes symbols on has the same model object as its upstream.
         is_new_model = all(upstream.model is not model for upstream in upstreams)
         self.outbox = Outbox(model, is_source=not upstreams, checks_steps=is_new_model)
         self.ended = False  # No more symbols will be made, though the outbox may still hold some.
         self.closed = False
         self.error: Exception | None = None
         self._error_traceback: TracebackType | None = None
-        # One entry for each reference, which is True for the first. Unlike a count, it tells just
-        # one of two threads that drop their references at once that it is the last.
+        # A reference count, as a list in which only the first entry is True. `pop` is atomic, so
+        # if two threads drop the last references at once, just one of them gets that entry.
         self._references: list[bool] = []
         # Whether each reader must get an unbroken run of its symbols; `_cursor.py` says why.
         self.forbids_gaps = order_of(model) > 0
@@ -165,13 +165,12 @@ class Node(ABC):
 
         A branch of a `split` is sure to miss symbols, so its override raises `ValueError` at once.
 
-        The demand goes on to the upstreams that carry the same noise. It stops at one whose model
+        The call propagates to the upstreams that carry the same noise. It stops at one whose model
         says that its symbols are independent, since gaps do no harm there. But the user can
         overrule that model by `ar.stream(stream, model)`. That node passes `ignore_models`, and the
-        demand then goes all the way back.
+        call then propagates all the way to the sources.
         """
         for upstream in self.upstreams:
-            # A node that only passes symbols on has its upstream's very model.
             is_same_noise = upstream.model is self.model or isinstance(upstream.model, MinEntropy)
             if is_same_noise or ignore_models:
                 upstream.forbid_gaps(ignore_models)
@@ -279,7 +278,7 @@ class Node(ABC):
         """Have `produce` do one piece of work, after whatever waits it asks for."""
         try:
             while wait := self.produce(want - self.ready):
-                # A scope takes as long to enter as some calls do, so only a wait gets one.
+                # A cancel scope can cost as much as `produce` itself, so only a wait gets one.
                 with anyio.CancelScope() as self._waiting:
                     await wait.wait()
                 if self._can_answer(least):
@@ -311,7 +310,7 @@ class Node(ABC):
         return self.outbox.count >= least or self.ended or self.closed or self.error is not None
 
     def fail(self, error: Exception) -> None:
-        """Keep this node's first error, for the readers who come to it."""
+        """Store this node's first error, which readers get after the symbols made before it."""
         if isinstance(error, StreamTimeout) and not self.upstreams:
             # A timeout that comes out of a source has passed through the user's own iterable. That
             # has ended the iterable, so there is nothing left to try again.
@@ -379,7 +378,7 @@ class Node(ABC):
         """In the child, forget every symbol that the parent may still deliver."""
         survives = self.survives_fork
         earlier_error = self.error
-        # The refusal is set first, so that it stays in force if forgetting fails half-way.
+        # The error is set first, so that it stays in force if `reset_state` fails half-way.
         self.error = SourceError(
             "this source belongs to the parent process; open a new one after the fork"
         )

@@ -140,7 +140,7 @@ class Outbox:
         self.discarded += count
 
     def count_bypassed(self, count: int) -> None:
-        """Count symbols that went to a reader without ever being in the queue. Anyone may call."""
+        """Count symbols that went to a reader without being queued. This is thread-safe."""
         self._bypassed.add(count)
 
     # Undoing a read whose result could not be handed to the user.

@@ -38,11 +38,10 @@ class Read(NamedTuple, Generic[_T]):
         return self.complete()
 
     async def prepare(self) -> None:
-        """The part that waits."""
         await self.node.fill(self.want, self.least, always_yield=True)
 
     def complete(self) -> _T:
-        """The part that takes. The node's `fill` or `fill_nowait` must have come just before."""
+        """Take the symbols. `prepare` or the node's `fill_nowait` must have come just before."""
         self.node.raise_if_stopped(self.least)
         return self.finish(self.node.ready >= self.least)
 
@@ -54,7 +53,7 @@ class Reads:
         self._node = node
         # Checking a type means converting every label, so it is done once for each type.
         self._fitting_dtypes: set[np.dtype[Any]] = set()
-        self._previous_size = 0  # That of the last read that was passed to `with_caching`.
+        self._previous_size = 0  # That of the last read passed to `with_caching`.
 
     def ready(self, n: int) -> Read[bool]:
         """Whether `n` symbols can be had. None is taken."""

@@ -215,7 +215,7 @@ class _Staged(Transform):
     def _accept(self, outputs: Iterable[Any]) -> None:
         """Check what the stage has made, and put it into the outbox.
 
-        Kernels use symbols as indices without looking at them, so nothing may skip this check: not
+        Kernels use symbols as indices without bounds checks, so nothing may skip this check: not
         even the input array itself, which the stage may have changed in place.
         """
         if isinstance(outputs, np.ndarray):  # It returned one array instead of yielding.

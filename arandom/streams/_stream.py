@@ -353,7 +353,7 @@ class _NonClosing(Stream[Label_co]):
 
 
 class Combined(Stream[Label_co]):
-    """A stream made of several. `a | operator(b)` means `operator(a, b)`, which `rebuild` builds."""
+    """A stream made of several. `a | operator(b)` means `operator(a, b)`, which is `rebuild(a)`."""
 
     def __init__(self, node: Node, rebuild: Callable[[Stream], Stream]) -> None:
         super().__init__(node)

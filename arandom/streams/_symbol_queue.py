@@ -65,7 +65,6 @@ class SymbolQueue:
             count -= len(last)
 
     def pop(self, most: int) -> Array:
-        """Remove and return the first symbols, up to `most`."""
         symbols = self.peek(most)
         self.drop(len(symbols))
         return symbols

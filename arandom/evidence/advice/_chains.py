@@ -22,10 +22,10 @@ _MAX_CONTEXTS = 1 << 21  # the default extractor takes no chain with more
 # An order must save this many standard deviations more than chance does. The threshold is low,
 # since an order that passes it is only tried, and only after all lower ones have failed.
 _ORDER_SIGMAS = 2
-# To reject a lower order it must save far more: twice the mean of chance, and some nats. That
+# To reject a lower order it must save far more: twice the chance mean, plus these nats. That
 # covers the chi-square's tail down to 10**-4, and its error on tables with nearly empty cells.
 _REJECTING_NATS = 12
-# For a large table that threshold is far too high, so a lower one is enough: the mean of chance
+# For a large table that threshold is far too high, so a lower one is enough: the chance mean
 # with a margin for nearly empty cells, and some standard deviations. By chance, a cell that is
 # expected about once saves 1.16 times what a chi-square would, and no cell saves more.
 _REJECTING_SIGMAS = 5
@@ -84,7 +84,7 @@ class Chains:
 
         The chain that fits best also fits some of the noise, so it finds too few bits. This
         *overfit* is about half a nat for each chance that was fitted, with a variance as large.
-        As much of it as is all but certain is added back.
+        A lower confidence bound on it is added back.
         """
         table = self._tables[order]
         # In each context that occurs, one chance follows from the others.

@@ -20,7 +20,7 @@ from ._predictions import Prediction
 _XZ_FILTERS = [{"id": lzma.FILTER_LZMA2, "preset": 1, "dict_size": 1 << 23}]
 _QUICKEST_GZIP = 1
 
-# The adaptive code tries urns of 1, 4, 16, ... balls. Their number and spacing are tuned choices.
+# The adaptive code tries Pólya urns of 1, 4, 16, ... balls. Their number and spacing are tuned.
 _URNS = 10
 
 # Errors wrap round the alphabet up to this size, which a float holds exactly with room to spare.
@@ -99,8 +99,8 @@ def count_errors(errors: Array, size: int) -> ErrorCost:
     by_class = bits_by_hits(int(class_counts.max()), len(errors)) + low_bits
     by_value = bits_by_hits(int(counts.max()), len(errors))
     if counts.max() < _SIGNIFICANT_HITS:
-        # This figure then says only how short the sample is. The same input as bytes would be
-        # allowed it for each byte, and so is a wide symbol.
+        # `by_value` then reflects only the sample's length. Read as bytes, the input would get that
+        # bound for each byte, so a wide symbol gets it once for each of its bytes.
         by_value *= max(width_of(size) // 8, 1)
     return ErrorCost(bits, min(by_class, by_value))
 

@@ -8,7 +8,7 @@ equally often, but a line through the last two values all but gives the next.
 There are two kinds of test:
 
 - The length of a code for the whole sample (`_code_lengths`) is compared with the model's bits.
-- A covariate (`_covariates`) is shown to save bits even for one who knows each symbol's context.
+- A covariate (`_covariates`) is tested for saving bits even when each symbol's context is known.
   That finds faults too faint for a whole code to gain by.
 
 The trap is overfitting. A method that was fitted to the sample must pay for stating its parameters,
@@ -142,5 +142,5 @@ class CompressionTests:
         if not order:
             return np.zeros(len(self.sample), np.int64)
         found = words(self._ranks, int(self._ranks.max()) + 1, order)
-        # Word i is the context of symbol i + order, so the last word is nobody's context.
+        # Word i is the context of symbol i + order, so the last word is left over.
         return dense(found)[: len(self.sample) - order].astype(np.int64)

@@ -34,7 +34,7 @@ class RepeatedBlock(NamedTuple):
 
 
 def bits_beyond_chance(count: int) -> float:
-    """The bits that a block must hold for its copy to be no chance, among `count` symbols."""
+    """The bits that a block must hold for its copy to be significant, among `count` symbols."""
     return math.log2(count**2 / 2 / FALSE_POSITIVE)
 
 

@@ -40,7 +40,7 @@ def sum_of_products(first: Array, second: Array) -> float:
 
 
 def sigmas_of_any_lag(lags: int) -> float:
-    """The standard deviations that chance reaches at none of this many lags."""
+    """The significance threshold, in standard deviations, if this many lags are tested."""
     # A normal variable passes z with a chance below exp(-z**2 / 2).
     return math.sqrt(2 * math.log(lags / FALSE_POSITIVE))
 

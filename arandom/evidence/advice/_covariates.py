@@ -2,8 +2,8 @@
 
 A covariate gives each position of a sample a *level*, such as whether a prediction is high or low
 there. If the model is true, the symbols after any one context have the same chances at every level.
-If it pays to learn the chances of each level apart, the covariate knows something that the model
-does not. What it saves is the overdispersion of `_likelihood`, in bits.
+If it saves bits to learn each level's chances separately, the covariate has information that the
+model lacks. What it saves is the overdispersion of `_likelihood`, in bits.
 """
 
 import math

@@ -3,7 +3,7 @@
 Conditioning is sound only if the *credit*, the min-entropy that is claimed for each symbol, is not
 too high. Too low a credit costs only yield. The estimators of SP 800-90B alone are not enough,
 since they give even a pure tone several bits a sample. So the compression tests bound the credit
-too, and every uncertainty is settled downwards.
+too, and every estimate errs on the low side.
 """
 
 import math
@@ -22,8 +22,8 @@ from ._lattice import AdcCounts
 from ._model_tests import run_health_tests
 from ._sample_analysis import SampleAnalysis
 
-# A source that merits less gets no credit. The line is a choice: at this rate, one block of SHA-256
-# already takes 3.2 million symbols, which is about one image from a camera.
+# A source that merits less gets no credit. The limit is a choice: at this rate, one block of
+# SHA-256 already takes 3.2 million symbols, which is about one image from a camera.
 LEAST_CREDIT = 0.0001
 # A credit that fails the health tests is lowered in steps of this factor. It is a choice: finer
 # steps would lose less yield, take more runs, and leave less room for later input.
@@ -98,7 +98,7 @@ def credit(
 
 
 class CreditResult(NamedTuple):
-    """A `model` or None, and in words the `cause` that it is no higher."""
+    """A `model` or None, and in words the `cause` that limits its credit."""
 
     model: MinEntropy | None
     cause: str

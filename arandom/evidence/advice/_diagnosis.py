@@ -137,7 +137,7 @@ def diagnose(symbols: Iterable[Any], claimed: int | Distribution) -> Diagnosis:
     # Bytes are often bits that a device has packed, and a fault of the bits is plainer among them.
     bits = tests.of_its_bits() if claimed == uniform(256) else None
 
-    # A short sample cannot vouch for the claim, but it may well reject it.
+    # A short sample is too little to accept the claim, but it may be enough to reject it.
     _, impossible_symbol = check(sample, claimed)
     if impossible_symbol or not tests.accepts_claim(claimed, bits) or too_short:
         fit, bit_fit, reversed_fit = _fit_unknown_models(tests, bits)

@@ -105,7 +105,7 @@ class FrameRepeat:
         return f"{self.lag // self._width:,} symbols"
 
     def is_beyond_chance(self) -> bool:
-        """Whether independent symbols would resemble each other this much at none of the lags."""
+        """Whether the resemblance is significant, given that all lags were searched."""
         needed = sigmas_of_any_lag(len(self._sample) * self._width)
         for products in _rises(self._later) * _rises(self._earlier), self._products_of_bits():
             # The variance is taken from the products, so a few rare values cannot fake a result.
@@ -171,7 +171,7 @@ class FrameRepeat:
             return
         yield self._width * bits_by_hits(int(np.count_nonzero(is_right)), len(is_right))
         hits = int(np.count_nonzero(is_right.reshape(-1, self._width).all(axis=1)))
-        # Wide symbols are hardly ever hit whole, and then their bits have said all there is.
+        # Wide symbols are hardly ever hit whole, and then the bound from their bits must do.
         if hits:
             yield bits_by_hits(hits, len(is_right) // self._width)
 
@@ -183,7 +183,7 @@ def _rises(symbols: Array) -> Array:
 
 
 def _strongest_lags(changes: Array, least_lag: int) -> set[int]:
-    """The lag whose resemblance is surest, and the one whose resemblance is closest.
+    """The lag whose correlation is the most significant, and the one where it is the largest.
 
     They differ for a few frames of an image with stripes. The rows then resemble each other a
     little, over the whole sample, and the frames closely, over half of it.

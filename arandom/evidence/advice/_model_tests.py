@@ -54,7 +54,7 @@ _FALSE_REJECTION = 0.02
 # Every health test sees this many windows, before the costly ones begin to skip. These are 2**20
 # symbols, as many as the compression tests see.
 _THOROUGH_WINDOWS = 1024
-# A model that leaves fewer bits a symbol calls the source all but fixed, and is not suggested.
+# With fewer bits a symbol the source would be nearly constant, so such a model is not suggested.
 _LEAST_ENTROPY = 0.001
 # To save time, only this many unpacked bits are compressed. Their bytes cover all the rest.
 _MOST_COMPRESSED_BITS = 1 << 18

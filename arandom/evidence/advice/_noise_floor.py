@@ -26,7 +26,7 @@ from arandom.models._alphabet import Array
 
 from ._hit_rates import bits_by_hits
 
-# These are tuned choices. Short segments follow a signal that changes, and long ones part tones
+# These are tuned choices. Short segments follow a signal that changes, and long ones resolve tones
 # that lie close together.
 _LEAST_SAMPLE = 128
 _SEGMENTS = (64, 512, 4096)
@@ -54,13 +54,13 @@ _FLICKER_SAMPLE = 1 << 18  # this only bounds the time
 # leaves about that many, and louder noise shows in the variance.
 _SLOW_SHARE = 0.25
 _LEAST_SHARE = 0.05  # a spacing with fewer such readings says too little, and is left out
-_ZIGZAG_MARGIN = 10  # chance gives none where 10 are due about once in e**10, or 20,000
+_ZIGZAG_MARGIN = 10  # if 10 are expected, the chance of none is e**-10, or 1 in 20,000
 # Where the signal lies evenly between the steps, faint noise changes a reading with a chance of
 # this many times its standard deviation. That is the mean size of a normal value, sqrt(2 / pi).
 _MISSES_PER_SIGMA = math.sqrt(2 / math.pi)
 
-# Up to this standard deviation, the chances of rounded noise are added up one by one, over 8 of
-# them on each side. Above it, the formula for continuous noise is within 0.004 bit.
+# Up to this standard deviation, the chances of rounded noise are added up one by one, to `_REACH`
+# deviations on each side. Above it, the formula for continuous noise is within 0.004 bit.
 _WIDE_SIGMA = 4
 _REACH = 8
 _OFFSETS = 16  # this many places of the signal between two steps are averaged
@@ -93,7 +93,7 @@ def noise_floor(values: Array) -> float | None:
 def rounded_normal(sigma: float) -> tuple[float, float]:
     """The entropy and the min-entropy of a signal under normal noise, once it is rounded.
 
-    Both are for one who knows the signal, which is taken to lie evenly between the steps.
+    Both are conditional on the signal, which is taken to lie evenly between the steps.
     """
     if sigma > _WIDE_SIGMA:
         entropy = math.log2(sigma * math.sqrt(2 * math.pi * math.e))
@@ -130,16 +130,13 @@ def _flicker(values: Array) -> float:
 
 
 class _Spikes(NamedTuple):
-    """What one spacing shows."""
-
     steady_share: float  # of the readings, which equal both their neighbours
     slow_share: float = 0  # of the readings, at which the signal stays on one step
     least_chance: float = 0  # of a spike
-    are_wave_peaks: bool = False  # whether the spikes are the tips of a wave, and not noise
+    are_wave_peaks: bool = False  # whether the spikes are a wave's peaks, and not noise
 
 
 def _spikes(values: Array, spacing: int) -> _Spikes:
-    """Count the spikes among readings that lie this far apart."""
     count = len(values) - 4 * spacing
     far_before, before, middle, after, far_after = (
         values[step * spacing :][:count] for step in range(5)
@@ -158,7 +155,7 @@ def _spikes(values: Array, spacing: int) -> _Spikes:
     # Only the places where the signal stays on one step can show a spike. Those are the calm ones,
     # and those where noise has changed either neighbour, as often as it makes a spike.
     places = calm + 2 * spikes
-    # The tip of a wave makes a spike too. But noise also makes zigzags, such as 4 5 4 5, with a
+    # The peak of a wave makes a spike too. But noise also makes zigzags, such as 4 5 4 5, with a
     # chance of at least the square of a spike's. If those are missing, the spikes are the signal's.
     zigzags = int(np.count_nonzero(is_spike & (far_after == middle)))
     are_wave_peaks = spikes**2 / places > _ZIGZAG_MARGIN * (zigzags + 1)

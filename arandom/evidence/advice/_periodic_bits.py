@@ -35,7 +35,7 @@ class PeriodicBit(NamedTuple):
 
 
 def nats_beyond_chance(size: int) -> float:
-    """The threshold that a true model reaches at none of the places, in either direction."""
+    """The two-sided significance threshold, corrected for all periods, places and bits."""
     return math.log(max(width_of(size), 8) * _LONGEST_PERIOD**2 / FALSE_POSITIVE)
 
 

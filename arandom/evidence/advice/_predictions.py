@@ -1,6 +1,6 @@
 """Predictors that share nothing with the models: each predicts a symbol's value from earlier ones.
 
-The models treat symbols as names, and count words of them. These predictors treat symbols as
+The models treat symbols as unordered categories, and count words. These predictors treat them as
 readings of a signal. So they see what counts cannot: smooth curves, hum, slow drift and long
 periods.
 
@@ -132,7 +132,7 @@ def _periodic(centred: Array, mean: float) -> Iterator[Prediction]:
 
 
 def _strongest_lag(products: Array) -> int:
-    """The lag whose sum of products is highest, beside what chance gives to that many terms."""
+    """The lag whose sum of products is highest, relative to its standard deviation."""
     count = len(products)
     strengths = products / np.sqrt(count - np.arange(count))
     return 1 + int(strengths[1 : count - count // LEAST_OVERLAP].argmax())

@@ -13,8 +13,8 @@ from ._lattice import AdcCounts, as_counts
 from ._linear_rules import linear_rule_bound
 from ._model_tests import ModelTests
 
-# A sample shorter than one window of the health tests can vouch neither for a distribution nor for
-# a credit. A hum of a few tones, or one turn of a pattern, would look just like noise in it.
+# A sample shorter than one window of the health tests is too little to accept a distribution or to
+# earn a credit. A hum of a few tones, or one period of a pattern, would look just like noise in it.
 LEAST_SAMPLE = WINDOW
 
 

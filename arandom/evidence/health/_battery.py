@@ -1,11 +1,11 @@
-"""Which statistical tests a model gets. `_TESTS` is the whole answer, as docs/health.md has it.
+"""Which statistical tests a model gets. `_TESTS` lists them all, as docs/health.md does.
 
 The tests for the commonest faults see every window. A wider search, over all short lags and word
 lengths, costs ten times as much, and sees only a *sample* of a long input.
 
-Fair symbols that fill their bits have fair bits, nibbles and bytes too. That is where devices go
-wrong, and packed bits are the cheapest to count. So such symbols are tested as those as well, and
-the lesser tests of the symbols themselves, which see much the same, get only the sample.
+If fair symbols number a power of two, their bits, nibbles and bytes are fair too. That is where
+devices go wrong, and packed bits are the cheapest to count. So those are tested as well, and the
+minor tests of the symbols themselves, which would find much the same, get only the sample.
 """
 
 import enum
@@ -56,7 +56,7 @@ _LONG_PERIODS = (*range(33, 65), 96, 128)
 
 # These are tuned choices.
 _GROUPS_PER_TEST = 16  # lags or periods, so that one step does not hold the event loop for long
-_WORD_CELLS = 512  # a symbol is set against as many before it as fit in a table of this size
+_WORD_CELLS = 512  # a symbol is tested against as many earlier ones as fit in this many cells
 _MAIN_CELLS = 4 * MOST_CELLS  # the main test of dependence has room for more contexts
 _LISTED = 1 << 16  # up to this many values, each has a count of its own
 LARGEST_SHARE = 12  # of the chance of a false warning; see `_BatteryRow`
@@ -135,7 +135,7 @@ def _frequencies(assumed: Assumption) -> _Tests:
 
 
 def _frequencies_of_digits(assumed: Assumption) -> _Tests:
-    """Of the high and low parts of wide symbols, whose counts fill sooner than their own."""
+    """Test the high and low parts of wide symbols, whose smaller tables need less input."""
     model = assumed.model
     assert isinstance(model, Distribution)
     if model.size > 256:

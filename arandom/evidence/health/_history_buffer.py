@@ -1,4 +1,4 @@
-"""The recent past of a stream in one array, so that no test need join batches to look back."""
+"""The recent past of a stream in one array, so that no test has to concatenate batches."""
 
 from typing import Any
 

@@ -11,14 +11,14 @@ t or more with a chance of at most e**-t. There are two thresholds:
 No real source fits perfectly, and in a long enough run any misfit would pass any fixed threshold.
 So both rise with the length of the span, by the misfit that is tolerated.
 
-| To learn                               | Read                                     |
-|----------------------------------------|------------------------------------------|
-| which tests a model gets               | `_battery`                               |
-| what each one counts                   | `_table_tests`, `_guessing_tests`        |
-| how it is counted                      | `../_views`, `../_tables`, `../_packed`  |
-| which spans are checked, and how       | `_spans`; `_running_test`, `_prefilters` |
-| how counts become nats                 | `_screening`, `../_likelihood`           |
-| the tests for runs, cycles and replays | `_repetition`, which needs no counts     |
+| To learn                               | Read                                       |
+|----------------------------------------|--------------------------------------------|
+| which tests a model gets               | `_battery`                                 |
+| what each one counts                   | `_table_tests`, `_guessing_tests`          |
+| how it is counted                      | `../_features`, `../_tables`, `../_packed` |
+| which spans are checked, and how       | `_spans`; `_running_test`, `_prefilters`   |
+| how counts become nats                 | `_screening`, `../_likelihood`             |
+| the tests for runs, cycles and replays | `_repetition`, which needs no counts       |
 """
 
 import math
@@ -47,8 +47,8 @@ from ._statistical_test import FREQUENCIES, SERIAL
 from ._table_tests import LagTest
 
 FALSE_ALARM = 2.0**-60
-# That threshold is high because a stream has countless places at which to fail. An input that ends
-# within its first window has only one, and could seldom give that much evidence.
+# That threshold is strict because a long stream is checked countless times. An input that ends
+# within its first window is checked only once, and could seldom give that much evidence.
 _FALSE_ALARM_IF_SHORT = 2.0**-30
 FALSE_WARNING = 5e-4  # a bound for a whole job; the chance itself is far lower
 KNOWN_TOLERANCE = 1e-5
@@ -284,9 +284,9 @@ def _min_entropy_if_none_is_stated(model: Model) -> float:
             f"health tests need a source that goes on varying, but {model} comes to be certain; "
             "test the stream that it is made from"
         )
-    # Unless a chain runs in a fixed circle, an uncertain step comes at the latest after all its
-    # certain ones. More than a bit is not counted for it, as a certain step may bring a common
-    # symbol, and the share of that must stay below what the result allows.
+    # If k rows are certain, one of any k + 1 steps is uncertain, unless the chain is in a fixed
+    # cycle. That step counts for at most one bit, since the certain steps may all give one common
+    # symbol, whose share must stay below what the result allows.
     of_rows = [least_entropy(row) for row in chain_tables(model).rows]
     least_uncertain = min(bits for bits in of_rows if bits)
     return min(least_uncertain, 1) / (of_rows.count(0) + 1)

@@ -1,4 +1,4 @@
-"""Health tests for gross failures: a source that sticks, favours one value or goes in circles.
+"""Health tests for gross failures: a source that sticks, favours one value or cycles.
 
 The first two are those of NIST SP 800-90B, §4.4. All rest on the min-entropy H: whatever came
 before, no symbol has a probability above 2**-H. So n given symbols come next with a chance of at
@@ -39,13 +39,12 @@ class Finding:
     too_even: bool = False  # As the counts of a shuffle are, which no bias would explain.
 
     def window(self) -> int:
-        """The window in which it was found."""
         return (self.end - 1) // WINDOW
 
 
 @lru_cache(maxsize=64)
 def proportion_cutoff(min_entropy: float, false_alarm: float, window: int) -> int:
-    """The fewest copies of a given value among `window` symbols that fail; more, if none do."""
+    """The least count of one value among `window` symbols that fails, or `window` + 1."""
     log_hit = -min_entropy * math.log(2)
     log_miss = math.log(-math.expm1(log_hit))
     tail = 0.0
@@ -58,7 +57,7 @@ def proportion_cutoff(min_entropy: float, false_alarm: float, window: int) -> in
 
 
 class RepetitionTests:
-    """They look back by up to `memory` symbols. A cycle shows in the last `shortest_repeat`."""
+    """These need `memory` symbols of history. A cycle must repeat `shortest_repeat` symbols."""
 
     def __init__(self, model: Model, min_entropy: float, false_alarm: float) -> None:
         self._entropy = min_entropy
@@ -140,7 +139,7 @@ class RepetitionTests:
         return of_probe if information >= self._significant_bits(longest) else 0
 
     def _significant_bits(self, longest: int) -> float:
-        """A stretch that holds this many bits repeats by chance at none of the periods tried."""
+        """The bits that a stretch must hold for its repeat at any period tried to be an alarm."""
         return math.log2(longest) - math.log2(self._false_alarm)
 
     def _significant_length(self, longest: int) -> int:

@@ -27,7 +27,7 @@ from arandom.evidence._likelihood import (
 )
 from arandom.models._alphabet import Array
 
-LEAST_DECK = 6  # Fewer values than this come out even too often by chance.
+LEAST_DECK = 6  # The evenness statistic needs this many values; fewer are often even by chance.
 _HUGE = 1e100  # A square is capped here, so that sums of them do not overflow.
 _WHOLE_TABLE = (1, 2, 3)  # the axes of one table in a stack
 

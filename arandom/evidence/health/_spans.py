@@ -55,7 +55,7 @@ class Thresholds(NamedTuple):
     def for_check(self, windows: float, penalty: float) -> tuple[float, float]:
         """The nats that a check of this many windows must pass, for an alarm and for a warning.
 
-        Chance and a tolerated misfit add up like distances, whose squares the nats are.
+        Nats grow as the square of a deviation, so those of chance and of misfit add as roots.
         """
         alarm = math.sqrt(self.alarm) + math.sqrt(windows * self.alarm_tolerance)
         warning = math.sqrt(self.warning + penalty) + math.sqrt(windows * self.warning_tolerance)
@@ -109,7 +109,7 @@ class Spans:
 
 
 class _AdjacentWindows(Spans):
-    """The checks of a test that compares each window with the one before. Two series take turns."""
+    """The checks of a test that compares each window with the one before. Two series alternate."""
 
     def __init__(self) -> None:
         super().__init__((2, 2))

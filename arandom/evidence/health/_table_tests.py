@@ -157,7 +157,7 @@ class TransitionTest(_TableTest):
 
 
 class EvennessTest(StatisticalTest):
-    """Independent symbols come out evenly no more often than equally likely ones do."""
+    """Counts must not be too even. With unknown chances, the bound for equal ones still holds."""
 
     name = FREQUENCIES
 

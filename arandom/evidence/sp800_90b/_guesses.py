@@ -157,7 +157,7 @@ def follow(
 
 
 def _last_admission(symbols: Array, size: int, start: int, max_contexts: int) -> tuple[int, int]:
-    """The round that admits the last context, and the lowest index that gets its turn in it.
+    """The round that admits the last context, and the lowest index that is admitted in it.
 
     If the limit is never reached, the round is one past the end.
     """

@@ -52,7 +52,7 @@ def _waits_for_collisions(bits: Array) -> tuple[int, int]:
     waits = 0
     place = 0
     # Each wait begins where the last one ends, so this is a Python loop over up to 2**25 waits.
-    # It runs off the end, which saves a comparison in each turn.
+    # It runs off the end, which saves a comparison in each iteration.
     with suppress(IndexError):
         while True:
             place += 2 + differs[place]

@@ -113,7 +113,7 @@ class ChainDraws:
 
     @cached_property
     def is_deterministic(self) -> list[bool]:
-        """For each symbol, whether it leads to no symbol whose follower is in doubt."""
+        """For each symbol, whether it leads to no symbol whose follower is uncertain."""
         is_uncertain = np.array([not row.is_certain for row in self.rows])
         leads_to_uncertain = reachable(chain_tables(self.chain).is_possible.T, is_uncertain)
         return list((~leads_to_uncertain).tolist())

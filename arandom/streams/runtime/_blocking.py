@@ -22,7 +22,7 @@ from ._thread_event import Stalled
 
 _T = TypeVar("_T")
 # After Ctrl-C, closing may take this long. That lets a program's source have its one second to exit
-# and a serial port be put back, and does not keep the user waiting on a blocked iterable.
+# and a serial port be restored, and does not keep the user waiting on a blocked iterable.
 _SECONDS_TO_CLOSE = 1.5
 OWN_LOOP = (
     "this would block the event loop on which the source runs; use await, or another thread, or "
@@ -87,7 +87,7 @@ class Blocking(Uncopyable):
         return run_on(owner_loop or shared_loop.owner_loop(), on_loop, undo=undo)
 
     def _query(self, function: Callable[[], Any]) -> Any:
-        """Get an answer that needs no waiting, in the one thread that may look at the nodes."""
+        """Call a function that never waits, in the one thread that may access the nodes."""
         if self._closed or not self._find_owner_loop():
             return function()
 

@@ -24,7 +24,7 @@ def current_loop() -> Any:
 
 
 def _query_library(library: str, query: Callable[[Any], Any]) -> Any:
-    """A library that nobody has imported runs no loop, and is not imported for the question."""
+    """A library that nobody has imported runs no loop, and is not imported just to ask."""
     module = sys.modules.get(library)
     if module is None:
         return None
@@ -98,7 +98,7 @@ class LoopRef(NamedTuple):
             self.call_soon(function)
 
     def start_soon(self, job: Job, purpose: str) -> None:
-        """Start a task, which must catch its own errors and be kept alive by what it waits for."""
+        """Start a task, which must catch its own errors. Only what it awaits keeps it alive."""
         loop = self.loop
         name = f"arandom: {purpose}"
         if is_asyncio(loop):

@@ -1,6 +1,6 @@
-"""Entropy has one owner.
+"""Keeping a stream's or pool's entropy from being duplicated.
 
-Two copies of a buffer would deliver the same symbols twice, so both ways of making one are closed.
+Two copies of a buffer would deliver the same symbols twice, so both ways of making one are blocked.
 A stream or pool refuses `copy` and `pickle`. A fork cannot be refused, so whatever holds entropy
 registers with `forget_at_fork`, and the child drops its copy before the fork returns there.
 """
@@ -31,8 +31,6 @@ class EndOfStream(Exhausted, anyio.EndOfStream):
 
 
 class ForkAware(Protocol):
-    """What may be passed to `forget_at_fork`."""
-
     def after_fork(self) -> None:
         """In the child, forget everything that the parent may still use."""
 
@@ -67,7 +65,7 @@ class Handle(Uncopyable, ABC):
 
     @abstractmethod
     async def _prepare(self) -> None:
-        """Open devices and start prefetching. A failure waits for the first read."""
+        """Open devices and start prefetching. An error is deferred until the first read."""
 
     @abstractmethod
     async def aclose(self) -> None:

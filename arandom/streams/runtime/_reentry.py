@@ -1,4 +1,4 @@
-"""Noticing that this thread has come back into work that it has not finished.
+"""Detecting re-entrant calls, in which a thread enters code that it is already running.
 
 Python runs a signal handler, or an object's `__del__`, between any two steps of other code. If the
 handler calls the library, the work that it interrupted lies half-done further down the stack. A
@@ -56,7 +56,7 @@ def interrupts_a_stream() -> bool:
     """Whether some node or outbox is in the middle of its work further down this thread's stack.
 
     To mark that work would cost every stream time for every chunk. So the rare caller who must know
-    looks at the stack instead. A task that is suspended is not on it.
+    inspects the stack instead. A task that is suspended is not on it.
     """
     frame: FrameType | None = sys._getframe()  # noqa: SLF001 - it is documented, despite its name
     while frame:

@@ -66,7 +66,7 @@ class _SharedLoop:
         return running is not None and running.owner_loop.is_here
 
     def owner_loop(self) -> LoopRef:
-        """Start the loop if it does not run, and return where it is."""
+        """Start the loop if it does not run, and return a reference to it."""
         _require_threads()
         with self._lock:
             if not self._running:
@@ -88,7 +88,7 @@ class _SharedLoop:
         if running and (
             running.owner_loop.is_here or self._collecting_thread == threading.get_ident()
         ):
-            # To start a thread takes locks too, so the loop does that later.
+            # Close it in a new thread. Starting one takes locks too, so that is left to the loop.
             closer = partial(_start_thread, partial(self._leave, handle, math.inf))
             running.owner_loop.call_soon_unless_ended(closer)
         else:

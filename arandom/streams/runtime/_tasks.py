@@ -73,7 +73,7 @@ class Worker:
         self._scope: anyio.CancelScope | None = None  # anyio can make this only inside the task.
 
     def start(self, purpose: str) -> None:
-        """Start the job on the running event loop, unless it runs already. A callback may call.
+        """Start the job on the running event loop, unless it runs already. It works in a callback.
 
         The task is named "arandom" and its `purpose`, so that users can tell it from their own.
         """
