@@ -11,6 +11,7 @@ for.
 | read a file, a device or a socket | the module `adapters` |
 | read your own data | `stream` |
 | test a stream, and convert it | `health`, `to` |
+| combine or share streams | `add`, `chain`, `fallback`, `interleave`, `merge`, `zip`, `split` |
 | make single draws, such as `randint` | `Pool` |
 | do without `await` | `Stream.blocking`, `Pool.blocking` |
 | choose or check a conversion | `convert`, `verify`, the module `protocols` |

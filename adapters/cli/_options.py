@@ -240,7 +240,7 @@ assume = click.option(
     "assumed",
     metavar="MODEL",
     callback=_check_assumption,
-    help="fair (the default, but see --preset): just as --from says. "
+    help="fair (the default, unless a device has a preset): just as --from says. "
     "biased: independent, with unknown probabilities. "
     "markov:N: each symbol may depend on the N before it. "
     "entropy:BITS: each symbol holds BITS of min-entropy; the output is hashed, and not exact.",

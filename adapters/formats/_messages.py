@@ -2,7 +2,7 @@
 
 Such a message often says what to try next, and the same advice has two spellings:
 
-    problem("the file has 2 channels; choose one with ", option(column=1))
+    format_error("the file has 2 channels; choose one with ", option(column=1))
 
     from Python:          the file has 2 channels; choose one with column=1
     on the command line:  the file has 2 channels; choose one with --column 1

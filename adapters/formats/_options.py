@@ -93,7 +93,7 @@ class ReadingOptions:
     """How the bytes of an input are to be read as symbols.
 
     Every source of bytes takes each field as a keyword argument, and so does `inspect`. On the
-    command line each is a flag. See "Options for reading" in the manual.
+    command line each is a flag.
 
     Raises:
         TypeError: An option is unknown, or is of the wrong type.
@@ -111,7 +111,8 @@ class ReadingOptions:
         choices=_ORDERS,
     )
     byte_order: str | None = declare(
-        "Which end of a binary number comes first. It is found if only one fits the labels.",
+        "Which end of a binary number comes first. If the format is detected, so is this, "
+        "provided that only one order fits the labels.",
         choices=_ORDERS,
     )
     encoding: str | None = declare(

@@ -115,8 +115,7 @@ async def serve(
         socket_group: The name or the number of the group that `PATH` is to belong to. By default
             its group is not changed.
         idle_timeout: A client that neither reads nor asks for this many seconds is disconnected.
-        Time
-            in which it waits for the stream does not count, unless it is a TCP client that has
+            Time in which it waits for the stream does not count, unless it is a TCP client that has
             stopped sending, and so may have left. By default there is no limit.
         rate: The most bytes a second that each client gets. By default there is no limit.
         on_start: A plain function, which is called once the server listens. It gets a function that

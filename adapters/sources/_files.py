@@ -129,7 +129,8 @@ def device(
     Args:
         path: The device, port or FIFO.
         model: The default is uniform bytes. For the preset "onerng" it is a `MinEntropy` of 7.5
-            bits a byte, as the vendor credits them.
+            bits a byte, as the vendor credits them. For a model of bits, each raw byte is eight
+            symbols.
         format: The default is "raw" if bytes can hold the model's symbols. It is "auto", which also
             knows a board that prints text, if they cannot or if you give an option for text or
             tables, such as `column`.

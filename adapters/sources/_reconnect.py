@@ -72,8 +72,7 @@ def reconnect(
             loss. The stream must be stop-safe, must always have the same model, and must not read a
             regular file. Convert a `Biased` or `Markov` source inside this function.
         attempts: After this many losses with no symbol between them, it gives up. By default it
-        never
-            does.
+            never does.
         delay: The seconds to wait before the source is opened again, by default 0.1. The wait
             doubles after each loss, and starts from this value again once a symbol has come.
         max_delay: The longest wait in seconds, by default 30.

@@ -17,7 +17,7 @@ from arandom.protocols._protocol import Protocol, Word, require_protocol, traits
 from arandom.protocols._word_text import format_word, parse_word
 from arandom.protocols.metrics._finite_state import StateQueue, possible_symbols
 
-# The most transitions for `equivalent` and for `to_dot`: see "Size limits" in docs/guarantees.md.
+# The most transitions for `equivalent` and for `to_dot`.
 MAX_COMPARED = 250_000
 MAX_DRAWN = 20_000
 # A printed tree stops at the depth that would take it past this many lines, or within the first if

@@ -26,7 +26,7 @@ from ._long_run import long_run_shares
 from ._table_mistakes import as_written, find_mistake
 
 _T = TypeVar("_T")
-MAX_STATES = 2048  # See "Size limits" in docs/guarantees.md. Every row is stored in full.
+MAX_STATES = 2048  # Every row is stored in full.
 # `stationary` is exact up to this many states. With float weights that takes about a second, and
 # the time grows as the fifth power.
 MAX_EXACT_STATES = 40

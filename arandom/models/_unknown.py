@@ -12,7 +12,7 @@ from arandom._pickles import public
 
 from ._alphabet import Alphabet
 
-# The highest order that `MarkovToUniform` can extract from: see docs/guarantees.md.
+# The highest order that `MarkovToUniform` can extract from.
 MAX_ORDER = 20
 
 

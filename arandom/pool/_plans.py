@@ -46,7 +46,7 @@ from ._recycling import Plan, Recycling, Shortage
 from ._samples import distinct, distinct_by_weight, distinct_in_tree, shuffle_all
 from ._weights import Weights, slots_of
 
-# The limits that docs/guarantees.md states. Each keeps a draw within a few gigabytes.
+# The draws' docstrings state these limits. Each keeps a draw within a few gigabytes.
 MAX_BYTES = 1 << 28
 MAX_SAMPLE = 1 << 26
 

@@ -21,7 +21,7 @@ from arandom.protocols.metrics._figure import Figure
 from ._machine import Machine
 from ._protocol import Protocol, Word
 
-# These two limits are listed in docs/guarantees.md. The first bounds the size of a block taken as a
+# The protocols' docstrings state these two limits. The first bounds the size of a block taken as a
 # number, since the arithmetic on it takes quadratic time. The second bounds memory: it is the most
 # symbols in the blocks of all of a Markov chain's contexts together.
 MAX_BLOCK_BITS = 1 << 18

@@ -38,7 +38,7 @@ from ._stop_safety import FAIR, UNFAIR, StopSafety
 from .metrics import _finite_state, _simulation
 from .metrics._figure import Figure, weakest
 
-# `run` holds all its output in memory. This limit is listed in docs/guarantees.md.
+# `run` holds all its output in memory.
 MAX_RUN_OUTPUT = 1 << 32
 # The symbols for each call of a machine in `run`. It trades temporary memory against calls.
 _RUN_CHUNK = 1 << 20

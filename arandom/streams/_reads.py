@@ -20,7 +20,7 @@ from ._node import Node, Origin
 from .runtime._ownership import EndOfStream
 
 _T = TypeVar("_T")
-MAX_TAKE = 1 << 32  # The limit that docs/guarantees.md states: 4 GB, if the labels are bytes.
+MAX_TAKE = 1 << 32  # That is 4 GB, if the labels are bytes.
 END: Any = object()  # The result of a read at the end of a stream. None could be a label.
 
 

@@ -93,8 +93,8 @@ class Settings:
 class Monitor:
     """Tests windows of 1,024 symbols. What it finds does not depend on how they are delivered.
 
-    It keeps the first finding that merits an `alarm`, and in `warning` the first that merits a
-    warning. `blind_spot` says why a test cannot run.
+    `alarm` and `warning` hold the first finding that has passed each threshold. `blind_spot` says
+    why a test cannot run.
     """
 
     def __init__(self, model: Model, settings: Settings) -> None:

@@ -1,7 +1,7 @@
 """The loops of `_guesses`, which defines each function with NumPy and explains the terms.
 
 Who hits in a round is as random as the sample, so a branch on it would often be mispredicted. Most
-inner loops therefore use arithmetic on flags in index of an `if`.
+inner loops therefore use arithmetic on flags in place of an `if`.
 """
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t

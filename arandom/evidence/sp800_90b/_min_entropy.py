@@ -36,7 +36,7 @@ from arandom.models._symbols import as_array, check, to_bits, width_of
 
 from . import _predictors, _statistics, _tuples
 
-# The limit in docs/guarantees.md. `_guesses` packs a position or a count into 27 bits.
+# The largest sample. `_guesses` packs a position or a count into 27 bits.
 MAX_BITS = 1 << 26
 # The estimators take symbols of one byte, as NIST's program does.
 _WIDEST = 8
@@ -79,7 +79,7 @@ def min_entropy(symbols: Iterable[Any], n: int, *, all_bits: bool = True) -> Ass
         n: The number of possible symbols, from 2 to `2**64`.
         all_bits: Whether all of the symbols' bits are assessed, which is the default. If False, the
             string of bits ends after a million, as the standard allows. For a million bytes that
-            takes less than half the time.
+            is much quicker.
 
     Returns:
         The estimate in `bits` a symbol, and the `estimates` of which it is the least.

@@ -35,7 +35,7 @@ from arandom.protocols._protocol import Word, require_two_symbols
 from ._arrangements import classes, count_classes, unrank
 from ._digits import digits_of
 
-# The limits on §4.2 and §4.3 in docs/guarantees.md: 64 MB of tables, and k * log2(d) up to 2**14.
+# The limits on §4.2 and §4.3: 64 MB of tables, and k * log2(d) up to 2**14.
 MAX_TREE_BYTES = 1 << 26
 MAX_WEIGHT_BITS = 1 << 14
 

@@ -38,7 +38,7 @@ _kernel = _kernels.load("arandom.protocols.conditioners._toeplitz_kernel")
 
 Seed = bytes | bytearray | Iterable[int]
 
-# The limit of docs/guarantees.md on a block. The time for each bit is proportional to its length.
+# The longest block. The time for each bit is proportional to its length.
 MAX_BITS = 1 << 20
 
 # Every block loses the same number of bits, so longer blocks waste less, but they are slower and

@@ -29,7 +29,7 @@ from arandom.protocols.paper._4_4_arbitrary_to_uniform import ArbitraryToUniform
 
 from ._eager_round import EagerRound, State
 
-# These are the limits of docs/guarantees.md. A round keeps a count for each letter that has come.
+# `Eager`'s docstring states these limits. A round keeps a count for each letter that has come.
 MAX_LETTERS = 1 << 24
 MAX_ROUND = 1 << 64
 

@@ -43,7 +43,7 @@ from arandom.protocols.arithmetic._digits import expand, floor_log, most_bits_lo
 from arandom.protocols.metrics import _simulation
 from arandom.protocols.metrics._figure import Figure
 
-# These are the limits of docs/guarantees.md. A state holds a coin for each letter but one, and the
+# `TwoLevel`'s docstring states these limits. A state holds a coin for each letter but one, and the
 # ranking of the notes takes time quadratic in their number.
 MAX_LETTERS = 1 << 12
 MAX_NOTES = 1 << 14

@@ -39,7 +39,7 @@ from arandom.protocols.arithmetic._prefix_tree import PrefixTree, WordClasses
 from arandom.protocols.metrics._figure import Figure
 
 _BITS_PER_MEGABYTE = 8 << 20
-# The first component's exact probabilities may take the 64 MB that docs/guarantees.md gives tables.
+# The first component's exact probabilities may take the 64 MB that is allowed for tables.
 _MAX_PROBABILITY_BITS = 64 * _BITS_PER_MEGABYTE
 # Only this many trees are kept, since each may be as large as the limit on tables.
 _CACHED_COMPONENTS = 4

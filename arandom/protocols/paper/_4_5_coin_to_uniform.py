@@ -30,7 +30,7 @@ from arandom.protocols.arithmetic._arrangements import classes, rank
 from arandom.protocols.arithmetic._digits import digits_of, floor_log
 from arandom.protocols.metrics._figure import Figure
 
-# The limit on k * log2(r) in docs/guarantees.md. The coefficients and the first words are about 2k
+# The limit on k * log2(r). The coefficients and the first words are about 2k
 # numbers of up to this many bits, so their memory grows with its square.
 MAX_BLOCK_BITS = 1 << 15
 # The limit above already rules out far smaller r, since k must be about r * ln(r) or more.

@@ -42,7 +42,7 @@ from arandom.protocols.metrics._figure import Figure
 
 from ._interval import share_of
 
-MAX_BITS = 4096  # See docs/guarantees.md. The loss is then far below what a float can show.
+MAX_BITS = 4096  # The loss is then far below what a float can show.
 # The theorem's bound is loose. If it allows a larger loss than this, a simulation says more.
 _MOST_LOSS_FOR_FORMULA = 0.003
 _SIMULATED_SYMBOLS = 50_000  # an arbitrary choice; more would be steadier, and slower

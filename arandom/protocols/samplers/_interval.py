@@ -38,7 +38,7 @@ from arandom.protocols.metrics import _simulation
 from arandom.protocols.metrics._figure import Figure
 from arandom.protocols.metrics._finite_state import explore
 
-# The arithmetic of a round takes time at least quadratic in k. See docs/guarantees.md.
+# The arithmetic of a round takes time at least quadratic in k.
 MAX_K = 4096
 
 # Enclosures are finer than the input's cell by the guard bits and one or two steps of precision.
