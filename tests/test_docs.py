@@ -125,6 +125,7 @@ def test_the_site_builds_with_every_public_name_and_option(tmp_path):
     assert [flag for flag in ("--eager", "--json", "--metrics") if flag not in options] == []
 
     reference = "".join(page.read_text() for page in (tmp_path / "site" / "api").iterdir())
+    assert "The code page of text" in reference  # This is added to a docstring at import.
     documented = set(re.findall(r'<h\d id="([\w.]+)"', reference))
     names = {f"arandom.{name}" for name in ar.__all__} - {"arandom.protocols", "arandom.testing"}
     names |= {f"arandom.testing.{name}" for name in ar.testing.__all__}

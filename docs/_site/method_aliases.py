@@ -5,13 +5,19 @@ show that as an attribute, without the method's signature and docstring. It also
 arguments in `__init__` alone, which a subclass of `float` does not have.
 
 A docstring that begins "Like `Pool.choice`" says only what differs, so that name becomes a link.
+
+A record of options completes its docstring as it is imported, so that one is taken from the class.
 """
 
+import inspect
 import re
 
 import griffe
 
+from arandom import adapters
+
 LIKE = re.compile(r"\ALike `(?P<name>[\w.]+)`")
+RECORDS_OF_OPTIONS = "Input", "ReadingOptions"
 
 
 class MethodAliases(griffe.Extension):
@@ -22,6 +28,8 @@ class MethodAliases(griffe.Extension):
         link_to_original(attr)
 
     def on_class(self, *, cls, **_):
+        if cls.name in RECORDS_OF_OPTIONS:
+            cls.docstring.value = inspect.getdoc(getattr(adapters, cls.name))
         link_to_original(cls)
         for name, member in list(cls.members.items()):
             if member.is_alias or not member.is_attribute:
