@@ -31,6 +31,10 @@ _MAX_SEED_BITS = 1 << 21
 _SHARED_OPTIONS = "no_health", "tolerance", "timeout", "reconnect", "probation"
 _BYTES = ar.uniform(256)
 
+_MIX_ADVICE = (
+    "--mix needs fair bytes; convert other noise with --output-format raw, and pipe it to --mix -"
+)
+
 
 class Pipeline:
     """The stream that the options ask for, with what is needed to run it and report on it.
@@ -141,6 +145,10 @@ class Pipeline:
                     # The advice reads on from the source, so it is sought before that is closed.
                     await self._advise(error)
                     raise
+                except ar.FormatError as error:
+                    if error.remedies and self.blocking_input is not self.main:
+                        error.add_note(f"but those options describe only INPUT, and {_MIX_ADVICE}")
+                    raise
                 except ar.StreamTimeout as error:
                     raise ar.SourceError(f"{self.blocking_input.name}: {error}") from None
 
@@ -152,7 +160,7 @@ class Pipeline:
 
     async def _advise(self, error: ar.HealthError) -> None:
         if self.blocking_input is not self.main:
-            error.add_note("--mix needs fair bytes; other noise must be INPUT, or be served first")
+            error.add_note(_MIX_ADVICE)
         elif self.main.advisor:
             error.add_note(describe(await self.main.advisor.advice()))
 

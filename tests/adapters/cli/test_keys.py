@@ -235,3 +235,11 @@ def test_bytes_that_are_saved_as_text_get_a_warning_unless_that_was_asked_for():
     assert "--output-format raw" in cli(*arguments, "key.bin").stderr
     assert cli(*arguments, "key.txt", "--output-format", "lines").stderr == ""
     assert contents("key.bin") == contents("key.txt")
+
+
+@pytest.mark.parametrize("pattern", [[0, 1, 1], [7, 200, 7]], ids=["bits", "bytes"])
+def test_a_mixed_file_of_raw_noise_is_refused_with_the_way_to_use_it(tmp_path, pattern):
+    (tmp_path / "noise.bin").write_bytes(bytes(pattern) * 2000)
+    done = cli("convert", "--mix", tmp_path / "noise.bin", "-n", 32)
+    assert (done.returncode, done.stdout) == (1, b"")
+    assert done.stderr.endswith("pipe it to --mix -\n")
