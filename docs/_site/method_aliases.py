@@ -4,33 +4,35 @@ A class may take over a method by assignment, as in `choice_nowait = SyncDraws.c
 show that as an attribute, without the method's signature and docstring. It also looks for a class's
 arguments in `__init__` alone, which a subclass of `float` does not have.
 
-A docstring that begins "Like `Pool.choice`" says only what differs, so that name becomes a link.
+A class or function that a docstring names, as in "Like `Pool.choice`", becomes a link.
 
-A record of options completes its docstring as it is imported, so that one is taken from the class.
+A record of options is completed as it is imported, so its docstring and defaults come from the
+class.
 """
 
+import dataclasses
 import inspect
 import re
 
 import griffe
 
-from arandom import adapters
+from arandom import adapters, protocols
 
-LIKE = re.compile(r"\ALike `(?P<name>[\w.]+)`")
+NAME = re.compile(r"`((?:ar\.|adapters\.|[A-Z])[\w.]+)`")
 RECORDS_OF_OPTIONS = "Input", "ReadingOptions"
 
 
 class MethodAliases(griffe.Extension):
     def on_function(self, *, func, **_):
-        link_to_original(func)
+        link_names(func)
 
     def on_attribute(self, *, attr, **_):
-        link_to_original(attr)
+        link_names(attr)
 
     def on_class(self, *, cls, **_):
         if cls.name in RECORDS_OF_OPTIONS:
-            cls.docstring.value = inspect.getdoc(getattr(adapters, cls.name))
-        link_to_original(cls)
+            describe_options(cls)
+        link_names(cls)
         for name, member in list(cls.members.items()):
             if member.is_alias or not member.is_attribute:
                 continue
@@ -40,21 +42,32 @@ class MethodAliases(griffe.Extension):
             cls.set_member("__init__", renamed(cls["__new__"], "__init__"))
 
 
-def link_to_original(twin):
-    """The link is optional, since a private docstring may name what has no entry."""
-    if like := twin.docstring and LIKE.match(twin.docstring.value):
-        name = like["name"]
-        link = f'<autoref identifier="{path_of(name, twin)}" optional>`{name}`</autoref>'
-        twin.docstring.value = LIKE.sub(f"Like {link}", twin.docstring.value)
+def describe_options(cls):
+    record = getattr(adapters, cls.name)
+    cls.docstring.value = inspect.getdoc(record)
+    for field in dataclasses.fields(record):
+        if attribute := cls.members.get(field.name):
+            attribute.value = repr(field.default)
+            attribute.annotation = inspect.formatannotation(field.type)
 
 
-def path_of(name, twin):
-    """The path of a `name` that is written as `choice`, `Pool.choice` or `ar.to`."""
+def link_names(member):
+    if member.docstring:
+        member.docstring.value = NAME.sub(link_for, member.docstring.value)
+
+
+def link_for(match):
+    """The link is optional, since a docstring may name what has no entry."""
+    name = match[1].removeprefix("ar.")
     if name.startswith("adapters."):
-        return name
-    if name in twin.parent.all_members:
-        return twin.parent[name].canonical_path
-    return "arandom." + name.removeprefix("ar.")
+        path = name
+    elif name.partition(".")[0] in adapters.__all__ and not match[1].startswith("ar."):
+        path = f"adapters.{name}"
+    elif name in protocols.__all__ and name != "Protocol":
+        path = f"arandom.protocols.{name}"
+    else:
+        path = f"arandom.{name}"
+    return f'<autoref identifier="{path}" optional>{match[0]}</autoref>'
 
 
 def assigned_method(attribute):
