@@ -45,6 +45,7 @@ def pages_with(language):
 def files_that_the_samples_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("capture.bin").write_bytes(sticky_bits(50_000))
+    Path("second.bin").write_bytes(sticky_bits(50_000, seed=2))
     Path("rolls.txt").write_text(" ".join(map(str, draws([1] * 6, 100) + 1)))
     Path("adc.log").write_bytes(lines("{t} adc={x}", 600 + draws([1] * 30, 2000).astype(int)))
     Path("wordlist.txt").write_bytes(lines("{i}\tw{x}", range(7776)))
@@ -126,6 +127,8 @@ def test_the_site_builds_with_every_public_name_and_option(tmp_path):
 
     reference = "".join(page.read_text() for page in (tmp_path / "site" / "api").iterdir())
     assert "The code page of text" in reference  # This is added to a docstring at import.
+    assert "declare(" not in reference
+    assert 'href="#adapters.ReadingOptions"><code>ReadingOptions' in reference
     documented = set(re.findall(r'<h\d id="([\w.]+)"', reference))
     names = {f"arandom.{name}" for name in ar.__all__} - {"arandom.protocols", "arandom.testing"}
     names |= {f"arandom.testing.{name}" for name in ar.testing.__all__}

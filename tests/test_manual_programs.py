@@ -53,19 +53,21 @@ def connect_once_listening(port):
     return connections[0]
 
 
-def test_the_balancer_forwards_a_connection_and_counts_it(tmp_path):
+def test_the_balancer_passes_over_a_dead_backend_and_counts_its_draws(tmp_path):
     port, metrics_port = two_free_ports()
     program = program_with("daemons.md", "start_http_server")
     program = program.replace("8000", str(port)).replace("(9100,", f"({metrics_port},")
 
-    with socket.create_server((HOST, 0)) as backend:
+    with socket.create_server((HOST, 0)) as backend, socket.socket() as dead:
         backend.settimeout(DEADLINE_SECONDS)
-        (tmp_path / "weights.csv").write_text(f"{HOST}:{backend.getsockname()[1]},5\n")
+        dead.bind((HOST, 0))  # It never listens, and its weight makes it the first choice.
+        rows = [f"{HOST}:{backend.getsockname()[1]},1", f"{HOST}:{dead.getsockname()[1]},{10**15}"]
+        (tmp_path / "weights.csv").write_text("\n".join(rows))
         with Child([sys.executable, "-c", program], cwd=tmp_path) as balancer:
             with connect_once_listening(port) as client, backend.accept()[0] as accepted:
                 client.sendall(b"?")
                 assert accepted.recv(1) == b"?"
                 accepted.sendall(b"!")
                 assert client.recv(1) == b"!"
-            assert scrape(metrics_port)['pool_draws_total{pool="balancer"}'] == 1
+            assert scrape(metrics_port)['pool_draws_total{pool="balancer"}'] == 2
             balancer.terminate()
