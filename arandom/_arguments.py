@@ -20,6 +20,16 @@ from ._errors import TooLarge
 _MAX_BITS_SHOWN = 200
 
 
+class _ShortRepr(reprlib.Repr):
+    """`reprlib` picks a method by the type's name. Without one, it would print a value whole."""
+
+    def repr_TextLabels(self, labels: Any, level: int) -> str:
+        return self.repr_tuple(labels[: self.maxtuple + 1], level)
+
+
+_short_repr = _ShortRepr().repr
+
+
 def brief(value: object) -> str:
     """Show a value in a message, in a few characters however large it is."""
     if isinstance(value, int):
@@ -31,8 +41,8 @@ def brief(value: object) -> str:
     try:
         if hasattr(value, "item"):
             # A NumPy number is shown as 3, not as np.int64(3).
-            return reprlib.repr(value.item())
-        return reprlib.repr(value)
+            return _short_repr(value.item())
+        return _short_repr(value)
     except ValueError:
         # It is an array, which has no single item, or holds a number with too many digits to print.
         return f"a large {type(value).__name__}"

@@ -53,3 +53,9 @@ def test_a_repeat_far_down_a_long_list_is_found(path):
     (repeated := path.with_name("repeated.txt")).write_text("\n".join([*NAMES, NAMES[5]]))
     with pytest.raises(ar.FormatError, match=r"line 70001: .*'name5' appears twice.*line 6"):
         adapters.read_weights(repeated)
+
+
+def test_a_message_shows_the_first_labels_without_listing_them_all(path, monkeypatch):
+    from_file = adapters.read_weights(path)
+    monkeypatch.setattr(TextLabels, "__iter__", None)
+    assert repr(from_file) == repr(ar.uniform(NAMES))
