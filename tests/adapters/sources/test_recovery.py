@@ -85,7 +85,7 @@ async def test_what_the_last_pipeline_still_holds_is_not_counted_as_lost():
 @every_backend
 async def test_an_unplug_is_noticed_and_mended_with_no_reader(tmp_path):
     send, changes = anyio.create_memory_object_stream(99)
-    with Device(tmp_path / "rng") as device, send, changes:
+    with send, changes, Device(tmp_path / "rng") as device:
         stream = adapters.reconnect(
             lambda: adapters.device(device.path) | ar.health(), on_change=send.send_nowait
         )
